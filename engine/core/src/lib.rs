@@ -1,0 +1,1 @@
+//! Schedules, fields, passes and scenes of Piola

@@ -1,0 +1,1 @@
+//! The SIMD and multi-threaded back end of Piola

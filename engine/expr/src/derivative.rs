@@ -1,0 +1,69 @@
+//! Symbolic differentiation, forward and reverse.
+
+use rustc_hash::FxHashMap;
+
+use crate::graph::{fold, post_order};
+use crate::{Expr, Kind, Op};
+
+/// The change of `node` when its argument number `k` changes by `change`.
+fn chain(node: Expr, op: Op, k: usize, change: Expr) -> Expr {
+    if change.is_zero() {
+        return change;
+    }
+    let arguments = node.arguments();
+    let (a, b) = (arguments[0], arguments[1.min(arguments.len() - 1)]);
+    let only_if = |first: Expr, wanted: bool| match wanted {
+        true => first.select(change, 0.0),
+        false => first.select(0.0, change),
+    };
+    match (op, k) {
+        (Op::Add, _) | (Op::Sub, 0) => change,
+        (Op::Neg | Op::Sub, _) => -change,
+        (Op::Abs, _) => a.less(0.0).select(-change, change),
+        (Op::Sqrt, _) => change * (0.5 / node),
+        (Op::Exp, _) => change * node,
+        (Op::ExpM1, _) => change * (node + 1.0),
+        (Op::Ln, _) => change / a,
+        (Op::Ln1p, _) => change / (a + 1.0),
+        (Op::Sin, _) => change * a.cos(),
+        (Op::Cos, _) => -change * a.sin(),
+        (Op::Mul, _) => change * arguments[1 - k],
+        (Op::Div, 0) => change * (1.0 / b),
+        (Op::Div, _) => -change * (node * (1.0 / b)),
+        (Op::Min, _) => only_if(a.less(b), k == 0),
+        (Op::Max, _) => only_if(b.less(a), k == 0),
+        (Op::Pow, 0) => change * (b * a.pow(b - 1.0)),
+        (Op::Pow, _) => change * (node * a.ln()),
+        (Op::Atan2, 0) => change * (b / (a * a + b * b)),
+        (Op::Atan2, _) => -change * (a / (a * a + b * b)),
+        (Op::Select, 1 | 2) => only_if(a, k == 1),
+        (Op::Select | Op::Floor | Op::Less | Op::LessEq, _) => Expr::zero(),
+        (Op::MulAdd | Op::MulSub | Op::NegMulAdd, _) => unreachable!("only tapes are fused"),
+    }
+}
+
+/// The derivatives of `value` with respect to each of the symbols `inputs`.
+pub fn gradient(value: Expr, inputs: &[Expr]) -> Vec<Expr> {
+    let mut adjoints = FxHashMap::from_iter([(value, Expr::one())]);
+    for node in post_order(&[value], |_| false).into_iter().rev() {
+        if let (Kind::Apply(op), Some(&adjoint)) = (node.kind(), adjoints.get(&node)) {
+            for (k, &argument) in node.arguments().iter().enumerate() {
+                if argument.as_constant().is_none() {
+                    *adjoints.entry(argument).or_default() += chain(node, op, k, adjoint);
+                }
+            }
+        }
+    }
+    inputs.iter().map(|input| adjoints.get(input).copied().unwrap_or_default()).collect()
+}
+
+/// The rates of `values` when the symbols `inputs` change at the given `rates`.
+pub fn directional_derivative(values: &[Expr], inputs: &[Expr], rates: &[Expr]) -> Vec<Expr> {
+    let seeds: FxHashMap<Expr, Expr> = inputs.iter().copied().zip(rates.iter().copied()).collect();
+    fold(values, |node, changes: &[Expr]| match node.kind() {
+        Kind::Apply(op) => {
+            changes.iter().enumerate().map(|(k, &change)| chain(node, op, k, change)).sum()
+        }
+        _ => seeds.get(&node).copied().unwrap_or_default(),
+    })
+}

@@ -1,0 +1,248 @@
+//! Interned expression nodes and their algebraic simplification.
+
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::sync::{LazyLock, Mutex, PoisonError};
+
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+
+use crate::Op;
+
+/// The name of an input. What it stands for is up to whoever runs the expression.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Symbol(pub u64);
+
+impl Symbol {
+    /// The undeformed coordinates `X`, `Y` and `Z` of scene formulas.
+    pub const POSITION: [Symbol; 3] = [Symbol(0), Symbol(1), Symbol(2)];
+    /// The time `t` of scene formulas.
+    pub const TIME: Symbol = Symbol(3);
+}
+
+/// A scalar expression: a cheap handle to a node of one shared graph.
+///
+/// Equal expressions are the same node, so common parts are computed once. Nodes last as long as
+/// the process, so a value that changes during a run belongs in a symbol, not in a constant.
+#[derive(Clone, Copy)]
+pub struct Expr(&'static Node);
+
+/// What an expression is at its root.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Kind {
+    /// A number.
+    Constant(f64),
+    /// An input.
+    Symbol(Symbol),
+    /// An operation on [`Expr::arguments`].
+    Apply(Op),
+}
+
+struct Node {
+    kind: Kind,
+    arguments: Box<[Expr]>,
+    /// Depends on the structure alone, so that operand order does not depend on history.
+    fingerprint: u64,
+}
+
+#[derive(PartialEq, Eq, Hash)]
+enum Key {
+    Constant(u64),
+    Symbol(Symbol),
+    Apply(Op, [Option<Expr>; 3]),
+}
+
+static NODES: LazyLock<Mutex<FxHashMap<Key, Expr>>> = LazyLock::new(Mutex::default);
+
+fn intern(key: Key, kind: Kind, arguments: &[Expr]) -> Expr {
+    let mut nodes = NODES.lock().unwrap_or_else(PoisonError::into_inner);
+    *nodes.entry(key).or_insert_with_key(|key| {
+        let fingerprint = FxBuildHasher.hash_one(key);
+        Expr(Box::leak(Box::new(Node { kind, arguments: arguments.into(), fingerprint })))
+    })
+}
+
+impl Expr {
+    /// A number.
+    pub fn constant(value: f64) -> Expr {
+        // Adding zero merges the two signed zeros.
+        let value = value + 0.0;
+        intern(Key::Constant(value.to_bits()), Kind::Constant(value), &[])
+    }
+
+    /// The constant 0.
+    pub fn zero() -> Expr {
+        static ZERO: LazyLock<Expr> = LazyLock::new(|| Expr::constant(0.0));
+        *ZERO
+    }
+
+    /// The constant 1.
+    pub fn one() -> Expr {
+        static ONE: LazyLock<Expr> = LazyLock::new(|| Expr::constant(1.0));
+        *ONE
+    }
+
+    /// An input.
+    pub fn symbol(symbol: Symbol) -> Expr {
+        intern(Key::Symbol(symbol), Kind::Symbol(symbol), &[])
+    }
+
+    /// What the expression is at its root.
+    pub fn kind(self) -> Kind {
+        self.0.kind
+    }
+
+    /// The arguments of the root operation; none for a constant or a symbol.
+    pub fn arguments(self) -> &'static [Expr] {
+        &self.0.arguments
+    }
+
+    /// The value, if the expression is a plain number.
+    pub fn as_constant(self) -> Option<f64> {
+        match self.kind() {
+            Kind::Constant(value) => Some(value),
+            _ => None,
+        }
+    }
+
+    /// Whether the expression is the constant 0.
+    pub fn is_zero(self) -> bool {
+        self.is(0.0)
+    }
+
+    fn is(self, value: f64) -> bool {
+        self.as_constant() == Some(value)
+    }
+
+    fn negated(self) -> Option<Expr> {
+        (self.kind() == Kind::Apply(Op::Neg)).then(|| self.arguments()[0])
+    }
+
+    /// The constant factor and the rest, if the expression is such a product.
+    fn scaled(self) -> Option<(f64, Expr)> {
+        match (self.kind(), self.arguments()) {
+            (Kind::Apply(Op::Mul), &[factor, rest]) => Some((factor.as_constant()?, rest)),
+            _ => None,
+        }
+    }
+
+    pub(crate) fn apply(op: Op, arguments: &[Expr]) -> Expr {
+        let mut all = [arguments[0]; 3];
+        all[..arguments.len()].copy_from_slice(arguments);
+        if let [Some(a), Some(b), Some(c)] = all.map(Expr::as_constant) {
+            return Expr::constant(op.apply([a, b, c]));
+        }
+        let rank = |e: Expr| (e.as_constant().is_none(), e.0.fingerprint);
+        if matches!(op, Op::Add | Op::Mul) && rank(all[1]) < rank(all[0]) {
+            all.swap(0, 1);
+        }
+        simplify(op, all).unwrap_or_else(|| {
+            let arguments = &all[..op.arity()];
+            let key = Key::Apply(op, std::array::from_fn(|k| arguments.get(k).copied()));
+            intern(key, Kind::Apply(op), arguments)
+        })
+    }
+}
+
+/// A shorter equivalent, if there is one. A constant operand of a sum or product is `a`.
+fn simplify(op: Op, [a, b, c]: [Expr; 3]) -> Option<Expr> {
+    match op {
+        Op::Neg => a.negated().or_else(|| a.scaled().map(|(k, x)| -k * x)),
+        Op::Add if a.is_zero() => Some(b),
+        Op::Add => b.negated().map(|b| a - b).or_else(|| a.negated().map(|a| b - a)),
+        Op::Sub if b.is_zero() => Some(a),
+        Op::Sub if a.is_zero() => Some(-b),
+        Op::Sub if a == b => Some(Expr::zero()),
+        Op::Sub => b.negated().map(|b| a + b),
+        Op::Mul if a.is_zero() => Some(a),
+        Op::Mul if a.is(1.0) => Some(b),
+        Op::Mul if a.is(-1.0) => Some(-b),
+        Op::Mul => match (a.as_constant(), a.negated(), b.negated()) {
+            (Some(k), _, Some(b)) => Some(-k * b),
+            (Some(k), _, None) => b.scaled().map(|(l, x)| (k * l) * x),
+            (None, Some(a), _) => Some(-(a * b)),
+            (None, None, Some(b)) => Some(-(a * b)),
+            (None, None, None) => None,
+        },
+        Op::Div if a.is_zero() => Some(a),
+        Op::Div => b.as_constant().map(|k| (1.0 / k) * a),
+        Op::Min | Op::Max if a == b => Some(a),
+        Op::Pow => b.as_constant().and_then(|exponent| simple_power(a, exponent)),
+        Op::Select if b == c => Some(b),
+        Op::Select => a.as_constant().map(|flag| if flag != 0.0 { b } else { c }),
+        _ => None,
+    }
+}
+
+/// Small whole powers become products, which are fast and hold for a negative base.
+fn simple_power(base: Expr, exponent: f64) -> Option<Expr> {
+    if exponent == 0.5 {
+        return Some(base.sqrt());
+    }
+    if exponent.fract() != 0.0 || exponent.abs() > 64.0 {
+        return None;
+    }
+    let (mut product, mut square, mut rest) = (Expr::one(), base, exponent.abs() as u32);
+    while rest > 0 {
+        if rest % 2 == 1 {
+            product *= square;
+        }
+        (square, rest) = (square * square, rest / 2);
+    }
+    Some(if exponent < 0.0 { 1.0 / product } else { product })
+}
+
+/// Every node under `roots`, each after its arguments. Nodes for which `leaf` holds stay closed.
+pub(crate) fn post_order(roots: &[Expr], leaf: impl Fn(Expr) -> bool) -> Vec<Expr> {
+    let mut order = Vec::new();
+    let mut seen = FxHashSet::default();
+    let mut stack: Vec<(Expr, bool)> = roots.iter().rev().map(|&root| (root, false)).collect();
+    while let Some((node, opened)) = stack.pop() {
+        if opened {
+            order.push(node);
+        } else if seen.insert(node) {
+            stack.push((node, true));
+            if !leaf(node) {
+                stack.extend(node.arguments().iter().rev().map(|&argument| (argument, false)));
+            }
+        }
+    }
+    order
+}
+
+/// Computes a value for each root from the values of its arguments, once per node.
+pub(crate) fn fold<T: Copy>(roots: &[Expr], mut visit: impl FnMut(Expr, &[T]) -> T) -> Vec<T> {
+    let mut values: FxHashMap<Expr, T> = FxHashMap::default();
+    let mut arguments = Vec::with_capacity(3);
+    for node in post_order(roots, |_| false) {
+        arguments.clear();
+        arguments.extend(node.arguments().iter().map(|argument| values[argument]));
+        values.insert(node, visit(node, &arguments));
+    }
+    roots.iter().map(|root| values[root]).collect()
+}
+
+impl PartialEq for Expr {
+    fn eq(&self, other: &Expr) -> bool {
+        std::ptr::eq(self.0, other.0)
+    }
+}
+
+impl Eq for Expr {}
+
+impl Hash for Expr {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.0.fingerprint);
+    }
+}
+
+impl Default for Expr {
+    fn default() -> Expr {
+        Expr::zero()
+    }
+}
+
+impl std::fmt::Debug for Expr {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        self.kind().fmt(f)
+    }
+}

@@ -1,0 +1,38 @@
+//! Expression graphs: the one form in which Piola holds materials, loads and scene formulas.
+//!
+//! An [`Expr`] is built with ordinary operators. It can be differentiated, rewritten and flattened
+//! to a [`Tape`] that a back end runs.
+//!
+//! ```
+//! use piola_expr::{Expr, Symbol, gradient};
+//!
+//! let x = Expr::symbol(Symbol(0));
+//! let slope = gradient(x * x * x, &[x])[0];
+//! assert_eq!(slope.evaluate(|_| 2.0), 12.0);
+//! ```
+
+mod derivative;
+mod formula;
+mod graph;
+mod increment;
+mod lexer;
+mod number;
+mod op;
+mod operators;
+mod rewrite;
+mod suggest;
+mod tape;
+mod tensor;
+mod units;
+
+pub use derivative::{directional_derivative, gradient};
+pub use formula::FormulaError;
+pub use graph::{Expr, Kind, Symbol};
+pub use increment::without_cancellation;
+pub use number::{Number, Scope, Variables};
+pub use op::Op;
+pub use rewrite::{substitute, symbols};
+pub use suggest::suggest;
+pub use tape::{Instruction, Register, Tape};
+pub use tensor::{Matrix, Vector};
+pub use units::{Dimension, UnitSystem};

@@ -1,0 +1,228 @@
+//! The nodes inside a solid, stored by short runs.
+
+use glam::{DVec3, IVec3};
+use rayon::prelude::*;
+
+use crate::Occupancy;
+use crate::occupancy::center;
+
+/// The nodes in a [`Chunk`].
+pub const LANES: usize = 8;
+
+/// Stands for a neighbouring chunk that has no node inside.
+pub const NO_CHUNK: u32 = u32::MAX;
+
+/// The place of a node in storage: its chunk times [`LANES`], plus its lane.
+pub type Node = u32;
+
+/// One of the directions `+X, -X, +Y, -Y, +Z, -Z`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Direction(u8);
+
+impl Direction {
+    /// The direction along an axis.
+    pub fn new(axis: usize, positive: bool) -> Direction {
+        Direction(2 * axis as u8 + u8::from(!positive))
+    }
+
+    /// The `2 * dim` directions, in the order of their indices.
+    pub fn all(dim: usize) -> impl Iterator<Item = Direction> + Clone {
+        (0..2 * dim as u8).map(Direction)
+    }
+
+    /// A number below 6.
+    pub fn index(self) -> usize {
+        self.0.into()
+    }
+
+    /// The axis.
+    pub fn axis(self) -> usize {
+        self.index() / 2
+    }
+
+    /// 1 or -1.
+    pub fn sign(self) -> i32 {
+        1 - 2 * i32::from(self.0 % 2)
+    }
+
+    /// The other direction on the same axis.
+    pub fn opposite(self) -> Direction {
+        Direction(self.0 ^ 1)
+    }
+
+    /// One cell in this direction.
+    pub fn step(self) -> IVec3 {
+        IVec3::AXES[self.axis()] * self.sign()
+    }
+
+    /// The unit vector.
+    pub fn vector(self) -> DVec3 {
+        self.step().as_dvec3()
+    }
+}
+
+/// [`LANES`] cells in a line, at least one of which has its node inside.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Chunk {
+    /// The cell of lane 0.
+    pub first: IVec3,
+    /// One bit for each lane that is inside.
+    pub mask: u8,
+    /// The next chunk in each [`Direction`], or [`NO_CHUNK`].
+    pub neighbours: [u32; 6],
+}
+
+/// The nodes inside a solid. Node `i` of an axis lies at `(i + 1/2) * spacing`.
+#[derive(Debug)]
+pub struct Lattice {
+    dim: usize,
+    spacing: f64,
+    /// The axis of the lanes, then the two that number the rows.
+    axes: [usize; 3],
+    low: IVec3,
+    size: IVec3,
+    row_starts: Vec<u32>,
+    chunks: Vec<Chunk>,
+    node_count: usize,
+}
+
+impl Lattice {
+    /// Stores the occupied cells, with lanes along the axis that wastes the fewest.
+    pub fn new(occupancy: &Occupancy) -> Lattice {
+        let mut best = Lattice::along(occupancy, [0, 1, 2]);
+        for axes in [[1, 0, 2], [2, 0, 1]].into_iter().take(occupancy.dim - 1) {
+            if (best.node_count as f64) < 0.95 * best.capacity() as f64 {
+                let other = Lattice::along(occupancy, axes);
+                best = if other.chunks.len() < best.chunks.len() { other } else { best };
+            }
+        }
+        let neighbours = |chunk: &Chunk| {
+            let mut found = [NO_CHUNK; 6];
+            for direction in Direction::all(best.dim) {
+                let cells = if direction.axis() == best.axes[0] { LANES as i32 } else { 1 };
+                let place = best.place(chunk.first + cells * direction.step());
+                found[direction.index()] = place.map_or(NO_CHUNK, |(chunk, _)| chunk as u32);
+            }
+            Chunk { neighbours: found, ..*chunk }
+        };
+        best.chunks = best.chunks.par_iter().map(neighbours).collect();
+        best
+    }
+
+    fn along(occupancy: &Occupancy, axes: [usize; 3]) -> Lattice {
+        let (low, size) = occupancy.extent();
+        let [lane, inner, outer] = axes.map(|axis| IVec3::AXES[axis]);
+        let [length, width, height] = axes.map(|axis| size[axis] as usize);
+        let row = |row: usize| -> Vec<Chunk> {
+            let start = low + inner * (row % width) as i32 + outer * (row / width) as i32;
+            let chunk = |offset: usize| {
+                let first = start + lane * offset as i32;
+                Chunk { first, mask: occupancy.lanes(first, axes[0]), neighbours: [NO_CHUNK; 6] }
+            };
+            (0..length).step_by(LANES).map(chunk).filter(|chunk| chunk.mask != 0).collect()
+        };
+        let rows: Vec<Vec<Chunk>> = (0..width * height).into_par_iter().map(row).collect();
+        let mut row_starts = vec![0];
+        for row in &rows {
+            row_starts.push(row_starts[row_starts.len() - 1] + row.len() as u32);
+        }
+        let (dim, spacing, node_count) = (occupancy.dim, occupancy.spacing, occupancy.count());
+        Lattice { dim, spacing, axes, low, size, row_starts, chunks: rows.concat(), node_count }
+    }
+
+    /// 2 or 3.
+    pub fn dim(&self) -> usize {
+        self.dim
+    }
+
+    /// The distance between neighbouring nodes.
+    pub fn spacing(&self) -> f64 {
+        self.spacing
+    }
+
+    /// The axis along which the lanes of a chunk lie.
+    pub fn lane_axis(&self) -> usize {
+        self.axes[0]
+    }
+
+    /// The chunks. Those that follow each other along the lane axis do so here too.
+    pub fn chunks(&self) -> &[Chunk] {
+        &self.chunks
+    }
+
+    /// The number of nodes inside the solid.
+    pub fn node_count(&self) -> usize {
+        self.node_count
+    }
+
+    /// The number of places in storage: every [`Node`] is below it.
+    pub fn capacity(&self) -> usize {
+        self.chunks.len() * LANES
+    }
+
+    /// The number of cells that the nodes span along each axis.
+    pub fn size(&self) -> IVec3 {
+        self.size
+    }
+
+    /// The nodes, in order.
+    pub fn nodes(&self) -> impl Iterator<Item = Node> + '_ {
+        (0..self.capacity() as Node).filter(|&node| self.is_inside(node))
+    }
+
+    /// Whether a place in storage holds a node.
+    pub fn is_inside(&self, node: Node) -> bool {
+        self.chunks[node as usize / LANES].mask >> (node as usize % LANES) & 1 == 1
+    }
+
+    /// The cell of a node.
+    pub fn cell(&self, node: Node) -> IVec3 {
+        let lane = (node as usize % LANES) as i32;
+        self.chunks[node as usize / LANES].first + IVec3::AXES[self.axes[0]] * lane
+    }
+
+    /// The undeformed position of a node.
+    pub fn position(&self, node: Node) -> DVec3 {
+        center(self.cell(node), self.spacing, self.dim)
+    }
+
+    /// The node of a cell, if it is inside.
+    pub fn node_at(&self, cell: IVec3) -> Option<Node> {
+        let (chunk, lane) = self.place(cell)?;
+        Some((chunk * LANES + lane) as Node).filter(|&node| self.is_inside(node))
+    }
+
+    /// The next node in a direction, if it is inside.
+    pub fn neighbour(&self, node: Node, direction: Direction) -> Option<Node> {
+        let (chunk, lane) = (node / LANES as Node, (node % LANES as Node) as i32);
+        let along = direction.axis() == self.axes[0];
+        let lane = if along { lane + direction.sign() } else { lane };
+        let chunk = match along && (0..LANES as i32).contains(&lane) {
+            true => chunk,
+            false => self.chunks[chunk as usize].neighbours[direction.index()],
+        };
+        let next = (chunk != NO_CHUNK)
+            .then(|| chunk * LANES as Node + lane.rem_euclid(LANES as i32) as Node);
+        next.filter(|&node| self.is_inside(node))
+    }
+
+    /// The nodes next to a node.
+    pub fn neighbours(&self, node: Node) -> impl Iterator<Item = Node> + '_ {
+        Direction::all(self.dim).filter_map(move |direction| self.neighbour(node, direction))
+    }
+
+    /// The chunk and lane of a cell, whether or not its node is inside.
+    fn place(&self, cell: IVec3) -> Option<(usize, usize)> {
+        let local = cell - self.low;
+        if local.cmplt(IVec3::ZERO).any() || local.cmpge(self.size).any() {
+            return None;
+        }
+        let [along, inner, outer] = self.axes.map(|axis| local[axis] as usize);
+        let row = outer * self.size[self.axes[1]] as usize + inner;
+        let (start, end) = (self.row_starts[row] as usize, self.row_starts[row + 1] as usize);
+        let first = cell[self.axes[0]] - (along % LANES) as i32;
+        let found = self.chunks[start..end].binary_search_by_key(&first, |c| c.first[self.axes[0]]);
+        Some((start + found.ok()?, along % LANES))
+    }
+}

@@ -1,0 +1,32 @@
+//! From a shape to a sparse lattice and its cut links.
+//!
+//! A [`Shape`] is what a scene says. It builds a [`Solid`], which answers questions about points.
+//! A [`Lattice`] holds the nodes inside it, and a [`Skin`] everything that lies between those nodes
+//! and the true surface. Points always have three coordinates; the third is zero in the plane.
+
+mod bounds;
+mod build;
+mod error;
+mod foot;
+mod lattice;
+mod occupancy;
+mod pieces;
+mod region;
+mod selector;
+mod shape;
+mod skin;
+mod solid;
+mod stencil;
+mod thin_cell;
+
+pub use bounds::Bounds;
+pub use error::ShapeError;
+pub use lattice::{Chunk, Direction, LANES, Lattice, NO_CHUNK, Node};
+pub use occupancy::Occupancy;
+pub use pieces::Pieces;
+pub use selector::{Selection, Selector, Side};
+pub use shape::Shape;
+pub use skin::{Link, Skin, Vertex};
+pub use solid::{Solid, SurfacePoint};
+pub use stencil::{Stencil, Tap};
+pub use thin_cell::{Share, ThinCell, Wall};

@@ -1,0 +1,121 @@
+//! The cut links of a lattice, and the corners of its staircase.
+
+use glam::{DVec3, IVec3};
+use rayon::prelude::*;
+use rustc_hash::FxHashMap;
+
+use crate::{Bounds, Direction, LANES, Lattice, Node, Solid, SurfacePoint};
+
+/// A link from a node inside the solid to a neighbour outside.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Link {
+    /// The node inside.
+    pub node: Node,
+    /// The way out.
+    pub direction: Direction,
+    /// The share of the link that lies inside, from 0 to 1.
+    pub fraction: f64,
+    /// Where the link leaves the solid.
+    pub cut: SurfacePoint,
+    corners: [u32; 4],
+    corner_count: u8,
+}
+
+impl Link {
+    /// The corners of the cell face that the link crosses, as indices of [`Skin::vertices`]. They
+    /// go anticlockwise seen from outside; in the plane, with the solid on the left.
+    pub fn corners(&self) -> &[u32] {
+        &self.corners[..self.corner_count.into()]
+    }
+}
+
+/// A corner of the staircase that bounds the cells inside.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Vertex {
+    /// Its position over the spacing.
+    pub corner: IVec3,
+    /// The nearest point of the true surface, once for each face that meets there. Never empty.
+    pub(crate) contacts: Box<[SurfacePoint]>,
+}
+
+impl Vertex {
+    /// The nearest point of the true surface.
+    pub fn foot(&self) -> DVec3 {
+        self.contacts[0].point
+    }
+}
+
+/// How a lattice meets the true surface.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Skin {
+    /// The cut links, in the order of their nodes.
+    pub links: Vec<Link>,
+    /// The corners of the faces that they cross.
+    pub vertices: Vec<Vertex>,
+    /// The smallest box around the surface.
+    pub bounds: Bounds,
+}
+
+/// The corners of the face that lies in `direction` from `cell`, in the order of [`Link::corners`].
+fn face_corners(cell: IVec3, direction: Direction, dim: usize) -> ([IVec3; 4], usize) {
+    let axis = direction.axis();
+    let base = cell + direction.step().max(IVec3::ZERO);
+    let [a, b] = [1, 2].map(|k| IVec3::AXES[(axis + k) % dim]);
+    let mut corners = [base, base + a, base + a + b, base + b];
+    let count = 2 * (dim - 1);
+    if (direction.sign() < 0) != (dim == 2 && axis == 1) {
+        corners[..count].reverse();
+    }
+    (corners, count)
+}
+
+impl Skin {
+    /// Cuts every link that leaves the solid, and finds the foot of every corner.
+    pub fn new(solid: &Solid, lattice: &Lattice) -> Skin {
+        let (dim, spacing) = (lattice.dim(), lattice.spacing());
+        let cut = |node: Node, direction: Direction| {
+            let (inside, out) = (lattice.position(node), direction.vector());
+            let cut = solid.exit(inside, inside + spacing * out);
+            let fraction = ((cut.point - inside).dot(out) / spacing).clamp(0.0, 1.0);
+            Link { node, direction, fraction, cut, corners: [0; 4], corner_count: 0 }
+        };
+        let chunk_links = |chunk: usize| {
+            let nodes = (chunk * LANES..(chunk + 1) * LANES).map(|node| node as Node);
+            nodes.filter(|&node| lattice.is_inside(node)).flat_map(move |node| {
+                let leaves = move |&out: &Direction| lattice.neighbour(node, out).is_none();
+                Direction::all(dim).filter(leaves).map(move |out| cut(node, out))
+            })
+        };
+        let mut links: Vec<Link> =
+            (0..lattice.chunks().len()).into_par_iter().flat_map_iter(chunk_links).collect();
+
+        let mut numbers: FxHashMap<IVec3, u32> = FxHashMap::default();
+        let mut seeds: Vec<(IVec3, SurfacePoint)> = Vec::new();
+        for link in &mut links {
+            let (corners, count) = face_corners(lattice.cell(link.node), link.direction, dim);
+            link.corner_count = count as u8;
+            for (number, &corner) in link.corners.iter_mut().zip(&corners[..count]) {
+                *number = *numbers.entry(corner).or_insert_with(|| {
+                    seeds.push((corner, link.cut));
+                    seeds.len() as u32 - 1
+                });
+            }
+        }
+        let vertex = |&(corner, cut): &(IVec3, SurfacePoint)| {
+            let x = corner.as_dvec3() * spacing;
+            // A cut point is on the surface, so the foot is no further away.
+            let contacts = solid.foot(x, cut.point.distance(x) + 1e-3 * spacing, spacing);
+            Vertex {
+                corner,
+                contacts: if contacts.is_empty() { [cut].into() } else { contacts.into() },
+            }
+        };
+        let vertices: Vec<Vertex> = seeds.par_iter().map(vertex).collect();
+        let points =
+            links.iter().map(|link| link.cut.point).chain(vertices.iter().map(Vertex::foot));
+        Skin { bounds: Bounds::around(points), links, vertices }
+    }
+}

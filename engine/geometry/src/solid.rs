@@ -1,0 +1,119 @@
+//! A shape with its numbers evaluated.
+
+use glam::DVec3;
+use piola_expr::Scope;
+
+use crate::build::Builder;
+use crate::region::{Face, Region};
+use crate::{Bounds, Shape, ShapeError};
+
+/// A shape with its numbers evaluated, ready for questions about points.
+pub struct Solid {
+    pub(crate) region: Box<dyn Region>,
+    pub(crate) names: Vec<String>,
+    dim: usize,
+    bounds: Bounds,
+}
+
+/// A point of the true surface.
+#[derive(Clone, Copy, Debug)]
+pub struct SurfacePoint {
+    /// Where it lies.
+    pub point: DVec3,
+    /// The outward unit normal.
+    pub normal: DVec3,
+    pub(crate) face: Option<Face>,
+}
+
+impl Solid {
+    /// Checks a shape and evaluates its numbers.
+    pub fn new(shape: &Shape, scope: &Scope) -> Result<Solid, ShapeError> {
+        let mut builder = Builder::new(scope);
+        let region = builder.region(shape)?;
+        let (dim, mut bounds) = (builder.dim.unwrap_or(3), region.bounds());
+        if dim == 2 {
+            (bounds.min.z, bounds.max.z) = (0.0, 0.0);
+        }
+        if bounds.is_empty() || !bounds.size().is_finite() {
+            let help = "check that the parts of each Intersection overlap";
+            return Err(ShapeError::invalid("shape", "the shape is empty", help));
+        }
+        Ok(Solid { region, names: builder.names, dim, bounds })
+    }
+
+    /// 2 or 3.
+    pub fn dim(&self) -> usize {
+        self.dim
+    }
+
+    /// A box that holds the solid. It may be larger than needed.
+    pub fn bounds(&self) -> Bounds {
+        self.bounds
+    }
+
+    /// Whether a point lies in the solid.
+    pub fn contains(&self, x: DVec3) -> bool {
+        self.region.contains(x)
+    }
+
+    /// A quick estimate of the share of its box that the solid fills.
+    pub fn filled_share(&self) -> f64 {
+        const POINTS: usize = 8192;
+        scatter(self.bounds, POINTS).filter(|&x| self.contains(x)).count() as f64 / POINTS as f64
+    }
+
+    /// Where the segment from a point inside to one outside leaves the solid.
+    pub(crate) fn exit(&self, inside: DVec3, outside: DVec3) -> SurfacePoint {
+        let (step, mut span) = (outside - inside, [0.0, 1.0]);
+        let (length, direction) = (step.length(), step.normalize());
+        let mut faces = Vec::new();
+        // A rough bracket and Newton's method on one face nearly always do.
+        for halvings in [6, 12, 22] {
+            for _ in 0..halvings {
+                let middle = 0.5 * (span[0] + span[1]);
+                span[usize::from(!self.contains(inside + middle * step))] = middle;
+            }
+            let middle = inside + 0.5 * (span[0] + span[1]) * step;
+            let reach = (span[1] - span[0] + 1e-9) * length;
+            faces.clear();
+            self.region.faces_near(middle, reach, &mut faces);
+            let crossings = faces.iter().filter_map(|&face| {
+                let point = self.crossing(face, middle, direction, reach)?;
+                self.on_face(face, point, length).filter(|at| at.normal.dot(step) > 0.0)
+            });
+            if let Some(exit) =
+                crossings.min_by(|a, b| a.point.dot(step).total_cmp(&b.point.dot(step)))
+            {
+                return exit;
+            }
+        }
+        // The segment grazes the surface, or leaves through an edge.
+        let point = inside + span[0] * step;
+        let touching = self.contacts(point, &faces, length).into_iter();
+        let best = touching.max_by(|a, b| a.normal.dot(step).total_cmp(&b.normal.dot(step)));
+        best.unwrap_or(SurfacePoint { point, normal: direction, face: faces.first().copied() })
+    }
+
+    /// Where the line through `start` meets a face, if that is within `reach`.
+    fn crossing(&self, face: Face, start: DVec3, direction: DVec3, reach: f64) -> Option<DVec3> {
+        let mut point = start;
+        for _ in 0..4 {
+            let plane = self.region.plane(face, point);
+            let shift = plane.distance / plane.normal.dot(direction);
+            point -= shift * direction;
+            if !shift.is_finite() || point.distance(start) > reach {
+                return None;
+            }
+            if shift.abs() < 1e-7 * reach {
+                break;
+            }
+        }
+        Some(point)
+    }
+}
+
+/// Evenly spread points that line up with no lattice (an additive recurrence).
+pub(crate) fn scatter(bounds: Bounds, count: usize) -> impl Iterator<Item = DVec3> {
+    const STRIDE: DVec3 = DVec3::new(0.819_172_513_396, 0.671_043_606_704, 0.549_700_477_902);
+    (1..=count).map(move |k| bounds.min + (k as f64 * STRIDE + 0.5).fract() * bounds.size())
+}

@@ -1,0 +1,1 @@
+//! Finite-strain hyperelastic solids for Piola
