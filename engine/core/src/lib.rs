@@ -1,1 +1,54 @@
-//! Schedules, fields, passes and scenes of Piola
+//! The engine of Piola: schedules, fields, passes and scenes. It knows no physics.
+//!
+//! This is the API that plugins are written against. A plugin registers scene components, declares
+//! fields and passes on the [`Engine`] during [`Setup`], records those passes in each [`Step`], and
+//! reads results at each [`Sync`].
+
+mod body;
+mod clock;
+mod compute;
+mod error;
+mod observe;
+mod quantities;
+mod ramp;
+mod report;
+mod scene;
+mod schedule;
+mod settings;
+mod simulation;
+mod stop;
+
+pub use body::{
+    Body, Boundary, BoundaryBit, Discretization, Footprint, Integral, LinkGroup, Links,
+};
+pub use clock::Clock;
+pub use compute::{
+    Domain, Engine, Field, Gather, Index, Law, Pass, PassId, Total, Uniform, backend, inputs,
+};
+pub use error::{Error, ErrorKind, Location, Outcome, Result};
+pub use observe::{NodeValues, Observable, Observables, Sampler};
+pub use quantities::{Quantities, Quantity};
+pub use ramp::{Curve, FollowedBy, Following, Follows, LoadFactor, Ramp, StaticRamp};
+pub use report::{Report, Status};
+pub use scene::{Context, Reader, RegisterComponents};
+pub use schedule::{Finish, FinishSet, Setup, SetupSet, Step, StepSet, Sync, SyncSet};
+pub use settings::{BackendChoice, Options, Precision, Resolution, Run};
+pub use simulation::Simulation;
+pub use stop::{Settling, StepLimit, StopAt, StopWhenSettled};
+
+/// What most plugins need.
+pub mod prelude {
+    pub use bevy_app::{App, Plugin};
+    pub use bevy_ecs::name::Name;
+    pub use bevy_ecs::prelude::{
+        Commands, Component, Entity, Has, IntoScheduleConfigs, Query, Res, ResMut, Resource,
+        Single, With, Without, World, resource_exists,
+    };
+    pub use piola_expr::{Dimension, Expr, Matrix, Number, Variables, Vector};
+
+    pub use crate::{
+        Body, Boundary, Clock, Context, Discretization, Domain, Engine, Error, Field, Finish,
+        FinishSet, Links, Outcome, Pass, PassId, Quantities, Quantity, RegisterComponents, Report,
+        Result, Setup, SetupSet, Step, StepSet, Sync, SyncSet, inputs,
+    };
+}

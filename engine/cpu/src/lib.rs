@@ -1,1 +1,28 @@
-//! The SIMD and multi-threaded back end of Piola
+//! The back end that runs passes on the processor, in SIMD and on all threads.
+//!
+//! A kernel works on blocks of 64 elements. It loads their inputs into registers, runs its tape one
+//! operation at a time over the whole block, and stores the results. The loops have fixed lengths,
+//! so the compiler vectorises them; each is built for AVX-512, AVX2, SSE and NEON, and the widest
+//! that the machine has is chosen at run time. Work is cut into tasks that do not depend on the
+//! number of threads, so neither do the results.
+
+mod device;
+mod kernels;
+mod plan;
+mod real;
+mod sweep;
+mod tasks;
+
+use std::sync::Arc;
+
+use piola_core::backend::{Backend, Layout};
+use piola_core::{Options, Precision, Result};
+pub use sweep::sweep_seconds;
+
+/// Opens the processor as a back end.
+pub fn open(layout: Arc<Layout>, options: &Options) -> Result<Box<dyn Backend>> {
+    Ok(match options.precision {
+        Precision::F64 => Box::new(device::Cpu::<f64>::new(layout, options.threads)?),
+        _ => Box::new(device::Cpu::<f32>::new(layout, options.threads)?),
+    })
+}

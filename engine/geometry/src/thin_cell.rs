@@ -27,8 +27,8 @@ pub struct Wall {
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Share {
-    /// The boundary that it belongs to, if any.
-    pub boundary: Option<usize>,
+    /// One bit for each boundary that it belongs to.
+    pub boundaries: u64,
     /// Its middle.
     pub point: DVec3,
     /// The outward unit normal.
@@ -54,20 +54,20 @@ pub struct ThinCell {
 /// Feet that lie on one smooth surface.
 struct Sheet {
     sample: SurfacePoint,
-    boundary: Option<usize>,
+    boundaries: u64,
     normal_sum: DVec3,
     /// One bit for each corner whose foot lies on it.
     corners: u8,
 }
 
 impl ThinCell {
-    /// The cell of a link. `classify` gives the boundary that a point of the surface belongs to.
+    /// The cell of a link. `classify` gives the boundaries that a point of the surface belongs to.
     pub fn new(
         link: &Link,
         skin: &Skin,
         lattice: &Lattice,
         solid: &Solid,
-        classify: impl Fn(&SurfacePoint) -> Option<usize>,
+        classify: impl Fn(&SurfacePoint) -> u64,
     ) -> ThinCell {
         let (spacing, out) = (lattice.spacing(), link.direction.vector());
         let count = link.corners().len();
@@ -98,7 +98,7 @@ impl ThinCell {
             let landed = sheet.sample.face.and_then(|face| solid.project(&[face], center, spacing));
             let point = landed.filter(|x| x.distance(center) < spacing).unwrap_or(center);
             let at = SurfacePoint { point, normal: sheet.normal(), ..sheet.sample };
-            Share { boundary: classify(&at), point, normal, area }
+            Share { boundaries: classify(&at), point, normal, area }
         };
         let shares: Box<[Share]> =
             match sheets.iter().find(|s| s.corners.count_ones() == count as u32) {
@@ -135,16 +135,16 @@ impl Sheet {
 /// Groups the contacts of a face's corners by surface.
 fn sheets<'a>(
     corners: impl Iterator<Item = &'a [SurfacePoint]>,
-    classify: impl Fn(&SurfacePoint) -> Option<usize>,
+    classify: impl Fn(&SurfacePoint) -> u64,
 ) -> Vec<Sheet> {
     let mut sheets: Vec<Sheet> = Vec::new();
     for (j, contacts) in corners.enumerate() {
         for &contact in contacts {
-            let boundary = classify(&contact);
+            let boundaries = classify(&contact);
             let continues = |sheet: &&mut Sheet| {
                 let bend = sheet.sample.normal.dot(contact.normal);
                 let same_face = sheet.sample.face == contact.face && bend > 0.5;
-                same_face || (bend > SMOOTH && sheet.boundary == boundary)
+                same_face || (bend > SMOOTH && sheet.boundaries == boundaries)
             };
             match sheets.iter_mut().find(continues) {
                 Some(sheet) => {
@@ -153,7 +153,7 @@ fn sheets<'a>(
                 }
                 None => sheets.push(Sheet {
                     sample: contact,
-                    boundary,
+                    boundaries,
                     normal_sum: contact.normal,
                     corners: 1 << j,
                 }),

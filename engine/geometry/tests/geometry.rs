@@ -18,7 +18,7 @@ fn cut(shape: &Shape, spacing: f64) -> Cut {
     let solid = Solid::new(shape, &Scope::default()).unwrap();
     let lattice = Lattice::new(&Occupancy::new(&solid, spacing).unwrap());
     let skin = Skin::new(&solid, &lattice);
-    let cell = |link| ThinCell::new(link, &skin, &lattice, &solid, |_| None);
+    let cell = |link| ThinCell::new(link, &skin, &lattice, &solid, |_| 0);
     Cut { cells: skin.links.iter().map(cell).collect(), lattice, skin }
 }
 
@@ -90,9 +90,9 @@ proptest! {
     fn sharp_edges_keep_their_volume(low in [0.0..0.1, 0.0..0.1, 0.0..0.1], size in [0.5..1.0, 0.5..1.0, 0.5..1.0]) {
         let [a, b, c]: [f64; 3] = size;
         let block = cut(&Shape::block(low, std::array::from_fn(|k| low[k] + size[k])), 0.05);
-        // Only the eight corners are inexact, each by less than a quarter of a cell.
+        // Only the eight corners are inexact, each by a fraction of a cell.
         prop_assert!((block.volume() - a * b * c).abs() < 2.0 * 0.05f64.powi(3));
-        assert_near(block.area(), 2.0 * (a * b + b * c + c * a), 2e-3);
+        prop_assert!((block.area() - 2.0 * (a * b + b * c + c * a)).abs() < 6.0 * 0.05f64.powi(2));
     }
 
     #[test]

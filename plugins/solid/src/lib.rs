@@ -1,1 +1,52 @@
-//! Finite-strain hyperelastic solids for Piola
+//! Hyperelastic solids under large deformation, as a plugin.
+//!
+//! Materials and conditions add their terms to [`Mechanics`], and so can any other plugin. The
+//! rest of the crate turns those terms into the passes of the lattice Boltzmann method, and steers
+//! the run so that the user has nothing to tune.
+
+mod conditions;
+mod control;
+mod material;
+mod mechanics;
+mod model;
+mod observables;
+mod reactions;
+mod scheme;
+mod step;
+mod surface;
+mod weights;
+
+pub use conditions::{
+    Acceleration, Damping, Density, Displacement, Fixed, InitialDisplacement, InitialVelocity,
+    NominalPressure, Pressure, RigidMotion, SpatialTraction, Traction,
+};
+pub use material::{NeoHookean, SaintVenantKirchhoff};
+pub use mechanics::Mechanics;
+use piola_core::prelude::*;
+pub use scheme::{Closure, Preset, Scheme, Tangents};
+
+/// Simulates a body that has a material.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct SolidPlugin;
+
+impl Plugin for SolidPlugin {
+    fn build(&self, app: &mut App) {
+        app.init_resource::<Mechanics>();
+        app.add_plugins((material::plugin, conditions::plugin, scheme::plugin));
+        let compose = (
+            model::compose,
+            (
+                control::hold_free_pieces,
+                surface::compose,
+                step::compose,
+                observables::compose,
+                reactions::compose,
+                control::compose,
+            )
+                .chain()
+                .run_if(resource_exists::<model::Model>),
+        );
+        app.add_systems(Setup, compose.chain().in_set(SetupSet::Compose));
+        app.add_plugins((step::plugin, reactions::plugin, control::plugin));
+    }
+}

@@ -1,0 +1,235 @@
+//! Building the lattice of the body and sorting its cut links by boundary.
+
+use std::collections::BTreeMap;
+use std::ops::Range;
+use std::sync::Arc;
+
+use bevy_ecs::name::Name;
+use bevy_ecs::prelude::*;
+use glam::DVec3;
+use piola_geometry::{
+    LANES, Lattice, Link, Occupancy, Pieces, Selection, Skin, Solid, SurfacePoint, ThinCell,
+};
+use rayon::prelude::*;
+
+use super::{Blank, Body, Boundary, BoundaryBit, Footprint, Links, memory};
+use crate::backend::{Layout, OpenBackend};
+use crate::{Context, Engine, Error, Options, Outcome, Quantities, Quantity, Report, Result};
+
+/// The cut links that belong to one set of boundaries.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct LinkGroup {
+    /// The [`BoundaryBit`]s of that set. Zero is the rest of the surface.
+    pub boundaries: u64,
+    /// Their elements in [`Domain::LINKS`](crate::Domain::LINKS).
+    pub range: Range<usize>,
+}
+
+/// The body on its lattice, from [`SetupSet::Discretize`](crate::SetupSet::Discretize) on.
+#[derive(Resource, Clone)]
+#[non_exhaustive]
+pub struct Discretization {
+    /// The true shape.
+    pub solid: Arc<Solid>,
+    /// The nodes.
+    pub lattice: Arc<Lattice>,
+    /// The cut links and the corners of their faces.
+    pub skin: Arc<Skin>,
+    /// The connected pieces.
+    pub pieces: Arc<Pieces>,
+    /// The links by boundary.
+    pub groups: Vec<LinkGroup>,
+    /// The thin cell of each of the skin's links.
+    cells: Arc<[ThinCell]>,
+    /// For each element of the link domain, its link in the skin. Groups are padded with repeats.
+    order: Arc<[u32]>,
+}
+
+impl Discretization {
+    /// 2 or 3.
+    pub fn dim(&self) -> usize {
+        self.lattice.dim()
+    }
+
+    /// The distance between nodes.
+    pub fn spacing(&self) -> f64 {
+        self.lattice.spacing()
+    }
+
+    /// The area of a cell's face.
+    pub fn face_area(&self) -> f64 {
+        self.spacing().powi(self.dim() as i32 - 1)
+    }
+
+    /// The volume of a cell.
+    pub fn cell_volume(&self) -> f64 {
+        self.face_area() * self.spacing()
+    }
+
+    /// The longest side of the box around the body.
+    pub fn length(&self) -> f64 {
+        self.skin.bounds.size().max_element().max(self.spacing())
+    }
+
+    /// The length of [`Domain::LINKS`](crate::Domain::LINKS), with the padding between groups.
+    pub fn link_elements(&self) -> usize {
+        self.order.len()
+    }
+
+    /// The link of an element of [`Domain::LINKS`](crate::Domain::LINKS).
+    pub fn link(&self, element: usize) -> &Link {
+        &self.skin.links[self.order[element] as usize]
+    }
+
+    /// The thin cell of that link.
+    pub fn cell(&self, element: usize) -> &ThinCell {
+        &self.cells[self.order[element] as usize]
+    }
+
+    /// The elements of all links, with no padding.
+    pub fn links(&self) -> impl Iterator<Item = usize> + '_ {
+        self.groups.iter().flat_map(|group| group.range.clone())
+    }
+
+    /// The elements of the links that belong to any of these boundaries.
+    pub fn links_of(&self, boundaries: u64) -> impl Iterator<Item = usize> + '_ {
+        let chosen = self.groups.iter().filter(move |group| group.boundaries & boundaries != 0);
+        chosen.flat_map(|group| group.range.clone())
+    }
+
+    /// A point as users write it.
+    pub fn describe(&self, point: DVec3) -> String {
+        let digits = (1.0 - self.spacing().log10().floor()).clamp(0.0, 16.0) as usize;
+        let coordinates: Vec<_> =
+            (0..self.dim()).map(|axis| format!("{:.digits$}", point[axis])).collect();
+        format!("({})", coordinates.join(", "))
+    }
+
+    fn new(
+        solid: Arc<Solid>,
+        lattice: Lattice,
+        skin: Skin,
+        selections: &[Selection<'_>],
+    ) -> Discretization {
+        let classify = |at: &SurfacePoint| {
+            selections
+                .iter()
+                .zip(0..)
+                .map(|(selection, k)| u64::from(selection.contains(at)) << k)
+                .sum::<u64>()
+        };
+        let cell = |link: &Link| {
+            (classify(&link.cut), ThinCell::new(link, &skin, &lattice, &solid, classify))
+        };
+        let (sets, cells): (Vec<u64>, Vec<ThinCell>) = skin.links.par_iter().map(cell).unzip();
+        let mut members: BTreeMap<u64, Vec<u32>> = BTreeMap::new();
+        for (link, &set) in sets.iter().enumerate() {
+            members.entry(set).or_default().push(link as u32);
+        }
+        let (mut order, mut groups) = (Vec::new(), Vec::new());
+        for (boundaries, links) in members {
+            groups.push(LinkGroup { boundaries, range: order.len()..order.len() + links.len() });
+            order.extend(&links);
+            order.resize(order.len().next_multiple_of(LANES), links[0]);
+        }
+        let pieces = Arc::new(Pieces::new(&lattice));
+        let (lattice, skin) = (Arc::new(lattice), Arc::new(skin));
+        Discretization {
+            solid,
+            lattice,
+            skin,
+            pieces,
+            groups,
+            cells: cells.into(),
+            order: order.into(),
+        }
+    }
+
+    fn volume(&self) -> f64 {
+        let thin: f64 = self.cells.iter().map(|cell| cell.volume).sum();
+        (self.lattice.node_count() as f64 + thin) * self.cell_volume()
+    }
+
+    fn area(&self, bit: u64) -> f64 {
+        let shares = self.cells.iter().flat_map(|cell| &cell.shares);
+        shares.filter(|share| share.boundaries & bit != 0).map(|share| share.area).sum::<f64>()
+            * self.face_area()
+    }
+}
+
+pub(crate) fn discretize(
+    mut commands: Commands,
+    mut blank: ResMut<Blank>,
+    mut report: ResMut<Report>,
+    (context, options, footprint): (Res<Context>, Res<Options>, Res<Footprint>),
+    open: Res<OpenBackend>,
+    body: Single<(Entity, &Name), With<Body>>,
+    boundaries: Query<(Entity, &Name, &Boundary)>,
+    mut quantities: Query<&mut Quantities>,
+) -> Outcome {
+    let Some(solid) = blank.solid.take().map(Arc::new) else { return Ok(()) };
+    let (spacing, dim, bytes) = (blank.spacing, solid.dim(), footprint.bytes(options.precision));
+    memory::check(memory::estimate_nodes(&solid, spacing), dim, spacing, bytes)?;
+    let occupancy =
+        Occupancy::new(&solid, spacing).map_err(|e| context.reader::<Body>(body.1).blame(e))?;
+    memory::check(occupancy.count() as f64, dim, spacing, bytes)?;
+    if occupancy.count() == 0 {
+        let message = format!("no node lies in {:?} at a spacing of {spacing:e}", body.1.as_str());
+        let help =
+            "lower the spacing, and check that the shape is not empty and is in the same unit";
+        return Err(Error::input(message, help).of_part("lattice").into());
+    }
+    let lattice = Lattice::new(&occupancy);
+    let skin = Skin::new(&solid, &lattice);
+
+    let mut boundaries: Vec<_> = boundaries.iter().collect();
+    boundaries.sort_by_key(|boundary| boundary.0.index());
+    if let Some((_, name, _)) = boundaries.get(u64::BITS as usize) {
+        let help = "merge boundaries that have the same conditions";
+        return Err(context
+            .reader::<Boundary>(name)
+            .error("a scene can have 64 boundaries", help)
+            .into());
+    }
+    let select = |(_, name, boundary): &(Entity, &Name, &Boundary)| {
+        Selection::new(&boundary.on, &solid, skin.bounds, spacing, context.scope())
+            .map_err(|error| context.reader::<Boundary>(name).blame(error))
+    };
+    let selections = boundaries.iter().map(select).collect::<Result<Vec<_>>>()?;
+    let mesh = Discretization::new(solid.clone(), lattice, skin, &selections);
+
+    let mut set = |entity: Entity, name: &str, value: f64| {
+        if let Ok(mut quantities) = quantities.get_mut(entity) {
+            quantities.set(Quantity::new(name, [value]));
+        }
+    };
+    set(body.0, "volume", mesh.volume());
+    for (k, &(entity, name, _)) in boundaries.iter().enumerate() {
+        let links = mesh.links_of(1 << k).count();
+        if links == 0 {
+            let [min, max] = [mesh.skin.bounds.min, mesh.skin.bounds.max].map(|x| mesh.describe(x));
+            let help = format!(
+                "the body spans {min} to {max}; Side needs a flat face there, and a part \
+                 narrower than the spacing needs a finer lattice"
+            );
+            return Err(context
+                .reader::<Boundary>(name)
+                .error("this selects no part of the surface", help)
+                .into());
+        }
+        set(entity, "area", mesh.area(1 << k));
+        set(entity, "links", links as f64);
+        commands.entity(entity).insert(BoundaryBit(1 << k));
+    }
+    report.note("spacing", spacing);
+
+    let links = (0..mesh.link_elements()).map(|element| *mesh.link(element));
+    let layout = Arc::new(Layout::new(mesh.lattice.clone(), links));
+    let backend = open.0(layout.clone(), &options, bytes * mesh.lattice.capacity())?;
+    let mut engine = Engine::new(backend, &layout);
+    commands.insert_resource(Links::new(&mesh, &mut engine));
+    commands.insert_resource(engine);
+    commands.insert_resource(mesh);
+    Ok(())
+}

@@ -1,0 +1,69 @@
+//! The geometry of cut links as expressions, and the rule that closes them.
+
+use bevy_ecs::prelude::*;
+use glam::DVec3;
+use piola_expr::{Expr, Vector};
+
+use crate::{Discretization, Domain, Engine, Index, Law};
+
+/// What a pass over [`Domain::LINKS`] can read of its link.
+#[derive(Resource, Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Links {
+    /// The node inside.
+    pub node: Index,
+    /// The unit vector along the link, pointing out.
+    pub direction: Vector,
+    /// The share of the link that lies inside.
+    pub fraction: Expr,
+    /// The undeformed point where the link leaves the body.
+    pub point: Vector,
+    /// The outward unit normal there.
+    pub normal: Vector,
+    /// The volume of the link's thin cell, in cells. It is zero in the padding between groups.
+    pub volume: Expr,
+    /// 1 where the wall is at least half a link away.
+    far: Expr,
+}
+
+impl Links {
+    pub(crate) fn new(mesh: &Discretization, engine: &mut Engine) -> Links {
+        let nodes = (0..mesh.link_elements()).map(|element| mesh.link(element).node).collect();
+        let node = engine.index(Domain::LINKS, Domain::NODES, nodes);
+        let mut vector = |name: &str, value: &dyn Fn(usize) -> DVec3| {
+            engine.field_from(name, Domain::LINKS, mesh.dim(), |k, axis| value(k)[axis]).vector()
+        };
+        let direction = vector("link direction", &|k| mesh.link(k).direction.vector());
+        let point = vector("cut point", &|k| mesh.link(k).cut.point);
+        let normal = vector("cut normal", &|k| mesh.link(k).cut.normal);
+        let mut volumes = vec![0.0; mesh.link_elements()];
+        mesh.links().for_each(|k| volumes[k] = mesh.cell(k).volume);
+        let mut scalar = |name: &str, value: &dyn Fn(usize) -> f64| {
+            engine.field_from(name, Domain::LINKS, 1, |k, _| value(k)).row(0)
+        };
+        let fraction = scalar("cut fraction", &|k| mesh.link(k).fraction);
+        // Stored, because rounding could move the fraction across one half.
+        let far = scalar("far wall", &|k| f64::from(mesh.link(k).fraction >= 0.5));
+        Links {
+            node,
+            direction,
+            fraction,
+            point,
+            normal,
+            volume: scalar("thin volume", &|k| volumes[k]),
+            far,
+        }
+    }
+
+    /// The incoming population for which `incoming = sign * outgoing + source` holds at the cut
+    /// point, by linear interpolation along the link.
+    pub fn reflect(&self, law: Law, row: usize, sign: f64, source: Expr) -> Expr {
+        let twice = 2.0 * self.fraction;
+        let near_weight = self.far.select(1.0 / twice.max(1.0), twice);
+        let partner_weight = (1.0 - near_weight) * self.far.select(1.0, sign);
+        let source_weight = self.far.select(near_weight, 1.0);
+        (sign * near_weight) * law.outgoing(row)
+            + partner_weight * law.partner(row)
+            + source_weight * source
+    }
+}

@@ -1,0 +1,114 @@
+//! The body, its boundaries, and their lattice.
+
+mod discretization;
+mod integral;
+mod links;
+mod memory;
+
+use bevy_app::App;
+use bevy_ecs::name::Name;
+use bevy_ecs::prelude::*;
+pub(crate) use discretization::discretize;
+pub use discretization::{Discretization, LinkGroup};
+pub use integral::Integral;
+pub use links::Links;
+pub use memory::Footprint;
+use piola_expr::Dimension;
+use piola_geometry::{Selector, Shape, Solid};
+use serde::Deserialize;
+
+use crate::{Context, Engine, Error, Outcome, RegisterComponents, Resolution, Setup, SetupSet};
+
+/// The solid that a scene is about. A scene has one.
+#[derive(Component, Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Body {
+    /// Its undeformed shape.
+    pub shape: Shape,
+}
+
+impl Body {
+    /// A body of this shape.
+    pub fn new(shape: Shape) -> Body {
+        Body { shape }
+    }
+}
+
+/// A part of the body's surface, on which conditions act and quantities are measured.
+#[derive(Component, Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Boundary {
+    /// Which part.
+    pub on: Selector,
+}
+
+impl Boundary {
+    /// The boundary on this part of the surface.
+    pub fn new(on: Selector) -> Boundary {
+        Boundary { on }
+    }
+}
+
+/// The bit that stands for a boundary in sets of boundaries, from [`SetupSet::Discretize`] on.
+#[derive(Component, Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub struct BoundaryBit(pub u64);
+
+/// The body's shape, before it has a lattice.
+#[derive(Resource)]
+pub(crate) struct Blank {
+    solid: Option<Solid>,
+    spacing: f64,
+}
+
+pub(crate) fn plugin(app: &mut App) {
+    app.scene_component::<Body>().scene_component::<Boundary>().init_resource::<Footprint>();
+    // Before everything else, so that other components can be checked against the dimension.
+    let first = (crate::scene::check_components, resolve_body).chain();
+    app.add_systems(Setup, first.before(SetupSet::Resolve));
+    app.add_systems(Setup, discretize.in_set(SetupSet::Discretize));
+    app.add_systems(
+        Setup,
+        (|engine: Res<Engine>| -> Outcome { Ok(engine.status()?) }).in_set(SetupSet::Compile),
+    );
+}
+
+fn resolve_body(
+    mut commands: Commands,
+    mut context: ResMut<Context>,
+    resolution: Option<Res<Resolution>>,
+    bodies: Query<(&Name, &Body)>,
+) -> Outcome {
+    let (name, body) = match bodies.iter().collect::<Vec<_>>()[..] {
+        [only] => only,
+        [] => {
+            return Err(Error::input("there is no body", "add an entity with Body(shape: …)")
+                .of_part("entities")
+                .into());
+        }
+        [_, (second, _), ..] => {
+            let help = "join the shapes with Union([…]) in one body";
+            return Err(context
+                .reader::<Body>(second)
+                .error("a scene can have only one body", help)
+                .into());
+        }
+    };
+    let solid = Solid::new(&body.shape, context.scope());
+    let solid = solid.map_err(|error| context.reader::<Body>(name).blame(error))?;
+    let reader = context.section("lattice");
+    let spacing = match resolution.as_deref() {
+        Some(Resolution::Spacing(spacing)) => {
+            reader.positive("spacing", spacing, Dimension::LENGTH)?
+        }
+        Some(Resolution::Cells(cells)) => {
+            solid.bounds().size().max_element()
+                / reader.positive("cells", cells, Dimension::NONE)?
+        }
+        None => return Err(reader.error("the lattice is not set", "insert a Resolution").into()),
+    };
+    context.dim = solid.dim();
+    commands.insert_resource(Blank { solid: Some(solid), spacing });
+    Ok(())
+}

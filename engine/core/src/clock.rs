@@ -1,0 +1,141 @@
+//! Time, steps, and when the next [`Sync`](crate::Sync) falls.
+
+use bevy_ecs::prelude::*;
+
+/// The most steps between two syncs.
+const LONGEST_BATCH: u64 = 512;
+
+/// The time of the simulation. Syncs are counted in steps, so that runs repeat exactly.
+#[derive(Resource, Clone, Debug)]
+pub struct Clock {
+    step: u64,
+    dt: f64,
+    /// The step and time at which `dt` was last chosen.
+    origin: (u64, f64),
+    /// The end time, and the step that lands on it.
+    end: Option<(f64, u64)>,
+    cadence: u64,
+    next_sync: u64,
+    rewound: bool,
+}
+
+impl Default for Clock {
+    fn default() -> Clock {
+        Clock {
+            step: 0,
+            dt: 0.0,
+            origin: (0, 0.0),
+            end: None,
+            cadence: 1,
+            next_sync: 0,
+            rewound: false,
+        }
+    }
+}
+
+impl Clock {
+    /// The steps taken so far, those that were rejected included.
+    pub fn step(&self) -> u64 {
+        self.step
+    }
+
+    /// The time at the start of the next step.
+    pub fn time(&self) -> f64 {
+        match self.end {
+            Some((end, last)) if self.step == last => end,
+            _ => self.origin.1 + (self.step - self.origin.0) as f64 * self.dt,
+        }
+    }
+
+    /// The time step.
+    pub fn dt(&self) -> f64 {
+        self.dt
+    }
+
+    /// The time at which the run ends, if that is known.
+    pub fn end(&self) -> Option<f64> {
+        self.end.map(|end| end.0)
+    }
+
+    /// Makes every sync fall on a multiple of `steps`, for a scheme that repeats with that period.
+    pub fn set_cadence(&mut self, steps: u64) {
+        let multiple = (1..=steps).map(|k| k * self.cadence).find(|m| m % steps == 0);
+        self.cadence = multiple.unwrap_or(self.cadence);
+    }
+
+    /// Takes the largest time step up to `limit` that lands on the end time.
+    pub fn set_time_step(&mut self, limit: f64) {
+        self.restart(self.time(), limit);
+    }
+
+    /// Goes back to an earlier time with a new limit on the time step, and rejects the state that
+    /// this sync has collected.
+    pub fn rewind(&mut self, time: f64, limit: f64) {
+        self.restart(time, limit);
+        self.rewound = true;
+    }
+
+    /// Whether this sync has gone back in time.
+    pub fn rewound(&self) -> bool {
+        self.rewound
+    }
+
+    /// Asks for a sync after about this many steps, or sooner.
+    pub fn sync_within(&mut self, steps: u64) {
+        let steps = steps.clamp(1, LONGEST_BATCH);
+        self.next_sync = self.next_sync.min((self.step + steps).next_multiple_of(self.cadence));
+    }
+
+    /// Asks for a sync at about this time, or sooner.
+    pub fn sync_at(&mut self, time: f64) {
+        let cycles = ((time - self.time()) / self.cycle()).round();
+        self.sync_within((cycles as u64).saturating_mul(self.cadence));
+    }
+
+    /// Whether the coming step starts the last cycle before a sync.
+    pub fn sync_is_one_cycle_away(&self) -> bool {
+        let steps = self.next_sync.saturating_sub(self.step);
+        steps.min(self.steps_left().unwrap_or(steps)) == self.cadence
+    }
+
+    /// Whether no later sync can fall nearer to `time` than now.
+    pub fn has_reached(&self, time: f64) -> bool {
+        self.time() >= time - 0.5 * self.cycle()
+    }
+
+    fn cycle(&self) -> f64 {
+        self.cadence as f64 * self.dt
+    }
+
+    fn restart(&mut self, time: f64, limit: f64) {
+        (self.origin, self.dt) = ((self.step, time), limit);
+        if let Some((end, last)) = &mut self.end {
+            let needed = ((*end - time) / limit * (1.0 - 1e-12)).ceil().clamp(0.0, 1e18) as u64;
+            *last = (self.step + needed).next_multiple_of(self.cadence);
+            if *last > self.step {
+                self.dt = (*end - time) / (*last - self.step) as f64;
+            }
+        }
+    }
+
+    pub(crate) fn end_at(&mut self, time: f64) {
+        self.end = Some((self.end().map_or(time, |end| end.min(time)), u64::MAX));
+    }
+
+    pub(crate) fn steps_left(&self) -> Option<u64> {
+        self.end.map(|(_, last)| last.saturating_sub(self.step))
+    }
+
+    pub(crate) fn advance(&mut self) {
+        self.step += 1;
+    }
+
+    pub(crate) fn sync_is_due(&self) -> bool {
+        self.step >= self.next_sync || self.steps_left() == Some(0)
+    }
+
+    pub(crate) fn begin_sync(&mut self) {
+        (self.next_sync, self.rewound) = (u64::MAX, false);
+        self.sync_within(LONGEST_BATCH);
+    }
+}

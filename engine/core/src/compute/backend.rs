@@ -1,0 +1,158 @@
+//! What a back end implements. Plugins do not need this module.
+//!
+//! A back end owns its memory. It gets declarations and batches of launches, and gives data back
+//! only when asked. A field's number is at `(element / LANES * rows + row) * LANES + element % LANES`.
+
+use std::sync::Arc;
+
+use bevy_ecs::prelude::*;
+
+pub use super::bonds::{Layout, Slot};
+pub use super::kernel::{Kernel, Program, Reduction, Target};
+pub use super::source::{Place, Source, Value};
+use crate::{Options, Result, Total};
+
+/// Something to allocate or compile. Fields, indices, laws and passes are each numbered in order.
+///
+/// The engine has checked that every access is in bounds and that no two elements of a pass race.
+#[derive(Debug)]
+#[non_exhaustive]
+pub enum Declaration {
+    /// A field of zeros. Its length is a multiple of the lanes.
+    Field {
+        /// What it is for.
+        name: String,
+        /// The number of elements.
+        length: usize,
+        /// The numbers of each.
+        rows: usize,
+    },
+    /// An index table, padded to a multiple of the lanes.
+    Index(Vec<u32>),
+    /// The populations of a law with this many rows, all zero.
+    Law(usize),
+    /// A pass.
+    Kernel(Box<Kernel>),
+    /// A pass of weighted sums.
+    Gather(Sums),
+}
+
+/// A checked [`Gather`](crate::Gather).
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Sums {
+    /// The name of the pass.
+    pub name: String,
+    /// The field that is read.
+    pub from: usize,
+    /// The field that is written.
+    pub to: usize,
+    /// Where the terms of each sum start, and the last one ends.
+    pub starts: Vec<u32>,
+    /// The element of each term.
+    pub elements: Vec<u32>,
+    /// The weights of each term.
+    pub weights: Vec<f64>,
+}
+
+/// Passes to run in order, each with the uniforms as they stood when it was recorded.
+#[derive(Debug, Default)]
+pub struct Batch {
+    pub(crate) launches: Vec<(usize, usize)>,
+    pub(crate) uniforms: Vec<f64>,
+}
+
+impl Batch {
+    /// The number of each pass, and its uniforms.
+    pub fn launches(&self) -> impl Iterator<Item = (usize, &[f64])> {
+        self.launches.iter().map(|&(pass, start)| (pass, &self.uniforms[start..]))
+    }
+}
+
+/// Something that a back end stores.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Buffer {
+    /// A field.
+    Field(usize),
+    /// The populations of a law.
+    Law(usize),
+}
+
+/// What the passes of one name have cost.
+#[derive(Clone, Debug, Default)]
+pub struct Cost {
+    /// The name.
+    pub name: String,
+    /// How often they ran.
+    pub launches: u64,
+    /// The time that they took, if the back end can tell.
+    pub seconds: Option<f64>,
+}
+
+/// A device that runs passes.
+pub trait Backend: Send + Sync {
+    /// `cpu` or `gpu`.
+    fn name(&self) -> &'static str;
+
+    /// The device, in a few words.
+    fn describe(&self) -> String;
+
+    /// Allocates or compiles something.
+    fn declare(&mut self, declaration: Declaration) -> Result;
+
+    /// Starts a batch. It need not be finished on return.
+    fn run(&mut self, batch: &Batch) -> Result;
+
+    /// Waits for everything that was started.
+    fn wait(&mut self) -> Result;
+
+    /// The reductions of the latest launch of a pass.
+    fn totals(&mut self, pass: usize) -> Result<Vec<Total>>;
+
+    /// Hands all numbers of a field to `take`, in order and in pieces of whole chunks.
+    fn read(&mut self, field: usize, take: &mut dyn FnMut(&[f64])) -> Result;
+
+    /// Replaces all numbers of a field.
+    fn write(&mut self, field: usize, values: &[f64]) -> Result;
+
+    /// Frees a buffer. No pass that uses it runs again.
+    fn release(&mut self, buffer: Buffer);
+
+    /// The bytes that its buffers take.
+    fn bytes(&self) -> usize;
+
+    /// What each pass has cost so far.
+    fn costs(&self) -> Vec<Cost>;
+}
+
+/// The function that chooses and opens a back end. Its last argument is the bytes needed.
+#[derive(Resource, Clone, Copy)]
+pub struct OpenBackend(pub fn(Arc<Layout>, &Options, usize) -> Result<Box<dyn Backend>>);
+
+impl Total {
+    /// A result of a reduction.
+    pub fn new(value: f64, element: u32) -> Total {
+        Total { value, element }
+    }
+}
+
+impl Reduction {
+    /// The total of no elements.
+    pub fn identity(self) -> Total {
+        Total::new(if self == Reduction::Sum { 0.0 } else { f64::NEG_INFINITY }, 0)
+    }
+
+    /// The total of two parts.
+    #[inline]
+    pub fn combine(self, a: Total, b: Total) -> Total {
+        let value = if b.value.is_nan() { f64::INFINITY } else { b.value };
+        match self {
+            Reduction::Sum => Total::new(a.value + b.value, 0),
+            Reduction::Max if value > a.value || (value == a.value && b.element < a.element) => {
+                Total::new(value, b.element)
+            }
+            Reduction::Max => a,
+        }
+    }
+}

@@ -1,0 +1,93 @@
+//! Where populations are stored, so that they stream in place.
+//!
+//! A bond joins two neighbouring cells and has two slots, one for each of them. A node reads the
+//! population that comes through a bond from its own slot, and writes the one that leaves to the
+//! same slot. The two then swap slots, which costs nothing: the parity of the step says whose slot
+//! is whose. A bond that leaves the body works alike, and the closure stands in for the other node.
+
+use std::sync::Arc;
+
+use piola_geometry::{Direction, LANES, Lattice, Link, NO_CHUNK};
+
+/// The lattice, with the tables that every back end needs.
+///
+/// The bonds on the high side of a chunk along an axis form the entry `axis * chunks + chunk`. A
+/// population is at `((slot * entries + entry) * rows + row) * LANES + lane`. With parity `p`, a
+/// node owns slot `p` of its high bonds and slot `1 - p` of its low ones.
+#[derive(Debug)]
+#[non_exhaustive]
+pub struct Layout {
+    /// The nodes.
+    pub lattice: Arc<Lattice>,
+    /// For each chunk and axis, the entry of the chunk below, or a spare one if there is none.
+    /// Along the lane axis only its last lane is a low bond; the others lie in the chunk's own entry.
+    pub below: Vec<[u32; 3]>,
+    /// The number of entries.
+    pub entries: usize,
+    /// For each chunk, whether any of its cells is within two steps of the outside along an axis.
+    pub near_surface: Vec<bool>,
+    /// For each cut link, where its outgoing and its partner population lie.
+    pub links: Vec<[Slot; 2]>,
+}
+
+/// A population after a collision of parity 0: `2 * (entry * LANES + lane) + slot`. For the other
+/// parity the slot flips. A link's incoming population goes in the slot opposite its outgoing one.
+pub type Slot = u32;
+
+impl Layout {
+    pub(crate) fn new(lattice: Arc<Lattice>, links: impl Iterator<Item = Link>) -> Layout {
+        let (chunks, dim) = (lattice.chunks(), lattice.dim());
+        let mut entries = dim * chunks.len();
+        let mut below = vec![[0; 3]; chunks.len()];
+        for axis in 0..dim {
+            for (chunk, below) in chunks.iter().zip(&mut below) {
+                below[axis] = match chunk.neighbours[Direction::new(axis, false).index()] {
+                    NO_CHUNK => (entries, entries += 1).0 as u32,
+                    lower => (axis * chunks.len()) as u32 + lower,
+                };
+            }
+        }
+        let near_surface = (0..chunks.len()).map(|chunk| !is_deep(&lattice, chunk)).collect();
+        let mut layout = Layout { lattice, below, entries, near_surface, links: Vec::new() };
+        layout.links = links.map(|link| layout.link_slots(&link)).collect();
+        layout
+    }
+
+    /// Where a node leaves the population that moves in `direction`.
+    fn slot(&self, node: u32, direction: Direction) -> Slot {
+        let (chunk, lane, axis) = (node as usize / LANES, node % LANES as u32, direction.axis());
+        let high = (axis * self.lattice.capacity()) as u32 + node;
+        let below = self.below[chunk][axis] * LANES as u32;
+        match (direction.sign() > 0, axis == self.lattice.lane_axis(), lane) {
+            (true, ..) => 2 * high,
+            (false, true, 0) => 2 * (below + LANES as u32 - 1) + 1,
+            (false, true, _) => 2 * (high - 1) + 1,
+            (false, false, _) => 2 * (below + lane) + 1,
+        }
+    }
+
+    /// The partner is the node's own backward population where the wall is far, and the outgoing
+    /// one of the node behind where it is near.
+    fn link_slots(&self, link: &Link) -> [Slot; 2] {
+        let (out, back) = (link.direction, link.direction.opposite());
+        let partner = match link.fraction >= 0.5 {
+            true => self.slot(link.node, back),
+            false => self.slot(self.lattice.neighbour(link.node, back).unwrap_or(link.node), out),
+        };
+        [self.slot(link.node, out), partner]
+    }
+}
+
+fn is_deep(lattice: &Lattice, chunk: usize) -> bool {
+    let chunks = lattice.chunks();
+    let covered = |direction: Direction| {
+        let next = |from: usize| chunks[from].neighbours[direction.index()] as usize;
+        let holds = |at: usize, bits: u8| chunks.get(at).is_some_and(|c| c.mask & bits == bits);
+        if direction.axis() == lattice.lane_axis() {
+            holds(next(chunk), if direction.sign() > 0 { 0x03 } else { 0xc0 })
+        } else {
+            holds(next(chunk), 0xff) && holds(next(next(chunk)), 0xff)
+        }
+    };
+    chunks[chunk].mask == 0xff && Direction::all(lattice.dim()).all(covered)
+}

@@ -1,0 +1,319 @@
+//! The resource through which plugins declare and record work.
+
+use std::sync::Arc;
+
+use bevy_ecs::prelude::*;
+use piola_expr::{Expr, substitute};
+use piola_geometry::{Direction, LANES, Lattice};
+
+use super::backend::{Backend, Batch, Buffer, Cost, Declaration, Layout, Sums};
+use super::catalog::{Catalog, FieldEntry, IndexEntry, all_distinct};
+use super::source::{Place, Source, Value};
+use super::{Domain, Field, Gather, Index, Law, Pass, PassId, Total, Uniform, inputs};
+use crate::{Clock, Error, Result};
+
+/// A batch goes to the back end when it has this many launches.
+const BATCH: usize = 256;
+
+/// Declares fields and passes, records passes, and reads results back.
+///
+/// Declaring and recording never fail on the spot: the first fault is kept, and returned by the
+/// next call that reads.
+#[derive(Resource)]
+pub struct Engine {
+    backend: Box<dyn Backend>,
+    lattice: Arc<Lattice>,
+    catalog: Catalog,
+    /// The buffers that each pass uses.
+    passes: Vec<Vec<Buffer>>,
+    released: Vec<Buffer>,
+    uniforms: Vec<f64>,
+    /// Whether the batch lacks the current uniforms.
+    uniforms_changed: bool,
+    batch: Batch,
+    fault: Option<Error>,
+}
+
+fn misuse(what: &str, fault: &str) -> Error {
+    Error::input(format!("{what} is invalid: {fault}"), "correct the plugin that declares it")
+}
+
+impl Engine {
+    pub(crate) fn new(backend: Box<dyn Backend>, layout: &Layout) -> Engine {
+        let domains = vec![layout.lattice.capacity(), layout.links.len()];
+        Engine {
+            backend,
+            lattice: layout.lattice.clone(),
+            catalog: Catalog { domains, ..Catalog::default() },
+            passes: Vec::new(),
+            released: Vec::new(),
+            uniforms: vec![0.0; 2],
+            uniforms_changed: true,
+            batch: Batch::default(),
+            fault: None,
+        }
+    }
+
+    fn attempt(&mut self, action: impl FnOnce(&mut dyn Backend) -> Result) {
+        if self.fault.is_none() {
+            self.fault = action(&mut *self.backend).err();
+        }
+    }
+
+    /// A new domain: a plain list of elements.
+    pub fn list(&mut self, length: usize) -> Domain {
+        self.catalog.domains.push(length);
+        Domain(self.catalog.domains.len() - 1)
+    }
+
+    /// A new field of zeros.
+    pub fn field(&mut self, name: &str, domain: Domain, rows: usize) -> Field {
+        let length = self.catalog.domains[domain.0].next_multiple_of(LANES);
+        self.attempt(|backend| {
+            backend.declare(Declaration::Field { name: name.into(), length, rows })
+        });
+        self.catalog.fields.push(FieldEntry { name: name.into(), domain, rows });
+        Field { id: self.catalog.fields.len() - 1, rows }
+    }
+
+    /// A new field, filled as by [`Engine::write`].
+    pub fn field_from(
+        &mut self,
+        name: &str,
+        domain: Domain,
+        rows: usize,
+        value: impl Fn(usize, usize) -> f64,
+    ) -> Field {
+        let field = self.field(name, domain, rows);
+        self.write(field, value);
+        field
+    }
+
+    /// Fills a field with `value(element, row)`.
+    pub fn write(&mut self, field: Field, value: impl Fn(usize, usize) -> f64) {
+        let domain = self.catalog.fields[field.id].domain;
+        let length = self.catalog.domains[domain.0];
+        let mut values = vec![0.0; length.next_multiple_of(LANES) * field.rows];
+        for element in
+            (0..length).filter(|&e| domain != Domain::NODES || self.lattice.is_inside(e as u32))
+        {
+            for row in 0..field.rows {
+                values[(element / LANES * field.rows + row) * LANES + element % LANES] =
+                    value(element, row);
+            }
+        }
+        self.flush();
+        self.refuse_released(&[Buffer::Field(field.id)]);
+        self.attempt(|backend| backend.write(field.id, &values));
+    }
+
+    /// A new index: for each element of the list `from`, an element of `to`.
+    pub fn index(&mut self, from: Domain, to: Domain, mut elements: Vec<u32>) -> Index {
+        let [length, limit] = [from, to].map(|domain| self.catalog.domains[domain.0]);
+        if elements.len() != length || elements.iter().any(|&element| element as usize >= limit) {
+            self.attempt(|_| Err(misuse("an index", "it does not fit its domains")));
+        }
+        self.catalog.indices.push(IndexEntry { from, to, distinct: all_distinct(&elements) });
+        elements.resize(length.next_multiple_of(LANES), 0);
+        self.attempt(|backend| backend.declare(Declaration::Index(elements)));
+        Index(self.catalog.indices.len() - 1)
+    }
+
+    /// A new law, whose populations are zero.
+    pub fn law(&mut self, rows: usize) -> Law {
+        self.attempt(|backend| backend.declare(Declaration::Law(rows)));
+        self.catalog.laws.push(rows);
+        Law { id: self.catalog.laws.len() - 1, rows }
+    }
+
+    /// A new uniform.
+    pub fn uniform(&mut self, value: f64) -> Uniform {
+        self.uniforms.push(value);
+        self.uniforms_changed = true;
+        Uniform(self.uniforms.len() - 1)
+    }
+
+    /// Changes a uniform for the passes that are recorded from now on.
+    pub fn set(&mut self, uniform: Uniform, value: f64) {
+        self.uniforms[uniform.0] = value;
+        self.uniforms_changed = true;
+    }
+
+    /// Gives passes the clock's time and time step. Needed only after changing the clock.
+    pub fn follow(&mut self, clock: &Clock) {
+        self.set(Uniform(inputs::TIME), clock.time());
+        self.set(Uniform(inputs::TIME_STEP), clock.dt());
+    }
+
+    /// Expressions in node fields, evaluated one or two `steps` away. Outside the body the fields
+    /// read as zero, so guard the result with [`inputs::inside`].
+    pub fn beside(&self, exprs: &[Expr], direction: Direction, steps: usize) -> Vec<Expr> {
+        let steps = steps.clamp(1, 2);
+        let shift = direction.vector() * self.lattice.spacing() * steps as f64;
+        substitute(exprs, |symbol| match Source::of(symbol) {
+            Source { value: Value::Uniform(_), .. } => None,
+            Source { value: Value::Coordinate(axis), place: Place::Here } => {
+                Some(Expr::symbol(symbol) + shift[axis])
+            }
+            Source { value, place: Place::Here } => {
+                Some(Source { value, place: Place::Beside(direction, steps) }.expr())
+            }
+            _ => Some(inputs::placeholder(u16::MAX)),
+        })
+    }
+
+    /// Checks and compiles a pass.
+    pub fn declare(&mut self, pass: Pass) -> PassId {
+        let dim = self.lattice.dim();
+        let outputs = pass.outputs(dim);
+        let used = self.catalog.check(&pass, &outputs, dim, self.uniforms.len());
+        let length = self.catalog.domains[pass.domain.0];
+        self.add_pass(&pass.name.clone(), used, || {
+            Declaration::Kernel(Box::new(pass.lower(&outputs, length)))
+        })
+    }
+
+    /// Checks and uploads a gather.
+    pub fn declare_gather(&mut self, gather: Gather) -> PassId {
+        let used = self.catalog.check_gather(&gather);
+        let Gather { name, from, to, starts, elements, weights } = gather;
+        let sums = Sums { name: name.clone(), from: from.id, to: to.id, starts, elements, weights };
+        self.add_pass(&name, used, || Declaration::Gather(sums))
+    }
+
+    fn add_pass(
+        &mut self,
+        name: &str,
+        used: Result<Vec<Buffer>, String>,
+        lower: impl FnOnce() -> Declaration,
+    ) -> PassId {
+        self.refuse_released(used.as_deref().unwrap_or_default());
+        self.attempt(|backend| match &used {
+            Ok(_) => backend.declare(lower()),
+            Err(fault) => Err(misuse(&format!("the pass `{name}`"), fault)),
+        });
+        self.passes.push(used.unwrap_or_default());
+        PassId(self.passes.len() - 1)
+    }
+
+    fn refuse_released(&mut self, used: &[Buffer]) {
+        if used.iter().any(|buffer| self.released.contains(buffer)) {
+            self.attempt(|_| Err(misuse("a pass", "it uses storage that has been released")));
+        }
+    }
+
+    /// Queues a pass, with the uniforms as they are now.
+    pub fn record(&mut self, pass: PassId) {
+        if !self.released.is_empty() {
+            self.refuse_released(&self.passes[pass.0].clone());
+        }
+        if std::mem::take(&mut self.uniforms_changed) {
+            self.batch.uniforms.extend(&self.uniforms);
+        }
+        self.batch.launches.push((pass.0, self.batch.uniforms.len() - self.uniforms.len()));
+        if self.batch.launches.len() >= BATCH {
+            self.flush();
+        }
+    }
+
+    /// Queues passes in order.
+    pub fn record_all(&mut self, passes: &[PassId]) {
+        passes.iter().for_each(|&pass| self.record(pass));
+    }
+
+    fn flush(&mut self) {
+        if self.fault.is_none() && !self.batch.launches.is_empty() {
+            self.fault = self.backend.run(&self.batch).err();
+        }
+        self.batch.launches.clear();
+        self.batch.uniforms.clear();
+        self.uniforms_changed = true;
+    }
+
+    /// The first fault in what has been declared or run so far.
+    pub fn status(&self) -> Result {
+        self.fault.clone().map_or(Ok(()), Err)
+    }
+
+    /// Waits until everything that was recorded has run.
+    pub fn wait(&mut self) -> Result {
+        self.flush();
+        self.attempt(|backend| backend.wait());
+        self.status()
+    }
+
+    /// The sums and maxima of the latest launch of a pass.
+    pub fn totals(&mut self, pass: PassId) -> Result<Vec<Total>> {
+        self.flush();
+        self.status()?;
+        self.backend.totals(pass.0)
+    }
+
+    /// Records a pass and returns the values of its sums and maxima.
+    pub fn measure(&mut self, pass: PassId) -> Result<Vec<f64>> {
+        self.record(pass);
+        Ok(self.totals(pass)?.iter().map(|total| total.value).collect())
+    }
+
+    /// The numbers of a field, element by element. For a node field the elements are all places
+    /// in storage, with zeros outside the body.
+    pub fn read(&mut self, field: Field) -> Result<Vec<f64>> {
+        self.read_as(field, |value| value)
+    }
+
+    /// [`Engine::read`] with each number converted, which can save memory.
+    pub fn read_as<T>(&mut self, field: Field, convert: impl Fn(f64) -> T) -> Result<Vec<T>> {
+        self.flush();
+        self.refuse_released(&[Buffer::Field(field.id)]);
+        self.status()?;
+        let length = self.catalog.domains[self.catalog.fields[field.id].domain.0];
+        let mut values = Vec::with_capacity(length.next_multiple_of(LANES) * field.rows);
+        self.backend.read(field.id, &mut |piece| {
+            for chunk in piece.chunks_exact(LANES * field.rows.max(1)) {
+                for lane in 0..LANES {
+                    values.extend(chunk[lane..].iter().step_by(LANES).map(|&value| convert(value)));
+                }
+            }
+        })?;
+        values.truncate(length * field.rows);
+        Ok(values)
+    }
+
+    /// Frees a field. No pass that uses it may be recorded again.
+    pub fn release(&mut self, field: Field) {
+        self.release_buffer(Buffer::Field(field.id));
+    }
+
+    /// Frees the populations of a law. No pass that uses them may be recorded again.
+    pub fn release_law(&mut self, law: Law) {
+        self.release_buffer(Buffer::Law(law.id));
+    }
+
+    fn release_buffer(&mut self, buffer: Buffer) {
+        self.flush();
+        if self.fault.is_none() {
+            self.backend.release(buffer);
+        }
+        self.released.push(buffer);
+    }
+
+    /// `cpu` or `gpu`.
+    pub fn backend_name(&self) -> &'static str {
+        self.backend.name()
+    }
+
+    /// The device, in a few words.
+    pub fn device(&self) -> String {
+        self.backend.describe()
+    }
+
+    /// The bytes that fields and populations take on the device.
+    pub fn bytes(&self) -> usize {
+        self.backend.bytes()
+    }
+
+    /// What each pass has cost so far.
+    pub fn costs(&self) -> Vec<Cost> {
+        self.backend.costs()
+    }
+}

@@ -1,0 +1,124 @@
+//! A pass, flattened for a back end.
+
+use std::ops::Range;
+
+use piola_expr::{Expr, Tape, substitute};
+use piola_geometry::Direction;
+
+use super::source::{Source, Value};
+use super::{Domain, Pass};
+
+/// Where a kernel stores a value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Target {
+    /// A field and a row. Places outside the body get zero.
+    Field(usize, usize),
+    /// The same, but needed only in the chunks of [`Layout::near_surface`](super::backend::Layout).
+    NearSurface(usize, usize),
+    /// A field and a row, at the element that an index gives.
+    Scatter(usize, usize, usize),
+    /// A law and a row: the node's population that moves in a direction.
+    Population(usize, usize, Direction),
+    /// A law and a row: the population that enters through a cut link.
+    Incoming(usize, usize),
+}
+
+/// How a kernel combines a value over its elements.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Reduction {
+    /// The sum.
+    Sum,
+    /// The largest value and its element.
+    Max,
+}
+
+/// A tape, and the means to compute its invariants on the host.
+#[derive(Clone, Debug)]
+pub struct Program {
+    /// Its outputs are the stores, then the reductions, then the terms of the collision.
+    pub tape: Tape,
+    invariants: Tape,
+}
+
+impl Program {
+    fn new(outputs: &[Expr]) -> Program {
+        let tape = Tape::new(outputs, |symbol| Source::of(symbol).value.is_uniform());
+        Program { invariants: Tape::new(&tape.invariants, |_| false), tape }
+    }
+
+    /// The values of the tape's first registers for these uniforms.
+    pub fn invariants(&self, uniforms: &[f64]) -> impl Iterator<Item = f64> {
+        let mut registers = Vec::new();
+        self.invariants.evaluate(&mut registers, |symbol| match Source::of(symbol).value {
+            Value::Uniform(number) => uniforms[number],
+            _ => f64::NAN,
+        });
+        self.invariants.outputs.iter().map(move |&output| registers[output as usize])
+    }
+}
+
+/// A checked and flattened [`Pass`].
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Kernel {
+    /// The name of the pass.
+    pub name: String,
+    /// The elements of a list that it runs over, or `None` for the nodes.
+    pub range: Option<Range<usize>>,
+    /// Where its first outputs go.
+    pub targets: Vec<Target>,
+    /// How its next outputs are combined.
+    pub reductions: Vec<Reduction>,
+    /// The law that it collides and streams. The last outputs are then `keep`, `even` and `odd`,
+    /// and for each row a state and `dim` fluxes. A population along an axis becomes
+    /// `keep * f + even * state ± odd * flux`.
+    pub collides: Option<usize>,
+    /// The program for any element.
+    pub general: Program,
+    /// A program that may assume a node far from the surface.
+    pub interior: Option<Program>,
+}
+
+impl Pass {
+    /// Every expression of the pass, in the order of [`Program::tape`].
+    pub(crate) fn outputs(&self, dim: usize) -> Vec<Expr> {
+        let mut outputs: Vec<Expr> = self.stores.iter().map(|store| store.1).collect();
+        outputs.extend(self.reductions.iter().map(|reduction| reduction.1));
+        if let Some(collision) = &self.collision {
+            let omega = collision.omega;
+            outputs.extend([
+                1.0 - omega,
+                omega / (2 * dim) as f64,
+                0.5 * omega * collision.courant,
+            ]);
+            for (&state, flux) in collision.state.iter().zip(&collision.flux) {
+                outputs.push(state);
+                outputs.extend(flux.entries(dim));
+            }
+        }
+        substitute(&outputs, |symbol| {
+            (Source::of(symbol).value == Value::Coordinate(2) && dim == 2).then(Expr::zero)
+        })
+    }
+
+    pub(crate) fn lower(self, outputs: &[Expr], length: usize) -> Kernel {
+        let on_nodes = self.domain == Domain::NODES;
+        let mut inner = substitute(outputs, |symbol| {
+            (Source::of(symbol).value == Value::Inside).then(Expr::one)
+        });
+        for (output, (target, _)) in inner.iter_mut().zip(&self.stores) {
+            if matches!(target, Target::NearSurface(..)) {
+                *output = Expr::zero();
+            }
+        }
+        Kernel {
+            name: self.name,
+            range: (!on_nodes).then(|| self.range.unwrap_or(0..length)),
+            targets: self.stores.iter().map(|store| store.0).collect(),
+            reductions: self.reductions.iter().map(|reduction| reduction.0).collect(),
+            collides: self.collision.map(|collision| collision.law.id),
+            general: Program::new(outputs),
+            interior: (on_nodes && inner != outputs).then(|| Program::new(&inner)),
+        }
+    }
+}

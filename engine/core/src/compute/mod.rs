@@ -1,0 +1,15 @@
+//! Work as data: fields, and passes over them that any back end can run.
+
+pub mod backend;
+mod bonds;
+mod catalog;
+mod engine;
+mod handle;
+pub mod inputs;
+mod kernel;
+mod pass;
+mod source;
+
+pub use engine::Engine;
+pub use handle::{Domain, Field, Index, Law, PassId, Uniform};
+pub use pass::{Gather, Pass, Total};

@@ -1,0 +1,159 @@
+//! Evaluating the numbers of components, with errors that name their place.
+
+use std::ops::RangeInclusive;
+use std::path::PathBuf;
+
+use bevy_ecs::prelude::*;
+use glam::DVec3;
+use piola_expr::{Dimension, Expr, Number, Scope, Variables, Vector};
+
+use super::registry::name_of;
+use crate::{Error, Result};
+
+/// What gives the numbers and paths of a scene their meaning.
+#[derive(Resource, Clone, Debug, Default)]
+pub struct Context {
+    pub(crate) scope: Scope,
+    pub(crate) folder: PathBuf,
+    pub(crate) dim: usize,
+    pub(crate) is_static: bool,
+}
+
+impl Context {
+    /// The parameters and units.
+    pub fn scope(&self) -> &Scope {
+        &self.scope
+    }
+
+    /// The body's dimension, from [`SetupSet::Resolve`](crate::SetupSet::Resolve) on.
+    pub fn dim(&self) -> usize {
+        self.dim
+    }
+
+    /// Whether the run seeks an equilibrium.
+    pub fn is_static(&self) -> bool {
+        self.is_static
+    }
+
+    /// A reader for the component `T` of the named entity.
+    pub fn reader<'a, T: Component>(&'a self, entity: &'a str) -> Reader<'a> {
+        Reader { context: self, entity: Some(entity), part: name_of::<T>() }
+    }
+
+    pub(crate) fn section(&self, name: &'static str) -> Reader<'_> {
+        Reader { context: self, entity: None, part: name }
+    }
+}
+
+/// Evaluates the numbers of one component. Each `field` argument names a number in errors.
+#[derive(Clone, Copy, Debug)]
+pub struct Reader<'a> {
+    context: &'a Context,
+    entity: Option<&'a str>,
+    part: &'static str,
+}
+
+impl Reader<'_> {
+    /// The body's dimension.
+    pub fn dim(&self) -> usize {
+        self.context.dim
+    }
+
+    /// Blames an error on this component.
+    pub fn blame(&self, error: impl Into<Error>) -> Error {
+        let error = error.into().of_part(self.part);
+        self.entity.into_iter().fold(error, Error::of_entity)
+    }
+
+    /// Bad input in this component, and its remedy.
+    pub fn error(&self, message: impl Into<String>, help: impl Into<String>) -> Error {
+        self.blame(Error::input(message, help))
+    }
+
+    /// A finite constant.
+    pub fn constant(&self, number: &Number, dimension: Dimension) -> Result<f64> {
+        self.context.scope.constant(number, dimension).map_err(|error| self.blame(error))
+    }
+
+    /// A constant above zero.
+    pub fn positive(&self, field: &str, number: &Number, dimension: Dimension) -> Result<f64> {
+        match self.constant(number, dimension)? {
+            value if value > 0.0 => Ok(value),
+            value => Err(self.error(format!("{field} is {value}"), "make it positive").near(field)),
+        }
+    }
+
+    /// A pure number in a range.
+    pub fn within(&self, field: &str, number: &Number, range: RangeInclusive<f64>) -> Result<f64> {
+        let value = self.constant(number, Dimension::NONE)?;
+        let help = || format!("keep it from {:?} to {:?}", range.start(), range.end());
+        match range.contains(&value) {
+            true => Ok(value),
+            false => Err(self.error(format!("{field} is {value}"), help()).near(field)),
+        }
+    }
+
+    /// A whole number in a range.
+    pub fn count(&self, field: &str, number: &Number, range: RangeInclusive<u64>) -> Result<u64> {
+        match self.within(field, number, *range.start() as f64..=*range.end() as f64)? {
+            value if value.fract() == 0.0 => Ok(value as u64),
+            value => {
+                Err(self.error(format!("{field} is {value}"), "give a whole number").near(field))
+            }
+        }
+    }
+
+    /// An expression in `variables`. A static run has no time.
+    pub fn expression(
+        &self,
+        number: &Number,
+        dimension: Dimension,
+        variables: Variables,
+    ) -> Result<Expr> {
+        let expr = self
+            .context
+            .scope
+            .expression(number, dimension, variables)
+            .map_err(|error| self.blame(error))?;
+        let reads = piola_expr::symbols(&[expr]);
+        if self.context.is_static && reads.contains(&piola_expr::Symbol::TIME) {
+            let help = "give the full load, or use Dynamic(until: …)";
+            return Err(self.error("a static run has no time `t`", help).near(&number.to_string()));
+        }
+        let flat = |symbol| {
+            (self.dim() == 2 && symbol == piola_expr::Symbol::POSITION[2]).then(Expr::zero)
+        };
+        Ok(piola_expr::substitute(&[expr], flat)[0])
+    }
+
+    /// A vector with one expression for each of the body's dimensions.
+    pub fn vector(
+        &self,
+        numbers: &[Number],
+        dimension: Dimension,
+        variables: Variables,
+    ) -> Result<Vector> {
+        if numbers.len() != self.dim() {
+            let message = format!(
+                "this vector has {} components, but the body is {}D",
+                numbers.len(),
+                self.dim()
+            );
+            return Err(self.error(message, format!("give {}", self.dim())));
+        }
+        let entries = numbers.iter().map(|number| self.expression(number, dimension, variables));
+        Ok(Vector::from_slice(&entries.collect::<Result<Vec<_>>>()?))
+    }
+
+    /// A constant point.
+    pub fn point(&self, numbers: &[Number]) -> Result<DVec3> {
+        let vector = self.vector(numbers, Dimension::LENGTH, Variables::None)?;
+        Ok(vector.0.map(|entry| entry.evaluate(|_| 0.0)).into())
+    }
+
+    /// A path, relative to the scene file, with each `{name}` replaced by that parameter.
+    pub fn path(&self, text: &str) -> Result<PathBuf> {
+        let path = self.context.scope.interpolate(text).map_err(|error| self.blame(error))?;
+        Ok(self.context.folder.join(path))
+    }
+}

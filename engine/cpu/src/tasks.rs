@@ -1,0 +1,87 @@
+//! Cutting the elements of a pass into blocks, and blocks into tasks for threads.
+
+use std::ops::Range;
+
+use piola_core::backend::Layout;
+use piola_geometry::{Direction, LANES, NO_CHUNK};
+
+/// The chunks in a block.
+pub(crate) const CHUNKS: usize = 8;
+
+/// The elements in a block.
+pub(crate) const WIDTH: usize = CHUNKS * LANES;
+
+/// Chunks that go through a tape together.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Block {
+    chunks: [u32; CHUNKS],
+    /// For each chunk, one bit for each lane that holds an element.
+    pub masks: [u8; CHUNKS],
+    count: u8,
+    /// Whether all its nodes are far from the surface.
+    pub interior: bool,
+}
+
+impl Block {
+    #[inline(always)]
+    pub fn chunks(&self) -> &[u32] {
+        &self.chunks[..usize::from(self.count).min(CHUNKS)]
+    }
+
+    /// Adds a chunk, and moves the block to `done` if it is then full.
+    fn push(&mut self, chunk: usize, mask: u8, done: &mut Vec<Block>) {
+        (self.chunks[usize::from(self.count)], self.masks[usize::from(self.count)]) =
+            (chunk as u32, mask);
+        self.count += 1;
+        if usize::from(self.count) == CHUNKS {
+            self.close(done);
+        }
+    }
+
+    fn close(&mut self, done: &mut Vec<Block>) {
+        if self.count > 0 {
+            done.push(std::mem::replace(
+                self,
+                Block { interior: self.interior, ..Block::default() },
+            ));
+        }
+    }
+}
+
+/// Blocks that one thread takes in order.
+pub(crate) type Task = Vec<Block>;
+
+/// Enough tasks to share out evenly, each long enough to stream from memory.
+fn chunks_per_task(chunks: usize) -> usize {
+    (chunks / 8).clamp(4 * CHUNKS, 2048).next_multiple_of(CHUNKS)
+}
+
+/// The tasks of a node pass. Neighbours along the lane axis share storage, so they share a task.
+pub(crate) fn over_nodes(layout: &Layout) -> Vec<Task> {
+    let chunks = layout.lattice.chunks();
+    let ahead = Direction::new(layout.lattice.lane_axis(), true).index();
+    let (mut tasks, mut task, mut first) = (Vec::new(), Task::new(), 0);
+    let mut open = [false, true].map(|interior| Block { interior, ..Block::default() });
+    for (k, chunk) in chunks.iter().enumerate() {
+        open[usize::from(!layout.near_surface[k])].push(k, chunk.mask, &mut task);
+        let long_enough = k + 1 - first >= chunks_per_task(chunks.len());
+        if k + 1 == chunks.len() || (long_enough && chunk.neighbours[ahead] == NO_CHUNK) {
+            open.iter_mut().for_each(|block| block.close(&mut task));
+            tasks.push(std::mem::take(&mut task));
+            first = k + 1;
+        }
+    }
+    tasks
+}
+
+/// The tasks of a pass over part of a list.
+pub(crate) fn over_list(range: Range<usize>) -> Vec<Task> {
+    let chunks = range.start / LANES..range.end.div_ceil(LANES);
+    let (mut blocks, mut block) = (Vec::new(), Block::default());
+    for chunk in chunks.clone() {
+        let count = (range.end - chunk * LANES).min(LANES);
+        block.push(chunk, u8::MAX >> (LANES - count), &mut blocks);
+    }
+    block.close(&mut blocks);
+    blocks.chunks(chunks_per_task(chunks.len()) / CHUNKS).map(<[Block]>::to_vec).collect()
+}

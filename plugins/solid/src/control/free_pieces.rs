@@ -1,0 +1,203 @@
+//! Keeping the pieces that nothing holds from drifting in a static run.
+//!
+//! A weak body force pulls each piece's mean translation and rotation back, and what is left of
+//! them is taken out of the results. No node is pinned, so no stress is concentrated.
+
+use glam::{DMat3, DVec3};
+use piola_core::prelude::*;
+use piola_core::{BoundaryBit, Integral, Uniform};
+
+use crate::Mechanics;
+use crate::model::Model;
+
+/// Smaller pieces than the largest few are left to themselves.
+const MOST_PIECES: usize = 8;
+
+/// The rigid motion of a piece, in the scene's units.
+#[derive(Clone, Copy, Debug, Default)]
+struct Motion {
+    shift: DVec3,
+    turn: DVec3,
+}
+
+#[derive(Debug)]
+struct Piece {
+    /// 1 on its nodes.
+    mask: Expr,
+    volume: f64,
+    center: DVec3,
+    inertia: DMat3,
+    /// The shift and the turn.
+    uniforms: [[Uniform; 3]; 2],
+    now: Motion,
+    before: Motion,
+}
+
+#[derive(Resource, Debug, Default)]
+pub(crate) struct FreePieces {
+    /// For each piece of the body, whether a support holds it.
+    pub(super) held: Vec<bool>,
+    pieces: Vec<Piece>,
+    integral: Option<Integral>,
+}
+
+impl Piece {
+    /// The shift and the turn on the piece's nodes, and zero elsewhere.
+    fn motion(&self, dim: usize) -> (Vector, Vector) {
+        let [shift, turn] = self.uniforms.map(|uniforms| uniforms.map(Uniform::expr));
+        let turn = Vector::from_fn(3, |i| if dim == 3 || i == 2 { turn[i] } else { Expr::zero() });
+        (Vector::from_slice(&shift[..dim]) * self.mask, turn * self.mask)
+    }
+
+    fn arm(&self) -> Vector {
+        inputs::position() - self.center.to_array().into()
+    }
+}
+
+/// The volume, centre and inertia of a piece, with its thin cells.
+fn weigh(piece: usize, mesh: &Discretization) -> (f64, DVec3, DMat3) {
+    let cells = || {
+        let thin = mesh.links().map(|element| (mesh.link(element).node, mesh.cell(element).volume));
+        let all = mesh.lattice.nodes().map(|node| (node, 1.0)).chain(thin);
+        all.filter(|cell| mesh.pieces.of(cell.0) == piece)
+            .map(|(node, size)| (mesh.lattice.position(node), size * mesh.cell_volume()))
+    };
+    let volume = cells().map(|cell| cell.1).sum::<f64>().max(0.1 * mesh.cell_volume());
+    let center = cells().map(|(x, size)| x * size).sum::<DVec3>() / volume;
+    let spin = |r: DVec3| {
+        DMat3::IDENTITY * r.length_squared() - DMat3::from_cols(r * r.x, r * r.y, r * r.z)
+    };
+    // The small term keeps a line of nodes from having no inertia about itself.
+    let least = DMat3::IDENTITY * (1e-6 * volume * mesh.spacing().powi(2));
+    (volume, center, cells().map(|(x, size)| spin(x - center) * size).sum::<DMat3>() + least)
+}
+
+pub(crate) fn hold_free_pieces(
+    mut commands: Commands,
+    mut engine: ResMut<Engine>,
+    mut model: ResMut<Model>,
+    (mechanics, mesh, links, context): (
+        Res<Mechanics>,
+        Res<Discretization>,
+        Res<Links>,
+        Res<Context>,
+    ),
+    bits: Query<&BoundaryBit>,
+) {
+    let sizes = mesh.pieces.sizes();
+    let supports = mechanics
+        .holds
+        .iter()
+        .filter_map(|term| bits.get(term.0).ok())
+        .fold(0, |all, bit| all | bit.0);
+    let mut free = FreePieces { held: vec![false; sizes.len()], ..FreePieces::default() };
+    mesh.links_of(supports)
+        .for_each(|element| free.held[mesh.pieces.of(mesh.link(element).node)] = true);
+    let mut chosen: Vec<usize> =
+        (0..sizes.len()).filter(|&piece| !free.held[piece] && context.is_static()).collect();
+    chosen.sort_by_key(|&piece| std::cmp::Reverse(sizes[piece]));
+    chosen.truncate(MOST_PIECES);
+    let label = (sizes.len() > 1 && !chosen.is_empty()).then(|| {
+        engine
+            .field_from("piece", Domain::NODES, 1, |node, _| mesh.pieces.of(node as u32) as f64)
+            .row(0)
+    });
+
+    let (mut integrands, moved) = (Vec::new(), model.displacement.vector());
+    for number in chosen {
+        let (volume, center, inertia) = weigh(number, &mesh);
+        let mask = label.map_or(Expr::one(), |label| (label - number as f64).select(0.0, 1.0));
+        let uniforms = [(); 2].map(|()| [(); 3].map(|()| engine.uniform(0.0)));
+        let piece = Piece {
+            mask,
+            volume,
+            center,
+            inertia,
+            uniforms,
+            now: Motion::default(),
+            before: Motion::default(),
+        };
+        integrands
+            .extend([moved, piece.arm().cross(moved)].iter().flat_map(|vector| (*vector * mask).0));
+        // Critical damping of the rigid modes.
+        let (shift, turn) = piece.motion(model.dim);
+        let stiffness = (0.5 * model.damping_rate()).pow(2.0) / model.scale.length;
+        model.restraint =
+            model.restraint - shift * stiffness - (turn * stiffness).cross(piece.arm());
+        free.pieces.push(piece);
+    }
+    free.integral = (!integrands.is_empty())
+        .then(|| Integral::new("rigid motion", &integrands, &mesh, &links, &mut engine));
+    commands.insert_resource(free);
+}
+
+pub(super) fn measure(
+    mut engine: ResMut<Engine>,
+    mut free: ResMut<FreePieces>,
+    model: Res<Model>,
+) -> Outcome {
+    Ok(free.measure(&mut engine, &model)?)
+}
+
+impl FreePieces {
+    /// Finds the rigid motion of the state in the fields.
+    pub(super) fn measure(&mut self, engine: &mut Engine, model: &Model) -> Result {
+        let Some(integral) = self.integral else { return Ok(()) };
+        for (piece, sums) in self.pieces.iter_mut().zip(integral.measure(engine)?.chunks(6)) {
+            let [moved, spun] = [0, 3].map(|k| DVec3::from_slice(&sums[k..]) * model.scale.length);
+            let motion =
+                Motion { shift: moved / piece.volume, turn: piece.inertia.inverse() * spun };
+            if !(motion.shift.is_finite() && motion.turn.is_finite()) {
+                continue;
+            }
+            piece.before = std::mem::replace(&mut piece.now, motion);
+            for (uniforms, vector) in piece.uniforms.iter().zip([motion.shift, motion.turn]) {
+                (0..3).for_each(|i| engine.set(uniforms[i], vector[i]));
+            }
+        }
+        Ok(())
+    }
+
+    /// The rigid change between the last two measurements, in [`Model`]'s units, as a node vector.
+    pub(super) fn rigid_change(
+        &self,
+        engine: &mut Engine,
+        model: &Model,
+    ) -> (Vector, Vec<[[Uniform; 3]; 2]>) {
+        let (mut change, mut all) = (Vector::default(), Vec::new());
+        for piece in &self.pieces {
+            let uniforms = [(); 2].map(|()| [(); 3].map(|()| engine.uniform(0.0)));
+            let (shift, turn) = Piece { uniforms, ..*piece }.motion(model.dim);
+            change = change + (shift + turn.cross(piece.arm())) * (1.0 / model.scale.length);
+            all.push(uniforms);
+        }
+        (change, all)
+    }
+
+    /// Sets the uniforms of [`FreePieces::rigid_change`].
+    pub(super) fn set_rigid_change(&self, engine: &mut Engine, uniforms: &[[[Uniform; 3]; 2]]) {
+        for (Piece { now, before, .. }, uniforms) in self.pieces.iter().zip(uniforms) {
+            for (uniforms, vector) in
+                uniforms.iter().zip([now.shift - before.shift, now.turn - before.turn])
+            {
+                (0..3).for_each(|i| engine.set(uniforms[i], vector[i]));
+            }
+        }
+    }
+
+    /// A displacement in the scene's units, and its gradient, with the mean rigid motion undone.
+    pub fn without_rigid_motion(
+        &self,
+        mut displacement: Vector,
+        mut gradient: Matrix,
+        dim: usize,
+    ) -> (Vector, Matrix) {
+        for piece in &self.pieces {
+            let (shift, turn) = piece.motion(dim);
+            let f = Matrix::identity() + gradient;
+            displacement = displacement - shift - turn.cross(piece.arm() + displacement - shift);
+            gradient = gradient - Matrix([0, 1, 2].map(|j| turn.cross(f.column(j)))).transpose();
+        }
+        (displacement, gradient)
+    }
+}

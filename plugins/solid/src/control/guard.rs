@@ -1,0 +1,215 @@
+//! Keeping the lattice faster than the body's waves, and going back when a run goes wrong.
+
+use piola_core::prelude::*;
+
+use super::audit::{Audit, Fastest, Trouble};
+use crate::model::Model;
+use crate::scheme::Settings;
+use crate::step::{Initial, Passes};
+
+/// The lattice speed over that of the fastest wave, in 2D and 3D. The bulk needs 2 and 3.
+const MARGIN: [f64; 2] = [3.1, 4.1];
+
+/// The lattice speed is raised when this share of the margin is left.
+const LEAST_MARGIN: f64 = 0.87;
+
+/// The most that waves may speed up before the material counts as crushed.
+const MOST_STIFFENING: f64 = 30.0;
+
+/// The steps between audits, unless the run's controller asks for more.
+const AUDIT_EVERY: u64 = 96;
+
+const MOST_RETRIES: u32 = 5;
+
+#[derive(Resource, Debug)]
+pub(super) struct Guard {
+    audit: Audit,
+    initial: Initial,
+    /// The displacement of the last good state.
+    pub kept: Field,
+    keep: PassId,
+    restore: PassId,
+    good_time: f64,
+    rest_speed: f64,
+    lattice_speed: f64,
+    margin: f64,
+    omega: [f64; 2],
+    retries: u32,
+    /// Trouble that the static controller has found.
+    pub reported: Option<Trouble>,
+    /// Whether this sync has started the populations afresh.
+    pub restarted: bool,
+}
+
+pub(super) fn compose(
+    mut commands: Commands,
+    mut engine: ResMut<Engine>,
+    (model, passes, settings): (Res<Model>, Res<Passes>, Res<Settings>),
+) {
+    let dim = model.dim;
+    let [kept, kept_velocity] =
+        ["good displacement", "good velocity"].map(|name| engine.field(name, Domain::NODES, dim));
+    let keep = Pass::new("keep", Domain::NODES)
+        .store(kept, &model.displacement.rows())
+        .store(kept_velocity, &model.velocity.rows());
+    let restore = Pass::new("start", Domain::NODES)
+        .store(model.displacement, &kept.rows())
+        .store(model.velocity, &kept_velocity.rows())
+        .store(model.gradient, &model.grad(&engine, kept.vector(), Matrix::default()).entries(dim));
+    commands.insert_resource(Guard {
+        audit: Audit::new(&model, &mut engine),
+        initial: passes.initial,
+        kept,
+        keep: engine.declare(keep),
+        restore: engine.declare(restore),
+        good_time: 0.0,
+        rest_speed: 0.0,
+        lattice_speed: 0.0,
+        margin: MARGIN[dim - 2],
+        omega: [settings.omega, settings.surface_omega],
+        retries: 0,
+        reported: None,
+        restarted: false,
+    });
+}
+
+/// What the guard acts on.
+#[derive(bevy_ecs::system::SystemParam)]
+pub(super) struct Levers<'w> {
+    engine: ResMut<'w, Engine>,
+    clock: ResMut<'w, Clock>,
+    report: ResMut<'w, Report>,
+    model: Res<'w, Model>,
+    mesh: Res<'w, Discretization>,
+    settings: Res<'w, Settings>,
+}
+
+impl Levers<'_> {
+    fn place(&self, trouble: Trouble) -> String {
+        self.mesh.describe(self.mesh.lattice.position(trouble.node()))
+    }
+}
+
+impl Guard {
+    /// Starts the populations from the state in the fields, at a new lattice speed.
+    fn restart(&mut self, speed: f64, levers: &mut Levers<'_>) {
+        let Levers { engine, clock, report, model, .. } = levers;
+        (self.lattice_speed, self.restarted) = (speed, true);
+        clock.set_time_step(model.scale.length / speed);
+        engine.follow(clock);
+        model.omega.iter().zip(self.omega).for_each(|(&uniform, omega)| engine.set(uniform, omega));
+        engine.record(self.initial.populate);
+        report.note("lattice_speed", model.scale.length / clock.dt());
+        report.note("time_step", clock.dt());
+        report.note("omega", self.omega[0]);
+        report.note("surface_omega", self.omega[1]);
+    }
+
+    fn judge(&mut self, engine: &mut Engine) -> Result<Result<Fastest, Trouble>> {
+        let verdict = self.audit.run(engine)?.and_then(|fastest| {
+            match fastest.speed > MOST_STIFFENING * self.rest_speed {
+                true => Err(Trouble::TooStiff(fastest.node)),
+                false => Ok(fastest),
+            }
+        });
+        Ok(verdict.and_then(|fastest| self.reported.take().map_or(Ok(fastest), Err)))
+    }
+
+    /// Tries again with a faster lattice and more dissipation: first from the last good state, and
+    /// then from the start, since that state may already hold the seed of the trouble.
+    fn recover(&mut self, trouble: Trouble, levers: &mut Levers<'_>) -> Result {
+        let (time, (what, remedy), place) =
+            (levers.clock.time(), trouble.words(), levers.place(trouble));
+        let dt = levers.clock.dt();
+        levers.engine.record_all(&[self.restore, self.initial.forget]);
+        levers.clock.rewind(self.good_time, dt);
+        self.reported = None;
+        if self.retries == MOST_RETRIES || levers.settings.lattice_speed.is_some() {
+            self.restart(self.lattice_speed, levers);
+            let tried = match self.retries {
+                0 => "the scene fixes the lattice speed, so nothing else was tried".to_string(),
+                retries => format!("{retries} retries with a faster lattice did not help"),
+            };
+            let message = format!(
+                "{what} near {place} at t = {time:.4e}; {tried}. The results hold the last good state"
+            );
+            return Err(Error::run(message, remedy));
+        }
+        self.retries += 1;
+        self.margin *= 1.25;
+        self.omega = self
+            .omega
+            .map(|omega| omega - 0.25 * (omega - 1.0).max(0.0) * f64::from(self.retries > 1));
+        let mut verdict = self.audit.run(&mut levers.engine)?;
+        if self.retries.is_multiple_of(2) || verdict.is_err() {
+            levers.clock.rewind(0.0, dt);
+            levers.engine.record_all(&[self.initial.seed, self.keep]);
+            verdict = self.audit.run(&mut levers.engine)?;
+            self.good_time = 0.0;
+        }
+        let speed = self.margin * verdict.map_or(self.rest_speed, |fastest| fastest.speed);
+        tracing::info!(
+            "{what} near {place} at t = {time:.4e}; trying again from t = {:.4e} with a faster lattice",
+            self.good_time
+        );
+        self.restart(
+            if self.good_time > 0.0 {
+                speed.max(1.25 * self.lattice_speed.min(speed))
+            } else {
+                speed
+            },
+            levers,
+        );
+        levers.report.note("retries", self.retries.into());
+        Ok(())
+    }
+}
+
+pub(super) fn begin(
+    mut guard: ResMut<Guard>,
+    mut levers: Levers<'_>,
+    body: Single<&Name, With<Body>>,
+) -> Outcome {
+    levers.engine.record_all(&[guard.initial.seed, guard.keep]);
+    guard.rest_speed = match guard.audit.run(&mut levers.engine)? {
+        Ok(fastest) => fastest.speed,
+        Err(trouble) => {
+            let message =
+                format!("at the start {} near {}", trouble.words().0, levers.place(trouble));
+            return Err(Error::input(
+                message,
+                "check the initial state and the material's constants",
+            )
+            .of_entity(&body)
+            .into());
+        }
+    };
+    let speed = levers.settings.lattice_speed.unwrap_or(guard.margin * guard.rest_speed);
+    levers.report.note("wave_speed", guard.rest_speed);
+    guard.restart(speed, &mut levers);
+    Ok(())
+}
+
+pub(super) fn check(mut guard: ResMut<Guard>, mut levers: Levers<'_>) -> Outcome {
+    guard.restarted = false;
+    match guard.judge(&mut levers.engine)? {
+        Ok(Fastest { speed, .. }) => {
+            levers.engine.record(guard.keep);
+            guard.good_time = levers.clock.time();
+            let running = levers.clock.end() != Some(levers.clock.time());
+            let wanted = guard.margin * speed;
+            if levers.settings.lattice_speed.is_some() {
+                if guard.lattice_speed < levers.model.dim as f64 * speed {
+                    levers.report.warn("the lattice speed that the scene fixes is below what the body's waves need");
+                }
+            } else if running && guard.lattice_speed < LEAST_MARGIN * wanted {
+                guard.restart(wanted, &mut levers);
+            }
+        }
+        Err(trouble) => guard.recover(trouble, &mut levers)?,
+    }
+    if levers.clock.end().is_some() {
+        levers.clock.sync_within(AUDIT_EVERY);
+    }
+    Ok(())
+}

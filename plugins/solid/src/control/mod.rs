@@ -1,0 +1,36 @@
+//! Steering a run: the lattice speed, recovery from trouble, and the way to equilibrium.
+
+mod audit;
+mod balance;
+mod free_pieces;
+mod guard;
+mod statics;
+
+pub(crate) use free_pieces::{FreePieces, hold_free_pieces};
+use piola_core::prelude::*;
+
+use self::guard::Guard;
+use self::statics::Statics;
+
+pub(crate) fn compose(world: &mut World) -> Outcome {
+    world.run_system_cached::<(), _, _>(guard::compose)?;
+    if world.resource::<Context>().is_static() {
+        world.run_system_cached::<(), _, _>(statics::compose)?;
+    }
+    Ok(())
+}
+
+pub(crate) fn plugin(app: &mut App) {
+    let (solid, settling) = (resource_exists::<Guard>, resource_exists::<Statics>);
+    let start = (statics::begin.run_if(settling), guard::begin.run_if(solid));
+    app.add_systems(Setup, start.chain().in_set(SetupSet::Initialize));
+    let audit = (balance::check_values, balance::check_balance.run_if(settling));
+    app.add_systems(Setup, audit.chain().in_set(SetupSet::Audit).run_if(solid));
+    app.add_systems(Sync, free_pieces::measure.before(SyncSet::Collect).run_if(settling));
+    let check = (statics::measure.run_if(settling), guard::check.run_if(solid));
+    app.add_systems(Sync, check.chain().in_set(SyncSet::Check));
+    app.add_systems(
+        Sync,
+        statics::steer.after(SyncSet::Check).before(SyncSet::Control).run_if(settling),
+    );
+}

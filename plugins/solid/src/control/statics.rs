@@ -1,0 +1,231 @@
+//! The way to equilibrium: a ramp, damping matched to the slowest mode, and the moment to stop.
+//!
+//! With the lowest mode critically damped, every mode dies out at half the damping rate. That mode's
+//! frequency comes from the Rayleigh quotient of the displacement's change between two syncs.
+
+use std::f64::consts::FRAC_PI_2;
+
+use piola_core::prelude::*;
+use piola_core::{BoundaryBit, Settling, StaticRamp, Uniform};
+
+use super::FreePieces;
+use super::audit::Trouble;
+use super::balance::FullTerm;
+use super::guard::Guard;
+use crate::Mechanics;
+use crate::model::Model;
+use crate::reactions::{Reactions, wrench_length};
+
+const NAME: &str = "solid";
+
+/// Reactions need only settle to this many times the tolerance.
+const REACTION_SLACK: f64 = 10.0;
+
+/// An error that will not fall is accepted, with a warning, up to this.
+const TOLERABLE: f64 = 2e-3;
+
+/// A run has stalled if its error has not halved in this many decay times.
+const PATIENCE: f64 = 20.0;
+
+#[derive(Resource, Debug)]
+pub(super) struct Statics {
+    pass: PassId,
+    rigid_change: Vec<[[Uniform; 3]; 2]>,
+    ramp: f64,
+    /// The damping rate, and whether the scene has fixed it.
+    damping: f64,
+    fixed: bool,
+    /// The time and the reactions at the last sync.
+    last: (f64, Vec<f64>),
+    /// The estimated relative error.
+    error: f64,
+    /// The least error so far, and the decay times that have passed since it last halved.
+    best: (f64, f64),
+    stalled: bool,
+}
+
+pub(super) fn compose(
+    mut commands: Commands,
+    mut engine: ResMut<Engine>,
+    (model, guard, free, mechanics): (Res<Model>, Res<Guard>, Res<FreePieces>, Res<Mechanics>),
+) {
+    let (rigid, rigid_change) = free.rigid_change(&mut engine, &model);
+    let moved = model.displacement.vector();
+    let change = moved - guard.kept.vector() - rigid;
+    let strain = model.grad(&engine, change, Matrix::default());
+    let stiffness =
+        model.stress_change(model.gradient.matrix(), strain, Vector::default()).contract(strain);
+    let pass = Pass::new("settling", Domain::NODES)
+        .sum(&[stiffness, model.density * change.dot(change), model.density * moved.dot(moved)])
+        .max(change.dot(change));
+    commands.insert_resource(Statics {
+        pass: engine.declare(pass),
+        rigid_change,
+        ramp: 0.0,
+        damping: mechanics.damping.unwrap_or(0.0),
+        fixed: mechanics.damping.is_some(),
+        last: (0.0, Vec::new()),
+        error: 1.0,
+        best: (1.0, 0.0),
+        stalled: false,
+    });
+}
+
+/// Chooses a ramp that keeps the supports well below the speed of shear waves, and a first damping.
+pub(super) fn begin(
+    mut statics: ResMut<Statics>,
+    mut engine: ResMut<Engine>,
+    (model, mesh, mechanics, ramp): (
+        Res<Model>,
+        Res<Discretization>,
+        Res<Mechanics>,
+        Res<StaticRamp>,
+    ),
+    bits: Query<&BoundaryBit>,
+) -> Outcome {
+    let mut farthest: f64 = 0.0;
+    for &(entity, hold) in &mechanics.holds {
+        let mut hold = FullTerm::new(hold);
+        let cuts = mesh.links_of(bits.get(entity)?.0).map(|element| mesh.link(element).cut);
+        farthest = cuts
+            .map(|cut| hold.at(cut.point, cut.normal).length())
+            .filter(|x| x.is_finite())
+            .fold(farthest, f64::max);
+    }
+    let crossing = mesh.length() / model.scale.shear_speed;
+    statics.ramp =
+        crossing.max(5.0 * farthest / model.scale.shear_speed).max(32.0 * model.scale.time());
+    ramp.set_duration(&mut engine, statics.ramp);
+    if !statics.fixed {
+        statics.damping = 2.0 * FRAC_PI_2 / crossing;
+    }
+    model.damping.into_iter().for_each(|uniform| engine.set(uniform, statics.damping));
+    Ok(())
+}
+
+/// The change of the forces, relative to the largest of them or to `floor`.
+fn reaction_change(now: &[f64], before: &[f64], dim: usize, floor: f64) -> f64 {
+    let force = |k: &usize| k % wrench_length(dim) < dim;
+    let largest = |value: &dyn Fn(usize) -> f64| {
+        (0..before.len()).filter(force).map(|k| value(k).abs()).fold(0.0, f64::max)
+    };
+    largest(&|k| now[k] - before[k]) / largest(&|k| now[k]).max(floor)
+}
+
+/// Estimates the error that is left, and matches the damping to the motion since the last sync.
+pub(super) fn measure(
+    mut statics: ResMut<Statics>,
+    mut engine: ResMut<Engine>,
+    mut guard: ResMut<Guard>,
+    (model, mesh, clock): (Res<Model>, Res<Discretization>, Res<Clock>),
+    (free, reactions): (Res<FreePieces>, Res<Reactions>),
+) -> Outcome {
+    let (then, before) =
+        std::mem::replace(&mut statics.last, (clock.time(), reactions.latest.clone()));
+    let elapsed = clock.time() - then;
+    if elapsed <= 0.0 {
+        return Ok(());
+    }
+    free.set_rigid_change(&mut engine, &statics.rigid_change);
+    engine.record(statics.pass);
+    let totals = engine.totals(statics.pass)?;
+    let [stiffness, change, size] = [0, 1, 2].map(|k| totals[k].value);
+    if !(stiffness + change + size).is_finite() {
+        return Ok(());
+    }
+    let half = 0.5 * statics.damping;
+    let frequency =
+        if change > 0.0 { (stiffness / change).abs().sqrt() / model.scale.time() } else { half };
+    // An overdamped mode creeps, and has more left to go than its speed suggests.
+    let rate = (half - (half * half - frequency * frequency).max(0.0).sqrt()).max(1e-3 * half);
+    let typical = (size / mesh.lattice.node_count() as f64).sqrt() * model.scale.length;
+    let floor = 1e-2
+        * model.scale.density
+        * model.scale.shear_speed.powi(2)
+        * typical
+        * mesh.length().powi(model.dim as i32 - 2);
+    let forces = reaction_change(&reactions.latest, &before, model.dim, floor) / REACTION_SLACK;
+    let left = if size > 0.0 {
+        (change / size).sqrt().max(forces) / (rate * elapsed).min(1.0)
+    } else {
+        0.0
+    };
+    tracing::debug!(
+        "step {} t {:.3} frequency {frequency:.3} damping {:.3} left {left:.2e} forces {forces:.1e} dt {:.3e}",
+        clock.step(),
+        clock.time(),
+        statics.damping,
+        clock.dt()
+    );
+
+    // At a turning point nothing moves, so the estimate may not fall faster than the modes decay.
+    statics.error = left.max(statics.error.min(1.0) * (-1.5 * half * elapsed).exp());
+    if size == 0.0 {
+        statics.error = 0.0;
+    }
+    statics.best = match statics.best {
+        (best, _) if statics.error < 0.5 * best || then < statics.ramp => {
+            (statics.error.max(1e-30), 0.0)
+        }
+        (best, waited) => (best, waited + rate.max(0.1 * half) * elapsed),
+    };
+    statics.stalled = statics.best.1 > PATIENCE;
+    if statics.stalled && statics.error > TOLERABLE {
+        guard.reported = Some(Trouble::Restless(totals[3].element));
+    }
+    if !statics.fixed {
+        statics.adapt(frequency, left, clock.time());
+    }
+    Ok(())
+}
+
+impl Statics {
+    fn adapt(&mut self, frequency: f64, left: f64, time: f64) {
+        let wanted = 1.8 * frequency;
+        // Late in a run the change is mostly short waves or noise, which say nothing of slow modes.
+        let may_rise = time < 1.5 * self.ramp || left > 1e-2;
+        if wanted < 0.85 * self.damping {
+            self.damping = wanted.max(0.5 * self.damping);
+        } else if may_rise && wanted > 1.3 * self.damping {
+            self.damping = wanted.min(1.5 * self.damping);
+        }
+    }
+}
+
+pub(super) fn steer(
+    mut statics: ResMut<Statics>,
+    mut engine: ResMut<Engine>,
+    mut clock: ResMut<Clock>,
+    (mut settling, mut report, mut free): (ResMut<Settling>, ResMut<Report>, ResMut<FreePieces>),
+    (model, guard, ramp): (Res<Model>, Res<Guard>, Res<StaticRamp>),
+) -> Outcome {
+    if clock.rewound() {
+        if clock.time() == 0.0 {
+            statics.ramp *= 2.0;
+            ramp.set_duration(&mut engine, statics.ramp);
+        }
+        free.measure(&mut engine, &model)?;
+        statics.last.0 = clock.time();
+    }
+    if guard.restarted {
+        statics.error = if clock.rewound() { 1.0 } else { statics.error.max(1e-2) };
+        (statics.best, statics.stalled) = ((statics.error, 0.0), false);
+    }
+    let error = if clock.time() < statics.ramp { 1.0 } else { statics.error };
+    match statics.stalled && error > settling.tolerance() {
+        true => {
+            report.warn(format!("the solution settled only to a relative error of about {error:.0e}; --precision f64 may go further"));
+            settling.accept(NAME, error);
+        }
+        false => settling.report(NAME, error),
+    }
+    model.damping.into_iter().for_each(|uniform| engine.set(uniform, statics.damping));
+    report.note("ramp_time", statics.ramp);
+    report.note("damping", statics.damping);
+    report.note("settling_error", error);
+
+    let ramping = if clock.time() < statics.ramp { statics.ramp / 12.0 } else { f64::INFINITY };
+    let steps = (1.0 / statics.damping).min(ramping) / clock.dt();
+    clock.sync_within((steps as u64).max(24));
+    Ok(())
+}

@@ -1,0 +1,74 @@
+//! The two constants of an isotropic material, given either way.
+
+use piola_core::Reader;
+use piola_core::prelude::*;
+
+/// The shear modulus and Lamé's first parameter, from `[mu, lambda, young, poisson]`.
+pub(super) fn lame(given: [&Option<Number>; 4], reader: Reader<'_>) -> Result<(f64, f64)> {
+    match given {
+        [Some(mu), Some(lambda), None, None] => {
+            let mu = reader.positive("mu", mu, Dimension::STRESS)?;
+            let lambda = reader.constant(lambda, Dimension::STRESS)?;
+            if lambda <= -2.0 / 3.0 * mu {
+                let message = format!("lambda is {lambda}, which makes the bulk modulus negative");
+                return Err(reader.error(message, "keep it above -2/3 of mu").near("lambda"));
+            }
+            Ok((mu, lambda))
+        }
+        [None, None, Some(young), Some(poisson)] => {
+            let young = reader.positive("young", young, Dimension::STRESS)?;
+            let poisson = reader.constant(poisson, Dimension::NONE)?;
+            if poisson <= -1.0 || poisson >= 0.5 {
+                let message = format!("poisson is {poisson}, but must lie between -1 and 0.5");
+                let help = "for rubber take 0.49; the run time grows without bound towards 0.5";
+                return Err(reader.error(message, help).near("poisson"));
+            }
+            let mu = young / (2.0 * (1.0 + poisson));
+            Ok((mu, 2.0 * mu * poisson / (1.0 - 2.0 * poisson)))
+        }
+        _ => {
+            Err(reader
+                .error("the constants are not a pair", "give (mu, lambda) or (young, poisson)"))
+        }
+    }
+}
+
+/// Declares a material that has the two isotropic constants and no other.
+macro_rules! isotropic_material {
+    ($(#[$doc:meta])* $Name:ident) => {
+        $(#[$doc])*
+        ///
+        /// Give either `mu` and `lambda`, or `young` and `poisson`.
+        #[derive(Component, Clone, Debug, Default, serde::Deserialize)]
+        #[serde(default, deny_unknown_fields)]
+        #[non_exhaustive]
+        pub struct $Name {
+            /// The shear modulus.
+            pub mu: Option<Number>,
+            /// Lamé's first parameter.
+            pub lambda: Option<Number>,
+            /// Young's modulus.
+            pub young: Option<Number>,
+            /// Poisson's ratio.
+            pub poisson: Option<Number>,
+        }
+
+        impl $Name {
+            /// The material with this shear modulus and Lamé parameter.
+            pub fn lame(mu: impl Into<Number>, lambda: impl Into<Number>) -> $Name {
+                $Name { mu: Some(mu.into()), lambda: Some(lambda.into()), ..$Name::default() }
+            }
+
+            /// The material with this Young's modulus and Poisson's ratio.
+            pub fn young(young: impl Into<Number>, poisson: impl Into<Number>) -> $Name {
+                $Name { young: Some(young.into()), poisson: Some(poisson.into()), ..$Name::default() }
+            }
+
+            fn constants(&self, reader: Reader<'_>) -> Result<(f64, f64)> {
+                super::elastic::lame([&self.mu, &self.lambda, &self.young, &self.poisson], reader)
+            }
+        }
+    };
+}
+
+pub(super) use isotropic_material;

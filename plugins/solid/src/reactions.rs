@@ -1,0 +1,202 @@
+//! The force and moment on each boundary.
+//!
+//! A load is summed over its patches. A reaction comes from virtual work: the stress against the
+//! gradient of a weight, less the loads and the inertia times that weight. The sum runs over the
+//! bonds and walls of the scheme, so it is exact for a uniform stress.
+
+use piola_core::prelude::*;
+use piola_core::{BoundaryBit, SyncSet};
+use piola_geometry::Direction;
+
+use crate::model::Model;
+use crate::step::Passes;
+use crate::surface::Surface;
+use crate::weights::support_weights;
+
+/// Passes whose sums are a force and a moment for each of some boundaries.
+#[derive(Resource)]
+pub(crate) struct Reactions {
+    boundaries: Vec<Entity>,
+    /// Their totals add up to the forces in statics.
+    passes: Vec<PassId>,
+    inertia: Option<Inertia>,
+    /// The size of the lattice's unit of force.
+    unit: f64,
+    /// The latest force and moment of each boundary, in the scene's units.
+    pub latest: Vec<f64>,
+}
+
+/// The weighted momentum, measured at a sync and shortly before it.
+struct Inertia {
+    passes: [PassId; 2],
+    /// When the first pass was last recorded, if that was since the last sync.
+    recorded_at: Option<f64>,
+    /// The time and the momentum at the last sync.
+    previous: Option<(f64, Vec<f64>)>,
+}
+
+/// The entries of a force and its moment.
+pub(crate) fn wrench_length(dim: usize) -> usize {
+    3 * (dim - 1)
+}
+
+fn wrench(force: Vector, position: Vector, dim: usize) -> Vec<Expr> {
+    [&force.0[..dim], &position.cross(force).0[if dim == 2 { 2 } else { 0 }..]].concat()
+}
+
+pub(crate) fn compose(
+    mut commands: Commands,
+    mut engine: ResMut<Engine>,
+    (model, surface, mesh): (Res<Model>, Res<Surface>, Res<Discretization>),
+    (links, context): (Res<Links>, Res<Context>),
+    boundaries: Query<(Entity, &BoundaryBit)>,
+) {
+    let mut boundaries: Vec<(Entity, u64)> =
+        boundaries.iter().map(|(entity, bit)| (entity, bit.0)).collect();
+    boundaries.sort_by_key(|boundary| boundary.1);
+    let supports: Vec<u64> = surface.holds.iter().map(|term| term.bit).collect();
+    let weights = support_weights(&supports, &mesh, &mut engine);
+    let weight = |bit: u64| {
+        supports.iter().position(|&held| held == bit).map_or(Expr::zero(), |k| weights[k])
+    };
+    let (dim, state) = (model.dim, model.stored());
+    let each = |position: Vector, force: &dyn Fn(u64) -> Vector| -> Vec<Expr> {
+        boundaries.iter().flat_map(|&(_, bit)| wrench(force(bit), position, dim)).collect()
+    };
+
+    let position = inputs::position() + model.displacement.vector() * model.scale.length;
+    let (stress, weight_force) = (model.stress(state.gradient), model.acceleration * model.density);
+    // A static run's damping is a device, not a load.
+    let drag = if context.is_static() {
+        Vector::default()
+    } else {
+        state.velocity * (model.density * model.damping_rate())
+    };
+    let in_cells = each(position, &|bit| {
+        let w = weight(bit);
+        let rise = |way: Direction| {
+            let change = inputs::inside(way, 1) * (engine.beside(&[w], way, 1)[0] - w);
+            Vector::from((0.5 * way.vector()).to_array()) * change
+        };
+        stress * Direction::all(dim).map(rise).sum::<Vector>() + (drag - weight_force) * w
+    });
+    let in_thin_cells = each(links.node.read_vector(position), &|bit| {
+        let w = links.node.read(weight(bit));
+        let rise: Vector = surface
+            .walls
+            .iter()
+            .map(|&(partner, area)| area * (0.5 * (partner.read(weight(bit)) - w)))
+            .sum();
+        links.node.read_matrix(stress) * rise
+            - links.node.read_vector(weight_force) * (w * links.volume)
+    });
+    let mut passes = vec![Pass::new("reactions", Domain::NODES).sum(&in_cells)];
+    let thin = |range| Pass::new("reactions", Domain::LINKS).over(range).sum(&in_thin_cells);
+    passes.extend(mesh.groups.iter().map(|group| thin(group.range.clone())));
+    let patches = &surface.patches;
+    for (loaded, range) in &patches.groups {
+        let (mut spot, moved) = (patches.spot, model.displacement.vector());
+        spot.displacement = (spot.node.read_vector(moved)
+            + spot.node.read_matrix(state.gradient) * patches.offset)
+            * model.scale.length;
+        let load = |bits: u64| {
+            spot.evaluate(surface.traction(bits)) * (patches.area / model.scale.stress())
+        };
+        let forces = each(spot.point + spot.displacement, &|bit| {
+            load(bit & loaded) - load(*loaded) * spot.node.read(weight(bit))
+        });
+        passes.push(Pass::new("reactions", patches.domain).over(range.clone()).sum(&forces));
+    }
+    let momentum = each(position, &|bit| state.velocity * (model.density * weight(bit)));
+    let inertia = (!context.is_static() && !supports.is_empty()).then(|| Inertia {
+        passes: [(); 2]
+            .map(|()| engine.declare(Pass::new("reactions", Domain::NODES).sum(&momentum))),
+        recorded_at: None,
+        previous: None,
+    });
+    commands.insert_resource(Reactions {
+        passes: passes.into_iter().map(|pass| engine.declare(pass)).collect(),
+        inertia,
+        unit: model.scale.stress() * mesh.face_area(),
+        latest: vec![0.0; boundaries.len() * wrench_length(dim)],
+        boundaries: boundaries.into_iter().map(|boundary| boundary.0).collect(),
+    });
+}
+
+pub(crate) fn plugin(app: &mut App) {
+    app.add_systems(
+        Step,
+        record_momentum.in_set(StepSet::Loads).run_if(resource_exists::<Reactions>),
+    );
+    app.add_systems(Sync, collect.in_set(SyncSet::Collect).run_if(resource_exists::<Reactions>));
+}
+
+fn record_momentum(
+    mut engine: ResMut<Engine>,
+    mut reactions: ResMut<Reactions>,
+    passes: Res<Passes>,
+    clock: Res<Clock>,
+) {
+    if let Some(inertia) = reactions.inertia.as_mut().filter(|_| clock.sync_is_one_cycle_away()) {
+        engine.record_all(&[passes.observe, inertia.passes[0]]);
+        inertia.recorded_at = Some(clock.time());
+    }
+}
+
+impl Inertia {
+    /// The rate of change of the momentum, in the scene's time. `None` at the start.
+    fn rates(&mut self, engine: &mut Engine, time: f64) -> Result<Option<Vec<f64>>> {
+        let now = engine.measure(self.passes[1])?;
+        let mut before = self.previous.replace((time, now.clone()));
+        if let Some(recorded) = self.recorded_at.take() {
+            before = Some((
+                recorded,
+                engine.totals(self.passes[0])?.iter().map(|total| total.value).collect(),
+            ));
+        }
+        let rates = |(then, before): (f64, Vec<f64>)| {
+            now.iter().zip(before).map(|(a, b)| (a - b) / (time - then)).collect()
+        };
+        Ok(before.filter(|before| before.0 < time).map(rates))
+    }
+}
+
+fn collect(
+    mut engine: ResMut<Engine>,
+    reactions: ResMut<Reactions>,
+    (model, surface, clock): (Res<Model>, Res<Surface>, Res<Clock>),
+    mut quantities: Query<&mut Quantities>,
+) -> Outcome {
+    let Reactions { boundaries, passes, inertia, unit, latest } = reactions.into_inner();
+    engine.record_all(passes);
+    latest.fill(0.0);
+    for &pass in passes.iter() {
+        latest
+            .iter_mut()
+            .zip(engine.totals(pass)?)
+            .for_each(|(sum, total)| *sum += total.value * *unit);
+    }
+    let rates =
+        inertia.as_mut().map(|inertia| inertia.rates(&mut engine, clock.time())).transpose()?;
+    if let Some(Some(rates)) = &rates {
+        latest
+            .iter_mut()
+            .zip(rates)
+            .for_each(|(sum, rate)| *sum += rate * model.scale.time() * *unit);
+    }
+    for (&entity, wrench) in boundaries.iter().zip(latest.chunks_mut(wrench_length(model.dim))) {
+        // Before any wave has reached a support, the loads only accelerate the body.
+        if matches!(rates, Some(None)) && surface.holds.iter().any(|term| term.entity == entity) {
+            wrench.fill(0.0);
+        }
+        let (force, moment) = wrench.split_at(model.dim);
+        let mut quantities = quantities.get_mut(entity)?;
+        quantities
+            .set(Quantity::new("force", force.iter().copied()).with_columns(&["fx", "fy", "fz"]));
+        quantities.set(
+            Quantity::new("moment", moment.iter().copied())
+                .with_columns(&["mx", "my", "mz"][3 - moment.len()..]),
+        );
+    }
+    Ok(())
+}

@@ -1,0 +1,198 @@
+//! The numerical settings, which a scene may override and need not.
+
+use piola_core::Reader;
+use piola_core::prelude::*;
+use serde::Deserialize;
+
+/// A whole set of numerical settings.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+pub enum Preset {
+    /// The force-conserving closure and the local projection.
+    #[default]
+    Default,
+    /// The algorithm as Feng and Chu published it.
+    Paper,
+}
+
+/// How the momentum rows are closed where the surface is not held.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+pub enum Closure {
+    /// By the balance of each link's thin cell, so that the forces add up to the load.
+    Conservative,
+    /// By interpolation along the link, from the stress at the cut point.
+    Interpolated,
+}
+
+/// Where the tangential part of the surface's deformation comes from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[non_exhaustive]
+pub enum Tangents {
+    /// The deformation gradient of the link's node.
+    Node,
+    /// A quadratic least-squares fit of the displacement.
+    LeastSquares,
+}
+
+/// Overrides a body's numerical settings. What is left out comes from the preset.
+#[derive(Component, Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Scheme {
+    /// The settings to start from.
+    pub preset: Preset,
+    /// The spacing over the time step. If given, it is never raised, and a run is not retried.
+    pub lattice_speed: Option<Number>,
+    /// The relaxation rate, up to 2.
+    pub omega: Option<Number>,
+    /// The relaxation rate of nodes that have a cut link.
+    pub surface_omega: Option<Number>,
+    /// The closure of the momentum rows.
+    pub closure: Option<Closure>,
+    /// The source of the surface's tangents.
+    pub tangents: Option<Tangents>,
+    /// The radius of least-squares stencils, in cells.
+    pub stencil_radius: Option<Number>,
+    /// The Newton iterations on each step, which start from the step before.
+    pub newton_iterations: Option<Number>,
+    /// The steps between projections; 0 for none.
+    pub project_every: Option<Number>,
+    /// The Jacobi sweeps of a projection.
+    pub sweeps: Option<Number>,
+    /// The relaxation of a sweep.
+    pub relaxation: Option<Number>,
+    /// The weight of a held link in a sweep, against 1 for a neighbour.
+    pub anchor_weight: Option<Number>,
+    /// The share of the deformation gradient that a projection replaces.
+    pub repair: Option<Number>,
+    /// Whether the displacement is projected again after the collision.
+    pub second_projection: Option<bool>,
+}
+
+/// A [`Scheme`] with every value decided.
+#[derive(Resource, Clone, Copy, Debug)]
+pub(crate) struct Settings {
+    pub lattice_speed: Option<f64>,
+    pub omega: f64,
+    pub surface_omega: f64,
+    pub closure: Closure,
+    pub tangents: Tangents,
+    pub stencil_radius: f64,
+    pub newton_iterations: u64,
+    pub project_every: u64,
+    pub sweeps: u64,
+    pub relaxation: f64,
+    pub anchor_weight: f64,
+    pub repair: f64,
+    pub second_projection: bool,
+}
+
+const DEFAULT: Settings = Settings {
+    lattice_speed: None,
+    omega: 1.8,
+    surface_omega: 1.8,
+    closure: Closure::Conservative,
+    tangents: Tangents::Node,
+    stencil_radius: 3.08,
+    newton_iterations: 1,
+    project_every: 4,
+    sweeps: 1,
+    relaxation: 0.85,
+    anchor_weight: 1e4,
+    repair: 1.0,
+    second_projection: false,
+};
+
+/// Motion needs little numerical damping, which only the inside of a body can do without.
+const MOVING: Settings = Settings { omega: 1.95, surface_omega: 1.5, ..DEFAULT };
+
+const PAPER: Settings = Settings {
+    closure: Closure::Interpolated,
+    tangents: Tangents::LeastSquares,
+    newton_iterations: 3,
+    project_every: 20,
+    sweeps: 10,
+    relaxation: 2.0 / 3.0,
+    anchor_weight: 1.0,
+    second_projection: true,
+    ..DEFAULT
+};
+
+impl Scheme {
+    fn settings(&self, is_static: bool, reader: Reader<'_>) -> Result<Settings> {
+        let base = match self.preset {
+            Preset::Paper => PAPER,
+            Preset::Default if is_static => DEFAULT,
+            Preset::Default => MOVING,
+        };
+        let real = |field, given: &Option<Number>, range, base| {
+            given.as_ref().map_or(Ok(base), |n| reader.within(field, n, range))
+        };
+        let whole = |field, given: &Option<Number>, range, base| {
+            given.as_ref().map_or(Ok(base), |n| reader.count(field, n, range))
+        };
+        let omega = real("omega", &self.omega, 0.1..=2.0, base.omega)?;
+        let surface_omega = if self.omega.is_some() { omega } else { base.surface_omega };
+        let speed = self
+            .lattice_speed
+            .as_ref()
+            .map(|n| reader.positive("lattice_speed", n, Dimension::VELOCITY));
+        Ok(Settings {
+            lattice_speed: speed.transpose()?,
+            omega,
+            surface_omega: real("surface_omega", &self.surface_omega, 0.1..=2.0, surface_omega)?,
+            closure: self.closure.unwrap_or(base.closure),
+            tangents: self.tangents.unwrap_or(base.tangents),
+            stencil_radius: real(
+                "stencil_radius",
+                &self.stencil_radius,
+                1.5..=6.0,
+                base.stencil_radius,
+            )?,
+            newton_iterations: whole(
+                "newton_iterations",
+                &self.newton_iterations,
+                1..=50,
+                base.newton_iterations,
+            )?,
+            project_every: whole(
+                "project_every",
+                &self.project_every,
+                0..=1000,
+                base.project_every,
+            )?,
+            sweeps: whole("sweeps", &self.sweeps, 1..=1000, base.sweeps)?,
+            relaxation: real("relaxation", &self.relaxation, 0.01..=1.0, base.relaxation)?,
+            anchor_weight: real(
+                "anchor_weight",
+                &self.anchor_weight,
+                0.0..=1e6,
+                base.anchor_weight,
+            )?,
+            repair: real("repair", &self.repair, 0.0..=1.0, base.repair)?,
+            second_projection: self.second_projection.unwrap_or(base.second_projection),
+        })
+    }
+}
+
+pub(crate) fn plugin(app: &mut App) {
+    app.scene_component_on::<Scheme, Body>().add_systems(Setup, resolve.in_set(SetupSet::Resolve));
+}
+
+fn resolve(
+    mut commands: Commands,
+    context: Res<Context>,
+    mut report: ResMut<Report>,
+    mut footprint: ResMut<piola_core::Footprint>,
+    body: Single<(&Name, Option<&Scheme>), With<Body>>,
+) -> Outcome {
+    let scheme = body.1.cloned().unwrap_or_default();
+    let settings = scheme.settings(context.is_static(), context.reader::<Scheme>(body.0))?;
+    if settings.project_every == 0 || settings.repair == 0.0 {
+        report.warn("with no projection the displacement can drift from the stress, and a nearly incompressible body can be far wrong");
+    }
+    footprint.add(crate::model::numbers_per_node(context.dim()));
+    commands.insert_resource(settings);
+    Ok(())
+}

@@ -1,0 +1,89 @@
+//! Populations from a displacement and a velocity, to second order.
+
+use piola_core::prelude::*;
+use piola_expr::gradient;
+use piola_geometry::Direction;
+
+use super::Builder;
+use super::traction::Solved;
+use crate::Mechanics;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Initial {
+    /// Puts the scene's initial state in the fields.
+    pub seed: PassId,
+    /// Starts the populations from the fields, for the current time step.
+    pub populate: PassId,
+    /// Forgets the surface's last solution.
+    pub forget: PassId,
+}
+
+impl Builder<'_> {
+    pub fn initial(&mut self, mechanics: &Mechanics, solved: &Solved) -> Initial {
+        let (model, dim) = (self.model, self.model.dim);
+        let start = mechanics.initial_displacement;
+        let slopes = Matrix(
+            start.0.map(|entry| Vector::from_slice(&gradient(entry, &inputs::position().0))),
+        );
+        let seed = Pass::new("start", Domain::NODES)
+            .store(model.displacement, &(start * (1.0 / model.scale.length)).entries(dim))
+            .store(
+                model.velocity,
+                &(mechanics.initial_velocity * (1.0 / model.scale.speed)).entries(dim),
+            )
+            .store(model.gradient, &slopes.entries(dim));
+        let forget = Pass::new("start", Domain::LINKS)
+            .store(solved.correction, &Vector::default().entries(dim));
+        let [seed, populate, forget] =
+            [seed, self.populate(), forget].map(|pass| self.engine.declare(pass));
+        Initial { seed, populate, forget }
+    }
+
+    /// Each population is its equilibrium less its rate of change along its path over `omega`, with
+    /// the time derivatives taken from the conservation law.
+    fn populate(&self) -> Pass {
+        let (model, dim, step) = (self.model, self.model.dim, self.model.step());
+        let state = model.stored();
+        let zeros = vec![Expr::zero(); dim * dim];
+        let grad_velocity = model.grad(self.engine, state.velocity, Matrix::default());
+        let along = |axis: usize| {
+            let gradient = Matrix::from_slice(
+                dim,
+                &model.differences(self.engine, &model.gradient.rows(), axis, &zeros),
+            );
+            (gradient, model.stress_change(state.gradient, gradient, Vector::axis(axis)))
+        };
+        let along: Vec<(Matrix, Matrix)> = (0..dim).map(along).collect();
+        let divergence: Vector = (0..dim).map(|axis| along[axis].1.column(axis)).sum();
+        let source = model.source(state.velocity);
+
+        let values =
+            model.rows(state.velocity * model.density - source * (0.5 * step), state.gradient);
+        let flux = model.flux(state.velocity, model.stress(state.gradient));
+        let rates = model.rows(divergence, grad_velocity);
+        let stress_rate = model.stress_change(state.gradient, grad_velocity, Vector::default());
+        let flux_rates = model.flux((divergence + source) * (1.0 / model.density), stress_rate);
+
+        let travel = model.displacement.vector() - state.velocity * (0.5 * step);
+        let mut pass = Pass::new("start", Domain::NODES).store(model.travel, &travel.entries(dim));
+        let (share, lag) = (0.5 / dim as f64, 1.0 / model.omega());
+        for way in Direction::all(dim) {
+            let (axis, sign) = (way.axis(), f64::from(way.sign()));
+            let slopes = model.rows(grad_velocity.column(axis) * model.density, along[axis].0);
+            let flux_slopes = model.flux(grad_velocity.column(axis), along[axis].1);
+            let population = |row: usize| {
+                let even = share * (values[row] - lag * step * rates[row])
+                    - lag * 0.5 * step * flux_slopes[row][axis];
+                let odd = 0.5 * step * (flux[row][axis] - lag * step * flux_rates[row][axis])
+                    - lag * share * slopes[row];
+                even + sign * odd
+            };
+            pass = pass.populate(
+                model.law,
+                way,
+                &(0..values.len()).map(population).collect::<Vec<_>>(),
+            );
+        }
+        pass
+    }
+}

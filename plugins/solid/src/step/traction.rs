@@ -1,0 +1,95 @@
+//! The deformation of the surface where it is not held.
+//!
+//! The tangential part comes from the body. The image of the normal is found by Newton's method, so
+//! that the stress there carries the traction.
+
+use piola_core::Gather;
+use piola_core::prelude::*;
+use rayon::prelude::*;
+
+use super::{Builder, at_half_step};
+use crate::Tangents;
+use crate::surface::Spot;
+
+/// The least share of its value that the volume ratio keeps in one iteration.
+const KEPT_VOLUME: f64 = 0.3;
+
+pub(super) struct Solved {
+    /// The displacement gradient at each cut point.
+    pub gradient: Field,
+    /// What the solution adds to the image of the normal, which is where the next one starts.
+    pub correction: Field,
+    pub passes: Vec<PassId>,
+}
+
+impl Builder<'_> {
+    pub fn traction(&mut self) -> Solved {
+        let (model, links, dim) = (self.model, self.links, self.model.dim);
+        let gradient = self.engine.field("surface gradient", Domain::LINKS, dim * dim);
+        let correction = self.engine.field("normal correction", Domain::LINKS, dim);
+        let (base, mut passes) = match self.settings.tangents {
+            Tangents::Node => (links.node.read_matrix(model.gradient.matrix()), Vec::new()),
+            Tangents::LeastSquares => self.fitted_gradient(),
+        };
+        let spot = Spot::of_link(links, model, base);
+        for group in
+            self.mesh.groups.iter().filter(|group| self.surface.hold(group.boundaries).is_none())
+        {
+            let traction = spot.evaluate(at_half_step(self.surface.traction(group.boundaries)));
+            let next =
+                self.newton(&spot, correction.vector(), traction * (1.0 / model.scale.stress()));
+            let pass = Pass::new("traction", Domain::LINKS)
+                .over(group.range.clone())
+                .store(correction, &next.entries(dim))
+                .store(gradient, &(base + next.outer(links.normal)).entries(dim));
+            passes.extend(std::iter::repeat_n(
+                self.engine.declare(pass),
+                self.settings.newton_iterations as usize,
+            ));
+        }
+        Solved { gradient, correction, passes }
+    }
+
+    /// One iteration. The volume ratio is linear in the correction, so the search along the step
+    /// that keeps it positive has a closed form.
+    fn newton(&self, spot: &Spot, last: Vector, traction: Vector) -> Vector {
+        let (model, dim) = (self.model, self.model.dim);
+        let f = Matrix::identity() + spot.gradient;
+        let (volume, area) = (f.determinant(), f.cofactor() * spot.normal);
+        let usable = (0.05 * volume).less(volume + last.dot(area));
+        let start = Vector::from_fn(dim, |i| usable.select(last[i], 0.0));
+
+        // Built on symbols, because the material may read the node's fields.
+        let (gradient, normal) = (crate::mechanics::gradient_symbol(), crate::Mechanics::normal());
+        let trial = Spot { gradient: spot.gradient + start.outer(spot.normal), ..*spot };
+        let residual =
+            Vector::from_slice(&trial.evaluate(model.stress(gradient) * normal).0[..dim])
+                - traction;
+        let flat_normal = Vector::from_slice(&normal.0[..dim]);
+        let stiffness =
+            Matrix(model.acoustic(gradient, flat_normal).0.map(|row| trial.evaluate(row)));
+        let step = -(stiffness.inverse() * residual);
+
+        let (room, loss) = ((1.0 - KEPT_VOLUME) * (volume + start.dot(area)), -step.dot(area));
+        start + step * room.less(loss).select(room / loss, 1.0)
+    }
+
+    /// The gradient at each cut point from a quadratic fit of the displacement.
+    fn fitted_gradient(&mut self) -> (Matrix, Vec<PassId>) {
+        let (mesh, dim, radius) = (self.mesh, self.model.dim, self.settings.stencil_radius);
+        let slopes = self.engine.field("fitted gradient", Domain::LINKS, dim * dim);
+        let mut free = vec![false; mesh.link_elements()];
+        for group in &mesh.groups {
+            free[group.range.clone()].fill(self.surface.hold(group.boundaries).is_none());
+        }
+        let stencil = |element: usize| match (free[element], mesh.link(element)) {
+            (true, link) => mesh.lattice.quadratic_fit(link.cut.point, link.node, radius),
+            (false, _) => Vec::new(),
+        };
+        let mut gather = Gather::new("tangents", self.model.travel, slopes);
+        for stencil in (0..free.len()).into_par_iter().map(stencil).collect::<Vec<_>>() {
+            gather.push(stencil.iter().map(|tap| (tap.node, tap.slope.to_array())));
+        }
+        (slopes.matrix().transpose(), vec![self.engine.declare_gather(gather)])
+    }
+}
