@@ -1,1 +1,56 @@
-//! x
+//! Soft solids under large deformation, simulated with no mesh.
+//!
+//! A program builds a simulation from the same components that a scene file lists:
+//!
+//! ```
+//! use piola::prelude::*;
+//!
+//! let mut simulation = Simulation::new(DefaultPlugins);
+//! simulation.set_resolution(Resolution::Cells(24.into()));
+//! let block = Shape::block([0.0, 0.0], [1.0, 0.5]);
+//! simulation.spawn("block", (Body::new(block), NeoHookean::young(1e6, 0.3), Density(1100.into())));
+//! simulation.spawn("clamp", (Boundary::new(Selector::Side(Side::XMin)), Fixed));
+//! let pull = Traction(Number::list([1e5, 0.0]));
+//! simulation.spawn("grip", (Boundary::new(Selector::Side(Side::XMax)), pull));
+//! simulation.run()?;
+//!
+//! let reaction = simulation.quantity("clamp", "force")?;
+//! assert!((reaction[0] + 5e4).abs() < 1.0);
+//! # Ok::<(), piola::Error>(())
+//! ```
+
+mod backends;
+mod cli;
+
+use bevy_app::{App, Plugin};
+pub use cli::main_with;
+pub use piola_core::{Error, ErrorKind, Result, Simulation};
+pub use {
+    bevy_app, bevy_ecs, piola_core as engine, piola_expr as expr, piola_geometry as geometry,
+    piola_output as output, piola_solid as solid,
+};
+
+/// What a program or a plugin usually needs.
+pub mod prelude {
+    pub use piola_core::prelude::*;
+    pub use piola_core::{
+        BackendChoice, Curve, ErrorKind, Follows, Precision, Ramp, Resolution, Run, Simulation,
+        Status,
+    };
+    pub use piola_geometry::{Selector, Shape, Side};
+    pub use piola_output::{Fields, History, OutputFolder, Picture, Probe, Sample};
+    pub use piola_solid::*;
+
+    pub use crate::DefaultPlugins;
+}
+
+/// The back ends and all built-in physics and output.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct DefaultPlugins;
+
+impl Plugin for DefaultPlugins {
+    fn build(&self, app: &mut App) {
+        app.insert_resource(piola_core::backend::OpenBackend(backends::open));
+        app.add_plugins((piola_solid::SolidPlugin, piola_output::OutputPlugin));
+    }
+}

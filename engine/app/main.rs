@@ -1,1 +1,5 @@
-fn main() {}
+//! The `piola` command.
+
+fn main() -> std::process::ExitCode {
+    piola::main_with(|_| {})
+}

@@ -129,6 +129,10 @@ impl Simulation {
 
     /// Builds the lattice and the initial state, unless that is done.
     pub fn setup(&mut self) -> Result {
+        self.start(Status::Running)
+    }
+
+    fn start(&mut self, status: Status) -> Result {
         if self.report().status() != Status::New {
             return self.guard(|_| Ok(()));
         }
@@ -146,8 +150,8 @@ impl Simulation {
             }
             world.resource_mut::<Context>().is_static = world.resource::<Run>().is_static();
             schedule::run(world, Setup)?;
-            world.resource_mut::<Report>().status = Status::Running;
-            sync(world)
+            world.resource_mut::<Report>().status = status;
+            if status == Status::Running { sync(world) } else { Ok(()) }
         })
     }
 
@@ -178,9 +182,7 @@ impl Simulation {
 
     /// Sets up, takes no step, and writes what is known.
     pub fn check(&mut self) -> Result {
-        if self.setup().is_ok() {
-            self.app.world_mut().resource_mut::<Report>().status = Status::Checked;
-        }
+        _ = self.start(Status::Checked);
         self.finish()
     }
 

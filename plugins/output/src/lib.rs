@@ -1,1 +1,42 @@
-//! Result files and pictures for Piola
+//! Probes, histories, samples, VTK files, pictures and the summary, as a plugin.
+//!
+//! Nothing is written unless the world has an [`OutputFolder`]. A thread of its own does the
+//! writing, and each file appears whole or not at all.
+
+mod folder;
+mod frames;
+mod grid;
+mod history;
+mod picture;
+mod points;
+mod probe;
+mod sample;
+mod summary;
+mod timer;
+mod vtk;
+mod writer;
+
+pub use folder::OutputFolder;
+pub use frames::{Fields, Picture};
+pub use history::History;
+use piola_core::prelude::*;
+pub use probe::Probe;
+pub use sample::Sample;
+pub use summary::summary;
+
+/// Measures and writes what a scene asks for.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct OutputPlugin;
+
+impl Plugin for OutputPlugin {
+    fn build(&self, app: &mut App) {
+        app.add_plugins((
+            folder::plugin,
+            probe::plugin,
+            history::plugin,
+            sample::plugin,
+            frames::plugin,
+            summary::plugin,
+        ));
+    }
+}

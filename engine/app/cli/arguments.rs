@@ -1,0 +1,109 @@
+//! What the command accepts.
+
+use std::path::PathBuf;
+
+use clap::{Args, Parser, Subcommand, ValueEnum};
+use piola_core::{BackendChoice, Precision, Simulation};
+
+/// Soft solids under large deformation, simulated with no mesh.
+#[derive(Debug, Parser)]
+#[command(
+    name = "piola",
+    version,
+    after_help = "Exit status: 0 finished, 2 bad input, 3 the run failed, 130 interrupted."
+)]
+pub(super) struct Arguments {
+    #[command(subcommand)]
+    pub command: Command,
+}
+
+#[derive(Debug, Subcommand)]
+pub(super) enum Command {
+    /// Run a scene
+    Run(Job),
+    /// Set a scene up, describe it and draw its boundaries, with no step
+    Check(Job),
+    /// Write a bundled example to NAME.ron; with no name, list them
+    New {
+        /// The example
+        name: Option<String>,
+    },
+    /// Time each stage of a step beside this machine's memory limit
+    Bench(Bench),
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Job {
+    /// The scene file
+    pub scene: PathBuf,
+    /// The folder for results [default: out/<scene name>]
+    #[arg(long, value_name = "DIR")]
+    pub out: Option<PathBuf>,
+    /// Change a parameter of the scene to a number, a formula or text
+    #[arg(long, value_name = "NAME=VALUE", value_parser = assignment)]
+    pub set: Vec<(String, String)>,
+    #[command(flatten)]
+    pub machine: Machine,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Bench {
+    /// The cells along each side of the cube
+    #[arg(long, default_value_t = 128, value_parser = clap::value_parser!(u16).range(8..))]
+    pub cells: u16,
+    /// Print JSON
+    #[arg(long)]
+    pub json: bool,
+    #[command(flatten)]
+    pub machine: Machine,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Machine {
+    /// Where to compute
+    #[arg(long, value_enum, default_value_t = BackendName::Auto)]
+    backend: BackendName,
+    /// The numbers to compute with
+    #[arg(long, value_enum, default_value_t = PrecisionName::F32)]
+    precision: PrecisionName,
+    /// The number of threads [default: all cores]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    threads: Option<u16>,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum BackendName {
+    Auto,
+    Cpu,
+    Gpu,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+enum PrecisionName {
+    F32,
+    F64,
+}
+
+fn assignment(text: &str) -> Result<(String, String), &'static str> {
+    let (name, value) = text.split_once('=').ok_or("write it as NAME=VALUE")?;
+    Ok((name.trim().to_string(), value.to_string()))
+}
+
+impl Machine {
+    pub fn apply(&self, simulation: &mut Simulation) {
+        if let Some(threads) = self.threads {
+            // The global pool, so that set-up and output keep to the limit as well.
+            _ = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
+        }
+        let options = simulation.options();
+        options.backend = match self.backend {
+            BackendName::Auto => BackendChoice::Auto,
+            BackendName::Cpu => BackendChoice::Cpu,
+            BackendName::Gpu => BackendChoice::Gpu,
+        };
+        options.precision = match self.precision {
+            PrecisionName::F32 => Precision::F32,
+            PrecisionName::F64 => Precision::F64,
+        };
+    }
+}

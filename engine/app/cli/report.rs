@@ -1,0 +1,135 @@
+//! What the command prints: results on standard output, errors on standard error.
+
+use std::io::{IsTerminal, Write};
+use std::path::Path;
+
+use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
+use indicatif::HumanBytes;
+use piola_core::{Discretization, Engine, Options};
+use serde_json::Value;
+
+use crate::{Error, Simulation};
+
+/// Prints to standard output. A closed pipe is the reader's choice, not a failure.
+pub(super) fn print(text: &str) {
+    _ = writeln!(std::io::stdout(), "{}", text.trim_end());
+}
+
+pub(super) fn print_error(error: &Error) {
+    let mut group = Group::with_title(Level::ERROR.primary_title(error.message()));
+    if let Some(location) = error.location() {
+        // One line is enough, and keeps a fault that spans a long formula short.
+        let line = location.text[location.span.clone()].lines().next().map_or(0, str::len);
+        let mark = AnnotationKind::Primary.span(location.span.start..location.span.start + line);
+        group =
+            group.element(Snippet::source(&*location.text).path(&location.file).annotation(mark));
+    }
+    let renderer =
+        if std::io::stderr().is_terminal() { Renderer::styled() } else { Renderer::plain() };
+    _ = writeln!(
+        std::io::stderr(),
+        "{}",
+        renderer.render(&[group.element(Level::HELP.message(error.help()))])
+    );
+}
+
+/// The size of the problem, and where it runs.
+pub(super) fn headline(simulation: &Simulation) -> String {
+    let world = simulation.world();
+    let (mesh, engine) = (world.resource::<Discretization>(), world.resource::<Engine>());
+    format!(
+        "{} nodes and {} cut links in {}D, on the {} ({}) in {}",
+        mesh.lattice.node_count(),
+        mesh.skin.links.len(),
+        mesh.dim(),
+        engine.backend_name().to_uppercase(),
+        engine.device(),
+        world.resource::<Options>().precision.name(),
+    )
+}
+
+/// A number to five digits; one that is negligible beside `largest` is zero.
+fn number(value: f64, largest: f64) -> String {
+    let rounded: f64 = format!("{value:.4e}").parse().unwrap_or(value);
+    match rounded.abs() {
+        size if size <= 1e-7 * largest => "0".to_string(),
+        1e-3..1e7 => rounded.to_string(),
+        _ => format!("{rounded:e}"),
+    }
+}
+
+fn spell(value: &Value) -> String {
+    match value {
+        Value::Array(entries) => {
+            let numbers = entries.iter().map(|entry| entry.as_f64().unwrap_or(f64::NAN));
+            let largest = numbers.clone().fold(0.0, |largest: f64, value| largest.max(value.abs()));
+            format!(
+                "[{}]",
+                numbers.map(|value| number(value, largest)).collect::<Vec<_>>().join(", ")
+            )
+        }
+        Value::Number(count) if count.is_i64() => count.to_string(),
+        other => number(other.as_f64().unwrap_or(f64::NAN), 0.0),
+    }
+}
+
+/// A line for each quantity that `wanted` picks.
+fn quantities(summary: &Value, wanted: impl Fn(&str) -> bool) -> String {
+    let entities = summary["entities"].as_object().into_iter().flatten();
+    let width = entities.clone().map(|entity| entity.0.chars().count()).max().unwrap_or(0);
+    let mut text = String::new();
+    for (entity, quantities) in entities {
+        let chosen =
+            quantities.as_object().into_iter().flatten().filter(|quantity| wanted(quantity.0));
+        for (k, (name, value)) in chosen.enumerate() {
+            text += &format!(
+                "  {:width$}  {name:13} {}\n",
+                if k == 0 { entity } else { "" },
+                spell(value)
+            );
+        }
+    }
+    text
+}
+
+pub(super) fn print_results(simulation: &Simulation, folder: &Path) {
+    let (summary, report, clock) =
+        (piola_output::summary(simulation.world()), simulation.report(), simulation.clock());
+    let outcome = match (report.status(), summary["numerics"]["settling_error"].as_f64()) {
+        (piola_core::Status::Interrupted, _) => {
+            format!("Interrupted at t = {}", number(clock.time(), 0.0))
+        }
+        (_, Some(error)) => format!("Settled to a relative error of about {error:.0e}"),
+        _ => format!("Reached t = {}", number(clock.time(), 0.0)),
+    };
+    let table = quantities(&summary, |name| {
+        !["links", "deformation_gradient", "cauchy_stress"].contains(&name)
+    });
+    print(&format!(
+        "{outcome} in {} steps and {:.2} s.\n{table}Results are in {}",
+        clock.step(),
+        report.seconds(),
+        folder.display()
+    ));
+}
+
+pub(super) fn print_check(simulation: &Simulation, folder: &Path) {
+    let (summary, clock) = (piola_output::summary(simulation.world()), simulation.clock());
+    let mut text = format!("{}.\n", headline(simulation));
+    text += &quantities(&summary, |name| ["volume", "area", "links"].contains(&name));
+    text += &format!("Spacing    {}\n", spell(&summary["numerics"]["spacing"]));
+    text += &format!("Time step  {}", number(clock.dt(), 0.0));
+    text += &clock.end().map_or(String::new(), |end| format!(", {:.0} steps", end / clock.dt()));
+    text += &format!(
+        "\nMemory     {}\n",
+        HumanBytes(simulation.world().resource::<Engine>().bytes() as u64)
+    );
+    text += &format!("Warnings   {}\n", simulation.report().warnings().len());
+    for warning in simulation.report().warnings() {
+        text += &format!("  {warning}\n");
+    }
+    print(&format!(
+        "{text}The boundaries are drawn in {}",
+        folder.join("boundaries.png").display()
+    ));
+}

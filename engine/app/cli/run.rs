@@ -1,0 +1,81 @@
+//! `piola run` and `piola check`.
+
+use std::path::{Path, PathBuf};
+use std::process::ExitCode;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
+
+use piola_core::Status;
+use piola_output::OutputFolder;
+use signal_hook::consts::{SIGINT, SIGTERM};
+
+use super::arguments::Job;
+use super::progress::Progress;
+use super::{Extend, new_simulation, report};
+use crate::{Result, Simulation};
+
+const INTERRUPTED: u8 = 130;
+
+impl Job {
+    fn folder(&self) -> PathBuf {
+        self.out
+            .clone()
+            .unwrap_or_else(|| Path::new("out").join(self.scene.file_stem().unwrap_or_default()))
+    }
+
+    /// The simulation keeps any error, and returns it when it is finished.
+    fn simulation(&self, extend: Extend) -> Simulation {
+        let mut simulation = new_simulation(extend);
+        self.machine.apply(&mut simulation);
+        // A mistyped scene name should not leave a folder behind.
+        if self.scene.exists() || self.out.is_some() {
+            simulation.app().insert_resource(OutputFolder::new(self.folder()));
+        }
+        _ = simulation.load(&self.scene);
+        for (name, value) in &self.set {
+            _ = simulation.set_parameter(name, value.as_str());
+        }
+        simulation
+    }
+}
+
+/// A flag that the first signal sets. A second one ends the process at once.
+fn interrupt_flag() -> Arc<AtomicBool> {
+    let flag = Arc::new(AtomicBool::new(false));
+    for signal in [SIGINT, SIGTERM] {
+        _ = signal_hook::flag::register_conditional_shutdown(
+            signal,
+            INTERRUPTED.into(),
+            flag.clone(),
+        );
+        _ = signal_hook::flag::register(signal, flag.clone());
+    }
+    flag
+}
+
+pub(super) fn run(job: &Job, extend: Extend) -> Result<ExitCode> {
+    let (mut simulation, interrupted) = (job.simulation(extend), interrupt_flag());
+    if simulation.setup().is_ok() {
+        tracing::info!("{}", report::headline(&simulation));
+        let mut progress = Progress::new();
+        while !interrupted.load(Ordering::Relaxed)
+            && matches!(simulation.step(4), Ok(Status::Running))
+        {
+            progress.show(&simulation);
+        }
+    }
+    simulation.finish()?;
+    report::print_results(&simulation, &job.folder());
+    Ok(if simulation.report().status() == Status::Interrupted {
+        ExitCode::from(INTERRUPTED)
+    } else {
+        ExitCode::SUCCESS
+    })
+}
+
+pub(super) fn check(job: &Job, extend: Extend) -> Result<ExitCode> {
+    let mut simulation = job.simulation(extend);
+    simulation.check()?;
+    report::print_check(&simulation, &job.folder());
+    Ok(ExitCode::SUCCESS)
+}

@@ -1,0 +1,90 @@
+//! The faces of the body that a picture shows.
+
+use glam::Vec3;
+use piola_geometry::{Direction, Node};
+use rustc_hash::FxHashMap;
+
+use crate::grid::Grid;
+
+/// Quadrilaterals with shared corners. An edge of a plane body repeats its two ends.
+#[derive(Default)]
+pub(super) struct Facets {
+    /// The grid's number for each corner.
+    pub points: Vec<u32>,
+    /// Measured from the middle of the body, in units of its size.
+    pub positions: Vec<Vec3>,
+    pub quads: Vec<[usize; 4]>,
+    /// The cut link that each of the first quadrilaterals stands for.
+    pub faces: Vec<(Node, Direction)>,
+}
+
+impl Facets {
+    fn new(
+        grid: &Grid,
+        quads: impl Iterator<Item = [u32; 4]>,
+        moved: impl Fn(u32) -> Vec3,
+    ) -> Facets {
+        let (mut facets, mut numbers) = (Facets::default(), FxHashMap::default());
+        let (middle, size) = (grid.mesh.skin.bounds.center(), grid.mesh.length());
+        for quad in quads {
+            let corners = quad.map(|point| {
+                *numbers.entry(point).or_insert_with(|| {
+                    facets.points.push(point);
+                    facets.positions.push(
+                        ((grid.position(point) - middle + moved(point).as_dvec3()) / size)
+                            .as_vec3(),
+                    );
+                    facets.points.len() - 1
+                })
+            });
+            facets.quads.push(corners);
+        }
+        facets
+    }
+
+    /// The cells of a plane body.
+    pub fn plane(grid: &Grid, moved: impl Fn(u32) -> Vec3) -> Facets {
+        let corners = |node: Node| {
+            let mut points = grid.cell(node);
+            [(); 4].map(|()| points.next().unwrap_or_default())
+        };
+        Facets::new(grid, grid.mesh.lattice.nodes().map(corners), moved)
+    }
+
+    /// The whole surface.
+    pub fn surface(grid: &Grid, moved: impl Fn(u32) -> Vec3) -> Facets {
+        Facets::part(grid, |_| true, std::iter::empty(), moved)
+    }
+
+    /// The half of the body that is further from `eye`, cut so that the section is large.
+    pub fn cut_open(grid: &Grid, eye: Vec3, moved: impl Fn(u32) -> Vec3) -> Facets {
+        let (lattice, bounds) = (&*grid.mesh.lattice, grid.mesh.skin.bounds);
+        // The cut along Y faces the eye best, so another must be clearly larger.
+        let axis = (bounds.size() * glam::DVec3::new(1.3, 1.0, 1.5)).min_position();
+        let way = Direction::new(axis, eye[axis] > 0.0);
+        let kept = |node: Node| (lattice.position(node) - bounds.center()).dot(way.vector()) <= 0.0;
+        let section = lattice.nodes().filter(|&node| {
+            kept(node) && lattice.neighbour(node, way).is_some_and(|next| !kept(next))
+        });
+        const FACES: [[usize; 4]; 6] =
+            [[1, 2, 6, 5], [0, 4, 7, 3], [3, 7, 6, 2], [0, 1, 5, 4], [4, 5, 6, 7], [0, 3, 2, 1]];
+        let face = |node: Node| {
+            let points: Vec<u32> = grid.cell(node).collect();
+            FACES[way.index()].map(|corner| points[corner])
+        };
+        Facets::part(grid, kept, section.map(face), moved)
+    }
+
+    fn part(
+        grid: &Grid,
+        kept: impl Fn(Node) -> bool,
+        section: impl Iterator<Item = [u32; 4]>,
+        moved: impl Fn(u32) -> Vec3,
+    ) -> Facets {
+        let links = || grid.mesh.skin.links.iter().filter(|link| kept(link.node));
+        let outer =
+            links().map(|link| std::array::from_fn(|k| link.corners()[k % link.corners().len()]));
+        let faces = links().map(|link| (link.node, link.direction)).collect();
+        Facets { faces, ..Facets::new(grid, outer.chain(section), moved) }
+    }
+}
