@@ -78,7 +78,7 @@ impl<R: Real> Cpu<R> {
                     parts.iter().fold(kind.identity(), |total, part| kind.combine(total, part[k]))
                 };
                 compiled.totals = kinds.iter().enumerate().map(total).collect();
-                if let Some((law, _)) = plans[0].collision {
+                if let (Some(law), Some(_)) = (plans[0].streamed, &plans[0].collision) {
                     self.memory.parities[law] ^= 1;
                 }
             }
@@ -120,8 +120,9 @@ impl<R: Real> Backend for Cpu<R> {
             }
             Declaration::Kernel(kernel) => {
                 let programs = [&kernel.general].into_iter().chain(&kernel.interior);
-                let plans: Box<[Plan]> =
-                    programs.map(|program| Plan::new(&kernel, program)).collect();
+                let plans: Box<[Plan]> = programs
+                    .map(|program| Plan::new(&kernel, program, &self.memory.layout.lattice))
+                    .collect();
                 let tasks = kernel
                     .range
                     .clone()

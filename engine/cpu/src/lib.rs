@@ -1,8 +1,8 @@
 //! The back end that runs passes on the processor, in SIMD and on all threads.
 //!
 //! A kernel works on blocks of 64 elements. It loads their inputs into registers, runs its tape one
-//! operation at a time over the whole block, and stores the results. The loops have fixed lengths,
-//! so the compiler vectorises them; each is built for AVX-512, AVX2, SSE and NEON, and the widest
+//! operation at a time over the whole block, and stores the results. Each loop is
+//! built for AVX-512, AVX2, SSE and NEON, and the widest
 //! that the machine has is chosen at run time. Work is cut into tasks that do not depend on the
 //! number of threads, so neither do the results.
 

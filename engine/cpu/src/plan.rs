@@ -1,10 +1,16 @@
 //! A kernel's program, with its loads and stores grouped by the memory that they touch.
 
 use piola_core::backend::{Kernel, Place, Program, Reduction, Source, Target, Value};
-use piola_expr::{Instruction, Op, Register};
+use piola_expr::{Instruction, Op};
+use piola_geometry::Lattice;
+
+use crate::tasks::WIDTH;
+
+/// Where a register starts, in numbers from the first.
+pub(crate) type Offset = u32;
 
 /// Rows of one field or law, and their registers.
-pub(crate) type Rows = Vec<(usize, Register)>;
+pub(crate) type Rows = Vec<(usize, Offset)>;
 
 /// What one thread does to a block.
 #[derive(Debug)]
@@ -12,15 +18,17 @@ pub(crate) struct Plan {
     pub program: Program,
     /// Each source has row 0, and stands for all the rows beside it.
     pub loads: Vec<(Source, Rows)>,
-    pub operations: Vec<(Op, Register, [Register; 3])>,
+    pub operations: Vec<(Op, Offset, [Offset; 3])>,
     pub stores: Vec<(Target, Rows)>,
-    pub reductions: Vec<(Reduction, Register)>,
-    /// The law, and the registers of the collision's terms.
-    pub collision: Option<(usize, Vec<Register>)>,
+    pub reductions: Vec<(Reduction, Offset)>,
+    /// The law that is collided or, failing that, summed.
+    pub streamed: Option<usize>,
+    /// The registers of the collision's terms, with the flux along the lane axis first in each row.
+    pub collision: Option<Vec<Offset>>,
     pub registers: usize,
 }
 
-fn add<K: PartialEq>(groups: &mut Vec<(K, Rows)>, (key, row): (K, usize), register: Register) {
+fn add<K: PartialEq>(groups: &mut Vec<(K, Rows)>, (key, row): (K, usize), register: Offset) {
     match groups.iter_mut().find(|group| group.0 == key) {
         Some(group) => group.1.push((row, register)),
         None => groups.push((key, vec![(row, register)])),
@@ -51,20 +59,22 @@ fn split_target(target: Target) -> (Target, usize) {
 
 impl Plan {
     /// All loads come first, each into a register of its own.
-    pub fn new(kernel: &Kernel, program: &Program) -> Plan {
+    pub fn new(kernel: &Kernel, program: &Program, lattice: &Lattice) -> Plan {
+        let offset = |register: usize| (register * WIDTH) as Offset;
         let tape = &program.tape;
-        let mut current: Vec<Register> = (0..tape.registers as Register).collect();
+        let mut current: Vec<Offset> = (0..tape.registers).map(offset).collect();
         let (mut loads, mut operations, mut registers) = (Vec::new(), Vec::new(), tape.registers);
         for &instruction in &tape.instructions {
             match instruction {
                 Instruction::Load(to, symbol) => {
-                    current[to as usize] = registers as Register;
-                    add(&mut loads, split_source(Source::of(symbol)), registers as Register);
+                    current[to as usize] = offset(registers);
+                    add(&mut loads, split_source(Source::of(symbol)), offset(registers));
                     registers += 1;
                 }
                 Instruction::Apply(to, op, from) => {
-                    operations.push((op, to, from.map(|register| current[register as usize])));
-                    current[to as usize] = to;
+                    let from = from.map(|register| current[register as usize]);
+                    current[to as usize] = offset(to as usize);
+                    operations.push((op, current[to as usize], from));
                 }
             }
         }
@@ -77,13 +87,22 @@ impl Plan {
             add(&mut stores, split_target(target), register);
         }
         let reductions = kernel.reductions.iter().copied().zip(outputs.by_ref()).collect();
-        let collision = kernel.collides.map(|law| (law, outputs.collect()));
+        let mut collision: Option<Vec<Offset>> = kernel.collides.map(|_| outputs.collect());
+        for row in collision.iter_mut().flat_map(|terms| terms[3..].chunks_mut(1 + lattice.dim())) {
+            row[1..].rotate_left(lattice.lane_axis());
+        }
+        let summed = loads.iter().find_map(|load| match load.0.value {
+            Value::Moment(law, _) => Some(law),
+            _ => None,
+        });
+        let streamed = kernel.collides.or(summed);
         Plan {
             program: program.clone(),
             loads,
             operations,
             stores,
             reductions,
+            streamed,
             collision,
             registers,
         }
@@ -95,7 +114,7 @@ impl Plan {
             .loads
             .iter()
             .map(|load| load.1.len() * if load.0.place == Place::Here { 2 } else { 8 });
-        let collision = self.collision.iter().map(|collision| 4 * collision.1.len());
+        let collision = self.collision.iter().map(|collision| 4 * collision.len());
         self.operations.len() + gathers.chain(collision).sum::<usize>()
     }
 }

@@ -6,10 +6,12 @@
 
 mod conditions;
 mod control;
+mod feet;
 mod material;
 mod mechanics;
 mod model;
 mod observables;
+mod patches;
 mod reactions;
 mod scheme;
 mod step;

@@ -19,6 +19,7 @@ pub(crate) struct Reactions {
     boundaries: Vec<Entity>,
     /// Their totals add up to the forces in statics.
     passes: Vec<PassId>,
+    follow: Option<PassId>,
     inertia: Option<Inertia>,
     /// The size of the lattice's unit of force.
     unit: f64,
@@ -115,6 +116,7 @@ pub(crate) fn compose(
         previous: None,
     });
     commands.insert_resource(Reactions {
+        follow: patches.follow,
         passes: passes.into_iter().map(|pass| engine.declare(pass)).collect(),
         inertia,
         unit: model.scale.stress() * mesh.face_area(),
@@ -167,7 +169,8 @@ fn collect(
     (model, surface, clock): (Res<Model>, Res<Surface>, Res<Clock>),
     mut quantities: Query<&mut Quantities>,
 ) -> Outcome {
-    let Reactions { boundaries, passes, inertia, unit, latest } = reactions.into_inner();
+    let Reactions { boundaries, passes, follow, inertia, unit, latest } = reactions.into_inner();
+    engine.record_all(follow.as_slice());
     engine.record_all(passes);
     latest.fill(0.0);
     for &pass in passes.iter() {

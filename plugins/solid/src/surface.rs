@@ -1,15 +1,12 @@
 //! The supports and loads of the surface, laid out on cut links and on patches.
 
-use std::collections::BTreeMap;
-use std::ops::Range;
-
 use piola_core::prelude::*;
 use piola_core::{BoundaryBit, Index, LoadFactor};
-use piola_geometry::{LANES, Share};
 
 use crate::Mechanics;
 use crate::mechanics::gradient_symbol;
 use crate::model::{Model, ramped};
+use crate::patches::Patches;
 
 /// A support or a load of one boundary, in the scene's units and with its load factor in place.
 #[derive(Clone, Copy, Debug)]
@@ -65,25 +62,13 @@ impl Spot {
     }
 }
 
-/// The loaded shares of thin cells, grouped by the boundaries that they belong to.
-#[derive(Clone, Debug)]
-pub(crate) struct Patches {
-    pub domain: Domain,
-    pub groups: Vec<(u64, Range<usize>)>,
-    /// The link of each patch.
-    pub links: Vec<u32>,
-    pub spot: Spot,
-    /// In cells.
-    pub area: Expr,
-    /// From the node to the patch, in cells.
-    pub offset: Vector,
-}
-
 #[derive(Resource, Clone, Debug)]
 pub(crate) struct Surface {
     pub holds: Vec<Term>,
     pub tractions: Vec<Term>,
     pub patches: Patches,
+    /// What the surface adds to the image of its normal, at each cut point that is not held.
+    pub correction: Field,
     /// The partner and the area of each wall of a link's thin cell.
     pub walls: Vec<(Index, Vector)>,
 }
@@ -155,7 +140,8 @@ pub(crate) fn compose(
             ));
         }
     }
-    let patches = patches(&mesh, &model, &mut engine, bits(&tractions), held);
+    let correction = engine.field("normal correction", Domain::LINKS, model.dim);
+    let patches = Patches::new(&tractions, held, correction, &model, &mesh, &mut engine);
     let wall = |j: usize| {
         let wall = |element: usize| mesh.cell(element).walls[j];
         let partners = (0..mesh.link_elements()).map(|element| wall(element).partner).collect();
@@ -165,66 +151,6 @@ pub(crate) fn compose(
         (engine.index(Domain::LINKS, Domain::NODES, partners), area.vector())
     };
     let walls = (0..2 * (model.dim - 1)).map(wall).collect();
-    commands.insert_resource(Surface { holds, tractions, patches, walls });
+    commands.insert_resource(Surface { holds, tractions, patches, correction, walls });
     Ok(())
-}
-
-fn patches(
-    mesh: &Discretization,
-    model: &Model,
-    engine: &mut Engine,
-    loaded: u64,
-    held: u64,
-) -> Patches {
-    let mut members: BTreeMap<u64, Vec<(usize, Share)>> = BTreeMap::new();
-    for element in mesh.links() {
-        for share in mesh
-            .cell(element)
-            .shares
-            .iter()
-            .filter(|s| s.boundaries & loaded != 0 && s.boundaries & held == 0)
-        {
-            members.entry(share.boundaries & loaded).or_default().push((element, *share));
-        }
-    }
-    let (mut all, mut groups) = (Vec::new(), Vec::new());
-    for (boundaries, shares) in members {
-        groups.push((boundaries, all.len()..all.len() + shares.len()));
-        all.extend(&shares);
-        all.resize(all.len().next_multiple_of(LANES), shares[0]);
-    }
-    let (domain, lattice) = (engine.list(all.len()), &mesh.lattice);
-    let link = |k: usize| mesh.link(all[k].0);
-    let behind = |k: usize| lattice.neighbour(link(k).node, link(k).direction.opposite());
-    let node = engine.index(domain, Domain::NODES, (0..all.len()).map(|k| link(k).node).collect());
-    let inner = engine.index(
-        domain,
-        Domain::NODES,
-        (0..all.len()).map(|k| behind(k).unwrap_or(link(k).node)).collect(),
-    );
-    let offset = |k: usize| (all[k].1.point - lattice.position(link(k).node)) / mesh.spacing();
-    let offset =
-        engine.field_from("patch offset", domain, model.dim, |k, axis| offset(k)[axis]).vector();
-    let point = engine
-        .field_from("patch point", domain, model.dim, |k, axis| all[k].1.point[axis])
-        .vector();
-    let normal = engine
-        .field_from("patch normal", domain, model.dim, |k, axis| all[k].1.normal[axis])
-        .vector();
-    let area = engine.field_from("patch area", domain, 1, |k, _| all[k].1.area).row(0);
-    let fraction = engine.field_from("patch fraction", domain, 1, |k, _| link(k).fraction).row(0);
-
-    // A load that follows the surface needs the stretch there, not that of the node within.
-    let [near, far] = [node, inner].map(|index| index.read_matrix(model.gradient.matrix()));
-    let displacement =
-        (node.read_vector(model.travel.vector()) + near * offset) * model.scale.length;
-    let spot = Spot { node, point, normal, gradient: near + (near - far) * fraction, displacement };
-    Patches {
-        domain,
-        groups,
-        links: all.iter().map(|patch| patch.0 as u32).collect(),
-        spot,
-        area,
-        offset,
-    }
 }

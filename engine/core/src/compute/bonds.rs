@@ -11,7 +11,7 @@ use piola_geometry::{Direction, LANES, Lattice, Link, NO_CHUNK};
 
 /// The lattice, with the tables that every back end needs.
 ///
-/// The bonds on the high side of a chunk along an axis form the entry `axis * chunks + chunk`. A
+/// The bonds on the high side of a chunk along an axis form the entry `axis * stride + chunk`. A
 /// population is at `((slot * entries + entry) * rows + row) * LANES + lane`. With parity `p`, a
 /// node owns slot `p` of its high bonds and slot `1 - p` of its low ones.
 #[derive(Debug)]
@@ -22,6 +22,8 @@ pub struct Layout {
     /// For each chunk and axis, the entry of the chunk below, or a spare one if there is none.
     /// Along the lane axis only its last lane is a low bond; the others lie in the chunk's own entry.
     pub below: Vec<[u32; 3]>,
+    /// The entries from one axis to the next.
+    pub stride: usize,
     /// The number of entries.
     pub entries: usize,
     /// For each chunk, whether any of its cells is within two steps of the outside along an axis.
@@ -37,18 +39,22 @@ pub type Slot = u32;
 impl Layout {
     pub(crate) fn new(lattice: Arc<Lattice>, links: impl Iterator<Item = Link>) -> Layout {
         let (chunks, dim) = (lattice.chunks(), lattice.dim());
-        let mut entries = dim * chunks.len();
+        // Streams that start whole pages apart would compete for the same lines of the cache.
+        let stride = chunks.len().next_multiple_of(64) + 3;
+        let mut entries = dim * stride;
         let mut below = vec![[0; 3]; chunks.len()];
         for axis in 0..dim {
             for (chunk, below) in chunks.iter().zip(&mut below) {
                 below[axis] = match chunk.neighbours[Direction::new(axis, false).index()] {
                     NO_CHUNK => (entries, entries += 1).0 as u32,
-                    lower => (axis * chunks.len()) as u32 + lower,
+                    lower => (axis * stride) as u32 + lower,
                 };
             }
         }
         let near_surface = (0..chunks.len()).map(|chunk| !is_deep(&lattice, chunk)).collect();
-        let mut layout = Layout { lattice, below, entries, near_surface, links: Vec::new() };
+        let entries = entries.next_multiple_of(64) + 3 * dim;
+        let mut layout =
+            Layout { lattice, below, stride, entries, near_surface, links: Vec::new() };
         layout.links = links.map(|link| layout.link_slots(&link)).collect();
         layout
     }
@@ -56,7 +62,7 @@ impl Layout {
     /// Where a node leaves the population that moves in `direction`.
     fn slot(&self, node: u32, direction: Direction) -> Slot {
         let (chunk, lane, axis) = (node as usize / LANES, node % LANES as u32, direction.axis());
-        let high = (axis * self.lattice.capacity()) as u32 + node;
+        let high = (axis * self.stride * LANES) as u32 + node;
         let below = self.below[chunk][axis] * LANES as u32;
         match (direction.sign() > 0, axis == self.lattice.lane_axis(), lane) {
             (true, ..) => 2 * high,

@@ -1,163 +1,164 @@
 //! Summing, relaxing and streaming populations.
 
-use std::array::from_fn;
+use fearless_simd::prelude::*;
+use piola_geometry::{Direction, LANES};
 
-use piola_expr::Register;
-use piola_geometry::LANES;
-
-use super::memory::{Bonds, Memory};
-use super::tape::Registers;
-use crate::plan::Rows;
+use super::Work;
+use super::streams::{Bonds, Streams, axes, prefetch};
+use crate::plan::{Offset, Rows};
 use crate::real::Real;
-use crate::tasks::{Block, CHUNKS};
 
-/// The axes, with the lane axis first.
+/// Whether a row starts a cache line.
 #[inline(always)]
-fn axes<R, const D: usize>(memory: &Memory<R>) -> [usize; D] {
-    from_fn(|k| (memory.layout.lattice.lane_axis() + k) % D)
+fn starts_line<R>(row: usize) -> bool {
+    (row * LANES * size_of::<R>()).is_multiple_of(64)
 }
 
-/// # Safety
-/// The contract.
-#[inline(always)]
-pub(super) unsafe fn moments<R: Real, const D: usize>(
-    memory: &Memory<R>,
-    law: usize,
-    rows: &Rows,
-    block: &Block,
-    registers: Registers<R>,
-) {
-    let axes = axes::<R, D>(memory);
-    for (k, &chunk) in block.chunks().iter().enumerate() {
-        let bonds: [Bonds<R>; D] = from_fn(|j| memory.bonds(law, chunk as usize, axes[j]));
-        for &(row, register) in rows {
-            // SAFETY: the caller's.
-            unsafe {
-                let mut sum = [R::ZERO; LANES];
-                for j in 0..D {
-                    let (down, up) = (bonds[j].high.add(row).read(), bonds[j].low(row, j == 0));
-                    sum =
-                        from_fn(
-                            |l| if j == 0 { down[l] + up[l] } else { sum[l] + (down[l] + up[l]) },
-                        );
-                }
-                registers.at(register, k).write(sum);
-            }
-        }
-    }
-}
-
-/// `terms` are as [`Kernel::collides`](piola_core::backend::Kernel) lists them.
-///
-/// # Safety
-/// The contract.
-#[inline(always)]
-pub(super) unsafe fn collide<R: Real, const D: usize, const FUSED: bool>(
-    memory: &Memory<R>,
-    law: usize,
-    terms: &[Register],
-    block: &Block,
-    registers: Registers<R>,
-    ahead: &mut Prefetch,
-) {
-    let axes = axes::<R, D>(memory);
-    for (k, &chunk) in block.chunks().iter().enumerate() {
-        let bonds: [Bonds<R>; D] = from_fn(|j| memory.bonds(law, chunk as usize, axes[j]));
+impl<R: Real, S: Simd> Work<'_, R, S> {
+    /// The populations in the low bonds along axis number `j`.
+    ///
+    /// # Safety
+    /// The contract, for a row of the law.
+    #[inline(always)]
+    unsafe fn low<const D: usize>(self, bonds: &Bonds<R, D>, j: usize, row: usize) -> R::Lanes<S> {
         // SAFETY: the caller's.
         unsafe {
-            let [keep, even, odd] = from_fn(|term| registers.lanes(terms[term], k));
-            for (row, terms) in terms[3..].chunks_exact(1 + D).enumerate() {
-                ahead.advance();
-                let state = registers.lanes(terms[0], k);
-                let mean: [R; LANES] = from_fn(|l| even[l] * state[l]);
-                for j in 0..D {
-                    let flux = registers.lanes(*terms.get_unchecked(1 + axes[j]), k);
-                    let (down, up) = (bonds[j].high.add(row).read(), bonds[j].low(row, j == 0));
-                    let up = from_fn(|l| {
-                        odd[l].mul_add::<FUSED>(flux[l], keep[l].mul_add::<FUSED>(up[l], mean[l]))
-                    });
-                    let down = from_fn(|l| {
-                        (-odd[l])
-                            .mul_add::<FUSED>(flux[l], keep[l].mul_add::<FUSED>(down[l], mean[l]))
-                    });
-                    bonds[j].high.add(row).write(up);
-                    bonds[j].set_low(row, j == 0, down);
+            let stored = self.read(bonds.low[j].add(row));
+            if j == 0 {
+                self.splat(*bonds.edge.add(row * LANES)).slide::<{ LANES - 1 }>(stored)
+            } else {
+                stored
+            }
+        }
+    }
+
+    /// # Safety
+    /// The contract, for a row of the law.
+    #[inline(always)]
+    unsafe fn set_low<const D: usize>(
+        self,
+        bonds: &Bonds<R, D>,
+        j: usize,
+        row: usize,
+        values: R::Lanes<S>,
+    ) {
+        // SAFETY: the caller's. The last stored lane belongs to the next chunk, which is in this task.
+        unsafe {
+            let to = bonds.low[j].add(row);
+            if j == 0 {
+                self.write(to, values.slide::<1>(self.splat((*to)[LANES - 1])));
+                *bonds.edge.add(row * LANES) = values[0];
+            } else {
+                self.write(to, values);
+            }
+        }
+    }
+
+    /// Also asks for the populations of the block `ahead`.
+    ///
+    /// # Safety
+    /// The contract, and `streams` are this block's.
+    #[inline(always)]
+    pub(super) unsafe fn moments<const D: usize>(
+        self,
+        rows: &Rows,
+        streams: &Streams<R, D>,
+        ahead: Option<&Streams<R, D>>,
+    ) {
+        for k in 0..self.block.chunks().len() {
+            let bonds = streams.0[k];
+            for &(row, register) in rows {
+                if let Some(ahead) = ahead.filter(|_| starts_line::<R>(row)) {
+                    prefetch(&ahead.0[k].high, row);
+                    prefetch(&ahead.0[k].low, row);
+                }
+                // SAFETY: the caller's.
+                unsafe {
+                    let mut sum = self.read(bonds.high[0].add(row)) + self.low(&bonds, 0, row);
+                    for j in 1..D {
+                        sum += self.read(bonds.high[j].add(row)) + self.low(&bonds, j, row);
+                    }
+                    self.write(self.registers.at(register, k), sum);
                 }
             }
         }
     }
-}
 
-/// Asks for the next block's populations a little at a time, so that memory works while the
-/// processor computes.
-pub(super) struct Prefetch {
-    starts: [*const u8; 6 * CHUNKS],
-    count: usize,
-    /// The bytes at each start.
-    length: usize,
-    /// The start being fetched, and the bytes of it that are done.
-    next: (usize, usize),
-}
-
-impl Prefetch {
-    const LINE: usize = 64;
-
+    /// `terms` are as [`Kernel::collides`](piola_core::backend::Kernel) lists them.
+    ///
+    /// # Safety
+    /// The contract, and `streams` are this block's.
     #[inline(always)]
-    pub fn new<R: Real, const D: usize>(
-        memory: &Memory<R>,
-        law: Option<usize>,
-        block: Option<&Block>,
-    ) -> Prefetch {
-        let mut ahead =
-            Prefetch { starts: [std::ptr::null(); 6 * CHUNKS], count: 0, length: 0, next: (0, 0) };
-        // A law that fits in cache needs no help.
-        if let (Some(law), Some(block)) =
-            (law.filter(|&law| memory.laws[law].bytes() > 1 << 20), block)
-        {
-            ahead.length = memory.laws[law].rows * LANES * size_of::<R>();
-            for &chunk in block.chunks() {
-                for axis in 0..D {
-                    let bonds = memory.bonds(law, chunk as usize, axis);
-                    let low = if axis == memory.layout.lattice.lane_axis() {
-                        bonds.beside
-                    } else {
-                        bonds.below
-                    };
-                    ahead.starts[ahead.count..][..2]
-                        .copy_from_slice(&[bonds.high.cast(), low.cast()]);
-                    ahead.count += 2;
+    pub(super) unsafe fn collide<const D: usize>(
+        self,
+        terms: &[Offset],
+        streams: &Streams<R, D>,
+        ahead: Option<&Streams<R, D>>,
+    ) {
+        for k in 0..self.block.chunks().len() {
+            let bonds = streams.0[k];
+            // SAFETY: the caller's.
+            unsafe {
+                let (keep, even, odd) =
+                    (self.get(terms[0], k), self.get(terms[1], k), self.get(terms[2], k));
+                for (row, terms) in terms[3..].chunks_exact(1 + D).enumerate() {
+                    if let Some(ahead) = ahead {
+                        prefetch(
+                            if row % 2 == 0 { &ahead.0[k].high } else { &ahead.0[k].low },
+                            row,
+                        );
+                        if starts_line::<R>(1) {
+                            prefetch(
+                                if row % 2 == 1 { &ahead.0[k].high } else { &ahead.0[k].low },
+                                row,
+                            );
+                        }
+                    }
+                    let mean = even * self.get(terms[0], k);
+                    let (mut up, mut down) = ([mean; D], [mean; D]);
+                    for j in 0..D {
+                        let flux = self.get(terms[1 + j], k);
+                        up[j] = odd.mul_add(flux, keep.mul_add(self.low(&bonds, j, row), mean));
+                        down[j] = (-odd)
+                            .mul_add(flux, keep.mul_add(self.read(bonds.high[j].add(row)), mean));
+                    }
+                    for j in 0..D {
+                        self.set_low(&bonds, j, row, down[j]);
+                        self.write(bonds.high[j].add(row), up[j]);
+                    }
                 }
             }
         }
-        ahead
     }
 
-    /// Fetches two lines.
+    /// # Safety
+    /// The contract.
     #[inline(always)]
-    pub fn advance(&mut self) {
-        let (start, done) = self.next;
-        if start < self.count {
-            for line in 0..2 {
-                prefetch(self.starts[start].wrapping_add(done + line * Self::LINE));
+    pub(super) unsafe fn populate<const D: usize>(
+        self,
+        law: usize,
+        direction: Direction,
+        rows: &Rows,
+    ) {
+        let mut streams = Streams::<R, D>::empty();
+        streams.aim(self.memory, law, self.block);
+        let j = axes::<R, D>(self.memory)
+            .iter()
+            .position(|&axis| axis == direction.axis())
+            .unwrap_or(0);
+        for k in 0..self.block.chunks().len() {
+            for &(row, register) in rows {
+                // SAFETY: the caller's.
+                unsafe {
+                    let values =
+                        self.blend(self.block.masks[k], self.get(register, k), self.splat(R::ZERO));
+                    // What moves up has come in through the low bond.
+                    match direction.sign() {
+                        1 => self.set_low(&streams.0[k], j, row, values),
+                        _ => self.write(streams.0[k].high[j].add(row), values),
+                    }
+                }
             }
-            let done = done + 2 * Self::LINE;
-            self.next = if done < self.length { (start, done) } else { (start + 1, 0) };
         }
-    }
-
-    #[inline(always)]
-    pub fn finish(mut self) {
-        while self.next.0 < self.count {
-            self.advance();
-        }
-    }
-}
-
-#[inline(always)]
-fn prefetch(_address: *const u8) {
-    #[cfg(target_arch = "x86_64")]
-    // SAFETY: a prefetch never faults, and every x86-64 processor has it.
-    unsafe {
-        std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address.cast());
     }
 }

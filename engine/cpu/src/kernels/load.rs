@@ -1,122 +1,151 @@
 //! Filling registers from memory.
 
+use fearless_simd::prelude::*;
 use piola_core::backend::{Place, Source, Value};
 use piola_geometry::{Direction, LANES, Lattice, NO_CHUNK};
 
-use super::memory::{Memory, Storage};
-use super::store::masked;
-use super::tape::Registers;
-use super::{Lanes, collide};
+use super::Work;
+use super::memory::Storage;
+use super::streams::{Streams, prefetch_line};
 use crate::plan::Rows;
 use crate::real::Real;
-use crate::tasks::Block;
+use crate::tasks::CHUNKS;
 
-/// # Safety
-/// The contract.
-#[inline(always)]
-pub(super) unsafe fn load<R: Real, const D: usize>(
-    memory: &Memory<R>,
-    Source { value, place }: Source,
-    rows: &Rows,
-    block: &Block,
-    registers: Registers<R>,
-) {
-    let lattice = &*memory.layout.lattice;
-    let chunks = block.chunks().iter().map(|&chunk| chunk as usize).enumerate();
-    // SAFETY: the caller's. Index tables and link slots are padded to whole chunks with valid entries.
-    unsafe {
-        macro_rules! fill {
-            ($k:expr, |$row:pat_param| $lanes:expr) => {
-                for &($row, register) in rows {
-                    registers.at(register, $k).write($lanes);
-                }
-            };
-        }
-        macro_rules! pick {
-            ($k:expr, |$lane:ident| $start:expr) => {{
-                let starts: [*mut R; LANES] = std::array::from_fn(|$lane| $start);
-                fill!($k, |row| std::array::from_fn(|lane| starts[lane].add(row * LANES).read()));
-            }};
-        }
-        match (value, place) {
-            (Value::Moment(law, _), _) => {
-                collide::moments::<R, D>(memory, law, rows, block, registers)
+impl<R: Real, S: Simd> Work<'_, R, S> {
+    /// # Safety
+    /// The contract.
+    #[inline(always)]
+    pub(super) unsafe fn load<const D: usize>(self, Source { value, place }: Source, rows: &Rows) {
+        let (memory, registers) = (self.memory, self.registers);
+        let lattice = &*memory.layout.lattice;
+        // SAFETY: the caller's. Index tables and link slots are padded to whole chunks with valid entries.
+        unsafe {
+            macro_rules! fill {
+                (|$chunk:ident| $start:expr, |$shared:pat_param, $row:pat_param| $lanes:expr) => {
+                    for (k, &chunk) in self.block.chunks().iter().enumerate() {
+                        let $chunk = chunk as usize;
+                        let $shared = $start;
+                        for &($row, register) in rows {
+                            self.write(registers.at(register, k), $lanes);
+                        }
+                    }
+                };
             }
-            (Value::Field(id, _), Place::Here) => {
-                for (k, chunk) in chunks {
-                    let start = memory.fields[id].chunk(chunk);
-                    fill!(k, |row| start.add(row).read());
-                }
-            }
-            (Value::Field(id, _), Place::Beside(direction, steps)) => {
-                let field = &memory.fields[id];
-                match (direction.axis() == lattice.lane_axis(), direction.sign() * steps as i32) {
-                    (false, _) => {
-                        for (k, chunk) in chunks {
-                            match walk(lattice, chunk, direction, steps)
-                                .map(|next| field.chunk(next))
-                            {
-                                Some(start) => fill!(k, |row| start.add(row).read()),
-                                None => fill!(k, |_| [R::ZERO; LANES]),
+            macro_rules! pick {
+                ($table:expr, |$entry:ident| $start:expr) => {
+                    for (k, &chunk) in self.block.chunks().iter().enumerate() {
+                        let mut starts = [std::ptr::null_mut::<R>(); LANES];
+                        for (start, &$entry) in
+                            starts.iter_mut().zip(&$table[chunk as usize * LANES..][..LANES])
+                        {
+                            *start = $start;
+                        }
+                        for &(row, register) in rows {
+                            let to = &mut *registers.at(register, k);
+                            for lane in 0..LANES {
+                                to[lane] = starts[lane].add(row * LANES).read();
                             }
                         }
                     }
-                    (true, 1) => slide::<R, 1>(lattice, field, direction, rows, block, registers),
-                    (true, 2) => slide::<R, 2>(lattice, field, direction, rows, block, registers),
-                    (true, -1) => {
-                        slide::<R, { LANES - 1 }>(lattice, field, direction, rows, block, registers)
+                };
+            }
+            match (value, place) {
+                (Value::Moment(law, _), _) => {
+                    let mut streams = Streams::<R, D>::empty();
+                    streams.aim(memory, law, self.block);
+                    self.moments(rows, &streams, None);
+                }
+                (Value::Field(id, _), Place::Here) => {
+                    let field = &memory.fields[id];
+                    fill!(|chunk| field.chunk(chunk), |start, row| {
+                        prefetch_line(start.wrapping_add(row + 2 * CHUNKS * field.rows).cast());
+                        self.read(start.add(row))
+                    });
+                }
+                (Value::Field(id, _), Place::Beside(direction, steps)) => {
+                    let field = &memory.fields[id];
+                    match (direction.axis() == lattice.lane_axis(), direction.sign() * steps as i32)
+                    {
+                        (false, _) => fill!(
+                            |chunk| field.chunk_or_zeros(walk(lattice, chunk, direction, steps)),
+                            |start, row| self.read(start.add(row))
+                        ),
+                        (true, 1) => self.slide::<1>(field, direction, rows),
+                        (true, 2) => self.slide::<2>(field, direction, rows),
+                        (true, -1) => self.slide::<{ LANES - 1 }>(field, direction, rows),
+                        (true, _) => self.slide::<{ LANES - 2 }>(field, direction, rows),
                     }
-                    (true, _) => {
-                        slide::<R, { LANES - 2 }>(lattice, field, direction, rows, block, registers)
-                    }
+                }
+                (Value::Field(id, _), Place::Via(index)) => {
+                    let field = &memory.fields[id];
+                    pick!(memory.indices[index], |element| field.element(element as usize));
+                }
+                (Value::Outgoing(law, _) | Value::Partner(law, _), _) => {
+                    let which = usize::from(matches!(value, Value::Partner(..)));
+                    pick!(memory.layout.links, |slots| memory.link_population(
+                        law,
+                        slots[which],
+                        false
+                    ));
+                }
+                (Value::Inside, Place::Beside(direction, steps)) => {
+                    fill!(|chunk| mask_beside(lattice, chunk, direction, steps), |mask, _| self
+                        .blend(mask, self.splat(R::ONE), self.splat(R::ZERO)))
+                }
+                (Value::Coordinate(_), _) => {
+                    let index = if let Place::Via(index) = place {
+                        Some(&memory.indices[index])
+                    } else {
+                        None
+                    };
+                    fill!(|chunk| chunk, |chunk, axis| self
+                        .read(&coordinates(lattice, index, chunk, axis)));
+                }
+                (Value::Inside | Value::Uniform(_), _) => {
+                    unreachable!("the engine never has these loaded")
                 }
             }
-            (Value::Field(id, _), Place::Via(index)) => {
-                for (k, chunk) in chunks {
-                    let elements = &memory.indices[index][chunk * LANES..][..LANES];
-                    pick!(k, |lane| memory.fields[id].element(elements[lane] as usize));
+        }
+    }
+
+    /// Loads the lanes from `FROM` on of two chunks that follow each other: a chunk and its neighbour.
+    ///
+    /// # Safety
+    /// The contract.
+    #[inline(always)]
+    unsafe fn slide<const FROM: usize>(
+        self,
+        field: &Storage<R>,
+        direction: Direction,
+        rows: &Rows,
+    ) {
+        for (k, &chunk) in self.block.chunks().iter().enumerate() {
+            let own = field.chunk(chunk as usize);
+            let next = field.chunk_or_zeros(walk(
+                &self.memory.layout.lattice,
+                chunk as usize,
+                direction,
+                1,
+            ));
+            let (low, high) = if FROM < LANES / 2 { (own, next) } else { (next, own) };
+            for &(row, register) in rows {
+                // SAFETY: the caller's.
+                unsafe {
+                    let values = self.read(low.add(row)).slide::<FROM>(self.read(high.add(row)));
+                    self.write(self.registers.at(register, k), values);
                 }
-            }
-            (Value::Outgoing(law, _) | Value::Partner(law, _), _) => {
-                let which = usize::from(matches!(value, Value::Partner(..)));
-                for (k, chunk) in chunks {
-                    let slots = &memory.layout.links[chunk * LANES..][..LANES];
-                    pick!(k, |lane| memory.link_population(law, slots[lane][which], false));
-                }
-            }
-            (Value::Inside, Place::Beside(direction, steps)) => {
-                for (k, chunk) in chunks {
-                    let mask = mask_beside(lattice, chunk, direction, steps);
-                    fill!(k, |_| masked([R::ONE; LANES], mask));
-                }
-            }
-            (Value::Coordinate(_), Place::Via(index)) => {
-                for (k, chunk) in chunks {
-                    let nodes = &memory.indices[index][chunk * LANES..][..LANES];
-                    fill!(k, |axis| std::array::from_fn(|lane| R::from_f64(
-                        lattice.position(nodes[lane])[axis]
-                    )));
-                }
-            }
-            (Value::Coordinate(_), _) => {
-                for (k, chunk) in chunks {
-                    fill!(k, |axis| coordinates(lattice, chunk, axis));
-                }
-            }
-            (Value::Inside | Value::Uniform(_), _) => {
-                unreachable!("the engine never has these loaded")
             }
         }
     }
 }
 
 #[inline(always)]
-fn walk(lattice: &Lattice, mut chunk: usize, direction: Direction, steps: usize) -> Option<usize> {
-    for _ in 0..steps {
-        chunk = Some(lattice.chunks()[chunk].neighbours[direction.index()])
-            .filter(|&next| next != NO_CHUNK)? as usize;
+fn walk(lattice: &Lattice, chunk: usize, direction: Direction, steps: usize) -> Option<usize> {
+    let mut at = lattice.chunks()[chunk].neighbours[direction.index()];
+    if steps == 2 && at != NO_CHUNK {
+        at = lattice.chunks()[at as usize].neighbours[direction.index()];
     }
-    Some(chunk)
+    (at != NO_CHUNK).then_some(at as usize)
 }
 
 #[inline(always)]
@@ -132,42 +161,16 @@ fn mask_beside(lattice: &Lattice, chunk: usize, direction: Direction, steps: usi
     }
 }
 
-#[inline(always)]
-fn coordinates<R: Real>(lattice: &Lattice, chunk: usize, axis: usize) -> Lanes<R> {
-    let first = f64::from(lattice.chunks()[chunk].first[axis]) + 0.5;
-    let stride = f64::from(axis == lattice.lane_axis());
-    std::array::from_fn(|lane| R::from_f64((first + stride * lane as f64) * lattice.spacing()))
-}
-
-/// Loads the lanes from `FROM` on of two chunks that follow each other: a chunk and its neighbour.
-///
-/// # Safety
-/// The contract.
-#[inline(always)]
-unsafe fn slide<R: Real, const FROM: usize>(
+/// A coordinate of the nodes of a chunk, or of those that an index gives for it.
+fn coordinates<R: Real>(
     lattice: &Lattice,
-    field: &Storage<R>,
-    direction: Direction,
-    rows: &Rows,
-    block: &Block,
-    registers: Registers<R>,
-) {
-    for (k, &chunk) in block.chunks().iter().enumerate() {
-        let own = field.chunk(chunk as usize);
-        let next = walk(lattice, chunk as usize, direction, 1).map(|next| field.chunk(next));
-        for &(row, register) in rows {
-            // SAFETY: the caller's.
-            unsafe {
-                let (own, next) = (
-                    own.add(row).read(),
-                    next.map_or([R::ZERO; LANES], |next| next.add(row).read()),
-                );
-                let (low, high) = if FROM < LANES / 2 { (own, next) } else { (next, own) };
-                let lane = |lane: usize| {
-                    if lane + FROM < LANES { low[lane + FROM] } else { high[lane + FROM - LANES] }
-                };
-                registers.at(register, k).write(std::array::from_fn(lane));
-            }
-        }
-    }
+    index: Option<&Vec<u32>>,
+    chunk: usize,
+    axis: usize,
+) -> [R; LANES] {
+    std::array::from_fn(|lane| {
+        let element = chunk * LANES + lane;
+        let cell = lattice.cell(index.map_or(element as u32, |index| index[element]));
+        R::from_f64((f64::from(cell[axis]) + 0.5) * lattice.spacing())
+    })
 }

@@ -17,28 +17,29 @@ mod gather;
 mod load;
 mod memory;
 mod store;
+mod streams;
 mod tape;
 
 use std::cell::RefCell;
 
-use fearless_simd::{Level, Simd, dispatch};
+use fearless_simd::{Level, dispatch, prelude::*};
 pub(crate) use gather::gather;
 pub(crate) use memory::{Memory, Storage};
 use piola_core::Total;
-use piola_core::backend::{Reduction, Value};
+use piola_core::backend::Value;
 use piola_geometry::LANES;
 
-use self::collide::Prefetch;
-use self::tape::{Line, Registers};
-use crate::plan::Plan;
+use self::streams::Streams;
+use self::tape::{CacheLine, Registers};
+use crate::plan::{Offset, Plan};
 use crate::real::Real;
 use crate::tasks::{Block, Task};
 
-/// The numbers of one row of a chunk.
-type Lanes<R> = [R; LANES];
+/// The numbers of one row of a chunk, in memory.
+type Row<R> = [R; LANES];
 
 thread_local! {
-    static SCRATCH: RefCell<Vec<Line>> = RefCell::default();
+    static SCRATCH: RefCell<Vec<CacheLine>> = RefCell::default();
 }
 
 /// A pass that is ready for its tasks.
@@ -48,6 +49,55 @@ pub(crate) struct Launch<'a, R> {
     plans: &'a [Plan],
     invariants: Vec<Vec<R>>,
     level: Level,
+}
+
+/// One block on its way through a plan.
+#[derive(Clone, Copy)]
+struct Work<'a, R, S> {
+    simd: S,
+    memory: &'a Memory<R>,
+    block: &'a Block,
+    registers: Registers<R>,
+}
+
+impl<R: Real, S: Simd> Work<'_, R, S> {
+    /// # Safety
+    /// `from` can be read.
+    #[inline(always)]
+    unsafe fn read(self, from: *const Row<R>) -> R::Lanes<S> {
+        // SAFETY: the caller's.
+        R::Lanes::<S>::from_slice(self.simd, unsafe { &*from })
+    }
+
+    /// # Safety
+    /// `to` can be written.
+    #[inline(always)]
+    unsafe fn write(self, to: *mut Row<R>, values: R::Lanes<S>) {
+        // SAFETY: the caller's.
+        values.store_slice(unsafe { &mut *to });
+    }
+
+    /// The lanes of chunk `k` of a register.
+    ///
+    /// # Safety
+    /// The register exists.
+    #[inline(always)]
+    unsafe fn get(self, register: Offset, k: usize) -> R::Lanes<S> {
+        // SAFETY: the caller's.
+        unsafe { self.read(self.registers.at(register, k)) }
+    }
+
+    #[inline(always)]
+    fn splat(self, value: R) -> R::Lanes<S> {
+        R::Lanes::<S>::simd_from(self.simd, value)
+    }
+
+    /// `values` in the lanes whose bit is set, and `others` in the rest.
+    #[inline(always)]
+    fn blend(self, mask: u8, values: R::Lanes<S>, others: R::Lanes<S>) -> R::Lanes<S> {
+        <R::Lanes<S> as SimdBase<S>>::Mask::from_bitmask(self.simd, mask.into())
+            .select(values, others)
+    }
 }
 
 impl<'a, R: Real> Launch<'a, R> {
@@ -64,99 +114,67 @@ impl<'a, R: Real> Launch<'a, R> {
 
     /// Runs one task and returns its reductions.
     pub fn run(&self, task: &Task) -> Vec<Total> {
-        SCRATCH.with_borrow_mut(|scratch| {
-            dispatch!(self.level, simd => match (is_fused(simd), self.memory.layout.lattice.dim()) {
-                (true, 2) => self.blocks::<2, true>(task, scratch),
-                (true, _) => self.blocks::<3, true>(task, scratch),
-                (false, 2) => self.blocks::<2, false>(task, scratch),
-                (false, _) => self.blocks::<3, false>(task, scratch),
-            })
+        SCRATCH.with_borrow_mut(|scratch| match self.memory.layout.lattice.dim() {
+            2 => dispatch!(self.level, simd => self.blocks::<_, 2>(simd, task, scratch)),
+            _ => dispatch!(self.level, simd => self.blocks::<_, 3>(simd, task, scratch)),
         })
     }
 
     #[inline(always)]
-    fn blocks<const D: usize, const FUSED: bool>(
+    fn blocks<S: Simd, const D: usize>(
         &self,
+        simd: S,
         task: &Task,
-        scratch: &mut Vec<Line>,
+        scratch: &mut Vec<CacheLine>,
     ) -> Vec<Total> {
         let banks = Registers::<R>::banks(scratch, self.plans, &self.invariants);
         let mut totals: Vec<Total> =
             self.plans[0].reductions.iter().map(|r| r.0.identity()).collect();
-        let streamed = self.plans[0].loads.iter().find_map(|load| match load.0.value {
-            Value::Moment(law, _) => Some(law),
-            _ => None,
-        });
+        let law = self.plans[0].streamed;
+        let mut streams = [Streams::<R, D>::empty(); 2];
+        if let (Some(law), Some(first)) = (law, task.first()) {
+            streams[0].aim(self.memory, law, first);
+        }
         for (k, block) in task.iter().enumerate() {
             let variant = usize::from(block.interior).min(self.plans.len() - 1);
-            let (plan, registers) = (&self.plans[variant], banks[variant]);
+            let plan = &self.plans[variant];
+            let work = Work { simd, memory: self.memory, block, registers: banks[variant] };
+            let mut ahead = None;
+            if let (Some(law), Some(next)) = (law, task.get(k + 1)) {
+                streams[(k + 1) % 2].aim(self.memory, law, next);
+                ahead = Streams::<R, D>::need_prefetch(self.memory, law)
+                    .then_some(&streams[(k + 1) % 2]);
+            }
             // SAFETY: the contract.
             unsafe {
                 for (source, rows) in &plan.loads {
-                    load::load::<R, D>(self.memory, *source, rows, block, registers);
+                    match source.value {
+                        Value::Moment(id, _) if law == Some(id) => {
+                            work.moments(
+                                rows,
+                                &streams[k % 2],
+                                ahead.filter(|_| plan.collision.is_none()),
+                            );
+                        }
+                        _ => work.load::<D>(*source, rows),
+                    }
                 }
-                let mut ahead = Prefetch::new::<R, D>(self.memory, streamed, task.get(k + 1));
                 for &(op, to, from) in &plan.operations {
-                    ahead.advance();
-                    registers.apply::<FUSED>(op, to, from);
+                    work.registers.apply(simd, op, to, from);
                 }
                 for (target, rows) in &plan.stores {
-                    store::store(self.memory, *target, rows, block, registers);
+                    work.store::<D>(*target, rows);
                 }
                 for (total, &(kind, register)) in totals.iter_mut().zip(&plan.reductions) {
-                    *total = reduce(kind, *total, block, |k| registers.lanes(register, k));
+                    *total = work.reduce(kind, *total, register);
                 }
-                if let Some((law, terms)) = &plan.collision {
-                    collide::collide::<R, D, FUSED>(
-                        self.memory,
-                        *law,
-                        terms,
-                        block,
-                        registers,
-                        &mut ahead,
-                    );
+                if let Some(terms) = &plan.collision {
+                    work.collide(terms, &streams[k % 2], ahead);
                 }
-                ahead.finish();
             }
         }
         totals
     }
-}
-
-#[inline(always)]
-fn reduce<R: Real>(
-    kind: Reduction,
-    mut total: Total,
-    block: &Block,
-    values: impl Fn(usize) -> Lanes<R>,
-) -> Total {
-    let mut sums = [0.0; LANES];
-    for (k, &chunk) in block.chunks().iter().enumerate() {
-        let (values, mask) = (values(k), block.masks[k]);
-        if kind == Reduction::Sum {
-            let values = store::masked(values, mask);
-            (0..LANES).for_each(|lane| sums[lane] += values[lane].to_f64());
-        } else if !values.iter().fold(true, |all, &value| all & (value < R::from_f64(total.value)))
-        {
-            for lane in (0..LANES).filter(|lane| mask >> lane & 1 == 1) {
-                total = kind.combine(
-                    total,
-                    Total::new(values[lane].to_f64(), chunk * LANES as u32 + lane as u32),
-                );
-            }
-        }
-    }
-    total.value += sums.iter().sum::<f64>();
-    total
-}
-
-/// Whether the instruction set multiplies and adds in one step.
-#[inline(always)]
-fn is_fused<S: Simd>(simd: S) -> bool {
-    #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
-    return matches!(simd.level(), Level::Avx512(_) | Level::Avx2(_));
-    #[cfg(not(any(target_arch = "x86", target_arch = "x86_64")))]
-    return cfg!(target_arch = "aarch64") && !simd.level().is_fallback();
 }
 
 /// The name of the instruction set that kernels use.

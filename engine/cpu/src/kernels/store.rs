@@ -1,95 +1,107 @@
-//! Writing registers to memory.
+//! Writing registers to memory, and reducing them.
 
-use piola_core::backend::Target;
+use fearless_simd::prelude::*;
+use piola_core::Total;
+use piola_core::backend::{Reduction, Target};
 use piola_geometry::LANES;
 
-use super::Lanes;
-use super::memory::Memory;
-use super::tape::Registers;
-use crate::plan::Rows;
+use super::Work;
+use crate::plan::{Offset, Rows};
 use crate::real::Real;
-use crate::tasks::Block;
 
-#[inline(always)]
-fn blend<R: Real>(values: Lanes<R>, others: Lanes<R>, mask: u8) -> Lanes<R> {
-    std::array::from_fn(
-        |lane| if u32::from(mask) & 1 << lane != 0 { values[lane] } else { others[lane] },
-    )
-}
-
-/// The values, with zero in the lanes whose bit is clear.
-#[inline(always)]
-pub(super) fn masked<R: Real>(values: Lanes<R>, mask: u8) -> Lanes<R> {
-    blend(values, [R::ZERO; LANES], mask)
-}
-
-/// # Safety
-/// The contract.
-#[inline(always)]
-pub(super) unsafe fn store<R: Real>(
-    memory: &Memory<R>,
-    target: Target,
-    rows: &Rows,
-    block: &Block,
-    registers: Registers<R>,
-) {
-    if block.interior && matches!(target, Target::NearSurface(..)) {
-        return;
-    }
-    for (k, &chunk) in block.chunks().iter().enumerate() {
-        let (chunk, mask) = (chunk as usize, block.masks[k]);
-        // SAFETY: the caller's. Only lanes that hold an element are scattered.
-        unsafe {
-            macro_rules! scatter {
-                (|$element:ident| $start:expr) => {
-                    for lane in 0..mask.count_ones() as usize {
-                        let $element = chunk * LANES + lane;
-                        let start = $start;
+impl<R: Real, S: Simd> Work<'_, R, S> {
+    /// # Safety
+    /// The contract.
+    #[inline(always)]
+    pub(super) unsafe fn store<const D: usize>(self, target: Target, rows: &Rows) {
+        let (memory, block) = (self.memory, self.block);
+        if let Target::Population(law, _, direction) = target {
+            // SAFETY: the caller's.
+            return unsafe { self.populate::<D>(law, direction, rows) };
+        }
+        if block.interior && matches!(target, Target::NearSurface(..)) {
+            return;
+        }
+        for (k, &chunk) in block.chunks().iter().enumerate() {
+            let (chunk, mask) = (chunk as usize, block.masks[k]);
+            // SAFETY: the caller's. Only lanes that hold an element are scattered.
+            unsafe {
+                macro_rules! scatter {
+                    (|$element:ident| $start:expr) => {
+                        for lane in 0..mask.count_ones() as usize {
+                            let $element = chunk * LANES + lane;
+                            let start = $start;
+                            for &(row, register) in rows {
+                                start.add(row * LANES).write(
+                                    self.registers.at(register, k).cast::<R>().add(lane).read(),
+                                );
+                            }
+                        }
+                    };
+                }
+                match target {
+                    Target::Field(id, _) | Target::NearSurface(id, _) => {
+                        let start = memory.fields[id].chunk(chunk);
                         for &(row, register) in rows {
-                            start
-                                .add(row * LANES)
-                                .write(registers.at(register, k).cast::<R>().add(lane).read());
+                            let (to, values) = (start.add(row), self.get(register, k));
+                            // Lanes with no element keep what they have, which outside the body is zero.
+                            self.write(
+                                to,
+                                if mask == u8::MAX {
+                                    values
+                                } else {
+                                    self.blend(mask, values, self.read(to))
+                                },
+                            );
                         }
                     }
-                };
-            }
-            match target {
-                Target::Field(id, _) | Target::NearSurface(id, _) => {
-                    let start = memory.fields[id].chunk(chunk);
-                    for &(row, register) in rows {
-                        let (to, values) = (start.add(row), registers.lanes(register, k));
-                        // Lanes with no element keep what they have, which outside the body is zero.
-                        to.write(if mask == u8::MAX {
-                            values
-                        } else {
-                            blend(values, to.read(), mask)
-                        });
+                    Target::Scatter(id, _, index) => {
+                        scatter!(|element| memory.fields[id]
+                            .element(memory.indices[index][element] as usize));
                     }
-                }
-                Target::Scatter(id, _, index) => {
-                    scatter!(|element| memory.fields[id]
-                        .element(memory.indices[index][element] as usize));
-                }
-                Target::Incoming(law, _) => {
-                    scatter!(|element| memory.link_population(
-                        law,
-                        memory.layout.links[element][0],
-                        true
-                    ));
-                }
-                Target::Population(law, _, direction) => {
-                    let bonds = memory.bonds(law, chunk, direction.axis());
-                    let along_lanes = direction.axis() == memory.layout.lattice.lane_axis();
-                    for &(row, register) in rows {
-                        let values = masked(registers.lanes(register, k), mask);
-                        // What moves up has come in through the low bond.
-                        match direction.sign() {
-                            1 => bonds.set_low(row, along_lanes, values),
-                            _ => bonds.high.add(row).write(values),
-                        }
+                    Target::Incoming(law, _) => {
+                        scatter!(|element| memory.link_population(
+                            law,
+                            memory.layout.links[element][0],
+                            true
+                        ));
                     }
+                    Target::Population(..) => {}
                 }
             }
         }
+    }
+
+    /// Adds the block's values of a register to a total.
+    ///
+    /// # Safety
+    /// The register exists.
+    #[inline(always)]
+    pub(super) unsafe fn reduce(
+        self,
+        kind: Reduction,
+        mut total: Total,
+        register: Offset,
+    ) -> Total {
+        let mut sums = [0.0; LANES];
+        for (k, &chunk) in self.block.chunks().iter().enumerate() {
+            // SAFETY: the caller's.
+            let (values, mask) = (unsafe { self.get(register, k) }, self.block.masks[k]);
+            if kind == Reduction::Sum {
+                let values = self.blend(mask, values, self.splat(R::ZERO));
+                for lane in 0..LANES {
+                    sums[lane] += values[lane].to_f64();
+                }
+            } else if !values.simd_le(self.splat(R::from_f64(total.value))).all_true() {
+                for lane in (0..LANES).filter(|lane| mask >> lane & 1 == 1) {
+                    total = kind.combine(
+                        total,
+                        Total::new(values[lane].to_f64(), chunk * LANES as u32 + lane as u32),
+                    );
+                }
+            }
+        }
+        total.value += sums.iter().sum::<f64>();
+        total
     }
 }

@@ -1,16 +1,17 @@
 //! Registers, and the operations of a tape on them.
 
-use piola_expr::{Op, Register};
+use fearless_simd::prelude::*;
+use piola_expr::Op;
 
-use super::Lanes;
-use crate::plan::Plan;
+use super::Row;
+use crate::plan::{Offset, Plan};
 use crate::real::Real;
 use crate::tasks::WIDTH;
 
 /// A cache line of scratch space.
 #[derive(Clone, Copy)]
 #[repr(C, align(64))]
-pub(super) struct Line([u8; 64]);
+pub(super) struct CacheLine([u8; 64]);
 
 /// The registers of one plan on one thread.
 #[derive(Clone, Copy)]
@@ -21,14 +22,14 @@ impl<R: Real> Registers<R> {
     /// `scratch` is next used.
     #[inline(always)]
     pub fn banks(
-        scratch: &mut Vec<Line>,
+        scratch: &mut Vec<CacheLine>,
         plans: &[Plan],
         invariants: &[Vec<R>],
     ) -> [Registers<R>; 2] {
         let count: usize = plans.iter().map(|plan| plan.registers).sum();
-        let lines = count * size_of::<[R; WIDTH]>() / size_of::<Line>();
+        let lines = count * size_of::<[R; WIDTH]>() / size_of::<CacheLine>();
         if scratch.len() < lines {
-            scratch.resize(lines, Line([0; 64]));
+            scratch.resize(lines, CacheLine([0; 64]));
         }
         let first = scratch.as_mut_ptr().cast::<[R; WIDTH]>();
         let banks = [Registers(first), Registers(first.wrapping_add(plans[0].registers))];
@@ -43,41 +44,32 @@ impl<R: Real> Registers<R> {
 
     /// The lanes of chunk `k` of a register.
     #[inline(always)]
-    pub fn at(self, register: Register, k: usize) -> *mut Lanes<R> {
-        self.0.wrapping_add(register as usize).cast::<Lanes<R>>().wrapping_add(k)
-    }
-
-    /// # Safety
-    /// The register and the chunk exist.
-    #[inline(always)]
-    pub unsafe fn lanes(self, register: Register, k: usize) -> Lanes<R> {
-        // SAFETY: the caller's.
-        unsafe { self.at(register, k).read() }
+    pub fn at(self, register: Offset, k: usize) -> *mut Row<R> {
+        self.0.cast::<R>().wrapping_add(register as usize).cast::<Row<R>>().wrapping_add(k)
     }
 
     /// # Safety
     /// The registers exist, and `to` is none of `from`.
     #[inline(always)]
-    pub unsafe fn apply<const FUSED: bool>(self, op: Op, to: Register, [a, b, c]: [Register; 3]) {
-        let at = |register: Register| self.0.wrapping_add(register as usize);
+    pub unsafe fn apply<S: Simd>(self, simd: S, op: Op, to: Offset, [a, b, c]: [Offset; 3]) {
+        let at = |register: Offset| self.at(register, 0).cast::<[R; WIDTH]>();
         // SAFETY: the caller's.
-        unsafe { apply::<R, FUSED>(op, &mut *at(to), &*at(a), &*at(b), &*at(c)) }
+        unsafe { apply(simd, op, &mut *at(to), [&*at(a), &*at(b), &*at(c)]) }
     }
 }
 
 #[inline(always)]
-fn apply<R: Real, const FUSED: bool>(
-    op: Op,
-    to: &mut [R; WIDTH],
-    a: &[R; WIDTH],
-    b: &[R; WIDTH],
-    c: &[R; WIDTH],
-) {
+fn apply<R: Real, S: Simd>(simd: S, op: Op, to: &mut [R; WIDTH], [a, b, c]: [&[R; WIDTH]; 3]) {
+    let step = R::Line::<S>::LEN;
+    let (zero, one) =
+        (R::Line::<S>::simd_from(simd, R::ZERO), R::Line::<S>::simd_from(simd, R::ONE));
     macro_rules! each {
         (|$x:pat_param, $y:pat_param, $z:pat_param| $value:expr) => {
-            for k in 0..WIDTH {
-                let ($x, $y, $z) = (a[k], b[k], c[k]);
-                to[k] = $value;
+            for k in 0..WIDTH / step {
+                let $x = R::Line::<S>::from_slice(simd, &a[k * step..][..step]);
+                let $y = R::Line::<S>::from_slice(simd, &b[k * step..][..step]);
+                let $z = R::Line::<S>::from_slice(simd, &c[k * step..][..step]);
+                $value.store_slice(&mut to[k * step..][..step]);
             }
         };
     }
@@ -90,14 +82,14 @@ fn apply<R: Real, const FUSED: bool>(
         Op::Sub => each!(|x, y, _| x - y),
         Op::Mul => each!(|x, y, _| x * y),
         Op::Div => each!(|x, y, _| x / y),
-        Op::Min => each!(|x, y, _| if x < y { x } else { y }),
-        Op::Max => each!(|x, y, _| if x > y { x } else { y }),
-        Op::Less => each!(|x, y, _| if x < y { R::ONE } else { R::ZERO }),
-        Op::LessEq => each!(|x, y, _| if x <= y { R::ONE } else { R::ZERO }),
-        Op::Select => each!(|x, y, z| if x != R::ZERO { y } else { z }),
-        Op::MulAdd => each!(|x, y, z| x.mul_add::<FUSED>(y, z)),
-        Op::MulSub => each!(|x, y, z| x.mul_add::<FUSED>(y, -z)),
-        Op::NegMulAdd => each!(|x, y, z| (-x).mul_add::<FUSED>(y, z)),
+        Op::Min => each!(|x, y, _| x.simd_lt(y).select(x, y)),
+        Op::Max => each!(|x, y, _| y.simd_lt(x).select(x, y)),
+        Op::Less => each!(|x, y, _| x.simd_lt(y).select(one, zero)),
+        Op::LessEq => each!(|x, y, _| x.simd_le(y).select(one, zero)),
+        Op::Select => each!(|x, y, z| x.simd_eq(zero).select(z, y)),
+        Op::MulAdd => each!(|x, y, z| x.mul_add(y, z)),
+        Op::MulSub => each!(|x, y, z| x.mul_sub(y, z)),
+        Op::NegMulAdd => each!(|x, y, z| (-x).mul_add(y, z)),
         Op::Exp | Op::ExpM1 | Op::Ln | Op::Ln1p | Op::Sin | Op::Cos | Op::Pow | Op::Atan2 => {
             transcendental(op, to, a, b);
         }

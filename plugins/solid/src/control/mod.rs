@@ -4,6 +4,7 @@ mod audit;
 mod balance;
 mod free_pieces;
 mod guard;
+mod overlap;
 mod statics;
 
 pub(crate) use free_pieces::{FreePieces, hold_free_pieces};
@@ -14,6 +15,7 @@ use self::statics::Statics;
 
 pub(crate) fn compose(world: &mut World) -> Outcome {
     world.run_system_cached::<(), _, _>(guard::compose)?;
+    world.run_system_cached::<(), _, _>(overlap::compose)?;
     if world.resource::<Context>().is_static() {
         world.run_system_cached::<(), _, _>(statics::compose)?;
     }
@@ -27,7 +29,8 @@ pub(crate) fn plugin(app: &mut App) {
     let audit = (balance::check_values, balance::check_balance.run_if(settling));
     app.add_systems(Setup, audit.chain().in_set(SetupSet::Audit).run_if(solid));
     app.add_systems(Sync, free_pieces::measure.before(SyncSet::Collect).run_if(settling));
-    let check = (statics::measure.run_if(settling), guard::check.run_if(solid));
+    let check =
+        (statics::measure.run_if(settling), (guard::check, overlap::check).chain().run_if(solid));
     app.add_systems(Sync, check.chain().in_set(SyncSet::Check));
     app.add_systems(
         Sync,

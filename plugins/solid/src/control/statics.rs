@@ -174,16 +174,16 @@ pub(super) fn measure(
         guard.reported = Some(Trouble::Restless(totals[3].element));
     }
     if !statics.fixed {
-        statics.adapt(frequency, left, clock.time());
+        statics.adapt(frequency, clock.time());
     }
     Ok(())
 }
 
 impl Statics {
-    fn adapt(&mut self, frequency: f64, left: f64, time: f64) {
+    fn adapt(&mut self, frequency: f64, time: f64) {
         let wanted = 1.8 * frequency;
         // Late in a run the change is mostly short waves or noise, which say nothing of slow modes.
-        let may_rise = time < 1.5 * self.ramp || left > 1e-2;
+        let may_rise = time < self.ramp;
         if wanted < 0.85 * self.damping {
             self.damping = wanted.max(0.5 * self.damping);
         } else if may_rise && wanted > 1.3 * self.damping {

@@ -106,6 +106,7 @@ impl Builder<'_> {
         if patches.groups.is_empty() {
             return Vector::default();
         }
+        passes.extend(patches.follow);
         let on_patch = self.engine.field("patch load", patches.domain, dim);
         let on_link = self.engine.field("link load", Domain::LINKS, dim);
         let mut of_link = vec![Vec::new(); self.mesh.link_elements()];

@@ -5,7 +5,6 @@ use piola_expr::gradient;
 use piola_geometry::Direction;
 
 use super::Builder;
-use super::traction::Solved;
 use crate::Mechanics;
 
 #[derive(Clone, Copy, Debug)]
@@ -19,7 +18,7 @@ pub(crate) struct Initial {
 }
 
 impl Builder<'_> {
-    pub fn initial(&mut self, mechanics: &Mechanics, solved: &Solved) -> Initial {
+    pub fn initial(&mut self, mechanics: &Mechanics) -> Initial {
         let (model, dim) = (self.model, self.model.dim);
         let start = mechanics.initial_displacement;
         let slopes = Matrix(
@@ -33,7 +32,7 @@ impl Builder<'_> {
             )
             .store(model.gradient, &slopes.entries(dim));
         let forget = Pass::new("start", Domain::LINKS)
-            .store(solved.correction, &Vector::default().entries(dim));
+            .store(self.surface.correction, &Vector::default().entries(dim));
         let [seed, populate, forget] =
             [seed, self.populate(), forget].map(|pass| self.engine.declare(pass));
         Initial { seed, populate, forget }

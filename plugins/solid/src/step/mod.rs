@@ -58,7 +58,7 @@ pub(crate) fn compose(
     clock.set_cadence(settings.project_every.max(1));
     commands.insert_resource(Passes {
         observe: builder.observe(),
-        initial: builder.initial(&mechanics, &solved),
+        initial: builder.initial(&mechanics),
         period: settings.project_every,
         project,
         collide: builder.collide(false),

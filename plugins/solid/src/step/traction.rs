@@ -17,8 +17,6 @@ const KEPT_VOLUME: f64 = 0.3;
 pub(super) struct Solved {
     /// The displacement gradient at each cut point.
     pub gradient: Field,
-    /// What the solution adds to the image of the normal, which is where the next one starts.
-    pub correction: Field,
     pub passes: Vec<PassId>,
 }
 
@@ -26,7 +24,7 @@ impl Builder<'_> {
     pub fn traction(&mut self) -> Solved {
         let (model, links, dim) = (self.model, self.links, self.model.dim);
         let gradient = self.engine.field("surface gradient", Domain::LINKS, dim * dim);
-        let correction = self.engine.field("normal correction", Domain::LINKS, dim);
+        let correction = self.surface.correction;
         let (base, mut passes) = match self.settings.tangents {
             Tangents::Node => (links.node.read_matrix(model.gradient.matrix()), Vec::new()),
             Tangents::LeastSquares => self.fitted_gradient(),
@@ -47,7 +45,7 @@ impl Builder<'_> {
                 self.settings.newton_iterations as usize,
             ));
         }
-        Solved { gradient, correction, passes }
+        Solved { gradient, passes }
     }
 
     /// One iteration. The volume ratio is linear in the correction, so the search along the step
