@@ -115,16 +115,20 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                         }
                     }
                     let mean = even * self.get(terms[0], k);
-                    let (mut up, mut down) = ([mean; D], [mean; D]);
                     for j in 0..D {
                         let flux = self.get(terms[1 + j], k);
-                        up[j] = odd.mul_add(flux, keep.mul_add(self.low(&bonds, j, row), mean));
-                        down[j] = (-odd)
-                            .mul_add(flux, keep.mul_add(self.read(bonds.high[j].add(row)), mean));
-                    }
-                    for j in 0..D {
-                        self.set_low(&bonds, j, row, down[j]);
-                        self.write(bonds.high[j].add(row), up[j]);
+                        let (up, down) =
+                            (self.low(&bonds, j, row), self.read(bonds.high[j].add(row)));
+                        self.set_low(
+                            &bonds,
+                            j,
+                            row,
+                            (-odd).mul_add(flux, keep.mul_add(down, mean)),
+                        );
+                        self.write(
+                            bonds.high[j].add(row),
+                            odd.mul_add(flux, keep.mul_add(up, mean)),
+                        );
                     }
                 }
             }

@@ -4,12 +4,11 @@ use fearless_simd::prelude::*;
 use piola_core::backend::{Place, Source, Value};
 use piola_geometry::{Direction, LANES, Lattice, NO_CHUNK};
 
-use super::Work;
 use super::memory::Storage;
-use super::streams::{Streams, prefetch_line};
+use super::streams::Streams;
+use super::{Row, Work};
 use crate::plan::Rows;
 use crate::real::Real;
-use crate::tasks::CHUNKS;
 
 impl<R: Real, S: Simd> Work<'_, R, S> {
     /// # Safety
@@ -57,10 +56,8 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                 }
                 (Value::Field(id, _), Place::Here) => {
                     let field = &memory.fields[id];
-                    fill!(|chunk| field.chunk(chunk), |start, row| {
-                        prefetch_line(start.wrapping_add(row + 2 * CHUNKS * field.rows).cast());
-                        self.read(start.add(row))
-                    });
+                    fill!(|chunk| field.chunk(chunk), |start, row| self
+                        .read_ahead(field, start.add(row)));
                 }
                 (Value::Field(id, _), Place::Beside(direction, steps)) => {
                     let field = &memory.fields[id];
@@ -68,7 +65,7 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                     {
                         (false, _) => fill!(
                             |chunk| field.chunk_or_zeros(walk(lattice, chunk, direction, steps)),
-                            |start, row| self.read(start.add(row))
+                            |start, row| self.read_ahead(field, start.add(row))
                         ),
                         (true, 1) => self.slide::<1>(field, direction, rows),
                         (true, 2) => self.slide::<2>(field, direction, rows),
@@ -106,6 +103,17 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                 }
             }
         }
+    }
+
+    /// Reads a row, and asks for the one that a later block is likely to want.
+    ///
+    /// # Safety
+    /// `from` can be read.
+    #[inline(always)]
+    unsafe fn read_ahead(self, field: &Storage<R>, from: *const Row<R>) -> R::Lanes<S> {
+        field.prefetch_after(from);
+        // SAFETY: the caller's.
+        unsafe { self.read(from) }
     }
 
     /// Loads the lanes from `FROM` on of two chunks that follow each other: a chunk and its neighbour.

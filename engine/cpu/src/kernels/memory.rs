@@ -72,6 +72,14 @@ impl<R: Real> Storage<R> {
         chunk.map_or(self.start.as_ptr().wrapping_add(self.count).cast(), |chunk| self.chunk(chunk))
     }
 
+    /// Asks for the same row a few blocks on.
+    #[inline(always)]
+    pub(super) fn prefetch_after(&self, row: *const Row<R>) {
+        super::streams::prefetch_line(
+            row.wrapping_add(3 * crate::tasks::CHUNKS * self.rows).cast(),
+        );
+    }
+
     /// Row 0 of an element. Its other rows follow at steps of `LANES`.
     #[inline(always)]
     pub(super) fn element(&self, element: usize) -> *mut R {

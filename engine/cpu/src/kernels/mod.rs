@@ -65,8 +65,9 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
     /// `from` can be read.
     #[inline(always)]
     unsafe fn read(self, from: *const Row<R>) -> R::Lanes<S> {
-        // SAFETY: the caller's.
-        R::Lanes::<S>::from_slice(self.simd, unsafe { &*from })
+        const { assert!(size_of::<R::Lanes<S>>() == size_of::<Row<R>>()) };
+        // SAFETY: the caller's. A vector is its numbers and an empty token, of which `self` holds one.
+        unsafe { from.cast::<R::Lanes<S>>().read_unaligned() }
     }
 
     /// # Safety
@@ -74,7 +75,7 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
     #[inline(always)]
     unsafe fn write(self, to: *mut Row<R>, values: R::Lanes<S>) {
         // SAFETY: the caller's.
-        values.store_slice(unsafe { &mut *to });
+        unsafe { to.cast::<R::Lanes<S>>().write_unaligned(values) }
     }
 
     /// The lanes of chunk `k` of a register.

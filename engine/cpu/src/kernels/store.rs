@@ -44,6 +44,7 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                         let start = memory.fields[id].chunk(chunk);
                         for &(row, register) in rows {
                             let (to, values) = (start.add(row), self.get(register, k));
+                            memory.fields[id].prefetch_after(to);
                             // Lanes with no element keep what they have, which outside the body is zero.
                             self.write(
                                 to,

@@ -48,6 +48,7 @@ impl<R: Real, const D: usize> Streams<R, D> {
             .map(|slot| storage.chunk(slot * layout.entries));
         for (bonds, &chunk) in self.0.iter_mut().zip(block.chunks()) {
             let below = layout.below[chunk as usize];
+            prefetch_line(layout.below.as_ptr().wrapping_add(chunk as usize + 4 * CHUNKS).cast());
             for j in 0..D {
                 let own = (axes[j] * layout.stride + chunk as usize) * storage.rows;
                 let lower = low.wrapping_add(below[axes[j]] as usize * storage.rows);
