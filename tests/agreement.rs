@@ -1,0 +1,73 @@
+//! The engine against the scalar oracle, step for step.
+
+use glam::DVec3;
+use piola::prelude::*;
+
+use crate::oracle::{Oracle, Problem};
+use crate::support::{assert_close, empty};
+
+const STEPS: usize = 60;
+
+/// A block with corners between the nodes and a hole, held at one end and loaded everywhere else.
+/// Its longest side, along which the lanes lie, is `long`.
+fn problem(dim: usize, long: usize, paper: bool) -> Problem {
+    let size: Vec<f64> = (0..dim).map(|axis| if axis == long { 0.93 } else { 0.58 + 0.05 * axis as f64 }).collect();
+    let block = Shape::Box { min: Number::list(vec![0.013; dim]), max: Number::list(size) };
+    let hole = Shape::Ball { center: Number::list(vec![0.33; dim]), radius: 0.13.into() };
+    Problem {
+        shape: Shape::Difference(vec![block, hole]),
+        spacing: if dim == 2 { 0.03 } else { 0.06 },
+        lattice_speed: 10.0,
+        damping: 0.7,
+        lambda: 1.5,
+        is_held: |x| x.x < 0.0131,
+        support: |x, t| [t * t, 2.0 * t].map(|course| course * DVec3::new(-0.3 * x.y, 0.1, 0.0)),
+        traction: |x, t| t * DVec3::new(0.2 * x.x, -0.1, 0.0),
+        body_force: |t| DVec3::new(0.0, 0.5 * t, 0.0),
+        paper,
+    }
+}
+
+fn simulate(problem: &Problem, dim: usize, mut simulation: Simulation) -> Vec<f64> {
+    let vector = |entries: [&str; 3]| Number::list(entries.into_iter().take(dim));
+    let mut scheme = Scheme::default();
+    scheme.preset = if problem.paper { Preset::Paper } else { Preset::Default };
+    (scheme.lattice_speed, scheme.omega) = (Some(problem.lattice_speed.into()), Some(1.8.into()));
+    scheme.newton_iterations = Some(5.into());
+    simulation.set_resolution(Resolution::Spacing(problem.spacing.into()));
+    simulation.set_run(Run::until(STEPS as f64 * problem.spacing / problem.lattice_speed));
+    let matter = (NeoHookean::lame(1, problem.lambda), Density(1.into()), Damping(problem.damping.into()));
+    simulation.spawn("block", (Body::new(problem.shape.clone()), matter, scheme, Acceleration(vector(["0", "0.5 * t", "0"]))));
+    let support = Displacement(vector(["-0.3 * Y * t^2", "0.1 * t^2", "0"]));
+    simulation.spawn("end", (Boundary::new(Selector::Where("X < 0.0131".into())), support));
+    let load = Traction(vector(["0.2 * X * t", "-0.1 * t", "0"]));
+    simulation.spawn("rest", (Boundary::new(Selector::Where("X >= 0.0131".into())), load));
+    simulation.run().unwrap();
+    assert_eq!(simulation.clock().step(), STEPS as u64);
+    simulation.field("displacement").unwrap().values
+}
+
+pub fn agrees(dim: usize, long: usize, paper: bool, simulations: Vec<(Simulation, f64)>) {
+    let mut oracle = Oracle::new(problem(dim, long, paper));
+    (0..STEPS).for_each(|_| oracle.step());
+    for (simulation, tolerance) in simulations {
+        assert_close(&simulate(&problem(dim, long, paper), dim, simulation), &oracle.displacement(), tolerance);
+    }
+}
+
+fn on_the_processor() -> Vec<(Simulation, f64)> {
+    vec![(empty(Precision::F64), 1e-10), (empty(Precision::F32), 1e-5)]
+}
+
+#[test]
+fn the_default_algorithm_matches_the_oracle() {
+    for (dim, long) in [(2, 0), (2, 1), (3, 0), (3, 1), (3, 2)] {
+        agrees(dim, long, false, on_the_processor());
+    }
+}
+
+#[test]
+fn the_papers_algorithm_matches_the_oracle() {
+    agrees(2, 0, true, on_the_processor());
+    agrees(3, 2, true, on_the_processor());
+}

@@ -1,0 +1,138 @@
+//! What must hold exactly, or follows from a closed form.
+
+use std::f64::consts::PI;
+
+use piola::prelude::*;
+
+use crate::support::{assert_close, displacement_error, edited, load, read, solve};
+
+/// The stretch at which a plane neo-Hookean body with μ = λ = 1 has a nominal stress `s` all round.
+fn equibiaxial_stretch(s: f64) -> f64 {
+    let stress = |x: f64| x - 1.0 / x + (x.powi(4) - 1.0) / (2.0 * x);
+    (0..60).fold(1.0, |x, _| x - (stress(x) - s) * 1e-6 / (stress(x + 1e-6) - stress(x)))
+}
+
+const POLYGON: &str = "Polygon([[0.11, 0.02], [0.93, 0.31], [0.71, 0.88], [0.45, 0.6], [-0.08, 0.67]])";
+
+#[test]
+fn a_turned_polygon_passes_the_patch_test() {
+    let stretch = equibiaxial_stretch(0.4);
+    // The same uniform state, reached by each kind of load.
+    for load in ["NominalPressure(-0.4)".to_string(), format!("Pressure({})", -0.4 / stretch)] {
+        let scene = format!(
+            r#"(lattice: (spacing: 0.03), run: Static(tolerance: 1e-9), entities: {{
+                "body": [Body(shape: Named("all", {POLYGON})), NeoHookean(mu: 1, lambda: 1)],
+                "skin": [Boundary(on: Surface("all")), {load}],
+                "root": [Boundary(on: Where("Y < 0.02 + (X - 0.11) * 0.29 / 0.82 + 1e-9")),
+                    Displacement(["{0} * X", "{0} * Y"])],
+            }})"#,
+            stretch - 1.0
+        );
+        let error = displacement_error(&mut solve(&scene, Precision::F64), |x| x.map(|x| (stretch - 1.0) * x));
+        assert!(error < 1e-6, "{load}: {error:e}");
+    }
+}
+
+#[test]
+fn a_free_body_keeps_its_momentum() {
+    let scene = r#"(lattice: (cells: 40), run: Dynamic(until: 3), entities: {
+        "body": [Body(shape: Difference([Ball(center: [0, 0], radius: 1), Ball(center: [0.2, 0.1], radius: 0.4)])),
+            NeoHookean(mu: 1, lambda: 2), Density(1), InitialVelocity(["0.3 + 0.2 * Y^2", "0.1 * sin(3 * X) - 0.2"])],
+    })"#;
+    let mut simulation = load(scene, Precision::F64);
+    let momentum = |simulation: &mut Simulation| {
+        let velocity = simulation.field("velocity").unwrap().values;
+        [0, 1].map(|axis| velocity.iter().skip(axis).step_by(2).sum::<f64>())
+    };
+    let before = momentum(&mut simulation);
+    simulation.run().unwrap();
+    assert_eq!(simulation.clock().time(), 3.0);
+    assert_close(&momentum(&mut simulation), &before, 1e-11);
+}
+
+#[test]
+fn the_number_of_threads_changes_no_bit() {
+    let result = |threads: usize| {
+        let mut simulation = load(&read("tests/scenes/spherical_shell.ron"), Precision::F32);
+        simulation.set_parameter("n", 28).unwrap();
+        simulation.options().threads = Some(threads);
+        simulation.run().unwrap();
+        (simulation.field("displacement").unwrap().values, simulation.quantity("load", "moment").unwrap())
+    };
+    assert!(result(1) == result(2));
+}
+
+const BAR: &str = r#"(lattice: (spacing: "1 mm"), run: Static(), entities: {
+    "bar": [Body(shape: Box(min: [0, 0, 0], max: ["20 mm", "6 mm", "6 mm"])),
+        SaintVenantKirchhoff(young: "200 GPa", poisson: 0), Density(7850)],
+    "clamp": [Boundary(on: Side(XMin)), Fixed],
+    "end": [Boundary(on: Side(XMax)), Traction([2000, 0, 0])],
+    "tip": [Probe(at: ["20 mm", "6 mm", 0])],
+})"#;
+
+#[test]
+fn single_precision_keeps_a_strain_of_1e_8() {
+    let simulation = solve(BAR, Precision::F32);
+    assert_close(&simulation.quantity("tip", "displacement").unwrap(), &[2e-10, 0.0, 0.0], 1e-4);
+    assert_close(&simulation.quantity("tip", "von_mises").unwrap(), &[2000.0], 1e-3);
+    assert_close(&simulation.quantity("clamp", "force").unwrap(), &[-0.072, 0.0, 0.0], 1e-6);
+    assert_close(&simulation.quantity("clamp", "moment").unwrap(), &[0.0, -2.16e-4, 2.16e-4], 1e-5);
+}
+
+#[test]
+fn saint_venant_kirchhoff_follows_its_closed_form() {
+    // With no lateral contraction, P = E λ (λ² - 1) / 2.
+    let simulation = solve(&edited(BAR, "Traction([2000, 0, 0])", r#"Displacement(["4 mm", 0, 0])"#), Precision::F32);
+    let force = 200e9 * 1.2 * (1.44 - 1.0) / 2.0 * 36e-6;
+    assert_close(&simulation.quantity("end", "force").unwrap(), &[force, 0.0, 0.0], 1e-4);
+}
+
+#[test]
+fn a_spatial_traction_acts_on_the_deformed_area() {
+    let scene = r#"(lattice: (cells: 48), run: Static(), entities: {
+        "disc": [Body(shape: Named("all", Ball(center: [0, 0], radius: 1))), NeoHookean(mu: 1, lambda: 1)],
+        "skin": [Boundary(on: Surface("all")), SpatialTraction(["s * X / hypot(X, Y)", "s * Y / hypot(X, Y)"])],
+        "rim": [Probe(at: [0, 1])],
+    })"#;
+    let stretch = equibiaxial_stretch(0.5);
+    let simulation = solve(&scene.replace("s * ", &format!("{} * ", 0.5 / stretch)), Precision::F32);
+    assert_close(&simulation.quantity("rim", "displacement").unwrap(), &[0.0, stretch - 1.0], 1e-3);
+    assert_close(&simulation.quantity("disc", "volume").unwrap(), &[PI], 1e-3);
+}
+
+#[test]
+fn a_support_carries_the_inertia_of_what_it_moves() {
+    // A stiff block, shaken slowly, moves as a whole.
+    let scene = r#"(lattice: (cells: 16), run: Dynamic(until: 1.5), entities: {
+        "block": [Body(shape: Box(min: [0, 0], max: [1, 1])), NeoHookean(mu: 4000, lambda: 0), Density(2)],
+        "base": [Boundary(on: Side(XMin)), Displacement(["0.01 * t^4", 0])],
+    })"#;
+    let force = solve(scene, Precision::F64).quantity("base", "force").unwrap();
+    assert_close(&force, &[2.0 * 0.12 * 1.5 * 1.5, 0.0], 1e-2);
+}
+
+#[test]
+fn the_lattice_speeds_up_as_the_body_stiffens() {
+    let scene = r#"(lattice: (cells: 20), run: Dynamic(until: 30), entities: {
+        "block": [Body(shape: Named("all", Box(min: [0, 0], max: [1, 1]))), NeoHookean(mu: 1, lambda: 1), Density(1), Damping(3)],
+        "ramp": [Ramp(Smooth(duration: 25))],
+        "skin": [Boundary(on: Surface("all")), Displacement(["-0.7 * X", 0]), Follows("ramp")],
+    })"#;
+    let mut simulation = load(scene, Precision::F32);
+    simulation.setup().unwrap();
+    let first = simulation.clock().dt();
+    simulation.run().unwrap();
+    assert!(simulation.clock().dt() < 0.5 * first && simulation.clock().time() == 30.0);
+    assert!(displacement_error(&mut simulation, |x| [-0.7 * x[0], 0.0, 0.0]) < 1e-4);
+}
+
+#[test]
+fn a_run_that_blows_up_is_tried_again() {
+    // With no numerical damping at the surface, the first attempt is unstable.
+    let scene = edited(&read("tests/scenes/radial_annulus.ron"), "Density(1),", "Density(1), Scheme(omega: 2),");
+    let mut simulation = load(&scene, Precision::F32);
+    simulation.set_parameter("n", 49).unwrap();
+    simulation.run().unwrap();
+    assert!(simulation.report().notes().any(|(name, count)| name == "retries" && count > 0.0));
+    assert!(crate::paper::reference_error("radial_annulus", &mut simulation) < 5e-3);
+}

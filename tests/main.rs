@@ -1,0 +1,13 @@
+//! The integration tests, as one binary so that they link once.
+
+mod agreement;
+mod command;
+mod docs;
+mod failures;
+mod invariants;
+mod manufactured;
+mod oracle;
+mod paper;
+mod plugins;
+mod results;
+mod support;

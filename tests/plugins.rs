@@ -1,0 +1,51 @@
+//! The plugin API, used from outside.
+
+use piola::prelude::*;
+
+use crate::support::{assert_close, empty};
+
+fn block() -> Simulation {
+    let mut simulation = empty(Precision::F64);
+    simulation.set_resolution(Resolution::Cells(12.into()));
+    simulation.spawn("block", (Body::new(Shape::block([0.0, 0.0], [1.0, 1.0])), NeoHookean::lame(1, 0)));
+    simulation.spawn("clamp", (Boundary::new(Selector::Side(Side::XMin)), Fixed));
+    simulation
+}
+
+#[test]
+fn a_plugin_adds_an_energy_and_a_load() {
+    let mut simulation = block();
+    let end = simulation.spawn("end", (Boundary::new(Selector::Side(Side::XMax)), Probe::at([1.0, 0.5])));
+    let fibres = move |mut mechanics: ResMut<Mechanics>| {
+        mechanics.add_energy(1.5 * (Mechanics::deformation_gradient()[0][0] - 1.0).pow(2.0));
+        mechanics.add_traction(end, Mechanics::normal() * (Mechanics::load_factor() * (1.25 - 0.8 + 3.0 * 0.25)));
+    };
+    simulation.app().add_systems(Setup, fibres.in_set(SetupSet::Declare));
+    simulation.run().unwrap();
+    assert_close(&simulation.quantity("end", "displacement").unwrap(), &[0.25, 0.0], 1e-4);
+}
+
+#[test]
+fn a_pass_that_would_race_is_refused() {
+    let mut simulation = block();
+    let smooth = |mut engine: ResMut<Engine>| {
+        let field = engine.field("heat", Domain::NODES, 1);
+        let next = engine.beside(&field.rows(), piola::geometry::Direction::new(0, true), 1);
+        engine.declare(Pass::new("smooth", Domain::NODES).store(field, &next));
+    };
+    simulation.app().add_systems(Setup, smooth.in_set(SetupSet::Compose));
+    let error = simulation.run().unwrap_err().to_string();
+    assert!(error.contains("`smooth`") && error.contains("`heat`"), "{error}");
+}
+
+#[test]
+fn a_failing_system_ends_the_run_with_its_error() {
+    let mut simulation = block();
+    let fail = |clock: Res<Clock>| -> Outcome {
+        if clock.step() == 7 { Err(Error::run("it broke", "mend it").into()) } else { Ok(()) }
+    };
+    simulation.app().add_systems(Step, fail.in_set(StepSet::Couple));
+    assert_eq!(simulation.step(5).unwrap(), Status::Running);
+    assert_eq!(simulation.run().unwrap_err().to_string(), "it broke; mend it");
+    assert_eq!((simulation.report().status(), simulation.clock().step()), (Status::Failed, 7));
+}

@@ -1,0 +1,85 @@
+//! The result files, read as their users would read them.
+
+use crate::support::{Workshop, assert_close, edited, project, skip, table};
+
+/// A block in uniform motion, `u = t (0.1 X, 0.2 X, 0)`.
+fn block(dim: usize) -> String {
+    let vector = |entries: [&str; 3]| format!("[{}]", entries[..dim].join(", "));
+    format!(
+        r#"(lattice: (spacing: 0.1), run: Dynamic(until: 1), entities: {{
+            "block": [Body(shape: Named("all", Box(min: {}, max: {}))), NeoHookean(mu: 1, lambda: 1), Density(1), InitialVelocity({})],
+            "skin": [Boundary(on: Surface("all")), Displacement({})],
+            "tip": [Probe(at: {1})],
+            "history": [History(every: 0.2)],
+            "points": [Sample(points: "in.csv")],
+            "a<b>&/..": [Fields(every: 0.5)],
+        }})"#,
+        vector(["0", "0", "0"]),
+        vector(["1.03", "0.6", "0.4"]),
+        vector([r#""0.1 * X""#, r#""0.2 * X""#, "0"]),
+        vector([r#""0.1 * X * t""#, r#""0.2 * X * t""#, "0"]),
+    )
+}
+
+fn run(dim: usize) -> Workshop {
+    let shop = Workshop::new();
+    shop.write("block.ron", block(dim)).write("in.csv", "note,Z,Y,X\nfirst,0.1,0.3,0.5\nedge,0,0,1.03\n");
+    shop.piola("run block.ron --out out", 0);
+    shop
+}
+
+#[test]
+fn tables_hold_the_motion() {
+    let shop = run(2);
+    let (header, rows) = table(&shop.path("out/history.csv"));
+    assert_eq!(header, ["t", "skin.fx", "skin.fy", "skin.mz", "tip.ux", "tip.uy"]);
+    assert_eq!((rows.len(), rows[0][0], rows[5][0]), (6, 0.0, 1.0));
+    for row in &rows[1..] {
+        assert_close(&row[4..], &[0.103 * row[0], 0.206 * row[0]], 1e-5);
+    }
+    let (header, rows) = table(&shop.path("out/points.csv"));
+    assert_eq!(header[..9], ["X", "Y", "ux", "uy", "F11", "F12", "F21", "F22", "sxx"]);
+    assert_close(&rows[0][..8], &[0.5, 0.3, 0.05, 0.1, 1.1, 0.0, 0.2, 1.0], 1e-5);
+    // The Cauchy stress is (F Fᵀ - I) / J + (J² - 1) / 2J.
+    let pressure = 0.21 / 2.2;
+    assert_close(&rows[1][8..12], &[0.21 / 1.1 + pressure, 0.04 / 1.1 + pressure, pressure, 0.2], 1e-4);
+    let picture = png::Decoder::new(std::io::BufReader::new(std::fs::File::open(shop.path("out/deformed.png")).unwrap()));
+    assert!(picture.read_info().unwrap().info().width >= 800);
+    let names: Vec<_> = std::fs::read_dir(shop.path("out")).unwrap().map(|entry| entry.unwrap().file_name()).collect();
+    assert!(names.iter().all(|name| !name.to_string_lossy().starts_with('.')), "{names:?}");
+}
+
+#[test]
+fn a_sample_never_overwrites_its_points() {
+    let shop = Workshop::new();
+    shop.write("block.ron", edited(&block(2), "in.csv", "points.csv")).write("points.csv", "X,Y\n0.5,0.3\n");
+    assert!(shop.piola("run block.ron --out .", 2).contains("overwrite"));
+    assert!(shop.write("points.csv", "X,Y\n0.5,0.3\n7,7\n").piola("run block.ron", 2).contains("points.csv:3"));
+}
+
+#[test]
+fn vtk_reads_the_series() {
+    let python = std::env::var("PIOLA_TEST_PYTHON").unwrap_or("python3".into());
+    let script = || {
+        let mut command = std::process::Command::new(&python);
+        command.arg(project("tests/read_with_vtk.py"));
+        command
+    };
+    if !script().arg("--probe").output().is_ok_and(|output| output.status.success()) {
+        return skip("no Python with the vtk package; set PIOLA_TEST_PYTHON");
+    }
+    for (dim, size) in [(2, 1.03 * 0.6), (3, 1.03 * 0.6 * 0.4)] {
+        let shop = run(dim);
+        let output = script().arg(shop.path("out/a%3Cb%3E%26%2F%2E%2E.pvd")).output().unwrap();
+        assert!(output.status.success() && output.stderr.is_empty(), "{}", String::from_utf8_lossy(&output.stderr));
+        let frames: Vec<serde_json::Value> = serde_json::from_slice(&output.stdout).unwrap();
+        assert_eq!(frames.len(), 3);
+        for frame in &frames[1..] {
+            let number = |name: &str| frame[name].as_f64().unwrap();
+            assert_eq!(frame["cells"], shop.summary("out")["nodes"]);
+            assert_close(&[number("size")], &[size], 1e-2);
+            assert_close(&[number("largest_uy")], &[0.206 * number("time")], 1e-5);
+            assert!(frame["arrays"].as_array().unwrap().contains(&"von_mises".into()));
+        }
+    }
+}

@@ -1,0 +1,113 @@
+//! What the tests share.
+
+use std::path::{Path, PathBuf};
+use std::process::{Command, Output};
+
+use piola::prelude::*;
+
+pub fn project(path: &str) -> PathBuf {
+    Path::new(env!("CARGO_MANIFEST_DIR")).join(path)
+}
+
+pub fn read(path: &str) -> String {
+    std::fs::read_to_string(project(path)).unwrap()
+}
+
+/// `text` with one piece replaced, which must be there.
+pub fn edited(text: &str, old: &str, new: &str) -> String {
+    assert!(text.contains(old), "{old} is not in the scene");
+    text.replacen(old, new, 1)
+}
+
+/// A simulation on the processor.
+pub fn empty(precision: Precision) -> Simulation {
+    let mut simulation = Simulation::new(DefaultPlugins);
+    (simulation.options().precision, simulation.options().backend) = (precision, BackendChoice::Cpu);
+    simulation
+}
+
+pub fn load(scene: &str, precision: Precision) -> Simulation {
+    let mut simulation = empty(precision);
+    simulation.load_text(scene).unwrap();
+    simulation
+}
+
+pub fn solve(scene: &str, precision: Precision) -> Simulation {
+    let mut simulation = load(scene, precision);
+    simulation.run().unwrap();
+    simulation
+}
+
+/// The relative L2 difference.
+pub fn difference(values: &[f64], expected: &[f64]) -> f64 {
+    assert_eq!(values.len(), expected.len());
+    let gap: f64 = values.iter().zip(expected).map(|(a, b)| (a - b).powi(2)).sum();
+    (gap / expected.iter().map(|b| b * b).sum::<f64>()).sqrt()
+}
+
+#[track_caller]
+pub fn assert_close(values: &[f64], expected: &[f64], tolerance: f64) {
+    let found = difference(values, expected);
+    let [values, expected] = [values, expected].map(|all| &all[..all.len().min(6)]);
+    assert!(found <= tolerance, "{values:?} is {found:.2e} from {expected:?}, beyond {tolerance:e}");
+}
+
+/// The error of the nodes' displacement against a function of their position.
+pub fn displacement_error(simulation: &mut Simulation, exact: impl Fn([f64; 3]) -> [f64; 3]) -> f64 {
+    let field = simulation.field("displacement").unwrap();
+    let expected = field.positions.iter().flat_map(|&x| exact(x).into_iter().take(field.components));
+    difference(&field.values, &expected.collect::<Vec<_>>())
+}
+
+/// The header and the numbers of a CSV file with no quotes.
+pub fn table(path: &Path) -> (Vec<String>, Vec<Vec<f64>>) {
+    let text = std::fs::read_to_string(path).unwrap();
+    let mut lines = text.lines().map(|line| line.split(','));
+    let header = lines.next().unwrap().map(String::from).collect();
+    (header, lines.map(|line| line.map(|cell| cell.parse().unwrap()).collect()).collect())
+}
+
+/// A folder of its own in which to run the command.
+pub struct Workshop(tempfile::TempDir);
+
+impl Workshop {
+    pub fn new() -> Workshop {
+        Workshop(tempfile::tempdir().unwrap())
+    }
+
+    pub fn path(&self, name: &str) -> PathBuf {
+        self.0.path().join(name)
+    }
+
+    pub fn write(&self, name: &str, content: impl AsRef<[u8]>) -> &Workshop {
+        std::fs::write(self.path(name), content).unwrap();
+        self
+    }
+
+    pub fn command(&self, arguments: &str) -> Command {
+        let mut command = Command::new(env!("CARGO_BIN_EXE_piola"));
+        command.current_dir(self.0.path()).args(arguments.split_whitespace());
+        command
+    }
+
+    /// Runs the command, checks its exit status, and returns what it printed on both streams.
+    #[track_caller]
+    pub fn piola(&self, arguments: &str, status: i32) -> String {
+        let Output { status: found, stdout, stderr } = self.command(arguments).output().unwrap();
+        let text = String::from_utf8_lossy(&[stdout, stderr].concat()).into_owned();
+        assert_eq!(found.code(), Some(status), "piola {arguments}\n{text}");
+        text
+    }
+
+    pub fn summary(&self, folder: &str) -> serde_json::Value {
+        serde_json::from_slice(&std::fs::read(self.path(folder).join("summary.json")).unwrap()).unwrap()
+    }
+}
+
+/// Says that a test cannot run here. In CI that is a failure.
+pub fn skip(reason: &str) {
+    use std::io::Write;
+    assert!(std::env::var_os("CI").is_none(), "{reason}");
+    // Written directly, because the test harness hides what a passing test prints.
+    writeln!(std::io::stderr(), "SKIPPED: {reason}").unwrap();
+}
