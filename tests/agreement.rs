@@ -11,7 +11,8 @@ const STEPS: usize = 60;
 /// A block with corners between the nodes and a hole, held at one end and loaded everywhere else.
 /// Its longest side, along which the lanes lie, is `long`.
 fn problem(dim: usize, long: usize, paper: bool) -> Problem {
-    let size: Vec<f64> = (0..dim).map(|axis| if axis == long { 0.93 } else { 0.58 + 0.05 * axis as f64 }).collect();
+    let size: Vec<f64> =
+        (0..dim).map(|axis| if axis == long { 0.93 } else { 0.58 + 0.05 * axis as f64 }).collect();
     let block = Shape::Box { min: Number::list(vec![0.013; dim]), max: Number::list(size) };
     let hole = Shape::Ball { center: Number::list(vec![0.33; dim]), radius: 0.13.into() };
     Problem {
@@ -36,8 +37,17 @@ fn simulate(problem: &Problem, dim: usize, mut simulation: Simulation) -> Vec<f6
     scheme.newton_iterations = Some(5.into());
     simulation.set_resolution(Resolution::Spacing(problem.spacing.into()));
     simulation.set_run(Run::until(STEPS as f64 * problem.spacing / problem.lattice_speed));
-    let matter = (NeoHookean::lame(1, problem.lambda), Density(1.into()), Damping(problem.damping.into()));
-    simulation.spawn("block", (Body::new(problem.shape.clone()), matter, scheme, Acceleration(vector(["0", "0.5 * t", "0"]))));
+    let matter =
+        (NeoHookean::lame(1, problem.lambda), Density(1.into()), Damping(problem.damping.into()));
+    simulation.spawn(
+        "block",
+        (
+            Body::new(problem.shape.clone()),
+            matter,
+            scheme,
+            Acceleration(vector(["0", "0.5 * t", "0"])),
+        ),
+    );
     let support = Displacement(vector(["-0.3 * Y * t^2", "0.1 * t^2", "0"]));
     simulation.spawn("end", (Boundary::new(Selector::Where("X < 0.0131".into())), support));
     let load = Traction(vector(["0.2 * X * t", "-0.1 * t", "0"]));
@@ -51,7 +61,11 @@ pub fn agrees(dim: usize, long: usize, paper: bool, simulations: Vec<(Simulation
     let mut oracle = Oracle::new(problem(dim, long, paper));
     (0..STEPS).for_each(|_| oracle.step());
     for (simulation, tolerance) in simulations {
-        assert_close(&simulate(&problem(dim, long, paper), dim, simulation), &oracle.displacement(), tolerance);
+        assert_close(
+            &simulate(&problem(dim, long, paper), dim, simulation),
+            &oracle.displacement(),
+            tolerance,
+        );
     }
 }
 

@@ -17,7 +17,8 @@ fn refusal(scene: &str) -> Error {
 
 #[test]
 fn mistakes_are_placed_and_explained() {
-    let deep = format!("{}Ball(center: [50, 50], radius: 20){}", "Union([".repeat(40), "])".repeat(40));
+    let deep =
+        format!("{}Ball(center: [50, 50], radius: 20){}", "Union([".repeat(40), "])".repeat(40));
     // The edit, the text at which the error must point, and words that it must contain.
     for (old, new, place, words) in [
         ("NeoHookean", "NeoHookian", "NeoHookian", "did you mean `NeoHookean`"),
@@ -47,7 +48,10 @@ fn mistakes_are_placed_and_explained() {
     ] {
         let error = refusal(&edited(&plate(), old, new));
         let location = error.location().unwrap_or_else(|| panic!("{error} has no place"));
-        assert!(location.text[location.span.start..].starts_with(place), "{error} is not at {place}");
+        assert!(
+            location.text[location.span.start..].starts_with(place),
+            "{error} is not at {place}"
+        );
         assert!(error.to_string().contains(words), "{error} does not say {words}");
     }
 }
@@ -55,7 +59,9 @@ fn mistakes_are_placed_and_explained() {
 #[test]
 fn loads_on_a_free_body_must_balance() {
     let free = edited(&plate(), "Fixed", "Traction([-1, 0])");
-    for (load, words) in [("Traction([1.05, 0])", "net force"), (r#"Traction(["Y / 50", 0])"#, "net moment")] {
+    for (load, words) in
+        [("Traction([1.05, 0])", "net force"), (r#"Traction(["Y / 50", 0])"#, "net moment")]
+    {
         let error = refusal(&edited(&free, r#"Displacement(["pull", 0])"#, load)).to_string();
         assert!(error.contains(words) && error.contains("plate"), "{error}");
     }
@@ -66,7 +72,11 @@ fn no_damaged_scene_causes_a_panic() {
     let scene = plate();
     let mut refused = 0;
     for at in (0..scene.len()).step_by(3) {
-        for damaged in [scene[..at].to_string(), format!("{}{}", &scene[..at], &scene[at + 1..]), format!("{}é{}", &scene[..at], &scene[at..])] {
+        for damaged in [
+            scene[..at].to_string(),
+            format!("{}{}", &scene[..at], &scene[at + 1..]),
+            format!("{}é{}", &scene[..at], &scene[at..]),
+        ] {
             let mut simulation = empty(Precision::F32);
             if let Err(error) = simulation.load_text(&damaged).and_then(|()| simulation.setup()) {
                 assert!(error.location().is_none_or(|at| at.text.get(at.span.clone()).is_some()));
@@ -79,16 +89,26 @@ fn no_damaged_scene_causes_a_panic() {
 
 #[test]
 fn a_failed_run_says_where_and_keeps_its_last_good_state() {
-    let soft = edited(&edited(&plate(), "NeoHookean", "SaintVenantKirchhoff"), "30 mm", "-40 mm");
+    let soft = edited(
+        &edited(&plate(), "NeoHookean", "SaintVenantKirchhoff"),
+        "Side(XMax)",
+        r#"Where("X > 0")"#,
+    );
+    let soft = edited(&edited(&soft, r#"["pull", 0]"#, r#"["-0.5 * X", 0]"#), "0.49", "0.1");
     let limited = edited(&plate(), "Probe(at: [50, 70])", "Probe(at: [50, 70]), StepLimit(200)");
     let looped = edited(&edited(&plate(), "30 mm", "-150 mm"), r#""cells": 24"#, r#""cells": 32"#);
-    for (scene, words) in [(soft, "ellipticity"), (limited, "StepLimit"), (looped, "passed through")] {
+    for (scene, words) in
+        [(soft, "ellipticity"), (limited, "StepLimit"), (looped, "passed through")]
+    {
         let shop = Workshop::new();
         let text = shop.write("plate.ron", scene).piola("run plate.ron", 3);
         assert!(text.contains(words) && text.contains("t = "), "{text}");
         let summary = shop.summary("out/plate");
         assert_eq!(summary["status"], "failed");
         assert!(summary["entities"]["rim"]["displacement"][0].as_f64().unwrap().is_finite());
-        assert!(shop.path("out/plate/deformed.png").exists() && shop.path("out/plate/fields_0000.vtu").exists());
+        assert!(
+            shop.path("out/plate/deformed.png").exists()
+                && shop.path("out/plate/fields_0000.vtu").exists()
+        );
     }
 }

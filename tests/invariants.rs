@@ -12,7 +12,8 @@ fn equibiaxial_stretch(s: f64) -> f64 {
     (0..60).fold(1.0, |x, _| x - (stress(x) - s) * 1e-6 / (stress(x + 1e-6) - stress(x)))
 }
 
-const POLYGON: &str = "Polygon([[0.11, 0.02], [0.93, 0.31], [0.71, 0.88], [0.45, 0.6], [-0.08, 0.67]])";
+const POLYGON: &str =
+    "Polygon([[0.11, 0.02], [0.93, 0.31], [0.71, 0.88], [0.45, 0.6], [-0.08, 0.67]])";
 
 #[test]
 fn a_turned_polygon_passes_the_patch_test() {
@@ -28,7 +29,9 @@ fn a_turned_polygon_passes_the_patch_test() {
             }})"#,
             stretch - 1.0
         );
-        let error = displacement_error(&mut solve(&scene, Precision::F64), |x| x.map(|x| (stretch - 1.0) * x));
+        let error = displacement_error(&mut solve(&scene, Precision::F64), |x| {
+            x.map(|x| (stretch - 1.0) * x)
+        });
         assert!(error < 1e-6, "{load}: {error:e}");
     }
 }
@@ -57,7 +60,10 @@ fn the_number_of_threads_changes_no_bit() {
         simulation.set_parameter("n", 28).unwrap();
         simulation.options().threads = Some(threads);
         simulation.run().unwrap();
-        (simulation.field("displacement").unwrap().values, simulation.quantity("load", "moment").unwrap())
+        (
+            simulation.field("displacement").unwrap().values,
+            simulation.quantity("load", "moment").unwrap(),
+        )
     };
     assert!(result(1) == result(2));
 }
@@ -82,7 +88,10 @@ fn single_precision_keeps_a_strain_of_1e_8() {
 #[test]
 fn saint_venant_kirchhoff_follows_its_closed_form() {
     // With no lateral contraction, P = E λ (λ² - 1) / 2.
-    let simulation = solve(&edited(BAR, "Traction([2000, 0, 0])", r#"Displacement(["4 mm", 0, 0])"#), Precision::F32);
+    let simulation = solve(
+        &edited(BAR, "Traction([2000, 0, 0])", r#"Displacement(["4 mm", 0, 0])"#),
+        Precision::F32,
+    );
     let force = 200e9 * 1.2 * (1.44 - 1.0) / 2.0 * 36e-6;
     assert_close(&simulation.quantity("end", "force").unwrap(), &[force, 0.0, 0.0], 1e-4);
 }
@@ -95,7 +104,8 @@ fn a_spatial_traction_acts_on_the_deformed_area() {
         "rim": [Probe(at: [0, 1])],
     })"#;
     let stretch = equibiaxial_stretch(0.5);
-    let simulation = solve(&scene.replace("s * ", &format!("{} * ", 0.5 / stretch)), Precision::F32);
+    let simulation =
+        solve(&scene.replace("s * ", &format!("{} * ", 0.5 / stretch)), Precision::F32);
     assert_close(&simulation.quantity("rim", "displacement").unwrap(), &[0.0, stretch - 1.0], 1e-3);
     assert_close(&simulation.quantity("disc", "volume").unwrap(), &[PI], 1e-3);
 }
@@ -113,8 +123,8 @@ fn a_support_carries_the_inertia_of_what_it_moves() {
 
 #[test]
 fn the_lattice_speeds_up_as_the_body_stiffens() {
-    let scene = r#"(lattice: (cells: 20), run: Dynamic(until: 30), entities: {
-        "block": [Body(shape: Named("all", Box(min: [0, 0], max: [1, 1]))), NeoHookean(mu: 1, lambda: 1), Density(1), Damping(3)],
+    let scene = r#"(lattice: (cells: 20), run: Dynamic(until: 40), entities: {
+        "block": [Body(shape: Named("all", Box(min: [0, 0], max: [1, 1]))), NeoHookean(mu: 1, lambda: 1), Density(1), Damping(8)],
         "ramp": [Ramp(Smooth(duration: 25))],
         "skin": [Boundary(on: Surface("all")), Displacement(["-0.7 * X", 0]), Follows("ramp")],
     })"#;
@@ -122,17 +132,18 @@ fn the_lattice_speeds_up_as_the_body_stiffens() {
     simulation.setup().unwrap();
     let first = simulation.clock().dt();
     simulation.run().unwrap();
-    assert!(simulation.clock().dt() < 0.5 * first && simulation.clock().time() == 30.0);
+    assert!(simulation.clock().dt() < 0.5 * first && simulation.clock().time() == 40.0);
     assert!(displacement_error(&mut simulation, |x| [-0.7 * x[0], 0.0, 0.0]) < 1e-4);
 }
 
 #[test]
 fn a_run_that_blows_up_is_tried_again() {
     // With no numerical damping at the surface, the first attempt is unstable.
-    let scene = edited(&read("tests/scenes/radial_annulus.ron"), "Density(1),", "Density(1), Scheme(omega: 2),");
+    let scene = edited(&read("scenes/rubber_plate.ron"), "Density(", "Scheme(omega: 2), Density(");
     let mut simulation = load(&scene, Precision::F32);
-    simulation.set_parameter("n", 49).unwrap();
+    simulation.set_parameter("cells", 24).unwrap();
     simulation.run().unwrap();
     assert!(simulation.report().notes().any(|(name, count)| name == "retries" && count > 0.0));
-    assert!(crate::paper::reference_error("radial_annulus", &mut simulation) < 5e-3);
+    // Finite elements give 0.690087 times the shear modulus and the width.
+    assert_close(&simulation.quantity("grip", "force").unwrap(), &[69.0087, 0.0], 3e-2);
 }

@@ -30,28 +30,46 @@ fn error(dim: usize, moving: bool, cells: i32) -> f64 {
     let stress = f - inverse + inverse * (LAMBDA / 2.0 * (f.determinant().pow(2.0) - 1.0));
     let divergence = Vector::from_fn(dim, |i| (0..dim).map(|j| slope(stress[i][j])[j]).sum());
     let numbers = |vector: Vector| Number::list(vector.entries(dim));
-    let at_start = |vector: Vector| numbers(Vector(vector.0.map(|entry| entry.replace(&[inputs::time()], &[Expr::zero()]))));
+    let at_start = |vector: Vector| {
+        numbers(Vector(vector.0.map(|entry| entry.replace(&[inputs::time()], &[Expr::zero()]))))
+    };
 
     let center = [0.013, -0.021, 0.008];
-    let ball = |radius: f64| Shape::Ball { center: Number::list(center.into_iter().take(dim)), radius: radius.into() };
+    let ball = |radius: f64| Shape::Ball {
+        center: Number::list(center.into_iter().take(dim)),
+        radius: radius.into(),
+    };
     let shape = Shape::Difference(vec![ball(0.5).named("outer"), ball(0.2).named("inner")]);
     let mut simulation = empty(Precision::F64);
     simulation.set_resolution(Resolution::Cells(cells.into()));
-    let matter = (NeoHookean::lame(1, LAMBDA), Density(1.into()), Acceleration(numbers(rate(rate(u)) - divergence)));
+    let matter = (
+        NeoHookean::lame(1, LAMBDA),
+        Density(1.into()),
+        Acceleration(numbers(rate(rate(u)) - divergence)),
+    );
     let body = simulation.spawn("body", (Body::new(shape), matter));
     let boundary = |name: &str| Boundary::new(Selector::Surface(name.into()));
     simulation.spawn("inner", (boundary("inner"), Displacement(numbers(u))));
     let end = 0.5;
     if moving {
         simulation.set_run(Run::until(end));
-        simulation.app().world_mut().entity_mut(body).insert((InitialDisplacement(at_start(u)), InitialVelocity(at_start(rate(u)))));
+        simulation
+            .app()
+            .world_mut()
+            .entity_mut(body)
+            .insert((InitialDisplacement(at_start(u)), InitialVelocity(at_start(rate(u)))));
         simulation.spawn("outer", (boundary("outer"), Displacement(numbers(u))));
     } else {
         let arm = Vector::from_fn(dim, |i| inputs::position()[i] - center[i]);
-        simulation.spawn("outer", (boundary("outer"), Traction(numbers(stress * arm * (1.0 / arm.length())))));
+        simulation.spawn(
+            "outer",
+            (boundary("outer"), Traction(numbers(stress * arm * (1.0 / arm.length())))),
+        );
     }
     simulation.run().unwrap();
-    let exact = |x: [f64; 3]| u.0.map(|entry| entry.evaluate(|s| if s == Symbol::TIME { end } else { x[s.0 as usize] }));
+    let exact = |x: [f64; 3]| {
+        u.0.map(|entry| entry.evaluate(|s| if s == Symbol::TIME { end } else { x[s.0 as usize] }))
+    };
     displacement_error(&mut simulation, exact)
 }
 

@@ -7,7 +7,8 @@ use crate::support::{assert_close, empty};
 fn block() -> Simulation {
     let mut simulation = empty(Precision::F64);
     simulation.set_resolution(Resolution::Cells(12.into()));
-    simulation.spawn("block", (Body::new(Shape::block([0.0, 0.0], [1.0, 1.0])), NeoHookean::lame(1, 0)));
+    simulation
+        .spawn("block", (Body::new(Shape::block([0.0, 0.0], [1.0, 1.0])), NeoHookean::lame(1, 0)));
     simulation.spawn("clamp", (Boundary::new(Selector::Side(Side::XMin)), Fixed));
     simulation
 }
@@ -15,10 +16,14 @@ fn block() -> Simulation {
 #[test]
 fn a_plugin_adds_an_energy_and_a_load() {
     let mut simulation = block();
-    let end = simulation.spawn("end", (Boundary::new(Selector::Side(Side::XMax)), Probe::at([1.0, 0.5])));
+    let end =
+        simulation.spawn("end", (Boundary::new(Selector::Side(Side::XMax)), Probe::at([1.0, 0.5])));
     let fibres = move |mut mechanics: ResMut<Mechanics>| {
         mechanics.add_energy(1.5 * (Mechanics::deformation_gradient()[0][0] - 1.0).pow(2.0));
-        mechanics.add_traction(end, Mechanics::normal() * (Mechanics::load_factor() * (1.25 - 0.8 + 3.0 * 0.25)));
+        mechanics.add_traction(
+            end,
+            Mechanics::normal() * (Mechanics::load_factor() * (1.25 - 0.8 + 3.0 * 0.25)),
+        );
     };
     simulation.app().add_systems(Setup, fibres.in_set(SetupSet::Declare));
     simulation.run().unwrap();

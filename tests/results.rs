@@ -7,7 +7,7 @@ fn block(dim: usize) -> String {
     let vector = |entries: [&str; 3]| format!("[{}]", entries[..dim].join(", "));
     format!(
         r#"(lattice: (spacing: 0.1), run: Dynamic(until: 1), entities: {{
-            "block": [Body(shape: Named("all", Box(min: {}, max: {}))), NeoHookean(mu: 1, lambda: 1), Density(1), InitialVelocity({})],
+            "block": [Body(shape: Named("all", Box(min: {}, max: {}))), NeoHookean(mu: 1, lambda: 1), Density(1), Scheme(omega: 1.8), InitialVelocity({})],
             "skin": [Boundary(on: Surface("all")), Displacement({})],
             "tip": [Probe(at: {1})],
             "history": [History(every: 0.2)],
@@ -23,7 +23,8 @@ fn block(dim: usize) -> String {
 
 fn run(dim: usize) -> Workshop {
     let shop = Workshop::new();
-    shop.write("block.ron", block(dim)).write("in.csv", "note,Z,Y,X\nfirst,0.1,0.3,0.5\nedge,0,0,1.03\n");
+    shop.write("block.ron", block(dim))
+        .write("in.csv", "note,Z,Y,X\nfirst,0.1,0.3,0.5\nedge,0,0,1.03\n");
     shop.piola("run block.ron --out out", 0);
     shop
 }
@@ -42,19 +43,33 @@ fn tables_hold_the_motion() {
     assert_close(&rows[0][..8], &[0.5, 0.3, 0.05, 0.1, 1.1, 0.0, 0.2, 1.0], 1e-5);
     // The Cauchy stress is (F Fᵀ - I) / J + (J² - 1) / 2J.
     let pressure = 0.21 / 2.2;
-    assert_close(&rows[1][8..12], &[0.21 / 1.1 + pressure, 0.04 / 1.1 + pressure, pressure, 0.2], 1e-4);
-    let picture = png::Decoder::new(std::io::BufReader::new(std::fs::File::open(shop.path("out/deformed.png")).unwrap()));
+    assert_close(
+        &rows[1][8..12],
+        &[0.21 / 1.1 + pressure, 0.04 / 1.1 + pressure, pressure, 0.2],
+        1e-4,
+    );
+    let picture = png::Decoder::new(std::io::BufReader::new(
+        std::fs::File::open(shop.path("out/deformed.png")).unwrap(),
+    ));
     assert!(picture.read_info().unwrap().info().width >= 800);
-    let names: Vec<_> = std::fs::read_dir(shop.path("out")).unwrap().map(|entry| entry.unwrap().file_name()).collect();
+    let names: Vec<_> = std::fs::read_dir(shop.path("out"))
+        .unwrap()
+        .map(|entry| entry.unwrap().file_name())
+        .collect();
     assert!(names.iter().all(|name| !name.to_string_lossy().starts_with('.')), "{names:?}");
 }
 
 #[test]
 fn a_sample_never_overwrites_its_points() {
     let shop = Workshop::new();
-    shop.write("block.ron", edited(&block(2), "in.csv", "points.csv")).write("points.csv", "X,Y\n0.5,0.3\n");
+    shop.write("block.ron", edited(&block(2), "in.csv", "points.csv"))
+        .write("points.csv", "X,Y\n0.5,0.3\n");
     assert!(shop.piola("run block.ron --out .", 2).contains("overwrite"));
-    assert!(shop.write("points.csv", "X,Y\n0.5,0.3\n7,7\n").piola("run block.ron", 2).contains("points.csv:3"));
+    assert!(
+        shop.write("points.csv", "X,Y\n0.5,0.3\n7,7\n")
+            .piola("run block.ron", 2)
+            .contains("points.csv:3")
+    );
 }
 
 #[test]
@@ -71,7 +86,11 @@ fn vtk_reads_the_series() {
     for (dim, size) in [(2, 1.03 * 0.6), (3, 1.03 * 0.6 * 0.4)] {
         let shop = run(dim);
         let output = script().arg(shop.path("out/a%3Cb%3E%26%2F%2E%2E.pvd")).output().unwrap();
-        assert!(output.status.success() && output.stderr.is_empty(), "{}", String::from_utf8_lossy(&output.stderr));
+        assert!(
+            output.status.success() && output.stderr.is_empty(),
+            "{}",
+            String::from_utf8_lossy(&output.stderr)
+        );
         let frames: Vec<serde_json::Value> = serde_json::from_slice(&output.stdout).unwrap();
         assert_eq!(frames.len(), 3);
         for frame in &frames[1..] {

@@ -22,7 +22,8 @@ pub fn edited(text: &str, old: &str, new: &str) -> String {
 /// A simulation on the processor.
 pub fn empty(precision: Precision) -> Simulation {
     let mut simulation = Simulation::new(DefaultPlugins);
-    (simulation.options().precision, simulation.options().backend) = (precision, BackendChoice::Cpu);
+    (simulation.options().precision, simulation.options().backend) =
+        (precision, BackendChoice::Cpu);
     simulation
 }
 
@@ -49,13 +50,20 @@ pub fn difference(values: &[f64], expected: &[f64]) -> f64 {
 pub fn assert_close(values: &[f64], expected: &[f64], tolerance: f64) {
     let found = difference(values, expected);
     let [values, expected] = [values, expected].map(|all| &all[..all.len().min(6)]);
-    assert!(found <= tolerance, "{values:?} is {found:.2e} from {expected:?}, beyond {tolerance:e}");
+    assert!(
+        found <= tolerance,
+        "{values:?} is {found:.2e} from {expected:?}, beyond {tolerance:e}"
+    );
 }
 
 /// The error of the nodes' displacement against a function of their position.
-pub fn displacement_error(simulation: &mut Simulation, exact: impl Fn([f64; 3]) -> [f64; 3]) -> f64 {
+pub fn displacement_error(
+    simulation: &mut Simulation,
+    exact: impl Fn([f64; 3]) -> [f64; 3],
+) -> f64 {
     let field = simulation.field("displacement").unwrap();
-    let expected = field.positions.iter().flat_map(|&x| exact(x).into_iter().take(field.components));
+    let expected =
+        field.positions.iter().flat_map(|&x| exact(x).into_iter().take(field.components));
     difference(&field.values, &expected.collect::<Vec<_>>())
 }
 
@@ -100,7 +108,8 @@ impl Workshop {
     }
 
     pub fn summary(&self, folder: &str) -> serde_json::Value {
-        serde_json::from_slice(&std::fs::read(self.path(folder).join("summary.json")).unwrap()).unwrap()
+        serde_json::from_slice(&std::fs::read(self.path(folder).join("summary.json")).unwrap())
+            .unwrap()
     }
 }
 

@@ -8,16 +8,28 @@ use super::{Oracle, Rows, ZERO, outer};
 impl Oracle {
     /// The population that enters through link number `k`.
     pub(super) fn incoming(&self, k: usize, collided: &[[Rows; 6]], states: &[Rows]) -> Rows {
-        let (link, c, later) = (&self.skin.links[k], self.problem.lattice_speed, self.time() + self.dt / 2.0);
+        let (link, c, later) =
+            (&self.skin.links[k], self.problem.lattice_speed, self.time() + self.dt / 2.0);
         let inward = -link.direction.vector();
         if (self.problem.is_held)(link.cut.point) {
             let [_, velocity] = (self.problem.support)(link.cut.point, later);
-            return self.interpolate(link, collided, -1.0, Rows { v: velocity / self.dim, f: outer(velocity, inward) / -c });
+            return self.interpolate(
+                link,
+                collided,
+                -1.0,
+                Rows { v: velocity / self.dim, f: outer(velocity, inward) / -c },
+            );
         }
         let f = self.surface_gradient(link, states, (self.problem.traction)(link.cut.point, later));
-        let mut incoming = self.interpolate(link, collided, 1.0, Rows { v: self.stress(f) * inward / -c, f: f / self.dim });
+        let mut incoming = self.interpolate(
+            link,
+            collided,
+            1.0,
+            Rows { v: self.stress(f) * inward / -c, f: f / self.dim },
+        );
         if !self.problem.paper {
-            incoming.v = collided[link.node as usize][link.direction.index()].v + self.face_force(k, states) / c;
+            incoming.v = collided[link.node as usize][link.direction.index()].v
+                + self.face_force(k, states) / c;
         }
         incoming
     }
@@ -27,26 +39,38 @@ impl Oracle {
         let (m, out, eta) = (link.node as usize, link.direction, link.fraction);
         let reflect = |rows: Rows| Rows { v: sign * rows.v, f: -sign * rows.f }.plus(1.0, source);
         if eta >= 0.5 {
-            return ZERO.plus(0.5 / eta, reflect(collided[m][out.index()])).plus(1.0 - 0.5 / eta, collided[m][out.opposite().index()]);
+            return ZERO
+                .plus(0.5 / eta, reflect(collided[m][out.index()]))
+                .plus(1.0 - 0.5 / eta, collided[m][out.opposite().index()]);
         }
-        let behind = self.lattice.neighbour(link.node, out.opposite()).unwrap_or(link.node) as usize;
-        reflect(ZERO.plus(2.0 * eta, collided[m][out.index()]).plus(1.0 - 2.0 * eta, collided[behind][out.index()]))
+        let behind =
+            self.lattice.neighbour(link.node, out.opposite()).unwrap_or(link.node) as usize;
+        reflect(
+            ZERO.plus(2.0 * eta, collided[m][out.index()])
+                .plus(1.0 - 2.0 * eta, collided[behind][out.index()]),
+        )
     }
 
     fn surface_gradient(&self, link: &Link, states: &[Rows], traction: DVec3) -> DMat3 {
         let (mut f, normal) = (states[link.node as usize].f, link.cut.normal);
         if self.problem.paper {
             let taps = self.lattice.quadratic_fit(link.cut.point, link.node, 3.08);
-            let slope: DMat3 = taps.iter().map(|tap| outer(self.travel[tap.node as usize], tap.slope)).sum();
+            let slope: DMat3 =
+                taps.iter().map(|tap| outer(self.travel[tap.node as usize], tap.slope)).sum();
             f = DMat3::IDENTITY + slope / self.problem.spacing;
         }
         let residual = |f: DMat3| self.stress(f) * normal - traction;
         for _ in 0..8 {
             let column = |axis: usize| match axis < self.lattice.dim() {
-                true => (residual(f + outer(1e-7 * DVec3::AXES[axis], normal)) - residual(f)) / 1e-7,
+                true => {
+                    (residual(f + outer(1e-7 * DVec3::AXES[axis], normal)) - residual(f)) / 1e-7
+                }
                 false => DVec3::Z,
             };
-            f -= outer(DMat3::from_cols(column(0), column(1), column(2)).inverse() * residual(f), normal);
+            f -= outer(
+                DMat3::from_cols(column(0), column(1), column(2)).inverse() * residual(f),
+                normal,
+            );
         }
         f
     }
@@ -55,7 +79,8 @@ impl Oracle {
     fn face_force(&self, k: usize, states: &[Rows]) -> DVec3 {
         let (cell, stress) = (&self.cells[k], |node: u32| self.stress(states[node as usize].f));
         let own = stress(self.skin.links[k].node);
-        let walls: DVec3 = cell.walls.iter().map(|wall| (own + stress(wall.partner)) * wall.area / 2.0).sum();
+        let walls: DVec3 =
+            cell.walls.iter().map(|wall| (own + stress(wall.partner)) * wall.area / 2.0).sum();
         let on_patch = cell.shares.iter().map(|share| match (self.problem.is_held)(share.point) {
             true => own * share.normal * share.area,
             false => (self.problem.traction)(share.point, self.time() + self.dt / 2.0) * share.area,

@@ -64,11 +64,26 @@ impl Oracle {
         let solid = Solid::new(&problem.shape, &Default::default()).unwrap();
         let lattice = Lattice::new(&Occupancy::new(&solid, problem.spacing).unwrap());
         let skin = Skin::new(&solid, &lattice);
-        let cell = |link| ThinCell::new(link, &skin, &lattice, &solid, |at| if (problem.is_held)(at.point) { 1 } else { 2 });
+        let cell = |link| {
+            ThinCell::new(link, &skin, &lattice, &solid, |at| {
+                if (problem.is_held)(at.point) { 1 } else { 2 }
+            })
+        };
         let (cells, dim) = (skin.links.iter().map(cell).collect(), lattice.dim() as f64);
         let rest = Rows { v: DVec3::ZERO, f: DMat3::IDENTITY / (2.0 * dim) };
-        let (populations, travel) = (vec![[rest; 6]; lattice.capacity()], vec![DVec3::ZERO; lattice.capacity()]);
-        Oracle { dt: problem.spacing / problem.lattice_speed, problem, lattice, skin, cells, dim, steps: 0, populations, travel }
+        let (populations, travel) =
+            (vec![[rest; 6]; lattice.capacity()], vec![DVec3::ZERO; lattice.capacity()]);
+        Oracle {
+            dt: problem.spacing / problem.lattice_speed,
+            problem,
+            lattice,
+            skin,
+            cells,
+            dim,
+            steps: 0,
+            populations,
+            travel,
+        }
     }
 
     fn time(&self) -> f64 {
@@ -98,7 +113,12 @@ impl Oracle {
             Rows { v: pushed / (1.0 + self.problem.damping * self.dt / 2.0), f: sum.f }
         };
         let states: Vec<Rows> = self.populations.iter().map(state).collect();
-        let moved = self.travel.iter().zip(&states).map(|(travel, state)| travel + self.dt / 2.0 * state.v).collect();
+        let moved = self
+            .travel
+            .iter()
+            .zip(&states)
+            .map(|(travel, state)| travel + self.dt / 2.0 * state.v)
+            .collect();
         (states, moved)
     }
 
@@ -118,7 +138,9 @@ impl Oracle {
             let source = (self.problem.body_force)(self.time()) - self.problem.damping * before.v;
             for q in self.directions() {
                 let equilibrium = self.equilibrium(states[m], q.vector());
-                let repaired = self.populations[m][q.index()].plus(1.0, equilibrium).plus(-1.0, self.equilibrium(before, q.vector()));
+                let repaired = self.populations[m][q.index()]
+                    .plus(1.0, equilibrium)
+                    .plus(-1.0, self.equilibrium(before, q.vector()));
                 collided[m][q.index()] = repaired.plus(OMEGA, equilibrium.plus(-1.0, repaired));
                 collided[m][q.index()].v += self.dt * (2.0 - OMEGA) / (4.0 * self.dim) * source;
             }
@@ -127,7 +149,8 @@ impl Oracle {
             moved = self.project(moved, &states);
         }
         for node in self.lattice.nodes() {
-            self.travel[node as usize] = moved[node as usize] + self.dt / 2.0 * states[node as usize].v;
+            self.travel[node as usize] =
+                moved[node as usize] + self.dt / 2.0 * states[node as usize].v;
             for q in self.directions() {
                 if let Some(next) = self.lattice.neighbour(node, q) {
                     self.populations[next as usize][q.index()] = collided[node as usize][q.index()];
@@ -135,7 +158,8 @@ impl Oracle {
             }
         }
         for (k, link) in self.skin.links.iter().enumerate() {
-            self.populations[link.node as usize][link.direction.opposite().index()] = self.incoming(k, &collided, &states);
+            self.populations[link.node as usize][link.direction.opposite().index()] =
+                self.incoming(k, &collided, &states);
         }
         self.steps += 1;
     }
@@ -143,6 +167,9 @@ impl Oracle {
     /// The components of the displacement, node by node.
     pub fn displacement(&self) -> Vec<f64> {
         let moved = self.recover().1;
-        self.lattice.nodes().flat_map(|node| moved[node as usize].to_array().into_iter().take(self.lattice.dim())).collect()
+        self.lattice
+            .nodes()
+            .flat_map(|node| moved[node as usize].to_array().into_iter().take(self.lattice.dim()))
+            .collect()
     }
 }

@@ -7,22 +7,30 @@ use super::{Oracle, Rows};
 
 impl Oracle {
     pub(super) fn project(&self, mut moved: Vec<DVec3>, states: &[Rows]) -> Vec<DVec3> {
-        let (sweeps, relaxation, weight) = if self.problem.paper { (10, 2.0 / 3.0, 1.0) } else { (1, 0.85, 1e4) };
-        let (dx, h) = (self.problem.spacing, |node: Node| states[node as usize].f - DMat3::IDENTITY);
+        let (sweeps, relaxation, weight) =
+            if self.problem.paper { (10, 2.0 / 3.0, 1.0) } else { (1, 0.85, 1e4) };
+        let (dx, h) =
+            (self.problem.spacing, |node: Node| states[node as usize].f - DMat3::IDENTITY);
         for _ in 0..sweeps {
             let mut sums = vec![(DVec3::ZERO, 0.0); moved.len()];
             let mut add = |node: Node, weight: f64, wanted: DVec3| {
                 sums[node as usize].0 += weight * wanted;
                 sums[node as usize].1 += weight;
             };
-            for (m, q) in self.lattice.nodes().flat_map(|m| self.directions().map(move |q| (m, q))) {
+            for (m, q) in self.lattice.nodes().flat_map(|m| self.directions().map(move |q| (m, q)))
+            {
                 if let Some(k) = self.lattice.neighbour(m, q) {
                     add(m, 1.0, moved[k as usize] - dx / 2.0 * (h(m) + h(k)) * q.vector());
                 }
             }
-            for link in self.skin.links.iter().filter(|link| (self.problem.is_held)(link.cut.point)) {
+            for link in self.skin.links.iter().filter(|link| (self.problem.is_held)(link.cut.point))
+            {
                 let [held, _] = (self.problem.support)(link.cut.point, self.time());
-                add(link.node, weight, held - link.fraction * dx * h(link.node) * link.direction.vector());
+                add(
+                    link.node,
+                    weight,
+                    held - link.fraction * dx * h(link.node) * link.direction.vector(),
+                );
             }
             for (moved, (sum, total)) in moved.iter_mut().zip(sums).filter(|(_, sum)| sum.1 > 0.0) {
                 *moved += relaxation * (sum / total - *moved);
@@ -35,7 +43,10 @@ impl Oracle {
         for axis in 0..self.lattice.dim() {
             let line = |up: bool| {
                 let next = |node: &Node| self.lattice.neighbour(*node, Direction::new(axis, up));
-                std::iter::successors(Some(node), next).take(3).map(|k| moved[k as usize]).collect::<Vec<_>>()
+                std::iter::successors(Some(node), next)
+                    .take(3)
+                    .map(|k| moved[k as usize])
+                    .collect::<Vec<_>>()
             };
             let slope = match (&line(true)[..], &line(false)[..]) {
                 (&[_, up, ..], &[_, down, ..]) => (up - down) / 2.0,

@@ -59,6 +59,13 @@ impl Occupancy {
         self.words.iter().map(|word| word.count_ones() as usize).sum()
     }
 
+    /// Takes a cell's node out.
+    pub fn remove(&mut self, cell: IVec3) {
+        if let Some((word, bit)) = self.place(cell) {
+            self.words[word] &= !bit;
+        }
+    }
+
     fn row_words(&self) -> usize {
         (self.size.x as usize).div_ceil(64)
     }

@@ -100,15 +100,13 @@ impl Discretization {
 
     /// A point as users write it.
     pub fn describe(&self, point: DVec3) -> String {
-        let digits = (1.0 - self.spacing().log10().floor()).clamp(0.0, 16.0) as usize;
-        let coordinates: Vec<_> =
-            (0..self.dim()).map(|axis| format!("{:.digits$}", point[axis])).collect();
-        format!("({})", coordinates.join(", "))
+        describe(&self.lattice, point)
     }
 
     fn new(
         solid: Arc<Solid>,
         lattice: Lattice,
+        pieces: Pieces,
         skin: Skin,
         selections: &[Selection<'_>],
     ) -> Discretization {
@@ -133,7 +131,7 @@ impl Discretization {
             order.extend(&links);
             order.resize(order.len().next_multiple_of(LANES), links[0]);
         }
-        let pieces = Arc::new(Pieces::new(&lattice));
+        let pieces = Arc::new(pieces);
         let (lattice, skin) = (Arc::new(lattice), Arc::new(skin));
         Discretization {
             solid,
@@ -158,6 +156,14 @@ impl Discretization {
     }
 }
 
+/// A point with the digits that the lattice resolves.
+pub(super) fn describe(lattice: &Lattice, point: DVec3) -> String {
+    let digits = (1.0 - lattice.spacing().log10().floor()).clamp(0.0, 16.0) as usize;
+    let coordinates: Vec<_> =
+        (0..lattice.dim()).map(|axis| format!("{:.digits$}", point[axis])).collect();
+    format!("({})", coordinates.join(", "))
+}
+
 pub(crate) fn discretize(
     mut commands: Commands,
     mut blank: ResMut<Blank>,
@@ -180,7 +186,7 @@ pub(crate) fn discretize(
             "lower the spacing, and check that the shape is not empty and is in the same unit";
         return Err(Error::input(message, help).of_part("lattice").into());
     }
-    let lattice = Lattice::new(&occupancy);
+    let (lattice, pieces) = super::specks::lattice_without_specks(occupancy, &mut report);
     let skin = Skin::new(&solid, &lattice);
 
     let mut boundaries: Vec<_> = boundaries.iter().collect();
@@ -197,7 +203,7 @@ pub(crate) fn discretize(
             .map_err(|error| context.reader::<Boundary>(name).blame(error))
     };
     let selections = boundaries.iter().map(select).collect::<Result<Vec<_>>>()?;
-    let mesh = Discretization::new(solid.clone(), lattice, skin, &selections);
+    let mesh = Discretization::new(solid.clone(), lattice, pieces, skin, &selections);
 
     let mut set = |entity: Entity, name: &str, value: f64| {
         if let Ok(mut quantities) = quantities.get_mut(entity) {

@@ -4,6 +4,7 @@ mod discretization;
 mod integral;
 mod links;
 mod memory;
+mod specks;
 
 use bevy_app::App;
 use bevy_ecs::name::Name;

@@ -124,7 +124,9 @@ impl Guard {
         levers.engine.record_all(&[self.restore, self.initial.forget]);
         levers.clock.rewind(self.good_time, dt);
         self.reported = None;
-        if self.retries == MOST_RETRIES || levers.settings.lattice_speed.is_some() {
+        // Each attempt to settle is long, and a faster lattice seldom cures drift.
+        let most = if matches!(trouble, Trouble::Restless(_)) { 2 } else { MOST_RETRIES };
+        if self.retries >= most || levers.settings.lattice_speed.is_some() {
             self.restart(self.lattice_speed, levers);
             let tried = match self.retries {
                 0 => "the scene fixes the lattice speed, so nothing else was tried".to_string(),
@@ -152,14 +154,7 @@ impl Guard {
             "{what} near {place} at t = {time:.4e}; trying again from t = {:.4e} with a faster lattice",
             self.good_time
         );
-        self.restart(
-            if self.good_time > 0.0 {
-                speed.max(1.25 * self.lattice_speed.min(speed))
-            } else {
-                speed
-            },
-            levers,
-        );
+        self.restart(speed, levers);
         levers.report.note("retries", self.retries.into());
         Ok(())
     }

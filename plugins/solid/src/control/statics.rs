@@ -151,11 +151,11 @@ pub(super) fn measure(
         0.0
     };
     tracing::debug!(
-        "step {} t {:.3} frequency {frequency:.3} damping {:.3} left {left:.2e} forces {forces:.1e} dt {:.3e}",
-        clock.step(),
-        clock.time(),
-        statics.damping,
-        clock.dt()
+        step = clock.step(),
+        time = clock.time(),
+        frequency,
+        damping = statics.damping,
+        left
     );
 
     // At a turning point nothing moves, so the estimate may not fall faster than the modes decay.
@@ -170,11 +170,15 @@ pub(super) fn measure(
         (best, waited) => (best, waited + rate.max(0.1 * half) * elapsed),
     };
     statics.stalled = statics.best.1 > PATIENCE;
+    // Even the thinnest beam that the lattice can hold would have come to rest by then.
+    let slowest =
+        (mesh.length() / mesh.spacing()).max(10.0) * mesh.length() / model.scale.shear_speed;
+    statics.stalled |= clock.time() > statics.ramp + PATIENCE * slowest;
     if statics.stalled && statics.error > TOLERABLE {
         guard.reported = Some(Trouble::Restless(totals[3].element));
     }
     if !statics.fixed {
-        statics.adapt(frequency, clock.time());
+        statics.adapt(frequency.max(0.3 / slowest), clock.time());
     }
     Ok(())
 }
