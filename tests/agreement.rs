@@ -4,7 +4,7 @@ use glam::DVec3;
 use piola::prelude::*;
 
 use crate::oracle::{Oracle, Problem};
-use crate::support::{assert_close, empty};
+use crate::support::{assert_close, empty, on_gpu, with_small_bindings};
 
 const STEPS: usize = 60;
 
@@ -57,7 +57,7 @@ fn simulate(problem: &Problem, dim: usize, mut simulation: Simulation) -> Vec<f6
     simulation.field("displacement").unwrap().values
 }
 
-pub fn agrees(dim: usize, long: usize, paper: bool, simulations: Vec<(Simulation, f64)>) {
+fn agrees(dim: usize, long: usize, paper: bool, simulations: Vec<(Simulation, f64)>) {
     let mut oracle = Oracle::new(problem(dim, long, paper));
     (0..STEPS).for_each(|_| oracle.step());
     for (simulation, tolerance) in simulations {
@@ -84,4 +84,18 @@ fn the_default_algorithm_matches_the_oracle() {
 fn the_papers_algorithm_matches_the_oracle() {
     agrees(2, 0, true, on_the_processor());
     agrees(3, 2, true, on_the_processor());
+}
+
+#[test]
+fn the_gpu_matches_the_oracle() {
+    let single = || on_gpu(Precision::F32).map(|simulation| (simulation, 1e-5));
+    let double = || on_gpu(Precision::F64).map(|simulation| (simulation, 1e-10));
+    agrees(2, 1, false, single().into_iter().chain(double()).collect());
+    agrees(2, 0, true, double().into_iter().collect());
+    agrees(
+        3,
+        2,
+        false,
+        single().map(|(gpu, limit)| (with_small_bindings(gpu), limit)).into_iter().collect(),
+    );
 }

@@ -133,7 +133,8 @@ fn the_lattice_speeds_up_as_the_body_stiffens() {
     let first = simulation.clock().dt();
     simulation.run().unwrap();
     assert!(simulation.clock().dt() < 0.5 * first && simulation.clock().time() == 40.0);
-    assert!(displacement_error(&mut simulation, |x| [-0.7 * x[0], 0.0, 0.0]) < 1e-4);
+    let error = displacement_error(&mut simulation, |x| [-0.7 * x[0], 0.0, 0.0]);
+    assert!(error < 1e-4, "{error:e}");
 }
 
 #[test]

@@ -2,8 +2,10 @@
 
 mod agreement;
 mod command;
+mod conformance;
 mod docs;
 mod failures;
+mod gpu;
 mod invariants;
 mod manufactured;
 mod oracle;

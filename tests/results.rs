@@ -96,7 +96,7 @@ fn vtk_reads_the_series() {
         for frame in &frames[1..] {
             let number = |name: &str| frame[name].as_f64().unwrap();
             assert_eq!(frame["cells"], shop.summary("out")["nodes"]);
-            assert_close(&[number("size")], &[size], 1e-2);
+            assert_close(&[number("size")], &[size], 1e-3);
             assert_close(&[number("largest_uy")], &[0.206 * number("time")], 1e-5);
             assert!(frame["arrays"].as_array().unwrap().contains(&"von_mises".into()));
         }

@@ -120,3 +120,22 @@ pub fn skip(reason: &str) {
     // Written directly, because the test harness hides what a passing test prints.
     writeln!(std::io::stderr(), "SKIPPED: {reason}").unwrap();
 }
+
+/// A simulation on the first graphics adapter, or `None`, said aloud, if there is none that fits.
+pub fn on_gpu(precision: Precision) -> Option<Simulation> {
+    let fits = piola_gpu::choose(None)
+        .is_ok_and(|adapter| precision == Precision::F32 || adapter.has_f64());
+    if !fits {
+        skip(&format!("no graphics adapter computes in {}", precision.name()));
+        return None;
+    }
+    let mut simulation = empty(precision);
+    simulation.options().backend = BackendChoice::Gpu;
+    Some(simulation)
+}
+
+/// Bindings so small that every large array of a test's body is split.
+pub fn with_small_bindings(mut simulation: Simulation) -> Simulation {
+    simulation.options().binding_limit = Some(1 << 17);
+    simulation
+}

@@ -28,6 +28,8 @@ pub(super) enum Command {
         /// The example
         name: Option<String>,
     },
+    /// List the graphics adapters
+    Devices,
     /// Time each stage of a step beside this machine's memory limit
     Bench(Bench),
 }
@@ -51,6 +53,9 @@ pub(super) struct Bench {
     /// The cells along each side of the cube
     #[arg(long, default_value_t = 128, value_parser = clap::value_parser!(u16).range(8..))]
     pub cells: u16,
+    /// The steps to time
+    #[arg(long, default_value_t = 96, value_parser = clap::value_parser!(u16).range(4..))]
+    pub steps: u16,
     /// Print JSON
     #[arg(long)]
     pub json: bool,
@@ -63,6 +68,9 @@ pub(super) struct Machine {
     /// Where to compute
     #[arg(long, value_enum, default_value_t = BackendName::Auto)]
     backend: BackendName,
+    /// The graphics adapter: its number in `piola devices`, or part of its name
+    #[arg(long)]
+    device: Option<String>,
     /// The numbers to compute with
     #[arg(long, value_enum, default_value_t = PrecisionName::F32)]
     precision: PrecisionName,
@@ -96,6 +104,7 @@ impl Machine {
             _ = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
         }
         let options = simulation.options();
+        options.device = self.device.clone();
         options.backend = match self.backend {
             BackendName::Auto => BackendChoice::Auto,
             BackendName::Cpu => BackendChoice::Cpu,

@@ -4,7 +4,7 @@ use std::process::ExitCode;
 use std::time::Instant;
 
 use piola_core::backend::Cost;
-use piola_core::{Discretization, Engine, Options};
+use piola_core::{Discretization, Engine};
 use serde_json::json;
 
 use super::arguments::Bench;
@@ -35,54 +35,84 @@ fn advance(simulation: &mut Simulation, steps: u64) -> Result<Vec<Cost>> {
     Ok(engine.costs())
 }
 
+/// What the passes of one name cost in a step.
+#[derive(Default)]
+struct Stage {
+    name: String,
+    dispatches: f64,
+    bytes: f64,
+    seconds: Option<f64>,
+}
+
+fn stages(before: &[Cost], after: &[Cost], steps: f64) -> Vec<Stage> {
+    let mut stages: Vec<Stage> = Vec::new();
+    for (old, new) in before.iter().zip(after).filter(|(old, new)| new.launches > old.launches) {
+        if stages.iter().all(|stage| stage.name != new.name) {
+            stages.push(Stage { name: new.name.clone(), ..Stage::default() });
+        }
+        for stage in stages.iter_mut().filter(|stage| stage.name == new.name) {
+            stage.dispatches += (new.launches - old.launches) as f64 / steps;
+            stage.bytes += (new.bytes - old.bytes) as f64 / steps;
+            let spent = new.seconds.map(|seconds| (seconds - old.seconds.unwrap_or(0.0)) / steps);
+            stage.seconds = spent.map(|spent| spent + stage.seconds.unwrap_or(0.0));
+        }
+    }
+    stages.sort_by(|a, b| b.seconds.unwrap_or(b.bytes).total_cmp(&a.seconds.unwrap_or(a.bytes)));
+    stages
+}
+
 pub(super) fn bench(bench: &Bench, extend: Extend) -> Result<ExitCode> {
     let mut simulation = new_simulation(extend);
     bench.machine.apply(&mut simulation);
     simulation.load_text(SCENE)?;
     simulation.set_parameter("cells", f64::from(bench.cells))?;
     let before = advance(&mut simulation, 8)?;
-    let (steps, started) = (96, Instant::now());
-    let after = advance(&mut simulation, steps)?;
-    let step = started.elapsed().as_secs_f64() / steps as f64;
+    let started = Instant::now();
+    let after = advance(&mut simulation, bench.steps.into())?;
+    let step = started.elapsed().as_secs_f64() / f64::from(bench.steps);
+    let stages = stages(&before, &after, bench.steps.into());
+    let (dispatches, bytes) = stages
+        .iter()
+        .fold((0.0, 0.0), |sum, stage| (sum.0 + stage.dispatches, sum.1 + stage.bytes));
 
-    let mut stages: Vec<(String, f64)> = Vec::new();
-    for (old, new) in before.iter().zip(&after).filter(|(old, new)| new.launches > old.launches) {
-        let seconds = (new.seconds.unwrap_or(0.0) - old.seconds.unwrap_or(0.0)) / steps as f64;
-        match stages.iter_mut().find(|stage| stage.0 == new.name) {
-            Some(stage) => stage.1 += seconds,
-            None => stages.push((new.name.clone(), seconds)),
-        }
-    }
-    stages.sort_by(|a, b| b.1.total_cmp(&a.1));
-    let world = simulation.world();
+    let (headline, world) = (headline(&simulation), simulation.app().world_mut());
     let nodes = world.resource::<Discretization>().lattice.node_count();
-    let sweep = piola_cpu::sweep_seconds(
-        nodes * POPULATIONS * world.resource::<Options>().precision.bytes(),
-    )?;
-
+    let mut engine = world.resource_mut::<Engine>();
+    let (stored, sweep) =
+        (engine.bytes() as f64 / nodes as f64, engine.sweep_seconds(nodes * POPULATIONS)?);
     if bench.json {
-        let stages: serde_json::Map<_, _> =
-            stages.into_iter().map(|(name, seconds)| (name, json!(seconds))).collect();
-        let engine = world.resource::<Engine>();
+        let timed =
+            stages.iter().filter_map(|stage| Some((stage.name.clone(), json!(stage.seconds?))));
         let report = json!({
             "backend": engine.backend_name(), "device": engine.device(), "nodes": nodes,
-            "sweep_seconds": sweep, "step_seconds": step, "step_over_sweep": step / sweep, "stage_seconds": stages,
+            "sweep_seconds": sweep, "step_seconds": step, "step_over_sweep": step / sweep,
+            "dispatches_per_step": dispatches, "bytes_per_step": (bytes > 0.0).then_some(bytes),
+            "stored_bytes_per_node": stored, "stage_seconds": timed.collect::<serde_json::Map<_, _>>(),
         });
         print(&format!("{report:#}"));
-    } else {
-        let line = |name: &str, seconds: f64| {
-            format!("{name:22} {:9.3} {:8.2}\n", 1e3 * seconds, seconds / sweep)
-        };
-        let mut text = format!(
-            "{}.\n{:22} {:>9} {:>8}\n",
-            headline(&simulation),
-            "stage",
-            "ms a step",
-            "sweeps"
-        );
-        text.extend(stages.iter().map(|(name, seconds)| line(name, *seconds)));
-        text += &(line("whole step", step) + &line("memory sweep", sweep));
-        print(&format!("{text}{:.1} million node updates a second", nodes as f64 / step / 1e6));
+        return Ok(ExitCode::SUCCESS);
     }
+    let cell = |value: Option<f64>| {
+        value.filter(|&value| value > 0.0).map_or("-".to_string(), |value| format!("{value:.2}"))
+    };
+    let line = |stage: &Stage| {
+        let cells = [
+            Some(stage.dispatches),
+            Some(stage.bytes / nodes as f64),
+            stage.seconds.map(|s| 1e3 * s),
+            stage.seconds.map(|s| s / sweep),
+        ];
+        format!("{:20}{}\n", stage.name, cells.map(|value| format!("{:>14}", cell(value))).concat())
+    };
+    let header =
+        ["dispatches", "bytes a node", "ms", "sweeps"].map(|title| format!("{title:>14}")).concat();
+    let whole = Stage { name: "whole step".into(), dispatches, bytes, seconds: Some(step) };
+    let yardstick = Stage { name: "memory sweep".into(), seconds: Some(sweep), ..Stage::default() };
+    let table: String = stages.iter().chain([&whole, &yardstick]).map(line).collect();
+    let [rate, limit] = [step, sweep].map(|seconds| nodes as f64 / seconds / 1e6);
+    print(&format!(
+        "{headline}.\n{:20}{header}\n{table}{rate:.1} million nodes a second, beside {limit:.1} for the sweep; {stored:.0} bytes stored a node",
+        "in each step"
+    ));
     Ok(ExitCode::SUCCESS)
 }

@@ -2,6 +2,7 @@
 
 mod arguments;
 mod bench;
+mod devices;
 mod examples;
 mod progress;
 mod report;
@@ -26,6 +27,7 @@ pub fn main_with(extend: fn(&mut App)) -> ExitCode {
         Command::Run(job) => run::run(&job, extend),
         Command::Check(job) => run::check(&job, extend),
         Command::New { name } => examples::new(name.as_deref()),
+        Command::Devices => Ok(devices::list()),
         Command::Bench(bench) => bench::bench(&bench, extend),
     };
     outcome.unwrap_or_else(|error| {

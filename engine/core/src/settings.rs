@@ -97,4 +97,8 @@ pub struct Options {
     pub precision: Precision,
     /// The number of threads that step on the processor; by default, rayon's.
     pub threads: Option<usize>,
+    /// The graphics adapter: its number in the list of adapters, or part of its name.
+    pub device: Option<String>,
+    /// The most bytes of one binding on the adapter, if that is to be below its own limit.
+    pub binding_limit: Option<u64>,
 }

@@ -59,7 +59,7 @@ impl<R: Real> Cpu<R> {
     }
 
     fn add_pass(&mut self, name: String, work: Work<R>) {
-        let cost = Cost { name, launches: 0, seconds: Some(0.0) };
+        let cost = Cost::new(&name);
         self.passes.push(Compiled { work, totals: Vec::new(), cost });
     }
 
@@ -88,8 +88,7 @@ impl<R: Real> Cpu<R> {
             }
         }
         compiled.cost.launches += 1;
-        compiled.cost.seconds =
-            compiled.cost.seconds.map(|before| before + started.elapsed().as_secs_f64());
+        *compiled.cost.seconds.get_or_insert(0.0) += started.elapsed().as_secs_f64();
     }
 }
 
@@ -190,6 +189,11 @@ impl<R: Real> Backend for Cpu<R> {
     fn bytes(&self) -> usize {
         let indices = self.memory.indices.iter().map(|index| size_of_val(&index[..]));
         self.memory.fields.iter().chain(&self.memory.laws).map(Storage::bytes).chain(indices).sum()
+    }
+
+    fn sweep_seconds(&mut self, numbers: usize) -> Result<f64> {
+        let sweep = || crate::sweep::sweep_seconds(numbers * size_of::<R>());
+        self.pool.as_ref().map_or_else(sweep, |pool| pool.install(sweep))
     }
 
     fn costs(&self) -> Vec<Cost> {

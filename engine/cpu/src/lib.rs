@@ -17,7 +17,6 @@ use std::sync::Arc;
 
 use piola_core::backend::{Backend, Layout};
 use piola_core::{Options, Precision, Result};
-pub use sweep::sweep_seconds;
 
 /// Opens the processor as a back end.
 pub fn open(layout: Arc<Layout>, options: &Options) -> Result<Box<dyn Backend>> {

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use crate::kernels::Storage;
 
 /// The best time in which all threads read and write this many bytes once, in place.
-pub fn sweep_seconds(bytes: usize) -> Result<f64> {
+pub(crate) fn sweep_seconds(bytes: usize) -> Result<f64> {
     let mut storage = Storage::<f32>::new("the sweep", bytes / size_of::<f32>(), 1)?;
     let (values, level) = (storage.values(), Level::new());
     let share = values.len().div_ceil(rayon::current_num_threads()).max(1);

@@ -160,7 +160,13 @@ fn prepare(
     mut commands: Commands,
     (mesh, observables, context): (Res<Discretization>, Res<Observables>, Res<Context>),
     pictures: Query<(&Name, &Picture)>,
+    series: Query<&Series>,
+    mut engine: ResMut<Engine>,
 ) -> Outcome {
+    // Frames that are written during the run must not wait for a compiler.
+    if series.iter().any(|series| series.timer.is_some()) {
+        observables.list().iter().for_each(|field| engine.prepare_evaluation(&field.values()));
+    }
     for (name, picture) in &pictures {
         shown(picture, &observables)
             .map_err(|error| context.reader::<Picture>(name).blame(error))?;

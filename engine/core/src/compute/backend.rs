@@ -81,13 +81,23 @@ pub enum Buffer {
 
 /// What the passes of one name have cost.
 #[derive(Clone, Debug, Default)]
+#[non_exhaustive]
 pub struct Cost {
     /// The name.
     pub name: String,
-    /// How often they ran.
+    /// How many dispatches they took.
     pub launches: u64,
+    /// The bytes that they loaded and stored, if the back end counts them.
+    pub bytes: u64,
     /// The time that they took, if the back end can tell.
     pub seconds: Option<f64>,
+}
+
+impl Cost {
+    /// The cost of a pass that has not run yet.
+    pub fn new(name: &str) -> Cost {
+        Cost { name: name.to_string(), ..Cost::default() }
+    }
 }
 
 /// A device that runs passes.
@@ -124,6 +134,9 @@ pub trait Backend: Send + Sync {
 
     /// What each pass has cost so far.
     fn costs(&self) -> Vec<Cost>;
+
+    /// The least time in which the device reads and writes this many numbers once, in place.
+    fn sweep_seconds(&mut self, numbers: usize) -> Result<f64>;
 }
 
 /// The function that chooses and opens a back end. Its last argument is the bytes needed.

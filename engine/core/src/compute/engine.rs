@@ -32,6 +32,7 @@ pub struct Engine {
     uniforms_changed: bool,
     batch: Batch,
     fault: Option<Error>,
+    pub(crate) evaluator: crate::observe::Evaluator,
 }
 
 fn misuse(what: &str, fault: &str) -> Error {
@@ -51,6 +52,7 @@ impl Engine {
             uniforms_changed: true,
             batch: Batch::default(),
             fault: None,
+            evaluator: Default::default(),
         }
     }
 
@@ -310,6 +312,12 @@ impl Engine {
     /// The bytes that fields and populations take on the device.
     pub fn bytes(&self) -> usize {
         self.backend.bytes()
+    }
+
+    /// The least time in which the device reads and writes this many numbers once.
+    pub fn sweep_seconds(&mut self, numbers: usize) -> Result<f64> {
+        self.wait()?;
+        self.backend.sweep_seconds(numbers)
     }
 
     /// What each pass has cost so far.

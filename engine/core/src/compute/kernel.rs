@@ -2,10 +2,12 @@
 
 use std::ops::Range;
 
-use piola_expr::{Expr, Tape, substitute};
-use piola_geometry::Direction;
+use piola_expr::{Expr, Instruction, Tape, substitute};
+use piola_geometry::{Direction, LANES};
+use rustc_hash::FxHashSet;
 
-use super::source::{Source, Value};
+use super::bonds::Layout;
+use super::source::{Place, Source, Value};
 use super::{Domain, Pass};
 
 /// Where a kernel stores a value.
@@ -13,7 +15,7 @@ use super::{Domain, Pass};
 pub enum Target {
     /// A field and a row. Places outside the body get zero.
     Field(usize, usize),
-    /// The same, but needed only in the chunks of [`Layout::near_surface`](super::backend::Layout).
+    /// The same, but needed only in the chunks of [`Layout::near_surface`].
     NearSurface(usize, usize),
     /// A field and a row, at the element that an index gives.
     Scatter(usize, usize, usize),
@@ -77,6 +79,34 @@ pub struct Kernel {
     pub general: Program,
     /// A program that may assume a node far from the surface.
     pub interior: Option<Program>,
+}
+
+impl Kernel {
+    /// The numbers that one launch loads and stores. A row that is read at several neighbours counts
+    /// once, since caches serve the rest.
+    pub fn numbers_moved(&self, layout: &Layout) -> usize {
+        let (dim, tape) = (layout.lattice.dim(), &self.general.tape);
+        let source = |instruction: &Instruction| match *instruction {
+            Instruction::Load(_, symbol) => Some(Source::of(symbol)),
+            Instruction::Apply(..) => None,
+        };
+        let cached =
+            |s: Source| (s.value, if let Place::Via(index) = s.place { Some(index) } else { None });
+        let loads: FxHashSet<_> = tape.instructions.iter().filter_map(source).map(cached).collect();
+        let loaded = loads.iter().map(|load| match load.0 {
+            Value::Moment(..) => 2 * dim,
+            Value::Inside | Value::Coordinate(_) => 0,
+            _ => 1,
+        });
+        let partial =
+            self.targets.iter().filter(|target| matches!(target, Target::NearSurface(..))).count();
+        let terms = tape.outputs.len() - self.targets.len() - self.reductions.len();
+        let each = loaded.sum::<usize>() + self.targets.len() - partial
+            + terms.saturating_sub(3) / (1 + dim) * 2 * dim;
+        let near_surface = LANES * layout.near_surface.iter().filter(|&&near| near).count();
+        each * self.range.as_ref().map_or(layout.lattice.capacity(), Range::len)
+            + partial * near_surface
+    }
 }
 
 impl Pass {

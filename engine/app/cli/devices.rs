@@ -1,0 +1,26 @@
+//! `piola devices`: the graphics adapters of this machine.
+
+use std::process::ExitCode;
+
+use indicatif::HumanBytes;
+
+use super::report::print;
+
+pub(super) fn list() -> ExitCode {
+    let line = |(number, adapter): (usize, piola_gpu::Adapter)| {
+        let kind = if adapter.is_hardware() { "hardware" } else { "software" };
+        let precision = if adapter.has_f64() { "f32 and f64" } else { "f32 only" };
+        format!(
+            "{number}  {}: {kind}, {precision}, {} a binding\n",
+            adapter.name(),
+            HumanBytes(adapter.binding_bytes())
+        )
+    };
+    let text: String = piola_gpu::adapters().into_iter().enumerate().map(line).collect();
+    print(if text.is_empty() {
+        "No graphics adapter can compute here. Scenes run on the CPU."
+    } else {
+        &text
+    });
+    ExitCode::SUCCESS
+}

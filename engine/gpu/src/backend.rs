@@ -1,0 +1,394 @@
+//! A graphics adapter as a [`Backend`].
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::Instant;
+
+use piola_core::backend::{
+    Backend, Batch, Buffer, Cost, Declaration, Kernel, Layout, Reduction, Sums,
+};
+use piola_core::{Error, Result, Total};
+use piola_geometry::LANES;
+
+use crate::device::Device;
+use crate::heap::{Array, Heap, Word, decode, encode};
+use crate::pipeline::Pipeline;
+use crate::printer::{Printer, Storage, Table, is_literal};
+use crate::queue::Queue;
+use crate::shader::Shader;
+
+/// The numbers that the results of all reductions may take. They come back in one copy.
+const RESULT_WORDS: u64 = 1 << 12;
+
+/// A chunk as `lattice.wgsl` reads it.
+#[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C)]
+struct ChunkRecord {
+    flags: u32,
+    neighbours: [u32; 6],
+    below: [u32; 3],
+    first_cell: [i32; 3],
+}
+
+struct Compiled {
+    kernel: Option<Box<Kernel>>,
+    /// The laws whose parities come before its invariants.
+    laws: usize,
+    /// The number of its array of results, and its words there.
+    results: (usize, Range<usize>),
+    /// The bytes that one launch moves.
+    traffic: u64,
+    cost: Cost,
+}
+
+/// The results of some passes' reductions, and the host's copy if that is current.
+struct Results {
+    array: Array,
+    used: u64,
+    copy: Option<Vec<f64>>,
+}
+
+pub(crate) struct Gpu {
+    device: Device,
+    layout: Arc<Layout>,
+    heap: Heap,
+    queue: Queue,
+    chunks: Array,
+    storage: Storage,
+    parities: Vec<f64>,
+    pipelines: Vec<Pipeline>,
+    passes: Vec<Compiled>,
+    results: Vec<Results>,
+}
+
+impl Gpu {
+    pub fn new(device: Device, layout: Arc<Layout>) -> Result<Gpu> {
+        let shared =
+            (32 * layout.links.len() + layout.lattice.capacity()) * device.precision.bytes();
+        let mut heap = Heap::new(&device, shared.max(4 << 20) as u64);
+        let record = |(k, chunk): (usize, &piola_geometry::Chunk)| ChunkRecord {
+            flags: u32::from(chunk.mask) | u32::from(layout.near_surface[k]) << LANES,
+            neighbours: chunk.neighbours,
+            below: layout.below[k],
+            first_cell: chunk.first.into(),
+        };
+        let records: Vec<ChunkRecord> =
+            layout.lattice.chunks().iter().enumerate().map(record).collect();
+        let chunks = heap.indices(&device, bytemuck::cast_slice(&records))?;
+        let links = heap.indices(&device, layout.links.as_flattened())?;
+        let storage = Storage { links, fields: Vec::new(), indices: Vec::new(), laws: Vec::new() };
+        let (queue, parities, pipelines, passes, results) =
+            (Queue::new(&device), Vec::new(), Vec::new(), Vec::new(), Vec::new());
+        Ok(Gpu {
+            device,
+            layout,
+            heap,
+            queue,
+            chunks,
+            storage,
+            parities,
+            pipelines,
+            passes,
+            results,
+        })
+    }
+
+    fn table(&mut self, length: usize, rows: usize) -> Result<Table> {
+        Ok(Table {
+            array: self.heap.allocate(&self.device, Word::Real, (length * rows) as u64)?,
+            rows,
+        })
+    }
+
+    fn shader(&self, elements: Range<usize>) -> Shader {
+        Shader::new(self.device.precision, &self.layout, &self.chunks, elements)
+    }
+
+    fn compile(
+        &mut self,
+        shader: &Shader,
+        text: String,
+        values: usize,
+        reductions: usize,
+    ) -> Result<Pipeline> {
+        if let Some(folder) = std::env::var_os("PIOLA_SHADER_DIR") {
+            let path = std::path::Path::new(&folder)
+                .join(format!("pass_{:03}.wgsl", self.pipelines.len()));
+            std::fs::write(&path, &text).map_err(|e| {
+                Error::input(
+                    format!("cannot write {}: {e}", path.display()),
+                    "check PIOLA_SHADER_DIR",
+                )
+            })?;
+        }
+        let window = (values.max(1) * self.device.precision.bytes()) as u64;
+        Pipeline::new(
+            &self.device,
+            &self.heap,
+            shader,
+            text,
+            (&self.queue.launches, window),
+            reductions,
+        )
+    }
+
+    /// Adds the arrays of a kernel's reductions to its shader, and returns where their results lie.
+    fn add_reductions(
+        &mut self,
+        kinds: &[Reduction],
+        shader: &mut Shader,
+    ) -> Result<(usize, Range<usize>)> {
+        let (partials, words) =
+            (kinds.len() as u64 * u64::from(shader.groups()), 3 * kinds.len() as u64);
+        if self.results.last().is_none_or(|last| last.used + words > last.array.length) {
+            let array = self.heap.allocate(
+                &self.device,
+                Word::Real,
+                RESULT_WORDS.min(self.device.binding_bytes / 32).max(words),
+            )?;
+            self.results.push(Results { array, used: 0, copy: None });
+        }
+        let number = self.results.len() - 1;
+        let (first, mut own) = (self.results[number].used, self.results[number].array.clone());
+        own.segments[0].start += first;
+        self.results[number].used += words;
+        let is_max: Vec<u32> =
+            kinds.iter().map(|&kind| u32::from(kind == Reduction::Max)).collect();
+        shader.array("results", &own);
+        shader.array("is_max", &self.heap.indices(&self.device, &is_max)?);
+        shader.array("partial_values", &self.heap.allocate(&self.device, Word::Real, partials)?);
+        shader.array("partial_elements", &self.heap.allocate(&self.device, Word::Index, partials)?);
+        shader.include(piola_shaders::REDUCE);
+        Ok((number, first as usize..(first + words) as usize))
+    }
+
+    fn add_kernel(&mut self, kernel: Box<Kernel>) -> Result {
+        let mut shader =
+            self.shader(kernel.range.clone().unwrap_or(0..self.layout.lattice.capacity()));
+        let results = if kernel.reductions.is_empty() {
+            (0, 0..0)
+        } else {
+            self.add_reductions(&kernel.reductions, &mut shader)?
+        };
+        let body = Printer::body(&kernel, self.layout.lattice.dim(), &mut shader, &self.storage);
+        let text = shader
+            .finish(if kernel.range.is_some() { "true" } else { "is_inside(element)" }, &body);
+        let laws = self.storage.laws.len();
+        let values = laws
+            + kernel
+                .general
+                .tape
+                .invariants
+                .iter()
+                .filter(|&&invariant| !is_literal(invariant))
+                .count();
+        let pipeline = self.compile(&shader, text, values, kernel.reductions.len())?;
+        let traffic = (kernel.numbers_moved(&self.layout) * self.device.precision.bytes()) as u64;
+        self.add_pass(
+            pipeline,
+            Compiled {
+                cost: Cost::new(&kernel.name),
+                kernel: Some(kernel),
+                laws,
+                results,
+                traffic,
+            },
+        );
+        Ok(())
+    }
+
+    fn add_gather(&mut self, sums: Sums) -> Result {
+        let (from, to) =
+            (self.storage.fields[sums.from].clone(), self.storage.fields[sums.to].clone());
+        let (mut shader, weights) =
+            (self.shader(0..sums.starts.len() - 1), self.table(sums.weights.len(), 1)?.array);
+        self.heap.write(&self.device, &weights, &encode(&sums.weights, self.device.precision));
+        shader.constant("ROWS", from.rows);
+        shader.constant("WIDTH", to.rows / from.rows);
+        shader.array("starts", &self.heap.indices(&self.device, &sums.starts)?);
+        shader.array("elements", &self.heap.indices(&self.device, &sums.elements)?);
+        for (name, array) in [("weights", &weights), ("source", &from.array), ("sums", &to.array)] {
+            shader.array(name, array);
+        }
+        shader.include(piola_shaders::GATHER);
+        let pipeline =
+            self.compile(&shader, shader.finish("true", "    if live { gather(element); }"), 0, 0)?;
+        let numbers = sums.elements.len() * (1 + from.rows)
+            + sums.weights.len()
+            + sums.starts.len() * (1 + to.rows);
+        let traffic = (numbers * self.device.precision.bytes()) as u64;
+        self.add_pass(
+            pipeline,
+            Compiled {
+                kernel: None,
+                laws: 0,
+                results: (0, 0..0),
+                traffic,
+                cost: Cost::new(&sums.name),
+            },
+        );
+        Ok(())
+    }
+
+    fn add_pass(&mut self, pipeline: Pipeline, compiled: Compiled) {
+        self.pipelines.push(pipeline);
+        self.passes.push(compiled);
+    }
+
+    fn read_array(&mut self, array: &Array, mut take: impl FnMut(Vec<f64>)) -> Result {
+        let (ranges, precision) = (self.heap.ranges(&self.device, array), self.device.precision);
+        self.queue
+            .read(&self.device, &self.pipelines, ranges, |bytes| take(decode(bytes, precision)))
+    }
+}
+
+impl Backend for Gpu {
+    fn name(&self) -> &'static str {
+        "gpu"
+    }
+
+    fn describe(&self) -> String {
+        format!(
+            "{}{}",
+            self.device.name,
+            if self.device.is_hardware { "" } else { ", in software" }
+        )
+    }
+
+    fn declare(&mut self, declaration: Declaration) -> Result {
+        match declaration {
+            Declaration::Field { length, rows, .. } => {
+                self.table(length, rows).map(|table| self.storage.fields.push(table))
+            }
+            Declaration::Index(elements) => self
+                .heap
+                .indices(&self.device, &elements)
+                .map(|array| self.storage.indices.push(array)),
+            Declaration::Law(rows) => {
+                self.parities.push(0.0);
+                self.table(2 * self.layout.entries * LANES, rows)
+                    .map(|table| self.storage.laws.push(table))
+            }
+            Declaration::Kernel(kernel) => self.add_kernel(kernel),
+            Declaration::Gather(sums) => self.add_gather(sums),
+            _ => Err(Error::run("the GPU back end is older than the engine", "update it")),
+        }
+    }
+
+    fn run(&mut self, batch: &Batch) -> Result {
+        for (number, uniforms) in batch.launches() {
+            let pass = &mut self.passes[number];
+            let mut values = self.parities[..pass.laws].to_vec();
+            if let Some(kernel) = &pass.kernel {
+                let all = kernel.general.invariants(uniforms).zip(&kernel.general.tape.invariants);
+                values.extend(
+                    all.filter(|(_, invariant)| !is_literal(**invariant)).map(|(value, _)| value),
+                );
+                kernel
+                    .collides
+                    .into_iter()
+                    .for_each(|law| self.parities[law] = 1.0 - self.parities[law]);
+            }
+            if !pass.results.1.is_empty() {
+                self.results[pass.results.0].copy = None;
+            }
+            values.resize(values.len().max(1), 0.0);
+            pass.cost.launches += self.pipelines[number].dispatches.len() as u64;
+            pass.cost.bytes += pass.traffic;
+            self.queue.push(
+                &self.device,
+                &self.pipelines,
+                number,
+                &encode(&values, self.device.precision),
+                pass.traffic,
+            )?;
+        }
+        Ok(())
+    }
+
+    fn wait(&mut self) -> Result {
+        self.queue.finish(&self.device, &self.pipelines)
+    }
+
+    fn totals(&mut self, pass: usize) -> Result<Vec<Total>> {
+        let (number, words) = self.passes[pass].results.clone();
+        if words.is_empty() {
+            return Ok(Vec::new());
+        }
+        if self.results[number].copy.is_none() {
+            let mut copy = Vec::new();
+            self.read_array(&self.results[number].array.clone(), |values| copy.extend(values))?;
+            self.results[number].copy = Some(copy);
+        }
+        let results =
+            self.results[number].copy.iter().flat_map(|copy| copy[words.clone()].chunks(3));
+        Ok(results
+            .map(|result| Total::new(result[0], (result[1] as u32) << 16 | result[2] as u32))
+            .collect())
+    }
+
+    fn read(&mut self, field: usize, take: &mut dyn FnMut(&[f64])) -> Result {
+        let (Table { array, rows }, mut held) = (self.storage.fields[field].clone(), Vec::new());
+        self.read_array(&array, |values| {
+            held.extend(values);
+            let whole = held.len() - held.len() % (LANES * rows.max(1));
+            take(&held[..whole]);
+            held.drain(..whole);
+        })
+    }
+
+    fn write(&mut self, field: usize, values: &[f64]) -> Result {
+        // A write goes ahead of all that is not yet submitted.
+        self.wait()?;
+        self.heap.write(
+            &self.device,
+            &self.storage.fields[field].array,
+            &encode(values, self.device.precision),
+        );
+        self.device.status()
+    }
+
+    fn release(&mut self, buffer: Buffer) {
+        // A fault stays with the device, and the next call returns it.
+        _ = self.wait();
+        match buffer {
+            Buffer::Field(id) => self.heap.release(&self.storage.fields[id].array),
+            Buffer::Law(id) => self.heap.release(&self.storage.laws[id].array),
+            _ => {}
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        self.heap.bytes() as usize
+    }
+
+    fn costs(&self) -> Vec<Cost> {
+        self.passes.iter().map(|pass| pass.cost.clone()).collect()
+    }
+
+    fn sweep_seconds(&mut self, numbers: usize) -> Result<f64> {
+        const ROWS: usize = 8;
+        const ROUNDS: u32 = 8;
+        self.wait()?;
+        let elements = (numbers / ROWS).next_multiple_of(LANES);
+        let (table, mut shader) = (self.table(elements, ROWS)?, self.shader(0..elements));
+        shader.constant("ROWS", ROWS);
+        shader.array("swept", &table.array);
+        shader.include(piola_shaders::SWEEP);
+        let sweep = [self.compile(
+            &shader,
+            shader.finish("true", "    if live { sweep(element); }"),
+            0,
+            0,
+        )?];
+        let mut best = f64::INFINITY;
+        for _ in 0..3 {
+            let started = Instant::now();
+            (0..ROUNDS).try_for_each(|_| self.queue.push(&self.device, &sweep, 0, &[0; 8], 0))?;
+            self.queue.finish(&self.device, &sweep)?;
+            best = best.min(started.elapsed().as_secs_f64() / f64::from(ROUNDS));
+        }
+        self.heap.release(&table.array);
+        Ok(best)
+    }
+}

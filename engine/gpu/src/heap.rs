@@ -1,0 +1,155 @@
+//! Arrays on the device. Small ones share a buffer, and large ones are split over several.
+
+use piola_core::{Precision, Result};
+use wgpu::BufferUsages;
+
+use crate::device::Device;
+
+/// What an array holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Word {
+    Real,
+    Index,
+}
+
+/// Part of an array: a buffer of the heap, and the word at which the part starts.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Segment {
+    pub buffer: usize,
+    pub start: u64,
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Array {
+    pub word: Word,
+    pub length: u64,
+    /// The words of each segment but the last: a power of two.
+    pub span: u64,
+    pub segments: Vec<Segment>,
+}
+
+pub(crate) struct Slab {
+    pub buffer: wgpu::Buffer,
+    /// For a shared buffer, what it holds and the words that are taken.
+    shared: Option<(Word, u64)>,
+    freed: bool,
+}
+
+pub(crate) struct Heap {
+    pub slabs: Vec<Slab>,
+    /// The bytes of a shared buffer. Sharing keeps the bindings of a pass few.
+    shared_bytes: u64,
+}
+
+impl Word {
+    pub fn bytes(self, device: &Device) -> u64 {
+        if self == Word::Real { device.precision.bytes() as u64 } else { 4 }
+    }
+}
+
+pub(crate) fn encode(values: &[f64], precision: Precision) -> Vec<u8> {
+    match precision {
+        Precision::F64 => bytemuck::cast_slice(values).to_vec(),
+        _ => {
+            values.iter().flat_map(|&value| bytemuck::cast::<f32, [u8; 4]>(value as f32)).collect()
+        }
+    }
+}
+
+pub(crate) fn decode(bytes: &[u8], precision: Precision) -> Vec<f64> {
+    match precision {
+        Precision::F64 => bytes.chunks_exact(8).map(bytemuck::pod_read_unaligned).collect(),
+        _ => bytes
+            .chunks_exact(4)
+            .map(|bytes| bytemuck::pod_read_unaligned::<f32>(bytes).into())
+            .collect(),
+    }
+}
+
+impl Heap {
+    pub fn new(device: &Device, shared_bytes: u64) -> Heap {
+        Heap {
+            slabs: Vec::new(),
+            shared_bytes: shared_bytes.next_multiple_of(256).min(device.binding_bytes),
+        }
+    }
+
+    fn add_slab(&mut self, device: &Device, bytes: u64, shared: Option<(Word, u64)>) -> usize {
+        let usage = BufferUsages::STORAGE | BufferUsages::COPY_SRC | BufferUsages::COPY_DST;
+        self.slabs.push(Slab { buffer: device.buffer(bytes, usage), shared, freed: false });
+        self.slabs.len() - 1
+    }
+
+    /// An array of zeros.
+    pub fn allocate(&mut self, device: &Device, word: Word, length: u64) -> Result<Array> {
+        let size = word.bytes(device);
+        let span = device.binding_bytes / size;
+        // Aligned, so that a warp's reads do not straddle memory transactions.
+        let taken = length.max(1).next_multiple_of(32);
+        let segments = if 2 * taken * size <= self.shared_bytes {
+            let has_room = |slab: &Slab| {
+                slab.shared.is_some_and(|(held, used)| {
+                    held == word && (used + taken) * size <= self.shared_bytes
+                })
+            };
+            let found = self.slabs.iter().rposition(has_room);
+            let buffer =
+                found.unwrap_or_else(|| self.add_slab(device, self.shared_bytes, Some((word, 0))));
+            let (_, used) = self.slabs[buffer].shared.get_or_insert((word, 0));
+            vec![Segment { buffer, start: std::mem::replace(used, *used + taken) }]
+        } else {
+            let sizes =
+                (0..taken).step_by(span as usize).map(|first| span.min(taken - first) * size);
+            sizes
+                .map(|bytes| Segment { buffer: self.add_slab(device, bytes, None), start: 0 })
+                .collect()
+        };
+        device.status()?;
+        Ok(Array { word, length, span, segments })
+    }
+
+    /// The buffer and the bytes of each part of an array, in order.
+    pub fn ranges<'a>(
+        &'a self,
+        device: &Device,
+        array: &'a Array,
+    ) -> impl Iterator<Item = (&'a wgpu::Buffer, std::ops::Range<u64>)> + use<'a> {
+        let size = array.word.bytes(device);
+        array.segments.iter().zip(0..).map(move |(segment, k)| {
+            let words = array.span.min(array.length.saturating_sub(k * array.span));
+            (
+                &self.slabs[segment.buffer].buffer,
+                segment.start * size..(segment.start + words) * size,
+            )
+        })
+    }
+
+    pub fn write(&self, device: &Device, array: &Array, mut bytes: &[u8]) {
+        for (buffer, range) in self.ranges(device, array) {
+            let (part, rest) = bytes.split_at(bytes.len().min((range.end - range.start) as usize));
+            device.queue.write_buffer(buffer, range.start, part);
+            bytes = rest;
+        }
+    }
+
+    pub fn indices(&mut self, device: &Device, words: &[u32]) -> Result<Array> {
+        let array = self.allocate(device, Word::Index, words.len() as u64)?;
+        self.write(device, &array, bytemuck::cast_slice(words));
+        Ok(array)
+    }
+
+    /// Frees an array that has buffers of its own.
+    pub fn release(&mut self, array: &Array) {
+        for segment in &array.segments {
+            let slab = &mut self.slabs[segment.buffer];
+            if slab.shared.is_none() {
+                slab.buffer.destroy();
+                slab.freed = true;
+            }
+        }
+    }
+
+    pub fn bytes(&self) -> u64 {
+        self.slabs.iter().filter(|slab| !slab.freed).map(|slab| slab.buffer.size()).sum()
+    }
+}

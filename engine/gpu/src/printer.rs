@@ -1,0 +1,231 @@
+//! Printing a kernel's tape, stores and collision as WGSL.
+
+use piola_core::backend::{Kernel, Place, Reduction, Source, Target, Value};
+use piola_expr::{Expr, Instruction, Op};
+
+use crate::heap::Array;
+use crate::shader::Shader;
+
+/// An array with the same number of rows for each element.
+#[derive(Clone, Debug)]
+pub(crate) struct Table {
+    pub array: Array,
+    pub rows: usize,
+}
+
+/// Everything that a kernel can refer to.
+pub(crate) struct Storage {
+    pub links: Array,
+    pub fields: Vec<Table>,
+    pub indices: Vec<Array>,
+    pub laws: Vec<Table>,
+}
+
+/// Whether an invariant can stand in a shader's text, where it costs no load.
+pub(crate) fn is_literal(invariant: Expr) -> bool {
+    invariant
+        .as_constant()
+        .is_some_and(|value| value == 0.0 || (1e-30..=1e30).contains(&value.abs()))
+}
+
+fn operation(op: Op, [a, b, c]: [&str; 3]) -> String {
+    match op {
+        Op::Neg => format!("-{a}"),
+        Op::Abs => format!("abs({a})"),
+        Op::Floor => format!("floor({a})"),
+        Op::Sqrt => format!("sqrt({a})"),
+        Op::Exp => format!("real_exp({a})"),
+        Op::ExpM1 => format!("real_exp_m1({a})"),
+        Op::Ln => format!("real_ln({a})"),
+        Op::Ln1p => format!("real_ln_1p({a})"),
+        Op::Sin => format!("shifted_sine({a}, 0)"),
+        Op::Cos => format!("shifted_sine({a}, 1)"),
+        Op::Add => format!("{a} + {b}"),
+        Op::Sub => format!("{a} - {b}"),
+        Op::Mul => format!("{a} * {b}"),
+        Op::Div => format!("{a} / {b}"),
+        Op::Min => format!("select({b}, {a}, ({a} < {b}))"),
+        Op::Max => format!("select({b}, {a}, ({a} > {b}))"),
+        Op::Pow => format!("real_pow({a}, {b})"),
+        Op::Atan2 => format!("real_atan2({a}, {b})"),
+        Op::Less => format!("flag({a} < {b})"),
+        Op::LessEq => format!("flag({a} <= {b})"),
+        Op::Select => format!("select({c}, {b}, {a} != 0.0)"),
+        Op::MulAdd => format!("{a} * {b} + {c}"),
+        Op::MulSub => format!("{a} * {b} - {c}"),
+        Op::NegMulAdd => format!("{c} - {a} * {b}"),
+    }
+}
+
+pub(crate) struct Printer<'a> {
+    shader: &'a mut Shader,
+    storage: &'a Storage,
+    /// What must come before the tape: places, bonds and populations, each found once.
+    prologue: String,
+}
+
+impl<'a> Printer<'a> {
+    /// The body of a kernel's entry point. Adds what that uses to the shader.
+    pub fn body(
+        kernel: &Kernel,
+        dim: usize,
+        shader: &'a mut Shader,
+        storage: &'a Storage,
+    ) -> String {
+        let mut printer = Printer { shader, storage, prologue: String::new() };
+        let (tape, mut launched) = (&kernel.general.tape, storage.laws.len()..);
+        let mut names = vec![String::new(); tape.registers];
+        for (name, &invariant) in names.iter_mut().zip(&tape.invariants) {
+            *name = match invariant.as_constant().filter(|_| is_literal(invariant)) {
+                Some(value) => format!("real({value:e})"),
+                None => format!("launch[{}]", launched.next().unwrap_or_default()),
+            };
+        }
+        let mut text = String::new();
+        for (line, instruction) in tape.instructions.iter().enumerate() {
+            let (to, value) = match *instruction {
+                Instruction::Load(to, symbol) => (to, printer.load(Source::of(symbol))),
+                Instruction::Apply(to, op, from) => {
+                    (to, operation(op, from.map(|k| &*names[k as usize])))
+                }
+            };
+            text += &format!("    let v{line} = {value};\n");
+            names[to as usize] = format!("v{line}");
+        }
+        let outputs: Vec<&str> =
+            tape.outputs.iter().map(|&output| &*names[output as usize]).collect();
+        let (stored, rest) = outputs.split_at(kernel.targets.len());
+        let (reduced, collided) = rest.split_at(kernel.reductions.len());
+        text += "    if live {\n";
+        for (&target, value) in kernel.targets.iter().zip(stored) {
+            text += &format!("        {}\n", printer.store(target, value));
+        }
+        if let (Some(law), [keep, even, odd, rows @ ..]) = (kernel.collides, collided) {
+            printer.populations(law, true);
+            for (row, terms) in rows.chunks(1 + dim).enumerate() {
+                for (axis, flux) in terms[1..].iter().enumerate() {
+                    text += &format!(
+                        "        collide_{law}({row}u, {axis}u, {keep}, {even} * {}, {odd} * {flux});\n",
+                        terms[0]
+                    );
+                }
+            }
+        }
+        text += "    }\n";
+        for (k, (&kind, value)) in kernel.reductions.iter().zip(reduced).enumerate() {
+            text += &format!(
+                "    reduce({k}u, {}, group, thread, element, live, {value});\n",
+                kind == Reduction::Max
+            );
+        }
+        printer.prologue + &text
+    }
+
+    /// The name of the element at a place.
+    fn place(&mut self, place: Place) -> String {
+        let (name, value) = match place {
+            Place::Here => return "element".to_string(),
+            Place::Beside(way, steps) => {
+                let from =
+                    self.place(if steps > 1 { Place::Beside(way, steps - 1) } else { Place::Here });
+                (
+                    format!("beside{}_{steps}", way.index()),
+                    format!("neighbour({from}, {}u)", way.index()),
+                )
+            }
+            Place::Via(index) => {
+                self.shader.array(&format!("index{index}"), &self.storage.indices[index]);
+                (format!("via{index}"), format!("load_index{index}(element)"))
+            }
+        };
+        if self.shader.is_new(&name) {
+            self.prologue += &format!("    let {name} = {value};\n");
+        }
+        name
+    }
+
+    fn address(&mut self, field: usize, row: usize, element: &str) -> String {
+        let table = &self.storage.fields[field];
+        self.shader.array(&format!("field{field}"), &table.array);
+        format!("address({element}, {}u, {row}u)", table.rows)
+    }
+
+    /// Whether the skeleton is new to the shader.
+    fn include_for(&mut self, law: usize, name: &str, skeleton: &str) -> bool {
+        let (table, new) = (&self.storage.laws[law], self.shader.is_new(&format!("{name}{law}")));
+        self.shader.array(&format!("law{law}"), &table.array);
+        if new {
+            self.shader.include(
+                &skeleton
+                    .replace("$LAW", &law.to_string())
+                    .replace("$ROWS", &table.rows.to_string()),
+            );
+        }
+        new
+    }
+
+    fn populations(&mut self, law: usize, fetched: bool) {
+        if self.include_for(law, "collide", piola_shaders::COLLIDE_STREAM) {
+            self.prologue += &format!("    find_bonds_{law}(element);\n");
+        }
+        if fetched && self.shader.is_new(&format!("fetch{law}")) {
+            self.prologue += &format!("    fetch_{law}();\n");
+        }
+    }
+
+    fn links(&mut self, law: usize) {
+        self.shader.array("links", &self.storage.links);
+        self.include_for(law, "close", piola_shaders::CLOSE_LINKS);
+    }
+
+    fn load(&mut self, Source { value, place }: Source) -> String {
+        let at = self.place(place);
+        match value {
+            Value::Coordinate(axis) => format!("coordinate({at}, {axis}u)"),
+            Value::Inside => format!("flag(is_inside({at}))"),
+            Value::Field(id, row) if matches!(place, Place::Beside(..)) => {
+                let address =
+                    self.address(id, row, &format!("select({at}, element, {at} == NOWHERE)"));
+                format!("select(load_field{id}({address}), real(0), {at} == NOWHERE)")
+            }
+            Value::Field(id, row) => format!("load_field{id}({})", self.address(id, row, &at)),
+            Value::Moment(law, row) => {
+                self.populations(law, true);
+                format!("moment_{law}({row}u)")
+            }
+            Value::Outgoing(law, row) | Value::Partner(law, row) => {
+                self.links(law);
+                let which =
+                    if matches!(value, Value::Partner(..)) { "partner" } else { "outgoing" };
+                format!("{which}_{law}(element, {row}u)")
+            }
+            Value::Uniform(_) => unreachable!("uniforms are invariants of the tape"),
+        }
+    }
+
+    fn store(&mut self, target: Target, value: &str) -> String {
+        match target {
+            Target::Field(id, row) => {
+                format!("store_field{id}({}, {value});", self.address(id, row, "element"))
+            }
+            Target::NearSurface(id, row) => {
+                format!(
+                    "if is_near_surface(element) {{ {} }}",
+                    self.store(Target::Field(id, row), value)
+                )
+            }
+            Target::Scatter(id, row, index) => {
+                let at = self.place(Place::Via(index));
+                format!("store_field{id}({}, {value});", self.address(id, row, &at))
+            }
+            Target::Population(law, row, way) => {
+                self.populations(law, false);
+                format!("populate_{law}({}u, {row}u, {value});", way.index())
+            }
+            Target::Incoming(law, row) => {
+                self.links(law);
+                format!("close_{law}(element, {row}u, {value});")
+            }
+        }
+    }
+}

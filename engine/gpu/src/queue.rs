@@ -1,0 +1,162 @@
+//! Gathering dispatches into submissions, and reading results back.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::time::Instant;
+
+use piola_core::{Error, Result};
+use wgpu::BufferUsages;
+
+use crate::device::Device;
+use crate::pipeline::Pipeline;
+
+/// The room for the values of the launches of one submission.
+const LAUNCH_BYTES: u64 = 1 << 18;
+
+/// A submission should take about this long: enough to hide its cost, and far below any watchdog.
+const SUBMISSION_SECONDS: f64 = 0.07;
+
+/// The size of each of the two buffers that results come back through.
+const STAGING_BYTES: u64 = 1 << 22;
+
+pub(crate) struct Queue {
+    /// The values of each launch, which the host works out ahead, so that time needs no round trip.
+    pub launches: wgpu::Buffer,
+    values: Vec<u8>,
+    /// The pipeline of each launch that is not submitted yet, and where its values start.
+    pending: Vec<(usize, u32)>,
+    /// The bytes that they move, and those that make a submission.
+    traffic: u64,
+    budget: f64,
+    in_flight: VecDeque<wgpu::SubmissionIndex>,
+    /// When the last wait for a full submission ended.
+    paced: Option<Instant>,
+    staging: [wgpu::Buffer; 2],
+}
+
+impl Queue {
+    pub fn new(device: &Device) -> Queue {
+        Queue {
+            launches: device.buffer(LAUNCH_BYTES, BufferUsages::STORAGE | BufferUsages::COPY_DST),
+            values: Vec::with_capacity(LAUNCH_BYTES as usize),
+            pending: Vec::new(),
+            traffic: 0,
+            budget: SUBMISSION_SECONDS * if device.is_hardware { 5e10 } else { 1e9 },
+            in_flight: VecDeque::new(),
+            paced: None,
+            staging: [(); 2].map(|()| {
+                device.buffer(STAGING_BYTES, BufferUsages::MAP_READ | BufferUsages::COPY_DST)
+            }),
+        }
+    }
+
+    /// Adds a launch that moves about `traffic` bytes, and submits when there is enough.
+    pub fn push(
+        &mut self,
+        device: &Device,
+        pipelines: &[Pipeline],
+        pipeline: usize,
+        values: &[u8],
+        traffic: u64,
+    ) -> Result {
+        let alignment = device.inner.limits().min_storage_buffer_offset_alignment as usize;
+        if self.values.len().next_multiple_of(alignment) as u64 + pipelines[pipeline].window
+            > LAUNCH_BYTES
+        {
+            self.submit(device, pipelines, |_| {});
+        }
+        self.values.resize(self.values.len().next_multiple_of(alignment), 0);
+        self.pending.push((pipeline, self.values.len() as u32));
+        self.values.extend(values);
+        self.traffic += traffic;
+        if self.traffic as f64 >= self.budget {
+            self.submit(device, pipelines, |_| {});
+        }
+        // One submission runs and one waits while the host records a third.
+        while self.in_flight.len() > 2 {
+            device.wait(self.in_flight.pop_front())?;
+            if let Some(before) = self.paced.replace(Instant::now()) {
+                self.budget *=
+                    (SUBMISSION_SECONDS / before.elapsed().as_secs_f64()).clamp(0.7, 1.4);
+            }
+        }
+        device.status()
+    }
+
+    /// Submits what is pending, followed by what `then` encodes.
+    fn submit(
+        &mut self,
+        device: &Device,
+        pipelines: &[Pipeline],
+        then: impl FnOnce(&mut wgpu::CommandEncoder),
+    ) -> Option<wgpu::SubmissionIndex> {
+        device.queue.write_buffer(&self.launches, 0, &self.values);
+        let mut encoder = device.inner.create_command_encoder(&Default::default());
+        let mut pass = encoder.begin_compute_pass(&Default::default());
+        for (pipeline, start) in
+            self.pending.drain(..).map(|(number, start)| (&pipelines[number], start))
+        {
+            for (entry, [x, y]) in &pipeline.dispatches {
+                pass.set_pipeline(entry);
+                pass.set_bind_group(0, &pipeline.groups[0], &[]);
+                pass.set_bind_group(1, &pipeline.groups[1], &[start]);
+                pass.dispatch_workgroups(*x, *y, 1);
+            }
+        }
+        drop(pass);
+        then(&mut encoder);
+        self.values.clear();
+        self.traffic = 0;
+        let index = device.queue.submit([encoder.finish()]);
+        self.in_flight.extend(index.clone());
+        index
+    }
+
+    /// Submits what is pending, and waits for everything.
+    pub fn finish(&mut self, device: &Device, pipelines: &[Pipeline]) -> Result {
+        self.submit(device, pipelines, |_| {});
+        (self.in_flight, self.paced) = (VecDeque::new(), None);
+        device.wait(None)
+    }
+
+    /// Hands the bytes of some ranges to `take`. The first copy joins the pending work, and the
+    /// device makes each further one while the host takes the one before.
+    pub fn read<'a>(
+        &mut self,
+        device: &Device,
+        pipelines: &[Pipeline],
+        ranges: impl Iterator<Item = (&'a wgpu::Buffer, Range<u64>)>,
+        mut take: impl FnMut(&[u8]),
+    ) -> Result {
+        let pieces = ranges.flat_map(|(buffer, range)| {
+            range
+                .clone()
+                .step_by(STAGING_BYTES as usize)
+                .map(move |start| (buffer, start, STAGING_BYTES.min(range.end - start)))
+        });
+        let mut copying: Option<(wgpu::Buffer, u64, Option<wgpu::SubmissionIndex>)> = None;
+        for (k, piece) in pieces.map(Some).chain([None]).enumerate() {
+            let next = piece.map(|(buffer, start, bytes)| {
+                let staging = self.staging[k % 2].clone();
+                let index = self.submit(device, pipelines, |encoder| {
+                    encoder.copy_buffer_to_buffer(buffer, start, &staging, 0, bytes)
+                });
+                // A failure shows when the range is asked for.
+                staging.map_async(wgpu::MapMode::Read, ..bytes, |_| {});
+                (staging, bytes, index)
+            });
+            if let Some((staging, bytes, index)) = std::mem::replace(&mut copying, next) {
+                device.wait(index)?;
+                take(&staging.get_mapped_range(..bytes).map_err(|error| {
+                    Error::run(
+                        format!("cannot read from the graphics adapter: {error}"),
+                        "run again, or use --backend cpu",
+                    )
+                })?);
+                staging.unmap();
+            }
+        }
+        (self.in_flight, self.paced) = (VecDeque::new(), None);
+        device.status()
+    }
+}

@@ -1,0 +1,181 @@
+//! Every operation and every kind of access, on each back end, against plain arithmetic.
+//! The skeletons that move populations are held to the oracle in `agreement.rs`.
+
+use piola::engine::Gather;
+use piola::geometry::{Direction, Lattice};
+use piola::prelude::*;
+
+use crate::support::{empty, on_gpu, with_small_bindings};
+
+/// Runs `check` with the engine of each back end in each precision, and that precision's epsilon.
+fn on_every_backend(check: impl Fn(&mut Engine, &Lattice, f64)) {
+    for (precision, epsilon) in
+        [(Precision::F32, f64::from(f32::EPSILON)), (Precision::F64, f64::EPSILON)]
+    {
+        for mut simulation in [Some(empty(precision)), on_gpu(precision).map(with_small_bindings)]
+            .into_iter()
+            .flatten()
+        {
+            simulation.set_resolution(Resolution::Cells(44.into()));
+            let ring = Shape::Difference(vec![
+                Shape::ball([0.3, -0.2], 1.0),
+                Shape::ball([0.4, 0.0], 0.45),
+            ]);
+            simulation.spawn("ring", (Body::new(ring), NeoHookean::lame(1, 1)));
+            simulation.setup().unwrap();
+            let lattice = simulation.world().resource::<Discretization>().lattice.clone();
+            check(&mut simulation.app().world_mut().resource_mut::<Engine>(), &lattice, epsilon);
+        }
+    }
+}
+
+/// A repeatable number between -1 and 1 that f32 holds exactly.
+fn noise(element: usize, row: usize) -> f64 {
+    f64::from(((element * 7919 + row * 104_729) % 2003) as f32 / 1001.5 - 0.9995)
+}
+
+#[test]
+fn every_operation_is_accurate() {
+    type Case = (&'static str, fn(Expr, Expr) -> Expr, fn(f64, f64) -> f64);
+    let cases: [Case; 26] = [
+        ("neg", |a, _| -a, |a, _| -a),
+        ("abs", |a, _| a.abs(), |a, _| a.abs()),
+        ("floor", |a, _| a.floor(), |a, _| a.floor()),
+        ("sqrt", |a, _| a.abs().sqrt(), |a, _| a.abs().sqrt()),
+        ("exp", |a, _| a.exp(), |a, _| a.exp()),
+        ("exp_m1", |a, _| a.exp_m1(), |a, _| a.exp_m1()),
+        ("ln", |a, _| a.abs().ln(), |a, _| a.abs().ln()),
+        (
+            "ln of tiny",
+            |a, _| (a.abs() * 2f64.powi(-70)).ln(),
+            |a, _| (a.abs() * 2f64.powi(-70)).ln(),
+        ),
+        ("ln_1p", |a, _| a.max(-0.875).ln_1p(), |a, _| a.max(-0.875).ln_1p()),
+        ("sin", |a, _| a.sin(), |a, _| a.sin()),
+        ("cos", |a, _| a.cos(), |a, _| a.cos()),
+        ("add", |a, b| a + b, |a, b| a + b),
+        ("sub", |a, b| a - b, |a, b| a - b),
+        ("mul", |a, b| a * b, |a, b| a * b),
+        ("div", |a, b| a / b, |a, b| a / b),
+        ("min", |a, b| a.min(b), f64::min),
+        ("max", |a, b| a.max(b), f64::max),
+        ("pow", |a, b| a.abs().pow(b), |a, b| a.abs().powf(b)),
+        ("pow of negative", |a, b| a.pow(b.floor()), |a, b| a.powf(b.floor())),
+        ("atan2", |a, b| a.atan2(b), f64::atan2),
+        ("less", |a, b| a.floor().less(b.floor()), |a, b| f64::from(a.floor() < b.floor())),
+        ("less_eq", |a, b| a.floor().less_eq(b.floor()), |a, b| f64::from(a.floor() <= b.floor())),
+        ("select", |a, b| a.floor().select(a, b), |a, b| if a.floor() != 0.0 { a } else { b }),
+        ("mul_add", |a, _| a * a + 3.0, |a, _| a * a + 3.0),
+        ("mul_sub", |_, b| b * b - 9.0, |_, b| b * b - 9.0),
+        ("neg_mul_add", |a, b| 99.0 - a.abs() * b, |a, b| 99.0 - a.abs() * b),
+    ];
+    // The first argument spans eight decades.
+    let input = |k: usize, row: usize| {
+        noise(k, row) * if row == 0 { 2f64.powi(5 - (k % 28) as i32) } else { 2.0 }
+    };
+    on_every_backend(|engine, _, epsilon| {
+        let list = engine.list(1003);
+        let (inputs, outputs) =
+            (engine.field_from("in", list, 2, input), engine.field("out", list, cases.len()));
+        let pass = engine.declare(
+            Pass::new("all", list)
+                .store(outputs, &cases.map(|case| case.1(inputs.row(0), inputs.row(1)))),
+        );
+        engine.record(pass);
+        for (k, values) in engine.read(outputs).unwrap().chunks(cases.len()).enumerate() {
+            for ((name, _, exact), value) in cases.iter().zip(values) {
+                let (a, b) = (input(k, 0), input(k, 1));
+                // Sine and cosine are accurate against 1, and a power loses what its logarithm has.
+                let size = if matches!(*name, "sin" | "cos") && a.abs() > 1.0 {
+                    1.0
+                } else {
+                    exact(a, b).abs()
+                };
+                let slack = if name.starts_with("pow") { 80.0 } else { 8.0 };
+                let device = engine.device();
+                assert!(
+                    (value - exact(a, b)).abs() <= slack * epsilon * size,
+                    "{name}({a}, {b}) is {value}, not {}, on {device}",
+                    exact(a, b)
+                );
+            }
+        }
+    });
+}
+
+#[test]
+fn nodes_see_their_neighbours_and_reduce() {
+    on_every_backend(|engine, lattice, epsilon| {
+        let field = engine.field_from("noise", Domain::NODES, 2, noise);
+        let places: Vec<(Direction, usize)> =
+            Direction::all(2).flat_map(|way| [(way, 1), (way, 2)]).collect();
+        let seen = |&(way, steps): &(Direction, usize)| {
+            let reached = inputs::inside(way, 1) * inputs::inside(way, steps);
+            reached.select(engine.beside(&[field.row(1)], way, steps)[0], 7.0)
+        };
+        let mut exprs: Vec<Expr> = places.iter().map(seen).collect();
+        exprs.push(inputs::position()[1]);
+        let values = engine.evaluate(&exprs, |value| value).unwrap();
+        for node in lattice.nodes() {
+            let own = &values[node as usize * exprs.len()..][..exprs.len()];
+            for (&(way, steps), &value) in places.iter().zip(own) {
+                let other = (0..steps).try_fold(node, |at, _| lattice.neighbour(at, way));
+                assert_eq!(value, other.map_or(7.0, |other| noise(other as usize, 1)));
+            }
+            assert!((own[places.len()] - lattice.position(node).y).abs() < 4.0 * epsilon);
+        }
+
+        let factor = engine.uniform(2.0);
+        let pass = engine.declare(
+            Pass::new("totals", Domain::NODES)
+                .sum(&[field.row(0) + factor.expr()])
+                .max(field.row(1)),
+        );
+        engine.set(factor, 3.0);
+        engine.record(pass);
+        let totals = engine.totals(pass).unwrap();
+        let sum: f64 = lattice.nodes().map(|node| noise(node as usize, 0) + 3.0).sum();
+        let largest = lattice
+            .nodes()
+            .reduce(|a, b| if noise(b as usize, 1) > noise(a as usize, 1) { b } else { a })
+            .unwrap();
+        assert!((totals[0].value / sum - 1.0).abs() < 20.0 * epsilon);
+        assert_eq!((totals[1].value, totals[1].element), (noise(largest as usize, 1), largest));
+    });
+}
+
+#[test]
+fn lists_gather_and_scatter() {
+    const LENGTH: usize = 20_003;
+    let shuffled = |k: usize| (k * 31 + 5) % LENGTH;
+    on_every_backend(|engine, _, epsilon| {
+        let list = engine.list(LENGTH);
+        let source = engine.field_from("source", list, 2, noise);
+        let index = engine.index(list, list, (0..LENGTH).map(|k| shuffled(k) as u32).collect());
+        let [picked, scattered, summed] = [1, 1, 4].map(|rows| engine.field("result", list, rows));
+        let pass =
+            Pass::new("move", list).over(8..LENGTH - 2).store(picked, &[index.read(source.row(1))]);
+        let pass = engine.declare(pass.scatter(index, scattered, &[source.row(0)]));
+        let mut gather = Gather::new("sums", source, summed);
+        (0..LENGTH).for_each(|k| {
+            gather.push((0..k % 4).map(|j| (shuffled(k + j) as u32, [1.0, 0.5 * j as f64])))
+        });
+        let gather = engine.declare_gather(gather);
+        engine.record_all(&[pass, gather]);
+        let [picked, scattered, summed] =
+            [picked, scattered, summed].map(|field| engine.read(field).unwrap());
+        for k in 0..LENGTH {
+            let within = f64::from((8..LENGTH - 2).contains(&k));
+            assert_eq!(
+                (picked[k], scattered[shuffled(k)]),
+                (within * noise(shuffled(k), 1), within * noise(k, 0))
+            );
+            for row in 0..4 {
+                let sum: f64 = (0..k % 4)
+                    .map(|j| [1.0, 0.5 * j as f64][row / 2] * noise(shuffled(k + j), row % 2))
+                    .sum();
+                assert!((summed[4 * k + row] - sum).abs() < 8.0 * epsilon);
+            }
+        }
+    });
+}

@@ -1,0 +1,102 @@
+//! Whole runs on a graphics adapter, its refusals, and its shaders on other platforms.
+
+use naga::back::{hlsl, msl};
+use naga::valid::{Capabilities, ValidationFlags, Validator};
+use piola::prelude::*;
+
+use crate::support::{Workshop, assert_close, edited, on_gpu, read, solve, with_small_bindings};
+
+#[test]
+fn a_static_run_agrees_with_the_processor() {
+    let Some(mut gpu) = on_gpu(Precision::F32) else { return };
+    let scene = edited(&read("scenes/rubber_plate.ron"), r#""cells": 96"#, r#""cells": 20"#);
+    let scene =
+        edited(&edited(&scene, "0.49", "0.3"), r#"Displacement(["pull", 0])"#, "Pressure(-0.3)");
+    gpu.load_text(&scene).unwrap();
+    gpu.run().unwrap();
+    let cpu = solve(&scene, Precision::F32);
+    for (entity, quantity) in [("rim", "displacement"), ("clamp", "force"), ("clamp", "moment")] {
+        assert_close(
+            &gpu.quantity(entity, quantity).unwrap(),
+            &cpu.quantity(entity, quantity).unwrap(),
+            1e-4,
+        );
+    }
+}
+
+#[test]
+fn a_body_beyond_the_device_is_refused_with_a_spacing_that_fits() {
+    let attempt = |lattice: &str| {
+        let mut gpu = with_small_bindings(on_gpu(Precision::F32)?);
+        let scene = edited(&read("scenes/rubber_plate.ron"), r#"cells: "cells""#, lattice);
+        Some(gpu.load_text(&scene).and_then(|()| gpu.setup()))
+    };
+    let Some(outcome) = attempt("cells: 400") else { return };
+    let error = outcome.unwrap_err();
+    assert!(error.kind() == ErrorKind::Input && error.message().contains("memory"), "{error}");
+    let spacing = error.help().split_whitespace().nth(3).unwrap();
+    attempt(&format!("spacing: {spacing}")).unwrap().unwrap();
+}
+
+#[test]
+fn adapters_are_listed_and_a_missing_one_is_an_error() {
+    let shop = Workshop::new();
+    shop.piola("new rubber_plate", 0);
+    assert!(!shop.piola("devices", 0).is_empty());
+    assert!(shop.piola("check rubber_plate.ron --device no-such-card", 2).contains("adapter"));
+    let output = shop
+        .command("check rubber_plate.ron --backend gpu")
+        .env("WGPU_BACKEND", "noop")
+        .output()
+        .unwrap();
+    assert_eq!(output.status.code(), Some(2));
+    assert!(String::from_utf8_lossy(&output.stderr).contains("no graphics adapter"));
+    assert!(shop.piola("check rubber_plate.ron", 0).contains("using the CPU"));
+}
+
+#[test]
+fn every_shader_translates_to_metal_and_direct3d() {
+    if on_gpu(Precision::F32).is_none() {
+        return;
+    }
+    let mut texts = String::new();
+    for arguments in [
+        "bench --cells 8 --steps 4 --json",
+        "check balloon.ron --set cells=12",
+        "check paper_annulus.ron --set n=24",
+    ] {
+        let shop = Workshop::new();
+        shop.write("balloon.ron", read("scenes/balloon.ron"))
+            .write("paper_annulus.ron", read("scenes/paper_annulus.ron"));
+        let output = shop
+            .command(&format!("{arguments} --backend gpu"))
+            .env("PIOLA_SHADER_DIR", shop.path(""))
+            .output()
+            .unwrap();
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        let files = std::fs::read_dir(shop.path("")).unwrap().map(|entry| entry.unwrap().path());
+        for path in
+            files.filter(|path| path.extension().is_some_and(|extension| extension == "wgsl"))
+        {
+            let text = std::fs::read_to_string(&path).unwrap();
+            let module = naga::front::wgsl::parse_str(&text).unwrap();
+            let info = Validator::new(ValidationFlags::all(), Capabilities::default())
+                .validate(&module)
+                .unwrap();
+            let metal = msl::Options { lang_version: (2, 1), ..Default::default() };
+            let (_, translation) =
+                msl::write_string(&module, &info, &metal, &Default::default()).unwrap();
+            assert!(translation.entry_point_names.iter().all(Result::is_ok));
+            let (mut direct3d, options, pipeline) =
+                (String::new(), hlsl::Options::default(), hlsl::PipelineOptions::default());
+            let reflection = hlsl::Writer::new(&mut direct3d, &options, &pipeline)
+                .write(&module, &info, None)
+                .unwrap();
+            assert!(reflection.entry_point_names.iter().all(Result::is_ok));
+            texts += &text;
+        }
+    }
+    for skeleton in ["fn collide_", "fn close_", "fn gather", "fn reduce", "fn sweep"] {
+        assert!(texts.contains(skeleton), "no shader has {skeleton}");
+    }
+}
