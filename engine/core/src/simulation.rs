@@ -54,7 +54,7 @@ impl Simulation {
     /// Adds the contents of a scene file.
     pub fn load(&mut self, path: impl AsRef<Path>) -> Result {
         let path = path.as_ref();
-        self.context().folder = path.parent().unwrap_or(Path::new("")).to_path_buf();
+        self.context().scope.folder = path.parent().unwrap_or(Path::new("")).to_path_buf();
         self.guard(|world| {
             scene::load(world, &path.display().to_string(), &scene::read_scene(path)?)
         })

@@ -111,6 +111,8 @@ pub struct Scope {
     pub parameters: BTreeMap<String, Number>,
     /// The units of bare numbers and of results.
     pub units: UnitSystem,
+    /// What paths are relative to.
+    pub folder: std::path::PathBuf,
 }
 
 impl Scope {
@@ -167,8 +169,8 @@ impl Scope {
         Ok(substitute(&[expr], flat)[0])
     }
 
-    /// `text` with each `{name}` replaced by that parameter.
-    pub fn interpolate(&self, text: &str) -> Result<String, FormulaError> {
+    /// The path that `text` stands for, with each `{name}` replaced by that parameter.
+    pub fn path(&self, text: &str) -> Result<std::path::PathBuf, FormulaError> {
         let (mut result, mut rest) = (String::new(), text);
         while let Some((before, after)) = rest.split_once('{')
             && let Some((name, after)) = after.split_once('}')
@@ -178,7 +180,7 @@ impl Scope {
             result += &format!("{before}{value}");
             rest = after;
         }
-        Ok(result + rest)
+        Ok(self.folder.join(result + rest))
     }
 
     fn unknown(&self, name: &str, built_in: &[&str]) -> FormulaError {

@@ -2,7 +2,7 @@
 
 use glam::{DMat3, DVec3};
 
-use crate::region::Face;
+use crate::region::{Face, Nearest};
 use crate::{Solid, SurfacePoint};
 
 /// How far to either side of a face its solid is probed, in cells.
@@ -18,15 +18,18 @@ impl Solid {
     /// The nearest point of the surface within `reach`, once for each face that meets there; empty
     /// if there is none. `cell` is the size below which detail does not matter.
     pub fn foot(&self, x: DVec3, reach: f64, cell: f64) -> Vec<SurfacePoint> {
+        let mut best = self.direct_foot(x, reach, cell);
         let mut faces = Vec::new();
-        self.region.faces_near(x, reach, &mut faces);
+        self.region.faces_near(x, best.0, &mut faces);
+        if best.0 <= 0.0 {
+            return best.1;
+        }
         let mut singles: Vec<(Face, DVec3)> = faces
             .iter()
             .filter_map(|&face| Some((face, self.project(&[face], x, cell)?)))
             .collect();
         singles.sort_by(|a, b| a.1.distance_squared(x).total_cmp(&b.1.distance_squared(x)));
 
-        let mut best = (reach, Vec::new());
         for (k, &(a, point)) in singles.iter().enumerate() {
             // An edge is no nearer than its faces.
             if point.distance(x) >= best.0 {
@@ -50,6 +53,22 @@ impl Solid {
             }
         }
         best.1
+    }
+
+    /// The nearest point that a mesh offers, and the distance within which another would be better.
+    fn direct_foot(&self, x: DVec3, reach: f64, cell: f64) -> (f64, Vec<SurfacePoint>) {
+        let (mut offers, mut best) = (Vec::new(), (reach, Vec::new()));
+        self.region.nearest(x, reach, &mut offers);
+        for Nearest { point, witnesses } in offers {
+            let seen = witnesses
+                .into_iter()
+                .filter_map(|(face, witness)| self.on_face(face, witness, cell));
+            let contacts: Vec<SurfacePoint> = seen.map(|at| SurfacePoint { point, ..at }).collect();
+            if !contacts.is_empty() && point.distance(x) < best.0 {
+                best = (point.distance(x) - PROBE * cell, contacts);
+            }
+        }
+        best
     }
 
     /// The point nearest to `x` that lies on all of up to three faces, extended past their edges.

@@ -7,9 +7,14 @@
 mod bounds;
 mod build;
 mod error;
+mod files;
+mod flaws;
 mod foot;
+mod image;
 mod lattice;
+mod mesh;
 mod occupancy;
+mod patch;
 mod pieces;
 mod region;
 mod selector;
@@ -21,11 +26,12 @@ mod thin_cell;
 
 pub use bounds::Bounds;
 pub use error::ShapeError;
+pub use flaws::{Flaw, Flaws};
 pub use lattice::{Chunk, Direction, LANES, Lattice, NO_CHUNK, Node};
 pub use occupancy::Occupancy;
 pub use pieces::Pieces;
 pub use selector::{Selection, Selector, Side};
-pub use shape::Shape;
+pub use shape::{Shape, StrutPattern};
 pub use skin::{Link, Skin, Vertex};
 pub use solid::{Solid, SurfacePoint};
 pub use stencil::{Stencil, Tap};

@@ -4,7 +4,8 @@ use glam::DVec3;
 use piola_expr::{Dimension, Number, Scope, Tape, Variables, suggest};
 use serde::Deserialize;
 
-use crate::{Bounds, ShapeError, Solid, SurfacePoint};
+use crate::patch::LinkSet;
+use crate::{Lattice, Shape, ShapeError, Skin, Solid, SurfacePoint};
 
 /// A face of the box around a body.
 #[derive(Clone, Copy, Debug, Deserialize, PartialEq, Eq)]
@@ -28,77 +29,179 @@ pub enum Side {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub enum Selector {
-    /// What is left of the surface of a [`Shape::Named`](crate::Shape::Named).
+    /// What is left of the surface of a [`Shape::Named`], of an OBJ group or object, or of an STL solid.
     Surface(String),
     /// The part that lies in a face of the box around the body.
     Side(Side),
     /// The part where a condition in `X`, `Y` and `Z` holds.
     Where(Number),
+    /// The part whose outward normal is near a direction.
+    Facing {
+        /// The direction.
+        direction: Vec<Number>,
+        /// The largest angle from it; 10° by default.
+        #[serde(default)]
+        within: Option<Number>,
+    },
+    /// The part that lies in a shape.
+    Inside(Shape),
+    /// The smooth patch nearest to a point, up to its sharp edges.
+    Patch(Vec<Number>),
+    /// The walls of sealed cavities; in the plane, of holes.
+    Cavity {
+        /// Picks the one nearest to this point. By default all are taken.
+        #[serde(default)]
+        near: Option<Vec<Number>>,
+    },
+    /// What all of these select.
+    And(Vec<Selector>),
+    /// What any of these selects.
+    Or(Vec<Selector>),
+    /// What this does not select.
+    Not(Box<Selector>),
 }
 
 /// A [`Selector`] made ready for one solid.
-pub struct Selection<'a> {
-    solid: &'a Solid,
-    spacing: f64,
-    test: Test,
+pub struct Selection<'a>(Box<dyn Fn(&SurfacePoint) -> bool + Sync + 'a>);
+
+fn vector(
+    field: &str,
+    numbers: &[Number],
+    dim: usize,
+    dimension: Dimension,
+    scope: &Scope,
+) -> Result<DVec3, ShapeError> {
+    if numbers.len() != dim {
+        return Err(ShapeError::invalid(
+            field,
+            format!("`{field}` has {} components", numbers.len()),
+            format!("give {dim}"),
+        ));
+    }
+    (0..dim).try_fold(DVec3::ZERO, |sum, axis| {
+        Ok(sum + DVec3::AXES[axis] * scope.constant(&numbers[axis], dimension)?)
+    })
 }
 
-enum Test {
-    Name(String),
-    InPlane { normal: DVec3, level: f64 },
-    Condition(Tape),
+/// The unit vector along `dim` numbers.
+pub(crate) fn direction(
+    field: &str,
+    numbers: &[Number],
+    dim: usize,
+    scope: &Scope,
+) -> Result<DVec3, ShapeError> {
+    let unit = vector(field, numbers, dim, Dimension::NONE, scope)?.try_normalize();
+    unit.ok_or_else(|| ShapeError::invalid(field, format!("`{field}` is zero"), "give a direction"))
 }
 
 impl<'a> Selection<'a> {
-    /// Checks a selector. `bounds` is the smallest box around the solid's surface.
+    /// Checks a selector against a solid and its lattice.
     pub fn new(
         selector: &Selector,
         solid: &'a Solid,
-        bounds: Bounds,
-        spacing: f64,
+        lattice: &Lattice,
+        skin: &'a Skin,
         scope: &Scope,
     ) -> Result<Selection<'a>, ShapeError> {
-        let test = match selector {
-            Selector::Surface(name) if solid.names.contains(name) => Test::Name(name.clone()),
+        let (spacing, dim) = (lattice.spacing(), solid.dim());
+        let inner = |selector: &Selector| Selection::new(selector, solid, lattice, skin, scope);
+        let each =
+            |selectors: &[Selector]| selectors.iter().map(inner).collect::<Result<Vec<_>, _>>();
+        let point =
+            |field: &str, numbers: &[Number]| vector(field, numbers, dim, Dimension::LENGTH, scope);
+        // Just off the surface too, so that a limit that lies in it does not hang on round-off.
+        let nudged =
+            move |at: &SurfacePoint, by: f64| [at.point, at.point + by * spacing * at.normal];
+        Ok(Selection(match selector {
+            Selector::Surface(name) if solid.names.contains(name) => {
+                let name = name.clone();
+                Box::new(move |at| at.face.is_some_and(|face| solid.region.is_named(face, &name)))
+            }
             Selector::Surface(name) => {
                 let known = suggest(name, solid.names.iter().map(String::as_str));
                 let help = format!("name a shape with Named(\"…\", shape); {known}");
-                return Err(ShapeError::invalid(name, format!("no shape is named `{name}`"), help));
+                return Err(ShapeError::invalid(
+                    name,
+                    format!("no shape or group is named `{name}`"),
+                    help,
+                ));
             }
-            Selector::Side(side) if *side as usize / 2 >= solid.dim() => {
+            Selector::Side(side) if *side as usize / 2 >= dim => {
                 let message = format!("a plane body has no side {side:?}");
                 return Err(ShapeError::invalid("Side", message, "choose a side along X or Y"));
             }
             Selector::Side(side) => {
                 let (axis, high) = (DVec3::AXES[*side as usize / 2], *side as usize % 2 == 1);
-                let (normal, corner) = if high { (axis, bounds.max) } else { (-axis, bounds.min) };
-                Test::InPlane { normal, level: normal.dot(corner) }
+                let (normal, corner) =
+                    if high { (axis, skin.bounds.max) } else { (-axis, skin.bounds.min) };
+                Box::new(move |at| {
+                    at.normal.dot(normal) > 0.9999 && normal.dot(corner - at.point) < 1e-2 * spacing
+                })
             }
             Selector::Where(condition) => {
-                let condition =
-                    scope.expression(condition, Dimension::NONE, Variables::Position)?;
-                Test::Condition(Tape::new(&[condition], |_| false))
+                let tape = Tape::new(
+                    &[scope.expression(condition, Dimension::NONE, Variables::Position)?],
+                    |_| false,
+                );
+                Box::new(move |at| {
+                    let mut registers = Vec::new();
+                    nudged(at, 1e-9).iter().any(|x| {
+                        tape.evaluate(&mut registers, |symbol| x[symbol.0 as usize]);
+                        registers[tape.outputs[0] as usize] > 0.0
+                    })
+                })
             }
-        };
-        Ok(Selection { solid, spacing, test })
+            Selector::Facing { direction: numbers, within } => {
+                let wanted = direction("direction", numbers, dim, scope)?;
+                let angle = within.as_ref().map_or(Ok(10f64.to_radians()), |angle| {
+                    scope.constant(angle, Dimension::NONE)
+                })?;
+                if !(0.0..=std::f64::consts::PI).contains(&angle) {
+                    return Err(ShapeError::invalid(
+                        "within",
+                        format!("`within` is {angle} radians"),
+                        "write it like \"30 deg\"",
+                    ));
+                }
+                Box::new(move |at| at.normal.dot(wanted) >= angle.cos() - 1e-9)
+            }
+            Selector::Inside(shape) => {
+                let zone = Solid::new(shape, scope)?;
+                if zone.dim() != dim {
+                    return Err(ShapeError::invalid(
+                        "Inside",
+                        "this shape has another dimension than the body",
+                        format!("make it {dim}D"),
+                    ));
+                }
+                Box::new(move |at| [1e-5, -1e-5].iter().any(|&by| zone.contains(nudged(at, by)[1])))
+            }
+            Selector::Patch(near) => {
+                let links = LinkSet::smooth_patch(skin, lattice, point("Patch", near)?);
+                Box::new(move |at| links.contains(at))
+            }
+            Selector::Cavity { near } => {
+                let links = LinkSet::cavities(
+                    skin,
+                    lattice,
+                    near.as_ref().map(|near| point("near", near)).transpose()?,
+                );
+                Box::new(move |at| links.contains(at))
+            }
+            Selector::And(parts) => each(parts).map(|parts| {
+                Box::new(move |at: &SurfacePoint| parts.iter().all(|part| part.contains(at)))
+            })?,
+            Selector::Or(parts) => each(parts).map(|parts| {
+                Box::new(move |at: &SurfacePoint| parts.iter().any(|part| part.contains(at)))
+            })?,
+            Selector::Not(part) => {
+                inner(part).map(|part| Box::new(move |at: &SurfacePoint| !part.contains(at)))?
+            }
+        }))
     }
 
     /// Whether a point of the surface is selected.
     pub fn contains(&self, at: &SurfacePoint) -> bool {
-        match &self.test {
-            Test::Name(name) => at.face.is_some_and(|face| self.solid.region.is_named(face, name)),
-            Test::InPlane { normal, level } => {
-                at.normal.dot(*normal) > 0.9999
-                    && level - at.point.dot(*normal) < 1e-2 * self.spacing
-            }
-            Test::Condition(tape) => {
-                let mut registers = Vec::new();
-                // Just outside too, so that `X >= 1` does not hang on round-off.
-                [at.point, at.point + 1e-9 * self.spacing * at.normal].iter().any(|x| {
-                    tape.evaluate(&mut registers, |symbol| x[symbol.0 as usize]);
-                    registers[tape.outputs[0] as usize] > 0.0
-                })
-            }
-        }
+        self.0(at)
     }
 }

@@ -11,6 +11,7 @@ use crate::{Bounds, Shape, ShapeError};
 pub struct Solid {
     pub(crate) region: Box<dyn Region>,
     pub(crate) names: Vec<String>,
+    warnings: Vec<String>,
     dim: usize,
     bounds: Bounds,
 }
@@ -29,8 +30,13 @@ impl Solid {
     /// Checks a shape and evaluates its numbers.
     pub fn new(shape: &Shape, scope: &Scope) -> Result<Solid, ShapeError> {
         let mut builder = Builder::new(scope);
-        let region = builder.region(shape)?;
-        let (dim, mut bounds) = (builder.dim.unwrap_or(3), region.bounds());
+        let region = builder.region(shape, glam::DAffine3::IDENTITY)?;
+        let solid = Solid::of_region(region, builder.dim.unwrap_or(3))?;
+        Ok(Solid { names: builder.names, warnings: builder.warnings, ..solid })
+    }
+
+    pub(crate) fn of_region(region: Box<dyn Region>, dim: usize) -> Result<Solid, ShapeError> {
+        let mut bounds = region.bounds();
         if dim == 2 {
             (bounds.min.z, bounds.max.z) = (0.0, 0.0);
         }
@@ -38,7 +44,12 @@ impl Solid {
             let help = "check that the parts of each Intersection overlap";
             return Err(ShapeError::invalid("shape", "the shape is empty", help));
         }
-        Ok(Solid { region, names: builder.names, dim, bounds })
+        Ok(Solid { region, names: Vec::new(), warnings: Vec::new(), dim, bounds })
+    }
+
+    /// What had to be mended in its files.
+    pub fn warnings(&self) -> &[String] {
+        &self.warnings
     }
 
     /// 2 or 3.

@@ -105,7 +105,7 @@ const DEFAULT: Settings = Settings {
 };
 
 /// Motion needs little numerical damping, which only the inside of a body can do without.
-const MOVING: Settings = Settings { omega: 1.95, surface_omega: 1.5, ..DEFAULT };
+const MOVING: Settings = Settings { omega: 1.9, surface_omega: 1.6, ..DEFAULT };
 
 const PAPER: Settings = Settings {
     closure: Closure::Interpolated,

@@ -107,7 +107,7 @@ impl Discretization {
         solid: Arc<Solid>,
         lattice: Lattice,
         pieces: Pieces,
-        skin: Skin,
+        skin: Arc<Skin>,
         selections: &[Selection<'_>],
     ) -> Discretization {
         let classify = |at: &SurfacePoint| {
@@ -132,7 +132,7 @@ impl Discretization {
             order.resize(order.len().next_multiple_of(LANES), links[0]);
         }
         let pieces = Arc::new(pieces);
-        let (lattice, skin) = (Arc::new(lattice), Arc::new(skin));
+        let lattice = Arc::new(lattice);
         Discretization {
             solid,
             lattice,
@@ -187,7 +187,8 @@ pub(crate) fn discretize(
         return Err(Error::input(message, help).of_part("lattice").into());
     }
     let (lattice, pieces) = super::specks::lattice_without_specks(occupancy, &mut report);
-    let skin = Skin::new(&solid, &lattice);
+    let skin = Arc::new(Skin::new(&solid, &lattice));
+    super::warnings::warn(&solid, &lattice, &skin, &pieces, &mut report);
 
     let mut boundaries: Vec<_> = boundaries.iter().collect();
     boundaries.sort_by_key(|boundary| boundary.0.index());
@@ -199,11 +200,11 @@ pub(crate) fn discretize(
             .into());
     }
     let select = |(_, name, boundary): &(Entity, &Name, &Boundary)| {
-        Selection::new(&boundary.on, &solid, skin.bounds, spacing, context.scope())
+        Selection::new(&boundary.on, &solid, &lattice, &skin, context.scope())
             .map_err(|error| context.reader::<Boundary>(name).blame(error))
     };
     let selections = boundaries.iter().map(select).collect::<Result<Vec<_>>>()?;
-    let mesh = Discretization::new(solid.clone(), lattice, pieces, skin, &selections);
+    let mesh = Discretization::new(solid.clone(), lattice, pieces, skin.clone(), &selections);
 
     let mut set = |entity: Entity, name: &str, value: f64| {
         if let Ok(mut quantities) = quantities.get_mut(entity) {

@@ -5,6 +5,7 @@ mod integral;
 mod links;
 mod memory;
 mod specks;
+mod warnings;
 
 use bevy_app::App;
 use bevy_ecs::name::Name;

@@ -14,7 +14,6 @@ use crate::{Error, Result};
 #[derive(Resource, Clone, Debug, Default)]
 pub struct Context {
     pub(crate) scope: Scope,
-    pub(crate) folder: PathBuf,
     pub(crate) dim: usize,
     pub(crate) is_static: bool,
 }
@@ -153,7 +152,6 @@ impl Reader<'_> {
 
     /// A path, relative to the scene file, with each `{name}` replaced by that parameter.
     pub fn path(&self, text: &str) -> Result<PathBuf> {
-        let path = self.context.scope.interpolate(text).map_err(|error| self.blame(error))?;
-        Ok(self.context.folder.join(path))
+        self.context.scope.path(text).map_err(|error| self.blame(error))
     }
 }

@@ -113,7 +113,7 @@ fn load_settings(world: &mut World, scene: &Scene<'_>, map: &mut SourceMap) -> R
         let message = format!("this release reads scenes up to version {VERSION}");
         return Err(Error::input(message, "install a newer release").of_part("version"));
     }
-    let mut scope = Scope::default();
+    let mut scope = world.resource::<Context>().scope.clone();
     if let Some(raw) = scene.units {
         let Units { length, mass, time } = section(map, "units", raw)?;
         scope.units =

@@ -1,6 +1,6 @@
 use glam::DVec3;
 
-use super::{Face, Plane, Region};
+use super::{Face, Nearest, Plane, Region};
 use crate::Bounds;
 
 #[derive(Clone, Copy, Debug)]
@@ -86,6 +86,16 @@ impl Region for Combination {
             let before = faces.len();
             part.region.faces_near(x, reach, faces);
             faces[before..].iter_mut().for_each(|face| *face += part.first_face);
+        }
+    }
+
+    fn nearest(&self, x: DVec3, reach: f64, found: &mut Vec<Nearest>) {
+        for part in self.parts.iter().filter(|part| part.bounds.grown(reach).contains(x)) {
+            let before = found.len();
+            part.region.nearest(x, reach, found);
+            found[before..]
+                .iter_mut()
+                .for_each(|nearest| nearest.relocate(part.first_face, |point| point));
         }
     }
 

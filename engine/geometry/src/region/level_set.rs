@@ -61,10 +61,6 @@ impl Region for LevelSet {
 
     fn plane(&self, _: Face, x: DVec3) -> Plane {
         let [value, slope @ ..] = evaluate::<4>(&self.value_and_gradient, x);
-        let slope = DVec3::from(slope);
-        match slope.try_normalize() {
-            Some(normal) if value.is_finite() => Plane { distance: value / slope.length(), normal },
-            _ => Plane { distance: f64::INFINITY, normal: DVec3::X },
-        }
+        Plane::of_level(value, slope.into())
     }
 }

@@ -5,8 +5,11 @@ mod block;
 mod combination;
 mod cylinder;
 mod level_set;
+mod mapped;
 mod named;
+mod offset;
 mod polygon;
+mod repeat;
 
 pub(crate) use ball::Ball;
 pub(crate) use block::Block;
@@ -14,8 +17,11 @@ pub(crate) use combination::{Combination, Operation};
 pub(crate) use cylinder::Cylinder;
 use glam::DVec3;
 pub(crate) use level_set::LevelSet;
+pub(crate) use mapped::{Map, Mapped};
 pub(crate) use named::Named;
+pub(crate) use offset::Offset;
 pub(crate) use polygon::Polygon;
+pub(crate) use repeat::Repeat;
 
 use crate::Bounds;
 
@@ -29,6 +35,35 @@ pub(crate) struct Plane {
     pub distance: f64,
     /// A unit normal, to either side.
     pub normal: DVec3,
+}
+
+impl Plane {
+    /// The plane of a function with this value and gradient. Where it is flat there is none.
+    pub fn of_level(value: f64, gradient: DVec3) -> Plane {
+        match gradient.try_normalize() {
+            Some(normal) if value.is_finite() => {
+                Plane { distance: value / gradient.length(), normal }
+            }
+            _ => Plane { distance: f64::INFINITY, normal: DVec3::X },
+        }
+    }
+}
+
+/// The nearest point of a primitive that has too many faces to try them all.
+pub(crate) struct Nearest {
+    pub point: DVec3,
+    /// The faces that meet there, each with a point close by that lies on it alone.
+    pub witnesses: Vec<(Face, DVec3)>,
+}
+
+impl Nearest {
+    /// Renumbers the faces and moves the points, as an enclosing region sees them.
+    pub fn relocate(&mut self, first_face: Face, moved: impl Fn(DVec3) -> DVec3) {
+        self.point = moved(self.point);
+        self.witnesses
+            .iter_mut()
+            .for_each(|witness| *witness = (witness.0 + first_face, moved(witness.1)));
+    }
 }
 
 /// A set of points. Which parts of its faces are surface, and which side is out, follows from
@@ -49,6 +84,9 @@ pub(crate) trait Region: Send + Sync {
         let near = |&face: &Face| self.plane(face, x).distance.abs() <= 2.0 * reach;
         faces.extend((0..self.face_count()).filter(near));
     }
+
+    /// Adds the nearest point within `reach` of each primitive that can tell it directly.
+    fn nearest(&self, _x: DVec3, _reach: f64, _found: &mut Vec<Nearest>) {}
 
     /// Whether the primitive that has this face contains `x`.
     fn owner_contains(&self, _face: Face, x: DVec3) -> bool {

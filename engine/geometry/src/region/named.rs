@@ -1,6 +1,6 @@
 use glam::DVec3;
 
-use super::{Face, Plane, Region};
+use super::{Face, Nearest, Plane, Region};
 use crate::Bounds;
 
 pub(crate) struct Named {
@@ -27,6 +27,10 @@ impl Region for Named {
 
     fn faces_near(&self, x: DVec3, reach: f64, faces: &mut Vec<Face>) {
         self.inner.faces_near(x, reach, faces);
+    }
+
+    fn nearest(&self, x: DVec3, reach: f64, found: &mut Vec<Nearest>) {
+        self.inner.nearest(x, reach, found);
     }
 
     fn owner_contains(&self, face: Face, x: DVec3) -> bool {

@@ -10,8 +10,10 @@ use piola_core::{BoundaryBit, Integral, Uniform};
 use crate::Mechanics;
 use crate::model::Model;
 
-/// Smaller pieces than the largest few are left to themselves.
+/// Only this many free pieces are steered. The others, and any with less than this share of the
+/// nodes, are fragments: they take no load and so stay at rest.
 const MOST_PIECES: usize = 8;
+const LEAST_SHARE: f64 = 0.02;
 
 /// The rigid motion of a piece, in the scene's units.
 #[derive(Clone, Copy, Debug, Default)]
@@ -35,7 +37,7 @@ struct Piece {
 
 #[derive(Resource, Debug, Default)]
 pub(crate) struct FreePieces {
-    /// For each piece of the body, whether a support holds it.
+    /// For each piece of the body, whether a support holds it or it is a fragment.
     pub(super) held: Vec<bool>,
     pieces: Vec<Piece>,
     integral: Option<Integral>,
@@ -76,12 +78,8 @@ pub(crate) fn hold_free_pieces(
     mut commands: Commands,
     mut engine: ResMut<Engine>,
     mut model: ResMut<Model>,
-    (mechanics, mesh, links, context): (
-        Res<Mechanics>,
-        Res<Discretization>,
-        Res<Links>,
-        Res<Context>,
-    ),
+    (mut mechanics, mut report): (ResMut<Mechanics>, ResMut<Report>),
+    (mesh, links, context): (Res<Discretization>, Res<Links>, Res<Context>),
     bits: Query<&BoundaryBit>,
 ) {
     let sizes = mesh.pieces.sizes();
@@ -96,7 +94,24 @@ pub(crate) fn hold_free_pieces(
     let mut chosen: Vec<usize> =
         (0..sizes.len()).filter(|&piece| !free.held[piece] && context.is_static()).collect();
     chosen.sort_by_key(|&piece| std::cmp::Reverse(sizes[piece]));
-    chosen.truncate(MOST_PIECES);
+    let sizable = chosen.iter().take_while(|&&piece| {
+        sizes[piece] as f64 >= LEAST_SHARE * mesh.lattice.node_count() as f64
+    });
+    let fragments = chosen.split_off(sizable.count().min(MOST_PIECES));
+    if !fragments.is_empty() && mechanics.tractions.len() + mechanics.accelerations.len() > 0 {
+        let mut is_fragment = vec![0.0; sizes.len()];
+        fragments.iter().for_each(|&piece| (is_fragment[piece], free.held[piece]) = (1.0, true));
+        let flag = engine.field_from("fragment", Domain::NODES, 1, |node, _| {
+            is_fragment[mesh.pieces.of(node as u32)]
+        });
+        mechanics.tractions.iter_mut().for_each(|term| term.1 = term.1 * (1.0 - flag.row(0)));
+        model.acceleration = model.acceleration * (1.0 - flag.row(0));
+        let nodes: usize = fragments.iter().map(|&piece| sizes[piece]).sum();
+        report.warn(format!(
+            "{} loose piece(s) of {nodes} nodes in all have no support, and take no load",
+            fragments.len()
+        ));
+    }
     let label = (sizes.len() > 1 && !chosen.is_empty()).then(|| {
         engine
             .field_from("piece", Domain::NODES, 1, |node, _| mesh.pieces.of(node as u32) as f64)

@@ -75,6 +75,7 @@ pub(super) fn compose(
 pub(super) fn begin(
     mut statics: ResMut<Statics>,
     mut engine: ResMut<Engine>,
+    mut report: ResMut<Report>,
     (model, mesh, mechanics, ramp): (
         Res<Model>,
         Res<Discretization>,
@@ -100,6 +101,8 @@ pub(super) fn begin(
         statics.damping = 2.0 * FRAC_PI_2 / crossing;
     }
     model.damping.into_iter().for_each(|uniform| engine.set(uniform, statics.damping));
+    report.note("ramp_time", statics.ramp);
+    report.note("damping", statics.damping);
     Ok(())
 }
 

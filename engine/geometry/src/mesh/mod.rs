@@ -1,0 +1,116 @@
+//! Solids bounded by triangles, taken as they come.
+
+mod bvh;
+mod obj;
+mod region;
+mod repair;
+mod stl;
+
+use std::path::Path;
+
+use glam::DVec3;
+pub(crate) use region::Mesh;
+
+use crate::{ShapeError, files};
+
+#[derive(Clone, Copy, Debug)]
+struct Triangle {
+    corners: [u32; 3],
+    /// Its entry in [`Soup::labels`].
+    label: u32,
+}
+
+/// The object that some triangles belong to, and the names by which a boundary can select them.
+#[derive(Clone, Debug, Default)]
+struct Label {
+    object: u32,
+    names: Vec<String>,
+}
+
+/// Triangles as a file lists them.
+#[derive(Debug, Default)]
+pub(crate) struct Soup {
+    pub points: Vec<DVec3>,
+    triangles: Vec<Triangle>,
+    labels: Vec<Label>,
+}
+
+impl Soup {
+    pub fn read(path: &Path) -> Result<Soup, ShapeError> {
+        files::read(path, |bytes| {
+            let soup = match files::lower_name(path).rsplit('.').next() {
+                Some("stl") => stl::parse(bytes)?,
+                Some("obj") => obj::parse(bytes)?,
+                _ => {
+                    return Err((
+                        "it is neither .stl nor .obj".into(),
+                        "export the part in one of those formats",
+                    ));
+                }
+            };
+            match soup
+                .points
+                .iter()
+                .position(|point| point.abs().max_element() > 1e30 || !point.is_finite())
+            {
+                Some(k) => {
+                    Err((format!("vertex {} is not a finite point", k + 1), "export it again"))
+                }
+                None if soup.triangles.is_empty() => {
+                    Err(("it has no faces".into(), "export the part's surface"))
+                }
+                None => Ok(soup),
+            }
+        })
+    }
+
+    pub fn names(&self) -> impl Iterator<Item = &String> {
+        self.labels.iter().flat_map(|label| &label.names)
+    }
+
+    /// Adds a polygon as a fan, under the latest label. Where a concave one's triangles overlap they
+    /// cancel, since only the parity of crossings counts.
+    fn add_polygon(&mut self, corners: &[u32]) {
+        if self.labels.is_empty() {
+            self.labels.push(Label::default());
+        }
+        let label = self.labels.len() as u32 - 1;
+        self.triangles.extend(
+            corners
+                .windows(2)
+                .skip(1)
+                .map(|pair| Triangle { corners: [corners[0], pair[0], pair[1]], label }),
+        );
+    }
+
+    fn corners(&self, triangle: &Triangle) -> [DVec3; 3] {
+        triangle.corners.map(|corner| self.points[corner as usize])
+    }
+
+    /// Twice the area vector.
+    fn normal(&self, triangle: &Triangle) -> DVec3 {
+        let [a, b, c] = self.corners(triangle);
+        (b - a).cross(c - a)
+    }
+}
+
+/// The lines of a text file with their numbers, whichever way they end.
+fn lines(text: &str) -> impl Iterator<Item = (usize, &str)> {
+    let end = if text.contains('\n') { '\n' } else { '\r' };
+    (1..).zip(text.trim_start_matches('\u{feff}').split(end))
+}
+
+fn parse_point<'a>(
+    words: &mut impl Iterator<Item = &'a str>,
+    line: usize,
+) -> Result<DVec3, files::Fault> {
+    // Some exporters write decimal commas.
+    let number = |word: &str| word.parse().or_else(|_| word.replace(',', ".").parse()).ok();
+    match [(); 3].map(|()| words.next().and_then(number)) {
+        [Some(x), Some(y), Some(z)] => Ok(DVec3::new(x, y, z)),
+        _ => Err((
+            format!("line {line} is not a vertex of three numbers"),
+            "correct the line, or export the file again",
+        )),
+    }
+}
