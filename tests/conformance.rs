@@ -85,13 +85,17 @@ fn every_operation_is_accurate() {
         for (k, values) in engine.read(outputs).unwrap().chunks(cases.len()).enumerate() {
             for ((name, _, exact), value) in cases.iter().zip(values) {
                 let (a, b) = (input(k, 0), input(k, 1));
-                // Sine and cosine are accurate against 1, and a power loses what its logarithm has.
+                // Sine and cosine are accurate against 1, and an exponential magnifies its argument's error.
                 let size = if matches!(*name, "sin" | "cos") && a.abs() > 1.0 {
                     1.0
                 } else {
                     exact(a, b).abs()
                 };
-                let slack = if name.starts_with("pow") { 80.0 } else { 8.0 };
+                let slack = match &name[..2] {
+                    "po" => 80.0,
+                    "ex" => 8.0 + a.abs(),
+                    _ => 8.0,
+                };
                 let device = engine.device();
                 assert!(
                     (value - exact(a, b)).abs() <= slack * epsilon * size,

@@ -37,8 +37,10 @@ pub mod prelude {
         BackendChoice, Curve, ErrorKind, Follows, Precision, Ramp, Resolution, Run, Simulation,
         Status,
     };
-    pub use piola_geometry::{Selector, Shape, Side};
-    pub use piola_output::{Fields, History, OutputFolder, Picture, Probe, Sample};
+    pub use piola_geometry::{Selector, Shape, Side, StrutPattern};
+    pub use piola_output::{
+        DeformedSurface, Fields, History, OutputFolder, Picture, Probe, Sample,
+    };
     pub use piola_solid::*;
 
     pub use crate::DefaultPlugins;

@@ -12,8 +12,32 @@ macro_rules! examples {
     };
 }
 
-const EXAMPLES: &[(&str, &str)] =
-    examples!["rubber_plate", "twisted_tube", "balloon", "swinging_beam", "paper_annulus"];
+const EXAMPLES: &[(&str, &str)] = examples![
+    "rubber_plate",
+    "twisted_tube",
+    "balloon",
+    "bracket",
+    "gyroid",
+    "scanned_bone",
+    "swinging_beam",
+    "paper_annulus"
+];
+
+/// The files that examples read.
+const DATA: &[(&str, &[u8])] = &[
+    ("bracket.stl", include_bytes!("../../../scenes/bracket.stl")),
+    ("scanned_bone.png", include_bytes!("../../../scenes/scanned_bone.png")),
+];
+
+/// Writes a file, unless another of that name is in the way.
+fn create(file: &str, content: &[u8]) -> Result {
+    std::fs::File::create_new(file).and_then(|mut out| out.write_all(content)).map_err(|error| {
+        Error::input(
+            format!("cannot create {file}: {error}"),
+            "move the file that is in the way, or use another folder",
+        )
+    })
+}
 
 pub(super) fn new(name: Option<&str>) -> Result<ExitCode> {
     let Some(name) = name.map(|name| name.trim_end_matches(".ron")) else {
@@ -33,14 +57,12 @@ pub(super) fn new(name: Option<&str>) -> Result<ExitCode> {
         )
     })?;
     let file = format!("{name}.ron");
-    std::fs::File::create_new(&file).and_then(|mut out| out.write_all(text.as_bytes())).map_err(
-        |error| {
-            Error::input(
-                format!("cannot create {file}: {error}"),
-                "move the file that is in the way, or use another folder",
-            )
-        },
-    )?;
+    for (data, content) in DATA.iter().filter(|data| text.contains(data.0)) {
+        if std::fs::read(data).ok().as_deref() != Some(content) {
+            create(data, content)?;
+        }
+    }
+    create(&file, text.as_bytes())?;
     print(&format!("Wrote {file}. Run it with: piola run {file}"));
     Ok(ExitCode::SUCCESS)
 }

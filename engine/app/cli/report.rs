@@ -2,9 +2,10 @@
 
 use std::io::{IsTerminal, Write};
 use std::path::Path;
+use std::time::Duration;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
-use indicatif::HumanBytes;
+use indicatif::{HumanBytes, HumanDuration};
 use piola_core::{Discretization, Engine, Options};
 use serde_json::Value;
 
@@ -113,7 +114,7 @@ pub(super) fn print_results(simulation: &Simulation, folder: &Path) {
     ));
 }
 
-pub(super) fn print_check(simulation: &Simulation, folder: &Path) {
+pub(super) fn print_check(simulation: &Simulation, folder: &Path, seconds: Option<f64>) {
     let (summary, clock) = (piola_output::summary(simulation.world()), simulation.clock());
     let mut text = format!("{}.\n", headline(simulation));
     text += &quantities(&summary, |name| ["volume", "area", "links"].contains(&name));
@@ -124,6 +125,13 @@ pub(super) fn print_check(simulation: &Simulation, folder: &Path) {
         "\nMemory     {}\n",
         HumanBytes(simulation.world().resource::<Engine>().bytes() as u64)
     );
+    if let Some(time) =
+        seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds.max(1.0)).ok())
+    {
+        let caveat =
+            if clock.end().is_none() { "; a slender body takes longer to settle" } else { "" };
+        text += &format!("Run time   roughly {}{caveat}\n", HumanDuration(time));
+    }
     text += &format!("Warnings   {}\n", simulation.report().warnings().len());
     for warning in simulation.report().warnings() {
         text += &format!("  {warning}\n");

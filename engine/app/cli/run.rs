@@ -73,9 +73,31 @@ pub(super) fn run(job: &Job, extend: Extend) -> Result<ExitCode> {
     })
 }
 
+/// A rough run time, from how fast the device passes over its memory.
+fn estimate_seconds(simulation: &mut Simulation) -> Result<Option<f64>> {
+    /// What a step costs beside one pass over all that is stored, and the decay times to settle.
+    const SWEEPS: f64 = 2.5;
+    const DECAY_TIMES: f64 = 15.0;
+    let note =
+        |name: &str| simulation.report().notes().find(|note| note.0 == name).map(|note| note.1);
+    let settled = note("ramp_time")
+        .zip(note("damping"))
+        .map(|(ramp, damping)| ramp + 2.0 * DECAY_TIMES / damping);
+    let Some(steps) = simulation.clock().end().or(settled).map(|end| end / simulation.clock().dt())
+    else {
+        return Ok(None);
+    };
+    let width = simulation.options().precision.bytes();
+    let mut engine = simulation.app().world_mut().resource_mut::<piola_core::Engine>();
+    let (stored, tried) =
+        (engine.bytes() / width, (engine.bytes() / width).clamp(1 << 22, 1 << 25));
+    Ok(Some(steps * SWEEPS * engine.sweep_seconds(tried)? * stored as f64 / tried as f64))
+}
+
 pub(super) fn check(job: &Job, extend: Extend) -> Result<ExitCode> {
     let mut simulation = job.simulation(extend);
     simulation.check()?;
-    report::print_check(&simulation, &job.folder());
+    let seconds = estimate_seconds(&mut simulation)?;
+    report::print_check(&simulation, &job.folder(), seconds);
     Ok(ExitCode::SUCCESS)
 }

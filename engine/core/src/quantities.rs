@@ -1,6 +1,7 @@
 //! The measured values of entities.
 
 use bevy_ecs::prelude::*;
+use piola_expr::Dimension;
 
 /// A measured number or vector, in the scene's units.
 #[derive(Clone, Debug, PartialEq)]
@@ -12,6 +13,8 @@ pub struct Quantity {
     pub values: Vec<f64>,
     /// The components' names in a history. With none, it stays out of histories.
     pub columns: Vec<String>,
+    /// Its physical dimension, for the axes of plots.
+    pub dimension: Dimension,
 }
 
 impl Quantity {
@@ -21,13 +24,14 @@ impl Quantity {
             name: name.to_string(),
             values: values.into_iter().collect(),
             columns: Vec::new(),
+            dimension: Dimension::NONE,
         }
     }
 
     /// Puts it in histories too, under these names.
-    pub fn with_columns<S: AsRef<str>>(self, columns: &[S]) -> Quantity {
+    pub fn with_columns<S: AsRef<str>>(self, columns: &[S], dimension: Dimension) -> Quantity {
         let columns = columns.iter().take(self.values.len()).map(|name| name.as_ref().to_string());
-        Quantity { columns: columns.collect(), ..self }
+        Quantity { columns: columns.collect(), dimension, ..self }
     }
 }
 

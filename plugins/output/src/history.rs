@@ -6,13 +6,14 @@ use piola_core::prelude::*;
 use serde::Deserialize;
 
 use crate::OutputFolder;
+use crate::picture::{self, Chart};
 use crate::points::write_table;
 use crate::timer::Timer;
 
 /// A long run shows its history so far this often.
 const REWRITE_EVERY: Duration = Duration::from_secs(10);
 
-/// Records the quantities of probes and boundaries in `<entity>.csv`.
+/// Records the quantities of probes and boundaries in `<entity>.csv`, and plots them in `<entity>.png`.
 #[derive(Component, Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -31,6 +32,7 @@ impl History {
 #[derive(Component)]
 struct Table {
     file: String,
+    plot: String,
     timer: Timer,
     header: Vec<String>,
     rows: Vec<Vec<f64>>,
@@ -53,6 +55,35 @@ impl Table {
         self.forget_from(time);
         self.header = header;
         self.rows.push(row);
+    }
+
+    /// One chart for each kind of quantity.
+    fn charts(
+        &self,
+        sources: &Query<(Entity, &Name, &Quantities)>,
+        context: &Context,
+    ) -> Vec<Chart> {
+        let mut charts = std::collections::BTreeMap::<String, Vec<(String, usize)>>::new();
+        for (name, quantity) in sources
+            .iter()
+            .flat_map(|source| source.2.iter().map(move |quantity| (source.1, quantity)))
+        {
+            // Energy and moment share a dimension, but not a unit's name.
+            let unit = |dimension| context.scope().units.label(dimension);
+            let unit = match quantity.name.as_str() {
+                "moment" => format!("{} {}", unit(Dimension::FORCE), unit(Dimension::LENGTH)),
+                _ => unit(quantity.dimension),
+            };
+            for title in quantity.columns.iter().map(|column| format!("{name}.{column}")) {
+                let column = self.header.iter().position(|known| *known == title);
+                charts
+                    .entry(format!("{} ({unit})", quantity.name))
+                    .or_default()
+                    .extend(column.map(|column| (title, column)));
+            }
+        }
+        charts.values_mut().for_each(|curves| curves.sort_by_key(|curve| curve.1));
+        charts.into_iter().collect()
     }
 
     fn forget_from(&mut self, time: f64) {
@@ -86,9 +117,10 @@ fn resolve(
             &history.every,
             Dimension::TIME,
         )?);
-        let file = folder.claim(name, "csv")?;
+        let (file, plot) = (folder.claim(name, "csv")?, folder.claim(name, "png")?);
         commands.entity(entity).insert(Table {
             file,
+            plot,
             timer,
             header: Vec::new(),
             rows: Vec::new(),
@@ -116,6 +148,7 @@ fn record(
 
 fn finish(
     clock: Res<Clock>,
+    context: Res<Context>,
     folder: Res<OutputFolder>,
     mut tables: Query<&mut Table>,
     sources: Query<(Entity, &Name, &Quantities)>,
@@ -123,5 +156,8 @@ fn finish(
     for mut table in tables.iter_mut().filter(|_| clock.step() > 0) {
         table.record(clock.time(), &sources);
         table.write(&folder);
+        let (charts, rows) = (table.charts(&sources, &context), table.rows.clone());
+        let time = format!("t ({})", context.scope().units.label(Dimension::TIME));
+        folder.write(&table.plot, move |out| picture::history(out, &time, &charts, &rows));
     }
 }

@@ -3,25 +3,30 @@
 //! Nothing is written unless the world has an [`OutputFolder`]. A thread of its own does the
 //! writing, and each file appears whole or not at all.
 
+mod desk;
+mod drawing;
 mod folder;
-mod frames;
 mod grid;
 mod history;
 mod picture;
 mod points;
 mod probe;
 mod sample;
+mod series;
+mod skin_files;
 mod summary;
 mod timer;
 mod vtk;
 mod writer;
 
+pub use drawing::Picture;
 pub use folder::OutputFolder;
-pub use frames::{Fields, Picture};
 pub use history::History;
 use piola_core::prelude::*;
 pub use probe::Probe;
 pub use sample::Sample;
+pub use series::Fields;
+pub use skin_files::DeformedSurface;
 pub use summary::summary;
 
 /// Measures and writes what a scene asks for.
@@ -35,7 +40,10 @@ impl Plugin for OutputPlugin {
             probe::plugin,
             history::plugin,
             sample::plugin,
-            frames::plugin,
+            desk::plugin,
+            drawing::plugin,
+            series::plugin,
+            skin_files::plugin,
             summary::plugin,
         ));
     }

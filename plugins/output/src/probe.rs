@@ -78,7 +78,7 @@ fn collect(
             let quantity =
                 Quantity::new(&observable.name, values.by_ref().take(observable.components.len()));
             quantities.set(if observable.in_histories {
-                quantity.with_columns(&observable.columns())
+                quantity.with_columns(&observable.columns(), observable.dimension)
             } else {
                 quantity
             });

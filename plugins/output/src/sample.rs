@@ -44,7 +44,7 @@ pub(crate) fn plugin(app: &mut App) {
     );
     app.add_systems(
         Finish,
-        write.in_set(FinishSet::Output).run_if(present).run_if(crate::frames::has_stepped),
+        write.in_set(FinishSet::Output).run_if(present).run_if(crate::desk::has_stepped),
     );
 }
 

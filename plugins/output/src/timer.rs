@@ -1,6 +1,7 @@
 //! Doing something about once in each interval of time.
 
-use piola_core::Clock;
+use piola_core::Reader;
+use piola_core::prelude::*;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Timer {
@@ -13,6 +14,18 @@ pub(crate) struct Timer {
 impl Timer {
     pub fn new(every: f64) -> Timer {
         Timer { every, last: None, next: 0.0 }
+    }
+
+    /// The timer of an optional field `every`.
+    pub fn of(every: &Option<Number>, reader: Reader<'_>) -> Result<Option<Timer>> {
+        every
+            .as_ref()
+            .map(|every| reader.positive("every", every, Dimension::TIME).map(Timer::new))
+            .transpose()
+    }
+
+    pub fn halve_rate(&mut self) {
+        self.every *= 2.0;
     }
 
     /// Whether it is time now. Asks the clock for a sync at the next time.

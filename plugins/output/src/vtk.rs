@@ -2,6 +2,8 @@
 
 use std::io::{self, Write};
 
+use glam::Vec3;
+
 use crate::grid::{Grid, NodeField};
 
 /// Writes the bytes of one array.
@@ -70,6 +72,76 @@ fn escape(text: &str) -> String {
     text.chars().map(spell).collect()
 }
 
+impl<'a> Appended<'a> {
+    /// The fields at the first `count` points of the grid, and the positions of those.
+    fn add_points(
+        &mut self,
+        grid: &'a Grid,
+        fields: &'a [NodeField],
+        count: usize,
+        position: impl Fn(usize) -> Vec3 + 'a,
+    ) -> String {
+        let warps = fields.iter().any(|field| field.name == "displacement");
+        let mut xml =
+            if warps { "<PointData Vectors=\"displacement\">\n" } else { "<PointData>\n" }
+                .to_string();
+        for field in fields {
+            // ParaView warps only by vectors with three components.
+            let width = if field.columns.len() == 2 { 3 } else { field.columns.len() };
+            let mut attributes = format!(
+                "type=\"Float32\" Name=\"{}\" NumberOfComponents=\"{width}\"",
+                escape(&field.name)
+            );
+            for (k, column) in field.columns.iter().enumerate().filter(|_| width > 3) {
+                attributes += &format!(" ComponentName{k}=\"{}\"", escape(column));
+            }
+            xml += &self.add_items(&attributes, count, width, move |point, values| {
+                grid.interpolate(field, point as u32, values)
+            });
+        }
+        let fill = move |point, values: &mut [f32]| position(point).write_to_slice(values);
+        let positions = self.add_items("type=\"Float32\" NumberOfComponents=\"3\"", count, 3, fill);
+        format!("{xml}</PointData>\n<Points>\n{positions}</Points>\n")
+    }
+
+    /// Cells that all have the same number of corners.
+    fn add_cells(
+        &mut self,
+        count: usize,
+        corners: usize,
+        fill: impl Fn(usize, &mut [u32]) + 'a,
+    ) -> String {
+        let connectivity =
+            self.add_items("type=\"UInt32\" Name=\"connectivity\"", count, corners, fill);
+        connectivity
+            + &self.add_items("type=\"UInt32\" Name=\"offsets\"", count, 1, move |cell, end| {
+                end[0] = ((cell + 1) * corners) as u32
+            })
+    }
+}
+
+/// The surface as polydata with its vertices at `positions`: quadrilaterals, or lines in the plane.
+pub(crate) fn write_surface(
+    out: &mut dyn Write,
+    grid: &Grid,
+    positions: &[Vec3],
+    fields: &[NodeField],
+) -> io::Result<()> {
+    let (links, dim, mut data) = (&grid.mesh.skin.links, grid.mesh.dim(), Appended::default());
+    let kind = if dim == 2 { "Lines" } else { "Polys" };
+    let points = data.add_points(grid, fields, positions.len(), |point| positions[point]);
+    let cells = data.add_cells(links.len(), 2 * (dim - 1), |link, corners| {
+        corners.copy_from_slice(links[link].corners())
+    });
+    let counts =
+        format!("NumberOfPoints=\"{}\" NumberOf{kind}=\"{}\"", positions.len(), links.len());
+    data.write(
+        out,
+        "PolyData",
+        &format!("<Piece {counts}>\n{points}<{kind}>\n{cells}</{kind}>\n</Piece>\n"),
+    )
+}
+
 /// The undeformed body as an unstructured grid, with the fields at its points.
 pub(crate) fn write_grid(out: &mut dyn Write, grid: &Grid, fields: &[NodeField]) -> io::Result<()> {
     let (lattice, points) = (&*grid.mesh.lattice, grid.point_count());
@@ -77,45 +149,10 @@ pub(crate) fn write_grid(out: &mut dyn Write, grid: &Grid, fields: &[NodeField])
     let mut data = Appended::default();
     let mut xml =
         format!("<Piece NumberOfPoints=\"{points}\" NumberOfCells=\"{}\">\n", nodes.len());
-    xml += if fields.iter().any(|field| field.name == "displacement") {
-        "<PointData Vectors=\"displacement\">\n"
-    } else {
-        "<PointData>\n"
-    };
-    for field in fields {
-        // ParaView warps only by vectors with three components.
-        let width = if field.columns.len() == 2 { 3 } else { field.columns.len() };
-        let mut attributes = format!(
-            "type=\"Float32\" Name=\"{}\" NumberOfComponents=\"{width}\"",
-            escape(&field.name)
-        );
-        for (k, column) in field.columns.iter().enumerate().filter(|_| width > 3) {
-            attributes += &format!(" ComponentName{k}=\"{}\"", escape(column));
-        }
-        xml += &data.add_items(&attributes, points, width, |point, values| {
-            grid.interpolate(field, point as u32, values)
-        });
-    }
-    xml += "</PointData>\n<Points>\n";
-    xml += &data.add_items(
-        "type=\"Float32\" NumberOfComponents=\"3\"",
-        points,
-        3,
-        |point, values: &mut [f32]| {
-            grid.position(point as u32).as_vec3().write_to_slice(values);
-        },
-    );
-    xml += "</Points>\n<Cells>\n";
-    xml += &data.add_items(
-        "type=\"UInt32\" Name=\"connectivity\"",
-        nodes.len(),
-        corners,
-        |cell, values: &mut [u32]| {
-            values.iter_mut().zip(grid.cell(nodes[cell])).for_each(|(value, point)| *value = point);
-        },
-    );
-    xml += &data.add_items("type=\"UInt32\" Name=\"offsets\"", nodes.len(), 1, |cell, end| {
-        end[0] = ((cell + 1) * corners) as u32
+    xml += &data.add_points(grid, fields, points, |point| grid.position(point as u32).as_vec3());
+    xml += "<Cells>\n";
+    xml += &data.add_cells(nodes.len(), corners, |cell, values| {
+        values.iter_mut().zip(grid.cell(nodes[cell])).for_each(|(value, point)| *value = point);
     });
     const QUADRILATERAL: u8 = 9;
     const HEXAHEDRON: u8 = 12;

@@ -194,11 +194,13 @@ fn collect(
         }
         let (force, moment) = wrench.split_at(model.dim);
         let mut quantities = quantities.get_mut(entity)?;
-        quantities
-            .set(Quantity::new("force", force.iter().copied()).with_columns(&["fx", "fy", "fz"]));
+        quantities.set(
+            Quantity::new("force", force.iter().copied())
+                .with_columns(&["fx", "fy", "fz"], Dimension::FORCE),
+        );
         quantities.set(
             Quantity::new("moment", moment.iter().copied())
-                .with_columns(&["mx", "my", "mz"][3 - moment.len()..]),
+                .with_columns(&["mx", "my", "mz"][3 - moment.len()..], Dimension::ENERGY),
         );
     }
     Ok(())

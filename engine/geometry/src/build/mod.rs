@@ -70,7 +70,9 @@ impl<'a> Builder<'a> {
                 return self.factors(by).and_then(|map| self.about(map, about, shape, frame));
             }
             Shape::Mirror { normal, about, shape } => {
-                return self.reflection(normal).and_then(|map| self.about(map, about, shape, frame));
+                return self
+                    .reflection(normal)
+                    .and_then(|map| self.about(map, about, shape, frame));
             }
             Shape::Mesh { path, unit } => return self.mesh(path, unit, frame),
 

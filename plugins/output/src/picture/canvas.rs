@@ -25,6 +25,7 @@ pub(super) struct Panel {
     pub size: Vec2,
 }
 
+#[derive(Clone)]
 pub(super) struct Canvas {
     width: usize,
     height: usize,
@@ -56,7 +57,7 @@ pub(crate) fn short(value: f64) -> String {
     }
 }
 
-pub(super) fn load_font() {
+fn load_font() {
     static FONT: Once = Once::new();
     FONT.call_once(|| {
         _ = plotters::style::register_font("sans-serif", FontStyle::Normal, dejavu::sans::regular())
@@ -66,9 +67,12 @@ pub(super) fn load_font() {
 impl Canvas {
     /// A white canvas with room for some views side by side.
     pub fn new(panels: usize) -> Canvas {
-        load_font();
         let (width, height) = [(770, 640), (1090, 600), (1290, 500)][panels.clamp(1, 3) - 1];
-        let width = width + SIDE;
+        Canvas::sized(width + SIDE, height, panels)
+    }
+
+    pub fn sized(width: usize, height: usize, panels: usize) -> Canvas {
+        load_font();
         Canvas {
             width,
             height,
@@ -118,7 +122,7 @@ impl Canvas {
         );
     }
 
-    fn area(&mut self) -> DrawingArea<BitMapBackend<'_>, Shift> {
+    pub fn area(&mut self) -> DrawingArea<BitMapBackend<'_>, Shift> {
         BitMapBackend::with_buffer(
             self.pixels.as_flattened_mut(),
             (self.width as u32, self.height as u32),
@@ -204,14 +208,29 @@ impl Canvas {
         Ok(())
     }
 
-    /// Adds the title and writes a PNG file.
-    pub fn finish(mut self, out: &mut dyn Write, title: &str) -> io::Result<()> {
+    pub fn title(mut self, title: &str) -> io::Result<Canvas> {
         self.text(title, Vec2::new(18.0, 22.0), 21, HPos::Left)?;
-        let mut encoder = png::Encoder::new(out, self.width as u32, self.height as u32);
-        encoder.set_color(png::ColorType::Rgb);
-        encoder.set_compression(png::Compression::Fast);
-        let mut writer = encoder.write_header()?;
-        writer.write_image_data(self.pixels.as_flattened())?;
-        Ok(writer.finish()?)
+        Ok(self)
     }
+}
+
+/// Writes canvases of one size as a PNG file, which is animated if there are several.
+pub(super) fn write_png(
+    out: &mut dyn Write,
+    mut frames: impl ExactSizeIterator<Item = io::Result<Canvas>>,
+) -> io::Result<()> {
+    let count = frames.len() as u32;
+    let first = frames.next().ok_or(io::ErrorKind::InvalidInput)??;
+    let mut encoder = png::Encoder::new(out, first.width as u32, first.height as u32);
+    encoder.set_color(png::ColorType::Rgb);
+    encoder.set_compression(png::Compression::Fast);
+    if count > 1 {
+        encoder.set_animated(count, 0)?;
+        encoder.set_frame_delay(1, 15)?;
+    }
+    let mut writer = encoder.write_header()?;
+    for frame in [Ok(first)].into_iter().chain(frames) {
+        writer.write_image_data(frame?.pixels.as_flattened())?;
+    }
+    Ok(writer.finish()?)
 }

@@ -1,6 +1,8 @@
 //! Pictures of the body, drawn with no graphics device.
 
 mod canvas;
+mod deformed;
+mod plot;
 mod raster;
 mod skin;
 
@@ -9,67 +11,17 @@ use std::io::{self, Write};
 use glam::Vec3;
 
 pub(crate) use self::canvas::short;
-use self::canvas::{Canvas, Colour, INK};
+use self::canvas::{Canvas, Colour, write_png};
+pub(crate) use self::deformed::{Shot, Stage};
+pub(crate) use self::plot::{Chart, history};
 use self::raster::View;
 use self::skin::Facets;
-use crate::grid::{Grid, NodeField};
+use crate::grid::Grid;
 
 const GREY: Colour = [205, 208, 212];
 
 /// Where a 3D body is seen from, with Z up.
 const EYE: Vec3 = Vec3::new(0.55, -0.70, 0.45);
-
-/// The body moved by `magnify` times a displacement, coloured by a field. A 3D body is shown whole
-/// and cut in half.
-pub(crate) fn deformed(
-    out: &mut dyn Write,
-    grid: &Grid,
-    colour: &NodeField,
-    displacement: Option<&NodeField>,
-    magnify: f32,
-    title: &str,
-) -> io::Result<()> {
-    let moved =
-        |point: u32| displacement.map_or(Vec3::ZERO, |field| magnify * grid.vector(field, point));
-    let mut panels = match grid.mesh.dim() {
-        2 => vec![Facets::plane(grid, moved)],
-        _ => vec![Facets::surface(grid, moved), Facets::cut_open(grid, EYE, moved)],
-    };
-    panels.retain(|panel| !panel.quads.is_empty());
-    // A field that is never negative stays so, whatever extrapolation to the surface gives.
-    let floor =
-        if colour.values.iter().all(|&value| value >= 0.0) { 0.0 } else { f32::NEG_INFINITY };
-    let values = |panel: &Facets| {
-        panel.points.iter().map(|&point| grid.vector(colour, point).x.max(floor)).collect()
-    };
-    let values: Vec<Vec<f32>> = panels.iter().map(values).collect();
-    let finite = || values.iter().flatten().copied().filter(|value| value.is_finite());
-    let range = [finite().fold(f32::MAX, f32::min), finite().fold(f32::MIN, f32::max)];
-    let shades = canvas::colour_scale();
-    let scale = (shades.len() - 1) as f32 / (range[1] - range[0]).max(f32::MIN_POSITIVE);
-
-    let rest = Facets::surface(grid, |_| Vec3::ZERO);
-    let mut canvas = Canvas::new(panels.len());
-    for (k, (panel, values)) in panels.iter().zip(&values).enumerate() {
-        let view = match grid.mesh.dim() {
-            2 => View::flat(panel.positions.iter().chain(&rest.positions), canvas.panel(k)),
-            _ => View::from(EYE, &panels[0].positions, canvas.panel(k)),
-        };
-        view.fill(
-            &mut canvas,
-            panel,
-            |_, point| values[point],
-            |value| shades[(((value - range[0]) * scale) as usize).min(shades.len() - 1)],
-        );
-        if grid.mesh.dim() == 2 {
-            view.outline(&mut canvas, &rest, 0.5, |_| [150, 150, 150]);
-            view.outline(&mut canvas, &Facets::surface(grid, moved), 0.7, |_| INK);
-        }
-        canvas.axes(k, view.axes(), grid.mesh.dim())?;
-    }
-    canvas.colour_bar(range.map(f64::from), &colour.name)?;
-    canvas.finish(out, title)
-}
 
 /// The undeformed body with each boundary, given by its bit and name, in a colour of its own. A 3D
 /// body is shown from two opposite sides, and cut in half.
@@ -96,25 +48,25 @@ pub(crate) fn boundaries(
         facets.faces.get(quad).and_then(|face| shown.get(face).copied().flatten())
     };
     let colour = |number: Option<usize>| number.map_or(GREY, canvas::distinct_colour);
-    let still = |_| Vec3::ZERO;
-    let surface = Facets::surface(grid, still);
+    let surface = Facets::surface(grid);
     let mut canvas = Canvas::new(if mesh.dim() == 2 { 1 } else { 3 });
     if mesh.dim() == 2 {
         let view = View::flat(&surface.positions, canvas.panel(0));
-        view.fill(&mut canvas, &Facets::plane(grid, still), |_, _| 0.0, |_| [232, 234, 237]);
-        view.outline(&mut canvas, &surface, 2.5, |quad| {
+        let cells = Facets::plane(grid);
+        view.fill(&mut canvas, &cells, &cells.positions, |_, _| 0.0, |_| [232, 234, 237]);
+        view.outline(&mut canvas, &surface, &surface.positions, 2.5, |quad| {
             number(&surface, quad).map_or([160, 163, 168], canvas::distinct_colour)
         });
         canvas.axes(0, view.axes(), 2)?;
     } else {
         for (k, (eye, facets)) in
-            [(EYE, &surface), (-EYE, &surface), (EYE, &Facets::cut_open(grid, EYE, still))]
+            [(EYE, &surface), (-EYE, &surface), (EYE, &Facets::cut_open(grid, EYE))]
                 .into_iter()
                 .enumerate()
         {
             let view = View::from(eye, &surface.positions, canvas.panel(k));
             let code = |quad: usize, _| number(facets, quad).map_or(-1.0, |number| number as f32);
-            view.fill(&mut canvas, facets, code, |code| {
+            view.fill(&mut canvas, facets, &facets.positions, code, |code| {
                 colour((code > -0.5).then(|| code.round() as usize))
             });
             canvas.axes(k, view.axes(), 3)?;
@@ -123,5 +75,9 @@ pub(crate) fn boundaries(
     let legend = names.iter().enumerate().map(|(k, name)| (colour(Some(k)), name.1.as_str()));
     canvas.legend(legend.chain([(GREY, "free")]))?;
     let [min, max] = [mesh.skin.bounds.min, mesh.skin.bounds.max].map(|x| mesh.describe(x));
-    canvas.finish(out, &format!("{} nodes from {min} to {max}", mesh.lattice.node_count()))
+    write_png(
+        out,
+        [canvas.title(&format!("{} nodes from {min} to {max}", mesh.lattice.node_count()))]
+            .into_iter(),
+    )
 }

@@ -55,20 +55,21 @@ impl View {
         if self.lit { 0.5 + 0.55 * (self.turn * normal).dot(LAMP).abs() } else { 1.0 }
     }
 
-    /// Paints the facets. `value` gives a number for a facet and one of its corners; it is
+    /// Paints the facets with their corners at `positions`. `value` gives a number for a facet and one of its corners; it is
     /// interpolated, and `colour` turns it into paint.
     pub fn fill(
         &self,
         canvas: &mut Canvas,
         facets: &Facets,
+        positions: &[Vec3],
         value: impl Fn(usize, usize) -> f32,
         colour: impl Fn(f32) -> Colour,
     ) {
         let area = |quad: &[usize; 4]| {
-            let [a, b, c, d] = quad.map(|point| facets.positions[point]);
+            let [a, b, c, d] = quad.map(|point| positions[point]);
             (c - a).cross(d - b)
         };
-        let mut smooth = vec![Vec3::ZERO; facets.positions.len()];
+        let mut smooth = vec![Vec3::ZERO; positions.len()];
         for quad in &facets.quads {
             quad.iter().for_each(|&point| smooth[point] += area(quad));
         }
@@ -77,7 +78,7 @@ impl View {
             let corners = quad.map(|point| {
                 let round = smooth[point].normalize_or_zero();
                 let light = self.brightness(if round.dot(flat) > SMOOTH { round } else { flat });
-                (self.project(facets.positions[point]), Vec2::new(value(k, point), light))
+                (self.project(positions[point]), Vec2::new(value(k, point), light))
             });
             for [a, b, c] in [[0, 1, 2], [0, 2, 3]] {
                 triangle(canvas, [corners[a], corners[b], corners[c]], &colour);
@@ -90,11 +91,12 @@ impl View {
         &self,
         canvas: &mut Canvas,
         edges: &Facets,
+        positions: &[Vec3],
         radius: f32,
         colour: impl Fn(usize) -> Colour,
     ) {
         for (k, quad) in edges.quads.iter().enumerate() {
-            let [a, b] = [0, 1].map(|end| self.project(edges.positions[quad[end]]).xy());
+            let [a, b] = [0, 1].map(|end| self.project(positions[quad[end]]).xy());
             for (x, y) in canvas.within(a.min(b) - radius - 1.0, a.max(b) + radius + 1.0) {
                 let pixel = Vec2::new(x as f32, y as f32) + 0.5;
                 let along =

@@ -19,21 +19,14 @@ pub(super) struct Facets {
 }
 
 impl Facets {
-    fn new(
-        grid: &Grid,
-        quads: impl Iterator<Item = [u32; 4]>,
-        moved: impl Fn(u32) -> Vec3,
-    ) -> Facets {
+    fn new(grid: &Grid, quads: impl Iterator<Item = [u32; 4]>) -> Facets {
         let (mut facets, mut numbers) = (Facets::default(), FxHashMap::default());
         let (middle, size) = (grid.mesh.skin.bounds.center(), grid.mesh.length());
         for quad in quads {
             let corners = quad.map(|point| {
                 *numbers.entry(point).or_insert_with(|| {
                     facets.points.push(point);
-                    facets.positions.push(
-                        ((grid.position(point) - middle + moved(point).as_dvec3()) / size)
-                            .as_vec3(),
-                    );
+                    facets.positions.push(((grid.position(point) - middle) / size).as_vec3());
                     facets.points.len() - 1
                 })
             });
@@ -43,21 +36,21 @@ impl Facets {
     }
 
     /// The cells of a plane body.
-    pub fn plane(grid: &Grid, moved: impl Fn(u32) -> Vec3) -> Facets {
+    pub fn plane(grid: &Grid) -> Facets {
         let corners = |node: Node| {
             let mut points = grid.cell(node);
             [(); 4].map(|()| points.next().unwrap_or_default())
         };
-        Facets::new(grid, grid.mesh.lattice.nodes().map(corners), moved)
+        Facets::new(grid, grid.mesh.lattice.nodes().map(corners))
     }
 
     /// The whole surface.
-    pub fn surface(grid: &Grid, moved: impl Fn(u32) -> Vec3) -> Facets {
-        Facets::part(grid, |_| true, std::iter::empty(), moved)
+    pub fn surface(grid: &Grid) -> Facets {
+        Facets::part(grid, |_| true, std::iter::empty())
     }
 
     /// The half of the body that is further from `eye`, cut so that the section is large.
-    pub fn cut_open(grid: &Grid, eye: Vec3, moved: impl Fn(u32) -> Vec3) -> Facets {
+    pub fn cut_open(grid: &Grid, eye: Vec3) -> Facets {
         let (lattice, bounds) = (&*grid.mesh.lattice, grid.mesh.skin.bounds);
         // The cut along Y faces the eye best, so another must be clearly larger.
         let axis = (bounds.size() * glam::DVec3::new(1.3, 1.0, 1.5)).min_position();
@@ -72,19 +65,18 @@ impl Facets {
             let points: Vec<u32> = grid.cell(node).collect();
             FACES[way.index()].map(|corner| points[corner])
         };
-        Facets::part(grid, kept, section.map(face), moved)
+        Facets::part(grid, kept, section.map(face))
     }
 
     fn part(
         grid: &Grid,
         kept: impl Fn(Node) -> bool,
         section: impl Iterator<Item = [u32; 4]>,
-        moved: impl Fn(u32) -> Vec3,
     ) -> Facets {
         let links = || grid.mesh.skin.links.iter().filter(|link| kept(link.node));
         let outer =
             links().map(|link| std::array::from_fn(|k| link.corners()[k % link.corners().len()]));
         let faces = links().map(|link| (link.node, link.direction)).collect();
-        Facets { faces, ..Facets::new(grid, outer.chain(section), moved) }
+        Facets { faces, ..Facets::new(grid, outer.chain(section)) }
     }
 }

@@ -1,0 +1,102 @@
+//! The deformed body in colour: one picture, or an animation with one camera and one scale.
+
+use std::io::{self, Write};
+
+use glam::Vec3;
+
+use super::EYE;
+use super::canvas::{Canvas, INK, colour_scale, write_png};
+use super::raster::View;
+use super::skin::Facets;
+use crate::grid::{Grid, NodeField};
+
+/// The undeformed facets: a plane body's cells and its outline, or a 3D body whole and cut in half.
+pub(crate) struct Stage {
+    parts: [Facets; 2],
+    dim: usize,
+}
+
+/// The body at one time: for each of the stage's parts, where its corners are and their values.
+pub(crate) struct Shot {
+    parts: [(Vec<Vec3>, Vec<f32>); 2],
+    title: String,
+}
+
+impl Stage {
+    pub fn new(grid: &Grid) -> Stage {
+        let parts = match grid.mesh.dim() {
+            2 => [Facets::plane(grid), Facets::surface(grid)],
+            _ => [Facets::surface(grid), Facets::cut_open(grid, EYE)],
+        };
+        Stage { parts, dim: grid.mesh.dim() }
+    }
+
+    /// The body moved by `magnify` times a displacement, with the values of `colour`.
+    pub fn shoot(
+        &self,
+        grid: &Grid,
+        colour: &NodeField,
+        displacement: Option<&NodeField>,
+        magnify: f32,
+        title: String,
+    ) -> Shot {
+        let scale = magnify / grid.mesh.length() as f32;
+        // A field that is never negative stays so, whatever extrapolation to the surface gives.
+        let floor =
+            if colour.values.iter().all(|&value| value >= 0.0) { 0.0 } else { f32::NEG_INFINITY };
+        let corner = |(&point, &rest): (&u32, &Vec3)| {
+            (
+                rest + displacement.map_or(Vec3::ZERO, |field| scale * grid.vector(field, point)),
+                grid.vector(colour, point).x.max(floor),
+            )
+        };
+        Shot {
+            parts: self
+                .parts
+                .each_ref()
+                .map(|part| part.points.iter().zip(&part.positions).map(corner).unzip()),
+            title,
+        }
+    }
+
+    pub fn draw(&self, out: &mut dyn Write, shots: &[Shot], label: &str) -> io::Result<()> {
+        let values = || {
+            shots
+                .iter()
+                .flat_map(|shot| &shot.parts)
+                .flat_map(|part| part.1.iter().copied())
+                .filter(|value| value.is_finite())
+        };
+        let range = [values().fold(f32::MAX, f32::min), values().fold(f32::MIN, f32::max)];
+        let shades = colour_scale();
+        let scale = (shades.len() - 1) as f32 / (range[1] - range[0]).max(f32::MIN_POSITIVE);
+        let shade =
+            |value: f32| shades[(((value - range[0]) * scale) as usize).min(shades.len() - 1)];
+
+        let (panels, outline) = (self.dim - 1, &self.parts[1]);
+        let mut blank = Canvas::new(panels);
+        let outer = || shots.iter().flat_map(|shot| &shot.parts[3 - self.dim].0);
+        let view = |k: usize| match self.dim {
+            2 => View::flat(outer().chain(&outline.positions), blank.panel(k)),
+            _ => View::from(EYE, outer(), blank.panel(k)),
+        };
+        let views: Vec<View> = (0..panels).map(view).collect();
+        blank.colour_bar(range.map(f64::from), label)?;
+        let frame = |shot: &Shot| {
+            let mut canvas = blank.clone();
+            for (k, view) in views.iter().enumerate() {
+                let (positions, values) = &shot.parts[k];
+                view.fill(&mut canvas, &self.parts[k], positions, |_, point| values[point], shade);
+                if self.dim == 2 {
+                    view.outline(&mut canvas, outline, &outline.positions, 0.5, |_| {
+                        [150, 150, 150]
+                    });
+                    view.outline(&mut canvas, outline, &shot.parts[1].0, 0.7, |_| INK);
+                }
+                canvas.axes(k, view.axes(), self.dim)?;
+            }
+            canvas.title(&shot.title)
+        };
+        write_png(out, shots.iter().map(frame))
+    }
+}

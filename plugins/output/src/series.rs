@@ -1,0 +1,97 @@
+//! Whole fields for ParaView: at the end, or as a series.
+
+use piola_core::Observables;
+use piola_core::prelude::*;
+use serde::Deserialize;
+
+use crate::desk::{Called, Desk, by_default, has_stepped, name_of};
+use crate::folder::stem;
+use crate::timer::Timer;
+use crate::{OutputFolder, vtk};
+
+/// Writes every field for ParaView: `<entity>.pvd`, which lists `<entity>_0000.vtu` and so on.
+#[derive(Component, Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Fields {
+    /// About how much time passes between files. By default there is only the final one.
+    pub every: Option<Number>,
+}
+
+#[derive(Component)]
+struct Series {
+    index: String,
+    timer: Option<Timer>,
+    frames: Vec<(f64, String)>,
+}
+
+pub(crate) fn plugin(app: &mut App) {
+    let present = resource_exists::<OutputFolder>;
+    app.scene_component::<Fields>();
+    app.add_systems(
+        Setup,
+        (by_default::<Fields>("fields"), resolve).chain().in_set(SetupSet::Resolve).run_if(present),
+    );
+    app.add_systems(Setup, prepare.in_set(SetupSet::Compile));
+    app.add_systems(Sync, write_due.in_set(SyncSet::Output).run_if(present));
+    app.add_systems(
+        Finish,
+        write_last.in_set(FinishSet::Output).run_if(present).run_if(has_stepped),
+    );
+}
+
+fn resolve(
+    mut commands: Commands,
+    mut folder: ResMut<OutputFolder>,
+    context: Res<Context>,
+    all: Query<(Entity, Called<'_>, &Fields)>,
+) -> Outcome {
+    for (entity, name, fields) in &all {
+        let timer = Timer::of(&fields.every, context.reader::<Fields>(name_of(name)))?;
+        commands.entity(entity).insert(Series {
+            index: folder.claim(name_of(name), "pvd")?,
+            timer,
+            frames: Vec::new(),
+        });
+    }
+    Ok(())
+}
+
+/// Frames that are written during the run must not wait for a compiler.
+fn prepare(mut engine: ResMut<Engine>, observables: Res<Observables>, all: Query<&Series>) {
+    if all.iter().any(|series| series.timer.is_some()) {
+        observables.list().iter().for_each(|field| engine.prepare_evaluation(&field.values()));
+    }
+}
+
+impl Series {
+    /// Adds a frame in place of any that a rejected stretch of the run has left.
+    fn write(&mut self, name: &str, desk: &mut Desk<'_>) -> Result {
+        let (fields, grid, time) = (desk.all_fields()?, desk.grid(), desk.clock.time());
+        self.frames.retain(|frame| frame.0 < time);
+        let file = format!("{}_{:04}.vtu", stem(name), self.frames.len());
+        desk.folder.write(&file, move |out| vtk::write_grid(out, &grid, &fields));
+        self.frames.push((time, file));
+        let frames = self.frames.clone();
+        desk.folder.write(&self.index, move |out| vtk::write_series(out, &frames));
+        Ok(())
+    }
+}
+
+fn write_due(mut desk: Desk<'_>, mut all: Query<(&Name, &mut Series)>) -> Outcome {
+    for (name, mut series) in &mut all {
+        if series.timer.as_mut().is_some_and(|timer| timer.fires(&mut desk.clock)) {
+            series.write(name, &mut desk)?;
+        }
+    }
+    Ok(())
+}
+
+fn write_last(mut desk: Desk<'_>, mut all: Query<(Called<'_>, &mut Series)>) -> Outcome {
+    for (name, mut series) in &mut all {
+        if series.frames.last().is_none_or(|frame| frame.0 != desk.clock.time()) {
+            series.write(name_of(name), &mut desk)?;
+        }
+    }
+    Ok(())
+}
