@@ -42,7 +42,7 @@ fn bone(column: u32, row: u32) -> u8 {
     let pore = |k: u32| {
         let wobble = |seed: f32| (k as f32 * seed).sin();
         let center = Vec2::new(
-            (k % 5) as f32 * 40.0 + (k / 5 % 2) as f32 * 20.0 - 10.0,
+            (k % 5) as f32 * 40.0 + (k / 5 % 2) as f32 * 20.0,
             28.0 + (k / 5) as f32 * 32.0,
         );
         let offset = point - center - 3.0 * Vec2::new(wobble(12.9), wobble(7.3));

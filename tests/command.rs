@@ -16,10 +16,11 @@ fn every_example_is_listed_and_passes_its_check() {
         shop.piola(&format!("new {name}"), 0);
         assert!(shop.piola(&format!("check {name}.ron"), 0).contains("Time step"));
         let summary = shop.summary(&format!("out/{name}"));
+        assert_eq!(summary["status"], "checked");
         assert_eq!(
-            (&summary["status"], &summary["warnings"]),
-            (&"checked".into(), &serde_json::json!([])),
-            "{name}"
+            summary["warnings"].as_array().unwrap().len(),
+            usize::from(name == "gyroid"),
+            "{summary}"
         );
         assert!(shop.path(&format!("out/{name}/boundaries.png")).exists());
     }

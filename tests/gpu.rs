@@ -4,7 +4,9 @@ use naga::back::{hlsl, msl};
 use naga::valid::{Capabilities, ValidationFlags, Validator};
 use piola::prelude::*;
 
-use crate::support::{Workshop, assert_close, edited, on_gpu, read, solve, with_small_bindings};
+use crate::support::{
+    Workshop, assert_close, edited, empty, on_gpu, project, read, solve, with_small_bindings,
+};
 
 #[test]
 fn a_static_run_agrees_with_the_processor() {
@@ -98,5 +100,25 @@ fn every_shader_translates_to_metal_and_direct3d() {
     }
     for skeleton in ["fn collide_", "fn close_", "fn gather", "fn reduce", "fn sweep"] {
         assert!(texts.contains(skeleton), "no shader has {skeleton}");
+    }
+}
+
+#[test]
+fn a_gyroid_and_a_mesh_move_alike_on_both_back_ends() {
+    let bracket = edited(
+        &read("scenes/bracket.ron"),
+        "\"bracket.stl\"",
+        &format!("{:?}", project("scenes/bracket.stl")),
+    );
+    let gyroid = edited(&read("scenes/gyroid.ron"), "Displacement([0, 0, -1.6])", "Pressure(0.1)");
+    for (scene, parameter, value) in [(bracket, "spacing", 2.5), (gyroid, "cells", 20.0)] {
+        let Some(gpu) = on_gpu(Precision::F32) else { return };
+        let [gpu, cpu] = [gpu, empty(Precision::F32)].map(|mut simulation| {
+            simulation.load_text(&scene).unwrap();
+            simulation.set_parameter(parameter, value).unwrap();
+            simulation.step(120).unwrap();
+            simulation.field("displacement").unwrap().values
+        });
+        assert_close(&gpu, &cpu, 1e-4);
     }
 }

@@ -148,3 +148,19 @@ fn a_run_that_blows_up_is_tried_again() {
     // Finite elements give 0.690087 times the shear modulus and the width.
     assert_close(&simulation.quantity("grip", "force").unwrap(), &[69.0087, 0.0], 3e-2);
 }
+
+#[test]
+fn loose_pieces_do_not_keep_a_run_from_settling() {
+    let scene = r#"(lattice: (spacing: 0.025), run: Static(), entities: {
+        "body": [Body(shape: Union([Box(min: [0, 0], max: [1, 1]), Box(min: [1.1, 0.5], max: [1.2, 0.6]), Ball(center: [1.11, 0.21], radius: 0.02)])),
+            NeoHookean(mu: 1, lambda: 1), Density(1), Acceleration([0, -0.1])],
+        "floor": [Boundary(on: Side(YMin)), Fixed],
+    })"#;
+    let simulation = solve(scene, Precision::F32);
+    assert_close(&simulation.quantity("floor", "force").unwrap(), &[0.0, 0.1], 1e-4);
+    let warnings = simulation.report().warnings().join("\n");
+    assert!(
+        ["speck", "2 separate pieces", "take no load"].iter().all(|words| warnings.contains(words)),
+        "{warnings}"
+    );
+}

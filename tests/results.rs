@@ -13,6 +13,8 @@ fn block(dim: usize) -> String {
             "history": [History(every: 0.2)],
             "points": [Sample(points: "in.csv")],
             "a<b>&/..": [Fields(every: 0.5)],
+            "outside": [DeformedSurface()],
+            "movie": [Picture(field: "uy", every: 0.25)],
         }})"#,
         vector(["0", "0", "0"]),
         vector(["1.03", "0.6", "0.4"]),
@@ -49,9 +51,10 @@ fn tables_hold_the_motion() {
         1e-4,
     );
     let picture = png::Decoder::new(std::io::BufReader::new(
-        std::fs::File::open(shop.path("out/deformed.png")).unwrap(),
+        std::fs::File::open(shop.path("out/movie.png")).unwrap(),
     ));
-    assert!(picture.read_info().unwrap().info().width >= 800);
+    assert_eq!(picture.read_info().unwrap().info().animation_control.unwrap().num_frames, 5);
+    assert!(shop.path("out/history.png").exists());
     let names: Vec<_> = std::fs::read_dir(shop.path("out"))
         .unwrap()
         .map(|entry| entry.unwrap().file_name())
@@ -93,6 +96,14 @@ fn vtk_reads_the_series() {
         );
         let frames: Vec<serde_json::Value> = serde_json::from_slice(&output.stdout).unwrap();
         assert_eq!(frames.len(), 3);
+        let output = script().arg(shop.path("out/outside.vtp")).output().unwrap();
+        let surface: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        assert_eq!(surface["cells"], shop.summary("out")["links"]);
+        assert_close(
+            &[surface["largest_x"].as_f64().unwrap(), surface["largest_uy"].as_f64().unwrap()],
+            &[1.133, 0.206],
+            1e-4,
+        );
         for frame in &frames[1..] {
             let number = |name: &str| frame[name].as_f64().unwrap();
             assert_eq!(frame["cells"], shop.summary("out")["nodes"]);
@@ -101,4 +112,19 @@ fn vtk_reads_the_series() {
             assert!(frame["arrays"].as_array().unwrap().contains(&"von_mises".into()));
         }
     }
+}
+
+#[test]
+fn the_deformed_surface_is_a_solid_again() {
+    let shop = run(3);
+    let scene = r#"(lattice: (cells: 9), run: Static(), entities: {
+        "part": [Body(shape: Mesh(path: "out/outside.stl")), NeoHookean(mu: 1, lambda: 1)] })"#;
+    shop.write("again.ron", scene).piola("check again.ron --out again", 0);
+    let summary = shop.summary("again");
+    assert_eq!(summary["warnings"], serde_json::json!([]));
+    assert_close(
+        &[summary["entities"]["part"]["volume"].as_f64().unwrap()],
+        &[1.1 * 1.03 * 0.6 * 0.4],
+        5e-3,
+    );
 }

@@ -118,7 +118,7 @@ pub fn skip(reason: &str) {
     use std::io::Write;
     assert!(std::env::var_os("CI").is_none(), "{reason}");
     // Written directly, because the test harness hides what a passing test prints.
-    writeln!(std::io::stderr(), "SKIPPED: {reason}").unwrap();
+    _ = writeln!(std::io::stderr(), "SKIPPED: {reason}");
 }
 
 /// A simulation on the first graphics adapter, or `None`, said aloud, if there is none that fits.

@@ -48,12 +48,20 @@ impl Dimension {
     }
 
     fn spell(self, bases: [&str; 4]) -> String {
-        let factor = |(name, power): (&str, f64)| match power {
-            0.0 => None,
-            1.0 => Some(name.to_string()),
-            _ => Some(format!("{name}^{power}")),
+        let factors = |sign: f64| {
+            let powers =
+                bases.into_iter().zip(self.0.map(|power| sign * power)).filter(|base| base.1 > 0.0);
+            powers.map(
+                |(name, power)| {
+                    if power == 1.0 { name.to_string() } else { format!("{name}^{power}") }
+                },
+            )
         };
-        bases.into_iter().zip(self.0).filter_map(factor).collect::<Vec<_>>().join(" ")
+        let (above, below) = (
+            factors(1.0).collect::<Vec<_>>().join(" "),
+            factors(-1.0).map(|unit| format!("/{unit}")).collect::<String>(),
+        );
+        if above.is_empty() && !below.is_empty() { format!("1{below}") } else { above + &below }
     }
 }
 

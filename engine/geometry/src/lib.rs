@@ -14,6 +14,7 @@ mod image;
 mod lattice;
 mod mesh;
 mod occupancy;
+mod outline;
 mod patch;
 mod pieces;
 mod region;

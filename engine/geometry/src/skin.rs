@@ -55,6 +55,8 @@ pub struct Skin {
     pub links: Vec<Link>,
     /// The corners of the faces that they cross.
     pub vertices: Vec<Vertex>,
+    /// For each vertex, a point of the surface nearby, on a sharp edge if one runs there.
+    pub outline: Vec<DVec3>,
     /// The smallest box around the surface.
     pub bounds: Bounds,
 }
@@ -114,8 +116,9 @@ impl Skin {
             }
         };
         let vertices: Vec<Vertex> = seeds.par_iter().map(vertex).collect();
+        let outline = crate::outline::outline(solid, &links, &vertices, spacing);
         let points =
             links.iter().map(|link| link.cut.point).chain(vertices.iter().map(Vertex::foot));
-        Skin { bounds: Bounds::around(points), links, vertices }
+        Skin { bounds: Bounds::around(points), links, vertices, outline }
     }
 }

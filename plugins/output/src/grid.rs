@@ -1,6 +1,6 @@
 //! The body as cells with shared corners, the outermost of which lie on the true surface.
 
-use glam::{DMat3, DVec3, IVec3, Vec3};
+use glam::{DVec3, IVec3, Vec3};
 use piola_core::Discretization;
 use piola_geometry::{Direction, Node};
 use rayon::prelude::*;
@@ -22,38 +22,11 @@ pub(crate) struct Grid {
     pub mesh: Discretization,
     /// The weights of the nodes near each vertex of the skin.
     stencils: Vec<Box<[(Node, f32)]>>,
-    /// Where each vertex of the skin is drawn.
-    outer: Vec<DVec3>,
     vertices: FxHashMap<IVec3, u32>,
     /// The point at the low corner of each node's cell.
     low_corners: Vec<u32>,
     /// The nodes whose low corner is not on the surface.
     inner: Vec<Node>,
-}
-
-/// The feet of the skin's vertices. Where the links around one cut planes that meet in a sharp edge,
-/// the point moves onto that edge, which the nearest point of the surface would miss.
-fn sharpened_feet(mesh: &Discretization) -> Vec<DVec3> {
-    let skin = &*mesh.skin;
-    let mut planes = vec![(DMat3::ZERO, DVec3::ZERO); skin.vertices.len()];
-    for link in &skin.links {
-        for &vertex in link.corners() {
-            let (n, (spread, pull)) = (link.cut.normal, &mut planes[vertex as usize]);
-            *spread += DMat3::from_cols(n * n.x, n * n.y, n * n.z);
-            *pull += n * n.dot(link.cut.point - skin.vertices[vertex as usize].foot());
-        }
-    }
-    let place = |(vertex, (spread, pull)): (&piola_geometry::Vertex, (DMat3, DVec3))| {
-        // The ridge holds the point still along directions in which the normals hardly differ.
-        let soft = (spread + DMat3::IDENTITY * 0.05).inverse();
-        let shift = (0..3).fold(DVec3::ZERO, |shift, _| shift + soft * (pull - spread * shift));
-        let (spacing, moved) = (mesh.spacing(), vertex.foot() + shift);
-        let on_edge = (0.02 * spacing..spacing).contains(&shift.length());
-        let landed =
-            on_edge.then(|| mesh.solid.foot(moved, 0.1 * spacing, spacing)).unwrap_or_default();
-        landed.first().map_or(vertex.foot(), |at| at.point)
-    };
-    skin.vertices.par_iter().zip(planes).map(place).collect()
 }
 
 impl Grid {
@@ -63,7 +36,6 @@ impl Grid {
         for link in &skin.links {
             link.corners().iter().for_each(|&vertex| starts[vertex as usize] = link.node);
         }
-        let outer = sharpened_feet(&mesh);
         let stencil = |(&point, &start): (&DVec3, &Node)| {
             lattice
                 .interpolation(point, start)
@@ -71,7 +43,7 @@ impl Grid {
                 .map(|tap| (tap.node, tap.value as f32))
                 .collect()
         };
-        let stencils = outer.par_iter().zip(&starts).map(stencil).collect();
+        let stencils = skin.outline.par_iter().zip(&starts).map(stencil).collect();
         let vertices: FxHashMap<IVec3, u32> =
             skin.vertices.iter().map(|vertex| vertex.corner).zip(0..).collect();
         let (mut low_corners, mut inner) = (vec![0; lattice.capacity()], Vec::new());
@@ -82,7 +54,7 @@ impl Grid {
                     (vertices.len() + inner.len() - 1) as u32
                 });
         }
-        Grid { stencils, outer, vertices, low_corners, inner, mesh }
+        Grid { stencils, vertices, low_corners, inner, mesh }
     }
 
     pub fn point_count(&self) -> usize {
@@ -91,7 +63,7 @@ impl Grid {
 
     /// The undeformed position of a point.
     pub fn position(&self, point: u32) -> DVec3 {
-        match self.outer.get(point as usize) {
+        match self.mesh.skin.outline.get(point as usize) {
             Some(&position) => position,
             None => {
                 self.mesh.lattice.cell(self.inner[point as usize - self.stencils.len()]).as_dvec3()

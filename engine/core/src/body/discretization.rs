@@ -144,11 +144,6 @@ impl Discretization {
         }
     }
 
-    fn volume(&self) -> f64 {
-        let thin: f64 = self.cells.iter().map(|cell| cell.volume).sum();
-        (self.lattice.node_count() as f64 + thin) * self.cell_volume()
-    }
-
     fn area(&self, bit: u64) -> f64 {
         let shares = self.cells.iter().flat_map(|cell| &cell.shares);
         shares.filter(|share| share.boundaries & bit != 0).map(|share| share.area).sum::<f64>()
@@ -211,7 +206,7 @@ pub(crate) fn discretize(
             quantities.set(Quantity::new(name, [value]));
         }
     };
-    set(body.0, "volume", mesh.volume());
+    set(body.0, "volume", mesh.skin.volume());
     for (k, &(entity, name, _)) in boundaries.iter().enumerate() {
         let links = mesh.links_of(1 << k).count();
         if links == 0 {

@@ -24,8 +24,7 @@ pub(crate) fn gather<R: Real>(
                 let values = &from[element / LANES * rows * LANES + element % LANES..];
                 for (k, &weight) in weights[term * width..][..width].iter().enumerate() {
                     for row in 0..rows {
-                        let result = &mut results[(k * rows + row) * LANES + lane];
-                        *result = *result + weight * values[row * LANES];
+                        results[(k * rows + row) * LANES + lane] += weight * values[row * LANES];
                     }
                 }
             }
