@@ -35,6 +35,8 @@ fn simulate(problem: &Problem, dim: usize, mut simulation: Simulation) -> Vec<f6
     scheme.preset = if problem.paper { Preset::Paper } else { Preset::Default };
     (scheme.lattice_speed, scheme.omega) = (Some(problem.lattice_speed.into()), Some(1.8.into()));
     scheme.newton_iterations = Some(5.into());
+    scheme.thin_mass = Some(false);
+    scheme.relief = Some(0.into());
     simulation.set_resolution(Resolution::Spacing(problem.spacing.into()));
     simulation.set_run(Run::until(STEPS as f64 * problem.spacing / problem.lattice_speed));
     let matter =

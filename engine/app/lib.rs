@@ -34,12 +34,13 @@ pub use {
 pub mod prelude {
     pub use piola_core::prelude::*;
     pub use piola_core::{
-        BackendChoice, Curve, ErrorKind, Follows, Precision, Ramp, Resolution, Run, Simulation,
-        Status,
+        Axis, BackendChoice, Curve, ErrorKind, Follows, Periodic, Precision, Ramp, Resolution, Run,
+        Simulation, Status, StopWhen,
     };
     pub use piola_geometry::{Selector, Shape, Side, StrutPattern};
     pub use piola_output::{
-        DeformedSurface, Fields, History, OutputFolder, Picture, Probe, Sample,
+        DeformedSurface, Fields, History, LineProbe, OutputFolder, Picture, Probe, Sample,
+        Statistics,
     };
     pub use piola_solid::*;
 

@@ -23,6 +23,10 @@ pub(super) enum Command {
     Run(Job),
     /// Set a scene up, describe it and draw its boundaries, with no step
     Check(Job),
+    /// Run a scene on several lattices, and estimate the error of each quantity
+    Converge(Study),
+    /// Plot a scene's material in standard tests, and fit its constants to measurements
+    Material(Lab),
     /// Write a bundled example to NAME.ron; with no name, list them
     New {
         /// The example
@@ -46,6 +50,51 @@ pub(super) struct Job {
     pub set: Vec<(String, String)>,
     #[command(flatten)]
     pub machine: Machine,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Study {
+    #[command(flatten)]
+    pub job: Job,
+    /// The lattices: the scene's, a finer one and, as the third, a coarser one
+    #[arg(long, default_value_t = 3, value_parser = clap::value_parser!(u8).range(2..=3))]
+    pub levels: u8,
+    /// The ratio of their spacings
+    #[arg(long, default_value_t = 1.5)]
+    pub ratio: f64,
+}
+
+#[derive(Debug, Args)]
+#[command(
+    after_help = "A file of measurements has the columns `stress` (force per undeformed area) and `stretch` or `strain`; for simple shear, `shear` or `strain`."
+)]
+pub(super) struct Lab {
+    #[command(flatten)]
+    pub job: Job,
+    /// The body or region whose material to take [default: the first]
+    #[arg(long, value_name = "NAME")]
+    pub entity: Option<String>,
+    /// The point at which to take constants that vary [default: one inside]
+    #[arg(long, value_name = "X,Y,Z", value_delimiter = ',', allow_hyphen_values = true)]
+    pub at: Vec<f64>,
+    /// The largest stretch of the curves [default: 2, or as far as the measurements go]
+    #[arg(long, value_name = "STRETCH")]
+    pub to: Option<f64>,
+    /// Measurements in uniaxial tension or compression
+    #[arg(long, value_name = "CSV")]
+    pub uniaxial: Option<PathBuf>,
+    /// Measurements in equibiaxial tension
+    #[arg(long, value_name = "CSV")]
+    pub biaxial: Option<PathBuf>,
+    /// Measurements in planar tension (pure shear)
+    #[arg(long, value_name = "CSV")]
+    pub planar: Option<PathBuf>,
+    /// Measurements in simple shear
+    #[arg(long, value_name = "CSV")]
+    pub shear: Option<PathBuf>,
+    /// The scene's parameters to fit to the measurements, starting from their values
+    #[arg(long, value_name = "NAMES", value_delimiter = ',')]
+    pub fit: Vec<String>,
 }
 
 #[derive(Debug, Args)]

@@ -2,8 +2,11 @@
 
 mod arguments;
 mod bench;
+mod converge;
 mod devices;
 mod examples;
+mod fit;
+mod material;
 mod progress;
 mod report;
 mod run;
@@ -26,6 +29,8 @@ pub fn main_with(extend: fn(&mut App)) -> ExitCode {
     let outcome = match command {
         Command::Run(job) => run::run(&job, extend),
         Command::Check(job) => run::check(&job, extend),
+        Command::Converge(study) => converge::converge(&study, extend),
+        Command::Material(lab) => material::material(&lab, extend),
         Command::New { name } => examples::new(name.as_deref()),
         Command::Devices => Ok(devices::list()),
         Command::Bench(bench) => bench::bench(&bench, extend),

@@ -50,7 +50,7 @@ pub(super) fn headline(simulation: &Simulation) -> String {
 }
 
 /// A number to five digits; one that is negligible beside `largest` is zero.
-fn number(value: f64, largest: f64) -> String {
+pub(super) fn number(value: f64, largest: f64) -> String {
     let rounded: f64 = format!("{value:.4e}").parse().unwrap_or(value);
     match rounded.abs() {
         size if size <= 1e-7 * largest => "0".to_string(),
@@ -84,7 +84,7 @@ fn quantities(summary: &Value, wanted: impl Fn(&str) -> bool) -> String {
             quantities.as_object().into_iter().flatten().filter(|quantity| wanted(quantity.0));
         for (k, (name, value)) in chosen.enumerate() {
             text += &format!(
-                "  {:width$}  {name:13} {}\n",
+                "  {:width$}  {name:17} {}\n",
                 if k == 0 { entity } else { "" },
                 spell(value)
             );
@@ -104,7 +104,16 @@ pub(super) fn print_results(simulation: &Simulation, folder: &Path) {
         _ => format!("Reached t = {}", number(clock.time(), 0.0)),
     };
     let table = quantities(&summary, |name| {
-        !["links", "deformation_gradient", "cauchy_stress"].contains(&name)
+        ![
+            "links",
+            "deformation_gradient",
+            "cauchy_stress",
+            "green_strain",
+            "log_strain",
+            "principal_stretch",
+            "volume_ratio",
+        ]
+        .contains(&name)
     });
     print(&format!(
         "{outcome} in {} steps and {:.2} s.\n{table}Results are in {}",

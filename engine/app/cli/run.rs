@@ -14,22 +14,22 @@ use super::progress::Progress;
 use super::{Extend, new_simulation, report};
 use crate::{Result, Simulation};
 
-const INTERRUPTED: u8 = 130;
+pub(super) const INTERRUPTED: u8 = 130;
 
 impl Job {
-    fn folder(&self) -> PathBuf {
+    pub fn folder(&self) -> PathBuf {
         self.out
             .clone()
             .unwrap_or_else(|| Path::new("out").join(self.scene.file_stem().unwrap_or_default()))
     }
 
     /// The simulation keeps any error, and returns it when it is finished.
-    fn simulation(&self, extend: Extend) -> Simulation {
+    pub fn simulation(&self, folder: Option<PathBuf>, extend: Extend) -> Simulation {
         let mut simulation = new_simulation(extend);
         self.machine.apply(&mut simulation);
         // A mistyped scene name should not leave a folder behind.
-        if self.scene.exists() || self.out.is_some() {
-            simulation.app().insert_resource(OutputFolder::new(self.folder()));
+        if let Some(folder) = folder.filter(|_| self.scene.exists() || self.out.is_some()) {
+            simulation.app().insert_resource(OutputFolder::new(folder));
         }
         _ = simulation.load(&self.scene);
         for (name, value) in &self.set {
@@ -40,7 +40,7 @@ impl Job {
 }
 
 /// A flag that the first signal sets. A second one ends the process at once.
-fn interrupt_flag() -> Arc<AtomicBool> {
+pub(super) fn interrupt_flag() -> Arc<AtomicBool> {
     let flag = Arc::new(AtomicBool::new(false));
     for signal in [SIGINT, SIGTERM] {
         _ = signal_hook::flag::register_conditional_shutdown(
@@ -53,18 +53,23 @@ fn interrupt_flag() -> Arc<AtomicBool> {
     flag
 }
 
-pub(super) fn run(job: &Job, extend: Extend) -> Result<ExitCode> {
-    let (mut simulation, interrupted) = (job.simulation(extend), interrupt_flag());
+/// Runs to the end or until the flag is set, with progress shown.
+pub(super) fn drive(simulation: &mut Simulation, interrupted: &AtomicBool) -> Result {
     if simulation.setup().is_ok() {
-        tracing::info!("{}", report::headline(&simulation));
+        tracing::info!("{}", report::headline(simulation));
         let mut progress = Progress::new();
         while !interrupted.load(Ordering::Relaxed)
             && matches!(simulation.step(4), Ok(Status::Running))
         {
-            progress.show(&simulation);
+            progress.show(simulation);
         }
     }
-    simulation.finish()?;
+    simulation.finish()
+}
+
+pub(super) fn run(job: &Job, extend: Extend) -> Result<ExitCode> {
+    let mut simulation = job.simulation(Some(job.folder()), extend);
+    drive(&mut simulation, &interrupt_flag())?;
     report::print_results(&simulation, &job.folder());
     Ok(if simulation.report().status() == Status::Interrupted {
         ExitCode::from(INTERRUPTED)
@@ -95,7 +100,7 @@ fn estimate_seconds(simulation: &mut Simulation) -> Result<Option<f64>> {
 }
 
 pub(super) fn check(job: &Job, extend: Extend) -> Result<ExitCode> {
-    let mut simulation = job.simulation(extend);
+    let mut simulation = job.simulation(Some(job.folder()), extend);
     simulation.check()?;
     let seconds = estimate_seconds(&mut simulation)?;
     report::print_check(&simulation, &job.folder(), seconds);

@@ -17,6 +17,7 @@ pub struct Clock {
     cadence: u64,
     next_sync: u64,
     rewound: bool,
+    pub(crate) load: Option<(f64, bool)>,
 }
 
 impl Default for Clock {
@@ -29,6 +30,7 @@ impl Default for Clock {
             cadence: 1,
             next_sync: 0,
             rewound: false,
+            load: None,
         }
     }
 }
@@ -45,6 +47,17 @@ impl Clock {
             Some((end, last)) if self.step == last => end,
             _ => self.origin.1 + (self.step - self.origin.0) as f64 * self.dt,
         }
+    }
+
+    /// In a static run with load steps, the share of the steps that the loads are heading for, and
+    /// whether the body has settled there.
+    pub fn load_step(&self) -> Option<(f64, bool)> {
+        self.load
+    }
+
+    /// What results are filed under: the share of the load steps if there are any, else the time.
+    pub fn mark(&self) -> f64 {
+        self.load.map_or(self.time(), |step| step.0)
     }
 
     /// The time step.

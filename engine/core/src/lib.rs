@@ -8,33 +8,42 @@ mod body;
 mod clock;
 mod compute;
 mod error;
+mod load;
 mod observe;
 mod quantities;
-mod ramp;
+
 mod report;
 mod scene;
 mod schedule;
 mod settings;
 mod simulation;
 mod stop;
+mod table;
+
+#[doc(hidden)]
+pub fn knob(name: &str, default: f64) -> f64 {
+    std::env::var(name).map_or(default, |v| v.parse().unwrap())
+}
 
 pub use body::{
-    Body, Boundary, BoundaryBit, Discretization, Footprint, Integral, LinkGroup, Links,
+    Axis, Body, Boundary, BoundaryBit, Discretization, Extent, Footprint, Integral, LinkGroup,
+    Links, Part, Parts, Periodic, Region,
 };
 pub use clock::Clock;
 pub use compute::{
     Domain, Engine, Field, Gather, Index, Law, Pass, PassId, Total, Uniform, backend, inputs,
 };
 pub use error::{Error, ErrorKind, Location, Outcome, Result};
+pub use load::{Curve, FollowedBy, Following, Follows, LoadFactor, Ramp, StaticRamp};
 pub use observe::{NodeValues, Observable, Observables, Sampler};
 pub use quantities::{Quantities, Quantity};
-pub use ramp::{Curve, FollowedBy, Following, Follows, LoadFactor, Ramp, StaticRamp};
 pub use report::{Report, Status};
 pub use scene::{Context, Reader, RegisterComponents};
 pub use schedule::{Finish, FinishSet, Setup, SetupSet, Step, StepSet, Sync, SyncSet};
 pub use settings::{BackendChoice, Options, Precision, Resolution, Run};
 pub use simulation::Simulation;
-pub use stop::{Settling, StepLimit, StopAt, StopWhenSettled};
+pub use stop::{Settling, StepLimit, StopAt, StopWhen, StopWhenSettled};
+pub use table::Table;
 
 /// What most plugins need.
 pub mod prelude {
@@ -48,7 +57,7 @@ pub mod prelude {
 
     pub use crate::{
         Body, Boundary, Clock, Context, Discretization, Domain, Engine, Error, Field, Finish,
-        FinishSet, Links, Outcome, Pass, PassId, Quantities, Quantity, RegisterComponents, Report,
-        Result, Setup, SetupSet, Step, StepSet, Sync, SyncSet, inputs,
+        FinishSet, Links, Outcome, Part, Parts, Pass, PassId, Quantities, Quantity, Reader, Region,
+        RegisterComponents, Report, Result, Setup, SetupSet, Step, StepSet, Sync, SyncSet, inputs,
     };
 }

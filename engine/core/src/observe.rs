@@ -20,6 +20,8 @@ pub struct Observable {
     pub gradients: Vec<Vector>,
     /// Whether probes put it in histories.
     pub in_histories: bool,
+    /// Whether files of whole fields have it unasked.
+    pub in_files: bool,
 }
 
 impl Observable {
@@ -36,6 +38,7 @@ impl Observable {
             components,
             gradients: Vec::new(),
             in_histories: false,
+            in_files: true,
         }
     }
 
@@ -85,6 +88,30 @@ impl Observables {
             let help = suggest(name, self.list.iter().map(|observable| observable.name.as_str()));
             Error::input(format!("there is no field `{name}`"), help).near(name)
         })
+    }
+
+    /// The dimension and the value of a component, or of a field: its magnitude if it has several.
+    pub fn scalar(&self, name: &str) -> Result<(Dimension, Expr)> {
+        for observable in &self.list {
+            if let Some((_, value)) =
+                observable.components.iter().find(|component| component.0 == name)
+            {
+                return Ok((observable.dimension, *value));
+            }
+            if observable.name == name {
+                return Ok((
+                    observable.dimension,
+                    match &observable.values()[..] {
+                        [only] => *only,
+                        values => values.iter().map(|&value| value * value).sum::<Expr>().sqrt(),
+                    },
+                ));
+            }
+        }
+        let names = self.list.iter().flat_map(|observable| {
+            observable.columns().into_iter().chain([observable.name.as_str()])
+        });
+        Err(Error::input(format!("there is no field `{name}`"), suggest(name, names)).near(name))
     }
 
     pub(crate) fn invalidate(&mut self) {

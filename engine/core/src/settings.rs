@@ -14,6 +14,10 @@ pub enum Resolution {
     Cells(Number),
 }
 
+/// Divides the spacing of the [`Resolution`].
+#[derive(Resource, Clone, Copy, Debug)]
+pub(crate) struct Refinement(pub f64);
+
 /// What to compute.
 #[derive(Resource, Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -25,6 +29,10 @@ pub enum Run {
         /// The relative error in displacement that may be left when the run stops.
         #[serde(default)]
         tolerance: Option<Number>,
+        /// The load steps: the body settles this many times, at `t = 1 / steps` and so on up to 1.
+        /// A load that follows no ramp is in proportion to `t`.
+        #[serde(default)]
+        steps: Option<Number>,
     },
     /// The motion in physical time.
     #[non_exhaustive]
@@ -37,7 +45,12 @@ pub enum Run {
 impl Run {
     /// A static run with the default tolerance.
     pub fn equilibrium() -> Run {
-        Run::Static { tolerance: None }
+        Run::Static { tolerance: None, steps: None }
+    }
+
+    /// A static run with this many load steps.
+    pub fn load_steps(steps: impl Into<Number>) -> Run {
+        Run::Static { tolerance: None, steps: Some(steps.into()) }
     }
 
     /// A dynamic run.

@@ -34,7 +34,7 @@ impl Simulation {
         app.add_plugins((
             schedule::plugin,
             crate::body::plugin,
-            crate::ramp::plugin,
+            crate::load::plugin,
             crate::stop::plugin,
         ));
         app.add_plugins(plugins);
@@ -88,6 +88,12 @@ impl Simulation {
         self
     }
 
+    /// Divides the spacing by a factor, whatever sets it.
+    pub fn refine(&mut self, factor: f64) -> &mut Simulation {
+        self.app.insert_resource(crate::settings::Refinement(factor));
+        self
+    }
+
     /// Sets what to compute. The default is the equilibrium.
     pub fn set_run(&mut self, run: Run) -> &mut Simulation {
         self.app.insert_resource(run);
@@ -119,9 +125,16 @@ impl Simulation {
         action(self.app.world_mut()).map_err(|error| self.fail(error))
     }
 
+    /// Gives an error the place in the scene file of what it blames.
+    pub fn locate(&self, error: Error) -> Error {
+        self.world()
+            .get_resource::<SourceMap>()
+            .into_iter()
+            .fold(error, |error, map| map.locate(error))
+    }
+
     fn fail(&mut self, error: Error) -> Error {
-        let map = self.world().get_resource::<SourceMap>();
-        let error = map.into_iter().fold(error, |error, map| map.locate(error));
+        let error = self.locate(error);
         let mut report = self.app.world_mut().resource_mut::<Report>();
         report.status = Status::Failed;
         report.error.get_or_insert(error).clone()

@@ -9,7 +9,8 @@ use piola_expr::{Dimension, Number};
 use serde::Deserialize;
 
 use crate::{
-    Clock, Context, Error, Outcome, RegisterComponents, Report, Run, Setup, SetupSet, Sync, SyncSet,
+    Clock, Context, Error, Outcome, Quantities, RegisterComponents, Report, Run, Setup, SetupSet,
+    StaticRamp, Sync, SyncSet,
 };
 
 /// The error that a static run may leave, relative to the displacement.
@@ -26,6 +27,33 @@ pub struct StopWhenSettled(pub f64);
 /// Fails the run if it is not over after this many steps.
 #[derive(Component, Clone, Debug, Deserialize)]
 pub struct StepLimit(pub Number);
+
+/// Ends the run when a quantity passes a limit. A static run looks only at its settled load steps.
+#[derive(Component, Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct StopWhen {
+    /// A column such as `"grip.fx"`, or a whole quantity such as `"grip.force"` for its magnitude.
+    pub quantity: String,
+    /// Stop at this value or a larger one.
+    #[serde(default)]
+    pub above: Option<Number>,
+    /// Stop at this value or a smaller one.
+    #[serde(default)]
+    pub below: Option<Number>,
+}
+
+impl StopWhen {
+    /// Stops when a quantity has risen to a limit.
+    pub fn above(quantity: impl Into<String>, limit: impl Into<Number>) -> StopWhen {
+        StopWhen { quantity: quantity.into(), above: Some(limit.into()), below: None }
+    }
+
+    /// Stops when a quantity has fallen to a limit.
+    pub fn below(quantity: impl Into<String>, limit: impl Into<Number>) -> StopWhen {
+        StopWhen { quantity: quantity.into(), above: None, below: Some(limit.into()) }
+    }
+}
 
 #[derive(Component)]
 struct LastStep(u64);
@@ -54,6 +82,10 @@ impl Settling {
         self.errors.insert(physics, (error, true));
     }
 
+    pub(crate) fn unsettle(&mut self) {
+        self.errors.values_mut().for_each(|entry| *entry = (1.0, false));
+    }
+
     /// The largest error that is left.
     pub fn error(&self) -> f64 {
         self.errors.values().map(|entry| entry.0).fold(0.0, f64::max)
@@ -61,10 +93,10 @@ impl Settling {
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.scene_component::<StepLimit>();
+    app.scene_component::<StepLimit>().scene_component::<StopWhen>();
     app.add_systems(Setup, (spawn_rule, resolve_rules).chain().in_set(SetupSet::Resolve));
     app.add_systems(Setup, check_length.in_set(SetupSet::Audit));
-    app.add_systems(Sync, apply_rules.in_set(SyncSet::Control));
+    app.add_systems(Sync, (apply_rules, watch_quantities).chain().in_set(SyncSet::Control));
 }
 
 fn spawn_rule(mut commands: Commands, context: Res<Context>, run: Res<Run>) -> Outcome {
@@ -73,7 +105,7 @@ fn spawn_rule(mut commands: Commands, context: Res<Context>, run: Res<Run>) -> O
         Run::Dynamic { until } => {
             commands.spawn(StopAt(reader.positive("until", until, Dimension::TIME)?));
         }
-        Run::Static { tolerance } => {
+        Run::Static { tolerance, .. } => {
             let tolerance = tolerance.as_ref().map(|t| reader.within("tolerance", t, 1e-14..=0.1));
             let tolerance = tolerance.transpose()?.unwrap_or(DEFAULT_TOLERANCE);
             commands.spawn(StopWhenSettled(tolerance));
@@ -115,7 +147,7 @@ fn check_length(clock: Res<Clock>, context: Res<Context>) -> Outcome {
 fn apply_rules(
     mut clock: ResMut<Clock>,
     mut report: ResMut<Report>,
-    settling: Option<Res<Settling>>,
+    (settling, ramp): (Option<Res<Settling>>, Option<Res<StaticRamp>>),
     settled_rules: Query<&StopWhenSettled>,
     limits: Query<(&Name, &LastStep)>,
 ) -> Outcome {
@@ -123,13 +155,17 @@ fn apply_rules(
     if let Some(end) = clock.end() {
         report.progress = clock.time() / end;
     }
-    if let Some(settling) = settling {
+    if let Some((settling, ramp)) = settling.zip(ramp) {
         let within = |rule: &StopWhenSettled| {
             settling.errors.values().all(|&(error, stands)| stands || error <= rule.0)
         };
-        over |= settled_rules.iter().any(within);
+        if settled_rules.iter().any(within) && !clock.rewound() {
+            clock.load = clock.load.map(|step| (step.0, true));
+            over |= ramp.is_last_step();
+        }
         // The error falls about exponentially.
-        report.progress = (settling.error().ln() / settling.tolerance.ln()).clamp(0.0, 1.0);
+        report.progress =
+            ramp.progress((settling.error().ln() / settling.tolerance.ln()).clamp(0.0, 1.0));
     }
     if over && !clock.rewound() {
         report.finish();
@@ -143,6 +179,55 @@ fn apply_rules(
         }
         let left = last - clock.step();
         clock.sync_within(left);
+    }
+    Ok(())
+}
+
+fn watch_quantities(
+    (mut clock, mut report): (ResMut<Clock>, ResMut<Report>),
+    context: Res<Context>,
+    rules: Query<(&Name, &StopWhen)>,
+    entities: Query<(&Name, &Quantities)>,
+) -> Outcome {
+    /// The steps between two looks at a motion.
+    const WATCH_EVERY: u64 = 8;
+    for (name, rule) in &rules {
+        let reader = context.reader::<StopWhen>(name);
+        let found = Quantities::find(
+            &rule.quantity,
+            entities.iter().map(|(name, all)| (name.as_str(), all)),
+        );
+        let (value, dimension) = found.map_err(|error| reader.blame(error))?;
+        let [above, below] = [&rule.above, &rule.below]
+            .map(|limit| limit.as_ref().map(|limit| reader.constant(limit, dimension)).transpose());
+        let (above, below) = (above?, below?);
+        if above.or(below).is_none() {
+            return Err(reader.error("there is no limit", "add `above: …` or `below: …`").into());
+        }
+        if context.is_static() && clock.load_step().is_none() {
+            return Err(reader
+                .error(
+                    "this run has only one state to stop at",
+                    "use Static(steps: …) or Dynamic(until: …)",
+                )
+                .into());
+        }
+        let passed =
+            above.is_some_and(|limit| value >= limit) || below.is_some_and(|limit| value <= limit);
+        if passed
+            && clock.step() > 0
+            && !clock.rewound()
+            && clock.load_step().is_none_or(|step| step.1)
+        {
+            tracing::info!(
+                "{:?} stops the run, as {} is {value:.4e}",
+                name.as_str(),
+                rule.quantity
+            );
+            report.finish();
+        } else if !context.is_static() {
+            clock.sync_within(WATCH_EVERY);
+        }
     }
     Ok(())
 }

@@ -133,8 +133,19 @@ impl Scope {
         dimension: Dimension,
         variables: Variables,
     ) -> Result<Expr, FormulaError> {
+        self.expression_in(number, dimension, variables, &[])
+    }
+
+    /// [`Scope::expression`] with some more names, which stand for pure numbers.
+    pub fn expression_in(
+        &self,
+        number: &Number,
+        dimension: Dimension,
+        variables: Variables,
+        names: &[(&str, Expr)],
+    ) -> Result<Expr, FormulaError> {
         let read = |variables_have_units: bool| {
-            let mut reader = Reader::new(self, variables_have_units);
+            let mut reader = Reader { names, ..Reader::new(self, variables_have_units) };
             let quantity = reader.number(number, 0)?;
             match quantity.dimension {
                 Some(found) if found != dimension => Err(number.blame(FormulaError::new(
@@ -149,7 +160,8 @@ impl Scope {
         };
         // The variables are bare, as in `1 mm * t`, yet `50 Hz * t` is what people write too.
         let expr = read(false).or_else(|error| read(true).map_err(|_| error))?;
-        check_variables(expr, variables).map_err(|error| number.blame(error))?;
+        let offered = symbols(&names.iter().map(|name| name.1).collect::<Vec<_>>());
+        check_variables(expr, variables, &offered).map_err(|error| number.blame(error))?;
         match expr.as_constant() {
             Some(value) if !value.is_finite() => Err(number.blame(FormulaError::new(
                 format!("this gives {value}, not a finite number"),
@@ -164,7 +176,7 @@ impl Scope {
     pub fn level_set(&self, number: &Number, dim: usize) -> Result<Expr, FormulaError> {
         let read = |with_units| Reader::new(self, with_units).number(number, 0);
         let expr = read(false).or_else(|error| read(true).map_err(|_| error))?.expr;
-        check_variables(expr, Variables::Position).map_err(|error| number.blame(error))?;
+        check_variables(expr, Variables::Position, &[]).map_err(|error| number.blame(error))?;
         let flat = |symbol| (dim == 2 && symbol == Symbol::POSITION[2]).then(Expr::zero);
         Ok(substitute(&[expr], flat)[0])
     }
@@ -190,7 +202,11 @@ impl Scope {
     }
 }
 
-fn check_variables(expr: Expr, variables: Variables) -> Result<(), FormulaError> {
+fn check_variables(
+    expr: Expr,
+    variables: Variables,
+    offered: &[Symbol],
+) -> Result<(), FormulaError> {
     let (allowed, help) = match variables {
         Variables::None => (0..0, "only a constant fits here"),
         Variables::Time => (3..4, "only `t` may vary here"),
@@ -198,7 +214,9 @@ fn check_variables(expr: Expr, variables: Variables) -> Result<(), FormulaError>
         Variables::PositionAndTime => (0..4, "only `X`, `Y`, `Z` and `t` may vary here"),
     };
     let allowed = &VARIABLES[allowed];
-    match symbols(&[expr]).into_iter().find(|&symbol| allowed.iter().all(|v| v.1 != symbol)) {
+    let stray =
+        |symbol: &Symbol| allowed.iter().all(|v| v.1 != *symbol) && !offered.contains(symbol);
+    match symbols(&[expr]).into_iter().find(stray) {
         Some(symbol) => {
             let name = VARIABLES.iter().find(|v| v.1 == symbol).map_or("a field", |v| v.0);
             Err(FormulaError::new(format!("this cannot depend on `{name}`"), help))
@@ -211,13 +229,14 @@ fn check_variables(expr: Expr, variables: Variables) -> Result<(), FormulaError>
 struct Reader<'a> {
     scope: &'a Scope,
     variables_have_units: bool,
+    names: &'a [(&'a str, Expr)],
     /// `None` marks a parameter that is being read.
     known: FxHashMap<&'a str, Option<Quantity>>,
 }
 
 impl<'a> Reader<'a> {
     fn new(scope: &'a Scope, variables_have_units: bool) -> Reader<'a> {
-        Reader { scope, variables_have_units, known: FxHashMap::default() }
+        Reader { scope, variables_have_units, names: &[], known: FxHashMap::default() }
     }
 
     fn number(&mut self, number: &Number, depth: usize) -> Result<Quantity, FormulaError> {
@@ -235,7 +254,9 @@ impl Names for Reader<'_> {
     }
 
     fn defines(&self, name: &str) -> bool {
-        Scope::is_reserved(name) || self.scope.parameters.contains_key(name)
+        Scope::is_reserved(name)
+            || self.scope.parameters.contains_key(name)
+            || self.names.iter().any(|offered| offered.0 == name)
     }
 
     fn value(&mut self, name: &str, depth: usize) -> Result<Quantity, FormulaError> {
@@ -246,8 +267,19 @@ impl Names for Reader<'_> {
             let dimension = self.variables_have_units.then_some(dimension);
             return Ok(Quantity { expr: Expr::symbol(symbol), dimension });
         }
+        if let Some(&(_, expr)) = self.names.iter().find(|offered| offered.0 == name) {
+            return match self.scope.parameters.contains_key(name) {
+                true => Err(FormulaError::new(
+                    format!("`{name}` has a meaning of its own here, and is also a parameter"),
+                    "rename the parameter",
+                )),
+                false => Ok(Quantity::bare(expr)),
+            };
+        }
         let Some((name, number)) = self.scope.parameters.get_key_value(name) else {
-            return Err(self.scope.unknown(name, &["pi", "X", "Y", "Z", "t"]));
+            let built_in =
+                self.names.iter().map(|offered| offered.0).chain(["pi", "X", "Y", "Z", "t"]);
+            return Err(self.scope.unknown(name, &built_in.collect::<Vec<_>>()));
         };
         match self.known.get(name.as_str()) {
             Some(Some(quantity)) => Ok(*quantity),

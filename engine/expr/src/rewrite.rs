@@ -30,6 +30,11 @@ impl Expr {
         Expr::replace_all(&[self], from, to)[0]
     }
 
+    /// Whether this expression reads any of these symbols.
+    pub fn depends_on(self, inputs: &[Expr]) -> bool {
+        symbols(&[self]).into_iter().any(|symbol| inputs.contains(&Expr::symbol(symbol)))
+    }
+
     /// [`Expr::replace`] for several expressions, which share the work.
     pub fn replace_all(exprs: &[Expr], from: &[Expr], to: &[Expr]) -> Vec<Expr> {
         substitute(exprs, |symbol| {

@@ -37,6 +37,11 @@ impl Vector {
         self.0[..dim].to_vec()
     }
 
+    /// The vector with each of the symbols `from` replaced by its partner in `to`.
+    pub fn replace(self, from: &[Expr], to: &[Expr]) -> Vector {
+        Vector::from_slice(&Expr::replace_all(&self.0, from, to))
+    }
+
     /// The scalar product.
     pub fn dot(self, other: Vector) -> Expr {
         (0..3).map(|i| self[i] * other[i]).sum()
@@ -94,6 +99,11 @@ impl Matrix {
     /// The transpose.
     pub fn transpose(self) -> Matrix {
         Matrix(from_fn(|j| self.column(j)))
+    }
+
+    /// The matrix with `change` applied to the nine entries together.
+    pub fn map_all(self, change: impl FnOnce(&[Expr]) -> Vec<Expr>) -> Matrix {
+        Matrix::from_slice(3, &change(&self.entries(3)))
     }
 
     /// The sum of the diagonal.

@@ -69,7 +69,8 @@ impl Flaws {
         let across = |link: &crate::Link| {
             Some((link.cut.point, width(solid, &link.cut, true, 0.98 * THIN_WALL * spacing)?))
         };
-        let thin: Vec<_> = skin.links.par_iter().filter_map(across).collect();
+        let thin: Vec<_> =
+            skin.links.par_iter().filter(|link| link.seam.is_none()).filter_map(across).collect();
 
         let [low, high] = [solid.bounds().min, solid.bounds().max]
             .map(|x| (x / spacing - 0.5).floor().as_ivec3());
@@ -82,9 +83,13 @@ impl Flaws {
             })
             .collect();
         let search = |&(y, z, round): &(i32, i32, u64)| {
-            // A row's samples share a line, which a mesh then cuts only once.
-            let [along_y, along_z] = [1, 2].map(|axis| jitter(IVec3::new(axis, y, z), round + 1));
             (low.x..=high.x).filter_map(move |x| {
+                // A dozen samples share a line, which a mesh then cuts only once. The lines of a row
+                // spread evenly, so that a flaw along X is not missed.
+                let line = f64::from((x - low.x) / 12) * rounds as f64 + round as f64;
+                let [along_y, along_z] = [(1, 0.618_034), (2, 0.414_214)].map(|(axis, stride)| {
+                    (jitter(IVec3::new(axis, y, z), 1) + line * stride).fract()
+                });
                 let cell = IVec3::new(x, y, z);
                 let point = center(cell, spacing, dim)
                     + spacing
@@ -95,8 +100,7 @@ impl Flaws {
                         );
                 let inside = solid.contains(point);
                 let unseen = (0..1 << dim).all(|k| {
-                    lattice.node_at(cell + IVec3::new(k & 1, k >> 1 & 1, k >> 2)).is_some()
-                        != inside
+                    lattice.image(cell + IVec3::new(k & 1, k >> 1 & 1, k >> 2)).is_some() != inside
                 });
                 let foot = unseen.then(|| solid.foot(point, spacing, spacing))?;
                 Some((inside, (point, width(solid, foot.first()?, inside, 1.5 * spacing)?)))

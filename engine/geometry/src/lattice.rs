@@ -82,6 +82,8 @@ pub struct Lattice {
     axes: [usize; 3],
     low: IVec3,
     size: IVec3,
+    /// The cells after which it repeats along each axis, or zero.
+    period: IVec3,
     row_starts: Vec<u32>,
     chunks: Vec<Chunk>,
     node_count: usize,
@@ -128,7 +130,32 @@ impl Lattice {
             row_starts.push(row_starts[row_starts.len() - 1] + row.len() as u32);
         }
         let (dim, spacing, node_count) = (occupancy.dim, occupancy.spacing, occupancy.count());
-        Lattice { dim, spacing, axes, low, size, row_starts, chunks: rows.concat(), node_count }
+        let (chunks, period) = (rows.concat(), IVec3::ZERO);
+        Lattice { dim, spacing, axes, low, size, period, row_starts, chunks, node_count }
+    }
+
+    /// The lattice of a cell that repeats after this many cells along each axis; zero for never.
+    pub fn repeating(self, period: IVec3) -> Lattice {
+        Lattice { period, ..self }
+    }
+
+    /// The cells after which the lattice repeats along each axis, or zero.
+    pub fn period(&self) -> IVec3 {
+        self.period
+    }
+
+    /// The node of a cell or of its periodic image, if it is inside.
+    pub fn image(&self, cell: IVec3) -> Option<Node> {
+        let wrapped = self.low + (cell - self.low).rem_euclid(self.period.max(IVec3::ONE));
+        self.node_at(IVec3::select(self.period.cmpgt(IVec3::ZERO), wrapped, cell))
+    }
+
+    /// The next node in a direction, which may lie across the seam of a periodic cell.
+    pub fn across(&self, node: Node, direction: Direction) -> Option<Node> {
+        self.neighbour(node, direction).or_else(|| {
+            (self.period[direction.axis()] > 0)
+                .then(|| self.image(self.cell(node) + direction.step()))?
+        })
     }
 
     /// 2 or 3.

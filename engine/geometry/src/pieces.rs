@@ -1,6 +1,6 @@
 //! The connected pieces of a lattice.
 
-use crate::{Lattice, Node};
+use crate::{Direction, Lattice, Node};
 
 /// The sets of nodes that are joined by links.
 #[derive(Debug)]
@@ -25,7 +25,9 @@ impl Pieces {
             queue.push_back(seed);
             while let Some(node) = queue.pop_front() {
                 size += 1;
-                for next in lattice.neighbours(node) {
+                for next in
+                    Direction::all(lattice.dim()).filter_map(|way| lattice.across(node, way))
+                {
                     if std::mem::replace(&mut labels[next as usize], label) == UNSEEN {
                         queue.push_back(next);
                     }

@@ -52,6 +52,7 @@ pub enum Shape {
         tube: Number,
     },
     /// What the triangles of an STL or OBJ file enclose.
+    #[non_exhaustive]
     Mesh {
         /// The file.
         path: String,
@@ -60,6 +61,7 @@ pub enum Shape {
         unit: Option<String>,
     },
     /// The smoothed voxels of a NIfTI, TIFF, NumPy or PNG file.
+    #[non_exhaustive]
     Voxels {
         /// The file.
         path: String,
@@ -224,6 +226,17 @@ impl Shape {
     /// [`Shape::Ball`] from plain numbers.
     pub fn ball<const D: usize>(center: [f64; D], radius: f64) -> Shape {
         Shape::Ball { center: Number::list(center), radius: radius.into() }
+    }
+
+    /// [`Shape::Mesh`] in the unit of the file.
+    pub fn mesh(path: impl Into<String>) -> Shape {
+        Shape::Mesh { path: path.into(), unit: None }
+    }
+
+    /// [`Shape::Voxels`] above a threshold, where the file places them.
+    pub fn voxels(path: impl Into<String>, threshold: impl Into<Number>) -> Shape {
+        let (path, threshold) = (path.into(), Some(threshold.into()));
+        Shape::Voxels { path, threshold, label: None, voxel: None, origin: None, unit: None }
     }
 
     /// This shape under a name.

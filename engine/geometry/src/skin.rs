@@ -18,6 +18,8 @@ pub struct Link {
     pub fraction: f64,
     /// Where the link leaves the solid.
     pub cut: SurfacePoint,
+    /// The node at the other end, if the link only leaves a periodic cell to enter the next.
+    pub seam: Option<Node>,
     corners: [u32; 4],
     corner_count: u8,
 }
@@ -80,9 +82,15 @@ impl Skin {
         let (dim, spacing) = (lattice.dim(), lattice.spacing());
         let cut = |node: Node, direction: Direction| {
             let (inside, out) = (lattice.position(node), direction.vector());
-            let cut = solid.exit(inside, inside + spacing * out);
+            let seam = lattice.across(node, direction);
+            let cut = match seam {
+                Some(_) => {
+                    SurfacePoint { point: inside + 0.5 * spacing * out, normal: out, face: None }
+                }
+                None => solid.exit(inside, inside + spacing * out),
+            };
             let fraction = ((cut.point - inside).dot(out) / spacing).clamp(0.0, 1.0);
-            Link { node, direction, fraction, cut, corners: [0; 4], corner_count: 0 }
+            Link { node, direction, fraction, cut, seam, corners: [0; 4], corner_count: 0 }
         };
         let chunk_links = |chunk: usize| {
             let nodes = (chunk * LANES..(chunk + 1) * LANES).map(|node| node as Node);
@@ -95,19 +103,27 @@ impl Skin {
             (0..lattice.chunks().len()).into_par_iter().flat_map_iter(chunk_links).collect();
 
         let mut numbers: FxHashMap<IVec3, u32> = FxHashMap::default();
-        let mut seeds: Vec<(IVec3, SurfacePoint)> = Vec::new();
+        // A corner that only seams touch lies inside the material, and has no cut point.
+        let mut seeds: Vec<(IVec3, Option<SurfacePoint>)> = Vec::new();
         for link in &mut links {
             let (corners, count) = face_corners(lattice.cell(link.node), link.direction, dim);
             link.corner_count = count as u8;
             for (number, &corner) in link.corners.iter_mut().zip(&corners[..count]) {
                 *number = *numbers.entry(corner).or_insert_with(|| {
-                    seeds.push((corner, link.cut));
+                    seeds.push((corner, None));
                     seeds.len() as u32 - 1
                 });
+                if link.seam.is_none() {
+                    seeds[*number as usize].1.get_or_insert(link.cut);
+                }
             }
         }
-        let vertex = |&(corner, cut): &(IVec3, SurfacePoint)| {
+        let vertex = |&(corner, cut): &(IVec3, Option<SurfacePoint>)| {
             let x = corner.as_dvec3() * spacing;
+            let Some(cut) = cut else {
+                let itself = SurfacePoint { point: x, normal: DVec3::ZERO, face: None };
+                return Vertex { corner, contacts: [itself].into() };
+            };
             // A cut point is on the surface, so the foot is no further away.
             let contacts = solid.foot(x, cut.point.distance(x) + 1e-3 * spacing, spacing);
             Vertex {

@@ -4,7 +4,7 @@ use glam::DVec3;
 use piola_expr::Scope;
 
 use crate::build::Builder;
-use crate::region::{Face, Region};
+use crate::region::{Face, Region, Repeat};
 use crate::{Bounds, Shape, ShapeError};
 
 /// A shape with its numbers evaluated, ready for questions about points.
@@ -47,6 +47,17 @@ impl Solid {
         Ok(Solid { region, names: Vec::new(), warnings: Vec::new(), dim, bounds })
     }
 
+    /// This cell among its neighbours in an endless pattern. A period of zero leaves an axis alone.
+    /// The bounds stay those of the cell.
+    pub fn repeating(self, period: DVec3) -> Solid {
+        Solid { region: Box::new(Repeat::around(self.region, period)), ..self }
+    }
+
+    /// Some point of the solid, unless it fills next to nothing of its box.
+    pub fn inner_point(&self) -> Option<DVec3> {
+        scatter(self.bounds, 1 << 16).find(|&x| self.contains(x))
+    }
+
     /// What had to be mended in its files.
     pub fn warnings(&self) -> &[String] {
         &self.warnings
@@ -74,7 +85,7 @@ impl Solid {
     }
 
     /// Where the segment from a point inside to one outside leaves the solid.
-    pub(crate) fn exit(&self, inside: DVec3, outside: DVec3) -> SurfacePoint {
+    pub fn exit(&self, inside: DVec3, outside: DVec3) -> SurfacePoint {
         let (step, mut span) = (outside - inside, [0.0, 1.0]);
         let (length, direction) = (step.length(), step.normalize());
         let mut faces = Vec::new();

@@ -62,6 +62,7 @@ struct Sheet {
 
 impl ThinCell {
     /// The cell of a link. `classify` gives the boundaries that a point of the surface belongs to.
+    /// A seam has none: its one wall is the face itself.
     pub fn new(
         link: &Link,
         skin: &Skin,
@@ -77,6 +78,10 @@ impl ThinCell {
         let foot = |j: usize| vertex(j).foot() / spacing - middle;
 
         let mut walls = [Wall { partner: link.node, area: DVec3::ZERO }; 4];
+        if let Some(partner) = link.seam {
+            walls[0] = Wall { partner, area: out };
+            return ThinCell { walls, shares: [].into(), remainder: DVec3::ZERO, volume: 0.0 };
+        }
         let (mut patch, mut moment) = (out, 0.0);
         for (j, wall) in walls[..count].iter_mut().enumerate() {
             let k = if count == 2 { j } else { j + 1 };
@@ -85,8 +90,7 @@ impl ThinCell {
                 _ => 0.5 * (foot(k) - corner(j)).cross(foot(j) - corner(k)),
             };
             let beside = lattice.cell(link.node) + (corner(j) + corner(k)).round().as_ivec3();
-            let partner =
-                lattice.node_at(beside + link.direction.step()).or(lattice.node_at(beside));
+            let partner = lattice.image(beside + link.direction.step()).or(lattice.image(beside));
             wall.partner = partner.unwrap_or(link.node);
             patch -= wall.area;
             moment += 0.25 * wall.area.dot(corner(j) + corner(k) + foot(j) + foot(k));

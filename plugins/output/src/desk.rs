@@ -3,8 +3,8 @@
 use std::sync::{Arc, LazyLock};
 
 use bevy_ecs::system::SystemParam;
-use piola_core::Observables;
 use piola_core::prelude::*;
+use piola_core::{Observable, Observables};
 
 use crate::OutputFolder;
 use crate::grid::{Grid, NodeField};
@@ -38,14 +38,23 @@ impl Desk<'_> {
         })
     }
 
-    pub fn all_fields(&mut self) -> Result<Vec<NodeField>> {
-        self.observables
-            .list()
-            .to_vec()
+    pub fn all_fields(&mut self, also: &[String]) -> Result<Vec<NodeField>> {
+        filed(&self.observables, also)?
             .iter()
             .map(|field| self.read(&field.name, &field.components))
             .collect()
     }
+}
+
+/// The fields that files have, with some more.
+pub(crate) fn filed(observables: &Observables, also: &[String]) -> Result<Vec<Observable>> {
+    also.iter().try_for_each(|name| observables.get(name).map(drop))?;
+    Ok(observables
+        .list()
+        .iter()
+        .filter(|field| field.in_files || also.contains(&field.name))
+        .cloned()
+        .collect())
 }
 
 pub(crate) fn has_stepped(clock: Res<Clock>) -> bool {

@@ -88,31 +88,8 @@ fn shown(picture: &Picture, observables: &Observables) -> Result<(String, Dimens
         .or(all.first())
         .map(|observable| observable.name.as_str());
     let wanted = picture.field.as_deref().or(default).unwrap_or_default();
-    for observable in all {
-        if let Some((_, value)) =
-            observable.components.iter().find(|component| component.0 == wanted)
-        {
-            return Ok((
-                wanted.replace("von_mises", "von Mises stress"),
-                observable.dimension,
-                *value,
-            ));
-        }
-        if observable.name == wanted {
-            let squares = observable.values().into_iter().map(|value| value * value);
-            let value = if let [only] = observable.values()[..] {
-                only
-            } else {
-                squares.sum::<Expr>().sqrt()
-            };
-            return Ok((wanted.replace('_', " "), observable.dimension, value));
-        }
-    }
-    let names = all
-        .iter()
-        .flat_map(|observable| observable.columns().into_iter().chain([observable.name.as_str()]));
-    Err(Error::input(format!("there is no field `{wanted}`"), piola_expr::suggest(wanted, names))
-        .near(wanted))
+    let (dimension, value) = observables.scalar(wanted)?;
+    Ok((wanted.replace("von_mises", "von Mises stress").replace('_', " "), dimension, value))
 }
 
 fn prepare(
@@ -149,7 +126,7 @@ impl Drawing {
         if self.magnify != 1.0 {
             title += &format!(", displacement × {}", short(self.magnify));
         }
-        let (grid, time) = (desk.grid(), desk.clock.time());
+        let (grid, time) = (desk.grid(), desk.clock.mark());
         let stage = self.stage.get_or_insert_with(|| Arc::new(Stage::new(&grid)));
         self.shots.retain(|shot| shot.0 < time);
         self.shots
@@ -160,6 +137,9 @@ impl Drawing {
 
 fn moment(clock: &Clock, context: &Context) -> String {
     match context.is_static() {
+        true if clock.load_step().is_some() => {
+            format!("Equilibrium at t = {}", short(clock.mark()))
+        }
         true => format!("On the way to equilibrium, step {}", clock.step()),
         false => {
             format!("t = {} {}", short(clock.time()), context.scope().units.label(Dimension::TIME))
@@ -191,8 +171,8 @@ fn draw(
 ) -> Outcome {
     for (picture, mut drawing) in &mut all {
         let title = match (report.status(), context.is_static()) {
-            (Status::Done, true) => "Equilibrium".to_string(),
-            (Status::Done, false) => moment(&desk.clock, &context),
+            (Status::Done, true) if desk.clock.load_step().is_none() => "Equilibrium".to_string(),
+            (Status::Done, _) => moment(&desk.clock, &context),
             _ => format!("Unfinished run, last good state at t = {}", short(desk.clock.time())),
         };
         drawing.shoot(picture, title, &mut desk)?;

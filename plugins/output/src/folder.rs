@@ -49,6 +49,11 @@ impl OutputFolder {
         }
     }
 
+    /// Waits for the queued files, and takes no more.
+    pub fn close(&mut self) -> Result {
+        self.writer.close()
+    }
+
     /// Queues a file. `content` runs on another thread, and the file appears only when it is whole.
     pub fn write(
         &self,

@@ -9,12 +9,14 @@ mod folder;
 mod grid;
 mod history;
 mod picture;
-mod points;
+
 mod probe;
 mod sample;
 mod series;
 mod skin_files;
+mod statistics;
 mod summary;
+mod tables;
 mod timer;
 mod vtk;
 mod writer;
@@ -22,12 +24,15 @@ mod writer;
 pub use drawing::Picture;
 pub use folder::OutputFolder;
 pub use history::History;
+pub use picture::Chart;
 use piola_core::prelude::*;
 pub use probe::Probe;
-pub use sample::Sample;
+pub use sample::{LineProbe, Sample};
 pub use series::Fields;
 pub use skin_files::DeformedSurface;
+pub use statistics::Statistics;
 pub use summary::summary;
+pub use tables::write_table;
 
 /// Measures and writes what a scene asks for.
 #[derive(Clone, Copy, Debug, Default)]
@@ -44,6 +49,7 @@ impl Plugin for OutputPlugin {
             drawing::plugin,
             series::plugin,
             skin_files::plugin,
+            statistics::plugin,
             summary::plugin,
         ));
     }

@@ -77,11 +77,9 @@ fn collect(
         for observable in observables.list() {
             let quantity =
                 Quantity::new(&observable.name, values.by_ref().take(observable.components.len()));
-            quantities.set(if observable.in_histories {
-                quantity.with_columns(&observable.columns(), observable.dimension)
-            } else {
-                quantity
-            });
+            let mut quantity = quantity.with_columns(&observable.columns(), observable.dimension);
+            quantity.in_histories = observable.in_histories;
+            quantities.set(quantity);
         }
     }
     Ok(())

@@ -4,7 +4,7 @@ use piola_core::Observables;
 use piola_core::prelude::*;
 use serde::Deserialize;
 
-use crate::desk::{Called, Desk, by_default, has_stepped, name_of};
+use crate::desk::{Called, Desk, by_default, filed, has_stepped, name_of};
 use crate::folder::stem;
 use crate::timer::Timer;
 use crate::{OutputFolder, vtk};
@@ -16,11 +16,14 @@ use crate::{OutputFolder, vtk};
 pub struct Fields {
     /// About how much time passes between files. By default there is only the final one.
     pub every: Option<Number>,
+    /// Further fields, such as `"log_strain"`.
+    pub also: Vec<String>,
 }
 
 #[derive(Component)]
 struct Series {
     index: String,
+    also: Vec<String>,
     timer: Option<Timer>,
     frames: Vec<(f64, String)>,
 }
@@ -51,6 +54,7 @@ fn resolve(
         commands.entity(entity).insert(Series {
             index: folder.claim(name_of(name), "pvd")?,
             timer,
+            also: fields.also.clone(),
             frames: Vec::new(),
         });
     }
@@ -58,16 +62,26 @@ fn resolve(
 }
 
 /// Frames that are written during the run must not wait for a compiler.
-fn prepare(mut engine: ResMut<Engine>, observables: Res<Observables>, all: Query<&Series>) {
-    if all.iter().any(|series| series.timer.is_some()) {
-        observables.list().iter().for_each(|field| engine.prepare_evaluation(&field.values()));
+fn prepare(
+    mut engine: ResMut<Engine>,
+    (observables, context): (Res<Observables>, Res<Context>),
+    all: Query<(&Name, &Series)>,
+) -> Outcome {
+    for (name, series) in &all {
+        let fields = filed(&observables, &series.also)
+            .map_err(|error| context.reader::<Fields>(name).blame(error))?;
+        fields
+            .iter()
+            .filter(|_| series.timer.is_some())
+            .for_each(|field| engine.prepare_evaluation(&field.values()));
     }
+    Ok(())
 }
 
 impl Series {
     /// Adds a frame in place of any that a rejected stretch of the run has left.
     fn write(&mut self, name: &str, desk: &mut Desk<'_>) -> Result {
-        let (fields, grid, time) = (desk.all_fields()?, desk.grid(), desk.clock.time());
+        let (fields, grid, time) = (desk.all_fields(&self.also)?, desk.grid(), desk.clock.mark());
         self.frames.retain(|frame| frame.0 < time);
         let file = format!("{}_{:04}.vtu", stem(name), self.frames.len());
         desk.folder.write(&file, move |out| vtk::write_grid(out, &grid, &fields));
@@ -89,7 +103,7 @@ fn write_due(mut desk: Desk<'_>, mut all: Query<(&Name, &mut Series)>) -> Outcom
 
 fn write_last(mut desk: Desk<'_>, mut all: Query<(Called<'_>, &mut Series)>) -> Outcome {
     for (name, mut series) in &mut all {
-        if series.frames.last().is_none_or(|frame| frame.0 != desk.clock.time()) {
+        if series.frames.last().is_none_or(|frame| frame.0 != desk.clock.mark()) {
             series.write(name_of(name), &mut desk)?;
         }
     }

@@ -57,7 +57,7 @@ pub(crate) fn plugin(app: &mut App) {
 
 /// The summary comes last, so that `done` means that every other file is there.
 fn close(world: &mut World) -> Outcome {
-    let written = world.resource_mut::<OutputFolder>().writer.close();
+    let written = world.resource_mut::<OutputFolder>().close();
     let (mut summary, path) =
         (summary(world), world.resource::<OutputFolder>().path().join("summary.json"));
     let report = world.resource::<Report>();

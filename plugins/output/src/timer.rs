@@ -1,12 +1,11 @@
-//! Doing something about once in each interval of time.
+//! Doing something about once in each interval of time, or of load.
 
-use piola_core::Reader;
 use piola_core::prelude::*;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Timer {
     every: f64,
-    /// The time at which it last fired.
+    /// The mark at which it last fired.
     last: Option<f64>,
     next: f64,
 }
@@ -30,17 +29,22 @@ impl Timer {
 
     /// Whether it is time now. Asks the clock for a sync at the next time.
     pub fn fires(&mut self, clock: &mut Clock) -> bool {
-        if self.last.is_some_and(|last| last >= clock.time()) {
+        let mark = clock.mark();
+        if self.last.is_some_and(|last| last >= mark) {
             self.last = None;
-            self.next = (clock.time() / self.every).ceil() * self.every;
+            self.next = (mark / self.every - 1e-9).ceil() * self.every;
         }
-        let fires = clock.has_reached(self.next);
+        let fires = match clock.load_step() {
+            Some((_, settled)) => settled && mark >= self.next - 1e-9,
+            None => clock.has_reached(self.next),
+        };
         if fires {
-            self.last = Some(clock.time());
-            self.next =
-                (self.next + self.every).max((clock.time() / self.every).round() * self.every);
+            self.last = Some(mark);
+            self.next = (self.next + self.every).max((mark / self.every).round() * self.every);
         }
-        clock.sync_at(self.next);
+        if clock.load_step().is_none() {
+            clock.sync_at(self.next);
+        }
         fires
     }
 }

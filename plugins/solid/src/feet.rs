@@ -24,7 +24,7 @@ impl Feet {
     ) -> Feet {
         let foot = |vertex: u32| mesh.skin.vertices[vertex as usize].foot();
         let mut nearest = vec![(f64::INFINITY, 0); mesh.skin.vertices.len()];
-        for element in mesh.links() {
+        for element in mesh.links().chain(mesh.seams.clone()) {
             let link = mesh.link(element);
             for &vertex in link.corners() {
                 let distance = foot(vertex).distance_squared(mesh.lattice.position(link.node));

@@ -5,27 +5,40 @@
 //! the run so that the user has nothing to tune.
 
 mod conditions;
+mod constitutive;
 mod control;
 mod feet;
+mod mass;
 mod material;
+mod measures;
 mod mechanics;
 mod model;
 mod observables;
 mod patches;
 mod reactions;
 mod scheme;
+mod sleeve;
+mod spectral;
+mod spot;
 mod step;
 mod surface;
 mod weights;
 
 pub use conditions::{
-    Acceleration, Damping, Density, Displacement, Fixed, InitialDisplacement, InitialVelocity,
-    NominalPressure, Pressure, RigidMotion, SpatialTraction, Traction,
+    Absorbing, Acceleration, Centrifugal, Damping, Density, Displacement, Fixed, Force, Foundation,
+    Hold, InitialDisplacement, InitialVelocity, MeanDeformation, NominalPressure, PlaneStress,
+    Pressure, RigidMotion, Roller, SpatialTraction, Symmetry, Traction,
 };
-pub use material::{NeoHookean, SaintVenantKirchhoff};
+pub use material::{
+    ArrudaBoyce, Energy, Gent, HolzapfelGasserOgden, IsochoricNeoHookean, LinearElastic, Material,
+    MooneyRivlin, NeoHookean, Ogden, RegisterMaterial, Response, SaintVenantKirchhoff, Specimen,
+    Test, Volumetric, Yeoh,
+};
+pub use measures::{CavityVolume, Energies};
 pub use mechanics::Mechanics;
 use piola_core::prelude::*;
 pub use scheme::{Closure, Preset, Scheme, Tangents};
+pub use sleeve::RigidSleeve;
 
 /// Simulates a body that has a material.
 #[derive(Clone, Copy, Debug, Default)]
@@ -49,6 +62,6 @@ impl Plugin for SolidPlugin {
                 .run_if(resource_exists::<model::Model>),
         );
         app.add_systems(Setup, compose.chain().in_set(SetupSet::Compose));
-        app.add_plugins((step::plugin, reactions::plugin, control::plugin));
+        app.add_plugins((step::plugin, reactions::plugin, control::plugin, measures::plugin));
     }
 }

@@ -1,5 +1,7 @@
 //! The terms of the mechanical problem, which any plugin can add to.
 
+use std::collections::BTreeMap;
+
 use piola_core::prelude::*;
 
 /// The energy, loads and supports of the body, in the scene's units.
@@ -8,19 +10,46 @@ use piola_core::prelude::*;
 /// node fields, and the symbols that this type offers.
 #[derive(Resource, Clone, Debug, Default)]
 pub struct Mechanics {
+    /// The energy of each part that has a material of its own.
+    pub(crate) materials: BTreeMap<Entity, Expr>,
+    /// What is added to the energy everywhere.
     pub(crate) energy: Option<Expr>,
-    pub(crate) density: Option<Expr>,
+    pub(crate) densities: BTreeMap<Entity, Expr>,
     pub(crate) accelerations: Vec<(Entity, Vector)>,
-    pub(crate) holds: Vec<(Entity, Vector)>,
+    pub(crate) holds: Vec<Hold>,
+    pub(crate) sleeves: Vec<crate::sleeve::Drive>,
     pub(crate) tractions: Vec<(Entity, Vector)>,
+    /// The boundaries whose tractions keep the body from drifting, and in which directions.
+    pub(crate) rests: Vec<(Entity, Matrix)>,
     pub(crate) damping: Option<f64>,
+    /// A rate of drag that varies in space.
+    pub(crate) drag: Expr,
+    pub(crate) plane_stress: bool,
+    /// The mean of `F - I` in a periodic cell.
+    pub(crate) mean_gradient: Matrix,
     pub(crate) initial_displacement: Vector,
     pub(crate) initial_velocity: Vector,
+    /// Fields that go back in time with the solid, and their values at the start.
+    pub(crate) remembered: Vec<(Field, Vec<Expr>)>,
+}
+
+/// A displacement that is prescribed in some directions.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hold {
+    pub entity: Entity,
+    pub displacement: Vector,
+    /// The projector on those directions.
+    pub directions: Matrix,
 }
 
 /// The symbol for the displacement gradient `H = F - I`, which keeps its digits at small strain.
 pub(crate) fn gradient_symbol() -> Matrix {
     Matrix::from_fn(3, |i, j| inputs::placeholder((3 * i + j) as u16))
+}
+
+/// The symbol for the speed of the slowest shear waves at rest, in a rate of drag.
+pub(crate) fn shear_speed_symbol() -> Expr {
+    inputs::placeholder(31)
 }
 
 impl Mechanics {
@@ -34,7 +63,7 @@ impl Mechanics {
         Vector::from_fn(3, |i| inputs::placeholder(9 + i as u16))
     }
 
-    /// The displacement of the surface, for tractions.
+    /// The displacement, for tractions and accelerations.
     pub fn displacement() -> Vector {
         Vector::from_fn(3, |i| inputs::placeholder(12 + i as u16))
     }
@@ -61,6 +90,28 @@ impl Mechanics {
 
     /// Prescribes the displacement of a [`Boundary`]. Tractions have no effect where it is held.
     pub fn hold(&mut self, boundary: Entity, displacement: Vector) {
-        self.holds.push((boundary, displacement));
+        self.hold_along(boundary, displacement, Matrix::identity());
+    }
+
+    /// [`Mechanics::hold`] in some directions only. `directions` projects on them, and may depend on
+    /// the [normal](Mechanics::normal).
+    pub fn hold_along(&mut self, boundary: Entity, displacement: Vector, directions: Matrix) {
+        self.holds.push(Hold { entity: boundary, displacement, directions });
+    }
+
+    /// States that a boundary's tractions support the body in some directions, so that a static run
+    /// neither steers its rigid motion there nor asks that its loads balance.
+    pub fn rest_on(&mut self, boundary: Entity, directions: Matrix) {
+        self.rests.push((boundary, directions));
+    }
+
+    /// Adds a force per mass of minus `rate` times the velocity.
+    pub fn add_drag(&mut self, rate: Expr) {
+        self.drag += rate;
+    }
+
+    /// Gives a field its values at the start, and takes it along when a run goes back to a good state.
+    pub fn remember(&mut self, field: Field, start: Vec<Expr>) {
+        self.remembered.push((field, start));
     }
 }

@@ -6,20 +6,23 @@
 use glam::DVec3;
 use piola_core::prelude::*;
 use piola_core::{Law, LoadFactor, Uniform};
-use piola_expr::{Symbol, directional_derivative, gradient, without_cancellation};
+use piola_expr::{Symbol, directional_derivative};
 use piola_geometry::Direction;
 
 use crate::Mechanics;
-use crate::mechanics::gradient_symbol;
+use crate::constitutive::{self, Constitutive};
+use crate::mass::Mass;
+use crate::mechanics::{gradient_symbol, shear_speed_symbol};
+use crate::scheme::Settings;
 
 /// What the lattice's units are in the scene's.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Scale {
     pub length: f64,
-    /// The speed of pressure waves at rest.
+    /// The speed of the fastest pressure waves at rest.
     pub speed: f64,
     pub density: f64,
-    /// The speed of shear waves at rest.
+    /// The speed of the slowest shear waves at rest.
     pub shear_speed: f64,
 }
 
@@ -55,7 +58,9 @@ pub(crate) struct Model {
     pub displacement: Field,
     pub velocity: Field,
     pub gradient: Field,
-    pub density: Expr,
+    pub mass: Mass,
+    pub reference: Option<Field>,
+    pub kink: Expr,
     /// The loads' force per mass.
     pub acceleration: Vector,
     /// The force per mass that keeps free pieces in place.
@@ -64,8 +69,13 @@ pub(crate) struct Model {
     pub damping: Option<Uniform>,
     /// The relaxation rates inside and at the surface.
     pub omega: [Uniform; 2],
-    /// The 3 by 3 first Piola stress, in [`gradient_symbol`].
-    stress: Matrix,
+    /// The share of the numerical viscosity that long waves are spared.
+    pub relief: Uniform,
+    /// A further rate of damping, in the scene's units.
+    drag: Expr,
+    /// The mean gradient of a periodic cell.
+    pub mean_gradient: Matrix,
+    pub matter: Constitutive,
 }
 
 /// The populations, the gradient, five vectors and the weights of two reactions.
@@ -85,6 +95,13 @@ pub(crate) fn at_rest(point: DVec3) -> impl Fn(Symbol) -> f64 {
     }
 }
 
+/// A matrix in [`gradient_symbol`], for some gradient.
+pub(crate) fn evaluated(matrix: Matrix, gradient: Matrix) -> Matrix {
+    matrix.map_all(|entries| {
+        Expr::replace_all(entries, &gradient_symbol().entries(3), &gradient.entries(3))
+    })
+}
+
 impl Model {
     /// The time step.
     pub fn step(&self) -> Expr {
@@ -93,7 +110,7 @@ impl Model {
 
     /// The 3 by 3 stress for a displacement gradient.
     pub fn stress(&self, gradient: Matrix) -> Matrix {
-        Matrix::from_slice(3, &self.evaluate(&self.stress.entries(3), gradient))
+        evaluated(self.matter.stress, gradient)
     }
 
     /// The change of the stress when the gradient changes by `change` and the position by `shift` cells.
@@ -101,7 +118,7 @@ impl Model {
         // Differentiated by symbols and then filled in, so that `gradient` may be any expression.
         let rates: Vec<Expr> = (16..28).map(inputs::placeholder).collect();
         let inputs = [gradient_symbol().entries(3), inputs::position().entries(3)].concat();
-        let tangent = directional_derivative(&self.stress.entries(3), &inputs, &rates);
+        let tangent = directional_derivative(&self.matter.stress.entries(3), &inputs, &rates);
         let values =
             [change.entries(3), (shift * self.scale.length).entries(3), gradient.entries(3)]
                 .concat();
@@ -126,32 +143,41 @@ impl Model {
         })
     }
 
-    fn evaluate(&self, exprs: &[Expr], gradient: Matrix) -> Vec<Expr> {
-        Expr::replace_all(exprs, &gradient_symbol().entries(3), &gradient.entries(3))
+    pub fn damping_rate(&self) -> Expr {
+        (self.damping.map_or(Expr::zero(), Uniform::expr) + self.drag) * self.scale.time()
     }
 
-    pub fn damping_rate(&self) -> Expr {
-        self.damping.map_or(Expr::zero(), |rate| rate.expr() * self.scale.time())
+    /// The loads' force per volume, at a displacement in cells.
+    pub fn weight(&self, displacement: Field) -> Vector {
+        let moved = displacement.vector() * self.scale.length;
+        self.acceleration.replace(&Mechanics::displacement().0, &moved.0) * self.mass.density
     }
 
     /// The force per volume, with no damping.
     pub fn body_force(&self) -> Vector {
-        (self.acceleration + self.restraint) * self.density
+        self.weight(self.travel) + self.restraint
     }
 
     /// The source of momentum at a velocity.
     pub fn source(&self, velocity: Vector) -> Vector {
-        self.body_force() - velocity * (self.density * self.damping_rate())
+        self.body_force() - velocity * (self.mass.inertia() * self.damping_rate())
     }
 
     /// The state that the populations hold. The half-step source is implicit in the damping.
     pub fn recovered(&self) -> State {
         let (moments, half) = (self.law.moments(), 0.5 * self.step());
-        let momentum = Vector::from_slice(&moments[..self.dim]) + self.body_force() * half;
+        let resting = self.mass.resting.map_or(Vector::default(), |resting| resting.momentum);
+        let momentum =
+            Vector::from_slice(&moments[..self.dim]) + resting + self.body_force() * half;
         State {
-            velocity: momentum * (1.0 / (self.density * (1.0 + half * self.damping_rate()))),
-            gradient: Matrix::from_slice(self.dim, &moments[self.dim..]),
+            velocity: momentum * (1.0 / (self.mass.inertia() * (1.0 + half * self.damping_rate()))),
+            gradient: Matrix::from_slice(self.dim, &moments[self.dim..]) + self.base(),
         }
+    }
+
+    /// The part of the gradient that the populations do not carry.
+    pub fn base(&self) -> Matrix {
+        self.reference.map_or(Matrix::default(), Field::matrix)
     }
 
     /// The state that the fields hold.
@@ -219,53 +245,74 @@ impl Model {
 
 pub(crate) fn compose(
     mut commands: Commands,
-    mut engine: ResMut<Engine>,
+    (mut engine, mut report): (ResMut<Engine>, ResMut<Report>),
     (mechanics, mesh, context): (Res<Mechanics>, Res<Discretization>, Res<Context>),
-    body: Single<&Name, With<Body>>,
-    factors: Query<(&Name, &LoadFactor)>,
+    (parts, settings): (Res<Parts>, Res<Settings>),
+    entities: Query<(&Name, &LoadFactor)>,
 ) -> Outcome {
-    let Some(energy) = mechanics.energy else {
-        let mut terms =
-            mechanics.holds.iter().chain(&mechanics.tractions).chain(&mechanics.accelerations);
-        let Some((name, _)) = terms.find_map(|term| factors.get(term.0).ok()) else {
-            return Ok(());
-        };
-        let message = format!("{:?} loads or holds a body that has no material", name.as_str());
+    let name = |entity: Entity| entities.get(entity).map_or("", |found| found.0.as_str());
+    let body = parts.entities()[0];
+    let Some(phases) = constitutive::phases(&mechanics, &parts) else {
+        let loads = mechanics.tractions.iter().chain(&mechanics.accelerations).map(|term| term.0);
+        let mut acting = loads
+            .chain(mechanics.holds.iter().map(|hold| hold.entity))
+            .chain(mechanics.materials.keys().copied());
+        let Some(entity) = acting.next() else { return Ok(()) };
+        let message = format!("{:?} acts on a body that has no material", name(entity));
         return Err(Error::input(message, "add one, such as NeoHookean(young: …, poisson: …)")
-            .of_entity(&body)
+            .of_entity(name(body))
             .into());
     };
-    // An equilibrium does not depend on the density, unless weight is a load.
-    let weightless = (context.is_static() && mechanics.accelerations.is_empty()).then(Expr::one);
-    let density = mechanics.density.or(weightless);
-    let density = density.ok_or_else(|| {
-        Error::input("the body has no density", "add Density(…)").of_entity(&body)
-    })?;
+    let inertia = (!context.is_static()).then_some(settings.thin_mass);
+    let mass = Mass::new(&mechanics, inertia, &parts, &mesh, &mut engine)
+        .map_err(|error| error.of_entity(name(body)))?;
 
-    let (dim, symbols) = (mesh.dim(), gradient_symbol().entries(3));
-    let in_plane = Matrix::from_fn(dim, |i, j| symbols[3 * i + j]).entries(3);
-    let stress_of =
-        |energy: Expr| Expr::replace_all(&gradient(energy, &symbols), &symbols, &in_plane);
-    let stress = stress_of(energy);
-    let rest = at_rest(mesh.lattice.position(mesh.link(0).node));
-    let stiffness = |k: usize| {
-        directional_derivative(&[stress[k]], &[symbols[k]], &[Expr::one()])[0].evaluate(&rest)
-    };
-    let mass = density.evaluate(&rest);
-    let [speed, shear_speed] = [0, 1].map(|k| (stiffness(k) / mass).sqrt());
-    if !(speed.is_normal() && shear_speed.is_normal()) {
-        let error = Error::input(
-            "the material has no finite, positive stiffness at rest",
-            "check its constants and the density",
-        );
-        return Err(error.of_entity(&body).into());
+    let mut scale =
+        Scale { length: mesh.spacing(), speed: 0.0, density: mass.unit, shear_speed: f64::MAX };
+    for phase in &phases {
+        let Some(node) = mesh.lattice.nodes().find(|&node| parts.fraction(node, phase.part) > 0.0)
+        else {
+            continue;
+        };
+        let ([along, across, stress], name) =
+            (phase.at_rest(mesh.lattice.position(node)), name(parts.entities()[phase.part]));
+        let [speed, shear_speed] = [along, across].map(|modulus| (modulus / mass.unit).sqrt());
+        if !(speed.is_normal() && shear_speed.is_normal()) {
+            let message = format!(
+                "the material has no finite, positive stiffness at rest at {}",
+                mesh.describe(mesh.lattice.position(node))
+            );
+            return Err(Error::input(message, "check its constants and the density")
+                .of_entity(name)
+                .into());
+        }
+        if stress > 1e-6 * across {
+            report.warn(format!("the material of {name:?} has a stress of {stress:.3e} at rest, so it deforms with no load"));
+        }
+        (scale.speed, scale.shear_speed) =
+            (scale.speed.max(speed), scale.shear_speed.min(shear_speed));
     }
-    let scale = Scale { length: mesh.spacing(), speed, density: mass, shear_speed };
-    let acceleration = mechanics.accelerations.iter().map(|&(entity, term)| {
-        ramped(term, factors.get(entity).map_or(Expr::one(), |factor| factor.1.0))
-            * (1.0 / scale.acceleration())
-    });
-    let scaled = stress_of(energy / scale.stress());
+
+    let (dim, factor) =
+        (mesh.dim(), |entity: Entity| entities.get(entity).map_or(Expr::one(), |found| found.1.0));
+    let gradient = engine.field("displacement gradient", Domain::NODES, dim * dim);
+    let matter = Constitutive::new(
+        &phases,
+        mechanics.plane_stress,
+        scale.stress(),
+        gradient,
+        (&parts, &mesh),
+        &mut engine,
+    );
+    if matter.relax.is_some() && settings.project_every == 0 {
+        let error = Error::input(
+            "plane stress and bonded materials need the projection",
+            "leave `project_every` out",
+        );
+        return Err(error.of_entity(name(body)).of_part("Scheme").into());
+    }
+    let acceleration: Vector =
+        mechanics.accelerations.iter().map(|&(entity, term)| ramped(term, factor(entity))).sum();
     let damped = mechanics.damping.is_some() || context.is_static();
     commands.insert_resource(Model {
         dim,
@@ -274,30 +321,19 @@ pub(crate) fn compose(
         travel: engine.field("travel", Domain::NODES, dim),
         displacement: engine.field("displacement", Domain::NODES, dim),
         velocity: engine.field("velocity", Domain::NODES, dim),
-        gradient: engine.field("displacement gradient", Domain::NODES, dim * dim),
-        density: density.as_constant().map_or(density / mass, |_| Expr::one()),
-        acceleration: acceleration.sum(),
+        gradient,
+        reference: (piola_core::knob("REF", 0.0) > 0.0)
+            .then(|| engine.field("reference gradient", Domain::NODES, dim * dim)),
+        kink: parts.normal().dot(parts.normal()),
+        mass,
+        acceleration: acceleration * (1.0 / scale.acceleration()),
         restraint: Vector::default(),
         damping: damped.then(|| engine.uniform(mechanics.damping.unwrap_or(0.0))),
         omega: [(); 2].map(|()| engine.uniform(1.0)),
-        stress: Matrix::from_slice(
-            3,
-            &unstressed_at_rest(without_cancellation(&scaled, &symbols), &symbols),
-        ),
+        relief: engine.uniform(0.0),
+        drag: mechanics.drag.replace(&[shear_speed_symbol()], &[scale.shear_speed.into()]),
+        mean_gradient: Matrix(mechanics.mean_gradient.0.map(|row| ramped(row, factor(body)))),
+        matter,
     });
     Ok(())
-}
-
-/// Removes the round-off that is left at rest where the terms of a stress should cancel.
-fn unstressed_at_rest(stress: Vec<Expr>, symbols: &[Expr]) -> Vec<Expr> {
-    let rests = Expr::replace_all(&stress, symbols, &[Expr::zero(); 9]);
-    let clean = |(entry, rest): (Expr, Expr)| match (rest.as_constant(), entry.arguments()) {
-        (Some(value), &[constant, change])
-            if value.abs() < 1e-13 && constant == rest && !rest.is_zero() =>
-        {
-            change
-        }
-        _ => entry,
-    };
-    stress.into_iter().zip(rests).map(clean).collect()
 }

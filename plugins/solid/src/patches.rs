@@ -1,4 +1,4 @@
-//! The pieces of true surface that loads act on.
+//! The pieces of true surface that belong to boundaries.
 
 use std::collections::BTreeMap;
 use std::ops::Range;
@@ -8,20 +8,21 @@ use piola_core::prelude::*;
 use piola_geometry::{LANES, Share};
 
 use crate::feet::Feet;
-use crate::mechanics::gradient_symbol;
+
 use crate::model::Model;
-use crate::surface::{Spot, Term, bits};
+use crate::spot::Spot;
 
 /// A smaller patch, in cells, is too thin for its corners to tell its stretch.
 const SLIVER: f64 = 0.02;
 
-/// The loaded shares of thin cells, grouped by the boundaries that they belong to.
+/// The shares of thin cells, grouped by the boundaries that they belong to.
 #[derive(Clone, Debug)]
 pub(crate) struct Patches {
     pub domain: Domain,
     pub groups: Vec<(u64, Range<usize>)>,
     /// The link of each patch.
     pub links: Vec<u32>,
+    pub shares: Vec<Share>,
     pub spot: Spot,
     /// In cells.
     pub area: Expr,
@@ -32,23 +33,11 @@ pub(crate) struct Patches {
 }
 
 impl Patches {
-    pub fn new(
-        tractions: &[Term],
-        held: u64,
-        correction: Field,
-        model: &Model,
-        mesh: &Discretization,
-        engine: &mut Engine,
-    ) -> Patches {
-        let (loaded, mut members) = (bits(tractions), BTreeMap::<u64, Vec<(usize, Share)>>::new());
+    pub fn new(model: &Model, mesh: &Discretization, engine: &mut Engine) -> Patches {
+        let mut members = BTreeMap::<u64, Vec<(usize, Share)>>::new();
         for element in mesh.links() {
-            for share in mesh
-                .cell(element)
-                .shares
-                .iter()
-                .filter(|s| s.boundaries & loaded != 0 && s.boundaries & held == 0)
-            {
-                members.entry(share.boundaries & loaded).or_default().push((element, *share));
+            for share in mesh.cell(element).shares.iter().filter(|share| share.boundaries != 0) {
+                members.entry(share.boundaries).or_default().push((element, *share));
             }
         }
         let (mut all, mut groups) = (Vec::new(), Vec::new());
@@ -76,30 +65,39 @@ impl Patches {
         let gradient = node.read_matrix(model.gradient.matrix());
         let displacement =
             (node.read_vector(model.travel.vector()) + gradient * offset) * model.scale.length;
-        let spot = Spot { node, point, normal, gradient, displacement };
-        let links = all.iter().map(|patch| patch.0 as u32).collect();
-        let mut patches = Patches { domain, groups, links, spot, area, offset, follow: None };
-        let follows = |term: &Term| {
-            Expr::replace_all(&term.value.0, &gradient_symbol().entries(3), &[Expr::zero(); 9])
-                != term.value.0
-        };
-        if tractions.iter().any(follows) {
-            patches.follow_corners(correction, model, mesh, engine);
-        }
-        patches
+        let spot = Spot { node, point, normal, gradient, displacement, sleeves: None };
+        let (links, shares) = all.iter().map(|patch| (patch.0 as u32, patch.1)).unzip();
+        Patches { domain, groups, links, shares, spot, area, offset, follow: None }
+    }
+
+    /// The patch with the displacement of a sync.
+    pub fn observed(&self, model: &Model) -> Spot {
+        let node = self.spot.node;
+        let moved = node.read_vector(model.displacement.vector())
+            + node.read_matrix(model.gradient.matrix()) * self.offset;
+        Spot { displacement: moved * model.scale.length, ..self.spot }
+    }
+
+    /// The traction that the stress of the node puts on the patch, in some directions.
+    pub fn own_traction(&self, directions: Matrix, model: &Model) -> Vector {
+        self.spot.matrix(directions)
+            * (self.spot.node.read_matrix(model.stress(model.gradient.matrix())) * self.spot.normal)
     }
 
     /// Takes the stretch of each patch from its moved corners. That of the node within is only
     /// first order, and would not give a closed surface zero net area.
-    fn follow_corners(
+    pub fn follow_corners(
         &mut self,
+        boundaries: u64,
         correction: Field,
         model: &Model,
         mesh: &Discretization,
         engine: &mut Engine,
     ) {
         let (dim, corners) = (model.dim, |k: usize| mesh.link(self.links[k] as usize).corners());
-        let mut vertices: Vec<u32> = (0..self.links.len()).flat_map(corners).copied().collect();
+        let follows = |k: usize| self.shares[k].boundaries & boundaries != 0;
+        let mut vertices: Vec<u32> =
+            (0..self.links.len()).filter(|&k| follows(k)).flat_map(corners).copied().collect();
         vertices.sort_unstable();
         vertices.dedup();
         let feet = Feet::new(&vertices, model.travel, correction, model, mesh, engine);
@@ -116,15 +114,16 @@ impl Patches {
         };
         let dual = |k: usize, j: usize| {
             let across = span(k, j).cross(span(k, 1 - j));
-            let whole =
-                mesh.cell(self.links[k] as usize).shares.len() == 1 && across.length() > SLIVER;
+            let whole = follows(k)
+                && mesh.cell(self.links[k] as usize).shares.len() == 1
+                && across.length() > SLIVER;
             if whole { span(k, 1 - j).cross(across) / across.length_squared() } else { DVec3::ZERO }
         };
         let within = self.spot.gradient;
         for j in 0..dim - 1 {
             let [from, to] = [j, j + dim - 1].map(|end| {
                 let numbers = (0..self.links.len())
-                    .map(|k| vertices.partition_point(|&v| v < corners(k)[end]) as u32);
+                    .map(|k| vertices.binary_search(&corners(k)[end]).unwrap_or(0) as u32);
                 engine
                     .index(self.domain, feet.domain, numbers.collect())
                     .read_vector(moved.vector())

@@ -2,7 +2,8 @@
 //!
 //! A load is summed over its patches. A reaction comes from virtual work: the stress against the
 //! gradient of a weight, less the loads and the inertia times that weight. The sum runs over the
-//! bonds and walls of the scheme, so it is exact for a uniform stress.
+//! bonds and walls of the scheme, so it is exact for a uniform stress. Where supports touch, the weight
+//! cannot tell them apart, and the stress of the nodes there settles what belongs to which.
 
 use piola_core::prelude::*;
 use piola_core::{BoundaryBit, SyncSet};
@@ -16,9 +17,11 @@ use crate::weights::support_weights;
 /// Passes whose sums are a force and a moment for each of some boundaries.
 #[derive(Resource)]
 pub(crate) struct Reactions {
-    boundaries: Vec<Entity>,
+    boundaries: Vec<(Entity, u64)>,
     /// Their totals add up to the forces in statics.
     passes: Vec<PassId>,
+    /// For each group of patches, its boundaries and the pass that sums its area and displacement.
+    movements: Vec<(u64, PassId)>,
     follow: Option<PassId>,
     inertia: Option<Inertia>,
     /// The size of the lattice's unit of force.
@@ -55,7 +58,8 @@ pub(crate) fn compose(
     let mut boundaries: Vec<(Entity, u64)> =
         boundaries.iter().map(|(entity, bit)| (entity, bit.0)).collect();
     boundaries.sort_by_key(|boundary| boundary.1);
-    let supports: Vec<u64> = surface.holds.iter().map(|term| term.bit).collect();
+    let mut supports: Vec<u64> = surface.holds.iter().map(|term| term.bit).collect();
+    supports.dedup();
     let weights = support_weights(&supports, &mesh, &mut engine);
     let weight = |bit: u64| {
         supports.iter().position(|&held| held == bit).map_or(Expr::zero(), |k| weights[k])
@@ -66,12 +70,12 @@ pub(crate) fn compose(
     };
 
     let position = inputs::position() + model.displacement.vector() * model.scale.length;
-    let (stress, weight_force) = (model.stress(state.gradient), model.acceleration * model.density);
+    let (stress, weight_force) = (model.stress(state.gradient), model.weight(model.displacement));
     // A static run's damping is a device, not a load.
     let drag = if context.is_static() {
         Vector::default()
     } else {
-        state.velocity * (model.density * model.damping_rate())
+        state.velocity * (model.mass.inertia() * model.damping_rate())
     };
     let in_cells = each(position, &|bit| {
         let w = weight(bit);
@@ -93,22 +97,39 @@ pub(crate) fn compose(
     });
     let mut passes = vec![Pass::new("reactions", Domain::NODES).sum(&in_cells)];
     let thin = |range| Pass::new("reactions", Domain::LINKS).over(range).sum(&in_thin_cells);
-    passes.extend(mesh.groups.iter().map(|group| thin(group.range.clone())));
+    let ranges = mesh.groups.iter().map(|group| group.range.clone()).chain([mesh.seams.clone()]);
+    passes.extend(ranges.filter(|range| !range.is_empty()).map(thin));
     let patches = &surface.patches;
-    for (loaded, range) in &patches.groups {
-        let (mut spot, moved) = (patches.spot, model.displacement.vector());
-        spot.displacement = (spot.node.read_vector(moved)
-            + spot.node.read_matrix(state.gradient) * patches.offset)
-            * model.scale.length;
+    let (spot, mut movements) = (patches.observed(&model), Vec::new());
+    for (around, range) in &patches.groups {
+        let moved = surface.displacement(*around, &model);
+        let rows = [vec![patches.area], (moved * (patches.area / model.scale.length)).entries(dim)]
+            .concat();
+        let pass = || Pass::new("reactions", patches.domain).over(range.clone());
+        movements.push((*around, engine.declare(pass().sum(&rows))));
+
         let load = |bits: u64| {
-            spot.evaluate(surface.traction(bits)) * (patches.area / model.scale.stress())
+            spot.evaluate(surface.traction_within(bits, *around)) * (1.0 / model.scale.stress())
         };
-        let forces = each(spot.point + spot.displacement, &|bit| {
-            load(bit & loaded) - load(*loaded) * spot.node.read(weight(bit))
+        let borne = |bits: u64| {
+            if supports.len() > 1 {
+                surface.support_traction(bits, &model)
+            } else {
+                Vector::default()
+            }
+        };
+        let sharing = surface.holds.iter().filter(|term| term.bit & around != 0).count() as f64
+            / surface.holds_on(*around).len().max(1) as f64;
+        let forces = each(spot.point + moved, &|bit| {
+            let own = load(bit & around) + borne(bit & around) * (1.0 / sharing.max(1.0));
+            (own - (load(*around) + borne(*around)) * spot.node.read(weight(bit))) * patches.area
         });
-        passes.push(Pass::new("reactions", patches.domain).over(range.clone()).sum(&forces));
+        if forces.iter().any(|force| !force.is_zero()) {
+            passes.push(pass().sum(&forces));
+        }
     }
-    let momentum = each(position, &|bit| state.velocity * (model.density * weight(bit)));
+
+    let momentum = each(position, &|bit| state.velocity * (model.mass.inertia() * weight(bit)));
     let inertia = (!context.is_static() && !supports.is_empty()).then(|| Inertia {
         passes: [(); 2]
             .map(|()| engine.declare(Pass::new("reactions", Domain::NODES).sum(&momentum))),
@@ -116,12 +137,13 @@ pub(crate) fn compose(
         previous: None,
     });
     commands.insert_resource(Reactions {
+        movements,
         follow: patches.follow,
         passes: passes.into_iter().map(|pass| engine.declare(pass)).collect(),
         inertia,
         unit: model.scale.stress() * mesh.face_area(),
         latest: vec![0.0; boundaries.len() * wrench_length(dim)],
-        boundaries: boundaries.into_iter().map(|boundary| boundary.0).collect(),
+        boundaries,
     });
 }
 
@@ -169,7 +191,8 @@ fn collect(
     (model, surface, clock): (Res<Model>, Res<Surface>, Res<Clock>),
     mut quantities: Query<&mut Quantities>,
 ) -> Outcome {
-    let Reactions { boundaries, passes, follow, inertia, unit, latest } = reactions.into_inner();
+    let Reactions { boundaries, passes, movements, follow, inertia, unit, latest } =
+        reactions.into_inner();
     engine.record_all(follow.as_slice());
     engine.record_all(passes);
     latest.fill(0.0);
@@ -187,7 +210,23 @@ fn collect(
             .zip(rates)
             .for_each(|(sum, rate)| *sum += rate * model.scale.time() * *unit);
     }
-    for (&entity, wrench) in boundaries.iter().zip(latest.chunks_mut(wrench_length(model.dim))) {
+    engine.record_all(&movements.iter().map(|group| group.1).collect::<Vec<_>>());
+    let movements = movements
+        .iter()
+        .map(|&(bits, pass)| Ok((bits, engine.totals(pass)?)))
+        .collect::<Result<Vec<_>>>()?;
+    for (entity, turn) in
+        surface.sleeves.as_ref().map_or(Ok(Vec::new()), |sleeves| sleeves.rotations(&mut engine))?
+    {
+        let first = if model.dim == 2 { 2 } else { 0 };
+        let rotation = Quantity::new("rotation", turn.to_array().into_iter().skip(first));
+        quantities
+            .get_mut(entity)?
+            .set(rotation.with_columns(&["rx", "ry", "rz"][first..], Dimension::NONE));
+    }
+    for (&(entity, bit), wrench) in
+        boundaries.iter().zip(latest.chunks_mut(wrench_length(model.dim)))
+    {
         // Before any wave has reached a support, the loads only accelerate the body.
         if matches!(rates, Some(None)) && surface.holds.iter().any(|term| term.entity == entity) {
             wrench.fill(0.0);
@@ -201,6 +240,19 @@ fn collect(
         quantities.set(
             Quantity::new("moment", moment.iter().copied())
                 .with_columns(&["mx", "my", "mz"][3 - moment.len()..], Dimension::ENERGY),
+        );
+        let sum = |k: usize| {
+            movements
+                .iter()
+                .filter(|group| group.0 & bit != 0)
+                .map(|group| group.1[k].value)
+                .sum::<f64>()
+        };
+        let mean =
+            (1..=model.dim).map(|k| sum(k) * model.scale.length / sum(0).max(f64::MIN_POSITIVE));
+        quantities.set(
+            Quantity::new("mean_displacement", mean)
+                .with_columns(&["ux", "uy", "uz"], Dimension::LENGTH),
         );
     }
     Ok(())

@@ -1,6 +1,5 @@
 //! The numerical settings, which a scene may override and need not.
 
-use piola_core::Reader;
 use piola_core::prelude::*;
 use serde::Deserialize;
 
@@ -48,6 +47,10 @@ pub struct Scheme {
     pub omega: Option<Number>,
     /// The relaxation rate of nodes that have a cut link.
     pub surface_omega: Option<Number>,
+    /// The share of the numerical viscosity that long waves are spared.
+    pub relief: Option<Number>,
+    /// Whether the thin cells between the nodes and the surface have inertia.
+    pub thin_mass: Option<bool>,
     /// The closure of the momentum rows.
     pub closure: Option<Closure>,
     /// The source of the surface's tangents.
@@ -76,6 +79,8 @@ pub(crate) struct Settings {
     pub lattice_speed: Option<f64>,
     pub omega: f64,
     pub surface_omega: f64,
+    pub relief: f64,
+    pub thin_mass: bool,
     pub closure: Closure,
     pub tangents: Tangents,
     pub stencil_radius: f64,
@@ -92,6 +97,8 @@ const DEFAULT: Settings = Settings {
     lattice_speed: None,
     omega: 1.8,
     surface_omega: 1.8,
+    relief: 0.0,
+    thin_mass: false,
     closure: Closure::Conservative,
     tangents: Tangents::Node,
     stencil_radius: 3.08,
@@ -105,7 +112,8 @@ const DEFAULT: Settings = Settings {
 };
 
 /// Motion needs little numerical damping, which only the inside of a body can do without.
-const MOVING: Settings = Settings { omega: 1.9, surface_omega: 1.6, ..DEFAULT };
+const MOVING: Settings =
+    Settings { omega: 1.9, surface_omega: 1.6, relief: 0.8, thin_mass: true, ..DEFAULT };
 
 const PAPER: Settings = Settings {
     closure: Closure::Interpolated,
@@ -118,6 +126,13 @@ const PAPER: Settings = Settings {
     second_projection: true,
     ..DEFAULT
 };
+
+impl Settings {
+    /// The second projection needs the field in which the relief would find the velocity.
+    pub fn relieves(&self) -> bool {
+        self.relief > 0.0 && !self.second_projection
+    }
+}
 
 impl Scheme {
     fn settings(&self, is_static: bool, reader: Reader<'_>) -> Result<Settings> {
@@ -142,6 +157,8 @@ impl Scheme {
             lattice_speed: speed.transpose()?,
             omega,
             surface_omega: real("surface_omega", &self.surface_omega, 0.1..=2.0, surface_omega)?,
+            relief: real("relief", &self.relief, 0.0..=1.0, base.relief)?,
+            thin_mass: self.thin_mass.unwrap_or(base.thin_mass),
             closure: self.closure.unwrap_or(base.closure),
             tangents: self.tangents.unwrap_or(base.tangents),
             stencil_radius: real(

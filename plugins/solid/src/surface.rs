@@ -1,147 +1,254 @@
 //! The supports and loads of the surface, laid out on cut links and on patches.
 
+use glam::DMat3;
 use piola_core::prelude::*;
 use piola_core::{BoundaryBit, Index, LoadFactor};
+use piola_expr::directional_derivative;
 
 use crate::Mechanics;
 use crate::mechanics::gradient_symbol;
 use crate::model::{Model, ramped};
 use crate::patches::Patches;
+use crate::sleeve::Sleeves;
+use crate::spot::{HostMatrix, Spot};
 
-/// A support or a load of one boundary, in the scene's units and with its load factor in place.
+/// A load or a support of one boundary, in the scene's units and with its load factor in place.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Term {
+pub(crate) struct Term<T> {
     pub entity: Entity,
     pub bit: u64,
-    pub value: Vector,
+    pub value: T,
 }
 
-/// A place on the surface, as expressions over some list.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Spot {
-    /// The node nearby, whose fields stand for the surface's.
-    pub node: Index,
-    pub point: Vector,
-    pub normal: Vector,
-    pub gradient: Matrix,
-    /// In the scene's units.
+/// A motion that is prescribed in some directions.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) struct Held {
     pub displacement: Vector,
+    pub velocity: Vector,
+    /// The projector on those directions.
+    pub directions: Matrix,
 }
 
-impl Spot {
-    /// The cut point of a link, where the displacement gradient is `gradient`.
-    pub fn of_link(links: &Links, model: &Model, gradient: Matrix) -> Spot {
-        let displacement = links.node.read_vector(model.travel.vector())
-            + gradient * links.direction * links.fraction;
-        Spot {
-            node: links.node,
-            point: links.point,
-            normal: links.normal,
-            gradient,
-            displacement: displacement * model.scale.length,
-        }
+impl Held {
+    pub fn is_whole(&self) -> bool {
+        self.directions == Matrix::identity()
     }
+}
 
-    /// A term of [`Mechanics`] here.
-    pub fn evaluate(&self, term: Vector) -> Vector {
-        let symbols = [inputs::position(), Mechanics::normal(), Mechanics::displacement()];
-        let symbols =
-            [symbols.map(|vector| vector.0).as_flattened(), &gradient_symbol().entries(3)].concat();
-        let values = [self.point, self.normal, self.displacement];
-        let values =
-            [values.map(|vector| vector.0).as_flattened(), &self.gradient.entries(3)].concat();
-        Vector::from_slice(&piola_expr::substitute(&term.0, |symbol| {
-            let symbol = Expr::symbol(symbol);
-            Some(
-                symbols
-                    .iter()
-                    .position(|&known| known == symbol)
-                    .map_or_else(|| self.node.read(symbol), |k| values[k]),
-            )
-        }))
-    }
+/// The derivative by time.
+pub(crate) fn rate(vector: Vector) -> Vector {
+    Vector::from_slice(&directional_derivative(&vector.0, &[inputs::time()], &[Expr::one()]))
 }
 
 #[derive(Resource, Clone, Debug)]
 pub(crate) struct Surface {
-    pub holds: Vec<Term>,
-    pub tractions: Vec<Term>,
+    pub holds: Vec<Term<Held>>,
+    pub tractions: Vec<Term<Vector>>,
+    /// The boundaries that are held in every direction.
+    pub fixed: u64,
+    pub sleeves: Option<Sleeves>,
     pub patches: Patches,
     /// What the surface adds to the image of its normal, at each cut point that is not held.
     pub correction: Field,
     /// The partner and the area of each wall of a link's thin cell.
     pub walls: Vec<(Index, Vector)>,
+    /// From each link to the sleeves' state.
+    to_sleeves: Option<(Field, Index)>,
 }
 
 impl Surface {
-    /// The displacement prescribed where these boundaries meet, if any.
-    pub fn hold(&self, boundaries: u64) -> Option<Vector> {
-        self.holds.iter().find(|term| term.bit & boundaries != 0).map(|term| term.value)
+    /// The supports of these boundaries, each kind once.
+    pub fn holds_on(&self, boundaries: u64) -> Vec<&Term<Held>> {
+        let mut found: Vec<&Term<Held>> = Vec::new();
+        for term in self.holds.iter().filter(|term| term.bit & boundaries != 0) {
+            if found.iter().all(|other| other.value != term.value) {
+                found.push(term);
+            }
+        }
+        found
     }
 
-    /// The sum of the tractions of these boundaries.
+    /// What is prescribed where these boundaries meet, if anything.
+    pub fn held(&self, boundaries: u64) -> Option<Held> {
+        let all = self.holds_on(boundaries).into_iter().map(|term| term.value);
+        all.clone().find(Held::is_whole).or_else(|| {
+            all.reduce(|a, b| Held {
+                displacement: a.directions * a.displacement + b.directions * b.displacement,
+                velocity: a.directions * a.velocity + b.directions * b.velocity,
+                directions: a.directions + b.directions,
+            })
+        })
+    }
+
+    pub fn is_fixed(&self, boundaries: u64) -> bool {
+        boundaries & self.fixed != 0
+    }
+
+    /// The sum of the tractions of some boundaries, in the directions that those `around` leave free.
+    pub fn traction_within(&self, boundaries: u64, around: u64) -> Vector {
+        let sum = self
+            .tractions
+            .iter()
+            .filter(|term| term.bit & boundaries != 0)
+            .map(|term| term.value)
+            .sum();
+        self.held(around).map_or(sum, |held| (Matrix::identity() - held.directions) * sum)
+    }
+
+    /// The traction where these boundaries meet.
     pub fn traction(&self, boundaries: u64) -> Vector {
-        self.tractions.iter().filter(|term| term.bit & boundaries != 0).map(|term| term.value).sum()
+        self.traction_within(boundaries, boundaries)
+    }
+
+    /// On a patch, the traction of its node's stress in the directions that are held.
+    pub fn support_traction(&self, boundaries: u64, model: &Model) -> Vector {
+        self.held(boundaries)
+            .map_or(Vector::default(), |held| self.patches.own_traction(held.directions, model))
+    }
+
+    /// The displacement of a patch at a sync, in the scene's units.
+    pub fn displacement(&self, boundaries: u64, model: &Model) -> Vector {
+        let spot = self.patches.observed(model);
+        self.held(boundaries).map_or(spot.displacement, |held| {
+            let directions = spot.matrix(held.directions);
+            directions * spot.evaluate(held.displacement)
+                + (Matrix::identity() - directions) * spot.displacement
+        })
+    }
+
+    /// Whether the balance of a thin cell needs the force on a patch of these boundaries.
+    pub fn bears_on_free_links(&self, boundaries: u64) -> bool {
+        !self.is_fixed(boundaries) && boundaries & (bits(&self.tractions) | bits(&self.holds)) != 0
+    }
+
+    /// The cut point of a link, where the displacement gradient is `gradient`.
+    pub fn link_spot(&self, links: &Links, model: &Model, gradient: Matrix) -> Spot {
+        let displacement = (links.node.read_vector(model.travel.vector())
+            + gradient * links.direction * links.fraction)
+            * model.scale.length;
+        Spot {
+            node: links.node,
+            point: links.point,
+            normal: links.normal,
+            gradient,
+            displacement,
+            sleeves: self.to_sleeves,
+        }
     }
 }
 
 /// The union of the terms' boundaries.
-pub(crate) fn bits(terms: &[Term]) -> u64 {
+pub(crate) fn bits<T>(terms: &[Term<T>]) -> u64 {
     terms.iter().fold(0, |all, term| all | term.bit)
+}
+
+/// Refuses two supports that hold one place in the same direction.
+fn check_holds<'a>(
+    holds: &[Term<Held>],
+    mesh: &Discretization,
+    name: impl Fn(Entity) -> &'a str,
+) -> Result {
+    for group in &mesh.groups {
+        let here: Vec<_> = holds.iter().filter(|term| term.bit & group.boundaries != 0).collect();
+        let cut = mesh.link(group.range.start).cut;
+        for (first, other) in
+            here.iter().enumerate().flat_map(|(k, a)| here[k + 1..].iter().map(move |b| (a, b)))
+        {
+            let apart = HostMatrix::new(first.value.directions * other.value.directions)
+                .at(&cut)
+                .abs_diff_eq(DMat3::ZERO, 1e-6);
+            if !apart && (first.value != other.value || first.bit == other.bit) {
+                let message = format!(
+                    "the surface at {} is held in two ways, here and by {:?}",
+                    mesh.describe(cut.point),
+                    name(first.entity)
+                );
+                return Err(Error::input(
+                    message,
+                    "keep one condition on each part of the surface",
+                )
+                .of_entity(name(other.entity)));
+            }
+        }
+    }
+    Ok(())
 }
 
 pub(crate) fn compose(
     mut commands: Commands,
-    mut engine: ResMut<Engine>,
-    mut report: ResMut<Report>,
-    (mechanics, model, mesh): (Res<Mechanics>, Res<Model>, Res<Discretization>),
+    (mut engine, mut report, mut mechanics): (ResMut<Engine>, ResMut<Report>, ResMut<Mechanics>),
+    (model, mesh): (Res<Model>, Res<Discretization>),
     boundaries: Query<(&Name, &BoundaryBit, &LoadFactor)>,
 ) -> Outcome {
-    let resolve = |terms: &[(Entity, Vector)]| -> Result<Vec<Term>> {
-        let term = |&(entity, value): &(Entity, Vector)| match boundaries.get(entity) {
-            Ok((_, bit, factor)) => Ok(Term { entity, bit: bit.0, value: ramped(value, factor.0) }),
-            Err(_) => Err(Error::input(
-                "a plugin loads or holds an entity that is no Boundary",
-                "correct the plugin",
-            )),
-        };
-        let mut terms = terms.iter().map(term).collect::<Result<Vec<_>>>()?;
-        terms.sort_by_key(|term| term.bit);
-        Ok(terms)
+    let site = |entity: Entity| match boundaries.get(entity) {
+        Ok((_, bit, factor)) => Ok((bit.0, factor.0)),
+        Err(_) => Err(Error::input(
+            "a plugin loads or holds an entity that is no Boundary",
+            "correct the plugin",
+        )),
     };
-    let (holds, tractions) = (resolve(&mechanics.holds)?, resolve(&mechanics.tractions)?);
-    let name = |term: &Term| boundaries.get(term.entity).map_or("", |found| found.0.as_str());
-    for group in &mesh.groups {
-        let mut here = holds.iter().filter(|term| term.bit & group.boundaries != 0);
-        if let Some(first) = here.next()
-            && let Some(other) =
-                here.find(|term| term.value != first.value || term.bit == first.bit)
-        {
-            let place = mesh.describe(mesh.link(group.range.start).cut.point);
-            let message = format!(
-                "the surface at {place} is held in two ways, here and by {:?}",
-                name(first)
-            );
-            return Err(Error::input(message, "keep one condition on each part of the surface")
-                .of_entity(name(other))
-                .into());
-        }
+    let name = |entity: Entity| boundaries.get(entity).map_or("", |found| found.0.as_str());
+    let (mut holds, mut tractions) = (Vec::new(), Vec::new());
+    for hold in &mechanics.holds {
+        let (bit, factor) = site(hold.entity)?;
+        let displacement = ramped(hold.displacement, factor);
+        holds.push(Term {
+            entity: hold.entity,
+            bit,
+            value: Held { displacement, velocity: rate(displacement), directions: hold.directions },
+        });
     }
-    let held = bits(&holds);
+    for &(entity, traction) in &mechanics.tractions {
+        let (bit, factor) = site(entity)?;
+        let thickness = (model.dim == 2).then_some(gradient_symbol()[2][2]);
+        tractions.push(Term {
+            entity,
+            bit,
+            value: ramped(traction, factor)
+                .replace(thickness.as_slice(), &[model.matter.thickening]),
+        });
+    }
+    let drives = mechanics
+        .sleeves
+        .iter()
+        .map(|drive| Ok((*drive, site(drive.entity)?)))
+        .collect::<Result<Vec<_>>>()?;
+    let sleeves = (!drives.is_empty()).then(|| Sleeves::new(&drives, &model, &mesh, &mut engine));
+    if let Some(sleeves) = &sleeves {
+        holds.extend(sleeves.holds(&model));
+        mechanics.remember(sleeves.state, vec![Expr::zero(); sleeves.state.rows().len()]);
+    }
+    holds.sort_by_key(|term| term.bit);
+    tractions.sort_by_key(|term| term.bit);
+    check_holds(&holds, &mesh, name)?;
+    let fixed =
+        holds.iter().filter(|term| term.value.is_whole()).fold(0, |all, term| all | term.bit);
     for term in &tractions {
         if mesh
             .groups
             .iter()
-            .all(|group| group.boundaries & term.bit == 0 || group.boundaries & held != 0)
+            .all(|group| group.boundaries & term.bit == 0 || group.boundaries & fixed != 0)
         {
             report.warn(format!(
                 "the load on {:?} has no effect, because all of that surface is held",
-                name(term)
+                name(term.entity)
             ));
         }
     }
+
     let correction = engine.field("normal correction", Domain::LINKS, model.dim);
-    let patches = Patches::new(&tractions, held, correction, &model, &mesh, &mut engine);
+    let mut patches = Patches::new(&model, &mesh, &mut engine);
+    let follows = |term: &&Term<Vector>| {
+        term.value.0.iter().any(|entry| entry.depends_on(&gradient_symbol().entries(3)))
+    };
+    let following = tractions.iter().filter(follows).fold(0, |all, term| all | term.bit);
+    if following != 0 {
+        patches.follow_corners(following, correction, &model, &mesh, &mut engine);
+    }
+    patches.spot.sleeves =
+        sleeves.as_ref().map(|all| all.seen_from(patches.domain, patches.links.len(), &mut engine));
+    let to_sleeves =
+        sleeves.as_ref().map(|all| all.seen_from(Domain::LINKS, mesh.link_elements(), &mut engine));
     let wall = |j: usize| {
         let wall = |element: usize| mesh.cell(element).walls[j];
         let partners = (0..mesh.link_elements()).map(|element| wall(element).partner).collect();
@@ -151,6 +258,15 @@ pub(crate) fn compose(
         (engine.index(Domain::LINKS, Domain::NODES, partners), area.vector())
     };
     let walls = (0..2 * (model.dim - 1)).map(wall).collect();
-    commands.insert_resource(Surface { holds, tractions, patches, correction, walls });
+    commands.insert_resource(Surface {
+        holds,
+        tractions,
+        fixed,
+        sleeves,
+        patches,
+        correction,
+        walls,
+        to_sleeves,
+    });
     Ok(())
 }

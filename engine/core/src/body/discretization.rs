@@ -40,6 +40,8 @@ pub struct Discretization {
     pub pieces: Arc<Pieces>,
     /// The links by boundary.
     pub groups: Vec<LinkGroup>,
+    /// The elements of the links that only join a periodic cell to the next. They are in no group.
+    pub seams: Range<usize>,
     /// The thin cell of each of the skin's links.
     cells: Arc<[ThinCell]>,
     /// For each element of the link domain, its link in the skin. Groups are padded with repeats.
@@ -87,7 +89,7 @@ impl Discretization {
         &self.cells[self.order[element] as usize]
     }
 
-    /// The elements of all links, with no padding.
+    /// The elements of all links that cut the surface, with no padding.
     pub fn links(&self) -> impl Iterator<Item = usize> + '_ {
         self.groups.iter().flat_map(|group| group.range.clone())
     }
@@ -118,16 +120,24 @@ impl Discretization {
                 .sum::<u64>()
         };
         let cell = |link: &Link| {
-            (classify(&link.cut), ThinCell::new(link, &skin, &lattice, &solid, classify))
+            (
+                link.seam.is_none().then(|| classify(&link.cut)),
+                ThinCell::new(link, &skin, &lattice, &solid, classify),
+            )
         };
-        let (sets, cells): (Vec<u64>, Vec<ThinCell>) = skin.links.par_iter().map(cell).unzip();
-        let mut members: BTreeMap<u64, Vec<u32>> = BTreeMap::new();
+        let (sets, cells): (Vec<Option<u64>>, Vec<ThinCell>) =
+            skin.links.par_iter().map(cell).unzip();
+        let mut members: BTreeMap<Option<u64>, Vec<u32>> = BTreeMap::new();
         for (link, &set) in sets.iter().enumerate() {
             members.entry(set).or_default().push(link as u32);
         }
-        let (mut order, mut groups) = (Vec::new(), Vec::new());
+        let (mut order, mut groups, mut seams) = (Vec::new(), Vec::new(), 0..0);
         for (boundaries, links) in members {
-            groups.push(LinkGroup { boundaries, range: order.len()..order.len() + links.len() });
+            let range = order.len()..order.len() + links.len();
+            match boundaries {
+                Some(boundaries) => groups.push(LinkGroup { boundaries, range }),
+                None => seams = range,
+            }
             order.extend(&links);
             order.resize(order.len().next_multiple_of(LANES), links[0]);
         }
@@ -139,6 +149,7 @@ impl Discretization {
             skin,
             pieces,
             groups,
+            seams,
             cells: cells.into(),
             order: order.into(),
         }
@@ -169,7 +180,7 @@ pub(crate) fn discretize(
     boundaries: Query<(Entity, &Name, &Boundary)>,
     mut quantities: Query<&mut Quantities>,
 ) -> Outcome {
-    let Some(solid) = blank.solid.take().map(Arc::new) else { return Ok(()) };
+    let Some(solid) = blank.solid.take() else { return Ok(()) };
     let (spacing, dim, bytes) = (blank.spacing, solid.dim(), footprint.bytes(options.precision));
     memory::check(memory::estimate_nodes(&solid, spacing), dim, spacing, bytes)?;
     let occupancy =
@@ -181,7 +192,21 @@ pub(crate) fn discretize(
             "lower the spacing, and check that the shape is not empty and is in the same unit";
         return Err(Error::input(message, help).of_part("lattice").into());
     }
-    let (lattice, pieces) = super::specks::lattice_without_specks(occupancy, &mut report);
+    let (lattice, pieces) =
+        super::specks::lattice_without_specks(occupancy, blank.period, &mut report);
+    if (0..dim).any(|axis| (1..lattice.size()[axis]).contains(&blank.period[axis])) {
+        let reader = context.reader::<super::Periodic>(body.1);
+        return Err(reader
+            .error(
+                "nodes lie on the faces of the cell",
+                "move the cell so that a corner is at the origin",
+            )
+            .into());
+    }
+    let solid = Arc::new(match blank.period == glam::IVec3::ZERO {
+        true => solid,
+        false => solid.repeating(blank.period.as_dvec3() * spacing),
+    });
     let skin = Arc::new(Skin::new(&solid, &lattice));
     super::warnings::warn(&solid, &lattice, &skin, &pieces, &mut report);
 

@@ -3,8 +3,9 @@
 use bevy_ecs::prelude::*;
 use glam::DVec3;
 use piola_expr::{Expr, Vector};
+use rustc_hash::FxHashMap;
 
-use crate::{Discretization, Domain, Engine, Index, Law};
+use crate::{Discretization, Domain, Engine, Index, Law, Pass, PassId};
 
 /// What a pass over [`Domain::LINKS`] can read of its link.
 #[derive(Resource, Clone, Copy, Debug)]
@@ -53,6 +54,49 @@ impl Links {
             volume: scalar("thin volume", &|k| volumes[k]),
             far,
         }
+    }
+
+    /// The passes that carry a law's populations across the seams of a periodic cell, if it is one.
+    /// Each row gains its `jump` on the way, an expression on the link through which it enters.
+    pub fn join_seams(
+        law: Law,
+        jumps: &[Expr],
+        mesh: &Discretization,
+        engine: &mut Engine,
+    ) -> Vec<PassId> {
+        if mesh.seams.is_empty() {
+            return Vec::new();
+        }
+        let elements: FxHashMap<_, _> = mesh
+            .seams
+            .clone()
+            .map(|k| ((mesh.link(k).node, mesh.link(k).direction), k as u32))
+            .collect();
+        let opposite = |k: usize| {
+            let link = mesh.link(k);
+            link.seam
+                .and_then(|node| elements.get(&(node, link.direction.opposite())))
+                .copied()
+                .unwrap_or(0)
+        };
+        let other = engine.index(
+            Domain::LINKS,
+            Domain::LINKS,
+            (0..mesh.link_elements()).map(opposite).collect(),
+        );
+        let leaving = engine.field("leaving populations", Domain::LINKS, law.rows);
+        let outgoing: Vec<Expr> = (0..law.rows).map(|row| law.outgoing(row)).collect();
+        let incoming: Vec<Expr> = other
+            .read_all(&leaving.rows())
+            .into_iter()
+            .zip(jumps)
+            .map(|(f, &jump)| f + jump)
+            .collect();
+        let pass = || Pass::new("close links", Domain::LINKS).over(mesh.seams.clone());
+        vec![
+            engine.declare(pass().store(leaving, &outgoing)),
+            engine.declare(pass().close(law, &incoming)),
+        ]
     }
 
     /// The incoming population for which `incoming = sign * outgoing + source` holds at the cut

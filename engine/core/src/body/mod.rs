@@ -1,9 +1,13 @@
 //! The body, its boundaries, and their lattice.
 
 mod discretization;
+mod distance;
 mod integral;
 mod links;
 mod memory;
+mod parts;
+mod periodic;
+mod region;
 mod specks;
 mod warnings;
 
@@ -12,18 +16,24 @@ use bevy_ecs::name::Name;
 use bevy_ecs::prelude::*;
 pub(crate) use discretization::discretize;
 pub use discretization::{Discretization, LinkGroup};
+use glam::IVec3;
 pub use integral::Integral;
 pub use links::Links;
 pub use memory::Footprint;
+pub use parts::Parts;
+pub use periodic::{Axis, Periodic};
 use piola_expr::Dimension;
 use piola_geometry::{Selector, Shape, Solid};
+pub use region::{Extent, Part, Region};
 use serde::Deserialize;
 
+use crate::settings::Refinement;
 use crate::{Context, Engine, Error, Outcome, RegisterComponents, Resolution, Setup, SetupSet};
 
 /// The solid that a scene is about. A scene has one.
 #[derive(Component, Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
+#[require(Part)]
 #[non_exhaustive]
 pub struct Body {
     /// Its undeformed shape.
@@ -62,14 +72,17 @@ pub struct BoundaryBit(pub u64);
 pub(crate) struct Blank {
     solid: Option<Solid>,
     spacing: f64,
+    /// The cells after which it repeats along each axis, or zero.
+    period: IVec3,
 }
 
 pub(crate) fn plugin(app: &mut App) {
     app.scene_component::<Body>().scene_component::<Boundary>().init_resource::<Footprint>();
+    app.scene_component::<Region>().scene_component_on::<Periodic, Body>();
     // Before everything else, so that other components can be checked against the dimension.
-    let first = (crate::scene::check_components, resolve_body).chain();
+    let first = (crate::scene::check_components, resolve_body, region::resolve).chain();
     app.add_systems(Setup, first.before(SetupSet::Resolve));
-    app.add_systems(Setup, discretize.in_set(SetupSet::Discretize));
+    app.add_systems(Setup, (discretize, parts::divide).chain().in_set(SetupSet::Discretize));
     app.add_systems(
         Setup,
         (|engine: Res<Engine>| -> Outcome { Ok(engine.status()?) }).in_set(SetupSet::Compile),
@@ -79,17 +92,17 @@ pub(crate) fn plugin(app: &mut App) {
 fn resolve_body(
     mut commands: Commands,
     mut context: ResMut<Context>,
-    resolution: Option<Res<Resolution>>,
-    bodies: Query<(&Name, &Body)>,
+    (resolution, refinement): (Option<Res<Resolution>>, Option<Res<Refinement>>),
+    bodies: Query<(&Name, &Body, Option<&Periodic>)>,
 ) -> Outcome {
-    let (name, body) = match bodies.iter().collect::<Vec<_>>()[..] {
+    let (name, body, periodic) = match bodies.iter().collect::<Vec<_>>()[..] {
         [only] => only,
         [] => {
             return Err(Error::input("there is no body", "add an entity with Body(shape: …)")
                 .of_part("entities")
                 .into());
         }
-        [_, (second, _), ..] => {
+        [_, (second, ..), ..] => {
             let help = "join the shapes with Union([…]) in one body";
             return Err(context
                 .reader::<Body>(second)
@@ -110,7 +123,11 @@ fn resolve_body(
         }
         None => return Err(reader.error("the lattice is not set", "insert a Resolution").into()),
     };
+    let spacing = spacing / refinement.map_or(1.0, |by| by.0);
+    let fitted =
+        periodic.map(|periodic| periodic.fit(&solid, spacing, context.reader::<Periodic>(name)));
+    let (spacing, period) = fitted.transpose()?.unwrap_or((spacing, IVec3::ZERO));
     context.dim = solid.dim();
-    commands.insert_resource(Blank { solid: Some(solid), spacing });
+    commands.insert_resource(Blank { solid: Some(solid), spacing, period });
     Ok(())
 }

@@ -1,5 +1,6 @@
 //! Dropping loose pieces that are too small to simulate.
 
+use glam::IVec3;
 use piola_geometry::{Lattice, Occupancy, Pieces};
 
 use super::discretization::describe;
@@ -9,9 +10,10 @@ use crate::Report;
 /// block of three a side. Nothing could make their gradient compatible, and they would drift.
 pub(super) fn lattice_without_specks(
     mut occupancy: Occupancy,
+    period: IVec3,
     report: &mut Report,
 ) -> (Lattice, Pieces) {
-    let lattice = Lattice::new(&occupancy);
+    let lattice = Lattice::new(&occupancy).repeating(period);
     let pieces = Pieces::new(&lattice);
     let largest = pieces.sizes().iter().copied().max().unwrap_or(0);
     let is_speck = |size: usize| size < 3usize.pow(lattice.dim() as u32).min(largest);
@@ -28,7 +30,7 @@ pub(super) fn lattice_without_specks(
         dropped.len() as f64 * lattice.spacing().powi(lattice.dim() as i32),
         describe(&lattice, lattice.position(dropped[0])),
     ));
-    let lattice = Lattice::new(&occupancy);
+    let lattice = Lattice::new(&occupancy).repeating(period);
     let pieces = Pieces::new(&lattice);
     (lattice, pieces)
 }

@@ -10,6 +10,7 @@ use super::backend::{Backend, Batch, Buffer, Cost, Declaration, Layout, Sums};
 use super::catalog::{Catalog, FieldEntry, IndexEntry, all_distinct};
 use super::source::{Place, Source, Value};
 use super::{Domain, Field, Gather, Index, Law, Pass, PassId, Total, Uniform, inputs};
+use crate::load::Polyline;
 use crate::{Clock, Error, Result};
 
 /// A batch goes to the back end when it has this many launches.
@@ -28,6 +29,8 @@ pub struct Engine {
     passes: Vec<Vec<Buffer>>,
     released: Vec<Buffer>,
     uniforms: Vec<f64>,
+    /// Tables, each with its value, its slope and the time of those.
+    timelines: Vec<(Polyline, [Uniform; 3])>,
     /// Whether the batch lacks the current uniforms.
     uniforms_changed: bool,
     batch: Batch,
@@ -49,6 +52,7 @@ impl Engine {
             passes: Vec::new(),
             released: Vec::new(),
             uniforms: vec![0.0; 2],
+            timelines: Vec::new(),
             uniforms_changed: true,
             batch: Batch::default(),
             fault: None,
@@ -145,6 +149,45 @@ impl Engine {
     pub fn follow(&mut self, clock: &Clock) {
         self.set(Uniform(inputs::TIME), clock.time());
         self.set(Uniform(inputs::TIME_STEP), clock.dt());
+        for (rows, uniforms) in &self.timelines {
+            let [now, next] = [0.0, clock.dt()].map(|ahead| rows.at(clock.time() + ahead));
+            let slope = if clock.dt() > 0.0 { (next - now) / clock.dt() } else { 0.0 };
+            uniforms
+                .iter()
+                .zip([now, slope, clock.time()])
+                .for_each(|(uniform, value)| self.uniforms[uniform.0] = value);
+        }
+    }
+
+    /// A table as an expression in time, which holds from the start of a step to its end.
+    pub(crate) fn timeline(&mut self, rows: Polyline) -> Expr {
+        let uniforms = [rows.at(0.0), 0.0, 0.0].map(|value| self.uniform(value));
+        self.timelines.push((rows, uniforms));
+        let [value, slope, since] = uniforms.map(Uniform::expr);
+        value + slope * (inputs::time() - since)
+    }
+
+    /// The present value of a uniform, or zero for any other symbol.
+    pub fn value_of(&self, symbol: piola_expr::Symbol) -> f64 {
+        match Source::of(symbol).value {
+            Value::Uniform(number) => self.uniforms.get(number).copied().unwrap_or(0.0),
+            _ => 0.0,
+        }
+    }
+
+    /// The domain of a field.
+    pub fn domain(&self, field: Field) -> Domain {
+        self.catalog.fields[field.id].domain
+    }
+
+    /// A new field of zeros with the domain and the rows of another, and the passes that copy the
+    /// other into it and back.
+    pub fn backup(&mut self, field: Field) -> [PassId; 2] {
+        let FieldEntry { name, domain, .. } = &self.catalog.fields[field.id];
+        let (name, domain) = (format!("good {name}"), *domain);
+        let copy = self.field(&name, domain, field.rows);
+        [(copy, field), (field, copy)]
+            .map(|(to, from)| self.declare(Pass::new("keep", domain).store(to, &from.rows())))
     }
 
     /// Expressions in node fields, evaluated one or two `steps` away. Outside the body the fields

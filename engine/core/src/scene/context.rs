@@ -8,7 +8,7 @@ use glam::DVec3;
 use piola_expr::{Dimension, Expr, Number, Scope, Variables, Vector};
 
 use super::registry::name_of;
-use crate::{Error, Result};
+use crate::{Error, Result, Table};
 
 /// What gives the numbers and paths of a scene their meaning.
 #[derive(Resource, Clone, Debug, Default)]
@@ -16,6 +16,7 @@ pub struct Context {
     pub(crate) scope: Scope,
     pub(crate) dim: usize,
     pub(crate) is_static: bool,
+    fields: Vec<(&'static str, Expr)>,
 }
 
 impl Context {
@@ -32,6 +33,12 @@ impl Context {
     /// Whether the run seeks an equilibrium.
     pub fn is_static(&self) -> bool {
         self.is_static
+    }
+
+    /// Lets the constants of materials depend on a field. Call it before
+    /// [`SetupSet::Resolve`](crate::SetupSet::Resolve), with a symbol that is bound later.
+    pub fn offer(&mut self, name: &'static str, symbol: Expr) {
+        self.fields.push((name, symbol));
     }
 
     /// A reader for the component `T` of the named entity.
@@ -56,6 +63,16 @@ impl Reader<'_> {
     /// The body's dimension.
     pub fn dim(&self) -> usize {
         self.context.dim
+    }
+
+    /// The parameters and units.
+    pub fn scope(&self) -> &Scope {
+        &self.context.scope
+    }
+
+    /// Whether the run seeks an equilibrium.
+    pub fn is_static(&self) -> bool {
+        self.context.is_static
     }
 
     /// Blames an error on this component.
@@ -109,10 +126,45 @@ impl Reader<'_> {
         dimension: Dimension,
         variables: Variables,
     ) -> Result<Expr> {
+        self.expression_in(number, dimension, variables, &[])
+    }
+
+    /// A constant of a material, which may vary with the position and with any field that a plugin
+    /// offers to formulas.
+    pub fn property(&self, number: &Number, dimension: Dimension) -> Result<Expr> {
+        self.expression_in(number, dimension, Variables::Position, &self.context.fields)
+    }
+
+    /// [`Reader::property`] for one that must be above zero. Only a constant is checked.
+    pub fn positive_property(
+        &self,
+        field: &str,
+        number: &Number,
+        dimension: Dimension,
+    ) -> Result<Expr> {
+        let value = self.property(number, dimension)?;
+        match value.as_constant() {
+            Some(value) => self.positive(field, &value.into(), dimension).map(Expr::from),
+            None => Ok(value),
+        }
+    }
+
+    /// The names that [`Reader::property`] knows beside the parameters.
+    pub fn offered(&self) -> &[(&'static str, Expr)] {
+        &self.context.fields
+    }
+
+    /// [`Reader::expression`] with some more names, which stand for pure numbers.
+    pub fn expression_in(
+        &self,
+        number: &Number,
+        dimension: Dimension,
+        variables: Variables,
+        names: &[(&str, Expr)],
+    ) -> Result<Expr> {
         let expr = self
-            .context
-            .scope
-            .expression(number, dimension, variables)
+            .scope()
+            .expression_in(number, dimension, variables, names)
             .map_err(|error| self.blame(error))?;
         let reads = piola_expr::symbols(&[expr]);
         if self.context.is_static && reads.contains(&piola_expr::Symbol::TIME) {
@@ -148,6 +200,27 @@ impl Reader<'_> {
     pub fn point(&self, numbers: &[Number]) -> Result<DVec3> {
         let vector = self.vector(numbers, Dimension::LENGTH, Variables::None)?;
         Ok(vector.0.map(|entry| entry.evaluate(|_| 0.0)).into())
+    }
+
+    /// A constant direction, made a unit vector. In the plane it may leave out its third component.
+    pub fn direction(&self, field: &str, numbers: &[Number]) -> Result<DVec3> {
+        if !(self.dim()..=3).contains(&numbers.len()) {
+            return Err(self
+                .error(format!("{field} has {} components", numbers.len()), "give 3")
+                .near(field));
+        }
+        let mut direction = DVec3::ZERO;
+        for (axis, number) in numbers.iter().enumerate() {
+            direction[axis] = self.constant(number, Dimension::NONE)?;
+        }
+        direction.try_normalize().ok_or_else(|| {
+            self.error(format!("the {field} is zero"), "give its direction").near(field)
+        })
+    }
+
+    /// Some columns of a CSV file, as [`Table::read`] finds them.
+    pub fn table(&self, path: &str, columns: &[(&[&str], Dimension)]) -> Result<Table> {
+        Table::read(&self.path(path)?, columns, self.scope()).map_err(|error| self.blame(error))
     }
 
     /// A path, relative to the scene file, with each `{name}` replaced by that parameter.

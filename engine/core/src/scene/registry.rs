@@ -1,5 +1,6 @@
 //! The components that a scene may use.
 
+use std::any::TypeId;
 use std::collections::BTreeMap;
 
 use bevy_app::App;
@@ -10,7 +11,9 @@ use ron::error::SpannedError;
 use serde::de::DeserializeOwned;
 
 use super::syntax::from_ron;
-use crate::{Error, Outcome, Result};
+use crate::{Error, Outcome, Part, Result};
+
+const PART: &str = "Body or a Region";
 
 /// The name of a component in scenes: that of its type.
 pub(super) fn name_of<T>() -> &'static str {
@@ -28,6 +31,15 @@ pub(super) struct Entry {
 pub(crate) struct Registry {
     pub(super) entries: BTreeMap<&'static str, Entry>,
     clash: Option<&'static str>,
+}
+
+impl Registry {
+    /// Whether an entity says anything of what a part of the body is made of.
+    pub fn describes_matter(&self, entity: &EntityRef<'_>) -> bool {
+        self.entries
+            .values()
+            .any(|entry| entry.host.is_some_and(|host| host.0 == PART) && (entry.is_on)(entity))
+    }
 }
 
 /// Makes components available to scenes, under the names of their types.
@@ -65,7 +77,11 @@ impl RegisterComponents for App {
     }
 
     fn scene_component_on<T: Component + DeserializeOwned, Host: Component>(&mut self) -> &mut App {
-        register::<T>(self, Some((name_of::<Host>(), is_on::<Host>)));
+        let host = match TypeId::of::<Host>() == TypeId::of::<Part>() {
+            true => PART,
+            false => name_of::<Host>(),
+        };
+        register::<T>(self, Some((host, is_on::<Host>)));
         self
     }
 }

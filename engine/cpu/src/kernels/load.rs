@@ -21,7 +21,9 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
         unsafe {
             macro_rules! fill {
                 (|$chunk:ident| $start:expr, |$shared:pat_param, $row:pat_param| $lanes:expr) => {
-                    for (k, $chunk) in self.block.chunks().iter().map(|&chunk| chunk as usize).enumerate() {
+                    for (k, $chunk) in
+                        self.block.chunks().iter().map(|&chunk| chunk as usize).enumerate()
+                    {
                         let $shared = $start;
                         for &($row, register) in rows {
                             self.write(registers.at(register, k), $lanes);
@@ -94,7 +96,8 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                     } else {
                         None
                     };
-                    fill!(|chunk| chunk, |own, axis| self.read(&coordinates(lattice, index, own, axis)));
+                    fill!(|chunk| chunk, |own, axis| self
+                        .read(&coordinates(lattice, index, own, axis)));
                 }
                 (Value::Inside | Value::Uniform(_), _) => {
                     unreachable!("the engine never has these loaded")

@@ -157,11 +157,15 @@ impl Soup {
             }
         }
         renumber(triangles, |corner| moved.get(&corner).copied().unwrap_or(corner));
-        // Only copies of the same winding: solids that touch have opposite ones, which must cancel.
-        let mut seen = FxHashSet::default();
-        triangles.retain(|&Triangle { corners: [a, b, c], .. }| {
+        // Solids that touch share a face, which must cancel. Its copies have opposite windings, or else
+        // dropping one would open the surface.
+        let (mut seen, mut single) = (FxHashSet::default(), triangles.clone());
+        single.retain(|&Triangle { corners: [a, b, c], .. }| {
             seen.insert([a, b, c].min([b, c, a]).min([c, a, b]))
         });
+        if open_edges(&single).len() <= open_edges(triangles).len() {
+            *triangles = single;
+        }
     }
 
     /// A fan of triangles for each loop of open edges.

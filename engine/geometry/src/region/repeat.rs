@@ -10,17 +10,35 @@ pub(crate) struct Repeat {
     faces: Face,
     step: DVec3,
     count: UVec3,
+    /// The shift of the first copy.
+    start: DVec3,
 }
 
 impl Repeat {
     /// Each step must be positive.
     pub fn new(inner: Box<dyn Region>, step: DVec3, count: UVec3) -> Repeat {
-        Repeat { one: inner.bounds(), faces: inner.face_count(), inner, step, count }
+        Repeat {
+            one: inner.bounds(),
+            faces: inner.face_count(),
+            inner,
+            step,
+            count,
+            start: DVec3::ZERO,
+        }
+    }
+
+    /// A cell with a copy on either side, along each axis that has a period.
+    pub fn around(inner: Box<dyn Region>, period: DVec3) -> Repeat {
+        let repeats = period.cmpgt(DVec3::ZERO);
+        let count = UVec3::select(repeats, UVec3::splat(3), UVec3::ONE);
+        let step = DVec3::select(repeats, period, DVec3::splat(inner.bounds().size().length()));
+        Repeat { start: -period, ..Repeat::new(inner, step, count) }
     }
 
     /// The first face and the shift of each copy whose box comes within `reach` of `x`.
     fn copies(&self, x: DVec3, reach: f64) -> impl Iterator<Item = (Face, DVec3)> + '_ {
         let near = self.one.grown(reach + 1e-9 * self.one.size().length());
+        let x = x - self.start;
         let from = ((x - near.max) / self.step).ceil().as_uvec3();
         let to = (((x - near.min) / self.step).floor() + 1.0).as_uvec3().min(self.count);
         let all = (from.z..to.z).flat_map(move |k| {
@@ -29,7 +47,7 @@ impl Repeat {
         all.map(|at| {
             (
                 Face::from((at.z * self.count.y + at.y) * self.count.x + at.x) * self.faces,
-                at.as_dvec3() * self.step,
+                self.start + at.as_dvec3() * self.step,
             )
         })
     }
@@ -39,7 +57,8 @@ impl Repeat {
         let (copy, UVec3 { x: nx, y: ny, .. }) = ((face / self.faces) as u32, self.count);
         (
             face % self.faces,
-            x - UVec3::new(copy % nx, copy / nx % ny, copy / (nx * ny)).as_dvec3() * self.step,
+            x - self.start
+                - UVec3::new(copy % nx, copy / nx % ny, copy / (nx * ny)).as_dvec3() * self.step,
         )
     }
 }
@@ -50,7 +69,10 @@ impl Region for Repeat {
     }
 
     fn bounds(&self) -> Bounds {
-        Bounds { min: self.one.min, max: self.one.max + (self.count - 1).as_dvec3() * self.step }
+        Bounds {
+            min: self.one.min + self.start,
+            max: self.one.max + self.start + (self.count - 1).as_dvec3() * self.step,
+        }
     }
 
     fn face_count(&self) -> Face {

@@ -13,7 +13,7 @@ use glam::Vec3;
 pub(crate) use self::canvas::short;
 use self::canvas::{Canvas, Colour, write_png};
 pub(crate) use self::deformed::{Shot, Stage};
-pub(crate) use self::plot::{Chart, history};
+pub use self::plot::Chart;
 use self::raster::View;
 use self::skin::Facets;
 use crate::grid::Grid;

@@ -2,7 +2,7 @@
 
 use piola_core::prelude::*;
 
-use crate::model::Model;
+use crate::model::{Model, evaluated};
 
 /// Stands for a value that is not a number, which a shader cannot be trusted to pass on.
 const HUGE: f64 = 1e30;
@@ -66,13 +66,18 @@ impl Audit {
     pub fn new(model: &Model, engine: &mut Engine) -> Audit {
         let (dim, state) = (model.dim, model.stored());
         let pairs = || (0..dim).flat_map(|a| (a + 1..dim).map(move |b| (a, b)));
-        let on_axes: Vec<Matrix> =
-            (0..dim).map(|a| model.acoustic(state.gradient, Vector::axis(a))).collect();
-        let mut tensors = on_axes.clone();
+        // The tangent, as the change of the stress with entry (k, b) of the gradient.
+        let unit = |k: usize, b: usize| Vector::axis(k).outer(Vector::axis(b));
+        let tangent: Vec<Matrix> = (0..dim * dim)
+            .map(|m| model.stress_change(state.gradient, unit(m / dim, m % dim), Vector::default()))
+            .collect();
+        let block = |a: usize, b: usize| {
+            Matrix::from_fn(dim, |i, k| tangent[i.max(k) * dim + b][i.min(k)][a])
+        };
+        let mut tensors: Vec<Matrix> = (0..dim).map(|a| block(a, a)).collect();
         for (a, b) in pairs() {
-            // The tensor is quadratic in the direction, so one diagonal gives the other.
-            let rising = model.acoustic(state.gradient, Vector::axis(a) + Vector::axis(b)) * 0.5;
-            tensors.extend([rising, on_axes[a] + on_axes[b] - rising]);
+            let (straight, crossed) = (block(a, a) + block(b, b), block(a, b) + block(b, a));
+            tensors.extend([(straight + crossed) * 0.5, (straight - crossed) * 0.5]);
         }
         let (mut largest, mut least_minor) = (Expr::zero(), Expr::constant(HUGE));
         for q in tensors {
@@ -84,14 +89,19 @@ impl Audit {
             let minors = [q[0][0], q[0][0] * q[1][1] - q[0][1] * q[0][1], q.determinant()];
             least_minor = minors[..dim].iter().fold(least_minor, |least, &minor| least.min(minor));
         }
-        let volume = (Matrix::identity() + state.gradient).determinant();
-        let size = state.gradient.contract(state.gradient) + state.velocity.dot(state.velocity);
+        let volume =
+            (Matrix::identity() + evaluated(model.matter.own.0, state.gradient)).determinant();
+        // A stress that is no number, as beyond the locking of a rubber, fails this test too.
+        let stress = model.stress(state.gradient);
+        let size = state.gradient.contract(state.gradient)
+            + state.velocity.dot(state.velocity)
+            + stress.contract(stress);
         let inverted =
             (Expr::zero().less(volume) * size.less(HUGE)).select(0.0, 1.0 + size.min(HUGE));
         let pass = Pass::new("audit", Domain::NODES)
             .max(inverted)
             .max(-least_minor)
-            .max((largest / model.density).min(HUGE));
+            .max(largest.min(HUGE));
         Audit { pass: engine.declare(pass), unit: model.scale.speed }
     }
 

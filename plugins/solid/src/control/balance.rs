@@ -2,38 +2,57 @@
 
 use glam::DVec3;
 use piola_core::prelude::*;
-use piola_expr::{Symbol, Tape};
 
 use super::FreePieces;
+use super::freedom::Freedom;
+use super::guard::Guard;
 use crate::Mechanics;
-use crate::model::{at_rest, ramped};
+use crate::model::Model;
+use crate::spot::HostMatrix;
 use crate::surface::{Surface, bits};
 
 /// The share of the loads on a free piece that may be out of balance.
 const IMBALANCE: f64 = 0.01;
+/// Springs that are this many times stiffer than a cell of the body would cost too many steps.
+const STIFFEST_SPRINGS: f64 = 50.0;
 
-/// A term of [`Mechanics`] at its full size, on the undeformed body at the start.
-pub(super) struct FullTerm {
-    tape: Tape,
-    normal: [Expr; 3],
-    registers: Vec<f64>,
-}
-
-impl FullTerm {
-    pub fn new(term: Vector) -> FullTerm {
-        let tape = Tape::new(&ramped(term, Expr::one()).0, |_| false);
-        FullTerm { tape, normal: Mechanics::normal().0, registers: Vec::new() }
-    }
-
-    pub fn at(&mut self, point: DVec3, normal: DVec3) -> DVec3 {
-        let along_normal = |symbol: Symbol| {
-            self.normal.iter().position(|entry| entry.kind() == piola_expr::Kind::Symbol(symbol))
-        };
-        self.tape.evaluate(&mut self.registers, |symbol| {
-            along_normal(symbol).map_or_else(|| at_rest(point)(symbol), |i| normal[i])
+/// Makes the lattice fast enough for tractions that depend on the displacement.
+pub(super) fn check_springs(
+    mut guard: ResMut<Guard>,
+    (surface, model, mesh): (Res<Surface>, Res<Model>, Res<Discretization>),
+    names: Query<&Name>,
+) -> Outcome {
+    for term in &surface.tractions {
+        let rates = term.value.0.map(|entry| {
+            Vector::from_slice(&piola_expr::gradient(entry, &Mechanics::displacement().0))
         });
-        [0, 1, 2].map(|i| self.registers[self.tape.outputs[i] as usize]).into()
+        if rates == Matrix::default().0 {
+            continue;
+        }
+        let mut springs = HostMatrix::new(Matrix(rates) * (mesh.spacing() / model.scale.stress()));
+        let sizes = mesh.links_of(term.bit).map(|element| {
+            springs
+                .at(&mesh.link(element).cut)
+                .to_cols_array()
+                .iter()
+                .map(|x| x * x)
+                .sum::<f64>()
+                .sqrt()
+        });
+        let stiffest = sizes.fold(0.0, f64::max);
+        if stiffest > STIFFEST_SPRINGS {
+            let message =
+                format!("its springs are {stiffest:.0} times as stiff as a cell of the body");
+            return Err(Error::input(
+                message,
+                "they are as good as rigid, so use Roller() or Fixed",
+            )
+            .of_entity(names.get(term.entity)?)
+            .into());
+        }
+        guard.least_speed = guard.least_speed.max(model.scale.speed * (2.0 * stiffest).sqrt());
     }
+    Ok(())
 }
 
 /// Refuses formulas that have no value on their boundary, and warns of supports that jump.
@@ -48,9 +67,10 @@ pub(super) fn check_values(
     boundaries: Query<(&Name, &piola_core::BoundaryBit)>,
 ) -> Outcome {
     let cuts = |bit: u64| mesh.links_of(bit).map(|element| mesh.link(element).cut);
-    for &(entity, term) in mechanics.holds.iter().chain(&mechanics.tractions) {
-        let ((name, bit), mut term) = (boundaries.get(entity)?, FullTerm::new(term));
-        if let Some(cut) = cuts(bit.0).find(|cut| !term.at(cut.point, cut.normal).is_finite()) {
+    let holds = mechanics.holds.iter().map(|hold| (hold.entity, hold.displacement));
+    for (entity, term) in holds.chain(mechanics.tractions.iter().copied()) {
+        let ((name, bit), mut term) = (boundaries.get(entity)?, HostMatrix::of_vector(term));
+        if let Some(cut) = cuts(bit.0).find(|cut| !term.vector(cut.point, cut.normal).is_finite()) {
             let message =
                 format!("its condition is not a finite number at {}", mesh.describe(cut.point));
             return Err(Error::input(
@@ -62,8 +82,11 @@ pub(super) fn check_values(
         }
     }
     for hold in surface.holds.iter().filter(|_| !context.is_static()) {
-        let mut jump = FullTerm::new(hold.value - mechanics.initial_displacement);
-        if cuts(hold.bit).any(|cut| jump.at(cut.point, cut.normal).length() > 0.05 * mesh.spacing())
+        let mut jump = HostMatrix::of_vector(
+            hold.value.directions * (hold.value.displacement - mechanics.initial_displacement),
+        );
+        if cuts(hold.bit)
+            .any(|cut| jump.vector(cut.point, cut.normal).length() > 0.05 * mesh.spacing())
         {
             let name = boundaries.get(hold.entity)?.0.as_str();
             report.warn(format!("{name:?} jumps to its displacement at t = 0, which is a shock of no finite speed; give it a Ramp with Follows"));
@@ -95,10 +118,26 @@ impl Resultant {
         self.second += arm.length_squared() * size;
     }
 
+    /// Adds the moment as a couple, whose forces lie `reach` apart.
+    fn add_wrench(&mut self, point: DVec3, force: DVec3, moment: DVec3, reach: f64) {
+        self.add(point, force);
+        let arm = moment.try_normalize().map_or(DVec3::X, |axis| axis.any_orthonormal_vector())
+            * 0.5
+            * reach;
+        for arm in [arm, -arm] {
+            self.add(point + arm, moment.cross(arm) / (2.0 * arm.length_squared()));
+        }
+    }
+
     /// The net force and the net moment about the loads' middle, as shares of what they could be.
-    fn imbalance(&self) -> [f64; 2] {
+    fn imbalance(&self, freedom: &Freedom) -> [f64; 2] {
         let middle = self.first / self.magnitude;
         let reach = (self.second / self.magnitude - middle.length_squared()).max(0.0).sqrt();
+        if !freedom.is_whole() {
+            let [force, moment] =
+                freedom.unresisted(self.force, self.moment, self.origin.unwrap_or_default());
+            return [force, moment].map(|net| net.length() / self.magnitude);
+        }
         [self.force.length(), (self.moment - middle.cross(self.force)).length() / reach]
             .map(|net| net / self.magnitude)
     }
@@ -112,15 +151,16 @@ pub(super) fn check_balance(
         Res<Discretization>,
         Res<FreePieces>,
     ),
+    model: Res<Model>,
     body: Single<&Name, With<Body>>,
     boundaries: Query<&piola_core::BoundaryBit>,
 ) -> Outcome {
-    if free.held.iter().all(|&held| held) {
+    if free.freedoms.iter().all(Option::is_none) {
         return Ok(());
     }
-    let mut resultants = vec![Resultant::default(); free.held.len()];
+    let mut resultants = vec![Resultant::default(); free.freedoms.len()];
     for &(entity, traction) in &mechanics.tractions {
-        let (bit, mut traction) = (boundaries.get(entity)?.0, FullTerm::new(traction));
+        let (bit, mut traction) = (boundaries.get(entity)?.0, HostMatrix::of_vector(traction));
         for element in mesh.links() {
             let resultant = &mut resultants[mesh.pieces.of(mesh.link(element).node)];
             for share in
@@ -128,24 +168,49 @@ pub(super) fn check_balance(
             {
                 resultant.add(
                     share.point,
-                    traction.at(share.point, share.normal) * share.area * mesh.face_area(),
+                    traction.vector(share.point, share.normal) * share.area * mesh.face_area(),
                 );
             }
         }
     }
     for &(_, acceleration) in &mechanics.accelerations {
-        let mut weight = FullTerm::new(acceleration * mechanics.density.unwrap_or(Expr::one()));
+        let mut weight = HostMatrix::of_vector(acceleration * model.mass.unit);
         let thin = mesh.links().map(|element| (mesh.link(element).node, mesh.cell(element).volume));
         for (node, size) in mesh.lattice.nodes().map(|node| (node, 1.0)).chain(thin) {
             let point = mesh.lattice.position(node);
-            resultants[mesh.pieces.of(node)]
-                .add(point, weight.at(point, DVec3::ZERO) * size * mesh.cell_volume());
+            resultants[mesh.pieces.of(node)].add(
+                point,
+                weight.vector(point, DVec3::ZERO)
+                    * model.mass.density_at(node)
+                    * size
+                    * mesh.cell_volume(),
+            );
         }
     }
-    for (resultant, _) in resultants.iter().zip(&free.held).filter(|(_, held)| !**held) {
-        let shares = resultant.imbalance().into_iter().zip(["force", "moment"]);
+    for drive in &mechanics.sleeves {
+        let bit = boundaries.get(drive.entity)?.0;
+        let [force, moment] = [drive.force, drive.moment]
+            .map(|load| HostMatrix::of_vector(load).vector(DVec3::ZERO, DVec3::ZERO));
+        for element in mesh.links_of(bit).take(1) {
+            resultants[mesh.pieces.of(mesh.link(element).node)].add_wrench(
+                drive.point(bit, &mesh),
+                force,
+                moment,
+                mesh.length(),
+            );
+        }
+    }
+    for (resultant, freedom) in resultants
+        .iter()
+        .zip(&free.freedoms)
+        .filter_map(|(sum, freedom)| Some((sum, freedom.as_ref()?)))
+    {
+        let shares = resultant.imbalance(freedom).into_iter().zip(["force", "moment"]);
         if let Some((share, what)) = shares.into_iter().find(|found| found.0 > IMBALANCE) {
             let subject = match bits(&surface.holds) {
+                _ if !freedom.is_whole() => {
+                    "the supports leave the body free to slide or turn".to_string()
+                }
                 0 => "nothing holds the body".to_string(),
                 _ => format!(
                     "nothing holds the piece at {}",

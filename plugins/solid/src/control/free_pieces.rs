@@ -1,4 +1,4 @@
-//! Keeping the pieces that nothing holds from drifting in a static run.
+//! Keeping the pieces that nothing holds, or that can slide, from drifting in a static run.
 //!
 //! A weak body force pulls each piece's mean translation and rotation back, and what is left of
 //! them is taken out of the results. No node is pinned, so no stress is concentrated.
@@ -7,8 +7,10 @@ use glam::{DMat3, DVec3};
 use piola_core::prelude::*;
 use piola_core::{BoundaryBit, Integral, Uniform};
 
+use super::freedom::Freedom;
 use crate::Mechanics;
 use crate::model::Model;
+use crate::spot::HostMatrix;
 
 /// Only this many free pieces are steered. The others, and any with less than this share of the
 /// nodes, are fragments: they take no load and so stay at rest.
@@ -29,6 +31,7 @@ struct Piece {
     volume: f64,
     center: DVec3,
     inertia: DMat3,
+    number: usize,
     /// The shift and the turn.
     uniforms: [[Uniform; 3]; 2],
     now: Motion,
@@ -37,8 +40,8 @@ struct Piece {
 
 #[derive(Resource, Debug, Default)]
 pub(crate) struct FreePieces {
-    /// For each piece of the body, whether a support holds it or it is a fragment.
-    pub(super) held: Vec<bool>,
+    /// For each piece of the body, how it can move; nothing if it is held or is a fragment.
+    pub(super) freedoms: Vec<Option<Freedom>>,
     pieces: Vec<Piece>,
     integral: Option<Integral>,
 }
@@ -74,6 +77,69 @@ fn weigh(piece: usize, mesh: &Discretization) -> (f64, DVec3, DMat3) {
     (volume, center, cells().map(|(x, size)| spin(x - center) * size).sum::<DMat3>() + least)
 }
 
+/// How each piece can move. The exact centre is worked out only for those that nothing clamps.
+fn freedoms(
+    mechanics: &Mechanics,
+    mesh: &Discretization,
+    bit: impl Fn(Entity) -> u64,
+) -> Vec<Option<Freedom>> {
+    let (piece_of, sizes) =
+        (|element: usize| mesh.pieces.of(mesh.link(element).node), mesh.pieces.sizes());
+    let clamps = mechanics.holds.iter().filter(|hold| hold.directions == Matrix::identity());
+    let mut clamped = vec![false; sizes.len()];
+    mesh.links_of(clamps.fold(0, |all, hold| all | bit(hold.entity)))
+        .for_each(|element| clamped[piece_of(element)] = true);
+    let mut all: Vec<Option<Freedom>> = (0..sizes.len())
+        .map(|piece| {
+            let center = || {
+                if is_sizable(piece, mesh) {
+                    weigh(piece, mesh).1
+                } else {
+                    mesh.skin.bounds.center()
+                }
+            };
+            (!clamped[piece]).then(|| Freedom::new(center(), 0.5 * mesh.length(), mesh.dim()))
+        })
+        .collect();
+    let rollers = mechanics.holds.iter().map(|hold| (hold.entity, hold.directions));
+    for (entity, directions) in rollers.chain(mechanics.rests.iter().copied()) {
+        let mut directions = HostMatrix::new(directions);
+        for element in mesh.links_of(bit(entity)) {
+            if let Some(freedom) =
+                all[piece_of(element)].as_mut().filter(|freedom| !freedom.is_none())
+            {
+                let (cut, held) = (mesh.link(element).cut, directions.at(&mesh.link(element).cut));
+                (0..3).for_each(|axis| freedom.hold(cut.point, held.col(axis)));
+            }
+        }
+    }
+    for drive in &mechanics.sleeves {
+        let point = drive.point(bit(drive.entity), mesh);
+        for (piece, axis) in mesh
+            .links_of(bit(drive.entity))
+            .flat_map(|element| DVec3::AXES.map(|axis| (piece_of(element), axis)))
+        {
+            if let Some(freedom) = &mut all[piece] {
+                freedom.hold(point, axis * f64::from(!drive.slides));
+                freedom.hold_turn(axis * f64::from(!drive.turns));
+            }
+        }
+    }
+    // A piece that is joined to its own image can turn only about the line between the two.
+    for element in mesh.seams.clone() {
+        if let Some(freedom) = &mut all[piece_of(element)] {
+            DVec3::AXES.into_iter().for_each(|axis| {
+                freedom.hold_turn(axis.cross(mesh.link(element).direction.vector()))
+            });
+        }
+    }
+    all.into_iter().map(|freedom| freedom.filter(|freedom| !freedom.is_none())).collect()
+}
+
+fn is_sizable(piece: usize, mesh: &Discretization) -> bool {
+    mesh.pieces.sizes()[piece] as f64 >= LEAST_SHARE * mesh.lattice.node_count() as f64
+}
+
 pub(crate) fn hold_free_pieces(
     mut commands: Commands,
     mut engine: ResMut<Engine>,
@@ -83,24 +149,22 @@ pub(crate) fn hold_free_pieces(
     bits: Query<&BoundaryBit>,
 ) {
     let sizes = mesh.pieces.sizes();
-    let supports = mechanics
-        .holds
-        .iter()
-        .filter_map(|term| bits.get(term.0).ok())
-        .fold(0, |all, bit| all | bit.0);
-    let mut free = FreePieces { held: vec![false; sizes.len()], ..FreePieces::default() };
-    mesh.links_of(supports)
-        .for_each(|element| free.held[mesh.pieces.of(mesh.link(element).node)] = true);
+    let mut free = FreePieces::default();
+    if context.is_static() {
+        free.freedoms =
+            freedoms(&mechanics, &mesh, |entity| bits.get(entity).map_or(0, |bit| bit.0));
+    }
     let mut chosen: Vec<usize> =
-        (0..sizes.len()).filter(|&piece| !free.held[piece] && context.is_static()).collect();
+        (0..free.freedoms.len()).filter(|&piece| free.freedoms[piece].is_some()).collect();
     chosen.sort_by_key(|&piece| std::cmp::Reverse(sizes[piece]));
-    let sizable = chosen.iter().take_while(|&&piece| {
-        sizes[piece] as f64 >= LEAST_SHARE * mesh.lattice.node_count() as f64
-    });
-    let fragments = chosen.split_off(sizable.count().min(MOST_PIECES));
+    let sizable = chosen.iter().take_while(|&&piece| is_sizable(piece, &mesh));
+    let mut fragments = chosen.split_off(sizable.count().min(MOST_PIECES));
+    fragments.retain(|&piece| free.freedoms[piece].as_ref().is_some_and(Freedom::is_whole));
     if !fragments.is_empty() && mechanics.tractions.len() + mechanics.accelerations.len() > 0 {
         let mut is_fragment = vec![0.0; sizes.len()];
-        fragments.iter().for_each(|&piece| (is_fragment[piece], free.held[piece]) = (1.0, true));
+        fragments
+            .iter()
+            .for_each(|&piece| (is_fragment[piece], free.freedoms[piece]) = (1.0, None));
         let flag = engine.field_from("fragment", Domain::NODES, 1, |node, _| {
             is_fragment[mesh.pieces.of(node as u32)]
         });
@@ -128,6 +192,7 @@ pub(crate) fn hold_free_pieces(
             volume,
             center,
             inertia,
+            number,
             uniforms,
             now: Motion::default(),
             before: Motion::default(),
@@ -160,8 +225,10 @@ impl FreePieces {
         let Some(integral) = self.integral else { return Ok(()) };
         for (piece, sums) in self.pieces.iter_mut().zip(integral.measure(engine)?.chunks(6)) {
             let [moved, spun] = [0, 3].map(|k| DVec3::from_slice(&sums[k..]) * model.scale.length);
-            let motion =
-                Motion { shift: moved / piece.volume, turn: piece.inertia.inverse() * spun };
+            let Some(freedom) = &self.freedoms[piece.number] else { continue };
+            let [shift, turn] =
+                freedom.free_motion(moved / piece.volume, piece.inertia.inverse() * spun);
+            let motion = Motion { shift, turn };
             if !(motion.shift.is_finite() && motion.turn.is_finite()) {
                 continue;
             }

@@ -19,6 +19,8 @@ const MOST_STIFFENING: f64 = 30.0;
 /// The steps between audits, unless the run's controller asks for more.
 const AUDIT_EVERY: u64 = 96;
 
+/// The Newton steps that find the relaxed strains of a state from nothing.
+const FRESH_ITERATIONS: usize = 20;
 const MOST_RETRIES: u32 = 5;
 
 #[derive(Resource, Debug)]
@@ -27,8 +29,12 @@ pub(super) struct Guard {
     initial: Initial,
     /// The displacement of the last good state.
     pub kept: Field,
-    keep: PassId,
-    restore: PassId,
+    keep: Vec<PassId>,
+    restore: Vec<PassId>,
+    /// Puts the scene's initial state in the fields.
+    seed: Vec<PassId>,
+    /// The speed that the stiffest springs on the surface stand for.
+    pub least_speed: f64,
     good_time: f64,
     rest_speed: f64,
     lattice_speed: f64,
@@ -45,6 +51,7 @@ pub(super) fn compose(
     mut commands: Commands,
     mut engine: ResMut<Engine>,
     (model, passes, settings): (Res<Model>, Res<Passes>, Res<Settings>),
+    mechanics: Res<crate::Mechanics>,
 ) {
     let dim = model.dim;
     let [kept, kept_velocity] =
@@ -54,14 +61,34 @@ pub(super) fn compose(
         .store(kept_velocity, &model.velocity.rows());
     let restore = Pass::new("start", Domain::NODES)
         .store(model.displacement, &kept.rows())
+        .store(model.travel, &kept.rows())
         .store(model.velocity, &kept_velocity.rows())
         .store(model.gradient, &model.grad(&engine, kept.vector(), Matrix::default()).entries(dim));
+    let (mut keep, mut restore, mut seed) =
+        (vec![engine.declare(keep)], vec![engine.declare(restore)], vec![passes.initial.seed]);
+    for (field, start) in &mechanics.remembered {
+        let ([out, back], domain) = (engine.backup(*field), engine.domain(*field));
+        keep.push(out);
+        restore.push(back);
+        seed.push(engine.declare(Pass::new("start", domain).store(*field, start)));
+    }
+    for passes in [&mut restore, &mut seed] {
+        passes.extend(
+            model
+                .matter
+                .relax
+                .iter()
+                .flat_map(|&[forget, renew]| [forget].into_iter().chain([renew; FRESH_ITERATIONS])),
+        );
+    }
     commands.insert_resource(Guard {
         audit: Audit::new(&model, &mut engine),
         initial: passes.initial,
         kept,
-        keep: engine.declare(keep),
-        restore: engine.declare(restore),
+        keep,
+        restore,
+        seed,
+        least_speed: 0.0,
         good_time: 0.0,
         rest_speed: 0.0,
         lattice_speed: 0.0,
@@ -98,6 +125,8 @@ impl Guard {
         clock.set_time_step(model.scale.length / speed);
         engine.follow(clock);
         model.omega.iter().zip(self.omega).for_each(|(&uniform, omega)| engine.set(uniform, omega));
+        // What has gone wrong twice gets all the damping that the scheme has.
+        engine.set(model.relief, if self.retries < 2 { levers.settings.relief } else { 0.0 });
         engine.record(self.initial.populate);
         report.note("lattice_speed", model.scale.length / clock.dt());
         report.note("time_step", clock.dt());
@@ -121,7 +150,8 @@ impl Guard {
         let (time, (what, remedy), place) =
             (levers.clock.time(), trouble.words(), levers.place(trouble));
         let dt = levers.clock.dt();
-        levers.engine.record_all(&[self.restore, self.initial.forget]);
+        levers.engine.record_all(&self.restore);
+        levers.engine.record(self.initial.forget);
         levers.clock.rewind(self.good_time, dt);
         self.reported = None;
         // Each attempt to settle is long, and a faster lattice seldom cures drift.
@@ -145,11 +175,13 @@ impl Guard {
         let mut verdict = self.audit.run(&mut levers.engine)?;
         if self.retries.is_multiple_of(2) || verdict.is_err() {
             levers.clock.rewind(0.0, dt);
-            levers.engine.record_all(&[self.initial.seed, self.keep]);
+            levers.engine.follow(&levers.clock);
+            levers.engine.record_all(&[&self.seed[..], &self.keep].concat());
             verdict = self.audit.run(&mut levers.engine)?;
             self.good_time = 0.0;
         }
-        let speed = self.margin * verdict.map_or(self.rest_speed, |fastest| fastest.speed);
+        let speed = self.margin
+            * verdict.map_or(self.rest_speed, |fastest| fastest.speed.max(self.least_speed));
         tracing::info!(
             "{what} near {place} at t = {time:.4e}; trying again from t = {:.4e} with a faster lattice",
             self.good_time
@@ -165,9 +197,9 @@ pub(super) fn begin(
     mut levers: Levers<'_>,
     body: Single<&Name, With<Body>>,
 ) -> Outcome {
-    levers.engine.record_all(&[guard.initial.seed, guard.keep]);
+    levers.engine.record_all(&[&guard.seed[..], &guard.keep].concat());
     guard.rest_speed = match guard.audit.run(&mut levers.engine)? {
-        Ok(fastest) => fastest.speed,
+        Ok(fastest) => fastest.speed.max(guard.least_speed),
         Err(trouble) => {
             let message =
                 format!("at the start {} near {}", trouble.words().0, levers.place(trouble));
@@ -189,7 +221,7 @@ pub(super) fn check(mut guard: ResMut<Guard>, mut levers: Levers<'_>) -> Outcome
     guard.restarted = false;
     match guard.judge(&mut levers.engine)? {
         Ok(Fastest { speed, .. }) => {
-            levers.engine.record(guard.keep);
+            levers.engine.record_all(&guard.keep);
             guard.good_time = levers.clock.time();
             let running = levers.clock.end() != Some(levers.clock.time());
             let wanted = guard.margin * speed;

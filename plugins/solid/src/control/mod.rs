@@ -3,6 +3,7 @@
 mod audit;
 mod balance;
 mod free_pieces;
+mod freedom;
 mod guard;
 mod overlap;
 mod statics;
@@ -24,7 +25,10 @@ pub(crate) fn compose(world: &mut World) -> Outcome {
 
 pub(crate) fn plugin(app: &mut App) {
     let (solid, settling) = (resource_exists::<Guard>, resource_exists::<Statics>);
-    let start = (statics::begin.run_if(settling), guard::begin.run_if(solid));
+    let start = (
+        statics::begin.run_if(settling),
+        (balance::check_springs, guard::begin).chain().run_if(solid),
+    );
     app.add_systems(Setup, start.chain().in_set(SetupSet::Initialize));
     let audit = (balance::check_values, balance::check_balance.run_if(settling));
     app.add_systems(Setup, audit.chain().in_set(SetupSet::Audit).run_if(solid));

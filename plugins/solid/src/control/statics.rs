@@ -10,11 +10,13 @@ use piola_core::{BoundaryBit, Settling, StaticRamp, Uniform};
 
 use super::FreePieces;
 use super::audit::Trouble;
-use super::balance::FullTerm;
+
 use super::guard::Guard;
 use crate::Mechanics;
 use crate::model::Model;
 use crate::reactions::{Reactions, wrench_length};
+use crate::spot::HostMatrix;
+use crate::surface::Surface;
 
 const NAME: &str = "solid";
 
@@ -30,8 +32,14 @@ const PATIENCE: f64 = 20.0;
 #[derive(Resource, Debug)]
 pub(super) struct Statics {
     pass: PassId,
+    /// The passes that sum the stiffness of the springs on the surface.
+    springs: Vec<PassId>,
     rigid_change: Vec<[[Uniform; 3]; 2]>,
+    /// How long the loads take to reach a step, and when they will have.
     ramp: f64,
+    loaded: f64,
+    /// The largest sum of squared displacements at an earlier load step, and the latest one.
+    sizes: [f64; 2],
     /// The damping rate, and whether the scene has fixed it.
     damping: f64,
     fixed: bool,
@@ -48,6 +56,7 @@ pub(super) fn compose(
     mut commands: Commands,
     mut engine: ResMut<Engine>,
     (model, guard, free, mechanics): (Res<Model>, Res<Guard>, Res<FreePieces>, Res<Mechanics>),
+    surface: Res<Surface>,
 ) {
     let (rigid, rigid_change) = free.rigid_change(&mut engine, &model);
     let moved = model.displacement.vector();
@@ -56,9 +65,30 @@ pub(super) fn compose(
     let stiffness =
         model.stress_change(model.gradient.matrix(), strain, Vector::default()).contract(strain);
     let pass = Pass::new("settling", Domain::NODES)
-        .sum(&[stiffness, model.density * change.dot(change), model.density * moved.dot(moved)])
+        .sum(&[stiffness, change.dot(change), moved.dot(moved)])
         .max(change.dot(change));
+    let (patches, mut springs) = (&surface.patches, Vec::new());
+    for (boundaries, range) in &patches.groups {
+        let pushed = piola_expr::directional_derivative(
+            &surface.traction(*boundaries).0,
+            &Mechanics::displacement().0,
+            &change.0,
+        );
+        let work =
+            Vector::from_slice(&pushed).dot(change) * (-model.scale.length / model.scale.stress());
+        if !work.is_zero() {
+            let work = patches.observed(&model).evaluate(Vector::axis(0) * work)[0] * patches.area;
+            springs.push(
+                engine.declare(
+                    Pass::new("settling", patches.domain).over(range.clone()).sum(&[work]),
+                ),
+            );
+        }
+    }
     commands.insert_resource(Statics {
+        springs,
+        loaded: 0.0,
+        sizes: [0.0; 2],
         pass: engine.declare(pass),
         rigid_change,
         ramp: 0.0,
@@ -85,17 +115,22 @@ pub(super) fn begin(
     bits: Query<&BoundaryBit>,
 ) -> Outcome {
     let mut farthest: f64 = 0.0;
-    for &(entity, hold) in &mechanics.holds {
-        let mut hold = FullTerm::new(hold);
+    let cell = HostMatrix::new(mechanics.mean_gradient)
+        .evaluate(glam::DVec3::ZERO, glam::DVec3::ZERO)
+        * mesh.skin.bounds.size();
+    farthest = farthest.max(0.5 * cell.length());
+    for &crate::mechanics::Hold { entity, displacement, .. } in &mechanics.holds {
+        let mut hold = HostMatrix::of_vector(displacement);
         let cuts = mesh.links_of(bits.get(entity)?.0).map(|element| mesh.link(element).cut);
         farthest = cuts
-            .map(|cut| hold.at(cut.point, cut.normal).length())
+            .map(|cut| hold.vector(cut.point, cut.normal).length())
             .filter(|x| x.is_finite())
             .fold(farthest, f64::max);
     }
     let crossing = mesh.length() / model.scale.shear_speed;
-    statics.ramp =
-        crossing.max(5.0 * farthest / model.scale.shear_speed).max(32.0 * model.scale.time());
+    statics.ramp = crossing
+        .max(5.0 * farthest * ramp.largest_change() / model.scale.shear_speed)
+        .max(32.0 * model.scale.time());
     ramp.set_duration(&mut engine, statics.ramp);
     if !statics.fixed {
         statics.damping = 2.0 * FRAC_PI_2 / crossing;
@@ -121,7 +156,7 @@ pub(super) fn measure(
     mut engine: ResMut<Engine>,
     mut guard: ResMut<Guard>,
     (model, mesh, clock): (Res<Model>, Res<Discretization>, Res<Clock>),
-    (free, reactions): (Res<FreePieces>, Res<Reactions>),
+    (free, reactions, ramp): (Res<FreePieces>, Res<Reactions>, Res<StaticRamp>),
 ) -> Outcome {
     let (then, before) =
         std::mem::replace(&mut statics.last, (clock.time(), reactions.latest.clone()));
@@ -132,11 +167,20 @@ pub(super) fn measure(
     free.set_rigid_change(&mut engine, &statics.rigid_change);
     engine.record(statics.pass);
     let totals = engine.totals(statics.pass)?;
-    let [stiffness, change, size] = [0, 1, 2].map(|k| totals[k].value);
+    let [mut stiffness, change, size] = [0, 1, 2].map(|k| totals[k].value);
+    for &pass in &statics.springs {
+        stiffness += engine.measure(pass)?[0];
+    }
     if !(stiffness + change + size).is_finite() {
         return Ok(());
     }
-    let half = 0.5 * statics.damping;
+    // A body that is unloaded again is judged by how far it has been.
+    if then == ramp.start() {
+        statics.sizes[0] = if then == 0.0 { 0.0 } else { statics.sizes[0].max(statics.sizes[1]) };
+        statics.error = 1.0;
+    }
+    (statics.sizes[1], statics.loaded) = (size, ramp.start() + statics.ramp);
+    let (half, size) = (0.5 * statics.damping, size.max(statics.sizes[0]));
     let frequency =
         if change > 0.0 { (stiffness / change).abs().sqrt() / model.scale.time() } else { half };
     // An overdamped mode creeps, and has more left to go than its speed suggests.
@@ -167,7 +211,7 @@ pub(super) fn measure(
         statics.error = 0.0;
     }
     statics.best = match statics.best {
-        (best, _) if statics.error < 0.5 * best || then < statics.ramp => {
+        (best, _) if statics.error < 0.5 * best || then < statics.loaded => {
             (statics.error.max(1e-30), 0.0)
         }
         (best, waited) => (best, waited + rate.max(0.1 * half) * elapsed),
@@ -176,7 +220,7 @@ pub(super) fn measure(
     // Even the thinnest beam that the lattice can hold would have come to rest by then.
     let slowest =
         (mesh.length() / mesh.spacing()).max(10.0) * mesh.length() / model.scale.shear_speed;
-    statics.stalled |= clock.time() > statics.ramp + PATIENCE * slowest;
+    statics.stalled |= clock.time() > statics.loaded + PATIENCE * slowest;
     if statics.stalled && statics.error > TOLERABLE {
         guard.reported = Some(Trouble::Restless(totals[3].element));
     }
@@ -190,7 +234,7 @@ impl Statics {
     fn adapt(&mut self, frequency: f64, time: f64) {
         let wanted = 1.8 * frequency;
         // Late in a run the change is mostly short waves or noise, which say nothing of slow modes.
-        let may_rise = time < self.ramp;
+        let may_rise = time < self.loaded;
         if wanted < 0.85 * self.damping {
             self.damping = wanted.max(0.5 * self.damping);
         } else if may_rise && wanted > 1.3 * self.damping {
@@ -218,7 +262,8 @@ pub(super) fn steer(
         statics.error = if clock.rewound() { 1.0 } else { statics.error.max(1e-2) };
         (statics.best, statics.stalled) = ((statics.error, 0.0), false);
     }
-    let error = if clock.time() < statics.ramp { 1.0 } else { statics.error };
+    let is_ramping = clock.time() == 0.0 || clock.time() < ramp.start() + statics.ramp;
+    let error = if is_ramping { 1.0 } else { statics.error };
     match statics.stalled && error > settling.tolerance() {
         true => {
             report.warn(format!("the solution settled only to a relative error of about {error:.0e}; --precision f64 may go further"));
@@ -231,7 +276,11 @@ pub(super) fn steer(
     report.note("damping", statics.damping);
     report.note("settling_error", error);
 
-    let ramping = if clock.time() < statics.ramp { statics.ramp / 12.0 } else { f64::INFINITY };
+    let ramping = if is_ramping || error <= settling.tolerance() {
+        statics.ramp / 12.0
+    } else {
+        f64::INFINITY
+    };
     let steps = (1.0 / statics.damping).min(ramping) / clock.dt();
     clock.sync_within((steps as u64).max(24));
     Ok(())

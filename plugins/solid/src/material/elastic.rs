@@ -1,28 +1,37 @@
 //! The two constants of an isotropic material, given either way.
 
-use piola_core::Reader;
 use piola_core::prelude::*;
 
+/// Poisson's ratio, checked if it is a constant.
+pub(super) fn poisson(number: &Number, reader: Reader<'_>) -> Result<Expr> {
+    let poisson = reader.property(number, Dimension::NONE)?;
+    if let Some(poisson) = poisson.as_constant().filter(|&value| value <= -1.0 || value >= 0.5) {
+        let message = format!("poisson is {poisson}, but must lie between -1 and 0.5");
+        let help = "for rubber take 0.49; the run time grows without bound towards 0.5";
+        return Err(reader.error(message, help).near("poisson"));
+    }
+    Ok(poisson)
+}
+
 /// The shear modulus and Lamé's first parameter, from `[mu, lambda, young, poisson]`.
-pub(super) fn lame(given: [&Option<Number>; 4], reader: Reader<'_>) -> Result<(f64, f64)> {
+pub(super) fn lame(given: [&Option<Number>; 4], reader: Reader<'_>) -> Result<(Expr, Expr)> {
     match given {
         [Some(mu), Some(lambda), None, None] => {
-            let mu = reader.positive("mu", mu, Dimension::STRESS)?;
-            let lambda = reader.constant(lambda, Dimension::STRESS)?;
-            if lambda <= -2.0 / 3.0 * mu {
+            let mu = reader.positive_property("mu", mu, Dimension::STRESS)?;
+            let lambda = reader.property(lambda, Dimension::STRESS)?;
+            if let Some((_, lambda)) = mu
+                .as_constant()
+                .zip(lambda.as_constant())
+                .filter(|(mu, lambda)| *lambda <= -2.0 / 3.0 * mu)
+            {
                 let message = format!("lambda is {lambda}, which makes the bulk modulus negative");
                 return Err(reader.error(message, "keep it above -2/3 of mu").near("lambda"));
             }
             Ok((mu, lambda))
         }
-        [None, None, Some(young), Some(poisson)] => {
-            let young = reader.positive("young", young, Dimension::STRESS)?;
-            let poisson = reader.constant(poisson, Dimension::NONE)?;
-            if poisson <= -1.0 || poisson >= 0.5 {
-                let message = format!("poisson is {poisson}, but must lie between -1 and 0.5");
-                let help = "for rubber take 0.49; the run time grows without bound towards 0.5";
-                return Err(reader.error(message, help).near("poisson"));
-            }
+        [None, None, Some(young), Some(ratio)] => {
+            let young = reader.positive_property("young", young, Dimension::STRESS)?;
+            let poisson = poisson(ratio, reader)?;
             let mu = young / (2.0 * (1.0 + poisson));
             Ok((mu, 2.0 * mu * poisson / (1.0 - 2.0 * poisson)))
         }
@@ -64,7 +73,7 @@ macro_rules! isotropic_material {
                 $Name { young: Some(young.into()), poisson: Some(poisson.into()), ..$Name::default() }
             }
 
-            fn constants(&self, reader: Reader<'_>) -> Result<(f64, f64)> {
+            fn constants(&self, reader: Reader<'_>) -> Result<(Expr, Expr)> {
                 super::elastic::lame([&self.mu, &self.lambda, &self.young, &self.poisson], reader)
             }
         }

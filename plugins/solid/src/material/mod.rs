@@ -1,49 +1,104 @@
 //! The built-in materials. Each is only its strain energy.
 
+mod arruda_boyce;
 mod elastic;
+mod formula;
+mod gent;
+mod holzapfel_gasser_ogden;
+mod isochoric_neo_hookean;
+mod linear_elastic;
+mod mooney_rivlin;
 mod neo_hookean;
+mod ogden;
+mod rubber;
 mod saint_venant_kirchhoff;
+mod specimen;
+mod yeoh;
 
+pub use arruda_boyce::ArrudaBoyce;
+use bevy_ecs::world::EntityRef;
+pub use formula::Energy;
+pub use gent::Gent;
+pub use holzapfel_gasser_ogden::HolzapfelGasserOgden;
+pub use isochoric_neo_hookean::IsochoricNeoHookean;
+pub use linear_elastic::LinearElastic;
+pub use mooney_rivlin::MooneyRivlin;
 pub use neo_hookean::NeoHookean;
-use piola_core::Reader;
+pub use ogden::Ogden;
 use piola_core::prelude::*;
+pub use rubber::Volumetric;
 pub use saint_venant_kirchhoff::SaintVenantKirchhoff;
 use serde::de::DeserializeOwned;
+pub use specimen::{Response, Specimen, Test};
+pub use yeoh::Yeoh;
 
 use crate::Mechanics;
 
-/// A component that gives a body its strain energy.
-trait Material: Component + DeserializeOwned {
+/// A component that gives a body or a region its strain energy.
+pub trait Material: Component + DeserializeOwned {
     /// The energy per undeformed volume for the deformation gradient `f`.
     fn energy(&self, f: Matrix, reader: Reader<'_>) -> Result<Expr>;
 }
 
-/// Whether the body has been given a built-in material.
-#[derive(Resource, Default)]
-struct Chosen(bool);
-
-fn register<M: Material>(app: &mut App) {
-    app.scene_component_on::<M, Body>().add_systems(Setup, resolve::<M>.in_set(SetupSet::Resolve));
+/// Makes materials available to scenes.
+pub trait RegisterMaterial {
+    /// Registers a material under the name of its type.
+    fn material<M: Material>(&mut self) -> &mut Self;
 }
 
-fn resolve<M: Material>(
-    context: Res<Context>,
-    mut chosen: ResMut<Chosen>,
-    mut mechanics: ResMut<Mechanics>,
-    bodies: Query<(&Name, &M)>,
-) -> Outcome {
-    for (name, material) in &bodies {
-        let reader = context.reader::<M>(name);
-        if std::mem::replace(&mut chosen.0, true) {
-            return Err(reader.error("the body has two materials", "keep one").into());
+/// For each kind of material, its energy if an entity has it.
+#[derive(Resource, Default)]
+struct Kinds(Vec<fn(&EntityRef<'_>, &str, &Context) -> Option<Result<Expr>>>);
+
+impl RegisterMaterial for App {
+    fn material<M: Material>(&mut self) -> &mut App {
+        self.world_mut().get_resource_or_init::<Kinds>().0.push(|entity, name, context| {
+            Some(
+                entity
+                    .get::<M>()?
+                    .energy(Mechanics::deformation_gradient(), context.reader::<M>(name)),
+            )
+        });
+        self.scene_component_on::<M, Part>()
+    }
+}
+
+/// Each entity that has a material, with its name and its energy.
+fn energies(world: &mut World) -> Result<Vec<(Entity, String, Expr)>> {
+    let (mut parts, mut found) =
+        (world.query_filtered::<(EntityRef<'_>, &Name), With<Part>>(), Vec::new());
+    for (entity, name) in parts.iter(world) {
+        let mut given = world
+            .resource::<Kinds>()
+            .0
+            .iter()
+            .filter_map(|kind| kind(&entity, name, world.resource()));
+        found.extend(
+            given.next().transpose()?.map(|energy| (entity.id(), name.to_string(), energy)),
+        );
+        if given.next().is_some() {
+            return Err(Error::input(
+                "this has two materials",
+                "keep one, and put the other on a Region",
+            )
+            .of_entity(name));
         }
-        mechanics.add_energy(material.energy(Mechanics::deformation_gradient(), reader)?);
+    }
+    found.sort_by_key(|part| part.0.index());
+    Ok(found)
+}
+
+fn resolve(world: &mut World) -> Outcome {
+    for (entity, _, energy) in energies(world)? {
+        world.resource_mut::<Mechanics>().materials.insert(entity, energy);
     }
     Ok(())
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.init_resource::<Chosen>();
-    register::<NeoHookean>(app);
-    register::<SaintVenantKirchhoff>(app);
+    app.material::<ArrudaBoyce>().material::<Energy>().material::<Gent>();
+    app.material::<HolzapfelGasserOgden>().material::<IsochoricNeoHookean>();
+    app.material::<LinearElastic>().material::<MooneyRivlin>().material::<NeoHookean>();
+    app.material::<Ogden>().material::<SaintVenantKirchhoff>().material::<Yeoh>();
+    app.add_systems(Setup, resolve.in_set(SetupSet::Resolve));
 }

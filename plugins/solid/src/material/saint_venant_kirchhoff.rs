@@ -1,4 +1,3 @@
-use piola_core::Reader;
 use piola_core::prelude::*;
 
 super::elastic::isotropic_material! {

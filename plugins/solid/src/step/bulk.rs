@@ -21,33 +21,67 @@ impl Builder<'_> {
         let (model, dim) = (self.model, self.model.dim);
         let (state, omega, step) = (model.recovered(), model.omega(), model.step());
         let (velocity, mut gradient) = (state.velocity, state.gradient);
-        let (mut target, mut stress) = (gradient, model.stress(gradient));
+        let carried = gradient - model.base();
+        let carried = model
+            .reference
+            .map_or(carried, |_| Matrix::from_slice(dim, &model.law.moments()[dim..]));
+        let (mut target, mut stress) = (carried, model.stress(gradient));
         let mut travel = model.travel.vector() + velocity * step;
         if repair {
             let compatible = model.grad(self.engine, model.displacement.vector(), gradient);
             let shift = (compatible - gradient) * self.settings.repair;
             // The repair adds a change of equilibrium, which the collision then scales by 1 - omega.
-            target = gradient + shift * (1.0 / omega);
+            target = carried + model.reference.map_or(shift, |_| -carried) * (1.0 / omega);
             gradient = if self.settings.repair == 1.0 { compatible } else { gradient + shift };
-            stress = stress + (model.stress(gradient) - stress) * (1.0 / omega);
+            stress = stress + (self.relieved_stress(gradient) - stress) * (1.0 / omega);
             travel = model.displacement.vector() + velocity * (0.5 * step);
         }
-        let momentum =
-            velocity * model.density + model.source(velocity) * (step * (1.0 / omega - 0.5));
-        let pass = Pass::new(if repair { "repair and collide" } else { "collide" }, Domain::NODES)
-            .collide(
-                model.law,
-                omega,
-                step,
-                model.rows(momentum, target),
-                model.flux(velocity, stress),
-            )
-            .store(model.travel, &travel.entries(dim));
+        let momentum = velocity + model.source(velocity) * (step * (1.0 / omega - 0.5));
+        let mut pass =
+            Pass::new(if repair { "repair and collide" } else { "collide" }, Domain::NODES)
+                .collide(
+                    model.law,
+                    omega,
+                    step,
+                    model.rows(momentum, target),
+                    model.flux(velocity, stress),
+                )
+                .store(model.travel, &travel.entries(dim));
+        if let Some(resting) = model.mass.resting {
+            pass = resting.store(
+                pass,
+                resting.momentum + (velocity * resting.mass - resting.momentum) * omega,
+                dim,
+            );
+        }
+        if let Some(reference) = model.reference.filter(|_| repair) {
+            pass = pass.store(reference, &gradient.entries(dim));
+        }
         self.engine.declare(match repair && self.settings.second_projection {
             true => pass
                 .store(model.gradient, &gradient.entries(dim))
                 .store(model.velocity, &velocity.entries(dim)),
             false => pass.store_near_surface(model.gradient, &gradient.entries(dim)),
         })
+    }
+
+    /// The stress, less the scheme's own viscous stress over the steps until the next projection.
+    ///
+    /// That stress is `τ (c²/D ∇v - dP/dt)`. Central differences of the velocity see it whole in long
+    /// waves and not at all in the shortest, which therefore stay damped.
+    fn relieved_stress(&self, gradient: Matrix) -> Matrix {
+        let model = self.model;
+        if !self.settings.relieves() {
+            return model.stress(gradient);
+        }
+        let omega = if piola_core::knob("LOCAL", 0.0) > 0.0 {
+            model.omega()
+        } else {
+            model.omega[0].expr()
+        };
+        let lag = (1.0 / omega - 0.5) * model.relief.expr() * self.settings.project_every as f64;
+        let rate = model.grad(self.engine, model.velocity.vector(), Matrix::default());
+        model.stress(gradient + rate * (lag * model.step()))
+            - rate * (lag / (model.dim as f64 * model.step()))
     }
 }

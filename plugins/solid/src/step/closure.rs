@@ -2,61 +2,96 @@
 
 use piola_core::Gather;
 use piola_core::prelude::*;
-use piola_expr::directional_derivative;
 
 use super::{Builder, at_half_step};
 use crate::Closure;
 use crate::mechanics::gradient_symbol;
-use crate::surface::{Spot, bits};
+use crate::spot::Spot;
 
 impl Builder<'_> {
     /// `solved` is the displacement gradient at the cut points that are not held.
     pub fn closure(&mut self, solved: Field) -> Vec<PassId> {
-        let (model, links, dim) = (self.model, self.links, self.model.dim);
-        let spot = Spot::of_link(links, model, solved.matrix());
+        let (model, links, surface) = (self.model, self.links, self.surface);
+        let spot = surface.link_spot(links, model, solved.matrix());
         let mut passes = Vec::new();
-        let any_free =
-            self.mesh.groups.iter().any(|group| self.surface.hold(group.boundaries).is_none());
+        let any_free = self.mesh.groups.iter().any(|group| !surface.is_fixed(group.boundaries));
         let force = (any_free && self.settings.closure == Closure::Conservative)
             .then(|| self.face_force(&mut passes));
+        if let Some(sleeves) = &surface.sleeves {
+            passes.extend(sleeves.balance(force, surface, model, self.mesh, links, self.engine));
+        }
         for group in &self.mesh.groups {
-            let incoming = match self.surface.hold(group.boundaries) {
-                Some(hold) => self.held(&spot, hold),
-                None => {
-                    let carried =
-                        Matrix(model.stress(gradient_symbol()).0.map(|row| spot.evaluate(row)))
-                            * links.direction;
-                    let momentum = |i: usize| match force {
-                        Some(force) => model.law.outgoing(i) + force[i] * model.step(),
-                        None => links.reflect(model.law, i, 1.0, carried[i] * model.step()),
-                    };
-                    let gradient = |k: usize| {
-                        links.reflect(model.law, dim + k, -1.0, solved.row(k) / dim as f64)
-                    };
-                    (0..dim).map(momentum).chain((0..dim * dim).map(gradient)).collect()
-                }
+            let incoming = match surface.held(group.boundaries) {
+                None => self.free(&spot, force),
+                Some(held) if held.is_whole() => self.held(&spot, held.velocity),
+                Some(held) => self.mixed(
+                    self.free(&spot, force),
+                    self.held(&spot, held.velocity),
+                    spot.matrix(held.directions),
+                ),
             };
             let pass = Pass::new("close links", Domain::LINKS).over(group.range.clone());
             passes.push(self.engine.declare(pass.close(model.law, &incoming)));
         }
+        passes.extend(surface.sleeves.as_ref().map(|sleeves| sleeves.advance(model, self.engine)));
+
+        // The next cell moves faster by the rate of the mean deformation.
+        let ahead =
+            model.mean_gradient * super::period_ahead(links, self.mesh) * model.scale.time();
+        let jumps = self.wall_sources(crate::surface::rate(ahead) * 0.5);
+        passes.extend(Links::join_seams(model.law, &jumps, self.mesh, self.engine));
         passes
     }
 
-    fn held(&self, spot: &Spot, displacement: Vector) -> Vec<Expr> {
-        let (model, links) = (self.model, self.links);
-        let rate = Vector::from_slice(&directional_derivative(
-            &displacement.0,
-            &[inputs::time()],
-            &[Expr::one()],
-        ));
-        let velocity = spot.evaluate(at_half_step(rate) * (1.0 / model.scale.speed));
-        let momentum = velocity * (links.node.read(model.density) / model.dim as f64);
-        let sources = model.rows(momentum, (velocity * model.step()).outer(links.direction));
+    fn free(&self, spot: &Spot, force: Option<Vector>) -> Vec<Expr> {
+        let (model, links, dim) = (self.model, self.links, self.model.dim);
+        let momentum = |i: usize| match force {
+            Some(force) => model.law.outgoing(i) + force[i] * model.step(),
+            None => {
+                let carried =
+                    spot.evaluate(model.stress(gradient_symbol())[i]).dot(links.direction);
+                links.reflect(model.law, i, 1.0, carried * model.step())
+            }
+        };
+        let carried = (spot.gradient - links.node.read_matrix(model.base())).entries(dim);
+        let gradient = |k: usize| links.reflect(model.law, dim + k, -1.0, carried[k] / dim as f64);
+        (0..dim).map(momentum).chain((0..dim * dim).map(gradient)).collect()
+    }
+
+    /// Twice the part of an incoming population's equilibrium that comes from a velocity.
+    fn wall_sources(&self, velocity: Vector) -> Vec<Expr> {
+        let model = self.model;
+        model.rows(
+            velocity * (1.0 / model.dim as f64),
+            (velocity * model.step()).outer(self.links.direction),
+        )
+    }
+
+    fn held(&self, spot: &Spot, velocity: Vector) -> Vec<Expr> {
+        let model = self.model;
+        let sources =
+            self.wall_sources(spot.evaluate(at_half_step(velocity) * (1.0 / model.scale.speed)));
         let sign = |row: usize| if row < model.dim { -1.0 } else { 1.0 };
         sources
             .iter()
             .enumerate()
-            .map(|(row, &source)| links.reflect(model.law, row, sign(row), source))
+            .map(|(row, &source)| self.links.reflect(model.law, row, sign(row), source))
+            .collect()
+    }
+
+    /// The held rule in some directions of space, and the free one in the others.
+    fn mixed(&self, free: Vec<Expr>, held: Vec<Expr>, directions: Matrix) -> Vec<Expr> {
+        let dim = self.model.dim;
+        let part = |rows: &[Expr], directions: Matrix| {
+            self.model.rows(
+                directions * Vector::from_slice(&rows[..dim]),
+                directions * Matrix::from_slice(dim, &rows[dim..]),
+            )
+        };
+        part(&held, directions)
+            .into_iter()
+            .zip(part(&free, Matrix::identity() - directions))
+            .map(|(a, b)| a + b)
             .collect()
     }
 
@@ -87,32 +122,36 @@ impl Builder<'_> {
         passes.push(self.engine.declare(Pass::new("wall stress", outer).store(stress, &values)));
 
         // The node's own stress acts on half of each wall, and on the patch where no load is given.
-        let held = bits(&self.surface.holds);
+        let surface = self.surface;
         let own_area = self.engine.field_from("own area", Domain::LINKS, dim, |element, axis| {
             let cell = mesh.cell(element);
-            let on_supports = cell.shares.iter().filter(|share| share.boundaries & held != 0);
+            let on_supports =
+                cell.shares.iter().filter(|share| share.boundaries & surface.fixed != 0);
             let walls: f64 = cell.walls.iter().map(|wall| wall.area[axis]).sum();
             0.5 * walls
                 + cell.remainder[axis]
                 + on_supports.map(|share| share.area * share.normal[axis]).sum::<f64>()
         });
-        let weight = links.node.read_vector(model.acceleration * model.density) * links.volume;
+        let weight = links.node.read_vector(model.weight(model.travel)) * links.volume;
         own * own_area.vector() + partners * 0.5 + weight + self.patch_loads(passes)
     }
 
     /// The load on each link's patches.
     fn patch_loads(&mut self, passes: &mut Vec<PassId>) -> Vector {
-        let (patches, dim) = (&self.surface.patches, self.model.dim);
-        if patches.groups.is_empty() {
+        let (surface, patches, dim) = (self.surface, &self.surface.patches, self.model.dim);
+        let bears = |group: &&(u64, _)| surface.bears_on_free_links(group.0);
+        if !patches.groups.iter().any(|group| bears(&group)) {
             return Vector::default();
         }
         passes.extend(patches.follow);
         let on_patch = self.engine.field("patch load", patches.domain, dim);
         let on_link = self.engine.field("link load", Domain::LINKS, dim);
         let mut of_link = vec![Vec::new(); self.mesh.link_elements()];
-        for (boundaries, range) in &patches.groups {
-            let traction = patches.spot.evaluate(at_half_step(self.surface.traction(*boundaries)));
-            let load = traction * (patches.area / self.model.scale.stress());
+        for (boundaries, range) in patches.groups.iter().filter(bears) {
+            let traction = patches.spot.evaluate(at_half_step(surface.traction(*boundaries)));
+            let load = (traction * (1.0 / self.model.scale.stress())
+                + surface.support_traction(*boundaries, self.model))
+                * patches.area;
             let pass = Pass::new("loads", patches.domain).over(range.clone());
             passes.push(self.engine.declare(pass.store(on_patch, &load.entries(dim))));
             range.clone().for_each(|patch| {

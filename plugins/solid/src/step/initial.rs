@@ -24,8 +24,10 @@ impl Builder<'_> {
         let slopes = Matrix(
             start.0.map(|entry| Vector::from_slice(&gradient(entry, &inputs::position().0))),
         );
+        let start = (start * (1.0 / model.scale.length)).entries(dim);
         let seed = Pass::new("start", Domain::NODES)
-            .store(model.displacement, &(start * (1.0 / model.scale.length)).entries(dim))
+            .store(model.displacement, &start)
+            .store(model.travel, &start)
             .store(
                 model.velocity,
                 &(mechanics.initial_velocity * (1.0 / model.scale.speed)).entries(dim),
@@ -56,19 +58,27 @@ impl Builder<'_> {
         let divergence: Vector = (0..dim).map(|axis| along[axis].1.column(axis)).sum();
         let source = model.source(state.velocity);
 
-        let values =
-            model.rows(state.velocity * model.density - source * (0.5 * step), state.gradient);
+        let carried = |matrix: Matrix| model.reference.map_or(matrix, |_| Matrix::default());
+        let values = model.rows(state.velocity - source * (0.5 * step), carried(state.gradient));
+        let acceleration = (divergence + source) * (1.0 / model.mass.inertia());
+        let extra = model.mass.resting.map_or(Expr::zero(), |resting| resting.mass);
         let flux = model.flux(state.velocity, model.stress(state.gradient));
-        let rates = model.rows(divergence, grad_velocity);
+        let rates = model.rows(divergence - acceleration * extra, grad_velocity);
         let stress_rate = model.stress_change(state.gradient, grad_velocity, Vector::default());
-        let flux_rates = model.flux((divergence + source) * (1.0 / model.density), stress_rate);
+        let flux_rates = model.flux(acceleration, stress_rate);
 
         let travel = model.displacement.vector() - state.velocity * (0.5 * step);
         let mut pass = Pass::new("start", Domain::NODES).store(model.travel, &travel.entries(dim));
         let (share, lag) = (0.5 / dim as f64, 1.0 / model.omega());
+        if let Some(resting) = model.mass.resting {
+            pass = resting.store(pass, (state.velocity - acceleration * (lag * step)) * extra, dim);
+        }
+        if let Some(reference) = model.reference {
+            pass = pass.store(reference, &model.gradient.rows());
+        }
         for way in Direction::all(dim) {
             let (axis, sign) = (way.axis(), f64::from(way.sign()));
-            let slopes = model.rows(grad_velocity.column(axis) * model.density, along[axis].0);
+            let slopes = model.rows(grad_velocity.column(axis), carried(along[axis].0));
             let flux_slopes = model.flux(grad_velocity.column(axis), along[axis].1);
             let population = |row: usize| {
                 let even = share * (values[row] - lag * step * rates[row])

@@ -1,5 +1,6 @@
 //! The passes of one time step, and the systems that record them.
 
+mod anchors;
 mod bulk;
 mod closure;
 mod initial;
@@ -103,6 +104,13 @@ fn solve_traction(mut engine: ResMut<Engine>, passes: Res<Passes>) {
 
 fn close_links(mut engine: ResMut<Engine>, passes: Res<Passes>) {
     engine.record_all(&passes.close);
+}
+
+/// From a periodic cell to the one that a link leads into, in cells.
+fn period_ahead(links: &Links, mesh: &Discretization) -> Vector {
+    Vector::from_fn(mesh.dim(), |axis| {
+        links.direction[axis] * f64::from(mesh.lattice.period()[axis])
+    })
 }
 
 /// A term half a step on, where a link meets the wall.

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 
 use super::{Builder, at_half_step};
 use crate::Tangents;
-use crate::surface::Spot;
+use crate::spot::Spot;
 
 /// The least share of its value that the volume ratio keeps in one iteration.
 const KEPT_VOLUME: f64 = 0.3;
@@ -29,13 +29,21 @@ impl Builder<'_> {
             Tangents::Node => (links.node.read_matrix(model.gradient.matrix()), Vec::new()),
             Tangents::LeastSquares => self.fitted_gradient(),
         };
-        let spot = Spot::of_link(links, model, base);
+        let spot = self.surface.link_spot(links, model, base);
         for group in
-            self.mesh.groups.iter().filter(|group| self.surface.hold(group.boundaries).is_none())
+            self.mesh.groups.iter().filter(|group| !self.surface.is_fixed(group.boundaries))
         {
+            let held = self
+                .surface
+                .held(group.boundaries)
+                .map_or(Matrix::default(), |held| spot.matrix(held.directions));
             let traction = spot.evaluate(at_half_step(self.surface.traction(group.boundaries)));
-            let next =
-                self.newton(&spot, correction.vector(), traction * (1.0 / model.scale.stress()));
+            let next = self.newton(
+                &spot,
+                correction.vector(),
+                traction * (1.0 / model.scale.stress()),
+                held,
+            );
             let pass = Pass::new("traction", Domain::LINKS)
                 .over(group.range.clone())
                 .store(correction, &next.entries(dim))
@@ -49,8 +57,8 @@ impl Builder<'_> {
     }
 
     /// One iteration. The volume ratio is linear in the correction, so the search along the step
-    /// that keeps it positive has a closed form.
-    fn newton(&self, spot: &Spot, last: Vector, traction: Vector) -> Vector {
+    /// that keeps it positive has a closed form. Nothing is solved in the directions that are `held`.
+    fn newton(&self, spot: &Spot, last: Vector, traction: Vector, held: Matrix) -> Vector {
         let (model, dim) = (self.model, self.model.dim);
         let f = Matrix::identity() + spot.gradient;
         let (volume, area) = (f.determinant(), f.cofactor() * spot.normal);
@@ -64,9 +72,9 @@ impl Builder<'_> {
             Vector::from_slice(&trial.evaluate(model.stress(gradient) * normal).0[..dim])
                 - traction;
         let flat_normal = Vector::from_slice(&normal.0[..dim]);
-        let stiffness =
-            Matrix(model.acoustic(gradient, flat_normal).0.map(|row| trial.evaluate(row)));
-        let step = -(stiffness.inverse() * residual);
+        let stiffness = trial.matrix(model.acoustic(gradient, flat_normal));
+        let free = Matrix::identity() - held;
+        let step = -((free * stiffness * free + held).inverse() * (free * residual));
 
         let (room, loss) = ((1.0 - KEPT_VOLUME) * (volume + start.dot(area)), -step.dot(area));
         start + step * room.less(loss).select(room / loss, 1.0)
@@ -78,7 +86,7 @@ impl Builder<'_> {
         let slopes = self.engine.field("fitted gradient", Domain::LINKS, dim * dim);
         let mut free = vec![false; mesh.link_elements()];
         for group in &mesh.groups {
-            free[group.range.clone()].fill(self.surface.hold(group.boundaries).is_none());
+            free[group.range.clone()].fill(!self.surface.is_fixed(group.boundaries));
         }
         let stencil = |element: usize| match (free[element], mesh.link(element)) {
             (true, link) => mesh.lattice.quadratic_fit(link.cut.point, link.node, radius),

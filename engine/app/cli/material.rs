@@ -1,0 +1,231 @@
+//! `piola material`: a material's curves, where it is unstable, and its fit to measurements.
+
+use std::process::ExitCode;
+
+use piola_core::Table;
+use piola_core::prelude::*;
+use piola_output::{Chart, OutputFolder, write_table};
+use piola_solid::{Specimen, Test};
+
+use super::Extend;
+use super::arguments::Lab;
+use super::fit::least_squares;
+use super::report::{number, print};
+use crate::Simulation;
+
+/// The points of a curve on either side of rest.
+const POINTS: u32 = 100;
+
+struct Measured {
+    test: Test,
+    amounts: Vec<f64>,
+    stresses: Vec<f64>,
+}
+
+impl Lab {
+    fn specimen(&self, simulation: &mut Simulation) -> Result<Specimen> {
+        let at = (!self.at.is_empty())
+            .then(|| std::array::from_fn(|axis| self.at.get(axis).copied().unwrap_or(0.0)).into());
+        let specimen = Specimen::new(simulation.app().world_mut(), self.entity.as_deref(), at);
+        specimen.map_err(|error| simulation.locate(error))
+    }
+
+    fn measurements(&self, context: &Context) -> Result<Vec<Measured>> {
+        let files =
+            Test::ALL.iter().zip([&self.uniaxial, &self.biaxial, &self.planar, &self.shear]);
+        let read = |(&test, path): (&Test, &std::path::PathBuf)| {
+            let names: &[&str] =
+                if test == Test::Shear { &["shear", "strain"] } else { &["stretch", "strain"] };
+            let table = Table::read(
+                path,
+                &[(names, Dimension::NONE), (&["stress"], Dimension::STRESS)],
+                context.scope(),
+            )?;
+            let shift = if table.names[0] == 1 { test.rest() } else { 0.0 };
+            let (amounts, stresses): (Vec<f64>, Vec<f64>) =
+                table.rows.iter().map(|row| (row[0] + shift, row[1])).unzip();
+            let range = if test == Test::Shear { -20.0..=20.0 } else { 0.02..=20.0 };
+            match amounts.iter().position(|amount| !range.contains(amount)) {
+                Some(k) => Err(Error::input(
+                    format!(
+                        "{}:{}: a {} of {} is beyond any test",
+                        path.display(),
+                        table.lines[k],
+                        names[0],
+                        amounts[k]
+                    ),
+                    "a stretch is 1 at rest and a strain 0; name a column of percentages `strain (%)`",
+                )),
+                None if stresses.iter().all(|&stress| stress == 0.0) => Err(Error::input(
+                    format!("{} has no stress but zero", path.display()),
+                    "check the file",
+                )),
+                None => Ok(Measured { test, amounts, stresses }),
+            }
+        };
+        files.filter_map(|(test, path)| Some((test, path.as_ref()?))).map(read).collect()
+    }
+
+    /// Leaves the best values in the simulation's parameters, and says what they are.
+    fn fit(&self, simulation: &mut Simulation, measured: &[Measured]) -> Result<String> {
+        if measured.iter().map(|data| data.amounts.len()).sum::<usize>() < self.fit.len() {
+            return Err(Error::input(
+                "there are fewer measurements than parameters to fit",
+                "give a file, as with --uniaxial",
+            ));
+        }
+        let scope = simulation.world().resource::<Context>().scope().clone();
+        let value = |name: &String| match scope.parameters.get(name) {
+            Some(number) => Ok(scope.level_set(number, 3)?.evaluate(|_| 0.0)),
+            None => Err(Error::input(
+                format!("the scene has no parameter `{name}`"),
+                format!("add it to `parameters`, and write the constant as \"{name}\""),
+            )),
+        };
+        let start = self.fit.iter().map(value).collect::<Result<Vec<f64>>>()?;
+        let mut residuals = |values: &[f64]| {
+            self.fit
+                .iter()
+                .zip(values)
+                .try_for_each(|(name, &value)| simulation.set_parameter(name, value))
+                .ok()?;
+            let specimen = self.specimen(simulation).ok()?;
+            let all: Vec<f64> =
+                measured.iter().flat_map(|data| data.residuals(&specimen)).collect();
+            all.iter().all(|residual| residual.is_finite()).then_some(all)
+        };
+        let (best, settled) =
+            least_squares(&start, &mut residuals).map_err(|fault| match fault {
+                Some(k) => Error::input(
+                    format!("`{}` has no effect on these tests", self.fit[k]),
+                    "use it in the material, or leave it out of --fit",
+                ),
+                None => Error::input(
+                    "the material has no stress at some of the measurements",
+                    "start from other values, with --set",
+                ),
+            })?;
+        residuals(&best);
+        if !settled {
+            tracing::warn!(
+                "the fit was still improving when it stopped; run it again from these values"
+            );
+        }
+        let settings =
+            self.fit.iter().zip(best).map(|(name, value)| format!(" --set {name}={value:.6e}"));
+        Ok(format!("The best fit, in the scene's units, is{}\n", settings.collect::<String>()))
+    }
+}
+
+impl Measured {
+    /// Relative errors whose squares add up to the mean square. Stresses near zero count as a tenth
+    /// of the largest.
+    fn residuals(&self, specimen: &Specimen) -> Vec<f64> {
+        let floor =
+            0.1 * self.stresses.iter().fold(0.0, |largest: f64, stress| largest.max(stress.abs()));
+        let relative = |(model, measured): (piola_solid::Response, &f64)| {
+            (model.stress - measured)
+                / measured.abs().max(floor)
+                / (self.amounts.len() as f64).sqrt()
+        };
+        specimen
+            .respond(self.test, &self.amounts)
+            .into_iter()
+            .zip(&self.stresses)
+            .map(relative)
+            .collect()
+    }
+}
+
+pub(super) fn material(lab: &Lab, extend: Extend) -> Result<ExitCode> {
+    let mut simulation = lab.job.simulation(None, extend);
+    simulation.report().error().cloned().map_or(Ok(()), Err)?;
+    if lab.to.is_some_and(|to| !(1.001..=20.0).contains(&to)) {
+        return Err(Error::input("--to is no useful stretch", "keep it above 1 and up to 20"));
+    }
+    lab.specimen(&mut simulation)?;
+    let measured = lab.measurements(simulation.world().resource())?;
+    let mut text =
+        if lab.fit.is_empty() { String::new() } else { lab.fit(&mut simulation, &measured)? };
+    let specimen = lab.specimen(&mut simulation)?;
+    let unit = simulation.world().resource::<Context>().scope().units.label(Dimension::STRESS);
+    let slope = |test: Test| specimen.respond(test, &[test.rest() + 1e-6])[0].stress / 1e-6;
+    let [young, shear] = [Test::Uniaxial, Test::Shear].map(|test| number(slope(test), 0.0));
+    text += &format!(
+        "At rest, {:?} has a Young's modulus of {young} {unit} along X and a shear modulus of {shear} {unit}.\n",
+        specimen.name
+    );
+
+    let reach = measured.iter().flat_map(|data| {
+        data.amounts.iter().map(|&amount| {
+            if data.test == Test::Shear { 1.0 + amount.abs() } else { amount.max(1.0 / amount) }
+        })
+    });
+    let to = lab.to.or(reach.reduce(f64::max)).unwrap_or(2.0).max(1.001);
+    let (mut files, mut charts) = (OutputFolder::new(lab.job.folder()), Vec::new());
+    for &test in Test::ALL {
+        // Biaxial compression goes as far in thickness as uniaxial tension does in length.
+        let (name, low, high) = match test {
+            Test::Shear => ("shear", 1.0 - to, to - 1.0),
+            Test::Biaxial => ("stretch", 1.0 / to.sqrt(), to),
+            _ => ("stretch", 1.0 / to, to),
+        };
+        let side = |end: f64| {
+            (1..=POINTS)
+                .map(move |k| test.rest() + (end - test.rest()) * f64::from(k) / f64::from(POINTS))
+        };
+        let amounts: Vec<f64> = side(low).rev().chain([test.rest()]).chain(side(high)).collect();
+        let curve: Vec<_> = amounts.iter().copied().zip(specimen.respond(test, &amounts)).collect();
+        let (below, above) = curve.split_at(POINTS as usize);
+        let limits = [
+            below.iter().rfind(|point| !point.1.is_stable),
+            above.iter().find(|point| !point.1.is_stable),
+        ];
+        text += &format!("  {:9}", test.name());
+        text += &match limits.map(|limit| limit.map(|point| format!("{:.3}", point.0))) {
+            [None, None] => format!("stable from {low:.3} to {high:.3}"),
+            [low, high] => {
+                let ends = [
+                    low.map(|low| format!("below a {name} of {low}")),
+                    high.map(|high| format!("above a {name} of {high}")),
+                ];
+                let ends = ends.into_iter().flatten().collect::<Vec<_>>().join(" and ");
+                tracing::warn!("the material is unstable in the {} test {ends}", test.name());
+                format!("UNSTABLE {ends}")
+            }
+        };
+        let mut chart =
+            Chart::new(format!("{name}, {} test", test.name()), format!("nominal stress ({unit})"));
+        chart.line("model", curve.iter().map(|point| (point.0, point.1.stress)));
+        for data in measured.iter().filter(|data| data.test == test) {
+            text += &format!(
+                "; {:.2} % from the measurements",
+                100.0 * data.residuals(&specimen).iter().map(|r| r * r).sum::<f64>().sqrt()
+            );
+            chart.dots("measured", data.amounts.iter().copied().zip(data.stresses.iter().copied()));
+        }
+        text += "\n";
+        chart.dots(
+            "unstable",
+            curve.iter().filter(|point| !point.1.is_stable).map(|point| (point.0, point.1.stress)),
+        );
+        charts.push(chart);
+        let row = |(amount, response): &(f64, piola_solid::Response)| {
+            response
+                .stress
+                .is_finite()
+                .then(|| vec![*amount, response.stress, response.is_stable.into()])
+        };
+        let (header, rows) = (
+            [name, "stress", "stable"].map(String::from),
+            curve.iter().filter_map(row).collect::<Vec<_>>(),
+        );
+        files.write(&format!("material_{}.csv", test.name()), move |out| {
+            write_table(out, &header, &rows)
+        });
+    }
+    files.write("material.png", move |out| Chart::draw(&charts, out));
+    files.close()?;
+    print(&format!("{text}The curves are in {}", files.path().join("material.png").display()));
+    Ok(ExitCode::SUCCESS)
+}

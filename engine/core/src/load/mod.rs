@@ -1,0 +1,133 @@
+//! How loads grow with time.
+
+mod curve;
+mod steps;
+
+use bevy_app::App;
+use bevy_ecs::name::Name;
+use bevy_ecs::prelude::*;
+use piola_expr::{Expr, suggest};
+use serde::Deserialize;
+
+use self::curve::Course;
+pub use self::curve::Curve;
+pub(crate) use self::curve::Polyline;
+pub use self::steps::StaticRamp;
+use crate::{
+    Clock, Context, Engine, Outcome, RegisterComponents, Run, Setup, SetupSet, Sync, SyncSet,
+    inputs,
+};
+
+/// The most load steps of a run.
+const MOST_STEPS: u64 = 10_000;
+
+/// A factor that changes with time, which loads can follow.
+#[derive(Component, Clone, Debug, Deserialize)]
+pub struct Ramp(pub Curve);
+
+#[derive(Component)]
+struct Resolved(Course);
+
+/// Scales the loads of this entity by the [`Ramp`] of the named entity.
+#[derive(Component, Clone, Debug, Deserialize)]
+pub struct Follows(pub String);
+
+/// The ramp entity that [`Follows`] names.
+#[derive(Component, Debug)]
+#[relationship(relationship_target = FollowedBy)]
+pub struct Following(pub Entity);
+
+/// The entities that follow a ramp.
+#[derive(Component, Debug)]
+#[relationship_target(relationship = Following)]
+pub struct FollowedBy(Vec<Entity>);
+
+/// The factor on the loads of an entity, as an expression in time. Every named entity has one from
+/// [`SetupSet::Declare`] on.
+#[derive(Component, Clone, Copy, Debug)]
+pub struct LoadFactor(pub Expr);
+
+pub(crate) fn plugin(app: &mut App) {
+    app.scene_component::<Ramp>().scene_component::<Follows>();
+    app.add_systems(Setup, link_followers.in_set(SetupSet::Resolve));
+    app.add_systems(
+        Setup,
+        assign_factors.in_set(SetupSet::Discretize).after(crate::body::discretize),
+    );
+    app.add_systems(
+        Sync,
+        steps::advance.after(SyncSet::Output).run_if(resource_exists::<StaticRamp>),
+    );
+}
+
+fn link_followers(
+    mut commands: Commands,
+    context: Res<Context>,
+    followers: Query<(Entity, &Name, &Follows)>,
+    ramps: Query<(Entity, &Name, &Ramp)>,
+) -> Outcome {
+    for (entity, name, Ramp(curve)) in &ramps {
+        commands.entity(entity).insert(Resolved(curve.course(context.reader::<Ramp>(name))?));
+    }
+    for (entity, name, Follows(wanted)) in &followers {
+        let Some((ramp, ..)) = ramps.iter().find(|ramp| ramp.1.as_str() == wanted) else {
+            let help = suggest(wanted, ramps.iter().map(|ramp| ramp.1.as_str()));
+            let message = format!("no entity named {wanted:?} has a Ramp");
+            return Err(context.reader::<Follows>(name).error(message, help).near(wanted).into());
+        };
+        commands.entity(entity).insert(Following(ramp));
+    }
+    Ok(())
+}
+
+fn assign_factors(
+    mut commands: Commands,
+    (mut engine, mut clock): (ResMut<Engine>, ResMut<Clock>),
+    (run, context): (Res<Run>, Res<Context>),
+    loaded: Query<(Entity, Option<&Following>), With<Name>>,
+    ramps: Query<(Entity, &Name, &Resolved)>,
+) -> Outcome {
+    let steps = match &*run {
+        Run::Static { steps: Some(steps), .. } => {
+            Some(context.section("run").count("steps", steps, 1..=MOST_STEPS)?)
+        }
+        _ => None,
+    };
+    let mut ramp = run.is_static().then(|| StaticRamp::new(steps.unwrap_or(1), &mut engine));
+    let common = ramp
+        .as_mut()
+        .map_or(Expr::one(), |ramp| ramp.factor(Course::Formula(inputs::time()), &mut engine));
+    let mut factors = std::collections::BTreeMap::new();
+    for (entity, name, Resolved(course)) in &ramps {
+        let (end, samples) = (clock.end().unwrap_or(1.0), steps.unwrap_or(1000));
+        let mut times = (1..=samples).map(|k| end * k as f64 / samples as f64);
+        if let Some(time) = times.find(|&time| !course.at(time).is_finite()) {
+            let help = "look for a division by zero or a root of a negative number";
+            return Err(context
+                .reader::<Ramp>(name)
+                .error(format!("this is not a finite number at t = {time}"), help)
+                .into());
+        }
+        factors.insert(
+            entity,
+            match &mut ramp {
+                Some(ramp) if steps.is_some() => ramp.factor(course.clone(), &mut engine),
+                Some(_) => common,
+                None => course.expr(&mut engine),
+            },
+        );
+    }
+    for (entity, following) in &loaded {
+        let own = factors.get(&following.map_or(entity, |ramp| ramp.0));
+        commands.entity(entity).insert(LoadFactor(own.copied().unwrap_or(common)));
+    }
+    if let Some(mut ramp) = ramp {
+        match steps {
+            // The unloaded body is the first settled state.
+            Some(_) => clock.load = Some((0.0, true)),
+            None => ramp.begin(1, &mut engine, &mut clock),
+        }
+        commands.insert_resource(ramp);
+    }
+    Ok(())
+}

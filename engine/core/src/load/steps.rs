@@ -1,0 +1,101 @@
+//! The loads of a static run: ramped to each load step in turn.
+
+use bevy_ecs::prelude::*;
+use piola_expr::Expr;
+
+use super::curve::{Course, smooth};
+use crate::{Clock, Engine, Report, Settling, Status, Uniform, inputs};
+
+/// The ramp that takes the loads of a static run from one load step to the next. The physics
+/// chooses its duration.
+#[derive(Resource, Clone, Debug)]
+pub struct StaticRamp {
+    /// When the ramp starts, and how long it takes.
+    timing: [Uniform; 2],
+    start: f64,
+    /// Each course, with its factors at the last step and at this one.
+    levels: Vec<(Course, [Uniform; 2])>,
+    step: u64,
+    steps: u64,
+}
+
+impl StaticRamp {
+    pub(super) fn new(steps: u64, engine: &mut Engine) -> StaticRamp {
+        let timing = [0.0, 1.0].map(|value| engine.uniform(value));
+        StaticRamp { timing, start: 0.0, levels: Vec::new(), step: 0, steps }
+    }
+
+    /// The factor that follows a course from step to step.
+    pub(super) fn factor(&mut self, course: Course, engine: &mut Engine) -> Expr {
+        let uniforms = [(); 2].map(|()| engine.uniform(0.0));
+        let ([from, to], [start, duration]) =
+            (uniforms.map(Uniform::expr), self.timing.map(Uniform::expr));
+        self.levels.push((course, uniforms));
+        from + (to - from) * smooth((inputs::time() - start) / duration)
+    }
+
+    /// Sets how long the loads take to reach a step.
+    pub fn set_duration(&self, engine: &mut Engine, duration: f64) {
+        engine.set(self.timing[1], duration);
+    }
+
+    /// The time at which the loads began to change for the present step.
+    pub fn start(&self) -> f64 {
+        self.start
+    }
+
+    /// The most that any load factor changes in one step.
+    pub fn largest_change(&self) -> f64 {
+        let change = |course: &Course, step: u64| {
+            (self.level(course, step) - self.level(course, step - 1)).abs()
+        };
+        let changes = self
+            .levels
+            .iter()
+            .flat_map(|level| (1..=self.steps).map(|step| change(&level.0, step)));
+        changes.fold(0.0, f64::max)
+    }
+
+    fn level(&self, course: &Course, step: u64) -> f64 {
+        if step == 0 { 0.0 } else { course.at(step as f64 / self.steps as f64) }
+    }
+
+    /// The share of the steps that is done, when the present one is `part` done.
+    pub(crate) fn progress(&self, part: f64) -> f64 {
+        (self.step.saturating_sub(1) as f64 + part) / self.steps as f64
+    }
+
+    pub(crate) fn is_last_step(&self) -> bool {
+        self.step == self.steps
+    }
+
+    pub(super) fn begin(&mut self, step: u64, engine: &mut Engine, clock: &mut Clock) {
+        (self.step, self.start) = (step, clock.time());
+        engine.set(self.timing[0], self.start);
+        for (course, [from, to]) in &self.levels {
+            engine.set(*from, self.level(course, step - 1));
+            engine.set(*to, self.level(course, step));
+        }
+        clock.load = clock.load.map(|_| (step as f64 / self.steps as f64, false));
+    }
+}
+
+/// Moves on once a settled state has been written, or back when the run starts again.
+pub(super) fn advance(
+    mut ramp: ResMut<StaticRamp>,
+    mut engine: ResMut<Engine>,
+    mut clock: ResMut<Clock>,
+    mut settling: ResMut<Settling>,
+    report: Res<Report>,
+) {
+    let next = match clock.rewound() {
+        true => (clock.time() == 0.0).then_some(1),
+        false => (clock.load_step().is_some_and(|step| step.1)
+            && report.status() == Status::Running)
+            .then_some(ramp.step + 1),
+    };
+    if let Some(step) = next {
+        ramp.begin(step, &mut engine, &mut clock);
+        settling.unsettle();
+    }
+}

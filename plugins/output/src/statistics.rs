@@ -1,0 +1,133 @@
+//! The least, largest and mean value of fields.
+
+use glam::DVec3;
+use piola_core::prelude::*;
+use piola_core::{Extent, Gather, Integral, Observables};
+use rayon::prelude::*;
+use serde::Deserialize;
+
+/// Stands for the value outside the region in a maximum.
+const NOWHERE: f64 = -1e30;
+
+/// Measures `min_…`, `max_…` and `mean_…` of fields or their components, and `max_…_at`, in the
+/// [`Region`] of this entity or else in the whole body. The extremes include the surface.
+#[derive(Component, Clone, Debug, Deserialize)]
+pub struct Statistics(pub Vec<String>);
+
+struct Tally {
+    name: String,
+    dimension: Dimension,
+    /// Stores the field, and finds its extremes at the nodes; then carries it to the surface.
+    passes: [PassId; 3],
+    mean: Integral,
+}
+
+#[derive(Component)]
+struct Tallies {
+    all: Vec<Tally>,
+    surface: Vec<DVec3>,
+}
+
+pub(crate) fn plugin(app: &mut App) {
+    app.scene_component::<Statistics>();
+    app.add_systems(Setup, prepare.in_set(SetupSet::Compile));
+    app.add_systems(Sync, collect.in_set(SyncSet::Collect));
+}
+
+fn prepare(
+    mut commands: Commands,
+    mut engine: ResMut<Engine>,
+    (context, observables): (Res<Context>, Res<Observables>),
+    (mesh, links): (Res<Discretization>, Res<Links>),
+    asked: Query<(Entity, &Name, &Statistics, Option<&Extent>)>,
+) -> Outcome {
+    for (entity, name, Statistics(fields), extent) in &asked {
+        let (reader, lattice) = (context.reader::<Statistics>(name), &*mesh.lattice);
+        let holds = |point: DVec3| extent.is_none_or(|extent| extent.0.contains(point));
+        let counts = |node: u32| holds(lattice.position(node));
+        if !lattice.nodes().any(counts) {
+            return Err(reader
+                .error(
+                    "no node lies in this region",
+                    "check that it overlaps the body, and is thicker than the spacing",
+                )
+                .into());
+        }
+        let mask = extent.map_or(Expr::one(), |_| {
+            engine
+                .field_from("region", Domain::NODES, 1, |node, _| counts(node as u32).into())
+                .row(0)
+        });
+        // A region often ends at the body's surface, so a cut point is tested just inside it.
+        let on_surface = |link: &&piola_geometry::Link| {
+            counts(link.node) && holds(link.cut.point - 1e-3 * mesh.spacing() * link.cut.normal)
+        };
+        let cuts: Vec<_> =
+            mesh.links().map(|element| mesh.link(element)).filter(on_surface).collect();
+        let stencils: Vec<_> =
+            cuts.par_iter().map(|link| lattice.interpolation(link.cut.point, link.node)).collect();
+        let (stored, surface) =
+            (engine.field("statistics", Domain::NODES, 1), engine.list(cuts.len()));
+        let carried = engine.field("statistics", surface, 1);
+        let mut gather = Gather::new("statistics", stored, carried);
+        stencils
+            .iter()
+            .for_each(|taps| gather.push(taps.iter().map(|tap| (tap.node, [tap.value]))));
+        let carry = engine.declare_gather(gather);
+        let outer = engine
+            .declare(Pass::new("statistics", surface).max(carried.row(0)).max(-carried.row(0)));
+        let mean =
+            Integral::new("statistics", &[stored.row(0) * mask, mask], &mesh, &links, &mut engine);
+
+        let mut tally = |field: &String| {
+            let (dimension, value) =
+                observables.scalar(field).map_err(|error| reader.blame(error))?;
+            let inner = Pass::new("statistics", Domain::NODES)
+                .store(stored, &[value])
+                .max(mask.select(value, NOWHERE))
+                .max(mask.select(-value, NOWHERE));
+            Ok(Tally {
+                name: field.clone(),
+                dimension,
+                passes: [engine.declare(inner), carry, outer],
+                mean,
+            })
+        };
+        let all = fields.iter().map(&mut tally).collect::<Result<_>>()?;
+        commands
+            .entity(entity)
+            .insert(Tallies { all, surface: cuts.iter().map(|link| link.cut.point).collect() });
+    }
+    Ok(())
+}
+
+fn collect(
+    mut engine: ResMut<Engine>,
+    mesh: Res<Discretization>,
+    mut asked: Query<(&Tallies, &mut Quantities)>,
+) -> Outcome {
+    for (Tallies { all, surface }, mut quantities) in &mut asked {
+        for &Tally { ref name, dimension, passes, mean } in all {
+            engine.record_all(&passes[..if surface.is_empty() { 1 } else { 3 }]);
+            let (inner, sums) = (engine.totals(passes[0])?, mean.measure(&mut engine)?);
+            let (mut high, mut low, mut place) =
+                (inner[0].value, -inner[1].value, mesh.lattice.position(inner[0].element));
+            if !surface.is_empty() {
+                let outer = engine.totals(passes[2])?;
+                if outer[0].value > high {
+                    (high, place) = (outer[0].value, surface[outer[0].element as usize]);
+                }
+                // A field that is never negative stays so, whatever extrapolation gives.
+                low = low.min(-outer[1].value).max(if low >= 0.0 { 0.0 } else { f64::MIN });
+            }
+            for (prefix, value) in [("min", low), ("max", high), ("mean", sums[0] / sums[1])] {
+                quantities.set(Quantity::scalar(&format!("{prefix}_{name}"), value, dimension));
+            }
+            quantities.set(Quantity::new(
+                &format!("max_{name}_at"),
+                place.to_array().into_iter().take(mesh.dim()),
+            ));
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,168 @@
+//! What pushes on a boundary.
+
+use piola_core::BoundaryBit;
+use piola_core::prelude::*;
+use serde::Deserialize;
+
+use super::{Site, register};
+use crate::Mechanics;
+
+/// A force per undeformed area on a boundary, which keeps its direction.
+#[derive(Component, Clone, Debug, Deserialize)]
+pub struct Traction(pub Vec<Number>);
+
+/// A force per deformed area on a boundary, which keeps its direction.
+#[derive(Component, Clone, Debug, Deserialize)]
+pub struct SpatialTraction(pub Vec<Number>);
+
+/// A pressure that follows the deformed surface, as that of a fluid does.
+#[derive(Component, Clone, Debug, Deserialize)]
+pub struct Pressure(pub Number);
+
+/// A pressure on the undeformed surface: `P N = -p N`.
+#[derive(Component, Clone, Debug, Deserialize)]
+pub struct NominalPressure(pub Number);
+
+/// A total force, spread evenly over the undeformed area of a boundary. It keeps its direction.
+#[derive(Component, Clone, Debug, Deserialize)]
+pub struct Force(pub Vec<Number>);
+
+/// A bed of springs under a boundary. Each stiffness is a force per undeformed area and displacement.
+#[derive(Component, Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Foundation {
+    /// The stiffness along the undeformed normal.
+    pub normal: Number,
+    /// The stiffness along the surface; none by default.
+    #[serde(default)]
+    pub tangential: Option<Number>,
+}
+
+impl Foundation {
+    /// Springs that act along the normal only.
+    pub fn new(normal: impl Into<Number>) -> Foundation {
+        Foundation { normal: normal.into(), tangential: None }
+    }
+}
+
+/// A layer of drag inside a boundary, which swallows the waves that reach it. It should be more
+/// than a wavelength thick. A static run ignores it.
+#[derive(Component, Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Absorbing {
+    /// How far it reaches into the body.
+    pub thickness: Number,
+    /// The speed of the waves to swallow; by default that of the slowest shear waves.
+    #[serde(default)]
+    pub speed: Option<Number>,
+}
+
+impl Absorbing {
+    /// A layer for shear waves.
+    pub fn new(thickness: impl Into<Number>) -> Absorbing {
+        Absorbing { thickness: thickness.into(), speed: None }
+    }
+}
+
+/// Nanson's relation: the deformed area vector of a unit of undeformed area.
+fn deformed_area() -> Vector {
+    Mechanics::deformation_gradient().cofactor() * Mechanics::normal()
+}
+
+impl Site<'_> {
+    fn press(&mut self, pressure: &Number, area: Vector) -> Result {
+        let pressure = self.ramped(pressure, Dimension::STRESS)?;
+        self.mechanics.add_traction(self.entity, area * -pressure);
+        Ok(())
+    }
+}
+
+pub(super) fn plugin(app: &mut App) {
+    register::<Traction, Boundary>(app, |Traction(vector), site| {
+        let traction = site.ramped_vector(vector, Dimension::STRESS)?;
+        site.mechanics.add_traction(site.entity, traction);
+        Ok(())
+    });
+    register::<SpatialTraction, Boundary>(app, |SpatialTraction(vector), site| {
+        let traction = site.ramped_vector(vector, Dimension::STRESS)? * deformed_area().length();
+        site.mechanics.add_traction(site.entity, traction);
+        Ok(())
+    });
+    register::<Pressure, Boundary>(app, |Pressure(p), mut site| site.press(p, deformed_area()));
+    register::<NominalPressure, Boundary>(app, |NominalPressure(p), mut site| {
+        site.press(p, Mechanics::normal())
+    });
+
+    register::<Foundation, Boundary>(app, |bed, site| {
+        let across = Mechanics::normal().outer(Mechanics::normal());
+        let springs = [
+            ("normal", Some(&bed.normal), across),
+            ("tangential", bed.tangential.as_ref(), Matrix::identity() - across),
+        ];
+        for (field, number, directions) in springs {
+            let Some(number) = number else { continue };
+            let stiffness =
+                site.reader.positive_property(field, number, Dimension::new([-2, 1, -2, 0]))?;
+            site.mechanics
+                .add_traction(site.entity, directions * Mechanics::displacement() * -stiffness);
+            site.mechanics.rest_on(site.entity, directions);
+        }
+        Ok(())
+    });
+    app.scene_component_on::<Force, Boundary>().scene_component_on::<Absorbing, Boundary>();
+    app.add_systems(Setup, (spread_forces, lay_absorbers).in_set(SetupSet::Declare));
+}
+
+fn spread_forces(
+    context: Res<Context>,
+    mut mechanics: ResMut<Mechanics>,
+    all: Query<(Entity, &Name, &Force, &Quantities)>,
+) -> Outcome {
+    for (entity, name, Force(force), quantities) in &all {
+        let site =
+            Site { entity, reader: context.reader::<Force>(name), mechanics: &mut mechanics };
+        let force = site.reader.vector(force, Dimension::FORCE, Variables::Time)?
+            * Mechanics::load_factor();
+        let area = quantities.get("area").map_or(f64::NAN, |area| area[0]);
+        site.mechanics.add_traction(entity, force * (1.0 / area));
+    }
+    Ok(())
+}
+
+fn lay_absorbers(
+    (mut engine, mut mechanics): (ResMut<Engine>, ResMut<Mechanics>),
+    (context, mesh): (Res<Context>, Res<Discretization>),
+    all: Query<(&Name, &Absorbing, &BoundaryBit)>,
+) -> Outcome {
+    /// The peak rate, in crossings of the layer. A wave that crosses it twice keeps about 3 %.
+    const STRENGTH: f64 = 11.0;
+    for (name, layer, bit) in &all {
+        let reader = context.reader::<Absorbing>(name);
+        let thickness = reader.positive("thickness", &layer.thickness, Dimension::LENGTH)?;
+        let speed = layer
+            .speed
+            .as_ref()
+            .map(|speed| reader.positive("speed", speed, Dimension::VELOCITY))
+            .transpose()?;
+        if thickness < 4.0 * mesh.spacing() {
+            return Err(reader
+                .error("the layer is under four cells thick", "thicken it, or lower the spacing")
+                .near("thickness")
+                .into());
+        }
+        if !context.is_static() {
+            let (distances, cells) = (mesh.distances(bit.0), thickness / mesh.spacing());
+            let depth =
+                |node: usize, _| (1.0 - f64::from(distances[node]) / cells).max(0.0).powi(2);
+            let profile = engine.field_from("absorbing layer", Domain::NODES, 1, depth).row(0);
+            mechanics.add_drag(
+                profile
+                    * (STRENGTH / thickness
+                        * speed.map_or(crate::mechanics::shear_speed_symbol(), Expr::from)),
+            );
+        }
+    }
+    Ok(())
+}

@@ -1,0 +1,264 @@
+//! The stress of a node, from the energies of the materials in its cell.
+//!
+//! A cell that an interface crosses is a laminate: its materials share the stretch along the interface
+//! and the traction across it, and differ by a jump `a ⊗ n`. In plane stress the thickness is free too.
+//! These unknowns minimise the energy. Each node stores them as an affine function of the gradient,
+//! which one Newton step renews at every projection.
+
+use piola_core::Index;
+use piola_core::prelude::*;
+use piola_expr::{directional_derivative, gradient, without_cancellation};
+
+use crate::Mechanics;
+use crate::mechanics::gradient_symbol;
+use crate::model::at_rest;
+
+/// The most that one Newton step may change a stretch.
+const LONGEST_STEP: f64 = 0.15;
+
+/// One material, in [`gradient_symbol`].
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Phase {
+    /// The first part that is made of it.
+    pub part: usize,
+    fraction: Expr,
+    energy: Expr,
+}
+
+/// The materials of the body, or none if it is no solid.
+pub(crate) fn phases(mechanics: &Mechanics, parts: &Parts) -> Option<Vec<Phase>> {
+    let mut phases: Vec<Phase> = Vec::new();
+    for (part, own) in
+        parts.each(|entity| mechanics.materials.get(&entity).copied()).into_iter().enumerate()
+    {
+        let (energy, fraction) = (
+            own.into_iter().chain(mechanics.energy).reduce(|a, b| a + b)?,
+            parts.fractions()[part],
+        );
+        match phases.iter_mut().find(|phase| phase.energy == energy) {
+            Some(phase) => phase.fraction += fraction,
+            None => phases.push(Phase { part, fraction, energy }),
+        }
+    }
+    if let [only] = &mut phases[..] {
+        only.fraction = Expr::one();
+    }
+    Some(phases)
+}
+
+impl Phase {
+    /// At a point at rest: the moduli of pressure and shear waves along X, and the largest stress.
+    pub fn at_rest(&self, point: glam::DVec3) -> [f64; 3] {
+        let symbols = gradient_symbol().entries(3);
+        let stress = gradient(self.energy, &symbols);
+        let modulus = |k: usize| {
+            directional_derivative(&[stress[k]], &[symbols[k]], &[Expr::one()])[0]
+                .evaluate(at_rest(point))
+        };
+        [
+            modulus(0),
+            modulus(1),
+            stress.iter().map(|entry| entry.evaluate(at_rest(point)).abs()).fold(0.0, f64::max),
+        ]
+    }
+}
+
+/// A node's response, in [`gradient_symbol`] and the lattice's unit of stress.
+#[derive(Clone, Debug)]
+pub(crate) struct Constitutive {
+    /// The 3 by 3 first Piola stress.
+    pub stress: Matrix,
+    pub energy: Expr,
+    /// The strain across the plane.
+    pub thickening: Expr,
+    /// The gradient and the stress in the material that fills most of the cell.
+    pub own: (Matrix, Matrix),
+    /// The passes that forget the unknowns, and that renew them for the gradient in its field.
+    pub relax: Option<[PassId; 2]>,
+}
+
+impl Constitutive {
+    pub fn new(
+        phases: &[Phase],
+        plane_stress: bool,
+        unit: f64,
+        stored: Field,
+        (parts, mesh): (&Parts, &Discretization),
+        engine: &mut Engine,
+    ) -> Constitutive {
+        let (dim, symbols) = (mesh.dim(), gradient_symbol().entries(3));
+        let plane = Matrix::from_fn(dim, |i, j| symbols[3 * i + j]);
+        let jump = Vector::from_fn(if phases.len() > 1 { dim } else { 0 }, |i| {
+            inputs::placeholder(28 + i as u16)
+        });
+        let thickening = if plane_stress { symbols[8] } else { Expr::zero() };
+        let common = plane + Vector::axis(2).outer(Vector::axis(2)) * thickening;
+        // Any distinct numbers will do, less their mean.
+        let mean: Expr =
+            phases.iter().zip(0..).map(|(phase, k)| phase.fraction * f64::from(k)).sum();
+        let lever = |k: usize| k as f64 - mean;
+        let gradient_of = |k: usize| common + (jump * lever(k)).outer(parts.normal());
+
+        let laws: Vec<(Vec<Expr>, Expr)> =
+            phases.iter().map(|phase| law(phase.energy / unit, &common)).collect();
+        let stress_of = |k: usize, gradient: Matrix| {
+            Matrix::from_slice(3, &Expr::replace_all(&laws[k].0, &symbols, &gradient.entries(3)))
+        };
+        // A material that is absent may have no value there, so it is selected away.
+        let present = |k: usize, value: Expr| phases[k].fraction.select(value, 0.0);
+        let weighted = |k: usize, stress: Matrix| {
+            Matrix::from_fn(3, |i, j| present(k, phases[k].fraction * stress[i][j]))
+        };
+        let each = || 0..phases.len();
+
+        let unknowns: Vec<Expr> =
+            jump.0.into_iter().chain([thickening]).filter(|unknown| !unknown.is_zero()).collect();
+        let (mut values, mut relax) = (Vec::new(), None);
+        if !unknowns.is_empty() {
+            let guarded = |k: usize| {
+                weighted(
+                    k,
+                    stress_of(k, Matrix::from_fn(3, |i, j| present(k, gradient_of(k)[i][j]))),
+                )
+            };
+            let traction: Vector = each().map(|k| guarded(k) * parts.normal() * lever(k)).sum();
+            let is_mixed =
+                each().map(|k| present(k, phases[k].fraction.less(0.9999))).sum::<Expr>();
+            let mut residuals: Vec<Expr> = (0..dim)
+                .filter(|_| phases.len() > 1)
+                .map(|i| is_mixed.select(traction[i], jump[i]))
+                .collect();
+            residuals.extend(plane_stress.then(|| each().map(|k| guarded(k)[2][2]).sum::<Expr>()));
+            let reach = each().map(|k| present(k, lever(k).abs())).fold(Expr::zero(), Expr::max);
+            let scales: Vec<Expr> = unknowns
+                .iter()
+                .map(|&unknown| if unknown == thickening { 1.0 / (1.0 + unknown) } else { reach })
+                .collect();
+            let nodes = (!plane_stress).then(|| parts.mixed_nodes());
+            let (affine, passes) = Unknowns { symbols: &unknowns, residuals, scales }.declare(
+                &plane.entries(dim),
+                stored,
+                nodes,
+                engine,
+            );
+            (values, relax) = (affine, Some(passes));
+        }
+
+        let solved = |matrix: Matrix| {
+            matrix.map_all(|entries| Expr::replace_all(entries, &unknowns, &values))
+        };
+        let stress: Matrix = each().map(|k| weighted(k, stress_of(k, gradient_of(k)))).sum();
+        let energy = |k: usize| {
+            present(k, phases[k].fraction * laws[k].1.replace(&symbols, &gradient_of(k).entries(3)))
+        };
+        let prevailing = |mixture: Matrix, of: &dyn Fn(usize) -> Matrix| {
+            each().fold(mixture, |other, k| {
+                let own = of(k);
+                Matrix::from_fn(3, |i, j| {
+                    phases[k].fraction.less(0.5).select(other[i][j], own[i][j])
+                })
+            })
+        };
+        Constitutive {
+            stress: solved(stress),
+            energy: each().map(energy).sum::<Expr>().replace(&unknowns, &values),
+            thickening: thickening.replace(&unknowns, &values),
+            own: (
+                solved(prevailing(common, &gradient_of)),
+                solved(prevailing(stress, &|k| stress_of(k, gradient_of(k)))),
+            ),
+            relax,
+        }
+    }
+}
+
+/// The stress and the energy where the gradient has the entries of `pattern`, each with all its
+/// digits at small strain.
+fn law(energy: Expr, pattern: &Matrix) -> (Vec<Expr>, Expr) {
+    let symbols = gradient_symbol().entries(3);
+    let all = Expr::replace_all(
+        &[gradient(energy, &symbols), vec![energy]].concat(),
+        &symbols,
+        &pattern.entries(3),
+    );
+    let all = without_cancellation(&all, &symbols);
+    // Removes the round-off that is left at rest where terms should cancel.
+    let rests = Expr::replace_all(&all, &symbols, &[Expr::zero(); 9]);
+    let clean = |(entry, rest): (Expr, Expr)| match (rest.as_constant(), entry.arguments()) {
+        (Some(value), &[constant, change])
+            if value.abs() < 1e-13 && constant == rest && !rest.is_zero() =>
+        {
+            change
+        }
+        _ => entry,
+    };
+    let all: Vec<Expr> = all.into_iter().zip(rests).map(clean).collect();
+    (all[..9].to_vec(), all[9])
+}
+
+/// Up to three unknowns of each node, and what they must make zero.
+struct Unknowns<'a> {
+    symbols: &'a [Expr],
+    residuals: Vec<Expr>,
+    /// The strain that a unit of each one makes.
+    scales: Vec<Expr>,
+}
+
+impl Unknowns<'_> {
+    /// Their values as functions of `inputs`, and the passes of [`Constitutive::relax`], on some
+    /// nodes or on all.
+    fn declare(
+        &self,
+        inputs: &[Expr],
+        stored: Field,
+        nodes: Option<Vec<u32>>,
+        engine: &mut Engine,
+    ) -> (Vec<Expr>, [PassId; 2]) {
+        let (count, width) = (self.symbols.len(), 1 + inputs.len());
+        let field = engine.field("relaxed strains", Domain::NODES, count * width);
+        let along = |slopes: &[Expr]| {
+            slopes.iter().zip(inputs).map(|(&slope, &input)| slope * input).sum::<Expr>()
+        };
+        let values: Vec<Expr> =
+            field.rows().chunks(width).map(|row| row[0] + along(&row[1..])).collect();
+
+        let slopes: Vec<Vec<Expr>> = self
+            .residuals
+            .iter()
+            .map(|&residual| gradient(residual, &[self.symbols, inputs].concat()))
+            .collect();
+        let inverse = Matrix::from_fn(3, |i, k| {
+            if i.max(k) < count { slopes[i][k] } else { f64::from(i == k).into() }
+        })
+        .inverse();
+        let step = -(inverse * Vector::from_slice(&self.residuals));
+        let length = (0..count)
+            .map(|i| (step[i] * self.scales[i]).abs())
+            .fold(LONGEST_STEP.into(), Expr::max);
+        let rates: Vec<Vector> = (0..inputs.len())
+            .map(|m| -(inverse * Vector::from_fn(count, |i| slopes[i][count + m])))
+            .collect();
+        let row = |i: usize| {
+            let rates: Vec<Expr> = rates.iter().map(|rate| rate[i]).collect();
+            [vec![self.symbols[i] + step[i] * (LONGEST_STEP / length) - along(&rates)], rates]
+                .concat()
+        };
+        let renewed =
+            Expr::replace_all(&(0..count).flat_map(row).collect::<Vec<_>>(), self.symbols, &values);
+        let renewed = Expr::replace_all(&renewed, inputs, &stored.rows());
+
+        let list: Option<(Domain, Index)> = nodes.map(|nodes| {
+            let domain = engine.list(nodes.len());
+            (domain, engine.index(domain, Domain::NODES, nodes))
+        });
+        let passes = [vec![Expr::zero(); renewed.len()], renewed].map(|values| {
+            engine.declare(match list {
+                Some((domain, node)) => {
+                    Pass::new("relax", domain).scatter(node, field, &node.read_all(&values))
+                }
+                None => Pass::new("relax", Domain::NODES).store(field, &values),
+            })
+        });
+        (values, passes)
+    }
+}

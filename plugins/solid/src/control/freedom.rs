@@ -1,0 +1,73 @@
+//! The rigid motions that a piece's supports leave free.
+
+use glam::DVec3;
+
+/// Supports that resist a motion less than this, beside the piece's size, leave it free.
+const WEAKEST: f64 = 1e-4;
+
+/// A shift, and a turn times the piece's size.
+type Twist = [DVec3; 2];
+
+fn dot(a: Twist, b: Twist) -> f64 {
+    a[0].dot(b[0]) + a[1].dot(b[1])
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Freedom {
+    center: DVec3,
+    size: f64,
+    /// Orthonormal motions that are resisted. In the plane the first three are those that leave it.
+    resisted: Vec<Twist>,
+    inherent: usize,
+}
+
+impl Freedom {
+    /// A piece with no support.
+    pub fn new(center: DVec3, size: f64, dim: usize) -> Freedom {
+        let flat = [[DVec3::Z, DVec3::ZERO], [DVec3::ZERO, DVec3::X], [DVec3::ZERO, DVec3::Y]];
+        let resisted = flat[..3 * (3 - dim)].to_vec();
+        Freedom { center, size, inherent: resisted.len(), resisted }
+    }
+
+    pub fn is_whole(&self) -> bool {
+        self.resisted.len() == self.inherent
+    }
+
+    pub fn is_none(&self) -> bool {
+        self.resisted.len() >= 6
+    }
+
+    fn free_part(&self, twist: Twist) -> Twist {
+        self.resisted
+            .iter()
+            .fold(twist, |rest, &held| [0, 1].map(|k| rest[k] - held[k] * dot(rest, held)))
+    }
+
+    fn resist(&mut self, twist: Twist) {
+        let rest = self.free_part(twist);
+        if dot(rest, rest) > WEAKEST * WEAKEST {
+            self.resisted.push(rest.map(|part| part / dot(rest, rest).sqrt()));
+        }
+    }
+
+    /// Keeps a point from moving along a direction.
+    pub fn hold(&mut self, point: DVec3, direction: DVec3) {
+        self.resist([direction, (point - self.center).cross(direction) / self.size]);
+    }
+
+    /// Keeps the piece from turning about an axis.
+    pub fn hold_turn(&mut self, axis: DVec3) {
+        self.resist([DVec3::ZERO, axis]);
+    }
+
+    /// The free part of a shift of the centre and a turn.
+    pub fn free_motion(&self, shift: DVec3, turn: DVec3) -> [DVec3; 2] {
+        let [shift, turn] = self.free_part([shift, turn * self.size]);
+        [shift, turn / self.size]
+    }
+
+    /// The force, and the moment over the piece's size, that no support can take up.
+    pub fn unresisted(&self, force: DVec3, moment: DVec3, about: DVec3) -> [DVec3; 2] {
+        self.free_part([force, (moment + (about - self.center).cross(force)) / self.size])
+    }
+}

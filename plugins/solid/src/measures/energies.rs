@@ -1,0 +1,235 @@
+//! The energies of the body, and their balance with the work done on it.
+//!
+//! Work is summed by the trapezoidal rule between the states that count: every few steps of a
+//! motion, or the settled states of a static run.
+
+use glam::{DMat3, DVec3};
+use piola_core::Integral;
+use piola_core::prelude::*;
+use serde::Deserialize;
+
+use crate::mechanics::gradient_symbol;
+use crate::model::Model;
+use crate::surface::Surface;
+
+/// The steps between two states of a motion.
+const EVERY: u64 = 8;
+
+/// Measures a body's `strain_energy`, `kinetic_energy`, `external_work` and `dissipated_energy`, and
+/// the `energy_balance`: the share of the largest of them that is not accounted for.
+#[derive(Component, Clone, Copy, Debug, Deserialize)]
+pub struct Energies;
+
+/// Forces and the displacements on which they work, and the sums up to that state.
+#[derive(Clone, Debug, Default)]
+struct Entry {
+    forces: Vec<f64>,
+    displacements: Vec<f64>,
+    work: f64,
+    dissipated: f64,
+    /// The energy at the start, and the largest of all so far.
+    first: f64,
+    largest: f64,
+}
+
+#[derive(Resource)]
+struct Ledger {
+    /// The two energies, the work of weight and against drag since the last entry, and the stress.
+    integral: Integral,
+    /// Keeps the weight, the drag and the displacement of the nodes.
+    keep: PassId,
+    /// The force and the displacement of each patch.
+    patches: (Field, Vec<PassId>),
+    last: Entry,
+    latest: Entry,
+}
+
+pub(super) fn plugin(app: &mut App) {
+    app.scene_component_on::<Energies, Body>();
+    app.add_systems(Setup, prepare.in_set(SetupSet::Compile).run_if(resource_exists::<Model>));
+    let present = resource_exists::<Ledger>;
+    app.add_systems(Sync, measure.after(SyncSet::Collect).before(SyncSet::Check).run_if(present));
+    app.add_systems(Sync, enter.after(SyncSet::Control).before(SyncSet::Output).run_if(present));
+}
+
+fn prepare(
+    mut commands: Commands,
+    mut engine: ResMut<Engine>,
+    (model, surface, context): (Res<Model>, Res<Surface>, Res<Context>),
+    (mesh, links): (Res<Discretization>, Res<Links>),
+    asked: Query<&Energies>,
+) {
+    if asked.is_empty() {
+        return;
+    }
+    let (dim, state, moving) = (model.dim, model.stored(), f64::from(!context.is_static()));
+    let now = [
+        model.weight(model.displacement),
+        state.velocity * (moving * model.mass.density * model.damping_rate()),
+        model.displacement.vector(),
+    ];
+    let fields = ["last weight", "last drag", "last displacement"]
+        .map(|name| engine.field(name, Domain::NODES, dim));
+    let keep = fields
+        .iter()
+        .zip(now)
+        .fold(Pass::new("energies", Domain::NODES), |pass, (&field, value)| {
+            pass.store(field, &value.entries(dim))
+        });
+    let work = |k: usize| 0.5 * (now[k] + fields[k].vector()).dot(now[2] - fields[2].vector());
+    let strain =
+        model.matter.energy.replace(&gradient_symbol().entries(3), &state.gradient.entries(3));
+    let mut integrands = vec![
+        strain,
+        0.5 * moving * model.mass.density * state.velocity.dot(state.velocity),
+        work(0),
+        work(1),
+    ];
+    integrands.extend(model.stress(state.gradient).entries(if mesh.seams.is_empty() {
+        0
+    } else {
+        dim
+    }));
+
+    let patches = &surface.patches;
+    let field = engine.field("patch work", patches.domain, 6);
+    let store = |(boundaries, range): &(u64, std::ops::Range<usize>)| {
+        let traction = patches.observed(&model).evaluate(surface.traction(*boundaries))
+            + surface.support_traction(*boundaries, &model) * model.scale.stress();
+        let rows = [
+            (traction * (patches.area * mesh.face_area())).0,
+            surface.displacement(*boundaries, &model).0,
+        ]
+        .concat();
+        engine
+            .declare(Pass::new("energies", patches.domain).over(range.clone()).store(field, &rows))
+    };
+    let patches = (field, patches.groups.iter().map(store).collect());
+    let integral = Integral::new("energies", &integrands, &mesh, &links, &mut engine);
+    commands.insert_resource(Ledger {
+        integral,
+        keep: engine.declare(keep),
+        patches,
+        last: Entry::default(),
+        latest: Entry::default(),
+    });
+}
+
+/// Adds a rigid pattern to the forces on some patches, so that they add up to a support's reaction,
+/// which is far more accurate than the stress at its rim.
+fn match_reaction(
+    rows: &mut [f64],
+    members: &[usize],
+    surface: &Surface,
+    [force, moment]: [DVec3; 2],
+) {
+    let shares = &surface.patches.shares;
+    let places: Vec<(DVec3, f64)> = members
+        .iter()
+        .map(|&k| (shares[k].point + DVec3::from_slice(&rows[6 * k + 3..]), shares[k].area.abs()))
+        .collect();
+    let area: f64 = places.iter().map(|place| place.1).sum();
+    let center = places.iter().map(|&(x, size)| x * size).sum::<DVec3>() / area;
+    let (mut push, mut twist, mut spread) = (force, moment - center.cross(force), DMat3::ZERO);
+    for (&k, &(x, size)) in members.iter().zip(&places) {
+        let (r, local) = (x - center, DVec3::from_slice(&rows[6 * k..]));
+        (push, twist) = (push - local, twist - r.cross(local));
+        spread += (DMat3::IDENTITY * r.length_squared()
+            - DMat3::from_cols(r * r.x, r * r.y, r * r.z))
+            * size;
+    }
+    let turn = (spread + DMat3::IDENTITY * (1e-9 * spread.z_axis.z.max(spread.x_axis.x))).inverse()
+        * twist;
+    for (&k, &(x, size)) in members.iter().zip(&places) {
+        (DVec3::from_slice(&rows[6 * k..]) + (push / area + turn.cross(x - center)) * size)
+            .write_to_slice(&mut rows[6 * k..]);
+    }
+}
+
+fn measure(
+    (mut engine, mut ledger, mut clock): (ResMut<Engine>, ResMut<Ledger>, ResMut<Clock>),
+    (model, surface, context): (Res<Model>, Res<Surface>, Res<Context>),
+    body: Single<Entity, With<Body>>,
+    mut quantities: Query<&mut Quantities>,
+) -> Outcome {
+    let sums: Vec<f64> = ledger
+        .integral
+        .measure(&mut engine)?
+        .iter()
+        .map(|sum| sum * model.scale.stress())
+        .collect();
+    engine.record_all(&ledger.patches.1);
+    let mut rows = engine.read(ledger.patches.0)?;
+    for hold in surface.holds.iter().filter(|hold| hold.value.displacement != Vector::default()) {
+        let groups = surface.patches.groups.iter().filter(|group| group.0 & hold.bit != 0);
+        let members: Vec<usize> = groups.flat_map(|group| group.1.clone()).collect();
+        let wrench = ["force", "moment"].map(|name| {
+            match quantities.get(hold.entity).ok().and_then(|all| all.get(name)) {
+                Some(&[z]) => DVec3::Z * z,
+                Some(&[x, y]) => DVec3::new(x, y, 0.0),
+                other => other.map_or(DVec3::ZERO, DVec3::from_slice),
+            }
+        });
+        if members.len() > 1 {
+            match_reaction(&mut rows, &members, &surface, wrench);
+        }
+    }
+    let column = |first: usize| rows.chunks(6).flat_map(move |row| &row[first..first + 3]).copied();
+    let cell = model
+        .mean_gradient
+        .entries(model.dim)
+        .into_iter()
+        .map(|entry| entry.evaluate(|symbol| engine.value_of(symbol)));
+    let (forces, displacements) =
+        column(0).chain(sums[4..].iter().copied()).zip(column(3).chain(cell)).unzip();
+
+    let (held, last) = (sums[0] + sums[1], &ledger.last);
+    let mut entry =
+        Entry { forces, displacements, first: held, largest: held.abs(), ..Entry::default() };
+    if clock.step() > 0 {
+        let on_surface = (0..last.forces.len()).map(|k| {
+            0.5 * (last.forces[k] + entry.forces[k])
+                * (entry.displacements[k] - last.displacements[k])
+        });
+        entry.work = last.work + sums[2] + on_surface.sum::<f64>();
+        (entry.dissipated, entry.first) = (last.dissipated + sums[3], last.first);
+        entry.largest = entry.largest.max(last.largest).max(entry.work.abs());
+    }
+    let balance =
+        (held + entry.dissipated - entry.first - entry.work) / entry.largest.max(f64::MIN_POSITIVE);
+    let mut quantities = quantities.get_mut(*body)?;
+    for (name, value) in [
+        ("strain_energy", sums[0]),
+        ("kinetic_energy", sums[1]),
+        ("external_work", entry.work),
+        ("dissipated_energy", entry.dissipated),
+    ] {
+        quantities.set(Quantity::scalar(name, value, Dimension::ENERGY));
+    }
+    quantities.set(Quantity::scalar("energy_balance", balance, Dimension::NONE));
+    ledger.latest = entry;
+    if !context.is_static() {
+        clock.sync_within(EVERY);
+    }
+    Ok(())
+}
+
+fn enter(
+    mut engine: ResMut<Engine>,
+    mut ledger: ResMut<Ledger>,
+    (clock, context): (Res<Clock>, Res<Context>),
+    mut start: bevy_ecs::system::Local<'_, Entry>,
+) {
+    let counts =
+        !context.is_static() || clock.step() == 0 || clock.load_step().is_some_and(|step| step.1);
+    if clock.step() == 0 {
+        *start = ledger.latest.clone();
+    }
+    if clock.rewound() && clock.time() == 0.0 {
+        ledger.last = start.clone();
+        engine.record(ledger.keep);
+    } else if counts && !clock.rewound() {
+        ledger.last = std::mem::take(&mut ledger.latest);
+        engine.record(ledger.keep);
+    }
+}

@@ -1,0 +1,315 @@
+//! Boundaries that move as rigid bodies under a force and a moment.
+//!
+//! A sleeve has no mass. Its links are held, so the momentum that they exchange is linear in its
+//! velocity, and each step finds the velocity at which that exchange equals the load.
+
+use glam::{DMat3, DVec3};
+use piola_core::prelude::*;
+use piola_core::{Gather, Index};
+use serde::Deserialize;
+
+use crate::Mechanics;
+use crate::model::{Model, ramped};
+use crate::surface::{Held, Surface, Term};
+
+/// Bonds a boundary to a rigid part with no mass, and loads that part.
+#[derive(Component, Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct RigidSleeve {
+    /// The force, which keeps its direction; none by default.
+    pub force: Option<Vec<Number>>,
+    /// The moment: one component in the plane, three in space; none by default.
+    pub moment: Option<Vec<Number>>,
+    /// The point of the part at which the force acts; the middle of the boundary by default.
+    pub about: Option<Vec<Number>>,
+    /// Whether that point can move; true by default.
+    pub slides: Option<bool>,
+    /// Whether the part can turn; true by default.
+    pub turns: Option<bool>,
+}
+
+/// A [`RigidSleeve`] with its numbers evaluated.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Drive {
+    pub entity: Entity,
+    pub force: Vector,
+    pub moment: Vector,
+    pub about: Option<DVec3>,
+    pub slides: bool,
+    pub turns: bool,
+}
+
+impl RigidSleeve {
+    pub(crate) fn drive(&self, entity: Entity, reader: Reader<'_>) -> Result<Drive> {
+        let (slides, turns) = (self.slides.unwrap_or(true), self.turns.unwrap_or(true));
+        if (self.force.is_some() && !slides) || (self.moment.is_some() && !turns) {
+            return Err(reader.error(
+                "it is loaded in a way in which it cannot move",
+                "leave out that load, or let it move",
+            ));
+        }
+        let force = self
+            .force
+            .as_ref()
+            .map(|force| reader.vector(force, Dimension::FORCE, Variables::Time));
+        let moment = self.moment.as_deref().map(|moment| match (moment, reader.dim()) {
+            ([only], 2) => {
+                Ok(Vector::axis(2) * reader.expression(only, Dimension::ENERGY, Variables::Time)?)
+            }
+            (_, 2) => Err(reader
+                .error("a moment in the plane has one component", "write it like [5]")
+                .near("moment")),
+            _ => reader.vector(moment, Dimension::ENERGY, Variables::Time),
+        });
+        let [force, moment] = [force, moment].map(|load| {
+            load.unwrap_or(Ok(Vector::default())).map(|load| load * Mechanics::load_factor())
+        });
+        let about = self.about.as_ref().map(|point| reader.point(point)).transpose()?;
+        Ok(Drive { entity, force: force?, moment: moment?, about, slides, turns })
+    }
+}
+
+impl Drive {
+    /// The point at which the force acts.
+    pub fn point(&self, bit: u64, mesh: &Discretization) -> DVec3 {
+        let shares = || {
+            mesh.links()
+                .flat_map(|element| &mesh.cell(element).shares)
+                .filter(|share| share.boundaries & bit != 0)
+        };
+        self.about.unwrap_or_else(|| {
+            shares().map(|share| share.point * share.area).sum::<DVec3>()
+                / shares().map(|share| share.area).sum::<f64>()
+        })
+    }
+}
+
+/// The rows of one sleeve's state: shift, velocity, spin, and a quaternion less one.
+const ROWS: usize = 13;
+
+#[derive(Clone, Debug)]
+struct Sleeve {
+    drive: Drive,
+    bit: u64,
+    /// The point about which sliding and turning do not couple.
+    center: DVec3,
+    /// From there to where the force acts, in cells.
+    arm: DVec3,
+    /// The velocity and the spin that a unit of impulse and of angular impulse give.
+    mobility: (f64, DMat3),
+    shift: Vector,
+    velocity: Vector,
+    spin: Vector,
+    turn: (Vector, Expr),
+}
+
+#[derive(Clone, Debug)]
+pub(crate) struct Sleeves {
+    /// A list of one element.
+    domain: Domain,
+    pub state: Field,
+    all: Vec<Sleeve>,
+}
+
+impl Sleeve {
+    /// How far the turn moves the tip of a vector; with `sense` -1, the opposite turn.
+    fn swing(&self, vector: Vector, sense: f64) -> Vector {
+        let twice = (self.turn.0 * (2.0 * sense)).cross(vector);
+        twice * self.turn.1 + (self.turn.0 * sense).cross(twice)
+    }
+
+    /// From the centre to a point of the undeformed sleeve, in cells.
+    fn reach(&self, point: Vector, model: &Model) -> Vector {
+        Vector::from_slice(&(point - self.center.to_array().into()).0[..model.dim])
+            * (1.0 / model.scale.length)
+    }
+
+    /// The same, turned.
+    fn lever(&self, point: Vector, model: &Model) -> Vector {
+        self.reach(point, model) + self.swing(self.reach(point, model), 1.0)
+    }
+}
+
+impl Sleeves {
+    /// Each drive comes with the bit and the load factor of its boundary.
+    pub fn new(
+        drives: &[(Drive, (u64, Expr))],
+        model: &Model,
+        mesh: &Discretization,
+        engine: &mut Engine,
+    ) -> Sleeves {
+        let (domain, dim) = (engine.list(1), model.dim);
+        let state = engine.field("sleeves", domain, ROWS * drives.len());
+        let sleeve = |(&(drive, (bit, factor)), rows): (&(Drive, (u64, Expr)), &[Expr])| {
+            // The share of the wall's velocity that the interpolation passes on.
+            let links = || {
+                mesh.links_of(bit).map(|k| {
+                    (
+                        mesh.link(k).cut.point,
+                        1.0 / ((2.0 * mesh.link(k).fraction).max(1.0) * dim as f64),
+                    )
+                })
+            };
+            let (total, point) = (links().map(|link| link.1).sum::<f64>(), drive.point(bit, mesh));
+            let center = if drive.slides {
+                links().map(|(x, weight)| x * weight).sum::<DVec3>() / total
+            } else {
+                point
+            };
+            let spread = |r: DVec3| {
+                DMat3::IDENTITY * r.length_squared() - DMat3::from_cols(r * r.x, r * r.y, r * r.z)
+            };
+            let inertia: DMat3 =
+                links().map(|(x, weight)| spread((x - center) / mesh.spacing()) * weight).sum();
+            let about_z = |rows: &[Expr]| {
+                Vector::from_fn(3, |i| if dim == 3 || i == 2 { rows[i] } else { Expr::zero() })
+            };
+            Sleeve {
+                drive: Drive {
+                    force: ramped(drive.force, factor),
+                    moment: ramped(drive.moment, factor),
+                    ..drive
+                },
+                bit,
+                center,
+                arm: (point - center) / mesh.spacing(),
+                mobility: (
+                    f64::from(drive.slides) / total,
+                    (inertia + DMat3::IDENTITY * 1e-3).inverse() * f64::from(drive.turns),
+                ),
+                shift: Vector::from_slice(&rows[..dim]),
+                velocity: Vector::from_slice(&rows[3..3 + dim]),
+                spin: about_z(&rows[6..]),
+                turn: (about_z(&rows[9..]), 1.0 + rows[12]),
+            }
+        };
+        Sleeves {
+            domain,
+            state,
+            all: drives.iter().zip(state.rows().chunks(ROWS)).map(sleeve).collect(),
+        }
+    }
+
+    pub fn seen_from(&self, domain: Domain, length: usize, engine: &mut Engine) -> (Field, Index) {
+        (self.state, engine.index(domain, self.domain, vec![0; length]))
+    }
+
+    pub fn holds(&self, model: &Model) -> Vec<Term<Held>> {
+        let hold = |sleeve: &Sleeve| {
+            let displacement = (sleeve.shift
+                + sleeve.swing(sleeve.reach(inputs::position(), model), 1.0))
+                * model.scale.length;
+            let velocity = (sleeve.velocity
+                + sleeve.spin.cross(sleeve.lever(inputs::position(), model)))
+                * model.scale.speed;
+            Term {
+                entity: sleeve.drive.entity,
+                bit: sleeve.bit,
+                value: Held { displacement, velocity, directions: Matrix::identity() },
+            }
+        };
+        self.all.iter().map(hold).collect()
+    }
+
+    /// The passes that find the velocities. `face_force` is what the thin cell of a link would pass
+    /// on if its supports bore the stress of its node; the sleeve bears the difference as well.
+    pub fn balance(
+        &self,
+        face_force: Option<Vector>,
+        surface: &Surface,
+        model: &Model,
+        mesh: &Discretization,
+        links: &Links,
+        engine: &mut Engine,
+    ) -> Vec<PassId> {
+        let (patches, step) = (&surface.patches, model.step());
+        let at_rest = Vector::from_fn(model.dim, |i| {
+            links.reflect(model.law, i, -1.0, Expr::zero()) - model.law.outgoing(i)
+        });
+        let own = face_force.map_or(Vector::default(), |_| {
+            patches.own_traction(Matrix::identity(), model) * patches.area
+        });
+        let sources = [
+            (
+                Domain::LINKS,
+                surface.link_spot(links, model, Matrix::default()),
+                at_rest * (1.0 / step) - face_force.unwrap_or_default(),
+                mesh.groups.iter().map(|group| (group.boundaries, group.range.clone())).collect(),
+            ),
+            (patches.domain, patches.spot, own, patches.groups.clone()),
+        ];
+        let (mut passes, mut rows) = (Vec::new(), self.state.rows());
+        for (k, sleeve) in self.all.iter().enumerate() {
+            let unit = model.scale.stress() * mesh.face_area();
+            let (mut force, arm) =
+                (sleeve.drive.force * (1.0 / unit), Vector::from(sleeve.arm.to_array()));
+            let mut moment = sleeve.drive.moment * (1.0 / (unit * model.scale.length))
+                + (arm + sleeve.swing(arm, 1.0)).cross(force);
+            for (domain, spot, exerted, groups) in &sources {
+                let [each, sum] =
+                    [*domain, self.domain].map(|domain| engine.field("sleeve forces", domain, 6));
+                let wrench = [
+                    exerted.0,
+                    spot.evaluate(sleeve.lever(inputs::position(), model)).cross(*exerted).0,
+                ]
+                .concat();
+                let ranges = || {
+                    groups
+                        .iter()
+                        .filter(|group| group.0 & sleeve.bit != 0)
+                        .map(|group| group.1.clone())
+                };
+                passes.extend(ranges().map(|range| {
+                    engine.declare(Pass::new("sleeves", *domain).over(range).store(each, &wrench))
+                }));
+                let mut gather = Gather::new("sleeves", each, sum);
+                gather.push(ranges().flatten().map(|element| (element as u32, [1.0])));
+                passes.push(engine.declare_gather(gather));
+                (force, moment) = (
+                    force - Vector::from_slice(&sum.rows()[..3]),
+                    moment - Vector::from_slice(&sum.rows()[3..]),
+                );
+            }
+            let turning = Matrix(sleeve.mobility.1.to_cols_array_2d().map(Vector::from))
+                * (moment + sleeve.swing(moment, -1.0))
+                * step;
+            rows[k * ROWS + 3..][..3].copy_from_slice(&(force * (sleeve.mobility.0 * step)).0);
+            rows[k * ROWS + 6..][..3].copy_from_slice(&(turning + sleeve.swing(turning, 1.0)).0);
+        }
+        passes.push(engine.declare(Pass::new("sleeves", self.domain).store(self.state, &rows)));
+        passes
+    }
+
+    /// The pass that moves the sleeves by one step.
+    pub fn advance(&self, model: &Model, engine: &mut Engine) -> PassId {
+        let rows = |sleeve: &Sleeve| {
+            let (half, (axis, cosine)) = (sleeve.spin * (0.5 * model.step()), sleeve.turn);
+            let (axis, cosine) = (axis + half * cosine + half.cross(axis), cosine - half.dot(axis));
+            let scale = 1.0 / (axis.dot(axis) + cosine * cosine).sqrt();
+            let vectors = [
+                sleeve.shift + sleeve.velocity * model.step(),
+                sleeve.velocity,
+                sleeve.spin,
+                axis * scale,
+            ];
+            vectors.into_iter().flat_map(|vector| vector.0).chain([cosine * scale - 1.0])
+        };
+        engine.declare(
+            Pass::new("sleeves", self.domain)
+                .store(self.state, &self.all.iter().flat_map(rows).collect::<Vec<_>>()),
+        )
+    }
+
+    /// Each sleeve's turn, as its axis times its angle.
+    pub fn rotations(&self, engine: &mut Engine) -> Result<Vec<(Entity, DVec3)>> {
+        let rotation = |(sleeve, rows): (&Sleeve, &[f64])| {
+            let axis = DVec3::from_slice(&rows[9..]);
+            (
+                sleeve.drive.entity,
+                axis.normalize_or_zero() * 2.0 * axis.length().atan2(1.0 + rows[12]),
+            )
+        };
+        Ok(self.all.iter().zip(engine.read(self.state)?.chunks(ROWS)).map(rotation).collect())
+    }
+}
