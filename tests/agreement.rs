@@ -36,6 +36,7 @@ fn simulate(problem: &Problem, dim: usize, mut simulation: Simulation) -> Vec<f6
     (scheme.lattice_speed, scheme.omega) = (Some(problem.lattice_speed.into()), Some(1.8.into()));
     scheme.newton_iterations = Some(5.into());
     scheme.thin_mass = Some(false);
+    scheme.tangents = (!problem.paper).then_some(Tangents::Node);
     scheme.relief = Some(0.into());
     simulation.set_resolution(Resolution::Spacing(problem.spacing.into()));
     simulation.set_run(Run::until(STEPS as f64 * problem.spacing / problem.lattice_speed));

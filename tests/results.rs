@@ -35,10 +35,13 @@ fn run(dim: usize) -> Workshop {
 fn tables_hold_the_motion() {
     let shop = run(2);
     let (header, rows) = table(&shop.path("out/history.csv"));
-    assert_eq!(header, ["t", "skin.fx", "skin.fy", "skin.mz", "tip.ux", "tip.uy"]);
+    assert_eq!(
+        header,
+        ["t", "skin.fx", "skin.fy", "skin.mz", "skin.ux", "skin.uy", "tip.ux", "tip.uy"]
+    );
     assert_eq!((rows.len(), rows[0][0], rows[5][0]), (6, 0.0, 1.0));
     for row in &rows[1..] {
-        assert_close(&row[4..], &[0.103 * row[0], 0.206 * row[0]], 1e-5);
+        assert_close(&row[6..], &[0.103 * row[0], 0.206 * row[0]], 1e-5);
     }
     let (header, rows) = table(&shop.path("out/points.csv"));
     assert_eq!(header[..9], ["X", "Y", "ux", "uy", "F11", "F12", "F21", "F22", "sxx"]);

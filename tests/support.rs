@@ -139,3 +139,35 @@ pub fn with_small_bindings(mut simulation: Simulation) -> Simulation {
     simulation.options().binding_limit = Some(1 << 17);
     simulation
 }
+
+/// A scene from its spacing, its kind of run and its entities.
+pub fn scene(spacing: f64, run: &str, entities: &str) -> String {
+    format!("(lattice: (spacing: {spacing}), run: {run}, entities: {{ {entities} }})")
+}
+
+/// The equilibrium of some entities, in single precision.
+pub fn settle(spacing: f64, entities: &str) -> Simulation {
+    solve(&scene(spacing, "Static()", entities), Precision::F32)
+}
+
+/// A column such as `grip.fx`.
+#[track_caller]
+pub fn column(simulation: &Simulation, path: &str) -> f64 {
+    let mut query = simulation.world().try_query::<(&Name, &Quantities)>().unwrap();
+    let entities = query.iter(simulation.world()).map(|(name, all)| (name.as_str(), all));
+    Quantities::find(path, entities).unwrap().0
+}
+
+#[track_caller]
+pub fn assert_column(simulation: &Simulation, path: &str, expected: f64, tolerance: f64) {
+    assert_close(&[column(simulation, path)], &[expected], tolerance);
+}
+
+/// Runs a scene on both back ends, and compares some columns.
+#[track_caller]
+pub fn assert_same_on_gpu(scene: &str, paths: &[&str]) {
+    let Some(mut gpu) = on_gpu(Precision::F32) else { return };
+    gpu.load_text(scene).and_then(|()| gpu.run()).unwrap();
+    let cpu = solve(scene, Precision::F32);
+    paths.iter().for_each(|path| assert_column(&gpu, path, column(&cpu, path), 5e-4));
+}

@@ -19,6 +19,11 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "bracket",
     "gyroid",
     "scanned_bone",
+    "bushing",
+    "artery",
+    "actuator",
+    "lattice",
+    "shear_waves",
     "swinging_beam",
     "paper_annulus"
 ];

@@ -20,11 +20,6 @@ mod simulation;
 mod stop;
 mod table;
 
-#[doc(hidden)]
-pub fn knob(name: &str, default: f64) -> f64 {
-    std::env::var(name).map_or(default, |v| v.parse().unwrap())
-}
-
 pub use body::{
     Axis, Body, Boundary, BoundaryBit, Discretization, Extent, Footprint, Integral, LinkGroup,
     Links, Part, Parts, Periodic, Region,

@@ -9,18 +9,22 @@ use piola_core::Index;
 use piola_core::prelude::*;
 use piola_expr::{directional_derivative, gradient, without_cancellation};
 
+use piola_geometry::Direction;
+
 use crate::Mechanics;
 use crate::mechanics::gradient_symbol;
 use crate::model::at_rest;
 
 /// The most that one Newton step may change a stretch.
 const LONGEST_STEP: f64 = 0.15;
+/// With slower sweeps than this, the shortest waves outlast the rest of a static run.
+const LEAST_PACE: f64 = 0.05;
 
 /// One material, in [`gradient_symbol`].
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Phase {
-    /// The first part that is made of it.
-    pub part: usize,
+    /// The parts that are made of it.
+    pub parts: Vec<usize>,
     fraction: Expr,
     energy: Expr,
 }
@@ -36,8 +40,11 @@ pub(crate) fn phases(mechanics: &Mechanics, parts: &Parts) -> Option<Vec<Phase>>
             parts.fractions()[part],
         );
         match phases.iter_mut().find(|phase| phase.energy == energy) {
-            Some(phase) => phase.fraction += fraction,
-            None => phases.push(Phase { part, fraction, energy }),
+            Some(phase) => {
+                phase.fraction += fraction;
+                phase.parts.push(part);
+            }
+            None => phases.push(Phase { parts: vec![part], fraction, energy }),
         }
     }
     if let [only] = &mut phases[..] {
@@ -61,6 +68,40 @@ impl Phase {
             stress.iter().map(|entry| entry.evaluate(at_rest(point)).abs()).fold(0.0, f64::max),
         ]
     }
+}
+
+/// The share of a sweep that each node takes.
+///
+/// A sweep smooths the kink at an interface, the velocity undoes that, and the scheme's viscosity,
+/// which suits the stiffest material, turns the velocity into stress. So sweeps are slow in and
+/// beside a soft material, as its waves are.
+pub(crate) fn pace(
+    phases: &[Phase],
+    parts: &Parts,
+    mesh: &Discretization,
+    engine: &mut Engine,
+) -> Expr {
+    if phases.len() == 1 {
+        return Expr::one();
+    }
+    let lattice = &*mesh.lattice;
+    let symbols = gradient_symbol().entries(3);
+    let compliance = |part: usize| {
+        let energy = phases
+            .iter()
+            .find(|phase| phase.parts.contains(&part))
+            .map_or(Expr::zero(), |phase| phase.energy);
+        1.0 / gradient(gradient(energy, &symbols[1..2])[0], &symbols[1..2])[0]
+    };
+    let compliances: Vec<Expr> = (0..parts.entities().len()).map(compliance).collect();
+    let soft = parts.evaluate(&compliances, lattice, |_| 0.0);
+    let least = lattice.nodes().map(|node| soft[node as usize]).fold(f64::MAX, f64::min);
+    let softest_near = |node: u32| {
+        let others = Direction::all(mesh.dim()).filter_map(|way| lattice.across(node, way));
+        others.map(|next| soft[next as usize]).fold(soft[node as usize], f64::max)
+    };
+    let pace = |node: usize, _| (least / softest_near(node as u32)).sqrt().max(LEAST_PACE);
+    engine.field_from("sweep pace", Domain::NODES, 1, pace).row(0)
 }
 
 /// A node's response, in [`gradient_symbol`] and the lattice's unit of stress.
@@ -91,16 +132,22 @@ impl Constitutive {
         let jump = Vector::from_fn(if phases.len() > 1 { dim } else { 0 }, |i| {
             inputs::placeholder(28 + i as u16)
         });
-        let thickening = if plane_stress { symbols[8] } else { Expr::zero() };
-        let common = plane + Vector::axis(2).outer(Vector::axis(2)) * thickening;
+        // The unknown of plane stress is the change of volume, which stays nearly affine in a rubber.
+        let swelling = if plane_stress { symbols[8] } else { Expr::zero() };
+        let spreading = plane.trace() + plane.cofactor()[2][2];
+        let thickening = (swelling - spreading * f64::from(plane_stress)) / (1.0 + spreading);
+        let with_thickness = |strain: Expr| plane + Vector::axis(2).outer(Vector::axis(2)) * strain;
+        let common = with_thickness(thickening);
         // Any distinct numbers will do, less their mean.
         let mean: Expr =
             phases.iter().zip(0..).map(|(phase, k)| phase.fraction * f64::from(k)).sum();
         let lever = |k: usize| k as f64 - mean;
         let gradient_of = |k: usize| common + (jump * lever(k)).outer(parts.normal());
 
-        let laws: Vec<(Vec<Expr>, Expr)> =
-            phases.iter().map(|phase| law(phase.energy / unit, &common)).collect();
+        let laws: Vec<(Vec<Expr>, Expr)> = phases
+            .iter()
+            .map(|phase| law(phase.energy / unit, &with_thickness(swelling)))
+            .collect();
         let stress_of = |k: usize, gradient: Matrix| {
             Matrix::from_slice(3, &Expr::replace_all(&laws[k].0, &symbols, &gradient.entries(3)))
         };
@@ -112,7 +159,7 @@ impl Constitutive {
         let each = || 0..phases.len();
 
         let unknowns: Vec<Expr> =
-            jump.0.into_iter().chain([thickening]).filter(|unknown| !unknown.is_zero()).collect();
+            jump.0.into_iter().chain([swelling]).filter(|unknown| !unknown.is_zero()).collect();
         let (mut values, mut relax) = (Vec::new(), None);
         if !unknowns.is_empty() {
             let guarded = |k: usize| {
@@ -132,7 +179,7 @@ impl Constitutive {
             let reach = each().map(|k| present(k, lever(k).abs())).fold(Expr::zero(), Expr::max);
             let scales: Vec<Expr> = unknowns
                 .iter()
-                .map(|&unknown| if unknown == thickening { 1.0 / (1.0 + unknown) } else { reach })
+                .map(|&unknown| if unknown == swelling { 1.0 / (1.0 + unknown) } else { reach })
                 .collect();
             let nodes = (!plane_stress).then(|| parts.mixed_nodes());
             let (affine, passes) = Unknowns { symbols: &unknowns, residuals, scales }.declare(

@@ -2,18 +2,23 @@
 //!
 //! The moving populations carry the momentum of a unit density everywhere, so that a uniform velocity
 //! is at equilibrium across any change of mass. The rest of the momentum stays on the node, as a
-//! population that does not move.
+//! population that does not move. That is stable only while its mass is not negative.
 
 use std::sync::Arc;
 
 use piola_core::prelude::*;
-use piola_geometry::{Direction, Node};
+use piola_geometry::{Lattice, Node};
 
 use crate::Mechanics;
 
+/// The share of the least density that moves, where thin cells take mass away from nodes.
+const MOVING_SHARE: f64 = 0.8;
+/// A node borrows what it lacks from those within this many steps.
+const FARTHEST_LOAN: usize = 4;
+
 #[derive(Clone, Debug)]
 pub(crate) struct Mass {
-    /// The lattice's unit of density: the least in the body.
+    /// The lattice's unit of density, which no node falls below.
     pub unit: f64,
     /// The true density, for weight.
     pub density: Expr,
@@ -25,21 +30,9 @@ pub(crate) struct Mass {
 /// The population that does not move.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Resting {
-    /// A node's mass beyond the unit, which is negative where its thin cells are.
+    /// A node's mass beyond the unit.
     pub mass: Expr,
-    pub momentum: Vector,
-    field: Field,
-    /// Whether only nodes near the surface have any.
-    is_shallow: bool,
-}
-
-impl Resting {
-    pub fn store(&self, pass: Pass, momentum: Vector, dim: usize) -> Pass {
-        match self.is_shallow {
-            true => pass.store_near_surface(self.field, &momentum.entries(dim)),
-            false => pass.store(self.field, &momentum.entries(dim)),
-        }
-    }
+    pub momentum: Field,
 }
 
 impl Mass {
@@ -60,43 +53,55 @@ impl Mass {
         let given = given
             .or_else(|| (!matters).then(|| vec![Expr::one()]))
             .ok_or_else(|| Error::input("the body has no density", "add Density(…)"))?;
-        let mut mass = Mass { unit: 1.0, density: Expr::one(), densities: None, resting: None };
-        match given[0]
+        let thin = |is: fn(f64) -> bool| {
+            inertia == Some(true) && mesh.links().any(|element| is(mesh.cell(element).volume))
+        };
+        let share = if thin(|volume| volume < -1e-6) { MOVING_SHARE } else { 1.0 };
+        let mut mass = match given[0]
             .as_constant()
             .filter(|_| !matters || given.iter().all(|&other| other == given[0]))
         {
-            Some(uniform) => mass.unit = uniform,
+            Some(uniform) => Mass {
+                unit: share * uniform,
+                density: (1.0 / share).into(),
+                densities: None,
+                resting: None,
+            },
             None => {
-                let mut values = parts.evaluate(&given, &mesh.lattice, |_| 0.0);
-                if let Some(node) = mesh.lattice.nodes().find(|&node| {
-                    !(values[node as usize].is_finite() && values[node as usize] > 0.0)
-                }) {
-                    let message = format!(
-                        "the density is {} at {}",
-                        values[node as usize],
-                        mesh.describe(mesh.lattice.position(node))
-                    );
-                    return Err(Error::input(message, "make it positive everywhere"));
-                }
-                mass.unit =
-                    mesh.lattice.nodes().map(|node| values[node as usize]).fold(f64::MAX, f64::min);
-                values.iter_mut().for_each(|value| *value /= mass.unit);
-                mass.density =
-                    engine.field_from("density", Domain::NODES, 1, |node, _| values[node]).row(0);
-                mass.densities = Some(values.into());
+                Mass::varying(parts.evaluate(&given, &mesh.lattice, |_| 0.0), share, mesh, engine)?
             }
-        }
-        let thin = inertia == Some(true)
-            && mesh.links().any(|element| mesh.cell(element).volume.abs() > 1e-6);
+        };
+        let thin = thin(|volume| volume.abs() > 1e-6);
         if thin || (inertia.is_some() && mass.densities.is_some()) {
             mass.resting = Some(mass.resting(thin, mesh, engine));
         }
         Ok(mass)
     }
 
+    fn varying(
+        mut values: Vec<f64>,
+        share: f64,
+        mesh: &Discretization,
+        engine: &mut Engine,
+    ) -> Result<Mass> {
+        let all = || mesh.lattice.nodes().map(|node| (node, values[node as usize]));
+        if let Some((node, value)) = all().find(|found| !(found.1.is_finite() && found.1 > 0.0)) {
+            let message =
+                format!("the density is {value} at {}", mesh.describe(mesh.lattice.position(node)));
+            return Err(Error::input(message, "make it positive everywhere"));
+        }
+        let unit = share * all().map(|found| found.1).fold(f64::MAX, f64::min);
+        values.iter_mut().for_each(|value| *value /= unit);
+        let density = engine.field_from("density", Domain::NODES, 1, |node, _| values[node]).row(0);
+        Ok(Mass { unit, density, densities: Some(values.into()), resting: None })
+    }
+
     /// A node's density in the lattice's unit.
     pub fn density_at(&self, node: Node) -> f64 {
-        self.densities.as_ref().map_or(1.0, |values| values[node as usize])
+        self.densities.as_ref().map_or_else(
+            || self.density.as_constant().unwrap_or(1.0),
+            |values| values[node as usize],
+        )
     }
 
     /// The mass that resists acceleration.
@@ -109,54 +114,39 @@ impl Mass {
         let mut extra: Vec<f64> =
             (0..lattice.capacity() as Node).map(|node| self.density_at(node) - 1.0).collect();
         if thin {
-            let mut outer = Vec::new();
-            for element in mesh.links() {
-                let link = mesh.link(element);
-                extra[link.node as usize] += self.density_at(link.node) * mesh.cell(element).volume;
-                outer.push(link.node);
-                outer.extend(lattice.neighbour(link.node, link.direction.opposite()));
+            let outer =
+                || mesh.links().map(|element| (mesh.link(element).node, mesh.cell(element).volume));
+            outer()
+                .for_each(|(node, volume)| extra[node as usize] += self.density_at(node) * volume);
+            // Near loans first, so that no node drains what lies beside another.
+            for reach in 1..=FARTHEST_LOAN {
+                outer().for_each(|(node, _)| borrow(node, reach, &mut extra, lattice));
             }
-            outer.sort_unstable();
-            outer.dedup();
-            share_deficits(&mut extra, &outer, lattice);
         }
-        let (dim, is_shallow) = (mesh.dim(), self.densities.is_none());
-        let mass =
-            engine.field_from("resting mass", Domain::NODES, 1, |node, _| extra[node]).row(0);
-        let field = engine.field("resting momentum", Domain::NODES, dim);
-        // Spelled out, so that the program for the interior drops both fields.
-        let reach =
-            Direction::all(dim).flat_map(|way| [1, 2].map(|steps| inputs::inside(way, steps)));
-        let deep =
-            if is_shallow { reach.fold(Expr::one(), |all, one| all * one) } else { Expr::zero() };
-        Resting {
-            mass: deep.select(0.0, mass),
-            momentum: Vector::from_fn(dim, |i| deep.select(0.0, field.row(i))),
-            field,
-            is_shallow,
-        }
+        let mass = engine
+            .field_from("resting mass", Domain::NODES, 1, |node, _| extra[node].max(0.0))
+            .row(0);
+        Resting { mass, momentum: engine.field("resting momentum", Domain::NODES, mesh.dim()) }
     }
 }
 
-/// Passes on what would make a node too light to be stable, among the sorted nodes `outer`.
-fn share_deficits(extra: &mut [f64], outer: &[Node], lattice: &piola_geometry::Lattice) {
-    let least = -piola_core::knob("LEAST", 0.25);
-    for _ in 0..12 {
-        for &node in outer {
-            let deficit = extra[node as usize] - least;
-            if deficit < 0.0 {
-                let others: Vec<Node> = lattice
-                    .neighbours(node)
-                    .filter(|next| {
-                        extra[*next as usize] > least && outer.binary_search(next).is_ok()
-                    })
-                    .collect();
-                others
-                    .iter()
-                    .for_each(|&next| extra[next as usize] += deficit / others.len() as f64);
-                extra[node as usize] = least;
-            }
-        }
+/// Makes up a node's negative mass from the nodes within some steps, as far as they have any.
+fn borrow(node: Node, reach: usize, extra: &mut [f64], lattice: &Lattice) {
+    if extra[node as usize] >= -1e-9 {
+        return;
     }
-    outer.iter().for_each(|&node| extra[node as usize] = extra[node as usize].max(least));
+    let mut near = vec![node];
+    for _ in 0..reach {
+        near.extend(near.clone().into_iter().flat_map(|from| lattice.neighbours(from)));
+        near.sort_unstable();
+        near.dedup();
+    }
+    let supply: f64 = near.iter().map(|&other| extra[other as usize].max(0.0)).sum();
+    let taken = supply.min(-extra[node as usize]);
+    if taken > 0.0 {
+        near.iter().for_each(|&other| {
+            extra[other as usize] -= extra[other as usize].max(0.0) * taken / supply
+        });
+        extra[node as usize] += taken;
+    }
 }

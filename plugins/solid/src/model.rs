@@ -59,8 +59,11 @@ pub(crate) struct Model {
     pub velocity: Field,
     pub gradient: Field,
     pub mass: Mass,
-    pub reference: Option<Field>,
-    pub kink: Expr,
+    /// In a body of several materials, the part of the gradient that has been there for some time.
+    /// The populations carry only the rest, since they would blur its jump at an interface.
+    pub base: Option<Field>,
+    /// The share of a sweep that a node takes.
+    pub pace: Expr,
     /// The loads' force per mass.
     pub acceleration: Vector,
     /// The force per mass that keeps free pieces in place.
@@ -166,18 +169,24 @@ impl Model {
     /// The state that the populations hold. The half-step source is implicit in the damping.
     pub fn recovered(&self) -> State {
         let (moments, half) = (self.law.moments(), 0.5 * self.step());
-        let resting = self.mass.resting.map_or(Vector::default(), |resting| resting.momentum);
+        let resting =
+            self.mass.resting.map_or(Vector::default(), |resting| resting.momentum.vector());
         let momentum =
             Vector::from_slice(&moments[..self.dim]) + resting + self.body_force() * half;
         State {
             velocity: momentum * (1.0 / (self.mass.inertia() * (1.0 + half * self.damping_rate()))),
-            gradient: Matrix::from_slice(self.dim, &moments[self.dim..]) + self.base(),
+            gradient: self.carried() + self.base(),
         }
     }
 
-    /// The part of the gradient that the populations do not carry.
+    /// The part of the gradient that the populations hold.
+    pub fn carried(&self) -> Matrix {
+        Matrix::from_slice(self.dim, &self.law.moments()[self.dim..])
+    }
+
+    /// The rest of it.
     pub fn base(&self) -> Matrix {
-        self.reference.map_or(Matrix::default(), Field::matrix)
+        self.base.map_or(Matrix::default(), Field::matrix)
     }
 
     /// The state that the fields hold.
@@ -270,12 +279,13 @@ pub(crate) fn compose(
     let mut scale =
         Scale { length: mesh.spacing(), speed: 0.0, density: mass.unit, shear_speed: f64::MAX };
     for phase in &phases {
-        let Some(node) = mesh.lattice.nodes().find(|&node| parts.fraction(node, phase.part) > 0.0)
+        let Some(node) =
+            mesh.lattice.nodes().find(|&node| parts.fraction(node, phase.parts[0]) > 0.0)
         else {
             continue;
         };
         let ([along, across, stress], name) =
-            (phase.at_rest(mesh.lattice.position(node)), name(parts.entities()[phase.part]));
+            (phase.at_rest(mesh.lattice.position(node)), name(parts.entities()[phase.parts[0]]));
         let [speed, shear_speed] = [along, across].map(|modulus| (modulus / mass.unit).sqrt());
         if !(speed.is_normal() && shear_speed.is_normal()) {
             let message = format!(
@@ -322,9 +332,8 @@ pub(crate) fn compose(
         displacement: engine.field("displacement", Domain::NODES, dim),
         velocity: engine.field("velocity", Domain::NODES, dim),
         gradient,
-        reference: (piola_core::knob("REF", 0.0) > 0.0)
-            .then(|| engine.field("reference gradient", Domain::NODES, dim * dim)),
-        kink: parts.normal().dot(parts.normal()),
+        base: (phases.len() > 1).then(|| engine.field("base gradient", Domain::NODES, dim * dim)),
+        pace: constitutive::pace(&phases, &parts, &mesh, &mut engine),
         mass,
         acceleration: acceleration * (1.0 / scale.acceleration()),
         restraint: Vector::default(),

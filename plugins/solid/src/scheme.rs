@@ -28,6 +28,8 @@ pub enum Closure {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[non_exhaustive]
 pub enum Tangents {
+    /// The deformation gradients of the two nodes within, where the surface is smooth.
+    Extrapolated,
     /// The deformation gradient of the link's node.
     Node,
     /// A quadratic least-squares fit of the displacement.
@@ -100,7 +102,7 @@ const DEFAULT: Settings = Settings {
     relief: 0.0,
     thin_mass: false,
     closure: Closure::Conservative,
-    tangents: Tangents::Node,
+    tangents: Tangents::Extrapolated,
     stencil_radius: 3.08,
     newton_iterations: 1,
     project_every: 4,

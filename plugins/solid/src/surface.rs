@@ -3,7 +3,7 @@
 use glam::DMat3;
 use piola_core::prelude::*;
 use piola_core::{BoundaryBit, Index, LoadFactor};
-use piola_expr::directional_derivative;
+use piola_expr::{directional_derivative, gradient};
 
 use crate::Mechanics;
 use crate::mechanics::gradient_symbol;
@@ -38,6 +38,13 @@ impl Held {
 /// The derivative by time.
 pub(crate) fn rate(vector: Vector) -> Vector {
     Vector::from_slice(&directional_derivative(&vector.0, &[inputs::time()], &[Expr::one()]))
+}
+
+/// How a traction falls as the surface moves.
+pub(crate) fn springs(traction: Vector) -> Matrix {
+    Matrix(
+        traction.0.map(|entry| -Vector::from_slice(&gradient(entry, &Mechanics::displacement().0))),
+    )
 }
 
 #[derive(Resource, Clone, Debug)]

@@ -132,7 +132,7 @@ impl Parts {
 /// The share of a cell's surroundings that lies beyond a plane `distance` cells behind its node.
 /// The weight is a box two cells wide, which central differences see whole, blurred by one of one.
 fn beyond(distance: f64) -> f64 {
-    let (wide, blur) = (crate::knob("WIDE", 2.0), crate::knob("BLUR", 1.0));
+    let (wide, blur) = (2.0, 1.0);
     let twice_summed = |x: f64| 0.5 * x.max(0.0).powi(2);
     let corner = |a: f64, b: f64| a * b * twice_summed(distance + 0.5 * (a * wide + b * blur));
     (corner(1.0, 1.0) + corner(1.0, -1.0) + corner(-1.0, 1.0) + corner(-1.0, -1.0)) / (wide * blur)

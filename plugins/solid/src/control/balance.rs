@@ -9,7 +9,7 @@ use super::guard::Guard;
 use crate::Mechanics;
 use crate::model::Model;
 use crate::spot::HostMatrix;
-use crate::surface::{Surface, bits};
+use crate::surface::{Surface, bits, springs};
 
 /// The share of the loads on a free piece that may be out of balance.
 const IMBALANCE: f64 = 0.01;
@@ -23,13 +23,11 @@ pub(super) fn check_springs(
     names: Query<&Name>,
 ) -> Outcome {
     for term in &surface.tractions {
-        let rates = term.value.0.map(|entry| {
-            Vector::from_slice(&piola_expr::gradient(entry, &Mechanics::displacement().0))
-        });
-        if rates == Matrix::default().0 {
+        let rates = springs(term.value);
+        if rates == Matrix::default() {
             continue;
         }
-        let mut springs = HostMatrix::new(Matrix(rates) * (mesh.spacing() / model.scale.stress()));
+        let mut springs = HostMatrix::new(rates * (mesh.spacing() / model.scale.stress()));
         let sizes = mesh.links_of(term.bit).map(|element| {
             springs
                 .at(&mesh.link(element).cut)

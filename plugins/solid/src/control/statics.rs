@@ -16,7 +16,7 @@ use crate::Mechanics;
 use crate::model::Model;
 use crate::reactions::{Reactions, wrench_length};
 use crate::spot::HostMatrix;
-use crate::surface::Surface;
+use crate::surface::{self, Surface};
 
 const NAME: &str = "solid";
 
@@ -26,6 +26,8 @@ const REACTION_SLACK: f64 = 10.0;
 /// An error that will not fall is accepted, with a warning, up to this.
 const TOLERABLE: f64 = 2e-3;
 
+/// A settled body whose damping bears more than this share of its load is not in equilibrium.
+const MOST_DRAG: f64 = 0.05;
 /// A run has stalled if its error has not halved in this many decay times.
 const PATIENCE: f64 = 20.0;
 
@@ -50,6 +52,8 @@ pub(super) struct Statics {
     /// The least error so far, and the decay times that have passed since it last halved.
     best: (f64, f64),
     stalled: bool,
+    /// The net force of the damping, as a share of the largest on a boundary.
+    drag: f64,
 }
 
 pub(super) fn compose(
@@ -66,16 +70,12 @@ pub(super) fn compose(
         model.stress_change(model.gradient.matrix(), strain, Vector::default()).contract(strain);
     let pass = Pass::new("settling", Domain::NODES)
         .sum(&[stiffness, change.dot(change), moved.dot(moved)])
-        .max(change.dot(change));
+        .max(change.dot(change))
+        .sum(&model.velocity.vector().0);
     let (patches, mut springs) = (&surface.patches, Vec::new());
     for (boundaries, range) in &patches.groups {
-        let pushed = piola_expr::directional_derivative(
-            &surface.traction(*boundaries).0,
-            &Mechanics::displacement().0,
-            &change.0,
-        );
-        let work =
-            Vector::from_slice(&pushed).dot(change) * (-model.scale.length / model.scale.stress());
+        let pushed = surface::springs(surface.traction(*boundaries)) * change;
+        let work = pushed.dot(change) * (model.scale.length / model.scale.stress());
         if !work.is_zero() {
             let work = patches.observed(&model).evaluate(Vector::axis(0) * work)[0] * patches.area;
             springs.push(
@@ -98,6 +98,7 @@ pub(super) fn compose(
         error: 1.0,
         best: (1.0, 0.0),
         stalled: false,
+        drag: 0.0,
     });
 }
 
@@ -192,6 +193,16 @@ pub(super) fn measure(
         * typical
         * mesh.length().powi(model.dim as i32 - 2);
     let forces = reaction_change(&reactions.latest, &before, model.dim, floor) / REACTION_SLACK;
+    let momentum = totals[4..].iter().map(|total| total.value.powi(2)).sum::<f64>().sqrt()
+        * model.scale.speed
+        * model.scale.density;
+    let largest = reactions
+        .latest
+        .iter()
+        .enumerate()
+        .filter(|(k, _)| k % wrench_length(model.dim) < model.dim)
+        .fold(10.0 * floor, |most, (_, force)| most.max(force.abs()));
+    statics.drag = statics.damping * momentum * mesh.cell_volume() / largest;
     let left = if size > 0.0 {
         (change / size).sqrt().max(forces) / (rate * elapsed).min(1.0)
     } else {
@@ -264,6 +275,9 @@ pub(super) fn steer(
     }
     let is_ramping = clock.time() == 0.0 || clock.time() < ramp.start() + statics.ramp;
     let error = if is_ramping { 1.0 } else { statics.error };
+    if error <= settling.tolerance() && statics.drag > MOST_DRAG {
+        report.warn("the body stands still, but its forces do not balance, so the result is unreliable; lower the spacing");
+    }
     match statics.stalled && error > settling.tolerance() {
         true => {
             report.warn(format!("the solution settled only to a relative error of about {error:.0e}; --precision f64 may go further"));

@@ -103,7 +103,7 @@ impl Anchors {
 
     /// The passes that correct a free sweep from one field to another.
     pub fn pull(&self, from: Field, to: Field, builder: &mut Builder<'_>) -> Vec<PassId> {
-        let Builder { ref mut engine, model, mesh, surface, links, settings } = *builder;
+        let Builder { ref mut engine, model, mesh, surface, links, settings, .. } = *builder;
         let (dim, own) = (model.dim, links.node.read_vector(from.vector()));
         let spot = surface.link_spot(links, model, links.node.read_matrix(model.gradient.matrix()));
         let pass = |range| Pass::new("project: anchors", Domain::LINKS).over(range);

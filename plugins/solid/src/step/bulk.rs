@@ -4,6 +4,9 @@ use piola_core::prelude::*;
 
 use super::Builder;
 
+/// The share of the carried gradient that a repair moves to the base. Moving all of it is unstable.
+const HANDOVER: f64 = 0.05;
+
 impl Builder<'_> {
     pub fn observe(&mut self) -> PassId {
         let (model, dim) = (self.model, self.model.dim);
@@ -21,19 +24,17 @@ impl Builder<'_> {
         let (model, dim) = (self.model, self.model.dim);
         let (state, omega, step) = (model.recovered(), model.omega(), model.step());
         let (velocity, mut gradient) = (state.velocity, state.gradient);
-        let carried = gradient - model.base();
-        let carried = model
-            .reference
-            .map_or(carried, |_| Matrix::from_slice(dim, &model.law.moments()[dim..]));
-        let (mut target, mut stress) = (carried, model.stress(gradient));
+        let (mut target, mut stress) = (model.carried(), model.stress(gradient));
+        let mut handed_over = Matrix::default();
         let mut travel = model.travel.vector() + velocity * step;
         if repair {
             let compatible = model.grad(self.engine, model.displacement.vector(), gradient);
             let shift = (compatible - gradient) * self.settings.repair;
             // The repair adds a change of equilibrium, which the collision then scales by 1 - omega.
-            target = carried + model.reference.map_or(shift, |_| -carried) * (1.0 / omega);
+            handed_over = model.base.map_or(handed_over, |_| (target + shift) * HANDOVER);
+            target = target + (shift - handed_over) * (1.0 / omega);
             gradient = if self.settings.repair == 1.0 { compatible } else { gradient + shift };
-            stress = stress + (self.relieved_stress(gradient) - stress) * (1.0 / omega);
+            stress = stress + (self.relieved_stress(gradient, omega) - stress) * (1.0 / omega);
             travel = model.displacement.vector() + velocity * (0.5 * step);
         }
         let momentum = velocity + model.source(velocity) * (step * (1.0 / omega - 0.5));
@@ -48,14 +49,15 @@ impl Builder<'_> {
                 )
                 .store(model.travel, &travel.entries(dim));
         if let Some(resting) = model.mass.resting {
-            pass = resting.store(
-                pass,
-                resting.momentum + (velocity * resting.mass - resting.momentum) * omega,
-                dim,
+            let before = resting.momentum.vector();
+            pass = pass.store(
+                resting.momentum,
+                &(before + (velocity * resting.mass - before) * omega).entries(dim),
             );
         }
-        if let Some(reference) = model.reference.filter(|_| repair) {
-            pass = pass.store(reference, &gradient.entries(dim));
+
+        if let Some(base) = model.base.filter(|_| repair) {
+            pass = pass.store(base, &(base.matrix() + handed_over).entries(dim));
         }
         self.engine.declare(match repair && self.settings.second_projection {
             true => pass
@@ -69,17 +71,14 @@ impl Builder<'_> {
     ///
     /// That stress is `τ (c²/D ∇v - dP/dt)`. Central differences of the velocity see it whole in long
     /// waves and not at all in the shortest, which therefore stay damped.
-    fn relieved_stress(&self, gradient: Matrix) -> Matrix {
+    fn relieved_stress(&self, gradient: Matrix, omega: Expr) -> Matrix {
         let model = self.model;
         if !self.settings.relieves() {
             return model.stress(gradient);
         }
-        let omega = if piola_core::knob("LOCAL", 0.0) > 0.0 {
-            model.omega()
-        } else {
-            model.omega[0].expr()
-        };
-        let lag = (1.0 / omega - 0.5) * model.relief.expr() * self.settings.project_every as f64;
+
+        // The caller divides by omega, and the sum over the steps of what a collision adds does not.
+        let lag = (1.0 - 0.5 * omega) * model.relief.expr() * self.settings.project_every as f64;
         let rate = model.grad(self.engine, model.velocity.vector(), Matrix::default());
         model.stress(gradient + rate * (lag * model.step()))
             - rate * (lag / (model.dim as f64 * model.step()))

@@ -58,7 +58,7 @@ impl Builder<'_> {
         let divergence: Vector = (0..dim).map(|axis| along[axis].1.column(axis)).sum();
         let source = model.source(state.velocity);
 
-        let carried = |matrix: Matrix| model.reference.map_or(matrix, |_| Matrix::default());
+        let carried = |matrix: Matrix| model.base.map_or(matrix, |_| Matrix::default());
         let values = model.rows(state.velocity - source * (0.5 * step), carried(state.gradient));
         let acceleration = (divergence + source) * (1.0 / model.mass.inertia());
         let extra = model.mass.resting.map_or(Expr::zero(), |resting| resting.mass);
@@ -71,10 +71,14 @@ impl Builder<'_> {
         let mut pass = Pass::new("start", Domain::NODES).store(model.travel, &travel.entries(dim));
         let (share, lag) = (0.5 / dim as f64, 1.0 / model.omega());
         if let Some(resting) = model.mass.resting {
-            pass = resting.store(pass, (state.velocity - acceleration * (lag * step)) * extra, dim);
+            pass = pass.store(
+                resting.momentum,
+                &((state.velocity - acceleration * (lag * step)) * extra).entries(dim),
+            );
         }
-        if let Some(reference) = model.reference {
-            pass = pass.store(reference, &model.gradient.rows());
+
+        if let Some(base) = model.base {
+            pass = pass.store(base, &model.gradient.rows());
         }
         for way in Direction::all(dim) {
             let (axis, sign) = (way.axis(), f64::from(way.sign()));

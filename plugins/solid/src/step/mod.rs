@@ -5,6 +5,7 @@ mod bulk;
 mod closure;
 mod initial;
 mod projection;
+mod tangents;
 mod traction;
 
 pub(crate) use initial::Initial;
@@ -23,6 +24,7 @@ struct Builder<'a> {
     settings: Settings,
     mesh: &'a Discretization,
     links: &'a Links,
+    parts: &'a Parts,
 }
 
 #[derive(Resource, Clone, Debug)]
@@ -44,7 +46,7 @@ pub(crate) fn compose(
     mut engine: ResMut<Engine>,
     mut clock: ResMut<Clock>,
     (model, surface, settings): (Res<Model>, Res<Surface>, Res<Settings>),
-    (mesh, links, mechanics): (Res<Discretization>, Res<Links>, Res<Mechanics>),
+    (mesh, links, parts, mechanics): (Res<Discretization>, Res<Links>, Res<Parts>, Res<Mechanics>),
 ) {
     let mut builder = Builder {
         engine: &mut engine,
@@ -53,6 +55,7 @@ pub(crate) fn compose(
         settings: *settings,
         mesh: &mesh,
         links: &links,
+        parts: &parts,
     };
     let (project, second_projection) = builder.projection();
     let solved = builder.traction();

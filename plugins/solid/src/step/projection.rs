@@ -50,18 +50,10 @@ impl Builder<'_> {
             let [next, next_slope] =
                 [own, slope].map(|v| Vector::from_slice(&self.engine.beside(&v.0, way, 1)));
             let gap = next - own - (slope + next_slope) * (0.5 * f64::from(way.sign()));
-            let [here, there] =
-                [self.model.kink, self.engine.beside(&[self.model.kink], way, 1)[0]];
-            let kept = piola_core::knob("KEPT", 0.0);
-            let trust = match piola_core::knob("MASK", 0.0) as i32 {
-                0 => Expr::one(),
-                1 => (here + there).select(kept, 1.0),
-                _ => (here * there).select(kept, 1.0),
-            };
-            misfit = misfit + gap * (inputs::inside(way, 1) * trust);
+            misfit = misfit + gap * inputs::inside(way, 1);
             neighbours += inputs::inside(way, 1);
         }
-        let relaxation = self.settings.relaxation;
+        let relaxation = self.settings.relaxation * self.model.pace;
         let swept = own + misfit * (relaxation / neighbours.max(1.0));
         let sweep = self
             .engine

@@ -3,9 +3,7 @@
 //! The tangential part comes from the body. The image of the normal is found by Newton's method, so
 //! that the stress there carries the traction.
 
-use piola_core::Gather;
 use piola_core::prelude::*;
-use rayon::prelude::*;
 
 use super::{Builder, at_half_step};
 use crate::Tangents;
@@ -26,6 +24,7 @@ impl Builder<'_> {
         let gradient = self.engine.field("surface gradient", Domain::LINKS, dim * dim);
         let correction = self.surface.correction;
         let (base, mut passes) = match self.settings.tangents {
+            Tangents::Extrapolated => (self.extrapolated_gradient(), Vec::new()),
             Tangents::Node => (links.node.read_matrix(model.gradient.matrix()), Vec::new()),
             Tangents::LeastSquares => self.fitted_gradient(),
         };
@@ -37,7 +36,7 @@ impl Builder<'_> {
                 .surface
                 .held(group.boundaries)
                 .map_or(Matrix::default(), |held| spot.matrix(held.directions));
-            let traction = spot.evaluate(at_half_step(self.surface.traction(group.boundaries)));
+            let traction = at_half_step(self.surface.traction(group.boundaries));
             let next = self.newton(
                 &spot,
                 correction.vector(),
@@ -68,34 +67,20 @@ impl Builder<'_> {
         // Built on symbols, because the material may read the node's fields.
         let (gradient, normal) = (crate::mechanics::gradient_symbol(), crate::Mechanics::normal());
         let trial = Spot { gradient: spot.gradient + start.outer(spot.normal), ..*spot };
+        // A stiff spring would feed on its own correction, unless that counts as a cell's displacement.
+        let yielded =
+            Spot { displacement: spot.displacement + start * model.scale.length, ..*spot };
+        let springs = yielded.matrix(crate::surface::springs(traction)) * model.scale.length;
         let residual =
             Vector::from_slice(&trial.evaluate(model.stress(gradient) * normal).0[..dim])
-                - traction;
+                - yielded.evaluate(traction);
         let flat_normal = Vector::from_slice(&normal.0[..dim]);
-        let stiffness = trial.matrix(model.acoustic(gradient, flat_normal));
+        let stiffness = trial.matrix(model.acoustic(gradient, flat_normal))
+            + Matrix::from_fn(dim, |i, k| springs[i][k]);
         let free = Matrix::identity() - held;
         let step = -((free * stiffness * free + held).inverse() * (free * residual));
 
         let (room, loss) = ((1.0 - KEPT_VOLUME) * (volume + start.dot(area)), -step.dot(area));
         start + step * room.less(loss).select(room / loss, 1.0)
-    }
-
-    /// The gradient at each cut point from a quadratic fit of the displacement.
-    fn fitted_gradient(&mut self) -> (Matrix, Vec<PassId>) {
-        let (mesh, dim, radius) = (self.mesh, self.model.dim, self.settings.stencil_radius);
-        let slopes = self.engine.field("fitted gradient", Domain::LINKS, dim * dim);
-        let mut free = vec![false; mesh.link_elements()];
-        for group in &mesh.groups {
-            free[group.range.clone()].fill(!self.surface.is_fixed(group.boundaries));
-        }
-        let stencil = |element: usize| match (free[element], mesh.link(element)) {
-            (true, link) => mesh.lattice.quadratic_fit(link.cut.point, link.node, radius),
-            (false, _) => Vec::new(),
-        };
-        let mut gather = Gather::new("tangents", self.model.travel, slopes);
-        for stencil in (0..free.len()).into_par_iter().map(stencil).collect::<Vec<_>>() {
-            gather.push(stencil.iter().map(|tap| (tap.node, tap.slope.to_array())));
-        }
-        (slopes.matrix().transpose(), vec![self.engine.declare_gather(gather)])
     }
 }

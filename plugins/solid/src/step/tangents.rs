@@ -1,0 +1,79 @@
+//! The displacement gradient at cut points, before the traction corrects it.
+
+use glam::{DVec3, IVec3};
+use piola_core::Gather;
+use piola_core::prelude::*;
+use rayon::prelude::*;
+
+use super::Builder;
+
+/// The cosine of the most that the surface may turn near a link that extrapolates.
+const SMOOTH: f64 = 0.5;
+
+/// Whether the surface around a link is smooth, and the material there is uniform. `normals` is
+/// sorted by node.
+fn is_calm(element: usize, mesh: &Discretization, normals: &[(u32, DVec3)], mixed: &[u32]) -> bool {
+    let (link, lattice) = (mesh.link(element), &*mesh.lattice);
+    let depth = if mesh.dim() == 3 { 2 } else { 0 };
+    let cube = (-depth..=depth)
+        .flat_map(|z| (-2..=2).flat_map(move |y| (-2..=2).map(move |x| IVec3::new(x, y, z))));
+    let shifts = cube.filter(|shift| shift.length_squared() <= 5);
+    shifts.filter_map(|shift| lattice.node_at(lattice.cell(link.node) + shift)).all(|node| {
+        let first = normals.partition_point(|other| other.0 < node);
+        let mut others = normals[first..].iter().take_while(|other| other.0 == node);
+        mixed.binary_search(&node).is_err()
+            && others.all(|other| other.1.dot(link.cut.normal) > SMOOTH)
+    })
+}
+
+impl Builder<'_> {
+    /// The gradient carried along each link from the two nodes within, which a thin part needs in
+    /// bending. Near an edge that would be unstable, and the node's own gradient stands.
+    pub fn extrapolated_gradient(&mut self) -> Matrix {
+        let (mesh, gradient, mixed) =
+            (self.mesh, self.model.gradient.matrix(), self.parts.mixed_nodes());
+        // A plane of symmetry makes no edge with the surface that it cuts.
+        let slides =
+            |boundaries: u64| self.surface.held(boundaries).is_some_and(|held| !held.is_whole());
+        let elements = mesh
+            .groups
+            .iter()
+            .filter(|group| !slides(group.boundaries))
+            .flat_map(|group| group.range.clone());
+        let mut normals: Vec<_> =
+            elements.map(|k| (mesh.link(k).node, mesh.link(k).cut.normal)).collect();
+        normals.sort_by_key(|entry| entry.0);
+        let behind = |element: usize| {
+            let (link, back) = (mesh.link(element), mesh.link(element).direction.opposite());
+            let next = mesh.lattice.neighbour(link.node, back);
+            next.filter(|&next| {
+                mesh.lattice.neighbour(next, back).is_some()
+                    && is_calm(element, mesh, &normals, &mixed)
+            })
+            .unwrap_or(link.node)
+        };
+        let nodes = (0..mesh.link_elements()).into_par_iter().map(behind).collect();
+        let inner = self.engine.index(Domain::LINKS, Domain::NODES, nodes).read_matrix(gradient);
+        let own = self.links.node.read_matrix(gradient);
+        own + (own - inner) * self.links.fraction
+    }
+
+    /// The gradient from a quadratic fit of the displacement.
+    pub fn fitted_gradient(&mut self) -> (Matrix, Vec<PassId>) {
+        let (mesh, dim, radius) = (self.mesh, self.model.dim, self.settings.stencil_radius);
+        let slopes = self.engine.field("fitted gradient", Domain::LINKS, dim * dim);
+        let mut free = vec![false; mesh.link_elements()];
+        for group in &mesh.groups {
+            free[group.range.clone()].fill(!self.surface.is_fixed(group.boundaries));
+        }
+        let stencil = |element: usize| match (free[element], mesh.link(element)) {
+            (true, link) => mesh.lattice.quadratic_fit(link.cut.point, link.node, radius),
+            (false, _) => Vec::new(),
+        };
+        let mut gather = Gather::new("tangents", self.model.travel, slopes);
+        for stencil in (0..free.len()).into_par_iter().map(stencil).collect::<Vec<_>>() {
+            gather.push(stencil.iter().map(|tap| (tap.node, tap.slope.to_array())));
+        }
+        (slopes.matrix().transpose(), vec![self.engine.declare_gather(gather)])
+    }
+}

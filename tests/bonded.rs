@@ -1,0 +1,99 @@
+//! Bodies of several materials, and constants that vary.
+
+use glam::{DMat2, DVec2};
+use piola::prelude::*;
+
+use crate::support::{
+    assert_close, assert_column, assert_same_on_gpu, column, scene, settle, solve,
+};
+
+const MODULI: [f64; 2] = [1.0, 100.0];
+
+fn mean(of: impl Fn(f64) -> f64) -> f64 {
+    0.5 * (of(MODULI[0]) + of(MODULI[1]))
+}
+
+#[test]
+fn an_oblique_laminate_has_the_stiffness_of_its_closed_form() {
+    let normal = DVec2::new(1.0, 2.0).normalize();
+    let outer = |a: DVec2, b: DVec2| DMat2::from_cols(a * b.x, a * b.y);
+    // Each layer has λ = 1.5 μ, so its longitudinal modulus is 3.5 μ.
+    let (across, ratio) = (1.0 / mean(|mu| 1.0 / (3.5 * mu)), 1.5 / 3.5);
+    let along = mean(|mu| (3.5 - 1.5 * ratio) * mu) + ratio * ratio * across;
+    for (pattern, exact) in [
+        (outer(normal.perp(), normal.perp()), along),
+        (outer(normal, normal), across),
+        (outer(normal.perp(), normal), 1.0 / mean(|mu| 1.0 / mu)),
+    ] {
+        let rows = (DMat2::IDENTITY + pattern * 1e-3).transpose().to_cols_array_2d();
+        let simulation = settle(
+            1.0 / 64.0,
+            &format!(
+                r#""cell": [Body(shape: Box(min: [0, 0], max: [1, 1])), LinearElastic(mu: 1, lambda: 1.5),
+                Periodic([X, Y]), MeanDeformation({rows:?})],
+            "layers": [Region(shape: LevelSet(phi: "sin(2 * pi * (X + 2 * Y) + 0.3)", min: [-1, -1], max: [2, 2])),
+                LinearElastic(mu: 100, lambda: 150)]"#
+            ),
+        );
+        let stress = simulation.quantity("cell", "mean_stress").unwrap();
+        let work: f64 =
+            stress.iter().zip(pattern.transpose().to_cols_array()).map(|(p, h)| p * h).sum();
+        assert_close(&[work / 1e-3], &[exact], 0.02);
+        assert_column(&simulation, "layers.volume", 0.5, 2e-3);
+    }
+}
+
+#[test]
+fn an_oblique_bar_of_two_materials_stretches_as_springs_in_series() {
+    let turned = |shape: &str| format!(r#"Rotate(angle: "30 deg", shape: {shape})"#);
+    let (bar, end) =
+        (turned("Box(min: [0, 0], max: [1, 0.3])"), turned("Box(min: [0.5, -1], max: [2, 1])"));
+    let simulation = settle(
+        1.0 / 64.0,
+        &format!(
+            r#""bar": [Body(shape: {bar}), LinearElastic(young: 1, poisson: 0)],
+        "stiff": [Region(shape: {end}), LinearElastic(young: 100, poisson: 0)],
+        "root": [Boundary(on: Where("X * cos(pi / 6) + Y / 2 < 1e-6")), Fixed],
+        "end": [Boundary(on: Where("X * cos(pi / 6) + Y / 2 > 1 - 1e-6")), NominalPressure(-0.01)]"#
+        ),
+    );
+    let stretch =
+        column(&simulation, "end.ux") * 0.75_f64.sqrt() + column(&simulation, "end.uy") * 0.5;
+    assert_close(&[stretch], &[0.01 * mean(|young| 1.0 / young)], 0.02);
+}
+
+#[test]
+fn a_modulus_and_a_density_that_vary_give_the_hanging_bar() {
+    let simulation = settle(
+        1.0 / 48.0,
+        r#""bar": [Body(shape: Box(min: [0, 0], max: [1, 0.25])), LinearElastic(young: "100 * (1 + X)", poisson: 0),
+            Density(1), Acceleration([1, 0])],
+        "heavy": [Region(shape: Box(min: [0.5, -1], max: [2, 1])), Density(3)],
+        "root": [Boundary(on: Side(XMin)), Fixed],
+        "end": [Boundary(on: Side(XMax))]"#,
+    );
+    // The stress is 2 - X up to the middle and 3 - 3X beyond it.
+    let exact = 3.0 * 1.5_f64.ln() - 0.5 + 6.0 * (2.0_f64 / 1.5).ln() - 1.5;
+    assert_column(&simulation, "end.ux", exact / 100.0, 2e-3);
+    assert_column(&simulation, "root.fx", -0.5, 1e-4);
+}
+
+const JOINT: &str = r#""bar": [Body(shape: Box(min: [0, 0], max: [4, 0.0625])), LinearElastic(young: 1, poisson: 0), Density(1), Periodic([Y])],
+    "far": [Region(shape: Box(min: [1.5, -1], max: [5, 1])), LinearElastic(young: 4, poisson: 0), Density(2.25)],
+    "tap": [Ramp(Pulse(duration: 1))],
+    "end": [Boundary(on: Side(XMin)), Traction([0.01, 0]), Follows("tap")],
+    "behind": [Probe(at: [2.5, 0.03])]"#;
+
+#[test]
+fn a_pulse_passes_a_joint_as_the_impedances_say() {
+    let simulation = solve(&scene(1.0 / 64.0, "Dynamic(until: 2.75)", JOINT), Precision::F32);
+    assert_column(&simulation, "behind.vx", 0.01 * 2.0 / (1.0 + 3.0), 0.02);
+}
+
+#[test]
+fn bonded_parts_agree_on_both_back_ends() {
+    assert_same_on_gpu(
+        &scene(1.0 / 64.0, "Dynamic(until: 0.3)", &JOINT.replace("[1.5, -1]", "[0.1, -1]")),
+        &["end.ux"],
+    );
+}
