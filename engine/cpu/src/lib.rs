@@ -7,6 +7,7 @@
 //! number of threads, so neither do the results.
 
 mod device;
+mod elementary;
 mod kernels;
 mod plan;
 mod real;

@@ -103,7 +103,13 @@ impl Table {
 
     /// One chart for each kind of quantity. Load steps with no choice of their own are drawn against
     /// the largest displacement.
-    fn charts(&self, history: &History, clock: &Clock, context: &Context) -> Vec<Chart> {
+    fn charts(
+        &self,
+        history: &History,
+        clock: &Clock,
+        context: &Context,
+        length: f64,
+    ) -> Vec<Chart> {
         let unit = |dimension| context.scope().units.label(dimension);
         let label = |column: &Column, name: &str| match (
             column.kind.as_str(),
@@ -118,7 +124,9 @@ impl Table {
         };
         let all = || 0..self.columns.len();
         let moved = all().filter(|&k| {
-            clock.load_step().is_some() && self.columns[k].kind.ends_with("displacement")
+            clock.load_step().is_some()
+                && self.columns[k].kind.ends_with("displacement")
+                && self.size(k) > 1e-5 * length
         });
         let given = all().find(|&k| Some(&self.columns[k].title) == history.against.as_ref());
         let x = given.or(moved.max_by(|&a, &b| self.size(a).total_cmp(&self.size(b)))).unwrap_or(0);
@@ -132,8 +140,17 @@ impl Table {
         let largest = |like: usize| {
             all().filter(|&k| kind(k) == kind(like)).map(|k| self.size(k)).fold(0.0, f64::max)
         };
+        // A moment or a turn may be mere round-off beside the forces and the displacements.
+        let beside = |other: &str| all().find(|&k| kind(k) == other).map_or(0.0, largest);
+        let floor = |k: usize| match kind(k).as_str() {
+            "moment" => 0.1 * beside("force") * length,
+            "force" => 0.1 * beside("moment") / length,
+            "rotation" => 0.1 * beside("displacement") / length,
+            "displacement" => 0.1 * beside("rotation") * length,
+            _ => 0.0,
+        };
         let shown = |&k: &usize| match history.plot.is_empty() {
-            true => k != 0 && k != x && self.size(k) > 1e-3 * largest(k),
+            true => k != 0 && k != x && self.size(k) > 1e-3 * largest(k).max(floor(k)),
             false => history.plot.contains(&self.columns[k].title),
         };
         let mut charts = std::collections::BTreeMap::new();
@@ -226,6 +243,7 @@ fn record(
 
 fn finish(
     (clock, context, folder): (Res<Clock>, Res<Context>, Res<OutputFolder>),
+    mesh: Option<Res<Discretization>>,
     mut tables: Query<(&History, &mut Table)>,
     sources: Sources<'_, '_>,
 ) -> Outcome {
@@ -234,7 +252,12 @@ fn finish(
             table.record(history, &clock, &sources)?;
         }
         table.write(&folder);
-        let charts = table.charts(history, &clock, &context);
+        let charts = table.charts(
+            history,
+            &clock,
+            &context,
+            mesh.as_ref().map_or(1.0, |mesh| mesh.length()),
+        );
         folder.write(&table.plot, move |out| Chart::draw(&charts, out));
     }
     Ok(())

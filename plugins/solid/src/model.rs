@@ -72,8 +72,8 @@ pub(crate) struct Model {
     pub damping: Option<Uniform>,
     /// The relaxation rates inside and at the surface.
     pub omega: [Uniform; 2],
-    /// The share of the numerical viscosity that long waves are spared.
-    pub relief: Uniform,
+    /// 1, or 0 once a run has had to give up the relief and the extrapolated tangents.
+    pub daring: Uniform,
     /// A further rate of damping, in the scene's units.
     drag: Expr,
     /// The mean gradient of a periodic cell.
@@ -339,7 +339,7 @@ pub(crate) fn compose(
         restraint: Vector::default(),
         damping: damped.then(|| engine.uniform(mechanics.damping.unwrap_or(0.0))),
         omega: [(); 2].map(|()| engine.uniform(1.0)),
-        relief: engine.uniform(0.0),
+        daring: engine.uniform(1.0),
         drag: mechanics.drag.replace(&[shear_speed_symbol()], &[scale.shear_speed.into()]),
         mean_gradient: Matrix(mechanics.mean_gradient.0.map(|row| ramped(row, factor(body)))),
         matter,

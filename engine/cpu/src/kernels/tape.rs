@@ -73,6 +73,13 @@ fn apply<R: Real, S: Simd>(simd: S, op: Op, to: &mut [R; WIDTH], [a, b, c]: [&[R
             }
         };
     }
+    macro_rules! single {
+        ($function:ident) => {
+            for k in 0..WIDTH {
+                to[k] = R::from_f64(crate::elementary::$function(a[k].to_f64() as f32).into());
+            }
+        };
+    }
     match op {
         Op::Neg => each!(|x, _, _| -x),
         Op::Abs => each!(|x, _, _| x.abs()),
@@ -90,6 +97,10 @@ fn apply<R: Real, S: Simd>(simd: S, op: Op, to: &mut [R; WIDTH], [a, b, c]: [&[R
         Op::MulAdd => each!(|x, y, z| x.mul_add(y, z)),
         Op::MulSub => each!(|x, y, z| x.mul_sub(y, z)),
         Op::NegMulAdd => each!(|x, y, z| (-x).mul_add(y, z)),
+        Op::Exp if size_of::<R>() == 4 => single!(exp),
+        Op::ExpM1 if size_of::<R>() == 4 => single!(exp_m1),
+        Op::Ln if size_of::<R>() == 4 => single!(ln),
+        Op::Ln1p if size_of::<R>() == 4 => single!(ln_1p),
         Op::Exp | Op::ExpM1 | Op::Ln | Op::Ln1p | Op::Sin | Op::Cos | Op::Pow | Op::Atan2 => {
             transcendental(op, to, a, b);
         }

@@ -125,8 +125,8 @@ impl Guard {
         clock.set_time_step(model.scale.length / speed);
         engine.follow(clock);
         model.omega.iter().zip(self.omega).for_each(|(&uniform, omega)| engine.set(uniform, omega));
-        // What has gone wrong twice gets all the damping that the scheme has.
-        engine.set(model.relief, if self.retries < 2 { levers.settings.relief } else { 0.0 });
+        // What has gone wrong twice gets the most robust form of the scheme.
+        engine.set(model.daring, f64::from(self.retries < 2));
         engine.record(self.initial.populate);
         report.note("lattice_speed", model.scale.length / clock.dt());
         report.note("time_step", clock.dt());

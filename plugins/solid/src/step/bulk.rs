@@ -78,7 +78,10 @@ impl Builder<'_> {
         }
 
         // The caller divides by omega, and the sum over the steps of what a collision adds does not.
-        let lag = (1.0 - 0.5 * omega) * model.relief.expr() * self.settings.project_every as f64;
+        let lag = (1.0 - 0.5 * omega)
+            * self.settings.relief
+            * model.daring.expr()
+            * self.settings.project_every as f64;
         let rate = model.grad(self.engine, model.velocity.vector(), Matrix::default());
         model.stress(gradient + rate * (lag * model.step()))
             - rate * (lag / (model.dim as f64 * model.step()))

@@ -55,7 +55,7 @@ impl Builder<'_> {
         let nodes = (0..mesh.link_elements()).into_par_iter().map(behind).collect();
         let inner = self.engine.index(Domain::LINKS, Domain::NODES, nodes).read_matrix(gradient);
         let own = self.links.node.read_matrix(gradient);
-        own + (own - inner) * self.links.fraction
+        own + (own - inner) * (self.links.fraction * self.model.daring.expr())
     }
 
     /// The gradient from a quadratic fit of the displacement.
