@@ -54,3 +54,38 @@ fn a_failing_system_ends_the_run_with_its_error() {
     assert_eq!(simulation.run().unwrap_err().to_string(), "it broke; mend it");
     assert_eq!((simulation.report().status(), simulation.clock().step()), (Status::Failed, 7));
 }
+
+#[derive(Resource)]
+struct Missing;
+
+#[test]
+fn a_plugins_mistakes_are_named_before_the_first_step() {
+    fn first(_: ResMut<Engine>) {}
+    fn second(_: ResMut<Engine>) {}
+    fn read_unknown(observables: Res<Observables>) -> Outcome {
+        Ok(observables.get("temperature").map(drop)?)
+    }
+    fn add_again(mut observables: ResMut<Observables>) -> Outcome {
+        Ok(observables.add(Observable::new(
+            "displacement",
+            Dimension::NONE,
+            [("u", Expr::one())],
+        ))?)
+    }
+    let mistakes: [(fn(&mut App) -> &mut App, &str); 5] = [
+        (|app| app.add_systems(Step, (first, second).in_set(StepSet::Couple)), "second"),
+        (
+            |app| app.add_systems(Setup, read_unknown.in_set(SetupSet::Compile)),
+            "no field `temperature`",
+        ),
+        (|app| app.add_systems(Setup, add_again.in_set(SetupSet::Declare)), "`displacement`"),
+        (|app| app.add_systems(Setup, (|_: Res<Missing>| {}).in_set(SetupSet::Declare)), "Missing"),
+        (|app| app.scene_component::<Density>(), "`Density`"),
+    ];
+    for (mistake, words) in mistakes {
+        let mut simulation = block();
+        mistake(simulation.app());
+        let error = simulation.setup().unwrap_err();
+        assert!(error.kind() == ErrorKind::Input && error.to_string().contains(words), "{error}");
+    }
+}

@@ -26,12 +26,14 @@ use bevy_app::{App, Plugin};
 pub use cli::main_with;
 pub use piola_core::{Error, ErrorKind, Result, Simulation};
 pub use {
-    bevy_app, bevy_ecs, piola_core as engine, piola_expr as expr, piola_geometry as geometry,
-    piola_output as output, piola_solid as solid,
+    bevy_app, bevy_ecs, piola_contact as contact, piola_core as engine, piola_expr as expr,
+    piola_geometry as geometry, piola_output as output, piola_solid as solid,
+    piola_thermal as thermal, piola_viscoelastic as viscoelastic,
 };
 
 /// What a program or a plugin usually needs.
 pub mod prelude {
+    pub use piola_contact::*;
     pub use piola_core::prelude::*;
     pub use piola_core::{
         Axis, BackendChoice, Curve, ErrorKind, Follows, Periodic, Precision, Ramp, Resolution, Run,
@@ -43,6 +45,8 @@ pub mod prelude {
         Statistics,
     };
     pub use piola_solid::*;
+    pub use piola_thermal::*;
+    pub use piola_viscoelastic::*;
 
     pub use crate::DefaultPlugins;
 }
@@ -54,6 +58,12 @@ pub struct DefaultPlugins;
 impl Plugin for DefaultPlugins {
     fn build(&self, app: &mut App) {
         app.insert_resource(piola_core::backend::OpenBackend(backends::open));
-        app.add_plugins((piola_solid::SolidPlugin, piola_output::OutputPlugin));
+        app.add_plugins((
+            piola_solid::SolidPlugin,
+            piola_thermal::ThermalPlugin,
+            piola_viscoelastic::ViscoelasticPlugin,
+            piola_contact::ContactPlugin,
+            piola_output::OutputPlugin,
+        ));
     }
 }

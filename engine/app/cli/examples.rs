@@ -24,6 +24,8 @@ const EXAMPLES: &[(&str, &str)] = examples![
     "actuator",
     "lattice",
     "shear_waves",
+    "o_ring",
+    "warm_mount",
     "swinging_beam",
     "paper_annulus"
 ];

@@ -98,10 +98,11 @@ pub(super) fn print_results(simulation: &Simulation, folder: &Path) {
         (piola_output::summary(simulation.world()), simulation.report(), simulation.clock());
     let outcome = match (report.status(), summary["numerics"]["settling_error"].as_f64()) {
         (piola_core::Status::Interrupted, _) => {
-            format!("Interrupted at t = {}", number(clock.time(), 0.0))
+            format!("Interrupted at t = {}", number(clock.mark(), 0.0))
         }
         (_, Some(error)) => format!("Settled to a relative error of about {error:.0e}"),
-        _ => format!("Reached t = {}", number(clock.time(), 0.0)),
+        _ if clock.end().is_none() && clock.slow_step().is_none() => "Settled".to_string(),
+        _ => format!("Reached t = {}", number(clock.mark(), 0.0)),
     };
     let table = quantities(&summary, |name| {
         ![

@@ -18,6 +18,7 @@ pub struct Clock {
     next_sync: u64,
     rewound: bool,
     pub(crate) load: Option<(f64, bool)>,
+    pub(crate) slow: Option<[f64; 2]>,
 }
 
 impl Default for Clock {
@@ -31,6 +32,7 @@ impl Default for Clock {
             next_sync: 0,
             rewound: false,
             load: None,
+            slow: None,
         }
     }
 }
@@ -49,13 +51,19 @@ impl Clock {
         }
     }
 
-    /// In a static run with load steps, the share of the steps that the loads are heading for, and
-    /// whether the body has settled there.
+    /// In a static run with load steps, the `t` that the loads are heading for, and whether the body
+    /// has settled there.
     pub fn load_step(&self) -> Option<(f64, bool)> {
         self.load
     }
 
-    /// What results are filed under: the share of the load steps if there are any, else the time.
+    /// In a static run that follows a slow process, the times at which the present load step starts
+    /// and ends. The first step takes no time.
+    pub fn slow_step(&self) -> Option<[f64; 2]> {
+        self.slow
+    }
+
+    /// What results are filed under: the `t` of the load step if there is one, else the time.
     pub fn mark(&self) -> f64 {
         self.load.map_or(self.time(), |step| step.0)
     }

@@ -7,6 +7,7 @@
 mod body;
 mod clock;
 mod compute;
+mod diffusion;
 mod error;
 mod load;
 mod observe;
@@ -22,19 +23,22 @@ mod table;
 
 pub use body::{
     Axis, Body, Boundary, BoundaryBit, Discretization, Extent, Footprint, Integral, LinkGroup,
-    Links, Part, Parts, Periodic, Region,
+    Links, Part, Parts, Patches, Periodic, Region,
 };
 pub use clock::Clock;
 pub use compute::{
     Domain, Engine, Field, Gather, Index, Law, Pass, PassId, Total, Uniform, backend, inputs,
 };
+pub use diffusion::Diffusion;
 pub use error::{Error, ErrorKind, Location, Outcome, Result};
-pub use load::{Curve, FollowedBy, Following, Follows, LoadFactor, Ramp, StaticRamp};
+pub use load::{Curve, FollowedBy, Following, Follows, LoadFactor, Ramp, SlowFactor, StaticRamp};
 pub use observe::{NodeValues, Observable, Observables, Sampler};
 pub use quantities::{Quantities, Quantity};
 pub use report::{Report, Status};
 pub use scene::{Context, Reader, RegisterComponents};
-pub use schedule::{Finish, FinishSet, Setup, SetupSet, Step, StepSet, Sync, SyncSet};
+pub use schedule::{
+    Finish, FinishSet, ReplaceStage, Setup, SetupSet, Step, StepSet, Sync, SyncSet,
+};
 pub use settings::{BackendChoice, Options, Precision, Resolution, Run};
 pub use simulation::Simulation;
 pub use stop::{Settling, StepLimit, StopAt, StopWhen, StopWhenSettled};
@@ -51,8 +55,10 @@ pub mod prelude {
     pub use piola_expr::{Dimension, Expr, Matrix, Number, Variables, Vector};
 
     pub use crate::{
-        Body, Boundary, Clock, Context, Discretization, Domain, Engine, Error, Field, Finish,
-        FinishSet, Links, Outcome, Part, Parts, Pass, PassId, Quantities, Quantity, Reader, Region,
-        RegisterComponents, Report, Result, Setup, SetupSet, Step, StepSet, Sync, SyncSet, inputs,
+        Body, Boundary, Clock, Context, Diffusion, Discretization, Domain, Engine, Error, Field,
+        Finish, FinishSet, Integral, Links, LoadFactor, Observable, Observables, Outcome, Part,
+        Parts, Pass, PassId, Quantities, Quantity, Reader, Region, RegisterComponents,
+        ReplaceStage, Report, Result, Setup, SetupSet, SlowFactor, Step, StepSet, Sync, SyncSet,
+        inputs,
     };
 }

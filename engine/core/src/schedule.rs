@@ -8,7 +8,11 @@ use std::cell::RefCell;
 use bevy_app::App;
 use bevy_ecs::error::{BevyError, ErrorContext};
 use bevy_ecs::prelude::*;
-use bevy_ecs::schedule::{InternedScheduleLabel, ScheduleLabel, SingleThreadedExecutor};
+use bevy_ecs::schedule::{
+    InternedScheduleLabel, LogLevel, ScheduleBuildSettings, ScheduleLabel, SingleThreadedExecutor,
+};
+
+use bevy_ecs::system::ScheduleSystem;
 
 use crate::Error;
 
@@ -16,7 +20,8 @@ use crate::Error;
 #[derive(ScheduleLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Setup;
 
-/// Runs for every time step. Its systems record passes and read nothing back.
+/// Runs for every time step. Its systems record passes and read nothing back. Two that use the
+/// [`Engine`](crate::Engine) in one stage need an order, or `ambiguous_with_all` if any will do.
 #[derive(ScheduleLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Step;
 
@@ -92,6 +97,8 @@ system_sets! {
         Control,
         /// Write results. Skipped when the state has been rejected.
         Output,
+        /// Update what is remembered of a load step that has settled, before the next one begins.
+        Commit,
     }
 
     /// The stages of [`Finish`], in order.
@@ -118,7 +125,7 @@ fn keep_first(error: BevyError, context: ErrorContext) {
     FAILURE.with_borrow_mut(|failure| _ = failure.get_or_insert(error));
 }
 
-fn no_failure() -> bool {
+pub(crate) fn no_failure() -> bool {
     FAILURE.with_borrow(Option::is_none)
 }
 
@@ -138,9 +145,39 @@ pub(crate) fn plugin(app: &mut App) {
     app.set_error_handler(keep_first);
     add(app, Setup, SetupSet::ALL, true);
     add(app, Step, StepSet::ALL, false);
+    // Passes run in the order in which they are recorded, so that order may not be left to chance.
+    app.edit_schedule(Step, |schedule| {
+        schedule.set_build_settings(ScheduleBuildSettings {
+            ambiguity_detection: LogLevel::Error,
+            ..Default::default()
+        });
+    });
     add(app, Sync, SyncSet::ALL, true);
     add(app, Finish, FinishSet::ALL, false);
     app.configure_sets(Sync, SyncSet::Output.run_if(|clock: Res<crate::Clock>| !clock.rewound()));
+}
+
+/// Lets a plugin take over from systems of another.
+pub trait ReplaceStage {
+    /// Switches off the systems in `replaced`, and runs these in the given stage of each [`Step`].
+    fn replace_stage<M>(
+        &mut self,
+        replaced: impl SystemSet + Clone,
+        stage: StepSet,
+        systems: impl IntoScheduleConfigs<ScheduleSystem, M>,
+    ) -> &mut Self;
+}
+
+impl ReplaceStage for App {
+    fn replace_stage<M>(
+        &mut self,
+        replaced: impl SystemSet + Clone,
+        stage: StepSet,
+        systems: impl IntoScheduleConfigs<ScheduleSystem, M>,
+    ) -> &mut App {
+        self.configure_sets(Step, replaced.clone().run_if(|| false));
+        self.add_systems(Step, systems.in_set(stage).after(replaced))
+    }
 }
 
 /// Builds a schedule, so that a mistake in its order is an error and not a panic.
@@ -152,7 +189,7 @@ pub(crate) fn build(world: &mut World, label: InternedScheduleLabel) -> crate::R
                 "the {label:?} schedule is invalid: {}",
                 error.to_string(schedule.graph(), world)
             ),
-            "check the order of the systems that plugins add",
+            "give the systems that plugins add an order, with `before` or `after`",
         )),
     })
 }

@@ -33,6 +33,10 @@ pub enum Run {
         /// A load that follows no ramp is in proportion to `t`.
         #[serde(default)]
         steps: Option<Number>,
+        /// Makes the steps follow a slow process, such as heating or creep, from `t = 0` to this time.
+        /// A load that follows no ramp then acts in full from the start. There are 20 steps by default.
+        #[serde(default)]
+        until: Option<Number>,
     },
     /// The motion in physical time.
     #[non_exhaustive]
@@ -45,12 +49,17 @@ pub enum Run {
 impl Run {
     /// A static run with the default tolerance.
     pub fn equilibrium() -> Run {
-        Run::Static { tolerance: None, steps: None }
+        Run::Static { tolerance: None, steps: None, until: None }
     }
 
     /// A static run with this many load steps.
     pub fn load_steps(steps: impl Into<Number>) -> Run {
-        Run::Static { tolerance: None, steps: Some(steps.into()) }
+        Run::Static { tolerance: None, steps: Some(steps.into()), until: None }
+    }
+
+    /// A slow process, with the body in equilibrium at each of some steps.
+    pub fn slowly(until: impl Into<Number>, steps: impl Into<Number>) -> Run {
+        Run::Static { tolerance: None, steps: Some(steps.into()), until: Some(until.into()) }
     }
 
     /// A dynamic run.

@@ -36,6 +36,7 @@ impl Simulation {
             crate::body::plugin,
             crate::load::plugin,
             crate::stop::plugin,
+            crate::diffusion::plugin,
         ));
         app.add_plugins(plugins);
         Simulation { app, closed: false }

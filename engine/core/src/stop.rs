@@ -56,7 +56,7 @@ impl StopWhen {
 }
 
 #[derive(Component)]
-struct LastStep(u64);
+pub(crate) struct LastStep(u64);
 
 /// How far each physics is from its steady state. Present in static runs.
 #[derive(Resource, Clone, Debug)]
@@ -84,6 +84,12 @@ impl Settling {
 
     pub(crate) fn unsettle(&mut self) {
         self.errors.values_mut().for_each(|entry| *entry = (1.0, false));
+    }
+
+    /// The largest error of the other physics that more steps can reduce.
+    pub(crate) fn error_without(&self, physics: &[&str]) -> f64 {
+        let others = self.errors.iter().filter(|(name, entry)| !physics.contains(name) && !entry.1);
+        others.map(|(_, entry)| entry.0).fold(0.0, f64::max)
     }
 
     /// The largest error that is left.
@@ -133,7 +139,11 @@ fn resolve_rules(
 fn check_length(clock: Res<Clock>, context: Res<Context>) -> Outcome {
     const MOST_STEPS: u64 = 10_000_000_000;
     if clock.dt() <= 0.0 {
-        return Err(Error::input("the body has nothing to simulate", "give it a material").into());
+        return Err(Error::input(
+            "the body has nothing to simulate",
+            "give it a material or a Conductivity",
+        )
+        .into());
     }
     match clock.steps_left() {
         Some(steps) if steps > MOST_STEPS => Err(context.section("run").error(
@@ -144,7 +154,7 @@ fn check_length(clock: Res<Clock>, context: Res<Context>) -> Outcome {
     }
 }
 
-fn apply_rules(
+pub(crate) fn apply_rules(
     mut clock: ResMut<Clock>,
     mut report: ResMut<Report>,
     (settling, ramp): (Option<Res<Settling>>, Option<Res<StaticRamp>>),

@@ -136,13 +136,13 @@ impl Drawing {
 }
 
 fn moment(clock: &Clock, context: &Context) -> String {
-    match context.is_static() {
+    match context.is_static() && clock.slow_step().is_none() {
         true if clock.load_step().is_some() => {
             format!("Equilibrium at t = {}", short(clock.mark()))
         }
         true => format!("On the way to equilibrium, step {}", clock.step()),
         false => {
-            format!("t = {} {}", short(clock.time()), context.scope().units.label(Dimension::TIME))
+            format!("t = {} {}", short(clock.mark()), context.scope().units.label(Dimension::TIME))
         }
     }
 }

@@ -61,7 +61,11 @@ impl Table {
     fn record(&mut self, history: &History, clock: &Clock, sources: &Sources<'_, '_>) -> Result {
         let mut sources: Vec<_> = sources.iter().collect();
         sources.sort_by_key(|source| source.0.index());
-        let dimension = if clock.load_step().is_some() { Dimension::NONE } else { Dimension::TIME };
+        let dimension = if clock.load_step().is_some() && clock.slow_step().is_none() {
+            Dimension::NONE
+        } else {
+            Dimension::TIME
+        };
         let mut cells =
             vec![(Column { title: "t".into(), kind: "t".into(), dimension }, clock.mark())];
         for (_, name, quantities) in &sources {
@@ -125,6 +129,7 @@ impl Table {
         let all = || 0..self.columns.len();
         let moved = all().filter(|&k| {
             clock.load_step().is_some()
+                && clock.slow_step().is_none()
                 && self.columns[k].kind.ends_with("displacement")
                 && self.size(k) > 1e-5 * length
         });

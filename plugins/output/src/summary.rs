@@ -34,7 +34,7 @@ pub fn summary(world: &World) -> Value {
         "nodes": mesh.map_or(0, |mesh| mesh.lattice.node_count()),
         "links": mesh.map_or(0, |mesh| mesh.skin.links.len()),
         "steps": clock.step(),
-        "time": clock.time(),
+        "time": clock.mark(),
         "seconds": report.seconds(),
         "units": {
             "length": units.label(Dimension::LENGTH),

@@ -35,7 +35,7 @@ impl Timer {
             self.next = (mark / self.every - 1e-9).ceil() * self.every;
         }
         let fires = match clock.load_step() {
-            Some((_, settled)) => settled && mark >= self.next - 1e-9,
+            Some((_, settled)) => settled && mark >= self.next - 1e-9 * self.every,
             None => clock.has_reached(self.next),
         };
         if fires {

@@ -27,24 +27,34 @@ pub(crate) struct Phase {
     pub parts: Vec<usize>,
     fraction: Expr,
     energy: Expr,
+    growth: Expr,
 }
 
 /// The materials of the body, or none if it is no solid.
-pub(crate) fn phases(mechanics: &Mechanics, parts: &Parts) -> Option<Vec<Phase>> {
+pub(crate) fn phases(
+    mechanics: &Mechanics,
+    parts: &Parts,
+    context: &Context,
+) -> Option<Vec<Phase>> {
     let mut phases: Vec<Phase> = Vec::new();
-    for (part, own) in
-        parts.each(|entity| mechanics.materials.get(&entity).copied()).into_iter().enumerate()
-    {
-        let (energy, fraction) = (
-            own.into_iter().chain(mechanics.energy).reduce(|a, b| a + b)?,
+    for (part, entity) in parts.entities().iter().enumerate() {
+        let energy = mechanics
+            .material(*entity, parts)
+            .into_iter()
+            .chain(mechanics.energy)
+            .reduce(|a, b| a + b)?;
+        let energy =
+            context.bound(energy + mechanics.additions.get(entity).copied().unwrap_or_default());
+        let (growth, fraction) = (
+            context.bound(mechanics.growth.get(entity).copied().unwrap_or_default()),
             parts.fractions()[part],
         );
-        match phases.iter_mut().find(|phase| phase.energy == energy) {
+        match phases.iter_mut().find(|phase| (phase.energy, phase.growth) == (energy, growth)) {
             Some(phase) => {
                 phase.fraction += fraction;
                 phase.parts.push(part);
             }
-            None => phases.push(Phase { parts: vec![part], fraction, energy }),
+            None => phases.push(Phase { parts: vec![part], fraction, energy, growth }),
         }
     }
     if let [only] = &mut phases[..] {
@@ -54,6 +64,21 @@ pub(crate) fn phases(mechanics: &Mechanics, parts: &Parts) -> Option<Vec<Phase>>
 }
 
 impl Phase {
+    /// [`law`] with the growth in place.
+    fn law(&self, unit: f64, pattern: &Matrix) -> (Vec<Expr>, Expr) {
+        if self.growth.is_zero() {
+            return law(self.energy / unit, pattern);
+        }
+        let (symbols, stretch) = (gradient_symbol().entries(3), 1.0 + self.growth);
+        let grown = Matrix::from_fn(3, |i, j| if i == j { symbols[4 * i] } else { pattern[i][j] });
+        let (stress, energy) = law(self.energy / unit, &grown);
+        let elastic = ((*pattern - Matrix::identity() * self.growth) * (1.0 / stretch)).entries(3);
+        let stress = Expr::replace_all(&stress, &symbols, &elastic)
+            .into_iter()
+            .map(|entry| entry * (stretch * stretch));
+        (stress.collect(), energy.replace(&symbols, &elastic) * stretch.pow(3.0))
+    }
+
     /// At a point at rest: the moduli of pressure and shear waves along X, and the largest stress.
     pub fn at_rest(&self, point: glam::DVec3) -> [f64; 3] {
         let symbols = gradient_symbol().entries(3);
@@ -114,6 +139,8 @@ pub(crate) struct Constitutive {
     pub thickening: Expr,
     /// The gradient and the stress in the material that fills most of the cell.
     pub own: (Matrix, Matrix),
+    /// The gradient in each of the [`Parts`].
+    pub gradients: Vec<Matrix>,
     /// The passes that forget the unknowns, and that renew them for the gradient in its field.
     pub relax: Option<[PassId; 2]>,
 }
@@ -144,10 +171,8 @@ impl Constitutive {
         let lever = |k: usize| k as f64 - mean;
         let gradient_of = |k: usize| common + (jump * lever(k)).outer(parts.normal());
 
-        let laws: Vec<(Vec<Expr>, Expr)> = phases
-            .iter()
-            .map(|phase| law(phase.energy / unit, &with_thickness(swelling)))
-            .collect();
+        let laws: Vec<(Vec<Expr>, Expr)> =
+            phases.iter().map(|phase| phase.law(unit, &with_thickness(swelling))).collect();
         let stress_of = |k: usize, gradient: Matrix| {
             Matrix::from_slice(3, &Expr::replace_all(&laws[k].0, &symbols, &gradient.entries(3)))
         };
@@ -207,6 +232,13 @@ impl Constitutive {
             })
         };
         Constitutive {
+            gradients: (0..parts.entities().len())
+                .map(|part| {
+                    solved(gradient_of(
+                        each().find(|&k| phases[k].parts.contains(&part)).unwrap_or(0),
+                    ))
+                })
+                .collect(),
             stress: solved(stress),
             energy: each().map(energy).sum::<Expr>().replace(&unknowns, &values),
             thickening: thickening.replace(&unknowns, &values),

@@ -7,6 +7,7 @@
 mod conditions;
 mod constitutive;
 mod control;
+mod deformation;
 mod feet;
 mod mass;
 mod material;
@@ -29,6 +30,7 @@ pub use conditions::{
     Hold, InitialDisplacement, InitialVelocity, MeanDeformation, NominalPressure, PlaneStress,
     Pressure, RigidMotion, Roller, SpatialTraction, Symmetry, Traction,
 };
+pub use deformation::Deformation;
 pub use material::{
     ArrudaBoyce, Energy, Gent, HolzapfelGasserOgden, IsochoricNeoHookean, LinearElastic, Material,
     MooneyRivlin, NeoHookean, Ogden, RegisterMaterial, Response, SaintVenantKirchhoff, Specimen,
@@ -39,6 +41,7 @@ pub use mechanics::Mechanics;
 use piola_core::prelude::*;
 pub use scheme::{Closure, Preset, Scheme, Tangents};
 pub use sleeve::RigidSleeve;
+pub use step::SolidStage;
 
 /// Simulates a body that has a material.
 #[derive(Clone, Copy, Debug, Default)]

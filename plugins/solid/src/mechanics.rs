@@ -14,6 +14,12 @@ pub struct Mechanics {
     pub(crate) materials: BTreeMap<Entity, Expr>,
     /// What is added to the energy everywhere.
     pub(crate) energy: Option<Expr>,
+    /// What is added in single parts.
+    pub(crate) additions: BTreeMap<Entity, Expr>,
+    /// The strain by which each part grows freely.
+    pub(crate) growth: BTreeMap<Entity, Expr>,
+    /// How far something that a static ramp moves has to go.
+    pub(crate) travel: f64,
     pub(crate) densities: BTreeMap<Entity, Expr>,
     pub(crate) accelerations: Vec<(Entity, Vector)>,
     pub(crate) holds: Vec<Hold>,
@@ -58,6 +64,11 @@ impl Mechanics {
         Matrix::identity() + gradient_symbol()
     }
 
+    /// The symbols for `F - I`, to differentiate by or to replace.
+    pub fn displacement_gradient() -> Matrix {
+        gradient_symbol()
+    }
+
     /// The outward unit normal of the undeformed surface, for tractions.
     pub fn normal() -> Vector {
         Vector::from_fn(3, |i| inputs::placeholder(9 + i as u16))
@@ -76,6 +87,33 @@ impl Mechanics {
     /// Adds to the strain energy per undeformed volume.
     pub fn add_energy(&mut self, energy: Expr) {
         *self.energy.get_or_insert_default() += energy;
+    }
+
+    /// The longitudinal modulus of the stiffest material at rest, for tractions.
+    pub fn stiffness() -> Expr {
+        inputs::placeholder(32)
+    }
+
+    /// The energy of the material of one of the [`Parts`], as the scene gives it.
+    pub fn material(&self, part: Entity, parts: &Parts) -> Option<Expr> {
+        self.materials.get(&part).or(self.materials.get(&parts.entities()[0])).copied()
+    }
+
+    /// Adds to the strain energy of one of the [`Parts`].
+    pub fn add_energy_in(&mut self, part: Entity, energy: Expr) {
+        *self.additions.entry(part).or_default() += energy;
+    }
+
+    /// Lets one of the [`Parts`] grow by a strain in every direction with no stress. Its energy is then
+    /// that of the rest of its deformation, per grown volume.
+    pub fn grow(&mut self, part: Entity, strain: Expr) {
+        let before = self.growth.entry(part).or_default();
+        *before += strain + *before * strain;
+    }
+
+    /// States that something pushes the surface this far at full load, so that a static run takes its time.
+    pub fn expect_travel(&mut self, distance: f64) {
+        self.travel = self.travel.max(distance);
     }
 
     /// Adds a force per mass, on behalf of an entity.

@@ -214,38 +214,10 @@ impl Model {
         enclosed.select(self.omega[0].expr(), self.omega[1].expr())
     }
 
-    /// The derivatives of node expressions along an axis, to second order wherever three nodes lie
-    /// in line. A node with no neighbour on the axis takes `alone`.
-    pub fn differences(
-        &self,
-        engine: &Engine,
-        values: &[Expr],
-        axis: usize,
-        alone: &[Expr],
-    ) -> Vec<Expr> {
-        let side = |positive: bool| {
-            let way = Direction::new(axis, positive);
-            (
-                [1, 2].map(|steps| inputs::inside(way, steps)),
-                [1, 2].map(|steps| engine.beside(values, way, steps)),
-            )
-        };
-        let ((has_up, up), (has_down, down)) = (side(true), side(false));
-        let sign = has_up[0].select(1.0, -1.0);
-        let has_two = has_up[0].select(has_up[1], has_down[1]);
-        let derivative = |k: usize| {
-            let [near, far] = [0, 1].map(|n| has_up[0].select(up[n][k], down[n][k]) - values[k]);
-            let one_sided = sign * has_two.select(2.0 * near - 0.5 * far, near);
-            let outer = (has_up[0] + has_down[0]).select(one_sided, alone[k]);
-            (has_up[0] * has_down[0]).select(0.5 * (up[0][k] - down[0][k]), outer)
-        };
-        (0..values.len()).map(derivative).collect()
-    }
-
-    /// The gradient of a node vector by [`Model::differences`].
+    /// The gradient of a node vector by [`Engine::differences`].
     pub fn grad(&self, engine: &Engine, vector: Vector, alone: Matrix) -> Matrix {
         let column = |axis: usize| {
-            self.differences(engine, &vector.entries(self.dim), axis, &alone.column(axis).0)
+            engine.differences(&vector.entries(self.dim), axis, &alone.column(axis).0)
         };
         let columns: Vec<Vec<Expr>> = (0..self.dim).map(column).collect();
         Matrix::from_fn(self.dim, |i, axis| columns[axis][i])
@@ -261,7 +233,7 @@ pub(crate) fn compose(
 ) -> Outcome {
     let name = |entity: Entity| entities.get(entity).map_or("", |found| found.0.as_str());
     let body = parts.entities()[0];
-    let Some(phases) = constitutive::phases(&mechanics, &parts) else {
+    let Some(phases) = constitutive::phases(&mechanics, &parts, &context) else {
         let loads = mechanics.tractions.iter().chain(&mechanics.accelerations).map(|term| term.0);
         let mut acting = loads
             .chain(mechanics.holds.iter().map(|hold| hold.entity))

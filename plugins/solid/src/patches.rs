@@ -1,11 +1,7 @@
-//! The pieces of true surface that belong to boundaries.
-
-use std::collections::BTreeMap;
-use std::ops::Range;
+//! The state of the solid on the pieces of true surface that belong to boundaries.
 
 use glam::DVec3;
 use piola_core::prelude::*;
-use piola_geometry::{LANES, Share};
 
 use crate::feet::Feet;
 
@@ -15,59 +11,34 @@ use crate::spot::Spot;
 /// A smaller patch, in cells, is too thin for its corners to tell its stretch.
 const SLIVER: f64 = 0.02;
 
-/// The shares of thin cells, grouped by the boundaries that they belong to.
 #[derive(Clone, Debug)]
 pub(crate) struct Patches {
-    pub domain: Domain,
-    pub groups: Vec<(u64, Range<usize>)>,
-    /// The link of each patch.
-    pub links: Vec<u32>,
-    pub shares: Vec<Share>,
+    list: piola_core::Patches,
     pub spot: Spot,
-    /// In cells.
-    pub area: Expr,
-    /// From the node to the patch, in cells.
-    pub offset: Vector,
     /// Moves the corners of the patches, if a load follows them.
     pub follow: Option<PassId>,
 }
 
+impl std::ops::Deref for Patches {
+    type Target = piola_core::Patches;
+
+    fn deref(&self) -> &piola_core::Patches {
+        &self.list
+    }
+}
+
 impl Patches {
     pub fn new(model: &Model, mesh: &Discretization, engine: &mut Engine) -> Patches {
-        let mut members = BTreeMap::<u64, Vec<(usize, Share)>>::new();
-        for element in mesh.links() {
-            for share in mesh.cell(element).shares.iter().filter(|share| share.boundaries != 0) {
-                members.entry(share.boundaries).or_default().push((element, *share));
-            }
-        }
-        let (mut all, mut groups) = (Vec::new(), Vec::new());
-        for (boundaries, shares) in members {
-            groups.push((boundaries, all.len()..all.len() + shares.len()));
-            all.extend(&shares);
-            all.resize(all.len().next_multiple_of(LANES), shares[0]);
-        }
-        let (domain, link) = (engine.list(all.len()), |k: usize| mesh.link(all[k].0));
-        let node =
-            engine.index(domain, Domain::NODES, (0..all.len()).map(|k| link(k).node).collect());
-        let offset =
-            |k: usize| (all[k].1.point - mesh.lattice.position(link(k).node)) / mesh.spacing();
-        let offset = engine
-            .field_from("patch offset", domain, model.dim, |k, axis| offset(k)[axis])
-            .vector();
-        let point = engine
-            .field_from("patch point", domain, model.dim, |k, axis| all[k].1.point[axis])
-            .vector();
-        let normal = engine
-            .field_from("patch normal", domain, model.dim, |k, axis| all[k].1.normal[axis])
-            .vector();
-        let area = engine.field_from("patch area", domain, 1, |k, _| all[k].1.area).row(0);
-
+        let list = piola_core::Patches::new(mesh, engine);
+        let piola_core::Patches { node, point, normal, offset, .. } = list;
         let gradient = node.read_matrix(model.gradient.matrix());
         let displacement =
             (node.read_vector(model.travel.vector()) + gradient * offset) * model.scale.length;
-        let spot = Spot { node, point, normal, gradient, displacement, sleeves: None };
-        let (links, shares) = all.iter().map(|patch| (patch.0 as u32, patch.1)).unzip();
-        Patches { domain, groups, links, shares, spot, area, offset, follow: None }
+        Patches {
+            list,
+            spot: Spot { node, point, normal, gradient, displacement, sleeves: None },
+            follow: None,
+        }
     }
 
     /// The patch with the displacement of a sync.
@@ -94,10 +65,11 @@ impl Patches {
         mesh: &Discretization,
         engine: &mut Engine,
     ) {
-        let (dim, corners) = (model.dim, |k: usize| mesh.link(self.links[k] as usize).corners());
-        let follows = |k: usize| self.shares[k].boundaries & boundaries != 0;
+        let (dim, corners) =
+            (model.dim, |k: usize| mesh.link(self.list.links[k] as usize).corners());
+        let follows = |k: usize| self.list.shares[k].boundaries & boundaries != 0;
         let mut vertices: Vec<u32> =
-            (0..self.links.len()).filter(|&k| follows(k)).flat_map(corners).copied().collect();
+            (0..self.list.links.len()).filter(|&k| follows(k)).flat_map(corners).copied().collect();
         vertices.sort_unstable();
         vertices.dedup();
         let feet = Feet::new(&vertices, model.travel, correction, model, mesh, engine);
@@ -115,14 +87,14 @@ impl Patches {
         let dual = |k: usize, j: usize| {
             let across = span(k, j).cross(span(k, 1 - j));
             let whole = follows(k)
-                && mesh.cell(self.links[k] as usize).shares.len() == 1
+                && mesh.cell(self.list.links[k] as usize).shares.len() == 1
                 && across.length() > SLIVER;
             if whole { span(k, 1 - j).cross(across) / across.length_squared() } else { DVec3::ZERO }
         };
         let within = self.spot.gradient;
         for j in 0..dim - 1 {
             let [from, to] = [j, j + dim - 1].map(|end| {
-                let numbers = (0..self.links.len())
+                let numbers = (0..self.list.links.len())
                     .map(|k| vertices.binary_search(&corners(k)[end]).unwrap_or(0) as u32);
                 engine
                     .index(self.domain, feet.domain, numbers.collect())

@@ -150,7 +150,11 @@ pub(crate) fn compose(
 pub(crate) fn plugin(app: &mut App) {
     app.add_systems(
         Step,
-        record_momentum.in_set(StepSet::Loads).run_if(resource_exists::<Reactions>),
+        record_momentum
+            .after(StepSet::Loads)
+            .before(StepSet::Project)
+            .ambiguous_with_all()
+            .run_if(resource_exists::<Reactions>),
     );
     app.add_systems(Sync, collect.in_set(SyncSet::Collect).run_if(resource_exists::<Reactions>));
 }

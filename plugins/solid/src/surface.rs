@@ -184,7 +184,7 @@ fn check_holds<'a>(
 pub(crate) fn compose(
     mut commands: Commands,
     (mut engine, mut report, mut mechanics): (ResMut<Engine>, ResMut<Report>, ResMut<Mechanics>),
-    (model, mesh): (Res<Model>, Res<Discretization>),
+    (model, mesh, context): (Res<Model>, Res<Discretization>, Res<Context>),
     boundaries: Query<(&Name, &BoundaryBit, &LoadFactor)>,
 ) -> Outcome {
     let site = |entity: Entity| match boundaries.get(entity) {
@@ -211,7 +211,8 @@ pub(crate) fn compose(
         tractions.push(Term {
             entity,
             bit,
-            value: ramped(traction, factor)
+            value: Vector(ramped(traction, factor).0.map(|entry| context.bound(entry)))
+                .replace(&[Mechanics::stiffness()], &[model.scale.stress().into()])
                 .replace(thickness.as_slice(), &[model.matter.thickening]),
         });
     }
@@ -256,15 +257,7 @@ pub(crate) fn compose(
         sleeves.as_ref().map(|all| all.seen_from(patches.domain, patches.links.len(), &mut engine));
     let to_sleeves =
         sleeves.as_ref().map(|all| all.seen_from(Domain::LINKS, mesh.link_elements(), &mut engine));
-    let wall = |j: usize| {
-        let wall = |element: usize| mesh.cell(element).walls[j];
-        let partners = (0..mesh.link_elements()).map(|element| wall(element).partner).collect();
-        let area = engine.field_from("wall area", Domain::LINKS, model.dim, |element, axis| {
-            wall(element).area[axis]
-        });
-        (engine.index(Domain::LINKS, Domain::NODES, partners), area.vector())
-    };
-    let walls = (0..2 * (model.dim - 1)).map(wall).collect();
+    let walls = Links::walls(&mesh, &mut engine);
     commands.insert_resource(Surface {
         holds,
         tractions,

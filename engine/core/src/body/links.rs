@@ -56,6 +56,34 @@ impl Links {
         }
     }
 
+    /// The node beyond each wall of a link's thin cell, and the wall's area vector in cells.
+    pub fn walls(mesh: &Discretization, engine: &mut Engine) -> Vec<(Index, Vector)> {
+        let wall = |j: usize| {
+            let wall = |element: usize| mesh.cell(element).walls[j];
+            let partners = (0..mesh.link_elements()).map(|element| wall(element).partner).collect();
+            let area =
+                engine.field_from("wall area", Domain::LINKS, mesh.dim(), |element, axis| {
+                    wall(element).area[axis]
+                });
+            (engine.index(Domain::LINKS, Domain::NODES, partners), area.vector())
+        };
+        (0..2 * (mesh.dim() - 1)).map(wall).collect()
+    }
+
+    /// The area vector through which a node's own flux acts on the thin cell of its link: half of each
+    /// wall, and the surface where no flux is given because one of the boundaries `fixed` has a value.
+    pub fn own_area(fixed: u64, mesh: &Discretization, engine: &mut Engine) -> Vector {
+        let area = |element: usize, axis: usize| {
+            let cell = mesh.cell(element);
+            let on_supports = cell.shares.iter().filter(|share| share.boundaries & fixed != 0);
+            let walls: f64 = cell.walls.iter().map(|wall| wall.area[axis]).sum();
+            0.5 * walls
+                + cell.remainder[axis]
+                + on_supports.map(|share| share.area * share.normal[axis]).sum::<f64>()
+        };
+        engine.field_from("own area", Domain::LINKS, mesh.dim(), area).vector()
+    }
+
     /// The passes that carry a law's populations across the seams of a periodic cell, if it is one.
     /// Each row gains its `jump` on the way, an expression on the link through which it enters.
     pub fn join_seams(

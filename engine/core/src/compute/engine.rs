@@ -147,14 +147,18 @@ impl Engine {
 
     /// Gives passes the clock's time and time step. Needed only after changing the clock.
     pub fn follow(&mut self, clock: &Clock) {
-        self.set(Uniform(inputs::TIME), clock.time());
-        self.set(Uniform(inputs::TIME_STEP), clock.dt());
+        self.set_time(clock.time(), clock.dt());
+    }
+
+    pub(crate) fn set_time(&mut self, time: f64, step: f64) {
+        self.set(Uniform(inputs::TIME), time);
+        self.set(Uniform(inputs::TIME_STEP), step);
         for (rows, uniforms) in &self.timelines {
-            let [now, next] = [0.0, clock.dt()].map(|ahead| rows.at(clock.time() + ahead));
-            let slope = if clock.dt() > 0.0 { (next - now) / clock.dt() } else { 0.0 };
+            let [now, next] = [0.0, step].map(|ahead| rows.at(time + ahead));
+            let slope = if step > 0.0 { (next - now) / step } else { 0.0 };
             uniforms
                 .iter()
-                .zip([now, slope, clock.time()])
+                .zip([now, slope, time])
                 .for_each(|(uniform, value)| self.uniforms[uniform.0] = value);
         }
     }

@@ -3,6 +3,7 @@
 pub mod backend;
 mod bonds;
 mod catalog;
+mod differences;
 mod engine;
 mod handle;
 pub mod inputs;

@@ -6,13 +6,14 @@ mod steps;
 use bevy_app::App;
 use bevy_ecs::name::Name;
 use bevy_ecs::prelude::*;
-use piola_expr::{Expr, suggest};
+use piola_expr::{Dimension, Expr, suggest};
 use serde::Deserialize;
 
 use self::curve::Course;
 pub use self::curve::Curve;
 pub(crate) use self::curve::Polyline;
 pub use self::steps::StaticRamp;
+pub(crate) use self::steps::advance as advance_step;
 use crate::{
     Clock, Context, Engine, Outcome, RegisterComponents, Run, Setup, SetupSet, Sync, SyncSet,
     inputs,
@@ -20,6 +21,8 @@ use crate::{
 
 /// The most load steps of a run.
 const MOST_STEPS: u64 = 10_000;
+/// The load steps of a slow process that does not say.
+const SLOW_STEPS: u64 = 20;
 
 /// A factor that changes with time, which loads can follow.
 #[derive(Component, Clone, Debug, Deserialize)]
@@ -47,6 +50,11 @@ pub struct FollowedBy(Vec<Entity>);
 #[derive(Component, Clone, Copy, Debug)]
 pub struct LoadFactor(pub Expr);
 
+/// The [`LoadFactor`] for a [`Diffusion`](crate::Diffusion), whose time is the scene's `t` in a static
+/// run too.
+#[derive(Component, Clone, Copy, Debug)]
+pub struct SlowFactor(pub Expr);
+
 pub(crate) fn plugin(app: &mut App) {
     app.scene_component::<Ramp>().scene_component::<Follows>();
     app.add_systems(Setup, link_followers.in_set(SetupSet::Resolve));
@@ -56,7 +64,7 @@ pub(crate) fn plugin(app: &mut App) {
     );
     app.add_systems(
         Sync,
-        steps::advance.after(SyncSet::Output).run_if(resource_exists::<StaticRamp>),
+        steps::advance.after(SyncSet::Commit).run_if(resource_exists::<StaticRamp>),
     );
 }
 
@@ -87,44 +95,52 @@ fn assign_factors(
     loaded: Query<(Entity, Option<&Following>), With<Name>>,
     ramps: Query<(Entity, &Name, &Resolved)>,
 ) -> Outcome {
-    let steps = match &*run {
-        Run::Static { steps: Some(steps), .. } => {
-            Some(context.section("run").count("steps", steps, 1..=MOST_STEPS)?)
-        }
-        _ => None,
-    };
-    let mut ramp = run.is_static().then(|| StaticRamp::new(steps.unwrap_or(1), &mut engine));
-    let common = ramp
-        .as_mut()
-        .map_or(Expr::one(), |ramp| ramp.factor(Course::Formula(inputs::time()), &mut engine));
+    let (mut steps, mut until, reader) = (None, None, context.section("run"));
+    if let Run::Static { steps: count, until: end, .. } = &*run {
+        until =
+            end.as_ref().map(|end| reader.positive("until", end, Dimension::TIME)).transpose()?;
+        steps = count
+            .as_ref()
+            .map(|count| reader.count("steps", count, 1..=MOST_STEPS))
+            .transpose()?
+            .or(until.map(|_| SLOW_STEPS));
+    }
+    let mut ramp = run.is_static().then(|| StaticRamp::new(steps.unwrap_or(1), until, &mut engine));
+    let plain = if steps.is_some() && until.is_none() { inputs::time() } else { Expr::one() };
+    let common =
+        ramp.as_mut().map_or(Expr::one(), |ramp| ramp.factor(Course::Formula(plain), &mut engine));
+    let samples = (1..=1000).map(|k| clock.end().unwrap_or(1.0) * f64::from(k) / 1000.0);
+    let times = ramp.as_ref().map_or_else(|| samples.collect(), StaticRamp::marks);
     let mut factors = std::collections::BTreeMap::new();
     for (entity, name, Resolved(course)) in &ramps {
-        let (end, samples) = (clock.end().unwrap_or(1.0), steps.unwrap_or(1000));
-        let mut times = (1..=samples).map(|k| end * k as f64 / samples as f64);
-        if let Some(time) = times.find(|&time| !course.at(time).is_finite()) {
+        if let Some(time) = times.iter().find(|&&time| !course.at(time).is_finite()) {
             let help = "look for a division by zero or a root of a negative number";
             return Err(context
                 .reader::<Ramp>(name)
                 .error(format!("this is not a finite number at t = {time}"), help)
                 .into());
         }
+        let slow = course.expr(&mut engine);
         factors.insert(
             entity,
             match &mut ramp {
-                Some(ramp) if steps.is_some() => ramp.factor(course.clone(), &mut engine),
-                Some(_) => common,
-                None => course.expr(&mut engine),
+                Some(ramp) if steps.is_some() => (ramp.factor(course.clone(), &mut engine), slow),
+                Some(_) => (common, plain),
+                None => (slow, slow),
             },
         );
     }
     for (entity, following) in &loaded {
-        let own = factors.get(&following.map_or(entity, |ramp| ramp.0));
-        commands.entity(entity).insert(LoadFactor(own.copied().unwrap_or(common)));
+        let (fast, slow) = factors
+            .get(&following.map_or(entity, |ramp| ramp.0))
+            .copied()
+            .unwrap_or((common, plain));
+        commands.entity(entity).insert((LoadFactor(fast), SlowFactor(slow)));
     }
     if let Some(mut ramp) = ramp {
         match steps {
             // The unloaded body is the first settled state.
-            Some(_) => clock.load = Some((0.0, true)),
+            Some(_) => (clock.load, clock.slow) = (Some((0.0, true)), until.map(|_| [0.0; 2])),
             None => ramp.begin(1, &mut engine, &mut clock),
         }
         commands.insert_resource(ramp);

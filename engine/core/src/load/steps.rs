@@ -17,12 +17,23 @@ pub struct StaticRamp {
     levels: Vec<(Course, [Uniform; 2])>,
     step: u64,
     steps: u64,
+    /// The end of a slow process, whose first step is an extra one at time zero.
+    until: Option<f64>,
+    duration: f64,
 }
 
 impl StaticRamp {
-    pub(super) fn new(steps: u64, engine: &mut Engine) -> StaticRamp {
+    pub(super) fn new(steps: u64, until: Option<f64>, engine: &mut Engine) -> StaticRamp {
         let timing = [0.0, 1.0].map(|value| engine.uniform(value));
-        StaticRamp { timing, start: 0.0, levels: Vec::new(), step: 0, steps }
+        StaticRamp {
+            timing,
+            start: 0.0,
+            levels: Vec::new(),
+            step: 0,
+            steps: steps + u64::from(until.is_some()),
+            until,
+            duration: 1.0,
+        }
     }
 
     /// The factor that follows a course from step to step.
@@ -35,7 +46,8 @@ impl StaticRamp {
     }
 
     /// Sets how long the loads take to reach a step.
-    pub fn set_duration(&self, engine: &mut Engine, duration: f64) {
+    pub fn set_duration(&mut self, engine: &mut Engine, duration: f64) {
+        self.duration = duration;
         engine.set(self.timing[1], duration);
     }
 
@@ -57,7 +69,28 @@ impl StaticRamp {
     }
 
     fn level(&self, course: &Course, step: u64) -> f64 {
-        if step == 0 { 0.0 } else { course.at(step as f64 / self.steps as f64) }
+        if step == 0 { 0.0 } else { course.at(self.mark(step)) }
+    }
+
+    /// The `t` of a step.
+    pub(super) fn mark(&self, step: u64) -> f64 {
+        match self.until {
+            Some(end) => end * step.saturating_sub(1) as f64 / (self.steps - 1) as f64,
+            None => step as f64 / self.steps as f64,
+        }
+    }
+
+    pub(super) fn marks(&self) -> Vec<f64> {
+        (1..=self.steps).map(|step| self.mark(step)).collect()
+    }
+
+    /// How far the loads have come from the last step to this one.
+    pub(crate) fn share(&self, time: f64) -> f64 {
+        (std::f64::consts::FRAC_PI_2 * ((time - self.start) / self.duration).min(1.0)).sin().powi(2)
+    }
+
+    pub(crate) fn step(&self) -> u64 {
+        self.step
     }
 
     /// The share of the steps that is done, when the present one is `part` done.
@@ -76,12 +109,13 @@ impl StaticRamp {
             engine.set(*from, self.level(course, step - 1));
             engine.set(*to, self.level(course, step));
         }
-        clock.load = clock.load.map(|_| (step as f64 / self.steps as f64, false));
+        clock.load = clock.load.map(|_| (self.mark(step), false));
+        clock.slow = self.until.map(|_| [step - 1, step].map(|step| self.mark(step)));
     }
 }
 
 /// Moves on once a settled state has been written, or back when the run starts again.
-pub(super) fn advance(
+pub(crate) fn advance(
     mut ramp: ResMut<StaticRamp>,
     mut engine: ResMut<Engine>,
     mut clock: ResMut<Clock>,

@@ -17,6 +17,8 @@ pub struct Context {
     pub(crate) dim: usize,
     pub(crate) is_static: bool,
     fields: Vec<(&'static str, Expr)>,
+    /// The symbols of those fields that have a value, and the values.
+    bindings: [Vec<Expr>; 2],
 }
 
 impl Context {
@@ -35,10 +37,36 @@ impl Context {
         self.is_static
     }
 
-    /// Lets the constants of materials depend on a field. Call it before
-    /// [`SetupSet::Resolve`](crate::SetupSet::Resolve), with a symbol that is bound later.
-    pub fn offer(&mut self, name: &'static str, symbol: Expr) {
-        self.fields.push((name, symbol));
+    /// Lets the constants of materials depend on a field of this name. Call it before
+    /// [`SetupSet::Resolve`](crate::SetupSet::Resolve), and [`Context::bind`] once the field exists.
+    pub fn offer(&mut self, name: &'static str) -> Result {
+        if self.fields.iter().any(|field| field.0 == name) {
+            return Err(Error::input(
+                format!("two plugins offer a field `{name}` to formulas"),
+                "rename one of them",
+            ));
+        }
+        if self.scope.parameters.contains_key(name) {
+            let error =
+                Error::input(format!("`{name}` is a field in this scene"), "rename the parameter");
+            return Err(error.of_part("parameters").near(name));
+        }
+        self.fields.push((name, crate::inputs::placeholder(1000 + self.fields.len() as u16)));
+        Ok(())
+    }
+
+    /// Gives an offered field its value, up to [`SetupSet::Declare`](crate::SetupSet::Declare). With every
+    /// node field zero, that should be a typical value.
+    pub fn bind(&mut self, name: &str, value: Expr) {
+        for &(_, symbol) in self.fields.iter().filter(|field| field.0 == name) {
+            self.bindings[0].push(symbol);
+            self.bindings[1].push(value);
+        }
+    }
+
+    /// An expression with the values of the offered fields in place.
+    pub fn bound(&self, expr: Expr) -> Expr {
+        expr.replace(&self.bindings[0], &self.bindings[1])
     }
 
     /// A reader for the component `T` of the named entity.
@@ -168,7 +196,7 @@ impl Reader<'_> {
             .map_err(|error| self.blame(error))?;
         let reads = piola_expr::symbols(&[expr]);
         if self.context.is_static && reads.contains(&piola_expr::Symbol::TIME) {
-            let help = "give the full load, or use Dynamic(until: …)";
+            let help = "give the full load and let it follow a Ramp, or use Dynamic(until: …)";
             return Err(self.error("a static run has no time `t`", help).near(&number.to_string()));
         }
         let flat = |symbol| {

@@ -119,7 +119,7 @@ pub(super) fn plugin(app: &mut App) {
         }
         let rate =
             site.reader.expression(&spin.angular_velocity, Dimension::RATE, Variables::Time)?;
-        let axis = site.axis(&spin.axis)?;
+        let axis = super::axis(&spin.axis, site.reader)?;
         if site.reader.dim() == 2 && axis.z != 0.0 && axis.truncate() != glam::DVec2::ZERO {
             return Err(site
                 .reader
@@ -128,7 +128,8 @@ pub(super) fn plugin(app: &mut App) {
         }
         let (axis, arm) = (
             Vector::from(axis.to_array()),
-            inputs::position() + Mechanics::displacement() - site.point(&spin.about)?,
+            inputs::position() + Mechanics::displacement()
+                - super::point(&spin.about, site.reader)?,
         );
         site.mechanics.add_acceleration(
             site.entity,

@@ -34,24 +34,24 @@ impl Site<'_> {
         Ok(self.reader.expression(number, dimension, Variables::PositionAndTime)?
             * Mechanics::load_factor())
     }
+}
 
-    /// A point that is the origin by default.
-    fn point(&self, numbers: &Option<Vec<Number>>) -> Result<Vector> {
-        numbers
-            .as_ref()
-            .map_or(Ok(Vector::default()), |point| Ok(self.reader.point(point)?.to_array().into()))
-    }
+/// A point that is the origin by default.
+fn point(numbers: &Option<Vec<Number>>, reader: Reader<'_>) -> Result<Vector> {
+    numbers
+        .as_ref()
+        .map_or(Ok(Vector::default()), |point| Ok(reader.point(point)?.to_array().into()))
+}
 
-    /// An axis that is Z by default in the plane.
-    fn axis(&self, numbers: &Option<Vec<Number>>) -> Result<glam::DVec3> {
-        match numbers.as_deref() {
-            None if self.reader.dim() == 2 => Ok(glam::DVec3::Z),
-            Some(numbers @ [_, _, _]) => self.reader.direction("axis", numbers),
-            _ => Err(self.reader.error(
-                "a turn needs an axis with three components",
-                "add `axis: [0, 0, 1]` or the like",
-            )),
-        }
+/// An axis that is Z by default in the plane.
+fn axis(numbers: &Option<Vec<Number>>, reader: Reader<'_>) -> Result<glam::DVec3> {
+    match numbers.as_deref() {
+        None if reader.dim() == 2 => Ok(glam::DVec3::Z),
+        Some(numbers @ [_, _, _]) => reader.direction("axis", numbers),
+        _ => Err(reader.error(
+            "a turn needs an axis with three components",
+            "add `axis: [0, 0, 1]` or the like",
+        )),
     }
 }
 

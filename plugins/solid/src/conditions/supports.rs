@@ -69,7 +69,7 @@ pub(super) fn plugin(app: &mut App) {
     });
 
     register::<RigidMotion, Boundary>(app, |motion, site| {
-        let displacement = motion.displacement(&site)?;
+        let displacement = motion.displacement(site.reader)?;
         site.mechanics.hold(site.entity, displacement);
         Ok(())
     });
@@ -148,8 +148,8 @@ impl Roller {
 }
 
 impl RigidMotion {
-    fn displacement(&self, site: &Site<'_>) -> Result<Vector> {
-        let reader = site.reader;
+    /// The displacement of the point at `X`, `Y`, `Z`, in terms of [`Mechanics::load_factor`].
+    pub fn displacement(&self, reader: Reader<'_>) -> Result<Vector> {
         let shift = self
             .translation
             .as_ref()
@@ -163,14 +163,14 @@ impl RigidMotion {
         };
         let angle =
             reader.expression(angle, Dimension::NONE, Variables::Time)? * Mechanics::load_factor();
-        let axis = site.axis(&self.axis)?;
+        let axis = super::axis(&self.axis, reader)?;
         if reader.dim() == 2 && axis.truncate() != glam::DVec2::ZERO {
             return Err(reader
                 .error("a plane body can turn only about Z", "leave `axis` out")
                 .near("axis"));
         }
         let axis = Vector::from(axis.to_array());
-        let swung = axis.cross(inputs::position() - site.point(&self.about)?);
+        let swung = axis.cross(inputs::position() - super::point(&self.about, reader)?);
         // Rodrigues' formula, with 1 - cos written so that small angles keep their digits.
         Ok(shift + swung * angle.sin() + axis.cross(swung) * (2.0 * (0.5 * angle).sin().pow(2.0)))
     }

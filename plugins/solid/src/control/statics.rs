@@ -107,15 +107,15 @@ pub(super) fn begin(
     mut statics: ResMut<Statics>,
     mut engine: ResMut<Engine>,
     mut report: ResMut<Report>,
-    (model, mesh, mechanics, ramp): (
+    (model, mesh, mechanics, mut ramp): (
         Res<Model>,
         Res<Discretization>,
         Res<Mechanics>,
-        Res<StaticRamp>,
+        ResMut<StaticRamp>,
     ),
     bits: Query<&BoundaryBit>,
 ) -> Outcome {
-    let mut farthest: f64 = 0.0;
+    let mut farthest = mechanics.travel;
     let cell = HostMatrix::new(mechanics.mean_gradient)
         .evaluate(glam::DVec3::ZERO, glam::DVec3::ZERO)
         * mesh.skin.bounds.size();
@@ -259,7 +259,7 @@ pub(super) fn steer(
     mut engine: ResMut<Engine>,
     mut clock: ResMut<Clock>,
     (mut settling, mut report, mut free): (ResMut<Settling>, ResMut<Report>, ResMut<FreePieces>),
-    (model, guard, ramp): (Res<Model>, Res<Guard>, Res<StaticRamp>),
+    (model, guard, mut ramp): (Res<Model>, Res<Guard>, ResMut<StaticRamp>),
 ) -> Outcome {
     if clock.rewound() {
         if clock.time() == 0.0 {

@@ -8,7 +8,7 @@ use piola_core::Integral;
 use piola_core::prelude::*;
 use serde::Deserialize;
 
-use crate::mechanics::gradient_symbol;
+use crate::Deformation;
 use crate::model::Model;
 use crate::surface::Surface;
 
@@ -34,7 +34,8 @@ struct Entry {
 
 #[derive(Resource)]
 struct Ledger {
-    /// The two energies, the work of weight and against drag since the last entry, and the stress.
+    /// The two energies, the work of weight and against drag since the last entry, what materials
+    /// have dissipated, and the stress.
     integral: Integral,
     /// Keeps the weight, the drag and the displacement of the nodes.
     keep: PassId,
@@ -56,7 +57,7 @@ fn prepare(
     mut commands: Commands,
     mut engine: ResMut<Engine>,
     (model, surface, context): (Res<Model>, Res<Surface>, Res<Context>),
-    (mesh, links): (Res<Discretization>, Res<Links>),
+    (mesh, links, solid): (Res<Discretization>, Res<Links>, Res<Deformation>),
     asked: Query<&Energies>,
 ) {
     if asked.is_empty() {
@@ -77,13 +78,13 @@ fn prepare(
             pass.store(field, &value.entries(dim))
         });
     let work = |k: usize| 0.5 * (now[k] + fields[k].vector()).dot(now[2] - fields[2].vector());
-    let strain =
-        model.matter.energy.replace(&gradient_symbol().entries(3), &state.gradient.entries(3));
+    let strain = (solid.energy + solid.hidden_energy) / solid.stiffness;
     let mut integrands = vec![
         strain,
         0.5 * moving * model.mass.density * state.velocity.dot(state.velocity),
         work(0),
         work(1),
+        solid.dissipated / solid.stiffness,
     ];
     integrands.extend(model.stress(state.gradient).entries(if mesh.seams.is_empty() {
         0
@@ -181,7 +182,7 @@ fn measure(
         .into_iter()
         .map(|entry| entry.evaluate(|symbol| engine.value_of(symbol)));
     let (forces, displacements) =
-        column(0).chain(sums[4..].iter().copied()).zip(column(3).chain(cell)).unzip();
+        column(0).chain(sums[5..].iter().copied()).zip(column(3).chain(cell)).unzip();
 
     let (held, last) = (sums[0] + sums[1], &ledger.last);
     let mut entry =
@@ -195,14 +196,14 @@ fn measure(
         (entry.dissipated, entry.first) = (last.dissipated + sums[3], last.first);
         entry.largest = entry.largest.max(last.largest).max(entry.work.abs());
     }
-    let balance =
-        (held + entry.dissipated - entry.first - entry.work) / entry.largest.max(f64::MIN_POSITIVE);
+    let balance = (held + entry.dissipated + sums[4] - entry.first - entry.work)
+        / entry.largest.max(f64::MIN_POSITIVE);
     let mut quantities = quantities.get_mut(*body)?;
     for (name, value) in [
         ("strain_energy", sums[0]),
         ("kinetic_energy", sums[1]),
         ("external_work", entry.work),
-        ("dissipated_energy", entry.dissipated),
+        ("dissipated_energy", entry.dissipated + sums[4]),
     ] {
         quantities.set(Quantity::scalar(name, value, Dimension::ENERGY));
     }

@@ -1,6 +1,5 @@
 //! The populations that enter the body through cut links.
 
-use piola_core::Gather;
 use piola_core::prelude::*;
 
 use super::{Builder, at_half_step};
@@ -121,19 +120,9 @@ impl Builder<'_> {
         let values = index.read_all(&model.stress(model.gradient.matrix()).entries(dim));
         passes.push(self.engine.declare(Pass::new("wall stress", outer).store(stress, &values)));
 
-        // The node's own stress acts on half of each wall, and on the patch where no load is given.
-        let surface = self.surface;
-        let own_area = self.engine.field_from("own area", Domain::LINKS, dim, |element, axis| {
-            let cell = mesh.cell(element);
-            let on_supports =
-                cell.shares.iter().filter(|share| share.boundaries & surface.fixed != 0);
-            let walls: f64 = cell.walls.iter().map(|wall| wall.area[axis]).sum();
-            0.5 * walls
-                + cell.remainder[axis]
-                + on_supports.map(|share| share.area * share.normal[axis]).sum::<f64>()
-        });
+        let own_area = Links::own_area(self.surface.fixed, mesh, self.engine);
         let weight = links.node.read_vector(model.weight(model.travel)) * links.volume;
-        own * own_area.vector() + partners * 0.5 + weight + self.patch_loads(passes)
+        own * own_area + partners * 0.5 + weight + self.patch_loads(passes)
     }
 
     /// The load on each link's patches.
@@ -145,8 +134,7 @@ impl Builder<'_> {
         }
         passes.extend(patches.follow);
         let on_patch = self.engine.field("patch load", patches.domain, dim);
-        let on_link = self.engine.field("link load", Domain::LINKS, dim);
-        let mut of_link = vec![Vec::new(); self.mesh.link_elements()];
+
         for (boundaries, range) in patches.groups.iter().filter(bears) {
             let traction = patches.spot.evaluate(at_half_step(surface.traction(*boundaries)));
             let load = (traction * (1.0 / self.model.scale.stress())
@@ -154,13 +142,14 @@ impl Builder<'_> {
                 * patches.area;
             let pass = Pass::new("loads", patches.domain).over(range.clone());
             passes.push(self.engine.declare(pass.store(on_patch, &load.entries(dim))));
-            range.clone().for_each(|patch| {
-                of_link[patches.links[patch] as usize].push((patch as u32, [1.0]))
-            });
         }
-        let mut gather = Gather::new("loads", on_patch, on_link);
-        of_link.into_iter().for_each(|terms| gather.push(terms));
-        passes.push(self.engine.declare_gather(gather));
+        let (on_link, gather) = patches.sum_on_links(
+            on_patch,
+            |boundaries| surface.bears_on_free_links(boundaries),
+            self.mesh,
+            self.engine,
+        );
+        passes.push(gather);
         on_link.vector()
     }
 }

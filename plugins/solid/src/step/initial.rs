@@ -50,7 +50,7 @@ impl Builder<'_> {
         let along = |axis: usize| {
             let gradient = Matrix::from_slice(
                 dim,
-                &model.differences(self.engine, &model.gradient.rows(), axis, &zeros),
+                &self.engine.differences(&model.gradient.rows(), axis, &zeros),
             );
             (gradient, model.stress_change(state.gradient, gradient, Vector::axis(axis)))
         };

@@ -11,10 +11,10 @@ mod traction;
 pub(crate) use initial::Initial;
 use piola_core::prelude::*;
 
-use crate::Mechanics;
 use crate::model::Model;
 use crate::scheme::Settings;
 use crate::surface::Surface;
+use crate::{Deformation, Mechanics};
 
 /// Everything that the passes of a step are built from.
 struct Builder<'a> {
@@ -32,7 +32,6 @@ pub(crate) struct Passes {
     /// Stores the displacement, velocity and gradient that the populations hold.
     pub observe: PassId,
     pub initial: Initial,
-    period: u64,
     project: Vec<PassId>,
     collide: PassId,
     /// Takes the place of `collide` after a projection.
@@ -60,10 +59,11 @@ pub(crate) fn compose(
     let (project, second_projection) = builder.projection();
     let solved = builder.traction();
     clock.set_cadence(settings.project_every.max(1));
+    commands.insert_resource(Deformation::new(&model, solved.gradient, settings.project_every));
     commands.insert_resource(Passes {
         observe: builder.observe(),
         initial: builder.initial(&mechanics),
-        period: settings.project_every,
+
         project,
         collide: builder.collide(false),
         repair_and_collide: [vec![builder.collide(true)], second_projection].concat(),
@@ -72,30 +72,48 @@ pub(crate) fn compose(
     });
 }
 
-impl Passes {
-    fn projects(&self, clock: &Clock) -> bool {
-        self.period > 0 && clock.step().is_multiple_of(self.period)
-    }
+/// The solid's systems in a [`Step`], to order others against or to [replace](ReplaceStage).
+#[derive(bevy_ecs::schedule::SystemSet, Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[non_exhaustive]
+pub enum SolidStage {
+    /// In [`StepSet::Project`].
+    Project,
+    /// In [`StepSet::CollideStream`].
+    CollideStream,
+    /// In [`StepSet::Traction`].
+    Traction,
+    /// In [`StepSet::CloseLinks`].
+    CloseLinks,
 }
 
 pub(crate) fn plugin(app: &mut App) {
     let systems = (
-        project.in_set(StepSet::Project),
-        collide_and_stream.in_set(StepSet::CollideStream),
-        solve_traction.in_set(StepSet::Traction),
-        close_links.in_set(StepSet::CloseLinks),
+        project.in_set(StepSet::Project).in_set(SolidStage::Project),
+        collide_and_stream.in_set(StepSet::CollideStream).in_set(SolidStage::CollideStream),
+        solve_traction.in_set(StepSet::Traction).in_set(SolidStage::Traction),
+        close_links.in_set(StepSet::CloseLinks).in_set(SolidStage::CloseLinks),
     );
     app.add_systems(Step, systems.run_if(resource_exists::<Passes>));
 }
 
-fn project(mut engine: ResMut<Engine>, passes: Res<Passes>, clock: Res<Clock>) {
-    if passes.projects(&clock) {
+fn project(
+    mut engine: ResMut<Engine>,
+    passes: Res<Passes>,
+    solid: Res<Deformation>,
+    clock: Res<Clock>,
+) {
+    if solid.is_fresh(&clock) {
         engine.record_all(&passes.project);
     }
 }
 
-fn collide_and_stream(mut engine: ResMut<Engine>, passes: Res<Passes>, clock: Res<Clock>) {
-    match passes.projects(&clock) {
+fn collide_and_stream(
+    mut engine: ResMut<Engine>,
+    passes: Res<Passes>,
+    solid: Res<Deformation>,
+    clock: Res<Clock>,
+) {
+    match solid.is_fresh(&clock) {
         true => engine.record_all(&passes.repair_and_collide),
         false => engine.record(passes.collide),
     }

@@ -1,0 +1,207 @@
+//! Contact with rigid obstacles, with Coulomb friction, as a plugin.
+//!
+//! At each sync the host finds, for every node of the surface, the plane of the obstacle that is
+//! nearest. The surface is then pushed out of that plane by stiff springs, and held along it by softer
+//! ones until it slips.
+
+mod pair;
+mod search;
+
+use piola_core::BoundaryBit;
+use piola_core::prelude::*;
+use piola_geometry::{Selector, Shape, Solid};
+use piola_solid::{Deformation, Mechanics, RigidMotion};
+use serde::Deserialize;
+
+use self::pair::{Pair, Passes};
+use self::search::Search;
+
+/// A rigid part that the body cannot enter. With a [`Boundary`] beside it, only that part of the
+/// surface can touch it.
+///
+/// The entity reports the `force` on the body, the deformed `contact_area`, and the
+/// `mean_contact_pressure` and `max_contact_pressure`.
+#[derive(Component, Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Obstacle {
+    /// Its shape at the start, which may touch the body but not overlap it.
+    pub shape: Shape,
+    /// Its motion at full load; none by default.
+    #[serde(default)]
+    pub motion: RigidMotion,
+    /// Coulomb's coefficient; none by default.
+    #[serde(default)]
+    pub friction: Option<Number>,
+}
+
+impl Obstacle {
+    /// A smooth obstacle at rest.
+    pub fn new(shape: Shape) -> Obstacle {
+        Obstacle { shape, motion: RigidMotion::default(), friction: None }
+    }
+}
+
+/// Keeps the body out of each [`Obstacle`].
+#[derive(Clone, Copy, Debug, Default)]
+pub struct ContactPlugin;
+
+impl Plugin for ContactPlugin {
+    fn build(&self, app: &mut App) {
+        let present = || |all: Query<&Obstacle>| !all.is_empty();
+        app.scene_component::<Obstacle>();
+        let setup = (
+            expose.before(SetupSet::Resolve),
+            declare.in_set(SetupSet::Declare),
+            compile.in_set(SetupSet::Compile),
+            begin.in_set(SetupSet::Audit),
+        );
+        app.add_systems(Setup, setup.run_if(present()));
+        app.add_systems(
+            Step,
+            rub.after(StepSet::CollideStream)
+                .before(StepSet::Traction)
+                .ambiguous_with_all()
+                .run_if(present()),
+        );
+        app.add_systems(
+            Sync,
+            (measure.in_set(SyncSet::Collect), search.in_set(SyncSet::Commit)).run_if(present()),
+        );
+    }
+}
+
+fn expose(
+    mut commands: Commands,
+    mut footprint: ResMut<piola_core::Footprint>,
+    all: Query<(Entity, Has<Boundary>), With<Obstacle>>,
+) {
+    for (entity, has_boundary) in &all {
+        footprint.add(Pair::NUMBERS);
+        if !has_boundary {
+            commands.entity(entity).insert(Boundary::new(Selector::Where("1 > 0".into())));
+        }
+    }
+}
+
+fn declare(
+    mut commands: Commands,
+    (mut engine, mut mechanics): (ResMut<Engine>, ResMut<Mechanics>),
+    (context, mesh): (Res<Context>, Res<Discretization>),
+    all: Query<(Entity, &Name, &Obstacle, &BoundaryBit, &LoadFactor)>,
+) -> Outcome {
+    for (entity, name, obstacle, bit, factor) in &all {
+        let reader = context.reader::<Obstacle>(name);
+        let solid =
+            Solid::new(&obstacle.shape, context.scope()).map_err(|error| reader.blame(error))?;
+        if solid.dim() != mesh.dim() {
+            let message =
+                format!("this shape is {}D, but the body is {}D", solid.dim(), mesh.dim());
+            return Err(reader
+                .error(message, "give its points as many coordinates as the body's")
+                .into());
+        }
+        let friction = obstacle
+            .friction
+            .as_ref()
+            .map_or(Ok(0.0), |given| reader.within("friction", given, 0.0..=10.0))?;
+        let motion = obstacle.motion.displacement(reader)?;
+        let at_full_load = motion.replace(&[Mechanics::load_factor()], &[Expr::one()]).length();
+        for corner in [mesh.skin.bounds.min, mesh.skin.bounds.max] {
+            mechanics.expect_travel(
+                at_full_load
+                    .replace(&inputs::position().0, &corner.to_array().map(Expr::from))
+                    .evaluate(|_| 0.0),
+            );
+        }
+        let pair = Pair::new(
+            bit.0,
+            motion.replace(&[Mechanics::load_factor()], &[factor.0]),
+            friction,
+            &mesh,
+            &mut engine,
+        );
+        mechanics.add_traction(entity, pair.traction());
+        mechanics.rest_on(entity, Matrix::identity());
+        pair.remembered()
+            .into_iter()
+            .for_each(|field| mechanics.remember(field, vec![Expr::zero(); field.rows().len()]));
+        commands.entity(entity).insert((Search::new(solid, pair.points.clone()), pair));
+    }
+    Ok(())
+}
+
+fn compile(
+    mut commands: Commands,
+    mut engine: ResMut<Engine>,
+    solid: Res<Deformation>,
+    all: Query<(Entity, &Pair)>,
+) {
+    for (entity, pair) in &all {
+        commands.entity(entity).insert(pair.passes(&solid, &mut engine));
+    }
+}
+
+fn begin(
+    mut engine: ResMut<Engine>,
+    (context, mesh): (Res<Context>, Res<Discretization>),
+    mut all: Query<(&Name, &Pair, &Passes, &mut Search)>,
+) -> Outcome {
+    for (name, pair, passes, mut search) in &mut all {
+        let (depth, place) = search.renew(pair, passes, mesh.spacing(), &mut engine)?.deepest;
+        if depth > search::DEEPEST {
+            let message = format!("this overlaps the body at {}", mesh.describe(place));
+            return Err(context
+                .reader::<Obstacle>(name)
+                .error(message, "start it clear of the body, and give it a `motion`")
+                .into());
+        }
+    }
+    Ok(())
+}
+
+fn rub(mut engine: ResMut<Engine>, all: Query<&Passes>) {
+    all.iter().filter_map(|passes| passes.rub).for_each(|pass| engine.record(pass));
+}
+
+fn measure(mut engine: ResMut<Engine>, mut all: Query<(&Passes, &mut Quantities)>) -> Outcome {
+    for (passes, mut quantities) in &mut all {
+        let totals = engine.measure(passes.measure)?;
+        quantities.set(Quantity::scalar("contact_area", totals[0], Dimension::AREA));
+        quantities.set(Quantity::scalar(
+            "mean_contact_pressure",
+            totals[1] / totals[0].max(f64::MIN_POSITIVE),
+            Dimension::STRESS,
+        ));
+        quantities.set(Quantity::scalar("max_contact_pressure", totals[2], Dimension::STRESS));
+    }
+    Ok(())
+}
+
+fn search(
+    (mut engine, mut clock, mut report): (ResMut<Engine>, ResMut<Clock>, ResMut<Report>),
+    mesh: Res<Discretization>,
+    mut all: Query<(&Name, &Pair, &Passes, &mut Search)>,
+) -> Outcome {
+    for (name, pair, passes, mut search) in &mut all {
+        let found = search.renew(pair, passes, mesh.spacing(), &mut engine)?;
+        let ((depth, place), name) = (found.deepest, name.as_str());
+        if depth >= search::REACH {
+            let message =
+                format!("the body has passed into {name:?} at its point {}", mesh.describe(place));
+            return Err(Error::run(
+                message,
+                "move the obstacle with a Ramp, round its edges, or lower the spacing",
+            )
+            .into());
+        }
+        if depth > search::DEEPEST {
+            report.warn(format!(
+                "the body sinks more than half a cell into {name:?}; lower the spacing"
+            ));
+        }
+        let steps = search.steps_to_next(found.farthest, &clock);
+        clock.sync_within(steps);
+    }
+    Ok(())
+}

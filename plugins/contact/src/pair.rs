@@ -1,0 +1,193 @@
+//! The forces between the surface and one obstacle. Places are in the frame that moves with the obstacle.
+
+use std::collections::BTreeMap;
+
+use glam::DVec3;
+use piola_core::Index;
+use piola_core::prelude::*;
+use piola_expr::gradient;
+use piola_solid::{Deformation, Mechanics};
+
+/// The springs across the surface and along it, beside a cell of the stiffest material.
+const NORMAL_SPRING: f64 = 3.0;
+const TANGENTIAL_SPRING: f64 = 0.4;
+
+#[derive(Component)]
+pub(crate) struct Pair {
+    /// For each node that can touch, the middle of its share of the surface.
+    pub points: Vec<DVec3>,
+    list: Domain,
+    node: Index,
+    /// Those points, the way to each from its node, and its area vector.
+    geometry: [Vector; 3],
+    /// The obstacle's displacement at `X`, `Y`, `Z`.
+    motion: Vector,
+    friction: f64,
+    spacing: f64,
+    /// At the nodes: the outward normal of the nearest plane, and how far that lies along it.
+    plane: Field,
+    /// With friction: at the nodes the tangential traction over the pressure, and on the list the
+    /// displacement at which the surface sticks.
+    drag: Option<[Field; 2]>,
+}
+
+#[derive(Component)]
+pub(crate) struct Passes {
+    /// The displacement of each point relative to the obstacle, and the pass that finds it.
+    pub locate: (Field, PassId),
+    /// The planes on the list, and the pass that hands them to the nodes.
+    pub aim: (Field, PassId),
+    pub rub: Option<PassId>,
+    /// Sums the area and the normal force, and finds the highest pressure.
+    pub measure: PassId,
+}
+
+impl Pair {
+    /// What one stores for each node, at most.
+    pub const NUMBERS: usize = 10;
+
+    pub fn new(
+        bit: u64,
+        motion: Vector,
+        friction: f64,
+        mesh: &Discretization,
+        engine: &mut Engine,
+    ) -> Pair {
+        let mut sums = BTreeMap::<u32, (f64, DVec3, DVec3)>::new();
+        for element in mesh.links() {
+            for share in
+                mesh.cell(element).shares.iter().filter(|share| share.boundaries & bit != 0)
+            {
+                let (sum, size) =
+                    (sums.entry(mesh.link(element).node).or_default(), share.area.abs() + 1e-9);
+                *sum = (
+                    sum.0 + size,
+                    sum.1 + share.point * size,
+                    sum.2 + share.normal * (share.area * mesh.face_area()),
+                );
+            }
+        }
+        let (nodes, areas): (Vec<u32>, Vec<DVec3>) =
+            sums.iter().map(|(&node, sum)| (node, sum.2)).unzip();
+        let points: Vec<DVec3> = sums.values().map(|sum| sum.1 / sum.0).collect();
+        let offsets = nodes
+            .iter()
+            .zip(&points)
+            .map(|(&node, point)| point - mesh.lattice.position(node))
+            .collect();
+        let (list, dim) = (engine.list(nodes.len()), mesh.dim());
+        Pair {
+            geometry: [&points, &offsets, &areas].map(|values| {
+                engine.field_from("contact geometry", list, dim, |k, axis| values[k][axis]).vector()
+            }),
+            node: engine.index(list, Domain::NODES, nodes),
+            plane: engine.field("contact plane", Domain::NODES, 1 + dim),
+            drag: (friction > 0.0).then(|| {
+                [Domain::NODES, list].map(|domain| engine.field("contact drag", domain, dim))
+            }),
+            spacing: mesh.spacing(),
+            points,
+            list,
+            motion,
+            friction,
+        }
+    }
+
+    /// The fields that hold the history of the friction.
+    pub fn remembered(&self) -> Vec<Field> {
+        self.drag.into_iter().flatten().collect()
+    }
+
+    fn turn(&self) -> Matrix {
+        Matrix::identity()
+            + Matrix(
+                self.motion
+                    .0
+                    .map(|entry| Vector::from_slice(&gradient(entry, &inputs::position().0))),
+            )
+    }
+
+    /// A displacement of the point at `X`, `Y`, `Z` as the obstacle sees it.
+    fn relative(&self, displacement: Vector) -> Vector {
+        self.turn().transpose() * (displacement - self.motion)
+    }
+
+    fn normal(&self) -> Vector {
+        Vector::from_slice(&self.plane.rows()[1..])
+    }
+
+    /// The pressure per undeformed area. The gap at rest comes first, so that a small displacement keeps its digits.
+    fn pressure(
+        &self,
+        normal: Vector,
+        level: Expr,
+        [point, relative]: [Vector; 2],
+        stiffness: Expr,
+    ) -> Expr {
+        ((level - normal.dot(point)) - normal.dot(relative)).max(0.0)
+            * (stiffness * (NORMAL_SPRING / self.spacing))
+    }
+
+    pub fn traction(&self) -> Vector {
+        let place = [inputs::position(), self.relative(Mechanics::displacement())];
+        let pressure =
+            self.pressure(self.normal(), self.plane.row(0), place, Mechanics::stiffness());
+        self.turn()
+            * (self.normal() + self.drag.map_or(Vector::default(), |fields| fields[0].vector()))
+            * pressure
+    }
+
+    pub fn passes(&self, solid: &Deformation, engine: &mut Engine) -> Passes {
+        let ([point, offset, area], node, dim) =
+            (self.geometry, self.node, self.plane.rows().len() - 1);
+        let (gradient, normal) =
+            (node.read_matrix(solid.gradient), node.read_vector(self.normal()));
+        let relative =
+            self.relative(Mechanics::displacement()).replace(&inputs::position().0, &point.0);
+        let relative = relative.replace(
+            &Mechanics::displacement().0,
+            &(node.read_vector(solid.displacement) + gradient * offset).0,
+        );
+        let pressure = self.pressure(
+            normal,
+            node.read(self.plane.row(0)),
+            [point, relative],
+            solid.stiffness.into(),
+        );
+        let pass = || Pass::new("contact", self.list);
+
+        let rub = self.drag.map(|[drag, stuck]| {
+            let (spring, moved) =
+                (solid.stiffness * TANGENTIAL_SPRING / self.spacing, relative - stuck.vector());
+            let slip = moved - normal * normal.dot(moved);
+            let (limit, size) =
+                (self.friction * pressure / spring, slip.length().max(1e-12 * self.spacing));
+            let held = slip * (limit / size).min(1.0);
+            let ratio = slip * (-self.friction / size.max(limit));
+            engine.declare(
+                pass()
+                    .scatter(node, drag, &ratio.entries(dim))
+                    .store(stuck, &(relative - held).entries(dim)),
+            )
+        });
+
+        // The node's stress is far smoother than the springs' pressure.
+        let deformed = (Matrix::identity() + gradient).cofactor() * area;
+        let (size, force) = (deformed.length(), node.read_matrix(solid.stress) * area);
+        let felt =
+            -force.dot(deformed) / size.max(1e-6 * self.spacing.powi(dim as i32 - 1)).pow(2.0);
+        let measure = pass()
+            .sum(&[pressure.select(size, 0.0), pressure * area.length()])
+            .max(pressure.select(felt, 0.0));
+        let (moved, planes) = (
+            engine.field("contact displacement", self.list, 3),
+            engine.field("contact plane", self.list, 1 + dim),
+        );
+        Passes {
+            locate: (moved, engine.declare(pass().store(moved, &relative.0))),
+            aim: (planes, engine.declare(pass().scatter(node, self.plane, &planes.rows()))),
+            rub,
+            measure: engine.declare(measure),
+        }
+    }
+}

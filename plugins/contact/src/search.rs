@@ -1,0 +1,128 @@
+//! Finding the plane of an obstacle that is nearest to each point of the surface. Lengths are in cells.
+
+use glam::DVec3;
+use piola_core::prelude::*;
+use piola_geometry::Solid;
+use rayon::prelude::*;
+
+use crate::pair::{Pair, Passes};
+
+/// A point that is further from the obstacle has no plane.
+pub(crate) const REACH: f64 = 3.0;
+/// A point that lies deeper within it is reported.
+pub(crate) const DEEPEST: f64 = 0.5;
+/// A point keeps its plane until it has moved this far, so that a settled state stays still.
+const STALE: f64 = 0.02;
+/// About how far a point may move between two searches.
+const STRIDE: f64 = 0.5;
+
+#[derive(Clone, Copy, Debug, Default)]
+struct Sight {
+    /// Where the point was at the last sync, and when its plane was found.
+    latest: DVec3,
+    searched: Option<DVec3>,
+    /// Zero if there is no plane.
+    normal: DVec3,
+    level: f64,
+    is_buried: bool,
+}
+
+#[derive(Component)]
+pub(crate) struct Search {
+    obstacle: Solid,
+    sights: Vec<Sight>,
+    step: u64,
+}
+
+pub(crate) struct Found {
+    /// How deep a point lies at most, and which undeformed point that is.
+    pub deepest: (f64, DVec3),
+    /// How far a point has moved at most since the last search.
+    pub farthest: f64,
+}
+
+impl Sight {
+    fn look(&mut self, obstacle: &Solid, spacing: f64) {
+        let (point, feet) = (self.latest, obstacle.foot(self.latest, REACH * spacing, spacing));
+        let is_inside = obstacle.contains(point);
+        (self.searched, self.is_buried) = (Some(point), is_inside && feet.is_empty());
+        (self.normal, self.level) = feet.first().map_or((DVec3::ZERO, -spacing), |foot| {
+            // Beside an edge the nearest point belongs to several faces.
+            let away = (point - foot.point) * if is_inside { -1.0 } else { 1.0 };
+            let normal = if feet.len() > 1 && away.length() > 1e-6 * spacing {
+                away.normalize()
+            } else {
+                foot.normal
+            };
+            (normal, normal.dot(foot.point))
+        });
+    }
+}
+
+impl Search {
+    pub fn new(obstacle: Solid, points: Vec<DVec3>) -> Search {
+        Search {
+            obstacle,
+            sights: points.into_iter().map(|latest| Sight { latest, ..Sight::default() }).collect(),
+            step: 0,
+        }
+    }
+
+    /// Gives the nodes the planes for the state in the fields.
+    pub fn renew(
+        &mut self,
+        pair: &Pair,
+        passes: &Passes,
+        spacing: f64,
+        engine: &mut Engine,
+    ) -> Result<Found> {
+        engine.record(passes.locate.1);
+        let moved = engine.read(passes.locate.0)?;
+        let follow = |((sight, point), moved): ((&mut Sight, &DVec3), &[f64])| {
+            let before = std::mem::replace(&mut sight.latest, point + DVec3::from_slice(moved));
+            if sight.latest.is_finite()
+                && sight.searched.is_none_or(|place| place.distance(sight.latest) > STALE * spacing)
+            {
+                sight.look(&self.obstacle, spacing);
+            }
+            before.distance(sight.latest) / spacing
+        };
+        let farthest = self
+            .sights
+            .par_iter_mut()
+            .zip(&pair.points)
+            .zip(moved.par_chunks(3))
+            .with_min_len(64)
+            .map(follow)
+            .reduce(|| 0.0, f64::max);
+        engine.write(passes.aim.0, |k, row| {
+            if row == 0 { self.sights[k].level } else { self.sights[k].normal[row - 1] }
+        });
+        engine.record(passes.aim.1);
+
+        let depth = |sight: &Sight| {
+            if sight.is_buried {
+                REACH
+            } else {
+                (sight.level - sight.normal.dot(sight.latest)) / spacing
+            }
+        };
+        let deepest = self
+            .sights
+            .iter()
+            .map(depth)
+            .zip(pair.points.iter().copied())
+            .max_by(|a, b| a.0.total_cmp(&b.0));
+        Ok(Found { deepest: deepest.unwrap_or_default(), farthest })
+    }
+
+    /// The steps until the next search, which grow only gradually.
+    pub fn steps_to_next(&mut self, farthest: f64, clock: &Clock) -> u64 {
+        let taken = clock.step() - std::mem::replace(&mut self.step, clock.step());
+        if clock.rewound() {
+            4
+        } else {
+            (taken as f64 * (STRIDE / farthest).min(2.0)).clamp(4.0, 128.0) as u64
+        }
+    }
+}

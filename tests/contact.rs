@@ -1,0 +1,119 @@
+//! Contact against Hertz's and Coulomb's laws.
+
+use std::f64::consts::PI;
+
+use piola::prelude::*;
+
+use crate::support::{
+    assert_close, assert_column, assert_same_on_gpu, column, load, read, scene, settle, solve,
+};
+
+/// The plane-strain modulus for a unit Young's modulus.
+const MODULUS: f64 = 1.0 / 0.91;
+
+#[test]
+fn a_cylinder_between_plates_has_hertzs_force() {
+    let half_width: f64 = 0.16;
+    let force = PI * MODULUS * half_width * half_width / 4.0;
+    let approach = force / (PI * MODULUS) * (2.0 * (4.0 / half_width).ln() - 1.0);
+    let simulation = settle(
+        1.0 / 80.0,
+        &format!(
+            r#""disc": [Body(shape: Intersection([Ball(center: [0, 0], radius: 1), Box(min: [0, 0], max: [2, 2])])), LinearElastic(young: 1, poisson: 0.3)],
+        "left": [Boundary(on: Side(XMin)), Symmetry], "below": [Boundary(on: Side(YMin)), Symmetry],
+        "plate": [Obstacle(shape: Box(min: [-1, 1], max: [2, 2]), motion: (translation: [0, -{approach}]))]"#
+        ),
+    );
+    assert_column(&simulation, "plate.fy", -0.5 * force, 0.03);
+    assert_column(&simulation, "below.fy", 0.5 * force, 0.03);
+    assert_column(&simulation, "plate.contact_area", half_width, 0.1);
+    assert_column(&simulation, "plate.max_contact_pressure", 0.5 * MODULUS * half_width, 0.06);
+}
+
+#[test]
+fn a_sphere_on_a_half_space_has_hertzs_force() {
+    // The contact has a radius of 1. Boussinesq's displacement stands for the rest of the half-space.
+    let (radius, r) = (100.0, "hypot(hypot(X, Y), Z)");
+    let force = 4.0 * MODULUS / (3.0 * radius);
+    let size = force * 1.3 / (2.0 * PI);
+    let outwards = format!("{size} * (-Z / {r}^3 - 0.4 / ({r} * ({r} - Z)))");
+    let simulation = settle(
+        0.1,
+        &format!(
+            r#""ground": [Body(shape: Box(min: [0, 0, -2.8], max: [2.8, 2.8, 0])), LinearElastic(young: 1, poisson: 0.3)],
+        "x": [Boundary(on: Side(XMin)), Symmetry], "y": [Boundary(on: Side(YMin)), Symmetry],
+        "far": [Boundary(on: Or([Side(XMax), Side(YMax), Side(ZMin)])),
+            Displacement(["X * {outwards}", "Y * {outwards}", "-{size} * (Z^2 / {r}^3 + 1.4 / {r})"])],
+        "ball": [Boundary(on: Side(ZMax)), Obstacle(shape: Ball(center: [0, 0, {radius}], radius: {radius}), motion: (translation: [0, 0, "-1 / {radius}"]))]"#
+        ),
+    );
+    assert_column(&simulation, "ball.fz", -0.25 * force, 0.03);
+    assert_column(&simulation, "ball.contact_area", 0.25 * PI, 0.15);
+}
+
+fn rubbed(shift: f64) -> String {
+    format!(
+        r#""pad": [Body(shape: Box(min: [0, 0], max: [1, 0.5])), NeoHookean(young: 1, poisson: 0), Density(1), Periodic([X])],
+        "base": [Boundary(on: Side(YMin)), Fixed],
+        "plate": [Obstacle(shape: Box(min: [-5, 0.5], max: [5, 1]), friction: 0.3, motion: (translation: [{shift}, -0.02]))]"#
+    )
+}
+
+#[test]
+fn a_plate_sticks_and_then_slides_by_coulombs_law() {
+    let stuck = settle(1.0 / 32.0, &rubbed(0.005));
+    assert_column(&stuck, "plate.fx", 0.5 * 0.005 / 0.5, 0.1);
+    let sliding = settle(1.0 / 32.0, &rubbed(0.3));
+    assert_close(&[column(&sliding, "plate.fx")], &[-0.3 * column(&sliding, "plate.fy")], 0.02);
+}
+
+#[test]
+fn a_ball_rests_on_the_floor_with_its_weight_and_bounces_off_it() {
+    let ball = |more: &str| {
+        format!(
+            r#""ball": [Body(shape: Ball(center: [0, 0.52], radius: 0.5)), NeoHookean(young: 1, poisson: 0.3), Density(1), {more}],
+        "floor": [Obstacle(shape: Box(min: [-2, -1], max: [2, 0]))], "middle": [Probe(at: [0, 0.52])]"#
+        )
+    };
+    assert_column(
+        &settle(1.0 / 32.0, &ball("Acceleration([0, -0.05])")),
+        "floor.fy",
+        0.05 * PI / 4.0,
+        2e-3,
+    );
+    let bounced = solve(
+        &scene(1.0 / 32.0, "Dynamic(until: 7)", &ball("InitialVelocity([0, -0.05])")),
+        Precision::F32,
+    );
+    assert_column(&bounced, "middle.vy", 0.05, 0.15);
+}
+
+#[test]
+fn an_o_ring_squeezed_by_a_quarter_has_lindleys_force() {
+    let simulation = solve(&read("scenes/o_ring.ron"), Precision::F32);
+    assert_column(
+        &simulation,
+        "lid.fy",
+        -4.0 * 6.0 * (1.25 * 0.25_f64.powf(1.5) + 50.0 * 0.25_f64.powi(6)),
+        0.15,
+    );
+    assert_eq!(simulation.report().warnings(), &[] as &[String]);
+}
+
+#[test]
+fn an_obstacle_that_starts_inside_the_body_is_refused() {
+    let error = load(
+        &scene(0.05, "Static()", &rubbed(0.0).replace("[-5, 0.5]", "[-5, 0.3]")),
+        Precision::F32,
+    )
+    .run()
+    .unwrap_err();
+    assert!(error.message().contains("overlaps the body"), "{error}");
+}
+
+#[test]
+fn friction_agrees_on_both_back_ends() {
+    let entities = rubbed(0.1).replace("-0.02]))", r#"-0.02])), Follows("push")"#)
+        + r#", "push": [Ramp(Smooth(duration: 2))]"#;
+    assert_same_on_gpu(&scene(0.1, "Dynamic(until: 1.5)", &entities), &["plate.fx", "plate.fy"]);
+}
