@@ -89,14 +89,11 @@ fn a_ball_rests_on_the_floor_with_its_weight_and_bounces_off_it() {
 }
 
 #[test]
-fn an_o_ring_squeezed_by_a_quarter_has_lindleys_force() {
+fn an_o_ring_squeezed_by_a_quarter_has_the_force_of_finite_elements() {
     let simulation = solve(&read("scenes/o_ring.ron"), Precision::F32);
-    assert_column(
-        &simulation,
-        "lid.fy",
-        -4.0 * 6.0 * (1.25 * 0.25_f64.powf(1.5) + 50.0 * 0.25_f64.powi(6)),
-        0.15,
-    );
+    // From tests/peers/examples.py, with no friction.
+    assert_column(&simulation, "lid.fy", -5.057, 0.02);
+    assert_column(&simulation, "seat.fy", 5.057, 0.02);
     assert_eq!(simulation.report().warnings(), &[] as &[String]);
 }
 

@@ -153,9 +153,7 @@ pub fn settle(spacing: f64, entities: &str) -> Simulation {
 /// A column such as `grip.fx`.
 #[track_caller]
 pub fn column(simulation: &Simulation, path: &str) -> f64 {
-    let mut query = simulation.world().try_query::<(&Name, &Quantities)>().unwrap();
-    let entities = query.iter(simulation.world()).map(|(name, all)| (name.as_str(), all));
-    Quantities::find(path, entities).unwrap().0
+    simulation.value(path).unwrap()
 }
 
 #[track_caller]

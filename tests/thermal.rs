@@ -74,7 +74,7 @@ fn a_slab_warms_as_its_series_says_in_every_kind_of_run() {
             r#""slab": [{SLAB}, Conductivity(6), Density(2), SpecificHeat(3), InitialTemperature(300), {material}],
             "hot": [Boundary(on: Side(XMin)), Temperature(301)], "far": [Probe(at: [1, 0.1])]"#
         );
-        let simulation = solve(&scene(1.0 / 40.3, run, &entities), Precision::F32);
+        let simulation = solve(&scene(1.0 / 60.3, run, &entities), Precision::F32);
         assert_close(&[column(&simulation, "far.T") - 300.0], &[series(0.3)], 2e-3);
     }
 }
@@ -83,11 +83,15 @@ fn a_slab_warms_as_its_series_says_in_every_kind_of_run() {
 fn an_hour_of_heating_takes_few_steps() {
     let entities = r#""block": [Body(shape: Box(min: [0, 0], max: [0.02, 0.02])), NeoHookean(young: "3 MPa", poisson: 0.4), Density(1000), PlaneStress,
             Conductivity(0.2), SpecificHeat(2000), HeatSource("10 kW/m^3"), ThermalExpansion(coefficient: 2e-4, reference: 0)],
-        "corner": [Probe(at: [0.02, 0.02])]"#;
+        "corner": [Probe(at: [0.02, 0.02])], "origin": [Probe(at: [0, 0])]"#;
     let simulation =
         solve(&scene(0.0013, r#"Static(until: "1 h", steps: 4)"#, entities), Precision::F32);
     assert_column(&simulation, "corner.T", 18.0, 1e-4);
-    assert_column(&simulation, "corner.ux", 0.01 * 2e-4 * 18.0, 2e-3);
+    assert_close(
+        &[column(&simulation, "corner.ux") - column(&simulation, "origin.ux")],
+        &[0.02 * 2e-4 * 18.0],
+        1e-3,
+    );
     assert!(simulation.clock().step() < 20_000);
 }
 

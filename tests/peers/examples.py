@@ -1,6 +1,6 @@
-"""Independent solutions of three bundled examples, for docs/examples.md. Needs FEniCSx and SciPy.
+"""Independent solutions of four bundled examples, for the docs. Needs FEniCSx and SciPy.
 
-    python tests/peers/examples.py artery | actuator SPACING | lattice CELLS
+    python tests/peers/examples.py artery | actuator SPACING | lattice CELLS | o_ring CELLS
 """
 
 import sys
@@ -47,13 +47,14 @@ def voxels(size: list[float], spacing: float, inside: Test) -> mesh.Mesh:
 
 
 def hold(space: fem.FunctionSpace, axis: int, at: float, component: int, value: fem.Constant) -> fem.DirichletBC:
-    facets = mesh.locate_entities_boundary(space.mesh, 2, lambda x: np.isclose(x[axis], at))
-    return fem.dirichletbc(value, fem.locate_dofs_topological(space.sub(component), 2, facets), space.sub(component))
+    rank = space.mesh.topology.dim - 1
+    facets = mesh.locate_entities_boundary(space.mesh, rank, lambda x: np.isclose(x[axis], at))
+    return fem.dirichletbc(value, fem.locate_dofs_topological(space.sub(component), rank, facets), space.sub(component))
 
 
 def solver(residual: ufl.Form, u: fem.Function, holds: list[fem.DirichletBC]) -> NonlinearProblem:
     options = {"ksp_type": "preonly", "pc_type": "cholesky", "pc_factor_mat_solver_type": "mumps", "snes_rtol": 1e-6}
-    options |= {"snes_linesearch_type": "none", "snes_error_if_not_converged": True}
+    options |= {"snes_linesearch_type": "bt", "snes_atol": 1e-9, "snes_error_if_not_converged": True}
     return NonlinearProblem(residual, u, bcs=holds, petsc_options=options, petsc_options_prefix="peer")
 
 
@@ -100,5 +101,22 @@ def lattice(cells: float) -> None:
         print(1 + 0.04 * step, fem.assemble_scalar(fem.form(ufl.diff(energy, f)[2, 2] * dx)) / 125)
 
 
+def o_ring(cells: float) -> None:
+    """A quarter of the section under a smooth plate, as a stiff penalty. Prints the force of the whole."""
+    body = mesh.create_unit_square(MPI.COMM_SELF, int(cells), int(cells), diagonal=mesh.DiagonalType.right)
+    x = body.geometry.x
+    x *= (2 * x.max(axis=1) / np.maximum(np.linalg.norm(x, axis=1), 1e-30))[:, None]
+    space = fem.functionspace(body, ("Lagrange", 2, (2,)))
+    u, plate, zero = fem.Function(space), fem.Constant(body, 2.0), fem.Constant(body, 0.0)
+    f, bulk = ufl.Identity(2) + ufl.grad(u), 2 * 2 * 1.48 / (3 * 0.04)
+    j, depth = ufl.det(f), ufl.max_value(ufl.SpatialCoordinate(body)[1] + u[1] - plate, 0)
+    energy = j ** (-2 / 3) * (ufl.inner(f, f) + 1) - 3 + bulk / 4 * (j * j - 1 - 2 * ufl.ln(j))
+    total = energy * ufl.dx(degree=4) + 5e2 * depth**2 * ufl.ds(degree=6)
+    problem = solver(ufl.derivative(total, u), u, [hold(space, k, 0, k, zero) for k in range(2)])
+    for plate.value in np.linspace(2, 1.5, 201):
+        problem.solve()
+    print(2 * fem.assemble_scalar(fem.form(1e3 * depth * ufl.ds(degree=6))))
+
+
 if __name__ == "__main__":
-    {"artery": artery, "actuator": actuator, "lattice": lattice}[sys.argv[1]](*map(float, sys.argv[2:]))
+    {"artery": artery, "actuator": actuator, "lattice": lattice, "o_ring": o_ring}[sys.argv[1]](*map(float, sys.argv[2:]))

@@ -239,6 +239,13 @@ impl Simulation {
         })
     }
 
+    /// A column such as `"grip.fx"`, or the magnitude of a quantity such as `"grip.force"`.
+    pub fn value(&self, path: &str) -> Result<f64> {
+        let mut query = self.world().try_query::<(&Name, &Quantities)>();
+        let all = query.iter_mut().flat_map(|query| query.iter(self.world()));
+        Ok(Quantities::find(path, all.map(|(name, all)| (name.as_str(), all)))?.0)
+    }
+
     /// A field, such as `displacement`, at every node.
     pub fn field(&mut self, name: &str) -> Result<NodeValues> {
         self.observe(|observables, mesh, engine| {

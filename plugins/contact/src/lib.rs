@@ -122,6 +122,7 @@ fn declare(
             &mut engine,
         );
         mechanics.add_traction(entity, pair.traction());
+        mechanics.expect_springs(pair::NORMAL_SPRING);
         mechanics.rest_on(entity, Matrix::identity());
         pair.remembered()
             .into_iter()
@@ -134,11 +135,11 @@ fn declare(
 fn compile(
     mut commands: Commands,
     mut engine: ResMut<Engine>,
-    solid: Res<Deformation>,
+    (solid, context): (Res<Deformation>, Res<Context>),
     all: Query<(Entity, &Pair)>,
 ) {
     for (entity, pair) in &all {
-        commands.entity(entity).insert(pair.passes(&solid, &mut engine));
+        commands.entity(entity).insert(pair.passes(context.is_static(), &solid, &mut engine));
     }
 }
 
@@ -161,7 +162,7 @@ fn begin(
 }
 
 fn rub(mut engine: ResMut<Engine>, all: Query<&Passes>) {
-    all.iter().filter_map(|passes| passes.rub).for_each(|pass| engine.record(pass));
+    all.iter().filter_map(|passes| passes.rub).for_each(|[pass, _]| engine.record(pass));
 }
 
 fn measure(mut engine: ResMut<Engine>, mut all: Query<(&Passes, &mut Quantities)>) -> Outcome {
@@ -184,6 +185,11 @@ fn search(
     mut all: Query<(&Name, &Pair, &Passes, &mut Search)>,
 ) -> Outcome {
     for (name, pair, passes, mut search) in &mut all {
+        if let Some([_, commit]) =
+            passes.rub.filter(|_| clock.load_step().is_some_and(|step| step.1))
+        {
+            engine.record(commit);
+        }
         let found = search.renew(pair, passes, mesh.spacing(), &mut engine)?;
         let ((depth, place), name) = (found.deepest, name.as_str());
         if depth >= search::REACH {

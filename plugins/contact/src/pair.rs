@@ -9,8 +9,12 @@ use piola_expr::gradient;
 use piola_solid::{Deformation, Mechanics};
 
 /// The springs across the surface and along it, beside a cell of the stiffest material.
-const NORMAL_SPRING: f64 = 3.0;
-const TANGENTIAL_SPRING: f64 = 0.4;
+pub(crate) const NORMAL_SPRING: f64 = 6.0;
+const TANGENTIAL_SPRING: f64 = 1.0;
+/// The share of a change in pressure that friction feels in one step. With no lag, sliding would squeal.
+const EASE: f64 = 0.05;
+/// In statics, a point holds on to its place from this many cells above the obstacle.
+const NEAR: f64 = 0.02;
 
 #[derive(Component)]
 pub(crate) struct Pair {
@@ -26,9 +30,9 @@ pub(crate) struct Pair {
     spacing: f64,
     /// At the nodes: the outward normal of the nearest plane, and how far that lies along it.
     plane: Field,
-    /// With friction: at the nodes the tangential traction over the pressure, and on the list the
-    /// displacement at which the surface sticks.
-    drag: Option<[Field; 2]>,
+    /// With friction: at the nodes the tangential traction, and on the list the displacement at
+    /// which the surface sticks and the pressure that it feels.
+    drag: Option<[Field; 3]>,
 }
 
 #[derive(Component)]
@@ -37,7 +41,8 @@ pub(crate) struct Passes {
     pub locate: (Field, PassId),
     /// The planes on the list, and the pass that hands them to the nodes.
     pub aim: (Field, PassId),
-    pub rub: Option<PassId>,
+    /// The pass that finds the friction in a step, and the one that makes a slip permanent.
+    pub rub: Option<[PassId; 2]>,
     /// Sums the area and the normal force, and finds the highest pressure.
     pub measure: PassId,
 }
@@ -83,7 +88,8 @@ impl Pair {
             node: engine.index(list, Domain::NODES, nodes),
             plane: engine.field("contact plane", Domain::NODES, 1 + dim),
             drag: (friction > 0.0).then(|| {
-                [Domain::NODES, list].map(|domain| engine.field("contact drag", domain, dim))
+                [(Domain::NODES, dim), (list, dim), (list, 1)]
+                    .map(|(domain, rows)| engine.field("friction", domain, rows))
             }),
             spacing: mesh.spacing(),
             points,
@@ -133,11 +139,12 @@ impl Pair {
         let pressure =
             self.pressure(self.normal(), self.plane.row(0), place, Mechanics::stiffness());
         self.turn()
-            * (self.normal() + self.drag.map_or(Vector::default(), |fields| fields[0].vector()))
-            * pressure
+            * (self.normal() * pressure
+                + self.drag.map_or(Vector::default(), |fields| fields[0].vector()))
     }
 
-    pub fn passes(&self, solid: &Deformation, engine: &mut Engine) -> Passes {
+    /// In statics a slip counts only once its load step has settled, so that the way there does not matter.
+    pub fn passes(&self, is_static: bool, solid: &Deformation, engine: &mut Engine) -> Passes {
         let ([point, offset, area], node, dim) =
             (self.geometry, self.node, self.plane.rows().len() - 1);
         let (gradient, normal) =
@@ -156,19 +163,24 @@ impl Pair {
         );
         let pass = || Pass::new("contact", self.list);
 
-        let rub = self.drag.map(|[drag, stuck]| {
+        let rub = self.drag.map(|[drag, stuck, felt]| {
+            let pressure = felt.row(0) + (pressure - felt.row(0)) * EASE;
             let (spring, moved) =
                 (solid.stiffness * TANGENTIAL_SPRING / self.spacing, relative - stuck.vector());
             let slip = moved - normal * normal.dot(moved);
             let (limit, size) =
                 (self.friction * pressure / spring, slip.length().max(1e-12 * self.spacing));
             let held = slip * (limit / size).min(1.0);
-            let ratio = slip * (-self.friction / size.max(limit));
-            engine.declare(
-                pass()
-                    .scatter(node, drag, &ratio.entries(dim))
-                    .store(stuck, &(relative - held).entries(dim)),
-            )
+
+            let gap = normal.dot(point + relative) - node.read(self.plane.row(0));
+            let grips = if is_static { gap.less(NEAR * self.spacing) } else { Expr::zero() };
+            let kept = Vector::from_fn(dim, |i| grips.select(stuck.row(i), relative[i] - held[i]));
+            let step = pass()
+                .scatter(node, drag, &(held * -spring).entries(dim))
+                .store(felt, &[pressure])
+                .store(stuck, &kept.entries(dim));
+            [step, pass().store(stuck, &(relative - held).entries(dim))]
+                .map(|pass| engine.declare(pass))
         });
 
         // The node's stress is far smoother than the springs' pressure.

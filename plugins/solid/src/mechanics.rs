@@ -20,6 +20,8 @@ pub struct Mechanics {
     pub(crate) growth: BTreeMap<Entity, Expr>,
     /// How far something that a static ramp moves has to go.
     pub(crate) travel: f64,
+    /// The stiffest springs that do not show at rest, beside a cell of the body.
+    pub(crate) springs: f64,
     pub(crate) densities: BTreeMap<Entity, Expr>,
     pub(crate) accelerations: Vec<(Entity, Vector)>,
     pub(crate) holds: Vec<Hold>,
@@ -114,6 +116,12 @@ impl Mechanics {
     /// States that something pushes the surface this far at full load, so that a static run takes its time.
     pub fn expect_travel(&mut self, distance: f64) {
         self.travel = self.travel.max(distance);
+    }
+
+    /// States that a traction may come to act as springs, this many times as stiff as
+    /// [`Mechanics::stiffness`] over the spacing, so that the time step allows for them.
+    pub fn expect_springs(&mut self, ratio: f64) {
+        self.springs = self.springs.max(ratio);
     }
 
     /// Adds a force per mass, on behalf of an entity.

@@ -109,7 +109,7 @@ pub(crate) fn compose(
         movements.push((*around, engine.declare(pass().sum(&rows))));
 
         let load = |bits: u64| {
-            spot.evaluate(surface.traction_within(bits, *around)) * (1.0 / model.scale.stress())
+            surface.observed_traction(bits, *around, &model) * (1.0 / model.scale.stress())
         };
         let borne = |bits: u64| {
             if supports.len() > 1 {

@@ -2,7 +2,7 @@
 
 use glam::DMat3;
 use piola_core::prelude::*;
-use piola_core::{BoundaryBit, Index, LoadFactor};
+use piola_core::{BoundaryBit, Index, LoadFactor, Uniform};
 use piola_expr::{directional_derivative, gradient};
 
 use crate::Mechanics;
@@ -57,6 +57,11 @@ pub(crate) struct Surface {
     pub patches: Patches,
     /// What the surface adds to the image of its normal, at each cut point that is not held.
     pub correction: Field,
+    /// The traction that it carries, where springs give that.
+    pub eased: Option<Field>,
+    /// Where there are springs, the mean load on each patch since the last projection, and the weight of
+    /// the present step in it. Stiff springs would show the small jolt of each projection.
+    pub mean_load: Option<(Field, Uniform)>,
     /// The partner and the area of each wall of a link's thin cell.
     pub walls: Vec<(Index, Vector)>,
     /// From each link to the sleeves' state.
@@ -91,20 +96,36 @@ impl Surface {
         boundaries & self.fixed != 0
     }
 
-    /// The sum of the tractions of some boundaries, in the directions that those `around` leave free.
-    pub fn traction_within(&self, boundaries: u64, around: u64) -> Vector {
+    /// The terms that depend on the displacement.
+    pub fn springs(&self) -> impl Iterator<Item = &Term<Vector>> {
+        self.tractions.iter().filter(|term| springs(term.value) != Matrix::default())
+    }
+
+    /// On a patch at a sync, the tractions of some boundaries in the directions that those `around` leave free.
+    pub fn observed_traction(&self, boundaries: u64, around: u64, model: &Model) -> Vector {
+        let (spot, means) =
+            (self.patches.observed(model), self.mean_load.map_or(Vec::new(), |mean| mean.0.rows()));
+        let value = |term: &Term<Vector>| match self
+            .springs()
+            .position(|other| std::ptr::eq(term, other))
+        {
+            Some(k) => Vector::from_slice(&means[k * model.dim..][..model.dim]),
+            None => spot.evaluate(term.value),
+        };
+        let sum = self.tractions.iter().filter(|term| term.bit & boundaries != 0).map(value).sum();
+        self.held(around)
+            .map_or(sum, |held| (Matrix::identity() - spot.matrix(held.directions)) * sum)
+    }
+
+    /// The traction where these boundaries meet.
+    pub fn traction(&self, boundaries: u64) -> Vector {
         let sum = self
             .tractions
             .iter()
             .filter(|term| term.bit & boundaries != 0)
             .map(|term| term.value)
             .sum();
-        self.held(around).map_or(sum, |held| (Matrix::identity() - held.directions) * sum)
-    }
-
-    /// The traction where these boundaries meet.
-    pub fn traction(&self, boundaries: u64) -> Vector {
-        self.traction_within(boundaries, boundaries)
+        self.held(boundaries).map_or(sum, |held| (Matrix::identity() - held.directions) * sum)
     }
 
     /// On a patch, the traction of its node's stress in the directions that are held.
@@ -245,6 +266,9 @@ pub(crate) fn compose(
     }
 
     let correction = engine.field("normal correction", Domain::LINKS, model.dim);
+    let sprung = tractions.iter().filter(|term| springs(term.value) != Matrix::default()).count();
+    let eased = (sprung > 0).then(|| engine.field("eased traction", Domain::LINKS, model.dim));
+    eased.into_iter().for_each(|field| mechanics.remember(field, vec![Expr::zero(); model.dim]));
     let mut patches = Patches::new(&model, &mesh, &mut engine);
     let follows = |term: &&Term<Vector>| {
         term.value.0.iter().any(|entry| entry.depends_on(&gradient_symbol().entries(3)))
@@ -253,6 +277,9 @@ pub(crate) fn compose(
     if following != 0 {
         patches.follow_corners(following, correction, &model, &mesh, &mut engine);
     }
+    let mean_load = (sprung > 0).then(|| {
+        (engine.field("mean traction", patches.domain, model.dim * sprung), engine.uniform(1.0))
+    });
     patches.spot.sleeves =
         sleeves.as_ref().map(|all| all.seen_from(patches.domain, patches.links.len(), &mut engine));
     let to_sleeves =
@@ -265,6 +292,8 @@ pub(crate) fn compose(
         sleeves,
         patches,
         correction,
+        eased,
+        mean_load,
         walls,
         to_sleeves,
     });

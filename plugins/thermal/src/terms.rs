@@ -47,7 +47,8 @@ impl<T: Component> Given<'_, '_, T> {
         self.parts
             .each(|entity| self.all.get(entity).ok())
             .into_iter()
-            .map(|found| found.map(value).transpose()).collect()
+            .map(|found| found.map(value).transpose())
+            .collect()
     }
 
     /// A load, which may vary with the position, the time and the temperature.

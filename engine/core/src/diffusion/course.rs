@@ -16,11 +16,11 @@ use crate::{
     PassId, Quantities, Quantity, Report, Result, Settling, StaticRamp, Uniform,
 };
 
-/// The time steps in an interval of a motion, and in a whole run that has nothing faster.
+/// The most time steps in an interval of a motion, and those in a whole run that has nothing faster.
 const INTERVAL: f64 = 32.0;
 const OWN_STEPS: f64 = 240.0;
 /// The first-order error of a step, relative to the value. The true error is far smaller.
-const STEP_TOLERANCE: f64 = 2e-3;
+const STEP_TOLERANCE: f64 = 1e-3;
 /// A step is at least this share of its interval.
 const SHORTEST_STEP: f64 = 1e-5;
 /// A change by the coupling counts as this much of an error in a static run.
@@ -364,7 +364,9 @@ pub(super) fn open(
                 course.open(clock.slow_step().unwrap_or([mark; 2]), &clock, &mut engine)?;
             }
             None if clock.has_reached(end) => {
-                let length = clock.dt() * if alone.is_some() { 1.0 } else { INTERVAL };
+                let most = if alone.is_some() { 1.0 } else { INTERVAL };
+                let length =
+                    clock.dt() * (course.state.stride / clock.dt()).clamp(most.min(4.0), most);
                 course.open([end, time.max(end) + length], &clock, &mut engine)?;
                 engine.record(course.release[1]);
             }

@@ -43,7 +43,8 @@ pub(super) struct Operator {
     pub flows: Vec<(u64, PassId)>,
 }
 
-/// A node's gradient and flux, its conductivity along each axis, and the rest of its flux along each.
+/// A node's gradient and flux, its conductivity along each axis, and the rest of its flux along each
+/// over that conductivity.
 struct Slopes {
     gradient: Vector,
     flux: Vector,
@@ -57,7 +58,8 @@ impl Slopes {
             Vector::from_fn(dim, |axis| engine.differences(&[value], axis, &[Expr::zero()])[0]);
         let along = Vector::from_fn(dim, |a| conductivity[a][a]);
         let across = Vector::from_fn(dim, |a| {
-            (0..dim).filter(|&b| b != a).map(|b| conductivity[a][b] * gradient[b]).sum()
+            (0..dim).filter(|&b| b != a).map(|b| conductivity[a][b] * gradient[b]).sum::<Expr>()
+                / along[a]
         });
         let stored = engine.field("diffusion gradient", Domain::NODES, dim);
         let mut pass =
@@ -71,7 +73,7 @@ impl Slopes {
             (pass, *vector) = (pass.store(field, &vector.entries(dim)), field.vector());
         }
         let ([along, across], gradient) = (kept, stored.vector());
-        let flux = Vector::from_fn(dim, |a| along[a] * gradient[a] + across[a]);
+        let flux = Vector::from_fn(dim, |a| along[a] * (gradient[a] + across[a]));
         (Slopes { gradient, flux, along, across }, engine.declare(pass))
     }
 }
@@ -124,7 +126,7 @@ impl Operator {
             let next = engine.beside(&own, way, 1);
             let bond = harmonic(own[1], next[1]);
             net += inputs::inside(way, 1).select(
-                bond * (next[0] - value) + 0.5 * f64::from(way.sign()) * (own[2] + next[2]),
+                bond * ((next[0] - value) + 0.5 * f64::from(way.sign()) * (own[2] + next[2])),
                 0.0,
             );
             stiffness += inputs::inside(way, 1).select(bond, own[1]);
@@ -227,7 +229,8 @@ impl Operator {
                     on_surface(wanted - law.typical, links.node, [links.point, links.normal]),
                     along / links.fraction.max(NEAREST_WALL),
                 );
-                rows = [bond * (wanted.replace(&[unknown], &[inner]) - inner) + across, bond];
+                rows =
+                    [bond * (wanted.replace(&[unknown], &[inner]) - inner) + along * across, bond];
                 let arises = links.node.read(law.source) * (links.volume * spacing * spacing);
                 self.flows.push((
                     group.boundaries & fixed,
@@ -241,7 +244,7 @@ impl Operator {
                 .map(|element| mesh.link(element).seam.unwrap_or(0))
                 .collect();
             let next = at(engine.index(Domain::LINKS, Domain::NODES, beyond));
-            let flux = harmonic(along, next[1]) * (next[0] - inner) + 0.5 * (across + next[2]);
+            let flux = harmonic(along, next[1]) * ((next[0] - inner) + 0.5 * (across + next[2]));
             self.passes.push(engine.declare(pass(&mesh.seams).store(faces, &[flux])));
         }
 

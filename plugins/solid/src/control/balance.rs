@@ -15,13 +15,18 @@ use crate::surface::{Surface, bits, springs};
 const IMBALANCE: f64 = 0.01;
 /// Springs that are this many times stiffer than a cell of the body would cost too many steps.
 const STIFFEST_SPRINGS: f64 = 50.0;
+/// The squared wave speed that springs stand for, per unit of that ratio. They tremble at half of it.
+const SPRING_MARGIN: f64 = 1.4;
 
 /// Makes the lattice fast enough for tractions that depend on the displacement.
 pub(super) fn check_springs(
     mut guard: ResMut<Guard>,
     (surface, model, mesh): (Res<Surface>, Res<Model>, Res<Discretization>),
+    mechanics: Res<Mechanics>,
     names: Query<&Name>,
 ) -> Outcome {
+    let speed_for = |springs: f64| model.scale.speed * (SPRING_MARGIN * springs).sqrt();
+    guard.least_speed = speed_for(mechanics.springs);
     for term in &surface.tractions {
         let rates = springs(term.value);
         if rates == Matrix::default() {
@@ -48,7 +53,7 @@ pub(super) fn check_springs(
             .of_entity(names.get(term.entity)?)
             .into());
         }
-        guard.least_speed = guard.least_speed.max(model.scale.speed * (2.0 * stiffest).sqrt());
+        guard.least_speed = guard.least_speed.max(speed_for(stiffest));
     }
     Ok(())
 }

@@ -95,7 +95,7 @@ fn prepare(
     let patches = &surface.patches;
     let field = engine.field("patch work", patches.domain, 6);
     let store = |(boundaries, range): &(u64, std::ops::Range<usize>)| {
-        let traction = patches.observed(&model).evaluate(surface.traction(*boundaries))
+        let traction = surface.observed_traction(*boundaries, *boundaries, &model)
             + surface.support_traction(*boundaries, &model) * model.scale.stress();
         let rows = [
             (traction * (patches.area * mesh.face_area())).0,

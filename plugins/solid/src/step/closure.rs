@@ -140,7 +140,23 @@ impl Builder<'_> {
             let load = (traction * (1.0 / self.model.scale.stress())
                 + surface.support_traction(*boundaries, self.model))
                 * patches.area;
-            let pass = Pass::new("loads", patches.domain).over(range.clone());
+            let mut pass = Pass::new("loads", patches.domain).over(range.clone());
+            if let Some((mean, weight)) = surface.mean_load {
+                let now = surface.springs().flat_map(|term| {
+                    (patches.spot.evaluate(at_half_step(term.value))
+                        * f64::from(term.bit & boundaries != 0))
+                    .entries(dim)
+                });
+                pass = pass.store(
+                    mean,
+                    &now.zip(mean.rows())
+                        .map(|(now, before)| {
+                            (weight.expr() - 1.0)
+                                .select(before + (now - before) * weight.expr(), now)
+                        })
+                        .collect::<Vec<_>>(),
+                );
+            }
             passes.push(self.engine.declare(pass.store(on_patch, &load.entries(dim))));
         }
         let (on_link, gather) = patches.sum_on_links(

@@ -123,7 +123,14 @@ fn solve_traction(mut engine: ResMut<Engine>, passes: Res<Passes>) {
     engine.record_all(&passes.traction);
 }
 
-fn close_links(mut engine: ResMut<Engine>, passes: Res<Passes>) {
+fn close_links(
+    mut engine: ResMut<Engine>,
+    passes: Res<Passes>,
+    (surface, solid, clock): (Res<Surface>, Res<Deformation>, Res<Clock>),
+) {
+    if let Some((_, weight)) = surface.mean_load {
+        engine.set(weight, 1.0 / (1 + clock.step() % solid.period.max(1)) as f64);
+    }
     engine.record_all(&passes.close);
 }
 

@@ -55,7 +55,13 @@ impl Builder<'_> {
         let nodes = (0..mesh.link_elements()).into_par_iter().map(behind).collect();
         let inner = self.engine.index(Domain::LINKS, Domain::NODES, nodes).read_matrix(gradient);
         let own = self.links.node.read_matrix(gradient);
-        own + (own - inner) * (self.links.fraction * self.model.daring.expr())
+        // It would also be unstable where springs press about as hard as the shear modulus.
+        let (scale, normal) = (self.model.scale, self.links.normal);
+        let load = self.surface.eased.map_or(Expr::zero(), |field| {
+            field.vector().dot(normal) * (scale.speed / scale.shear_speed).powi(2)
+        });
+        own + (own - inner)
+            * (self.links.fraction * self.model.daring.expr() / (1.0 + 100.0 * load * load))
     }
 
     /// The gradient from a quadratic fit of the displacement.

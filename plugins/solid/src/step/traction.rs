@@ -8,9 +8,13 @@ use piola_core::prelude::*;
 use super::{Builder, at_half_step};
 use crate::Tangents;
 use crate::spot::Spot;
+use crate::surface::springs;
 
 /// The least share of its value that the volume ratio keeps in one iteration.
 const KEPT_VOLUME: f64 = 0.3;
+/// The share of a change in the traction of springs that reaches the gradient in one step. A stiff
+/// spring would feed on the displacement that this gradient brings. Its force acts at once.
+const EASE: f64 = 0.05;
 
 pub(super) struct Solved {
     /// The displacement gradient at each cut point.
@@ -36,15 +40,18 @@ impl Builder<'_> {
                 .surface
                 .held(group.boundaries)
                 .map_or(Matrix::default(), |held| spot.matrix(held.directions));
-            let traction = at_half_step(self.surface.traction(group.boundaries));
-            let next = self.newton(
-                &spot,
-                correction.vector(),
-                traction * (1.0 / model.scale.stress()),
-                held,
+            let term = at_half_step(self.surface.traction(group.boundaries))
+                * (1.0 / model.scale.stress());
+            let (mut traction, mut pass) = (
+                spot.evaluate(term),
+                Pass::new("traction", Domain::LINKS).over(group.range.clone()),
             );
-            let pass = Pass::new("traction", Domain::LINKS)
-                .over(group.range.clone())
+            if let Some(eased) = self.surface.eased.filter(|_| springs(term) != Matrix::default()) {
+                traction = eased.vector() + (traction - eased.vector()) * EASE;
+                pass = pass.store(eased, &traction.entries(dim));
+            }
+            let next = self.newton(&spot, correction.vector(), traction, held);
+            let pass = pass
                 .store(correction, &next.entries(dim))
                 .store(gradient, &(base + next.outer(links.normal)).entries(dim));
             passes.extend(std::iter::repeat_n(
@@ -67,16 +74,11 @@ impl Builder<'_> {
         // Built on symbols, because the material may read the node's fields.
         let (gradient, normal) = (crate::mechanics::gradient_symbol(), crate::Mechanics::normal());
         let trial = Spot { gradient: spot.gradient + start.outer(spot.normal), ..*spot };
-        // A stiff spring would feed on its own correction, unless that counts as a cell's displacement.
-        let yielded =
-            Spot { displacement: spot.displacement + start * model.scale.length, ..*spot };
-        let springs = yielded.matrix(crate::surface::springs(traction)) * model.scale.length;
         let residual =
             Vector::from_slice(&trial.evaluate(model.stress(gradient) * normal).0[..dim])
-                - yielded.evaluate(traction);
+                - traction;
         let flat_normal = Vector::from_slice(&normal.0[..dim]);
-        let stiffness = trial.matrix(model.acoustic(gradient, flat_normal))
-            + Matrix::from_fn(dim, |i, k| springs[i][k]);
+        let stiffness = trial.matrix(model.acoustic(gradient, flat_normal));
         let free = Matrix::identity() - held;
         let step = -((free * stiffness * free + held).inverse() * (free * residual));
 
