@@ -2,7 +2,7 @@
 
 use piola::prelude::*;
 
-use crate::support::{empty, project};
+use crate::support::{empty, project, read};
 
 #[test]
 fn every_whole_scene_in_the_docs_sets_up() {
@@ -24,4 +24,20 @@ fn every_whole_scene_in_the_docs_sets_up() {
         }
     }
     assert!(count >= 2);
+}
+
+#[test]
+fn the_code_in_the_guide_to_plugins_is_that_of_the_compiled_crate() {
+    let crate_text = ["Cargo.toml", "src/main.rs", "src/lib.rs"]
+        .map(|file| read(&format!("tests/outsider/{file}")))
+        .concat();
+    let guide = read("docs/plugins.md");
+    let blocks: Vec<&str> = guide
+        .split("```")
+        .skip(1)
+        .step_by(2)
+        .map(|block| block.split_once('\n').unwrap().1)
+        .collect();
+    assert!(blocks.len() >= 5);
+    blocks.iter().for_each(|block| assert!(crate_text.contains(block), "{block}"));
 }

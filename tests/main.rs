@@ -2,6 +2,7 @@
 
 mod agreement;
 mod bonded;
+mod checkpoints;
 mod command;
 mod conformance;
 mod contact;
@@ -17,6 +18,7 @@ mod measures;
 mod motion;
 mod oracle;
 mod paper;
+mod pipelines;
 mod plugins;
 mod published;
 mod results;

@@ -62,7 +62,7 @@ fn tables_hold_the_motion() {
         .unwrap()
         .map(|entry| entry.unwrap().file_name())
         .collect();
-    assert!(names.iter().all(|name| !name.to_string_lossy().starts_with('.')), "{names:?}");
+    assert!(names.iter().all(|name| !name.to_string_lossy().ends_with(".partial")), "{names:?}");
 }
 
 #[test]

@@ -27,8 +27,8 @@ pub use cli::main_with;
 pub use piola_core::{Error, ErrorKind, Result, Simulation};
 pub use {
     bevy_app, bevy_ecs, piola_contact as contact, piola_core as engine, piola_expr as expr,
-    piola_geometry as geometry, piola_output as output, piola_solid as solid,
-    piola_thermal as thermal, piola_viscoelastic as viscoelastic,
+    piola_geometry as geometry, piola_output as output, piola_script as script,
+    piola_solid as solid, piola_thermal as thermal, piola_viscoelastic as viscoelastic,
 };
 
 /// What a program or a plugin usually needs.
@@ -41,7 +41,7 @@ pub mod prelude {
     };
     pub use piola_geometry::{Selector, Shape, Side, StrutPattern};
     pub use piola_output::{
-        DeformedSurface, Fields, History, LineProbe, OutputFolder, Picture, Probe, Sample,
+        DeformedSurface, Fields, History, LineProbe, NumPy, OutputFolder, Picture, Probe, Sample,
         Statistics,
     };
     pub use piola_solid::*;

@@ -15,14 +15,24 @@ use piola_core::{BackendChoice, Precision, Simulation};
 pub(super) struct Arguments {
     #[command(subcommand)]
     pub command: Command,
+    /// Print the results as JSON
+    #[arg(long, global = true)]
+    pub json: bool,
+    /// Print only warnings, errors and JSON
+    #[arg(long, short, global = true)]
+    pub quiet: bool,
 }
 
 #[derive(Debug, Subcommand)]
 pub(super) enum Command {
     /// Run a scene
-    Run(Job),
+    Run(Long),
     /// Set a scene up, describe it and draw its boundaries, with no step
     Check(Job),
+    /// Run a scene for many values of its parameters, and gather one table
+    Sweep(Sweep),
+    /// Run a scenario pipeline, written in Rhai
+    Script(Job),
     /// Run a scene on several lattices, and estimate the error of each quantity
     Converge(Study),
     /// Plot a scene's material in standard tests, and fit its constants to measurements
@@ -36,11 +46,16 @@ pub(super) enum Command {
     Devices,
     /// Time each stage of a step beside this machine's memory limit
     Bench(Bench),
+    /// Print the completions for a shell
+    Completions {
+        /// The shell
+        shell: clap_complete::Shell,
+    },
 }
 
 #[derive(Debug, Args)]
 pub(super) struct Job {
-    /// The scene file
+    /// The scene file, or the script
     pub scene: PathBuf,
     /// The folder for results [default: out/<scene name>]
     #[arg(long, value_name = "DIR")]
@@ -50,6 +65,39 @@ pub(super) struct Job {
     pub set: Vec<(String, String)>,
     #[command(flatten)]
     pub machine: Machine,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Long {
+    #[command(flatten)]
+    pub job: Job,
+    /// Go on from the checkpoint in the folder, if there is one
+    #[arg(long)]
+    pub resume: bool,
+    /// The wall time between checkpoints
+    #[arg(long, value_name = "SECONDS", default_value_t = 600.0)]
+    pub checkpoint_every: f64,
+}
+
+#[derive(Debug, Args)]
+pub(super) struct Sweep {
+    #[command(flatten)]
+    pub job: Job,
+    /// A list such as mu=1,2,5, or a range such as "load=0 kPa:40 kPa:5" with its count; several give every combination
+    #[arg(long, value_name = "NAME=VALUES", value_parser = assignment)]
+    pub vary: Vec<(String, String)>,
+    /// A table with a column for each parameter and a row for each case
+    #[arg(long, value_name = "CSV")]
+    pub cases: Option<PathBuf>,
+    /// The cases to run at a time [default: one for each core]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
+    pub jobs: Option<u16>,
+    /// Run only share I of N, counted from 1
+    #[arg(long, value_name = "I/N", value_parser = share, default_value = "1/1")]
+    pub shard: (usize, usize),
+    /// The columns to plot, such as grip.fx [default: the three that vary most]
+    #[arg(long, value_name = "COLUMNS", value_delimiter = ',')]
+    pub plot: Vec<String>,
 }
 
 #[derive(Debug, Args)]
@@ -105,14 +153,12 @@ pub(super) struct Bench {
     /// The steps to time
     #[arg(long, default_value_t = 96, value_parser = clap::value_parser!(u16).range(4..))]
     pub steps: u16,
-    /// Print JSON
-    #[arg(long)]
-    pub json: bool,
+
     #[command(flatten)]
     pub machine: Machine,
 }
 
-#[derive(Debug, Args)]
+#[derive(Clone, Debug, Args)]
 pub(super) struct Machine {
     /// Where to compute
     #[arg(long, value_enum, default_value_t = BackendName::Auto)]
@@ -125,7 +171,7 @@ pub(super) struct Machine {
     precision: PrecisionName,
     /// The number of threads [default: all cores]
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..=1024))]
-    threads: Option<u16>,
+    pub threads: Option<u16>,
 }
 
 #[derive(Clone, Copy, Debug, ValueEnum)]
@@ -146,7 +192,27 @@ fn assignment(text: &str) -> Result<(String, String), &'static str> {
     Ok((name.trim().to_string(), value.to_string()))
 }
 
+fn share(text: &str) -> Result<(usize, usize), &'static str> {
+    let numbers = text
+        .split_once('/')
+        .and_then(|(number, count)| number.parse().ok().zip(count.parse().ok()));
+    numbers
+        .filter(|&(number, count)| (1..=count).contains(&number))
+        .ok_or("write it as I/N, with I from 1 to N")
+}
+
 impl Machine {
+    /// The flags that give another process the same back end and precision.
+    pub fn flags(&self) -> Vec<String> {
+        let named =
+            [format!("--backend={:?}", self.backend), format!("--precision={:?}", self.precision)]
+                .map(|flag| flag.to_lowercase());
+        named
+            .into_iter()
+            .chain(self.device.iter().map(|device| format!("--device={device}")))
+            .collect()
+    }
+
     pub fn apply(&self, simulation: &mut Simulation) {
         if let Some(threads) = self.threads {
             // The global pool, so that set-up and output keep to the limit as well.

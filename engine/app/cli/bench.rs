@@ -8,7 +8,7 @@ use piola_core::{Discretization, Engine};
 use serde_json::json;
 
 use super::arguments::Bench;
-use super::report::{headline, print};
+use super::report::{conclude, headline};
 use super::{Extend, new_simulation};
 use crate::{Result, Simulation};
 
@@ -80,18 +80,15 @@ pub(super) fn bench(bench: &Bench, extend: Extend) -> Result<ExitCode> {
     let mut engine = world.resource_mut::<Engine>();
     let (stored, sweep) =
         (engine.bytes() as f64 / nodes as f64, engine.sweep_seconds(nodes * POPULATIONS)?);
-    if bench.json {
-        let timed =
-            stages.iter().filter_map(|stage| Some((stage.name.clone(), json!(stage.seconds?))));
-        let report = json!({
-            "backend": engine.backend_name(), "device": engine.device(), "nodes": nodes,
-            "sweep_seconds": sweep, "step_seconds": step, "step_over_sweep": step / sweep,
-            "dispatches_per_step": dispatches, "bytes_per_step": (bytes > 0.0).then_some(bytes),
-            "stored_bytes_per_node": stored, "stage_seconds": timed.collect::<serde_json::Map<_, _>>(),
-        });
-        print(&format!("{report:#}"));
-        return Ok(ExitCode::SUCCESS);
-    }
+
+    let timed = stages.iter().filter_map(|stage| Some((stage.name.clone(), json!(stage.seconds?))));
+    let report = json!({
+        "backend": engine.backend_name(), "device": engine.device(), "nodes": nodes,
+        "sweep_seconds": sweep, "step_seconds": step, "step_over_sweep": step / sweep,
+        "dispatches_per_step": dispatches, "bytes_per_step": (bytes > 0.0).then_some(bytes),
+        "stored_bytes_per_node": stored, "stage_seconds": timed.collect::<serde_json::Map<_, _>>(),
+    });
+
     let cell = |value: Option<f64>| {
         value.filter(|&value| value > 0.0).map_or("-".to_string(), |value| format!("{value:.2}"))
     };
@@ -110,9 +107,12 @@ pub(super) fn bench(bench: &Bench, extend: Extend) -> Result<ExitCode> {
     let yardstick = Stage { name: "memory sweep".into(), seconds: Some(sweep), ..Stage::default() };
     let table: String = stages.iter().chain([&whole, &yardstick]).map(line).collect();
     let [rate, limit] = [step, sweep].map(|seconds| nodes as f64 / seconds / 1e6);
-    print(&format!(
-        "{headline}.\n{:20}{header}\n{table}{rate:.1} million nodes a second, beside {limit:.1} for the sweep; {stored:.0} bytes stored a node",
-        "in each step"
-    ));
+    conclude(
+        &format!(
+            "{headline}.\n{:20}{header}\n{table}{rate:.1} million nodes a second, beside {limit:.1} for the sweep; {stored:.0} bytes stored a node",
+            "in each step"
+        ),
+        &report,
+    );
     Ok(ExitCode::SUCCESS)
 }

@@ -9,7 +9,7 @@ use serde_json::{Value, json};
 
 use super::Extend;
 use super::arguments::Study;
-use super::report::{number, print};
+use super::report::{conclude, number};
 use super::run::{INTERRUPTED, drive, interrupt_flag};
 
 /// The entity that finds the peak stress, whatever the scene asks for.
@@ -116,7 +116,9 @@ pub(super) fn converge(study: &Study, extend: Extend) -> Result<ExitCode> {
         simulation
             .app()
             .add_systems(Setup, watch.after(SetupSet::Compose).before(SetupSet::Compile));
-        drive(&mut simulation, &interrupted)
+        drive(&mut simulation, &interrupted, |_| {});
+        simulation
+            .finish()
             .inspect_err(|_| tracing::error!("the run on the {name} lattice failed"))?;
         if simulation.report().status() == Status::Interrupted {
             return Ok(ExitCode::from(INTERRUPTED));
@@ -185,12 +187,16 @@ pub(super) fn converge(study: &Study, extend: Extend) -> Result<ExitCode> {
         json!({ "spacings": spacings, "quantities": Value::Object(report) }),
         OutputFolder::new(&folder),
     );
-    files.write("convergence.json", move |out| writeln!(out, "{report:#}"));
+    let text_of_report = format!("{report:#}\n");
+    files.write("convergence.json", move |out| out.write_all(text_of_report.as_bytes()));
     files.close()?;
-    print(&format!(
-        "{text}The likely error is that of the finest lattice.\n{notes}Results are in {}",
-        folder.display()
-    ));
+    conclude(
+        &format!(
+            "{text}The likely error is that of the finest lattice.\n{notes}Results are in {}",
+            folder.display()
+        ),
+        &report,
+    );
     Ok(ExitCode::SUCCESS)
 }
 

@@ -1,40 +1,61 @@
-//! `piola new`: the bundled scenes.
+//! `piola new`: the bundled scenes and scripts.
 
 use std::io::Write;
 use std::process::ExitCode;
 
-use super::report::print;
+use serde_json::json;
+
+use super::report::conclude;
 use crate::{Error, Result};
 
-macro_rules! examples {
-    ($($name:literal),* $(,)?) => {
-        &[$(($name, include_str!(concat!("../../../scenes/", $name, ".ron")))),*]
+macro_rules! bundled {
+    ($($file:literal),* $(,)?) => {
+        &[$(($file, include_bytes!(concat!("../../../scenes/", $file)))),*]
     };
 }
 
-const EXAMPLES: &[(&str, &str)] = examples![
-    "rubber_plate",
-    "twisted_tube",
-    "balloon",
-    "bracket",
-    "gyroid",
-    "scanned_bone",
-    "bushing",
-    "artery",
-    "actuator",
-    "lattice",
-    "shear_waves",
-    "o_ring",
-    "warm_mount",
-    "swinging_beam",
-    "paper_annulus"
+/// The examples, and then the files that they read.
+const FILES: &[(&str, &[u8])] = bundled![
+    "rubber_plate.ron",
+    "twisted_tube.ron",
+    "balloon.ron",
+    "bracket.ron",
+    "gyroid.ron",
+    "scanned_bone.ron",
+    "bushing.ron",
+    "artery.ron",
+    "actuator.ron",
+    "lattice.ron",
+    "shear_waves.ron",
+    "o_ring.ron",
+    "warm_mount.ron",
+    "swinging_beam.ron",
+    "paper_annulus.ron",
+    "strip.ron",
+    "finger.ron",
+    "pluck.rhai",
+    "target_bend.rhai",
+    "fit_modulus.rhai",
+    "bracket.stl",
+    "scanned_bone.png",
+    "strip_test.csv",
 ];
 
-/// The files that examples read.
-const DATA: &[(&str, &[u8])] = &[
-    ("bracket.stl", include_bytes!("../../../scenes/bracket.stl")),
-    ("scanned_bone.png", include_bytes!("../../../scenes/scanned_bone.png")),
-];
+struct Example {
+    name: &'static str,
+    file: &'static str,
+    text: &'static str,
+}
+
+fn examples() -> impl Iterator<Item = Example> {
+    FILES.iter().filter_map(|&(file, content)| {
+        Some(Example {
+            name: file.strip_suffix(".ron").or(file.strip_suffix(".rhai"))?,
+            file,
+            text: str::from_utf8(content).ok()?,
+        })
+    })
+}
 
 /// Writes a file, unless another of that name is in the way.
 fn create(file: &str, content: &[u8]) -> Result {
@@ -47,29 +68,31 @@ fn create(file: &str, content: &[u8]) -> Result {
 }
 
 pub(super) fn new(name: Option<&str>) -> Result<ExitCode> {
-    let Some(name) = name.map(|name| name.trim_end_matches(".ron")) else {
-        let line = |(name, text): &(&str, &str)| {
-            format!(
-                "{name:18} {}\n",
-                text.lines().next().unwrap_or_default().trim_start_matches("// ")
-            )
+    let Some(name) = name else {
+        let about = |example: &Example| {
+            example.text.lines().next().unwrap_or_default().trim_start_matches("// ")
         };
-        print(&EXAMPLES.iter().map(line).collect::<String>());
+        let text: String = examples()
+            .map(|example| format!("{:18} {}\n", example.name, about(&example)))
+            .collect();
+        conclude(&text, &examples().map(|example| json!({ "name": example.name, "file": example.file, "about": about(&example) })).collect());
         return Ok(ExitCode::SUCCESS);
     };
-    let (_, text) = EXAMPLES.iter().find(|example| example.0 == name).ok_or_else(|| {
-        Error::input(
-            format!("there is no example `{name}`"),
-            piola_expr::suggest(name, EXAMPLES.iter().map(|example| example.0)),
-        )
-    })?;
-    let file = format!("{name}.ron");
-    for (data, content) in DATA.iter().filter(|data| text.contains(data.0)) {
+    let Example { file, text, .. } = examples()
+        .find(|example| [example.name, example.file].contains(&name))
+        .ok_or_else(|| {
+            Error::input(
+                format!("there is no example `{name}`"),
+                piola_expr::suggest(name, examples().map(|example| example.name)),
+            )
+        })?;
+    for (data, content) in FILES.iter().filter(|data| text.contains(&format!("{:?}", data.0))) {
         if std::fs::read(data).ok().as_deref() != Some(content) {
             create(data, content)?;
         }
     }
-    create(&file, text.as_bytes())?;
-    print(&format!("Wrote {file}. Run it with: piola run {file}"));
+    create(file, text.as_bytes())?;
+    let verb = if file.ends_with(".ron") { "run" } else { "script" };
+    conclude(&format!("Wrote {file}. Run it with: piola {verb} {file}"), &json!({ "file": file }));
     Ok(ExitCode::SUCCESS)
 }

@@ -7,10 +7,12 @@ use piola_core::prelude::*;
 use piola_output::{Chart, OutputFolder, write_table};
 use piola_solid::{Specimen, Test};
 
+use serde_json::{Map, json};
+
 use super::Extend;
 use super::arguments::Lab;
 use super::fit::least_squares;
-use super::report::{number, print};
+use super::report::{conclude, number};
 use crate::Simulation;
 
 /// The points of a curve on either side of rest.
@@ -163,6 +165,7 @@ pub(super) fn material(lab: &Lab, extend: Extend) -> Result<ExitCode> {
     });
     let to = lab.to.or(reach.reduce(f64::max)).unwrap_or(2.0).max(1.001);
     let (mut files, mut charts) = (OutputFolder::new(lab.job.folder()), Vec::new());
+    let mut tests = Map::new();
     for &test in Test::ALL {
         // Biaxial compression goes as far in thickness as uniaxial tension does in length.
         let (name, low, high) = match test {
@@ -181,6 +184,8 @@ pub(super) fn material(lab: &Lab, extend: Extend) -> Result<ExitCode> {
             below.iter().rfind(|point| !point.1.is_stable),
             above.iter().find(|point| !point.1.is_stable),
         ];
+        let [unstable_below, unstable_above] = limits.map(|limit| limit.map(|point| point.0));
+        tests.insert(test.name().into(), json!({ "range": [low, high], "unstable_below": unstable_below, "unstable_above": unstable_above }));
         text += &format!("  {:9}", test.name());
         text += &match limits.map(|limit| limit.map(|point| format!("{:.3}", point.0))) {
             [None, None] => format!("stable from {low:.3} to {high:.3}"),
@@ -226,6 +231,16 @@ pub(super) fn material(lab: &Lab, extend: Extend) -> Result<ExitCode> {
     }
     files.write("material.png", move |out| Chart::draw(&charts, out));
     files.close()?;
-    print(&format!("{text}The curves are in {}", files.path().join("material.png").display()));
+    let parameters = &simulation.world().resource::<Context>().scope().parameters;
+    let fitted: Map<_, _> = lab
+        .fit
+        .iter()
+        .map(|name| (name.clone(), json!(parameters[name].to_string().parse::<f64>().ok())))
+        .collect();
+    let report = json!({ "young": slope(Test::Uniaxial), "shear": slope(Test::Shear), "fitted": fitted, "tests": tests });
+    conclude(
+        &format!("{text}The curves are in {}", files.path().join("material.png").display()),
+        &report,
+    );
     Ok(ExitCode::SUCCESS)
 }

@@ -10,11 +10,13 @@ mod material;
 mod progress;
 mod report;
 mod run;
+mod script;
+mod sweep;
 
 use std::process::ExitCode;
 
 use bevy_app::App;
-use clap::Parser;
+use clap::{CommandFactory, Parser};
 
 use self::arguments::{Arguments, Command};
 use crate::{DefaultPlugins, ErrorKind, Simulation};
@@ -24,10 +26,29 @@ type Extend = fn(&mut App);
 
 /// Runs the whole `piola` command. `extend` can add plugins to each simulation that it makes.
 pub fn main_with(extend: fn(&mut App)) -> ExitCode {
-    let Arguments { command } = Arguments::parse();
-    progress::start_logging();
+    let Arguments { command, json, quiet } = Arguments::parse();
+    progress::start_logging(quiet);
+    report::choose_style(json, quiet);
     let outcome = match command {
         Command::Run(job) => run::run(&job, extend),
+        Command::Sweep(sweep) => sweep::sweep(&sweep, extend),
+        Command::Script(job) => script::script(&job, extend),
+        Command::Completions { shell } => {
+            let (mut text, name) = (
+                Vec::new(),
+                std::env::args().next().and_then(|path| {
+                    Some(std::path::Path::new(&path).file_stem()?.to_str()?.to_string())
+                }),
+            );
+            clap_complete::generate(
+                shell,
+                &mut Arguments::command(),
+                name.unwrap_or("piola".into()),
+                &mut text,
+            );
+            report::print(&String::from_utf8_lossy(&text));
+            Ok(ExitCode::SUCCESS)
+        }
         Command::Check(job) => run::check(&job, extend),
         Command::Converge(study) => converge::converge(&study, extend),
         Command::Material(lab) => material::material(&lab, extend),

@@ -27,9 +27,11 @@ impl Write for AboveBar {
 }
 
 /// `PIOLA_LOG` names the least important level that is shown.
-pub(super) fn start_logging() {
-    let level =
-        std::env::var("PIOLA_LOG").ok().and_then(|name| name.parse().ok()).unwrap_or(Level::INFO);
+pub(super) fn start_logging(quiet: bool) {
+    let level = std::env::var("PIOLA_LOG")
+        .ok()
+        .and_then(|name| name.parse().ok())
+        .unwrap_or(if quiet { Level::WARN } else { Level::INFO });
     let format =
         tracing_subscriber::fmt().without_time().with_target(false).log_internal_errors(false);
     _ = format.with_max_level(level).with_writer(|| AboveBar).try_init();
@@ -43,7 +45,7 @@ pub(super) struct Progress {
 
 impl Progress {
     pub fn new() -> Progress {
-        let on_terminal = std::io::stderr().is_terminal();
+        let on_terminal = std::io::stderr().is_terminal() && tracing::enabled!(Level::INFO);
         if let (true, Ok(style)) =
             (on_terminal, ProgressStyle::with_template("{bar:32} {percent:>3} %  {wide_msg}"))
         {
@@ -60,7 +62,7 @@ impl Progress {
         }
         self.shown = Instant::now();
         let (done, clock) = (simulation.report().progress(), simulation.clock());
-        let mut message = format!("step {}, t = {:.4e}", clock.step(), clock.time());
+        let mut message = format!("step {}, t = {:.4e}", clock.step(), clock.mark());
         if let Ok(left) =
             Duration::try_from_secs_f64(self.started.elapsed().as_secs_f64() * (1.0 - done) / done)
         {

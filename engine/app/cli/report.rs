@@ -11,12 +11,42 @@ use serde_json::Value;
 
 use crate::{Error, Simulation};
 
+/// Whether results are printed as JSON, and whether their text is left out.
+static STYLE: std::sync::OnceLock<(bool, bool)> = std::sync::OnceLock::new();
+
+pub(super) fn choose_style(json: bool, quiet: bool) {
+    _ = STYLE.set((json, json || quiet));
+}
+
+/// Prints text for people, unless that is not wanted.
+pub(super) fn say(text: &str) {
+    if !STYLE.get().is_some_and(|style| style.1) {
+        print(text);
+    }
+}
+
+/// Prints a command's result in the style that was chosen.
+pub(super) fn conclude(text: &str, json: &Value) {
+    if STYLE.get().is_some_and(|style| style.0) {
+        print(&format!("{json:#}"));
+    } else if !text.is_empty() {
+        say(text);
+    }
+}
+
 /// Prints to standard output. A closed pipe is the reader's choice, not a failure.
 pub(super) fn print(text: &str) {
     _ = writeln!(std::io::stdout(), "{}", text.trim_end());
 }
 
 pub(super) fn print_error(error: &Error) {
+    let place = error
+        .location()
+        .map(|place| serde_json::json!({ "file": place.file, "line": place.line_and_column().0 }));
+    conclude(
+        "",
+        &serde_json::json!({ "status": "failed", "error": error.message(), "help": error.help(), "place": place }),
+    );
     let mut group = Group::with_title(Level::ERROR.primary_title(error.message()));
     if let Some(location) = error.location() {
         // One line is enough, and keeps a fault that spans a long formula short.
@@ -116,12 +146,15 @@ pub(super) fn print_results(simulation: &Simulation, folder: &Path) {
         ]
         .contains(&name)
     });
-    print(&format!(
-        "{outcome} in {} steps and {:.2} s.\n{table}Results are in {}",
-        clock.step(),
-        report.seconds(),
-        folder.display()
-    ));
+    conclude(
+        &format!(
+            "{outcome} in {} steps and {:.2} s.\n{table}Results are in {}",
+            clock.step(),
+            report.seconds(),
+            folder.display()
+        ),
+        &summary,
+    );
 }
 
 pub(super) fn print_check(simulation: &Simulation, folder: &Path, seconds: Option<f64>) {
@@ -146,8 +179,8 @@ pub(super) fn print_check(simulation: &Simulation, folder: &Path, seconds: Optio
     for warning in simulation.report().warnings() {
         text += &format!("  {warning}\n");
     }
-    print(&format!(
-        "{text}The boundaries are drawn in {}",
-        folder.join("boundaries.png").display()
-    ));
+    conclude(
+        &format!("{text}The boundaries are drawn in {}", folder.join("boundaries.png").display()),
+        &summary,
+    );
 }

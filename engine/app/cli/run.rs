@@ -4,17 +4,19 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::time::Instant;
 
 use piola_core::Status;
 use piola_output::OutputFolder;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
-use super::arguments::Job;
+use super::arguments::{Job, Long};
 use super::progress::Progress;
 use super::{Extend, new_simulation, report};
 use crate::{Result, Simulation};
 
 pub(super) const INTERRUPTED: u8 = 130;
+pub(super) const CHECKPOINT: &str = "checkpoint.piola";
 
 impl Job {
     pub fn folder(&self) -> PathBuf {
@@ -39,22 +41,23 @@ impl Job {
     }
 }
 
-/// A flag that the first signal sets. A second one ends the process at once.
+/// A flag that the first signal sets. An interrupt from the keyboard after that ends the process at
+/// once; a second request to terminate does not, as schedulers send several.
 pub(super) fn interrupt_flag() -> Arc<AtomicBool> {
     let flag = Arc::new(AtomicBool::new(false));
+    _ = signal_hook::flag::register_conditional_shutdown(SIGINT, INTERRUPTED.into(), flag.clone());
     for signal in [SIGINT, SIGTERM] {
-        _ = signal_hook::flag::register_conditional_shutdown(
-            signal,
-            INTERRUPTED.into(),
-            flag.clone(),
-        );
         _ = signal_hook::flag::register(signal, flag.clone());
     }
     flag
 }
 
-/// Runs to the end or until the flag is set, with progress shown.
-pub(super) fn drive(simulation: &mut Simulation, interrupted: &AtomicBool) -> Result {
+/// Runs to the end or until the flag is set, with progress shown. `between` is called every few steps.
+pub(super) fn drive(
+    simulation: &mut Simulation,
+    interrupted: &AtomicBool,
+    mut between: impl FnMut(&mut Simulation),
+) {
     if simulation.setup().is_ok() {
         tracing::info!("{}", report::headline(simulation));
         let mut progress = Progress::new();
@@ -62,14 +65,40 @@ pub(super) fn drive(simulation: &mut Simulation, interrupted: &AtomicBool) -> Re
             && matches!(simulation.step(4), Ok(Status::Running))
         {
             progress.show(simulation);
+            between(simulation);
         }
     }
-    simulation.finish()
 }
 
-pub(super) fn run(job: &Job, extend: Extend) -> Result<ExitCode> {
+pub(super) fn run(
+    Long { job, resume, checkpoint_every }: &Long,
+    extend: Extend,
+) -> Result<ExitCode> {
+    let (interrupted, checkpoint) = (interrupt_flag(), job.folder().join(CHECKPOINT));
     let mut simulation = job.simulation(Some(job.folder()), extend);
-    drive(&mut simulation, &interrupt_flag())?;
+    let (mut is_ours, mut saved) = (*resume && checkpoint.exists(), Instant::now());
+    if is_ours && simulation.resume(&checkpoint).is_ok() {
+        tracing::info!("going on from step {}", simulation.clock().step());
+    } else if *resume && !is_ours {
+        tracing::warn!(
+            "there is no {}, so the run starts from the beginning",
+            checkpoint.display()
+        );
+    }
+    drive(&mut simulation, &interrupted, |simulation| {
+        if saved.elapsed().as_secs_f64() >= *checkpoint_every {
+            is_ours |=
+                simulation.save(&checkpoint).inspect_err(|error| tracing::warn!("{error}")).is_ok();
+            saved = Instant::now();
+        }
+    });
+    let last = simulation.save(&checkpoint);
+    simulation.finish().and(last)?;
+    match simulation.report().status() {
+        Status::Interrupted => tracing::info!("run it again with --resume to go on"),
+        _ if is_ours => _ = std::fs::remove_file(&checkpoint),
+        _ => {}
+    }
     report::print_results(&simulation, &job.folder());
     Ok(if simulation.report().status() == Status::Interrupted {
         ExitCode::from(INTERRUPTED)

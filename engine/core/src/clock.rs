@@ -6,7 +6,7 @@ use bevy_ecs::prelude::*;
 const LONGEST_BATCH: u64 = 512;
 
 /// The time of the simulation. Syncs are counted in steps, so that runs repeat exactly.
-#[derive(Resource, Clone, Debug)]
+#[derive(Resource, Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Clock {
     step: u64,
     dt: f64,
@@ -19,6 +19,8 @@ pub struct Clock {
     rewound: bool,
     pub(crate) load: Option<(f64, bool)>,
     pub(crate) slow: Option<[f64; 2]>,
+    /// The mark of the latest sync whose state stood.
+    pub(crate) reached: f64,
 }
 
 impl Default for Clock {
@@ -33,6 +35,7 @@ impl Default for Clock {
             rewound: false,
             load: None,
             slow: None,
+            reached: f64::MIN,
         }
     }
 }
@@ -66,6 +69,11 @@ impl Clock {
     /// What results are filed under: the `t` of the load step if there is one, else the time.
     pub fn mark(&self) -> f64 {
         self.load.map_or(self.time(), |step| step.0)
+    }
+
+    /// The `t` of the latest state that has been measured and has stood.
+    pub fn reached(&self) -> f64 {
+        self.reached.max(0.0)
     }
 
     /// The time step.
@@ -149,6 +157,10 @@ impl Clock {
 
     pub(crate) fn advance(&mut self) {
         self.step += 1;
+    }
+
+    pub(crate) fn is_between_cycles(&self) -> bool {
+        self.step.is_multiple_of(self.cadence)
     }
 
     pub(crate) fn sync_is_due(&self) -> bool {

@@ -95,6 +95,13 @@ impl Error {
         self
     }
 
+    /// Says what was going on, such as the line of a script.
+    pub fn during(mut self, activity: &str) -> Error {
+        self.0.message = format!("{activity}: {}", self.message());
+        (self.0.entity, self.0.part) = (None, None);
+        self
+    }
+
     /// Who is at fault.
     pub fn kind(&self) -> ErrorKind {
         self.0.kind

@@ -5,10 +5,13 @@
 //! reads results at each [`Sync`].
 
 mod body;
+mod checkpoint;
 mod clock;
 mod compute;
 mod diffusion;
 mod error;
+mod files;
+mod handover;
 mod load;
 mod observe;
 mod quantities;
@@ -25,17 +28,20 @@ pub use body::{
     Axis, Body, Boundary, BoundaryBit, Discretization, Extent, Footprint, Integral, LinkGroup,
     Links, Part, Parts, Patches, Periodic, Region,
 };
+pub use checkpoint::{Archive, Checkpoint};
 pub use clock::Clock;
 pub use compute::{
     Domain, Engine, Field, Gather, Index, Law, Pass, PassId, Total, Uniform, backend, inputs,
 };
 pub use diffusion::Diffusion;
 pub use error::{Error, ErrorKind, Location, Outcome, Result};
+pub use files::write_whole;
+pub use handover::Handover;
 pub use load::{Curve, FollowedBy, Following, Follows, LoadFactor, Ramp, SlowFactor, StaticRamp};
 pub use observe::{NodeValues, Observable, Observables, Sampler};
 pub use quantities::{Quantities, Quantity};
 pub use report::{Report, Status};
-pub use scene::{Context, Reader, RegisterComponents};
+pub use scene::{Context, Inputs, Reader, RegisterComponents};
 pub use schedule::{
     Finish, FinishSet, ReplaceStage, Setup, SetupSet, Step, StepSet, Sync, SyncSet,
 };
@@ -55,10 +61,10 @@ pub mod prelude {
     pub use piola_expr::{Dimension, Expr, Matrix, Number, Variables, Vector};
 
     pub use crate::{
-        Body, Boundary, Clock, Context, Diffusion, Discretization, Domain, Engine, Error, Field,
-        Finish, FinishSet, Integral, Links, LoadFactor, Observable, Observables, Outcome, Part,
-        Parts, Pass, PassId, Quantities, Quantity, Reader, Region, RegisterComponents,
-        ReplaceStage, Report, Result, Setup, SetupSet, SlowFactor, Step, StepSet, Sync, SyncSet,
-        inputs,
+        Archive, Body, Boundary, Checkpoint, Clock, Context, Diffusion, Discretization, Domain,
+        Engine, Error, Field, Finish, FinishSet, Handover, Integral, Links, LoadFactor, Observable,
+        Observables, Outcome, Part, Parts, Pass, PassId, Quantities, Quantity, Reader, Region,
+        RegisterComponents, ReplaceStage, Report, Result, Setup, SetupSet, SlowFactor, Step,
+        StepSet, Sync, SyncSet, inputs, keep,
     };
 }

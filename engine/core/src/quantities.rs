@@ -6,7 +6,7 @@ use piola_expr::{Dimension, suggest};
 use crate::{Error, Result};
 
 /// A measured number or vector, in the scene's units.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Quantity {
     /// Its key in the summary.
@@ -46,7 +46,7 @@ impl Quantity {
 }
 
 /// The latest quantities of an entity. Every named entity has this component.
-#[derive(Component, Clone, Debug, Default)]
+#[derive(Component, Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Quantities(Vec<Quantity>);
 
 impl Quantities {

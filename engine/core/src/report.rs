@@ -46,8 +46,8 @@ pub struct Report {
     pub(crate) error: Option<Error>,
     pub(crate) progress: f64,
     started: Instant,
-    warnings: Vec<String>,
-    settings: Vec<(String, f64)>,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) settings: Vec<(String, f64)>,
 }
 
 impl Default for Report {

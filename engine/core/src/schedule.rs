@@ -154,6 +154,7 @@ pub(crate) fn plugin(app: &mut App) {
     });
     add(app, Sync, SyncSet::ALL, true);
     add(app, Finish, FinishSet::ALL, false);
+    add::<FinishSet>(app, crate::Checkpoint, &[], false);
     app.configure_sets(Sync, SyncSet::Output.run_if(|clock: Res<crate::Clock>| !clock.rewound()));
 }
 

@@ -1,6 +1,8 @@
 //! The handle through which a program builds, runs and reads a simulation.
 
 use std::path::Path;
+use std::sync::Arc;
+use std::sync::atomic::{AtomicBool, Ordering};
 
 use bevy_app::{App, Plugins};
 use bevy_ecs::name::Name;
@@ -10,10 +12,12 @@ use glam::DVec3;
 use piola_expr::{Number, UnitSystem, suggest};
 
 use crate::backend::OpenBackend;
-use crate::scene::{self, SourceMap};
+use crate::checkpoint::{self, Opened};
+use crate::scene::{self, Document};
 use crate::{
-    Clock, Context, Discretization, Engine, Error, Finish, NodeValues, Observables, Options,
-    Quantities, Report, Resolution, Result, Run, Sampler, Setup, Status, Step, Sync, schedule,
+    Checkpoint, Clock, Context, Discretization, Engine, Error, Finish, Handover, Inputs,
+    NodeValues, Observables, Options, Quantities, Report, Resolution, Result, Run, Sampler, Setup,
+    Status, Step, Sync, schedule,
 };
 
 /// One simulation: an ECS world with its plugins. Failures come back as values, and the first one
@@ -21,6 +25,7 @@ use crate::{
 pub struct Simulation {
     app: App,
     closed: bool,
+    interrupt: Arc<AtomicBool>,
 }
 
 impl Simulation {
@@ -28,6 +33,7 @@ impl Simulation {
     pub fn new<M>(plugins: impl Plugins<M>) -> Simulation {
         let mut app = App::empty();
         app.init_resource::<Context>().init_resource::<Options>().init_resource::<Clock>();
+        app.init_resource::<Document>().init_resource::<Handover>();
         app.init_resource::<Report>()
             .init_resource::<Observables>()
             .insert_resource(Run::equilibrium());
@@ -37,9 +43,10 @@ impl Simulation {
             crate::load::plugin,
             crate::stop::plugin,
             crate::diffusion::plugin,
+            checkpoint::plugin,
         ));
         app.add_plugins(plugins);
-        Simulation { app, closed: false }
+        Simulation { app, closed: false, interrupt: Arc::default() }
     }
 
     /// The Bevy app, for adding systems and resources before set-up.
@@ -56,14 +63,102 @@ impl Simulation {
     pub fn load(&mut self, path: impl AsRef<Path>) -> Result {
         let path = path.as_ref();
         self.context().scope.folder = path.parent().unwrap_or(Path::new("")).to_path_buf();
-        self.guard(|world| {
-            scene::load(world, &path.display().to_string(), &scene::read_scene(path)?)
+        self.edit(|document, world| {
+            document.load(world, &path.display().to_string(), &scene::read_scene(path)?)
         })
     }
 
     /// Adds a scene given as text. Its paths are relative to the working directory.
     pub fn load_text(&mut self, text: &str) -> Result {
-        self.guard(|world| scene::load(world, "scene", text))
+        self.edit(|document, world| document.load(world, "scene", text))
+    }
+
+    /// Gives an entity a component, written as in a scene, in place of any of its kind. The entity may be new.
+    pub fn insert_text(&mut self, entity: &str, component: &str) -> Result {
+        self.edit(|document, world| document.edit(world, Some(entity), "", component))
+    }
+
+    /// Removes a component that was given as text or, with none, the whole entity.
+    pub fn remove(&mut self, entity: &str, component: Option<&str>) -> Result {
+        self.edit(|document, world| document.remove(world, entity, component))
+    }
+
+    /// Sets the scene's `run` from its text.
+    pub fn set_run_text(&mut self, text: &str) -> Result {
+        self.edit(|document, world| document.edit(world, None, "run", text))
+    }
+
+    /// Sets the scene's `lattice` from its text.
+    pub fn set_lattice_text(&mut self, text: &str) -> Result {
+        self.edit(|document, world| document.edit(world, None, "lattice", text))
+    }
+
+    fn edit(&mut self, change: impl FnOnce(&mut Document, &mut World) -> Result) -> Result {
+        self.before_setup()?;
+        self.guard(|world| {
+            world.resource_scope(|world, mut document: Mut<'_, Document>| {
+                change(&mut document, world)
+            })
+        })
+    }
+
+    fn before_setup(&self) -> Result {
+        match self.report().status() {
+            Status::New | Status::Failed => Ok(()),
+            _ => Err(Error::input(
+                "the simulation has been set up",
+                "make the change before, or start another from this one",
+            )),
+        }
+    }
+
+    /// Starts from the state of an earlier simulation on the same lattice. Time begins at zero again.
+    pub fn start_from(&mut self, earlier: &mut Simulation) -> Result {
+        self.before_setup()?;
+        earlier.setup()?;
+        let world = earlier.app.world_mut();
+        refresh(world);
+        let handover = world.resource_scope(|world, mut engine: Mut<'_, Engine>| {
+            world.resource::<Handover>().pass_on(world.resource(), &mut engine)
+        })?;
+        self.app.insert_resource(handover);
+        Ok(())
+    }
+
+    /// Writes a checkpoint, after the few steps that end the present cycle, unless the run is then over.
+    /// A failure to write does not end the run.
+    pub fn save(&mut self, path: impl AsRef<Path>) -> Result {
+        self.setup()?;
+        while !self.clock().is_between_cycles() && self.step(1)? == Status::Running {}
+        if self.report().status() == Status::Running {
+            checkpoint::save(self.app.world_mut(), path.as_ref())
+        } else {
+            Ok(())
+        }
+    }
+
+    /// Sets up, and goes on from a checkpoint of the same scene.
+    pub fn resume(&mut self, path: impl AsRef<Path>) -> Result {
+        self.before_setup()?;
+        self.guard(|_| Ok(()))?;
+        let opened = Opened::new(path.as_ref(), self.world()).map_err(|error| self.fail(error))?;
+        self.start(Status::Running, |world| opened.restore(world))
+    }
+
+    /// Steps until a motion is within two steps of a time, or until a load step at or beyond it has settled.
+    pub fn advance_to(&mut self, time: f64) -> Result<Status> {
+        self.setup()?;
+        let has_arrived = |clock: &Clock| match clock.end() {
+            Some(_) => clock.reached == clock.time() && clock.has_reached(time),
+            None => clock.reached >= time - 1e-9 * time.abs(),
+        };
+        while !has_arrived(self.clock()) && self.goes_on() {
+            if self.clock().end().is_some() {
+                self.app.world_mut().resource_mut::<Clock>().sync_at(time);
+            }
+            self.step(1)?;
+        }
+        Ok(self.report().status())
     }
 
     /// Changes a parameter that the scene declares.
@@ -106,6 +201,16 @@ impl Simulation {
         self.app.world_mut().resource_mut::<Options>().into_inner()
     }
 
+    /// Makes every call that steps return at the end of a cycle once this flag is set.
+    pub fn interrupt_on(&mut self, flag: Arc<AtomicBool>) {
+        self.interrupt = flag;
+    }
+
+    fn goes_on(&self) -> bool {
+        self.report().status() == Status::Running
+            && !(self.interrupt.load(Ordering::Relaxed) && self.clock().is_between_cycles())
+    }
+
     /// Adds a named entity, as a scene would.
     pub fn spawn(&mut self, name: &str, components: impl Bundle) -> Entity {
         self.app
@@ -128,10 +233,7 @@ impl Simulation {
 
     /// Gives an error the place in the scene file of what it blames.
     pub fn locate(&self, error: Error) -> Error {
-        self.world()
-            .get_resource::<SourceMap>()
-            .into_iter()
-            .fold(error, |error, map| map.locate(error))
+        self.world().resource::<Document>().locate(error)
     }
 
     fn fail(&mut self, error: Error) -> Error {
@@ -143,10 +245,10 @@ impl Simulation {
 
     /// Builds the lattice and the initial state, unless that is done.
     pub fn setup(&mut self) -> Result {
-        self.start(Status::Running)
+        self.start(Status::Running, sync)
     }
 
-    fn start(&mut self, status: Status) -> Result {
+    fn start(&mut self, status: Status, then: impl FnOnce(&mut World) -> Result) -> Result {
         if self.report().status() != Status::New {
             return self.guard(|_| Ok(()));
         }
@@ -159,13 +261,17 @@ impl Simulation {
                     "add the default plugins",
                 ));
             }
-            for label in [Setup.intern(), Step.intern(), Sync.intern(), Finish.intern()] {
+            for label in
+                [Setup.intern(), Step.intern(), Sync.intern(), Finish.intern(), Checkpoint.intern()]
+            {
                 schedule::build(world, label)?;
             }
             world.resource_mut::<Context>().is_static = world.resource::<Run>().is_static();
             schedule::run(world, Setup)?;
             world.resource_mut::<Report>().status = status;
-            if status == Status::Running { sync(world) } else { Ok(()) }
+            world.resource_mut::<Engine>().settle_state();
+            world.insert_resource(Inputs::of(world));
+            then(world)
         })
     }
 
@@ -173,7 +279,7 @@ impl Simulation {
     pub fn step(&mut self, steps: u64) -> Result<Status> {
         self.setup()?;
         for _ in 0..steps {
-            if self.report().status() != Status::Running {
+            if !self.goes_on() {
                 break;
             }
             self.guard(|world| {
@@ -196,7 +302,7 @@ impl Simulation {
 
     /// Sets up, takes no step, and writes what is known.
     pub fn check(&mut self) -> Result {
-        _ = self.start(Status::Checked);
+        _ = self.start(Status::Checked, |_| Ok(()));
         self.finish()
     }
 

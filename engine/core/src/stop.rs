@@ -63,7 +63,7 @@ pub(crate) struct LastStep(u64);
 pub struct Settling {
     tolerance: f64,
     /// The estimated error, and whether more steps would be of no use.
-    errors: BTreeMap<&'static str, (f64, bool)>,
+    pub(crate) errors: BTreeMap<String, (f64, bool)>,
 }
 
 impl Settling {
@@ -73,13 +73,13 @@ impl Settling {
     }
 
     /// States the relative error that a physics has left.
-    pub fn report(&mut self, physics: &'static str, error: f64) {
-        self.errors.insert(physics, (error, false));
+    pub fn report(&mut self, physics: &str, error: f64) {
+        self.errors.insert(physics.into(), (error, false));
     }
 
     /// States an error that more steps will not reduce, and which may stand.
-    pub fn accept(&mut self, physics: &'static str, error: f64) {
-        self.errors.insert(physics, (error, true));
+    pub fn accept(&mut self, physics: &str, error: f64) {
+        self.errors.insert(physics.into(), (error, true));
     }
 
     pub(crate) fn unsettle(&mut self) {
@@ -88,7 +88,10 @@ impl Settling {
 
     /// The largest error of the other physics that more steps can reduce.
     pub(crate) fn error_without(&self, physics: &[&str]) -> f64 {
-        let others = self.errors.iter().filter(|(name, entry)| !physics.contains(name) && !entry.1);
+        let others = self
+            .errors
+            .iter()
+            .filter(|(name, entry)| !physics.contains(&name.as_str()) && !entry.1);
         others.map(|(_, entry)| entry.0).fold(0.0, f64::max)
     }
 
@@ -176,6 +179,9 @@ pub(crate) fn apply_rules(
         // The error falls about exponentially.
         report.progress =
             ramp.progress((settling.error().ln() / settling.tolerance.ln()).clamp(0.0, 1.0));
+    }
+    if !clock.rewound() && clock.load_step().map_or(over || clock.end().is_some(), |step| step.1) {
+        clock.reached = clock.mark();
     }
     if over && !clock.rewound() {
         report.finish();

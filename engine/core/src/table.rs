@@ -42,6 +42,61 @@ type Record = (usize, Vec<String>);
 impl Table {
     /// Reads the columns with these names and dimensions, and ignores the others.
     pub fn read(path: &Path, wanted: &[(&[&str], Dimension)], scope: &Scope) -> Result<Table> {
+        Table::parse(&path.display().to_string(), &Table::text(path)?, wanted, scope)
+    }
+
+    /// Reads a file whose columns all have some of these names, as text: for each row, the name and the
+    /// cell of each column. A number gets the unit of its column, and a point for its decimal mark.
+    pub fn read_cells(path: &Path, names: &[&str]) -> Result<Vec<Vec<(String, String)>>> {
+        let (file, text) = (path.display().to_string(), Table::text(path)?);
+        let headers = b",;\t".iter().flat_map(|&separator| {
+            records(&text, separator).take(MOST_TITLE_LINES).map(move |record| (separator, record))
+        });
+        let known = |header: &[String]| {
+            (0..header.len())
+                .filter_map(|k| Some((k, candidates(&header[k..=k], names).pop()?)))
+                .collect::<Vec<_>>()
+        };
+        let Some((separator, (line, header))) =
+            headers.min_by_key(|found| std::cmp::Reverse(known(&found.1.1).len()))
+        else {
+            return Err(Error::input(format!("{file} is empty"), "add a header and some rows"));
+        };
+        let columns = known(&header);
+        if let Some(k) = (0..header.len())
+            .find(|&k| !header[k].is_empty() && columns.iter().all(|column| column.0 != k))
+        {
+            return Err(Error::input(
+                format!("{file}:{line}: the column {:?} is unknown", header[k]),
+                piola_expr::suggest(&header[k], names.iter().copied()),
+            ));
+        }
+        let row = |(line, cells): Record| {
+            if cells.iter().skip(header.len()).any(|cell| !cell.is_empty())
+                || columns.iter().any(|column| cells.get(column.0).is_none_or(String::is_empty))
+            {
+                return Err(Error::input(
+                    format!("{file}:{line}: this row does not have one cell for each column"),
+                    "fill it in; with decimal commas, separate the cells by semicolons",
+                ));
+            }
+            let cell =
+                |(k, column): &(usize, Column)| match cells[*k].replace(',', ".").replace('−', "-")
+                {
+                    number if number.parse::<f64>().is_ok() => {
+                        format!("{number} {}", column.unit).trim().to_string()
+                    }
+                    _ => cells[*k].clone(),
+                };
+            Ok(columns
+                .iter()
+                .map(|column| (names[column.1.name].to_string(), cell(column)))
+                .collect())
+        };
+        records(&text, separator).filter(|record| record.0 > line).map(row).collect()
+    }
+
+    fn text(path: &Path) -> Result<String> {
         let (file, mut bytes) = (path.display().to_string(), Vec::new());
         let read =
             std::fs::File::open(path).and_then(|f| f.take(MAX_BYTES + 1).read_to_end(&mut bytes));
@@ -63,7 +118,7 @@ impl Table {
                 "save the sheet as CSV",
             ));
         }
-        Table::parse(&file, &decode(&bytes), wanted, scope)
+        Ok(decode(&bytes))
     }
 
     fn parse(file: &str, text: &str, wanted: &[Wanted<'_>], scope: &Scope) -> Result<Table> {

@@ -79,7 +79,7 @@ impl<R: Real> Cpu<R> {
                 };
                 compiled.totals = kinds.iter().enumerate().map(total).collect();
                 if let (Some(law), Some(_)) = (plans[0].streamed, &plans[0].collision) {
-                    self.memory.parities[law] ^= 1;
+                    self.memory.parities[law] ^= true;
                 }
             }
             Work::Gather { sums, weights } => {
@@ -115,7 +115,7 @@ impl<R: Real> Backend for Cpu<R> {
             Declaration::Law(rows) => {
                 let length = 2 * self.memory.layout.entries * LANES;
                 self.memory.laws.push(Storage::new("populations", length, rows)?);
-                self.memory.parities.push(0);
+                self.memory.parities.push(false);
             }
             Declaration::Kernel(kernel) => {
                 let programs = [&kernel.general].into_iter().chain(&kernel.interior);
@@ -161,8 +161,12 @@ impl<R: Real> Backend for Cpu<R> {
         Ok(self.passes[pass].totals.clone())
     }
 
-    fn read(&mut self, field: usize, take: &mut dyn FnMut(&[f64])) -> Result {
-        let (storage, mut piece) = (&mut self.memory.fields[field], Vec::new());
+    fn parities(&mut self) -> &mut [bool] {
+        &mut self.memory.parities
+    }
+
+    fn read(&mut self, buffer: Buffer, take: &mut dyn FnMut(&[f64])) -> Result {
+        let (storage, mut piece) = (self.memory.storage(buffer), Vec::new());
         let size = 512 * LANES * storage.rows.max(1);
         for values in storage.values().chunks(size) {
             piece.clear();
@@ -172,18 +176,14 @@ impl<R: Real> Backend for Cpu<R> {
         Ok(())
     }
 
-    fn write(&mut self, field: usize, values: &[f64]) -> Result {
-        let stored = self.memory.fields[field].values();
+    fn write(&mut self, buffer: Buffer, first: usize, values: &[f64]) -> Result {
+        let stored = &mut self.memory.storage(buffer).values()[first..];
         stored.iter_mut().zip(values).for_each(|(to, &from)| *to = R::from_f64(from));
         Ok(())
     }
 
     fn release(&mut self, buffer: Buffer) {
-        match buffer {
-            Buffer::Field(id) => self.memory.fields[id] = Storage::empty(),
-            Buffer::Law(id) => self.memory.laws[id] = Storage::empty(),
-            _ => {}
-        }
+        *self.memory.storage(buffer) = Storage::empty();
     }
 
     fn bytes(&self) -> usize {

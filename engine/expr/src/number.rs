@@ -1,7 +1,8 @@
 //! The numbers of a scene, and the scope that gives them their values.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fmt;
+use std::sync::{Arc, Mutex, PoisonError};
 
 use rustc_hash::FxHashMap;
 use serde::de::{Deserialize, Deserializer, Visitor};
@@ -107,6 +108,8 @@ const VARIABLES: [(&str, Symbol, Dimension); 4] = [
 #[derive(Clone, Debug, Default)]
 #[non_exhaustive]
 pub struct Scope {
+    /// The paths that have been asked for, which its clones share.
+    asked: Arc<Mutex<BTreeSet<String>>>,
     /// Each may be a formula in the others, or plain text for use in paths.
     pub parameters: BTreeMap<String, Number>,
     /// The units of bare numbers and of results.
@@ -192,7 +195,14 @@ impl Scope {
             result += &format!("{before}{value}");
             rest = after;
         }
-        Ok(self.folder.join(result + rest))
+        result += rest;
+        self.asked.lock().unwrap_or_else(PoisonError::into_inner).insert(result.clone());
+        Ok(self.folder.join(result))
+    }
+
+    /// What [`Scope::path`] has given so far, relative to the folder.
+    pub fn paths(&self) -> Vec<String> {
+        self.asked.lock().unwrap_or_else(PoisonError::into_inner).iter().cloned().collect()
     }
 
     fn unknown(&self, name: &str, built_in: &[&str]) -> FormulaError {

@@ -6,7 +6,7 @@ use std::ops::{Div, Mul};
 use crate::{FormulaError, suggest};
 
 /// The powers of length, mass, time and temperature in a quantity.
-#[derive(Clone, Copy, Debug, PartialEq)]
+#[derive(Clone, Copy, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
 pub struct Dimension([f64; 4]);
 
 macro_rules! named_dimensions {

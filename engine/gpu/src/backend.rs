@@ -55,7 +55,7 @@ pub(crate) struct Gpu {
     queue: Queue,
     chunks: Array,
     storage: Storage,
-    parities: Vec<f64>,
+    parities: Vec<bool>,
     pipelines: Vec<Pipeline>,
     passes: Vec<Compiled>,
     results: Vec<Results>,
@@ -202,7 +202,7 @@ impl Gpu {
             (self.storage.fields[sums.from].clone(), self.storage.fields[sums.to].clone());
         let (mut shader, weights) =
             (self.shader(0..sums.starts.len() - 1), self.table(sums.weights.len(), 1)?.array);
-        self.heap.write(&self.device, &weights, &encode(&sums.weights, self.device.precision));
+        self.heap.write(&self.device, &weights, 0, &encode(&sums.weights, self.device.precision));
         shader.constant("ROWS", from.rows);
         shader.constant("WIDTH", to.rows / from.rows);
         shader.array("starts", &self.heap.indices(&self.device, &sums.starts)?);
@@ -242,6 +242,15 @@ impl Gpu {
     }
 }
 
+impl Storage {
+    fn table(&self, buffer: Buffer) -> &Table {
+        match buffer {
+            Buffer::Field(id) => &self.fields[id],
+            Buffer::Law(id) => &self.laws[id],
+        }
+    }
+}
+
 impl Backend for Gpu {
     fn name(&self) -> &'static str {
         "gpu"
@@ -265,7 +274,7 @@ impl Backend for Gpu {
                 .indices(&self.device, &elements)
                 .map(|array| self.storage.indices.push(array)),
             Declaration::Law(rows) => {
-                self.parities.push(0.0);
+                self.parities.push(false);
                 self.table(2 * self.layout.entries * LANES, rows)
                     .map(|table| self.storage.laws.push(table))
             }
@@ -278,16 +287,14 @@ impl Backend for Gpu {
     fn run(&mut self, batch: &Batch) -> Result {
         for (number, uniforms) in batch.launches() {
             let pass = &mut self.passes[number];
-            let mut values = self.parities[..pass.laws].to_vec();
+            let mut values: Vec<f64> =
+                self.parities[..pass.laws].iter().map(|&odd| odd.into()).collect();
             if let Some(kernel) = &pass.kernel {
                 let all = kernel.general.invariants(uniforms).zip(&kernel.general.tape.invariants);
                 values.extend(
                     all.filter(|(_, invariant)| !is_literal(**invariant)).map(|(value, _)| value),
                 );
-                kernel
-                    .collides
-                    .into_iter()
-                    .for_each(|law| self.parities[law] = 1.0 - self.parities[law]);
+                kernel.collides.into_iter().for_each(|law| self.parities[law] ^= true);
             }
             if !pass.results.1.is_empty() {
                 self.results[pass.results.0].copy = None;
@@ -327,8 +334,12 @@ impl Backend for Gpu {
             .collect())
     }
 
-    fn read(&mut self, field: usize, take: &mut dyn FnMut(&[f64])) -> Result {
-        let (Table { array, rows }, mut held) = (self.storage.fields[field].clone(), Vec::new());
+    fn parities(&mut self) -> &mut [bool] {
+        &mut self.parities
+    }
+
+    fn read(&mut self, buffer: Buffer, take: &mut dyn FnMut(&[f64])) -> Result {
+        let (Table { array, rows }, mut held) = (self.storage.table(buffer).clone(), Vec::new());
         self.read_array(&array, |values| {
             held.extend(values);
             let whole = held.len() - held.len() % (LANES * rows.max(1));
@@ -337,12 +348,13 @@ impl Backend for Gpu {
         })
     }
 
-    fn write(&mut self, field: usize, values: &[f64]) -> Result {
+    fn write(&mut self, buffer: Buffer, first: usize, values: &[f64]) -> Result {
         // A write goes ahead of all that is not yet submitted.
         self.wait()?;
         self.heap.write(
             &self.device,
-            &self.storage.fields[field].array,
+            &self.storage.table(buffer).array,
+            first as u64,
             &encode(values, self.device.precision),
         );
         self.device.status()
@@ -351,11 +363,7 @@ impl Backend for Gpu {
     fn release(&mut self, buffer: Buffer) {
         // A fault stays with the device, and the next call returns it.
         _ = self.wait();
-        match buffer {
-            Buffer::Field(id) => self.heap.release(&self.storage.fields[id].array),
-            Buffer::Law(id) => self.heap.release(&self.storage.laws[id].array),
-            _ => {}
-        }
+        self.heap.release(&self.storage.table(buffer).array);
     }
 
     fn bytes(&self) -> usize {

@@ -124,17 +124,20 @@ impl Heap {
         })
     }
 
-    pub fn write(&self, device: &Device, array: &Array, mut bytes: &[u8]) {
+    /// Writes from the word `first` on.
+    pub fn write(&self, device: &Device, array: &Array, first: u64, mut bytes: &[u8]) {
+        let mut skip = first * array.word.bytes(device);
         for (buffer, range) in self.ranges(device, array) {
-            let (part, rest) = bytes.split_at(bytes.len().min((range.end - range.start) as usize));
-            device.queue.write_buffer(buffer, range.start, part);
-            bytes = rest;
+            let start = range.end.min(range.start + skip);
+            let (part, rest) = bytes.split_at(bytes.len().min((range.end - start) as usize));
+            device.queue.write_buffer(buffer, start, part);
+            (bytes, skip) = (rest, skip - (start - range.start));
         }
     }
 
     pub fn indices(&mut self, device: &Device, words: &[u32]) -> Result<Array> {
         let array = self.allocate(device, Word::Index, words.len() as u64)?;
-        self.write(device, &array, bytemuck::cast_slice(words));
+        self.write(device, &array, 0, bytemuck::cast_slice(words));
         Ok(array)
     }
 

@@ -49,7 +49,7 @@ pub struct ContactPlugin;
 impl Plugin for ContactPlugin {
     fn build(&self, app: &mut App) {
         let present = || |all: Query<&Obstacle>| !all.is_empty();
-        app.scene_component::<Obstacle>();
+        app.scene_component::<Obstacle>().add_systems(Checkpoint, search::keep);
         let setup = (
             expose.before(SetupSet::Resolve),
             declare.in_set(SetupSet::Declare),

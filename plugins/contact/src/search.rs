@@ -16,7 +16,7 @@ const STALE: f64 = 0.02;
 /// About how far a point may move between two searches.
 const STRIDE: f64 = 0.5;
 
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
 struct Sight {
     /// Where the point was at the last sync, and when its plane was found.
     latest: DVec3,
@@ -39,6 +39,12 @@ pub(crate) struct Found {
     pub deepest: (f64, DVec3),
     /// How far a point has moved at most since the last search.
     pub farthest: f64,
+}
+
+pub(crate) fn keep(mut archive: ResMut<Archive>, mut all: Query<(&Name, &mut Search)>) {
+    for (name, mut search) in &mut all {
+        keep!(archive, format!("contact with {name}"), search: sights, step);
+    }
 }
 
 impl Sight {

@@ -39,7 +39,7 @@ struct Drawing {
 
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
-    app.scene_component::<Picture>();
+    app.scene_component::<Picture>().add_systems(Checkpoint, keep);
     app.add_systems(
         Setup,
         (by_default::<Picture>("deformed"), resolve)
@@ -132,6 +132,12 @@ impl Drawing {
         self.shots
             .push((time, stage.shoot(&grid, &colour, moved.as_ref(), self.magnify as f32, title)));
         Ok(())
+    }
+}
+
+fn keep(mut archive: ResMut<Archive>, mut all: Query<&mut Drawing>) {
+    for mut drawing in &mut all {
+        keep!(archive, drawing.file, drawing: timer, shots);
     }
 }
 

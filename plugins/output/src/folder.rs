@@ -1,6 +1,7 @@
 //! The folder of results, and the names of the files in it.
 
 use std::collections::BTreeMap;
+use std::fs::{File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
@@ -15,12 +16,24 @@ pub struct OutputFolder {
     pub(crate) writer: Writer,
     /// The entity that owns each file name, in lower case as some file systems see it.
     owners: BTreeMap<String, String>,
+    /// The file whose lock keeps other runs out, or why the folder cannot be used.
+    lock: Result<Option<File>>,
 }
 
 impl OutputFolder {
-    /// Results will go to this folder, which is made if needed.
+    /// Results will go to this folder, which is made if needed. No other run can use it until it is closed.
     pub fn new(path: impl Into<PathBuf>) -> OutputFolder {
-        OutputFolder { path: path.into(), writer: Writer::new(), owners: BTreeMap::new() }
+        let path = path.into();
+        OutputFolder { lock: lock(&path), path, writer: Writer::new(), owners: BTreeMap::new() }
+    }
+
+    /// Whether the folder can be written, and no other run has it.
+    pub fn status(&self) -> Result {
+        self.lock.as_ref().map(drop).map_err(Error::clone)
+    }
+
+    pub(crate) fn release(&mut self) {
+        self.lock.iter_mut().for_each(|lock| *lock = None);
     }
 
     /// The folder.
@@ -51,7 +64,7 @@ impl OutputFolder {
 
     /// Waits for the queued files, and takes no more.
     pub fn close(&mut self) -> Result {
-        self.writer.close()
+        self.status().and(self.writer.close())
     }
 
     /// Queues a file. `content` runs on another thread, and the file appears only when it is whole.
@@ -60,11 +73,14 @@ impl OutputFolder {
         name: &str,
         content: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send + 'static,
     ) {
-        self.writer.write(self.path.join(name), content);
+        if self.lock.is_ok() {
+            self.writer.write(self.path.join(name), content);
+        }
     }
 }
 
-pub(crate) fn stem(entity: &str) -> String {
+/// A name as part of a file name, spelt as by [`OutputFolder::claim`].
+pub fn stem(entity: &str) -> String {
     let device = |name: &str| {
         let name = name.to_lowercase();
         let numbered = name.len() == 4 && name.ends_with(|c: char| c.is_ascii_digit());
@@ -84,19 +100,36 @@ pub(crate) fn stem(entity: &str) -> String {
 
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
-    app.add_systems(Setup, create.in_set(SetupSet::Resolve).run_if(present));
+    let usable = |folder: Res<OutputFolder>| -> Outcome { Ok(folder.status()?) };
+    app.add_systems(Setup, usable.in_set(SetupSet::Resolve).run_if(present));
+    // A checkpoint must not list a file that is not there yet.
+    let flush = |folder: Res<OutputFolder>| -> Outcome { Ok(folder.writer.flush()?) };
+    app.add_systems(Checkpoint, flush.run_if(present));
     let report = |folder: Res<OutputFolder>| -> Outcome { Ok(folder.writer.status()?) };
     app.add_systems(Sync, report.in_set(SyncSet::Output).run_if(present));
 }
 
-/// Finds out before the run, not after it, whether results can be written.
-fn create(folder: Res<OutputFolder>) -> Outcome {
-    let trial = folder.path.join(".trial.partial");
-    let writable = std::fs::create_dir_all(&folder.path).and_then(|()| std::fs::write(&trial, []));
-    Ok(writable.and_then(|()| std::fs::remove_file(&trial)).map_err(|error| {
+/// The system frees the lock when the process ends, however it does.
+fn lock(folder: &Path) -> Result<Option<File>> {
+    let open = |()| File::options().create(true).append(true).open(folder.join(".lock"));
+    let file = std::fs::create_dir_all(folder).and_then(open).map_err(|error| {
         Error::input(
-            format!("cannot write to {}: {error}", folder.path.display()),
+            format!("cannot write to {}: {error}", folder.display()),
             "choose another folder with --out",
         )
-    })?)
+    })?;
+    match file.try_lock() {
+        Err(TryLockError::WouldBlock) => Err(Error::input(
+            format!("another run is using {}", folder.display()),
+            "wait for it, or choose another folder with --out",
+        )),
+        Err(TryLockError::Error(error)) => {
+            tracing::warn!(
+                "{} cannot be locked, so keep other runs out of it: {error}",
+                folder.display()
+            );
+            Ok(None)
+        }
+        Ok(()) => Ok(Some(file)),
+    }
 }

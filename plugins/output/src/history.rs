@@ -36,7 +36,7 @@ impl History {
     }
 }
 
-#[derive(Clone)]
+#[derive(Clone, serde::Serialize, serde::Deserialize)]
 struct Column {
     title: String,
     /// The quantity that it is part of.
@@ -182,7 +182,7 @@ impl Table {
 
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
-    app.scene_component::<History>();
+    app.scene_component::<History>().add_systems(Checkpoint, keep);
     let stepped = |clock: Res<Clock>| clock.load_step().is_some();
     app.add_systems(
         Setup,
@@ -216,6 +216,12 @@ fn resolve(
         });
     }
     Ok(())
+}
+
+fn keep(mut archive: ResMut<Archive>, mut all: Query<&mut Table>) {
+    for mut table in &mut all {
+        keep!(archive, table.file, table: timer, columns, rows);
+    }
 }
 
 fn is_settled(clock: &Clock) -> bool {

@@ -8,6 +8,7 @@ mod drawing;
 mod folder;
 mod grid;
 mod history;
+mod numpy;
 mod picture;
 
 mod probe;
@@ -22,8 +23,9 @@ mod vtk;
 mod writer;
 
 pub use drawing::Picture;
-pub use folder::OutputFolder;
+pub use folder::{OutputFolder, stem};
 pub use history::History;
+pub use numpy::NumPy;
 pub use picture::Chart;
 use piola_core::prelude::*;
 pub use probe::Probe;
@@ -32,7 +34,7 @@ pub use series::Fields;
 pub use skin_files::DeformedSurface;
 pub use statistics::Statistics;
 pub use summary::summary;
-pub use tables::write_table;
+pub use tables::{write_cells, write_table};
 
 /// Measures and writes what a scene asks for.
 #[derive(Clone, Copy, Debug, Default)]
@@ -51,6 +53,7 @@ impl Plugin for OutputPlugin {
             skin_files::plugin,
             statistics::plugin,
             summary::plugin,
+            numpy::plugin,
         ));
     }
 }

@@ -30,7 +30,7 @@ struct Series {
 
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
-    app.scene_component::<Fields>();
+    app.scene_component::<Fields>().add_systems(Checkpoint, keep);
     app.add_systems(
         Setup,
         (by_default::<Fields>("fields"), resolve).chain().in_set(SetupSet::Resolve).run_if(present),
@@ -89,6 +89,12 @@ impl Series {
         let frames = self.frames.clone();
         desk.folder.write(&self.index, move |out| vtk::write_series(out, &frames));
         Ok(())
+    }
+}
+
+fn keep(mut archive: ResMut<Archive>, mut all: Query<&mut Series>) {
+    for mut series in &mut all {
+        keep!(archive, series.index, series: timer, frames);
     }
 }
 

@@ -1,11 +1,10 @@
 //! `summary.json`: how the run ended, and every entity's quantities.
 
 use piola_core::prelude::*;
-use piola_core::{Options, Status};
+use piola_core::{Inputs, Options, Status, write_whole};
 use serde_json::{Map, Value, json};
 
 use crate::OutputFolder;
-use crate::writer::write_whole;
 
 fn number(value: f64) -> Value {
     if value.fract() == 0.0 && value.abs() < 1e15 { json!(value as i64) } else { json!(value) }
@@ -25,9 +24,26 @@ pub fn summary(world: &World) -> Value {
     let entity = |(_, name, quantities): &(Entity, &Name, &Quantities)| {
         (name.to_string(), Value::Object(quantities.iter().map(quantity).collect()))
     };
+    let columns = |&(_, name, quantities): &(Entity, &Name, &Quantities)| {
+        let listed = quantities
+            .iter()
+            .filter(|quantity| quantity.in_histories)
+            .flat_map(|quantity| quantity.columns.iter().zip(&quantity.values));
+        listed.map(|(column, value)| (format!("{name}.{column}"), json!(value))).collect::<Vec<_>>()
+    };
+    let parameter = |value: &Number| {
+        value
+            .to_string()
+            .parse()
+            .ok()
+            .filter(|value: &f64| value.is_finite())
+            .map_or_else(|| json!(value.to_string()), number)
+    };
+    let parameters = &world.resource::<Context>().scope().parameters;
     let units = &world.resource::<Context>().scope().units;
     let mut summary = json!({
         "status": report.status().name(),
+        "version": env!("CARGO_PKG_VERSION"),
         "backend": engine.map(Engine::backend_name),
         "device": engine.map(Engine::device),
         "precision": world.resource::<Options>().precision.name(),
@@ -42,7 +58,10 @@ pub fn summary(world: &World) -> Value {
             "time": units.label(Dimension::TIME),
         },
         "numerics": report.notes().map(|(name, value)| (name.to_string(), number(value))).collect::<Map<_, _>>(),
+        "parameters": parameters.iter().map(|(name, value)| (name.clone(), parameter(value))).collect::<Map<_, _>>(),
+        "file_checksums": world.get_resource::<Inputs>().map(|inputs| &inputs.files),
         "warnings": report.warnings(),
+        "columns": entities.iter().flat_map(columns).collect::<Map<_, _>>(),
         "entities": entities.iter().map(entity).collect::<Map<_, _>>(),
     });
     if let Some(error) = report.error() {
@@ -52,11 +71,43 @@ pub fn summary(world: &World) -> Value {
 }
 
 pub(crate) fn plugin(app: &mut App) {
+    app.add_systems(
+        Step,
+        open.before(StepSet::Loads)
+            .ambiguous_with_all()
+            .run_if(resource_exists::<OutputFolder>)
+            .run_if(bevy_ecs::prelude::run_once),
+    );
     app.add_systems(Finish, close.in_set(FinishSet::Close).run_if(resource_exists::<OutputFolder>));
+}
+
+/// Queues the scene as it is run, with the folder that its paths start from.
+fn record_scene(world: &World) {
+    let Some(inputs) = world.get_resource::<Inputs>() else { return };
+    let folder = std::path::Path::new(".")
+        .join(&world.resource::<Context>().scope().folder)
+        .canonicalize()
+        .unwrap_or_default();
+    let text =
+        inputs.scene.replacen('\n', &format!("\n    folder: {:?},\n", folder.to_string_lossy()), 1);
+    world
+        .resource::<OutputFolder>()
+        .write("resolved.ron", move |out| out.write_all(text.as_bytes()));
+}
+
+/// From now on the folder's files belong to this run, and an earlier summary would vouch for them.
+fn open(world: &World) {
+    let summary = summary(world);
+    world.resource::<OutputFolder>().write("summary.json", move |out| writeln!(out, "{summary:#}"));
+    record_scene(world);
 }
 
 /// The summary comes last, so that `done` means that every other file is there.
 fn close(world: &mut World) -> Outcome {
+    world.resource::<OutputFolder>().status()?;
+    if world.resource::<Report>().status() == Status::Checked {
+        record_scene(world);
+    }
     let written = world.resource_mut::<OutputFolder>().close();
     let (mut summary, path) =
         (summary(world), world.resource::<OutputFolder>().path().join("summary.json"));
@@ -68,7 +119,8 @@ fn close(world: &mut World) -> Outcome {
     // A slip in the scene must not cost the summary of an earlier run.
     let refused = report.error().is_some_and(|error| error.kind() == piola_core::ErrorKind::Input);
     if !(refused && path.exists()) {
-        write_whole(&path, |out| writeln!(out, "{summary:#}"))?;
+        write_whole(&path, false, |out| writeln!(out, "{summary:#}"))?;
     }
+    world.resource_mut::<OutputFolder>().release();
     Ok(written?)
 }

@@ -2,7 +2,7 @@
 
 use piola_core::prelude::*;
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Timer {
     every: f64,
     /// The mark at which it last fired.

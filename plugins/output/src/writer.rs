@@ -1,8 +1,7 @@
 //! The thread that writes files, so that stepping need not wait for the disk.
 
-use std::fs::File;
-use std::io::{self, BufWriter, Write};
-use std::path::{Path, PathBuf};
+use std::io::{self, Write};
+use std::path::PathBuf;
 use std::thread::JoinHandle;
 
 use crossbeam::channel::{Receiver, Sender, bounded, unbounded};
@@ -11,21 +10,20 @@ use piola_core::prelude::*;
 /// A slow disk holds the run back once this many files wait, so that memory stays bounded.
 const QUEUE: usize = 4;
 
-type Content = Box<dyn FnOnce(&mut dyn Write) -> io::Result<()> + Send>;
+type Job = Box<dyn FnOnce() -> Result + Send>;
 
 pub(crate) struct Writer {
-    jobs: Option<Sender<(PathBuf, Content)>>,
+    jobs: Option<Sender<Job>>,
     failures: Receiver<Error>,
     thread: Option<JoinHandle<()>>,
 }
 
 impl Writer {
     pub fn new() -> Writer {
-        let ((jobs, queue), (report, failures)) =
-            (bounded::<(PathBuf, Content)>(QUEUE), unbounded());
+        let ((jobs, queue), (report, failures)) = (bounded::<Job>(QUEUE), unbounded());
         let work = move || {
-            for (path, content) in queue {
-                _ = write_whole(&path, content).map_err(|error| report.send(error));
+            for job in queue {
+                _ = job().map_err(|error| report.send(error));
             }
         };
         Writer { jobs: Some(jobs), failures, thread: Some(std::thread::spawn(work)) }
@@ -38,7 +36,22 @@ impl Writer {
         content: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send + 'static,
     ) {
         // If the thread has died, `close` reports it.
-        _ = self.jobs.as_ref().map(|jobs| jobs.send((path, Box::new(content))));
+        _ = self.jobs.as_ref().map(|jobs| {
+            jobs.send(Box::new(move || piola_core::write_whole(&path, false, content)))
+        });
+    }
+
+    /// Waits for the files that are queued.
+    pub fn flush(&self) -> Result {
+        let (done, wait) = bounded::<()>(0);
+        _ = self.jobs.as_ref().map(move |jobs| {
+            jobs.send(Box::new(move || {
+                drop(done);
+                Ok(())
+            }))
+        });
+        _ = wait.recv();
+        self.status()
     }
 
     /// The first failure since the last call.
@@ -63,28 +76,4 @@ impl Drop for Writer {
     fn drop(&mut self) {
         _ = self.close();
     }
-}
-
-/// Writes beside the file and then renames, so that an older version survives any failure.
-pub(crate) fn write_whole(
-    path: &Path,
-    content: impl FnOnce(&mut dyn Write) -> io::Result<()>,
-) -> Result {
-    let name = path.file_name().unwrap_or_default().to_string_lossy();
-    let partial = path.with_file_name(format!(".{name}.partial"));
-    let attempt = || {
-        std::fs::create_dir_all(path.parent().unwrap_or(Path::new(".")))?;
-        let mut file = BufWriter::with_capacity(1 << 16, File::create(&partial)?);
-        content(&mut file)?;
-        file.flush()?;
-        drop(file);
-        std::fs::rename(&partial, path)
-    };
-    attempt().map_err(|error| {
-        _ = std::fs::remove_file(&partial);
-        Error::run(
-            format!("cannot write {}: {error}", path.display()),
-            "free some space, or choose another folder",
-        )
-    })
 }

@@ -55,6 +55,11 @@ impl Deformation {
         }
     }
 
+    /// `F - I` as an earlier stage has left it.
+    pub fn earlier_gradient(handover: &mut Handover, engine: &mut Engine) -> Option<Matrix> {
+        Some(Matrix::from_slice(3, &handover.take("displacement gradient", 9, engine)?))
+    }
+
     /// Whether the coming step finds the state at every node before it collides.
     pub fn is_fresh(&self, clock: &Clock) -> bool {
         self.period > 0 && clock.step().is_multiple_of(self.period)

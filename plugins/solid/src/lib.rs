@@ -21,6 +21,7 @@ mod scheme;
 mod sleeve;
 mod spectral;
 mod spot;
+mod stages;
 mod step;
 mod surface;
 mod weights;
@@ -52,12 +53,14 @@ impl Plugin for SolidPlugin {
         app.init_resource::<Mechanics>();
         app.add_plugins((material::plugin, conditions::plugin, scheme::plugin));
         let compose = (
+            stages::take,
             model::compose,
             (
                 control::hold_free_pieces,
                 surface::compose,
                 step::compose,
                 observables::compose,
+                stages::offer,
                 reactions::compose,
                 control::compose,
             )

@@ -37,6 +37,8 @@ pub struct Mechanics {
     pub(crate) mean_gradient: Matrix,
     pub(crate) initial_displacement: Vector,
     pub(crate) initial_velocity: Vector,
+    /// The gradient of an initial displacement that is a field.
+    pub(crate) initial_gradient: Option<Matrix>,
     /// Fields that go back in time with the solid, and their values at the start.
     pub(crate) remembered: Vec<(Field, Vec<Expr>)>,
 }

@@ -156,7 +156,12 @@ pub(crate) fn plugin(app: &mut App) {
             .ambiguous_with_all()
             .run_if(resource_exists::<Reactions>),
     );
+    app.add_systems(Checkpoint, keep.run_if(resource_exists::<Reactions>));
     app.add_systems(Sync, collect.in_set(SyncSet::Collect).run_if(resource_exists::<Reactions>));
+}
+
+fn keep(mut archive: ResMut<Archive>, mut reactions: ResMut<Reactions>) {
+    reactions.inertia.iter_mut().for_each(|inertia| keep!(archive, "inertia", inertia: previous));
 }
 
 fn record_momentum(

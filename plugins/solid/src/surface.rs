@@ -206,6 +206,7 @@ pub(crate) fn compose(
     mut commands: Commands,
     (mut engine, mut report, mut mechanics): (ResMut<Engine>, ResMut<Report>, ResMut<Mechanics>),
     (model, mesh, context): (Res<Model>, Res<Discretization>, Res<Context>),
+    ramp: Option<ResMut<piola_core::StaticRamp>>,
     boundaries: Query<(&Name, &BoundaryBit, &LoadFactor)>,
 ) -> Outcome {
     let site = |entity: Entity| match boundaries.get(entity) {
@@ -216,10 +217,20 @@ pub(crate) fn compose(
         )),
     };
     let name = |entity: Entity| boundaries.get(entity).map_or("", |found| found.0.as_str());
+    // A static stage moves its supports on from where the earlier stage has left the surface.
+    let earlier =
+        mechanics.initial_gradient.zip(ramp).map_or(Vector::default(), |(gradient, mut ramp)| {
+            let nodes =
+                engine.field_from("node position", Domain::NODES, model.dim, |node, axis| {
+                    mesh.lattice.position(node as u32)[axis]
+                });
+            (mechanics.initial_displacement + gradient * (inputs::position() - nodes.vector()))
+                * ramp.fading(&mut engine)
+        });
     let (mut holds, mut tractions) = (Vec::new(), Vec::new());
     for hold in &mechanics.holds {
         let (bit, factor) = site(hold.entity)?;
-        let displacement = ramped(hold.displacement, factor);
+        let displacement = ramped(hold.displacement, factor) + earlier;
         holds.push(Term {
             entity: hold.entity,
             bit,

@@ -12,6 +12,8 @@ const ENTRIES: [(usize, usize); 6] = [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0
 pub(crate) struct Memory {
     /// The work on the terms so far; then the strain, the material's stress and each term's stress.
     pub field: Field,
+    /// Those rows at the start.
+    pub start: Vec<Expr>,
     width: usize,
     /// The energy of the change of shape, and the shear modulus at rest.
     shape: Expr,
@@ -59,6 +61,7 @@ impl Memory {
         };
         Memory {
             field: engine.field("viscous memory", Domain::NODES, Memory::rows(terms.len(), dim)),
+            start: vec![Expr::zero(); Memory::rows(terms.len(), dim)],
             width: 2 * dim,
             shape,
             modulus: gradient(gradient(material, &symbols[1..2])[0], &symbols[1..2])[0]
@@ -67,8 +70,12 @@ impl Memory {
         }
     }
 
-    pub fn blank(&self) -> Vec<Expr> {
-        vec![Expr::zero(); self.field.rows().len()]
+    /// The rows of a part that has rested for long at a displacement gradient.
+    pub fn relaxed(&self, gradient: Matrix) -> Vec<Expr> {
+        let mut rows = self.advanced(gradient).rows;
+        rows[0] = Expr::zero();
+        rows[1 + 2 * self.width..].fill(Expr::zero());
+        rows
     }
 
     fn tensor(&self, number: usize) -> Matrix {

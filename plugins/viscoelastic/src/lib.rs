@@ -56,8 +56,8 @@ pub struct ViscoelasticPlugin;
 
 #[derive(Resource)]
 struct Memories {
-    /// Each with the number of its part.
-    all: Vec<(usize, Memory)>,
+    /// Each with the number of its part, and its name between stages.
+    all: Vec<(usize, String, Memory)>,
     /// The time over which the memories lag behind.
     interval: piola_core::Uniform,
     update: Vec<PassId>,
@@ -102,6 +102,7 @@ fn declare(
     mut commands: Commands,
     (mut engine, mut mechanics): (ResMut<Engine>, ResMut<Mechanics>),
     (context, parts, clock): (Res<Context>, Res<Parts>, Res<Clock>),
+    mut handover: ResMut<Handover>,
     given: Query<(&Name, &Prony)>,
 ) -> Outcome {
     // A plain equilibrium is the relaxed one.
@@ -117,18 +118,27 @@ fn declare(
         let material = mechanics.material(part, &parts).ok_or_else(|| {
             reader.error("there is no material to relax", "add one, such as NeoHookean(…)")
         })?;
-        let memory = Memory::new(
+        let mut memory = Memory::new(
             material,
             series.terms(reader)?,
             interval.expr(),
             context.dim(),
             &mut engine,
         );
+        let name = format!("viscous memory of {name}");
+        let rested = Deformation::earlier_gradient(&mut handover, &mut engine)
+            .map(|gradient| memory.relaxed(gradient));
+        if let Some(rows) = handover.take(&name, memory.start.len(), &mut engine).or(rested) {
+            memory.start = rows
+                .into_iter()
+                .map(|row| parts.fractions()[k].select(context.bound(row), 0.0))
+                .collect();
+        }
         mechanics.add_energy_in(part, memory.potential());
         if !context.is_static() {
-            mechanics.remember(memory.field, memory.blank());
+            mechanics.remember(memory.field, memory.start.clone());
         }
-        all.push((k, memory));
+        all.push((k, name, memory));
     }
     commands.insert_resource(Memories { all, interval, update: Vec::new(), forget: Vec::new() });
     Ok(())
@@ -136,7 +146,7 @@ fn declare(
 
 fn compose(
     (mut engine, mut solid, memories): (ResMut<Engine>, ResMut<Deformation>, ResMut<Memories>),
-    (context, parts): (Res<Context>, Res<Parts>),
+    (context, parts, mut handover): (Res<Context>, Res<Parts>, ResMut<Handover>),
 ) -> Outcome {
     if solid.period == 0 {
         return Err(Error::input(
@@ -146,18 +156,21 @@ fn compose(
         .into());
     }
     let Memories { all, update, forget, .. } = memories.into_inner();
-    for (part, memory) in all.iter() {
+    for (part, name, memory) in all.iter() {
         let (next, fraction) =
             (memory.advanced(solid.gradient_in[*part]), parts.fractions()[*part]);
         let within = |value: Expr| fraction.select(context.bound(value), 0.0);
         solid.dissipated += fraction * within(next.dissipated);
         solid.hidden_energy += fraction * within(next.hidden_energy);
-        let pass = || Pass::new("viscoelastic", Domain::NODES);
-        update.push(engine.declare(
-            pass().store(memory.field, &next.rows.into_iter().map(within).collect::<Vec<_>>()),
-        ));
-        forget.push(engine.declare(pass().store(memory.field, &memory.blank())));
+        let (pass, rows) = (
+            || Pass::new("viscoelastic", Domain::NODES),
+            next.rows.into_iter().map(within).collect::<Vec<_>>(),
+        );
+        handover.offer(name, rows.clone());
+        update.push(engine.declare(pass().store(memory.field, &rows)));
+        forget.push(engine.declare(pass().store(memory.field, &memory.start)));
     }
+    engine.record_all(forget);
     Ok(())
 }
 
@@ -189,5 +202,6 @@ fn close_load_step(
         && report.status() == piola_core::Status::Running
     {
         engine.record_all(&memories.update);
+        engine.set(memories.interval, 0.0);
     }
 }

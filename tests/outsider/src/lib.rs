@@ -32,17 +32,23 @@ pub fn plugin(app: &mut App) {
 
 fn declare(
     mut commands: Commands,
-    (mut engine, mut mechanics, mut observables): (ResMut<Engine>, ResMut<Mechanics>, ResMut<Observables>),
+    (mut engine, mut mechanics, mut observables): (
+        ResMut<Engine>,
+        ResMut<Mechanics>,
+        ResMut<Observables>,
+    ),
     (context, mesh, links): (Res<Context>, Res<Discretization>, Res<Links>),
     gels: Query<(&Name, &Gel)>,
     baths: Query<(Entity, &Name, &Bath, &SlowFactor)>,
 ) -> Outcome {
     let Some((name, gel)) = gels.iter().next() else {
-        let refuse = |name| context.reader::<Bath>(name).error("the body is no gel", "add Gel(…) to it");
+        let refuse =
+            |name| context.reader::<Bath>(name).error("the body is no gel", "add Gel(…) to it");
         return baths.iter().next().map_or(Ok(()), |bath| Err(refuse(bath.1).into()));
     };
     let reader = context.reader::<Gel>(name);
-    let diffusivity = reader.positive("diffusivity", &gel.diffusivity, Dimension::AREA / Dimension::TIME)?;
+    let diffusivity =
+        reader.positive("diffusivity", &gel.diffusivity, Dimension::AREA / Dimension::TIME)?;
     let bulk = reader.positive("bulk", &gel.bulk, Dimension::STRESS)?;
 
     let mut solvent = Diffusion::new("solvent", 0.0, &mut engine);
@@ -55,12 +61,22 @@ fn declare(
     let (amount, volume) = (solvent.value(), Mechanics::deformation_gradient().determinant());
     mechanics.add_energy(0.5 * bulk * (volume - 1.0 - amount).pow(2.0));
     observables.add(Observable::new("solvent", Dimension::NONE, [("c", amount)]))?;
-    commands.insert_resource(Uptake(Integral::new("uptake", &[amount], &mesh, &links, &mut engine)));
+    commands.insert_resource(Uptake(Integral::new(
+        "uptake",
+        &[amount],
+        &mesh,
+        &links,
+        &mut engine,
+    )));
     commands.spawn(solvent);
     Ok(())
 }
 
-fn measure(mut engine: ResMut<Engine>, uptake: Res<Uptake>, mut body: Single<&mut Quantities, With<Gel>>) -> Outcome {
+fn measure(
+    mut engine: ResMut<Engine>,
+    uptake: Res<Uptake>,
+    mut body: Single<&mut Quantities, With<Gel>>,
+) -> Outcome {
     body.set(Quantity::scalar("uptake", uptake.0.measure(&mut engine)?[0], Dimension::VOLUME));
     Ok(())
 }

@@ -84,7 +84,16 @@ pub(crate) fn plugin(app: &mut App) {
     // Before everything else, so that other components can be checked against the dimension.
     let first = (crate::scene::check_components, resolve_body, region::resolve).chain();
     app.add_systems(Setup, first.before(SetupSet::Resolve));
-    app.add_systems(Setup, (discretize, parts::divide).chain().in_set(SetupSet::Discretize));
+    app.add_systems(
+        Setup,
+        (
+            discretize,
+            parts::divide,
+            crate::handover::check.run_if(resource_exists::<Discretization>),
+        )
+            .chain()
+            .in_set(SetupSet::Discretize),
+    );
     app.add_systems(
         Setup,
         (|engine: Res<Engine>| -> Outcome { Ok(engine.status()?) }).in_set(SetupSet::Compile),

@@ -71,7 +71,6 @@ impl Batch {
 
 /// Something that a back end stores.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
 pub enum Buffer {
     /// A field.
     Field(usize),
@@ -120,11 +119,14 @@ pub trait Backend: Send + Sync {
     /// The reductions of the latest launch of a pass.
     fn totals(&mut self, pass: usize) -> Result<Vec<Total>>;
 
-    /// Hands all numbers of a field to `take`, in order and in pieces of whole chunks.
-    fn read(&mut self, field: usize, take: &mut dyn FnMut(&[f64])) -> Result;
+    /// Hands all numbers of a buffer to `take`, in order and in pieces of whole chunks.
+    fn read(&mut self, buffer: Buffer, take: &mut dyn FnMut(&[f64])) -> Result;
 
-    /// Replaces all numbers of a field.
-    fn write(&mut self, field: usize, values: &[f64]) -> Result;
+    /// Replaces the numbers of a buffer from number `first` on.
+    fn write(&mut self, buffer: Buffer, first: usize, values: &[f64]) -> Result;
+
+    /// For each law, whether it has collided an odd number of times.
+    fn parities(&mut self) -> &mut [bool];
 
     /// Frees a buffer. No pass that uses it runs again.
     fn release(&mut self, buffer: Buffer);

@@ -6,7 +6,7 @@ use bevy_ecs::prelude::*;
 use piola_expr::{Expr, substitute};
 use piola_geometry::{Direction, LANES, Lattice};
 
-use super::backend::{Backend, Batch, Buffer, Cost, Declaration, Layout, Sums};
+use super::backend::{Backend, Batch, Buffer, Cost, Declaration, Layout, Sums, Target};
 use super::catalog::{Catalog, FieldEntry, IndexEntry, all_distinct};
 use super::source::{Place, Source, Value};
 use super::{Domain, Field, Gather, Index, Law, Pass, PassId, Total, Uniform, inputs};
@@ -22,17 +22,23 @@ const BATCH: usize = 256;
 /// next call that reads.
 #[derive(Resource)]
 pub struct Engine {
-    backend: Box<dyn Backend>,
+    pub(super) backend: Box<dyn Backend>,
     lattice: Arc<Lattice>,
-    catalog: Catalog,
+    pub(super) catalog: Catalog,
+    /// The elements of each law.
+    pub(super) bonds: usize,
+    /// The fields that a pass stores.
+    pub(super) stored: std::collections::BTreeSet<usize>,
+    /// What a checkpoint holds, which is settled when set-up ends.
+    pub(super) state: super::snapshot::State,
     /// The buffers that each pass uses.
     passes: Vec<Vec<Buffer>>,
     released: Vec<Buffer>,
-    uniforms: Vec<f64>,
+    pub(super) uniforms: Vec<f64>,
     /// Tables, each with its value, its slope and the time of those.
     timelines: Vec<(Polyline, [Uniform; 3])>,
     /// Whether the batch lacks the current uniforms.
-    uniforms_changed: bool,
+    pub(super) uniforms_changed: bool,
     batch: Batch,
     fault: Option<Error>,
     pub(crate) evaluator: crate::observe::Evaluator,
@@ -50,6 +56,9 @@ impl Engine {
             lattice: layout.lattice.clone(),
             catalog: Catalog { domains, ..Catalog::default() },
             passes: Vec::new(),
+            bonds: 2 * layout.entries * LANES,
+            stored: Default::default(),
+            state: Default::default(),
             released: Vec::new(),
             uniforms: vec![0.0; 2],
             timelines: Vec::new(),
@@ -110,7 +119,7 @@ impl Engine {
         }
         self.flush();
         self.refuse_released(&[Buffer::Field(field.id)]);
-        self.attempt(|backend| backend.write(field.id, &values));
+        self.attempt(|backend| backend.write(Buffer::Field(field.id), 0, &values));
     }
 
     /// A new index: for each element of the list `from`, an element of `to`.
@@ -217,6 +226,10 @@ impl Engine {
         let outputs = pass.outputs(dim);
         let used = self.catalog.check(&pass, &outputs, dim, self.uniforms.len());
         let length = self.catalog.domains[pass.domain.0];
+        self.stored.extend(pass.stores.iter().filter_map(|store| match store.0 {
+            Target::Field(id, _) | Target::NearSurface(id, _) | Target::Scatter(id, ..) => Some(id),
+            _ => None,
+        }));
         self.add_pass(&pass.name.clone(), used, || {
             Declaration::Kernel(Box::new(pass.lower(&outputs, length)))
         })
@@ -225,6 +238,7 @@ impl Engine {
     /// Checks and uploads a gather.
     pub fn declare_gather(&mut self, gather: Gather) -> PassId {
         let used = self.catalog.check_gather(&gather);
+        self.stored.insert(gather.to.id);
         let Gather { name, from, to, starts, elements, weights } = gather;
         let sums = Sums { name: name.clone(), from: from.id, to: to.id, starts, elements, weights };
         self.add_pass(&name, used, || Declaration::Gather(sums))
@@ -317,7 +331,7 @@ impl Engine {
         self.status()?;
         let length = self.catalog.domains[self.catalog.fields[field.id].domain.0];
         let mut values = Vec::with_capacity(length.next_multiple_of(LANES) * field.rows);
-        self.backend.read(field.id, &mut |piece| {
+        self.backend.read(Buffer::Field(field.id), &mut |piece| {
             for chunk in piece.chunks_exact(LANES * field.rows.max(1)) {
                 for lane in 0..LANES {
                     values.extend(chunk[lane..].iter().step_by(LANES).map(|&value| convert(value)));

@@ -9,6 +9,7 @@ mod handle;
 pub mod inputs;
 mod kernel;
 mod pass;
+pub(crate) mod snapshot;
 mod source;
 
 pub use engine::Engine;

@@ -43,7 +43,7 @@ pub(super) struct Course {
     state: State,
 }
 
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 struct State {
     interval: [f64; 2],
     /// The ends of the interval's steps, so that solving it again takes the same ones.
@@ -99,6 +99,7 @@ fn conditions(
 impl Course {
     fn new(
         law: &Diffusion,
+        initial: Expr,
         conditions: &Conditions,
         body: (&Discretization, &Links),
         engine: &mut Engine,
@@ -118,7 +119,7 @@ impl Course {
             pass().store(released, &[amount * frequency.expr()][..count.min(1)]),
             pass().store(booked, &states),
         ];
-        let start = [law.initial - law.typical];
+        let start = [initial - law.typical];
         let responds = |term: Expr| !law.slope_of(term).is_zero();
         Course {
             solver: Solver::new(law, conditions, released.rows().into_iter().sum(), body, engine),
@@ -217,6 +218,7 @@ pub(super) fn begin(
     mut commands: Commands,
     (mut engine, mut clock, mut report): (ResMut<Engine>, ResMut<Clock>, ResMut<Report>),
     (mesh, links, context): (Res<Discretization>, Res<Links>, Res<Context>),
+    mut handover: ResMut<crate::Handover>,
     laws: Query<(Entity, &Diffusion)>,
     boundaries: Query<(&Name, &BoundaryBit)>,
 ) -> Outcome {
@@ -235,8 +237,16 @@ pub(super) fn begin(
             )
             .into());
         }
-        let mut course =
-            Course::new(law, &conditions(law, &mesh, &boundaries)?, (&mesh, &links), &mut engine);
+        let initial =
+            handover.take(law.name, 1, &mut engine).map_or(law.initial, |values| values[0]);
+        handover.offer(law.name, vec![law.value()]);
+        let mut course = Course::new(
+            law,
+            initial,
+            &conditions(law, &mesh, &boundaries)?,
+            (&mesh, &links),
+            &mut engine,
+        );
         let is_fed = !law.source.is_zero() || law.fluxes.iter().any(|term| !term.1.is_zero());
         if context.is_static() && clock.slow_step().is_none() && is_fed && !course.is_anchored {
             let message =
@@ -253,6 +263,12 @@ pub(super) fn begin(
         commands.entity(entity).insert(course);
     }
     Ok(engine.status()?)
+}
+
+pub(super) fn keep(mut archive: ResMut<crate::Archive>, mut all: Query<(&Diffusion, &mut Course)>) {
+    all.iter_mut().for_each(|(law, mut course)| {
+        archive.keep(&format!("diffusion of {}", law.name), &mut course.state)
+    });
 }
 
 /// Marks a run in which nothing but diffusion takes time steps.
@@ -358,8 +374,8 @@ pub(super) fn open(
         }
         let (time, end) = (clock.time(), course.state.interval[1]);
         match &ramp {
-            Some(ramp) if ramp.step() != course.state.load_step => {
-                course.state.load_step = ramp.step();
+            Some(ramp) if ramp.step != course.state.load_step => {
+                course.state.load_step = ramp.step;
                 let mark = clock.load_step().map_or(1.0, |step| step.0);
                 course.open(clock.slow_step().unwrap_or([mark; 2]), &clock, &mut engine)?;
             }

@@ -129,5 +129,5 @@ pub(crate) fn plugin(app: &mut App) {
         course::close.in_set(SyncSet::Output),
         course::open.after(crate::load::advance_step).run_if(crate::schedule::no_failure),
     );
-    app.add_systems(Sync, syncs.run_if(present));
+    app.add_systems(Sync, syncs.run_if(present)).add_systems(crate::Checkpoint, course::keep);
 }

@@ -12,14 +12,14 @@ use crate::{Clock, Engine, Report, Settling, Status, Uniform, inputs};
 pub struct StaticRamp {
     /// When the ramp starts, and how long it takes.
     timing: [Uniform; 2],
-    start: f64,
+    pub(crate) start: f64,
     /// Each course, with its factors at the last step and at this one.
     levels: Vec<(Course, [Uniform; 2])>,
-    step: u64,
+    pub(crate) step: u64,
     steps: u64,
     /// The end of a slow process, whose first step is an extra one at time zero.
     until: Option<f64>,
-    duration: f64,
+    pub(crate) duration: f64,
 }
 
 impl StaticRamp {
@@ -89,8 +89,14 @@ impl StaticRamp {
         (std::f64::consts::FRAC_PI_2 * ((time - self.start) / self.duration).min(1.0)).sin().powi(2)
     }
 
-    pub(crate) fn step(&self) -> u64 {
-        self.step
+    /// A factor that falls from 1 to 0 while the loads reach their first step.
+    pub fn fading(&mut self, engine: &mut Engine) -> Expr {
+        let factor = self.factor(Course::Formula(Expr::one()), engine);
+        self.levels
+            .last()
+            .into_iter()
+            .for_each(|level| engine.set(level.1[1], f64::from(self.step > 0)));
+        1.0 - factor
     }
 
     /// The share of the steps that is done, when the present one is `part` done.

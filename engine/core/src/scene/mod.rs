@@ -1,6 +1,8 @@
 //! Scene files: named entities with components that plugins register.
 
 mod context;
+mod document;
+mod inputs;
 mod limits;
 mod parse;
 mod registry;
@@ -8,8 +10,9 @@ mod source;
 mod syntax;
 
 pub use context::{Context, Reader};
+pub(crate) use document::Document;
+pub use inputs::Inputs;
 pub(crate) use limits::read_scene;
-pub(crate) use parse::load;
 pub use registry::RegisterComponents;
 pub(crate) use registry::{Registry, check_components};
-pub(crate) use source::SourceMap;
+use source::SourceMap;

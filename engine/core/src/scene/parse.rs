@@ -2,21 +2,24 @@
 
 use std::fmt;
 use std::marker::PhantomData;
+use std::path::{Path, PathBuf};
+use std::sync::Arc;
 
-use bevy_ecs::name::Name;
 use bevy_ecs::prelude::*;
-use piola_expr::{Number, Scope, UnitSystem, suggest};
+use piola_expr::{Number, Scope, UnitSystem};
 use ron::value::RawValue;
 use serde::Deserialize;
 use serde::de::{Deserializer, MapAccess, Visitor};
 
 use super::limits::{MAX_DEPTH, too_deep};
 use super::syntax::{explain, from_ron};
-use super::{Context, Registry, SourceMap};
-use crate::{Error, Quantities, Resolution, Result, Run};
+use super::{Context, Document, SourceMap, read_scene};
+use crate::{Error, Resolution, Result, Run};
 
 /// The newest version of the scene format.
 const VERSION: u32 = 1;
+/// The most files of one scene.
+const MOST_FILES: usize = 64;
 
 /// The sections of a scene, unread, so that each keeps its place in the text.
 #[derive(Deserialize)]
@@ -28,9 +31,18 @@ struct Scene<'a> {
     units: Option<&'a RawValue>,
     #[serde(default, borrow)]
     parameters: Option<&'a RawValue>,
-    lattice: &'a RawValue,
-    run: &'a RawValue,
-    entities: Pairs<Vec<&'a RawValue>>,
+    #[serde(default, borrow)]
+    folder: Option<&'a RawValue>,
+    #[serde(default, borrow)]
+    include: Option<&'a RawValue>,
+    #[serde(default, borrow)]
+    lattice: Option<&'a RawValue>,
+    #[serde(default, borrow)]
+    run: Option<&'a RawValue>,
+    #[serde(default, borrow)]
+    library: Option<Pairs<Vec<&'a RawValue>>>,
+    #[serde(default, borrow)]
+    entities: Option<Pairs<Vec<&'a RawValue>>>,
 }
 
 #[derive(Deserialize)]
@@ -78,97 +90,206 @@ impl<'de, T: Deserialize<'de>> Deserialize<'de> for Pairs<T> {
     }
 }
 
-/// Adds a scene to the world. `file` names it in errors.
-pub(crate) fn load(world: &mut World, file: &str, text: &str) -> Result {
-    let text: std::sync::Arc<str> = text.trim_start_matches('\u{feff}').into();
-    let mut map = SourceMap { file: file.to_string(), text: text.clone(), parts: Vec::new() };
-    if let Some(span) = too_deep(&text) {
-        let message = format!("brackets are nested more than {MAX_DEPTH} levels deep");
-        return Err(
-            map.place(Error::input(message, "one Union or Difference can list many shapes"), span)
-        );
-    }
-    let scene: Scene<'_> = from_ron(&text).map_err(|fault| explain(&map, &text, fault))?;
-    let loaded = load_settings(world, &scene, &mut map)
-        .and_then(|()| load_entities(world, &scene, &mut map));
-    let loaded = loaded.map_err(|error| map.locate(error));
-    world.insert_resource(map);
-    loaded
-}
-
-fn section<'a, T: Deserialize<'a>>(
-    map: &mut SourceMap,
-    name: &str,
-    raw: &'a RawValue,
-) -> Result<T> {
-    let piece = raw.trim().get_ron();
-    map.parts.push((None, name.to_string(), map.span_of(piece)));
-    from_ron(piece).map_err(|fault| explain(map, piece, fault).of_part(name))
-}
-
-fn load_settings(world: &mut World, scene: &Scene<'_>, map: &mut SourceMap) -> Result {
-    if let Some(raw) = scene.version
-        && section::<u32>(map, "version", raw)? > VERSION
-    {
-        let message = format!("this release reads scenes up to version {VERSION}");
-        return Err(Error::input(message, "install a newer release").of_part("version"));
-    }
-    let mut scope = world.resource::<Context>().scope.clone();
-    if let Some(raw) = scene.units {
-        let Units { length, mass, time } = section(map, "units", raw)?;
-        scope.units =
-            UnitSystem::new(&length, &mass, &time).map_err(|e| Error::from(e).of_part("units"))?;
-    }
-    if let Some(raw) = scene.parameters {
-        scope.parameters.extend(section::<Pairs<Number>>(map, "parameters", raw)?.0);
-    }
-    if let Some(name) = scope.parameters.keys().find(|name| Scope::is_reserved(name)) {
-        let error = Error::input(
-            format!("`{name}` has a meaning of its own in formulas"),
-            "rename the parameter",
-        );
-        return Err(error.of_part("parameters").near(name));
-    }
-    world.resource_mut::<Context>().scope = scope;
-    world.insert_resource(match section(map, "lattice", scene.lattice)? {
-        Lattice { spacing: Some(spacing), cells: None } => Resolution::Spacing(spacing),
-        Lattice { spacing: None, cells: Some(cells) } => Resolution::Cells(cells),
-        _ => {
-            let help = "write (spacing: …) or (cells: …)";
-            return Err(
-                Error::input("this needs either `spacing` or `cells`", help).of_part("lattice")
-            );
+impl Document {
+    /// Adds a source, unless it is nested too deeply. `file` names it in errors.
+    fn add_source(&mut self, file: &str, text: &str) -> Result<(usize, Arc<str>)> {
+        let text: Arc<str> = text.trim_start_matches('\u{feff}').into();
+        let map = SourceMap { file: file.to_string(), text: text.clone(), parts: Vec::new() };
+        if let Some(span) = too_deep(&text) {
+            let message = format!("brackets are nested more than {MAX_DEPTH} levels deep");
+            return Err(map.place(
+                Error::input(message, "one Union or Difference can list many shapes"),
+                span,
+            ));
         }
-    });
-    world.insert_resource(section::<Run>(map, "run", scene.run)?);
-    Ok(())
-}
+        self.sources.push(map);
+        Ok((self.sources.len() - 1, text))
+    }
 
-fn load_entities(world: &mut World, scene: &Scene<'_>, map: &mut SourceMap) -> Result {
-    for (name, components) in &scene.entities.0 {
-        let entity = world.spawn((Name::new(name.clone()), Quantities::default())).id();
-        let first = map.parts.len();
-        for piece in components.iter().map(|raw| raw.trim().get_ron()) {
-            let word =
-                piece.split(|c: char| !c.is_alphanumeric() && c != '_').next().unwrap_or_default();
-            let refuse = |message: String, help: String| {
-                map.place(Error::input(message, help).of_entity(name), map.span_of(word))
-            };
-            let entries = &world.resource::<Registry>().entries;
-            let Some(insert) = entries.get(word).map(|entry| entry.insert) else {
-                return Err(refuse(
-                    format!("unknown component `{word}`"),
-                    suggest(word, entries.keys().copied()),
-                ));
-            };
-            if map.parts[first..].iter().any(|part| part.1 == word) {
-                let help = "keep one, or put the other on an entity of its own".into();
-                return Err(refuse(format!("`{word}` is given twice"), help));
+    fn section<'a, T: Deserialize<'a>>(
+        &mut self,
+        source: usize,
+        name: &str,
+        raw: &'a RawValue,
+    ) -> Result<T> {
+        let (map, piece) = (&mut self.sources[source], raw.trim().get_ron());
+        map.parts.push((None, name.to_string(), map.span_of(piece)));
+        from_ron(piece).map_err(|fault| explain(map, piece, fault).of_part(name))
+    }
+
+    /// Adds a scene to the world.
+    pub(crate) fn load(&mut self, world: &mut World, file: &str, text: &str) -> Result {
+        let folder = world.resource::<Context>().scope.folder.clone();
+        self.load_file(world, file, text, &folder, &mut Vec::new())?;
+        match ["lattice", "run"].into_iter().find(|name| !self.sections.contains_key(name)) {
+            Some(name) => Err(Error::input(
+                format!("{file}: the field `{name}` is missing"),
+                format!("add `{name}: …`"),
+            )),
+            None => Ok(()),
+        }
+    }
+
+    /// A file that is among those `included` is not read again.
+    fn load_file(
+        &mut self,
+        world: &mut World,
+        file: &str,
+        text: &str,
+        folder: &Path,
+        included: &mut Vec<PathBuf>,
+    ) -> Result {
+        let (is_main, (source, text)) = (included.is_empty(), self.add_source(file, text)?);
+        let scene: Scene<'_> =
+            from_ron(&text).map_err(|fault| explain(&self.sources[source], &text, fault))?;
+        if let Some(raw) = scene.version
+            && self.section::<u32>(source, "version", raw)? > VERSION
+        {
+            let message = format!("this release reads scenes up to version {VERSION}");
+            return Err(Error::input(message, "install a newer release").of_part("version"));
+        }
+        included.extend(is_main.then(|| Path::new(file).canonicalize().unwrap_or_default()));
+        for name in scene
+            .include
+            .map_or(Ok(Vec::new()), |raw| self.section::<Vec<String>>(source, "include", raw))?
+        {
+            let path = folder.join(&name);
+            let blame =
+                |error: Error| self.sources[source].locate(error.of_part("include").near(&name));
+            let (text, identity) =
+                (read_scene(&path).map_err(blame)?, path.canonicalize().unwrap_or_default());
+            if included.len() >= MOST_FILES {
+                return Err(blame(Error::input(
+                    format!("a scene can have {MOST_FILES} files"),
+                    "merge some",
+                )));
             }
-            insert(piece, &mut world.entity_mut(entity))
-                .map_err(|fault| explain(map, piece, fault).of_entity(name).of_part(word))?;
-            map.parts.push((Some(name.clone()), word.to_string(), map.span_of(piece)));
+            if !included.contains(&identity) {
+                included.push(identity);
+                self.load_file(
+                    world,
+                    &path.display().to_string(),
+                    &text,
+                    path.parent().unwrap_or(folder),
+                    included,
+                )?;
+            }
+        }
+        let sections = [
+            ("folder", scene.folder),
+            ("units", scene.units),
+            ("parameters", scene.parameters),
+            ("lattice", scene.lattice),
+            ("run", scene.run),
+        ];
+        for (name, raw) in sections.into_iter().filter_map(|(name, raw)| Some((name, raw?))) {
+            self.load_section(world, source, name, raw)?;
+            if !is_main && ["folder", "units"].contains(&name) {
+                return Err(Error::input(
+                    "only the scene itself can set this",
+                    "write the numbers of an included file with their units",
+                )
+                .of_part(name));
+            }
+        }
+        let piece = |map: &SourceMap, raw: &RawValue| (source, map.span_of(raw.trim().get_ron()));
+        for (name, components) in scene.library.map_or(Vec::new(), |pairs| pairs.0) {
+            let pieces: Vec<_> =
+                components.iter().map(|raw| piece(&self.sources[source], raw)).collect();
+            if let Some((_, span)) = pieces.iter().find(|piece| {
+                text[piece.1.clone()].strip_prefix("Use").is_some_and(|rest| {
+                    !rest.starts_with(|c: char| c.is_alphanumeric() || c == '_')
+                })
+            }) {
+                return Err(self.sources[source].place(
+                    Error::input(
+                        "an entry of the library cannot use another",
+                        "list its components",
+                    ),
+                    span.clone(),
+                ));
+            }
+            self.library.insert(name, pieces);
+        }
+        for (name, components) in scene.entities.map_or(Vec::new(), |pairs| pairs.0) {
+            if self.has(&name) {
+                return Err(Error::input(
+                    format!("{file} and a file that it includes both have this entity"),
+                    "rename one",
+                )
+                .of_entity(&name));
+            }
+            self.entity(world, &name);
+            components.iter().try_for_each(|raw| {
+                self.insert(world, &name, piece(&self.sources[source], raw), false)
+            })?;
+        }
+        Ok(())
+    }
+
+    fn load_section(
+        &mut self,
+        world: &mut World,
+        source: usize,
+        name: &'static str,
+        raw: &RawValue,
+    ) -> Result {
+        let scope = &mut world.resource_mut::<Context>().into_inner().scope;
+        match name {
+            "folder" => scope.folder.push(self.section::<String>(source, name, raw)?),
+            "parameters" => {
+                scope.parameters.extend(self.section::<Pairs<Number>>(source, name, raw)?.0);
+                if let Some(name) = scope.parameters.keys().find(|name| Scope::is_reserved(name)) {
+                    let error = Error::input(
+                        format!("`{name}` has a meaning of its own in formulas"),
+                        "rename the parameter",
+                    );
+                    return Err(error.of_part("parameters").near(name));
+                }
+            }
+            "units" => {
+                let Units { length, mass, time } = self.section(source, name, raw)?;
+                scope.units = UnitSystem::new(&length, &mass, &time)
+                    .map_err(|e| Error::from(e).of_part(name))?;
+            }
+            "lattice" => world.insert_resource(match self.section(source, name, raw)? {
+                Lattice { spacing: Some(spacing), cells: None } => Resolution::Spacing(spacing),
+                Lattice { spacing: None, cells: Some(cells) } => Resolution::Cells(cells),
+                _ => {
+                    return Err(Error::input(
+                        "this needs either `spacing` or `cells`",
+                        "write (spacing: …) or (cells: …)",
+                    )
+                    .of_part(name));
+                }
+            }),
+            _ => world.insert_resource(self.section::<Run>(source, name, raw)?),
+        }
+        if !["folder", "parameters"].contains(&name) {
+            self.sections.insert(name, raw.trim().get_ron().to_string());
+        }
+        Ok(())
+    }
+
+    /// Sets a component of an entity or, with none, a section.
+    pub(crate) fn edit(
+        &mut self,
+        world: &mut World,
+        entity: Option<&str>,
+        section: &'static str,
+        text: &str,
+    ) -> Result {
+        let (source, text) = self.add_source("edit", text)?;
+        let raw: &RawValue =
+            from_ron(&text).map_err(|fault| explain(&self.sources[source], &text, fault))?;
+        match entity {
+            Some(name) => self.insert(
+                world,
+                name,
+                (source, self.sources[source].span_of(raw.trim().get_ron())),
+                true,
+            ),
+            None => self.load_section(world, source, section, raw),
         }
     }
-    Ok(())
 }

@@ -22,6 +22,7 @@ pub(super) fn name_of<T>() -> &'static str {
 
 pub(super) struct Entry {
     pub insert: fn(&str, &mut EntityWorldMut<'_>) -> Result<(), SpannedError>,
+    pub remove: fn(&mut EntityWorldMut<'_>),
     is_on: fn(&EntityRef<'_>) -> bool,
     /// The component that it must stand beside.
     host: Option<(&'static str, fn(&EntityRef<'_>) -> bool)>,
@@ -64,7 +65,13 @@ fn register<T: Component + DeserializeOwned>(
         from_ron::<T>(text).map(|value| _ = entity.insert(value))
     };
     let mut registry = app.world_mut().get_resource_or_init::<Registry>();
-    if registry.entries.insert(name_of::<T>(), Entry { insert, is_on: is_on::<T>, host }).is_some()
+    if registry
+        .entries
+        .insert(
+            name_of::<T>(),
+            Entry { insert, remove: |entity| _ = entity.remove::<T>(), is_on: is_on::<T>, host },
+        )
+        .is_some()
     {
         registry.clash = Some(name_of::<T>());
     }

@@ -4,7 +4,7 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 
 use memmap2::MmapMut;
-use piola_core::backend::{Layout, Slot};
+use piola_core::backend::{Buffer, Layout, Slot};
 use piola_core::{Error, Result};
 use piola_geometry::LANES;
 
@@ -94,7 +94,7 @@ pub(crate) struct Memory<R> {
     pub indices: Vec<Vec<u32>>,
     pub laws: Vec<Storage<R>>,
     /// For each law, the parity of its next collision.
-    pub parities: Vec<usize>,
+    pub parities: Vec<bool>,
 }
 
 impl<R: Real> Memory<R> {
@@ -108,11 +108,18 @@ impl<R: Real> Memory<R> {
         }
     }
 
+    pub fn storage(&mut self, buffer: Buffer) -> &mut Storage<R> {
+        match buffer {
+            Buffer::Field(id) => &mut self.fields[id],
+            Buffer::Law(id) => &mut self.laws[id],
+        }
+    }
+
     /// Row 0 of a population at a cut link, as the latest collision left it, or of the one in the
     /// other slot of its bond.
     #[inline(always)]
     pub(super) fn link_population(&self, law: usize, slot: Slot, other: bool) -> *mut R {
-        let side = (slot as usize ^ self.parities[law] ^ usize::from(!other)) & 1;
+        let side = (slot as usize ^ usize::from(self.parities[law] ^ !other)) & 1;
         self.laws[law].element(side * self.layout.entries * LANES + (slot >> 1) as usize)
     }
 }

@@ -17,6 +17,7 @@ pub(crate) struct Stage {
 }
 
 /// The body at one time: for each of the stage's parts, where its corners are and their values.
+#[derive(serde::Serialize, serde::Deserialize)]
 pub(crate) struct Shot {
     parts: [(Vec<Vec3>, Vec<f32>); 2],
     title: String,

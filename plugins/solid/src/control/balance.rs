@@ -84,7 +84,11 @@ pub(super) fn check_values(
             .into());
         }
     }
-    for hold in surface.holds.iter().filter(|_| !context.is_static()) {
+    for hold in surface
+        .holds
+        .iter()
+        .filter(|_| !context.is_static() && mechanics.initial_gradient.is_none())
+    {
         let mut jump = HostMatrix::of_vector(
             hold.value.directions * (hold.value.displacement - mechanics.initial_displacement),
         );

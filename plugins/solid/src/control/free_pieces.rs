@@ -18,7 +18,7 @@ const MOST_PIECES: usize = 8;
 const LEAST_SHARE: f64 = 0.02;
 
 /// The rigid motion of a piece, in the scene's units.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
 struct Motion {
     shift: DVec3,
     turn: DVec3,
@@ -281,5 +281,11 @@ impl FreePieces {
             gradient = gradient - Matrix([0, 1, 2].map(|j| turn.cross(f.column(j)))).transpose();
         }
         (displacement, gradient)
+    }
+}
+
+pub(super) fn keep(mut archive: ResMut<Archive>, mut free: ResMut<FreePieces>) {
+    for piece in &mut free.pieces {
+        keep!(archive, format!("piece {}", piece.number), piece: now, before);
     }
 }

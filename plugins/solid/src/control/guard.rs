@@ -240,3 +240,7 @@ pub(super) fn check(mut guard: ResMut<Guard>, mut levers: Levers<'_>) -> Outcome
     }
     Ok(())
 }
+
+pub(super) fn keep(mut archive: ResMut<Archive>, mut guard: ResMut<Guard>) {
+    keep!(archive, "guard", guard: good_time, rest_speed, lattice_speed, margin, omega, retries);
+}

@@ -32,6 +32,13 @@ pub(crate) fn plugin(app: &mut App) {
     app.add_systems(Setup, start.chain().in_set(SetupSet::Initialize));
     let audit = (balance::check_values, balance::check_balance.run_if(settling));
     app.add_systems(Setup, audit.chain().in_set(SetupSet::Audit).run_if(solid));
+    app.add_systems(
+        Checkpoint,
+        (
+            (guard::keep, overlap::keep, free_pieces::keep).run_if(solid),
+            statics::keep.run_if(settling),
+        ),
+    );
     app.add_systems(Sync, free_pieces::measure.before(SyncSet::Collect).run_if(settling));
     let check =
         (statics::measure.run_if(settling), (guard::check, overlap::check).chain().run_if(solid));

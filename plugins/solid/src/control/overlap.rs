@@ -147,3 +147,7 @@ pub(super) fn check(
     }
     Ok(())
 }
+
+pub(super) fn keep(mut archive: ResMut<Archive>, mut overlap: ResMut<Overlap>) {
+    keep!(archive, "overlap", overlap: searched);
+}

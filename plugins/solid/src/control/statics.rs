@@ -299,3 +299,7 @@ pub(super) fn steer(
     clock.sync_within((steps as u64).max(24));
     Ok(())
 }
+
+pub(super) fn keep(mut archive: ResMut<Archive>, mut statics: ResMut<Statics>) {
+    keep!(archive, "statics", statics: ramp, loaded, sizes, damping, last, error, best, stalled, drag);
+}

@@ -21,7 +21,7 @@ const EVERY: u64 = 8;
 pub struct Energies;
 
 /// Forces and the displacements on which they work, and the sums up to that state.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 struct Entry {
     forces: Vec<f64>,
     displacements: Vec<f64>,
@@ -41,6 +41,7 @@ struct Ledger {
     keep: PassId,
     /// The force and the displacement of each patch.
     patches: (Field, Vec<PassId>),
+    start: Entry,
     last: Entry,
     latest: Entry,
 }
@@ -49,6 +50,8 @@ pub(super) fn plugin(app: &mut App) {
     app.scene_component_on::<Energies, Body>();
     app.add_systems(Setup, prepare.in_set(SetupSet::Compile).run_if(resource_exists::<Model>));
     let present = resource_exists::<Ledger>;
+    let keep = |mut archive: ResMut<Archive>, mut ledger: ResMut<Ledger>| keep!(archive, "energies", ledger: start, last);
+    app.add_systems(Checkpoint, keep.run_if(present));
     app.add_systems(Sync, measure.after(SyncSet::Collect).before(SyncSet::Check).run_if(present));
     app.add_systems(Sync, enter.after(SyncSet::Control).before(SyncSet::Output).run_if(present));
 }
@@ -111,6 +114,7 @@ fn prepare(
         integral,
         keep: engine.declare(keep),
         patches,
+        start: Entry::default(),
         last: Entry::default(),
         latest: Entry::default(),
     });
@@ -219,15 +223,14 @@ fn enter(
     mut engine: ResMut<Engine>,
     mut ledger: ResMut<Ledger>,
     (clock, context): (Res<Clock>, Res<Context>),
-    mut start: bevy_ecs::system::Local<'_, Entry>,
 ) {
     let counts =
         !context.is_static() || clock.step() == 0 || clock.load_step().is_some_and(|step| step.1);
     if clock.step() == 0 {
-        *start = ledger.latest.clone();
+        ledger.start = ledger.latest.clone();
     }
     if clock.rewound() && clock.time() == 0.0 {
-        ledger.last = start.clone();
+        ledger.last = ledger.start.clone();
         engine.record(ledger.keep);
     } else if counts && !clock.rewound() {
         ledger.last = std::mem::take(&mut ledger.latest);

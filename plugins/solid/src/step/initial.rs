@@ -21,9 +21,9 @@ impl Builder<'_> {
     pub fn initial(&mut self, mechanics: &Mechanics) -> Initial {
         let (model, dim) = (self.model, self.model.dim);
         let start = mechanics.initial_displacement;
-        let slopes = Matrix(
-            start.0.map(|entry| Vector::from_slice(&gradient(entry, &inputs::position().0))),
-        );
+        let slopes = mechanics.initial_gradient.unwrap_or_else(|| {
+            Matrix(start.0.map(|entry| Vector::from_slice(&gradient(entry, &inputs::position().0))))
+        });
         let start = (start * (1.0 / model.scale.length)).entries(dim);
         let seed = Pass::new("start", Domain::NODES)
             .store(model.displacement, &start)

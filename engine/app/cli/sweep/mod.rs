@@ -1,0 +1,194 @@
+//! `piola sweep`: a scene for many values of its parameters.
+//!
+//! Each case is a process of its own, so that nothing it does can harm the others.
+
+mod cases;
+mod gather;
+
+use std::io::Read;
+use std::path::{Path, PathBuf};
+use std::process::{Command, ExitCode, Stdio};
+use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
+use std::time::Duration;
+
+use piola_core::{Context, Inputs};
+use serde_json::{Value, json};
+
+use self::cases::{Case, folder_name};
+use self::gather::Standing;
+use super::Extend;
+use super::arguments::Sweep;
+use super::report::conclude;
+use super::run::{CHECKPOINT, INTERRUPTED, interrupt_flag};
+use crate::{Error, Result, Simulation};
+
+struct Sweeper<'a> {
+    sweep: &'a Sweep,
+    extend: Extend,
+    interrupted: &'a AtomicBool,
+}
+
+fn read_summary(folder: &Path) -> Option<Value> {
+    serde_json::from_slice(&std::fs::read(folder.join("summary.json")).ok()?).ok()
+}
+
+impl Sweeper<'_> {
+    fn folder(&self, case: &Case) -> PathBuf {
+        self.sweep.job.folder().join(folder_name(case))
+    }
+
+    fn load(&self, case: &Case) -> Simulation {
+        let mut simulation = self.sweep.job.simulation(None, self.extend);
+        case.iter().for_each(|(name, value)| _ = simulation.set_parameter(name, value.as_str()));
+        simulation
+    }
+
+    /// The summary of an earlier run of a case, unless anything has changed since.
+    fn earlier(&self, case: &Case) -> Option<Value> {
+        let summary = read_summary(&self.folder(case))?;
+        let scene = std::fs::read_to_string(self.folder(case).join("resolved.ron")).ok()?;
+        let scene =
+            scene.split_inclusive('\n').filter(|line| !line.starts_with("    folder: ")).collect();
+        let (inputs, mut simulation) = (
+            Inputs::new(scene, serde_json::from_value(summary["file_checksums"].clone()).ok()?),
+            self.load(case),
+        );
+        let is_alike = summary["version"] == env!("CARGO_PKG_VERSION")
+            && summary["precision"] == simulation.options().precision.name();
+        (is_alike && inputs.change(simulation.world()).is_none()).then_some(summary)
+    }
+
+    fn standing(&self, case: &Case) -> Standing {
+        let failure = || read_summary(&self.folder(case))?["error"].as_str().map(String::from);
+        match self.earlier(case) {
+            Some(summary) if summary["status"] == "done" => Standing::Done(summary),
+            _ => failure().map_or(Standing::Waiting, Standing::Failed),
+        }
+    }
+
+    /// Runs a case, and says why if it has failed.
+    fn run(&self, case: &Case, threads: usize) -> std::io::Result<Option<String>> {
+        let (job, mut command) = (&self.sweep.job, Command::new(std::env::current_exe()?));
+        command
+            .args(["run", "--json", "--quiet", &format!("--threads={threads}")])
+            .args(job.machine.flags())
+            .arg("--out")
+            .arg(self.folder(case));
+        command
+            .args(job.set.iter().chain(case).map(|(name, value)| format!("--set={name}={value}")));
+        command.args(
+            (self.earlier(case).is_some() && self.folder(case).join(CHECKPOINT).exists())
+                .then_some("--resume"),
+        );
+        let mut child = command
+            .arg("--")
+            .arg(&job.scene)
+            .stdout(Stdio::piped())
+            .stderr(Stdio::null())
+            .spawn()?;
+        let (mut pipe, mut text) = (child.stdout.take(), String::new());
+        std::thread::scope(|scope| {
+            let reader = scope.spawn(|| pipe.as_mut().map(|pipe| pipe.read_to_string(&mut text)));
+            while !reader.is_finished() && !self.interrupted.load(Ordering::Relaxed) {
+                std::thread::sleep(Duration::from_millis(5));
+            }
+            if !reader.is_finished() {
+                ask_to_stop(child.id());
+            }
+        });
+        let (status, answer) =
+            (child.wait()?, serde_json::from_str::<Value>(&text).unwrap_or_default());
+        let has_failed = !status.success() && !self.interrupted.load(Ordering::Relaxed);
+        Ok(has_failed.then(|| {
+            answer["error"]
+                .as_str()
+                .map_or_else(|| format!("its process ended with {status}"), String::from)
+        }))
+    }
+}
+
+/// Passes a signal on to a case, so that it writes a checkpoint. Elsewhere the console does that.
+fn ask_to_stop(process: u32) {
+    if cfg!(unix) {
+        _ = Command::new("sh")
+            .args(["-c", &format!("kill -TERM {process}")])
+            .stderr(Stdio::null())
+            .status();
+    }
+}
+
+pub(super) fn sweep(sweep: &Sweep, extend: Extend) -> Result<ExitCode> {
+    let (interrupted, folder) = (interrupt_flag(), sweep.job.folder());
+    let sweeper = Sweeper { sweep, extend, interrupted: &interrupted };
+    let scene = sweeper.load(&Vec::new());
+    scene.report().error().cloned().map_or(Ok(()), Err)?;
+    let parameters: Vec<&str> =
+        scene.world().resource::<Context>().scope().parameters.keys().map(String::as_str).collect();
+    let cases = cases::list(sweep, &parameters)?;
+    std::fs::create_dir_all(&folder).map_err(|error| {
+        Error::input(
+            format!("cannot write to {}: {error}", folder.display()),
+            "choose another folder with --out",
+        )
+    })?;
+
+    let mine = (sweep.shard.0 - 1..cases.len()).step_by(sweep.shard.1);
+    let due: Vec<usize> =
+        mine.filter(|&k| !matches!(sweeper.standing(&cases[k]), Standing::Done(_))).collect();
+    let cores = sweep.job.machine.threads.map_or_else(rayon::current_num_threads, usize::from);
+    let (jobs, next) =
+        (sweep.jobs.map_or(cores, usize::from).min(due.len()).max(1), AtomicUsize::new(0));
+    let work = || {
+        let mut failures = Vec::new();
+        while let Some(&k) = due
+            .get(next.fetch_add(1, Ordering::Relaxed))
+            .filter(|_| !interrupted.load(Ordering::Relaxed))
+        {
+            let (failure, name) = (
+                sweeper
+                    .run(&cases[k], (cores / jobs).max(1))
+                    .unwrap_or_else(|error| Some(error.to_string())),
+                folder_name(&cases[k]),
+            );
+            match failure {
+                Some(error) => {
+                    tracing::warn!("{name} has failed: {error}");
+                    failures.push((k, error));
+                }
+                None => tracing::info!("case {} of {} has ended: {name}", k + 1, cases.len()),
+            }
+        }
+        failures
+    };
+    let failures: Vec<(usize, String)> = std::thread::scope(|scope| {
+        let workers: Vec<_> = (0..jobs).map(|_| scope.spawn(work)).collect();
+        workers.into_iter().flat_map(|worker| worker.join().unwrap_or_default()).collect()
+    });
+
+    // Looked at under the lock, so that the last shard to end sees what all have done.
+    let files = gather::claim(&folder);
+    let mut standings: Vec<Standing> = cases.iter().map(|case| sweeper.standing(case)).collect();
+    failures.iter().for_each(|(k, error)| standings[*k] = Standing::Failed(error.clone()));
+    let records = gather::write(files, &cases, &standings, &sweep.plot)?;
+    let count =
+        |is: fn(&Standing) -> bool| standings.iter().filter(|standing| is(standing)).count();
+    let (done, failed) =
+        (count(|s| matches!(s, Standing::Done(_))), count(|s| matches!(s, Standing::Failed(_))));
+    let warned =
+        count(|s| matches!(s, Standing::Done(summary) if summary["warnings"] != json!([])));
+    let text = format!(
+        "Ran {} of {} cases. {done} are done ({warned} with warnings), {failed} failed and {} wait.\nThe table is {}",
+        due.len().min(next.into_inner()),
+        cases.len(),
+        cases.len() - done - failed,
+        folder.join("sweep.csv").display()
+    );
+    conclude(&text, &json!({ "ran": due.len(), "cases": records }));
+    Ok(ExitCode::from(if interrupted.load(Ordering::Relaxed) {
+        INTERRUPTED
+    } else if failures.is_empty() {
+        0
+    } else {
+        3
+    }))
+}

@@ -1,0 +1,67 @@
+//! Carrying the state of one simulation into the next.
+
+use std::collections::BTreeMap;
+
+use bevy_ecs::prelude::*;
+use piola_expr::Expr;
+
+use crate::{Discretization, Domain, Engine, Error, Outcome, Result};
+
+/// The node values that a simulation leaves for a later one on the same lattice, and those that it
+/// has from an earlier one.
+#[derive(Resource, Default)]
+pub struct Handover {
+    offered: Vec<(String, Vec<Expr>)>,
+    /// The numbers of each place in storage, and the field that holds them once they are taken.
+    received: BTreeMap<String, (Vec<f64>, Option<Vec<Expr>>)>,
+    earlier: Option<Discretization>,
+}
+
+impl Handover {
+    /// Leaves some node expressions in the scene's units under a name.
+    pub fn offer(&mut self, name: &str, values: Vec<Expr>) {
+        self.offered.push((name.to_string(), values));
+    }
+
+    /// What the earlier simulation has left under a name, if that has this many numbers.
+    pub fn take(&mut self, name: &str, rows: usize, engine: &mut Engine) -> Option<Vec<Expr>> {
+        let (places, (values, field)) =
+            (self.earlier.as_ref()?.lattice.capacity(), self.received.get_mut(name)?);
+        let upload = || {
+            engine
+                .field_from(name, Domain::NODES, rows, |node, row| values[node * rows + row])
+                .rows()
+        };
+        (values.len() == places * rows).then(|| field.get_or_insert_with(upload).clone())
+    }
+
+    /// Whether the run starts from an earlier one.
+    pub fn is_continued(&self) -> bool {
+        self.earlier.is_some()
+    }
+
+    pub(crate) fn pass_on(&self, mesh: &Discretization, engine: &mut Engine) -> Result<Handover> {
+        let received = self.offered.iter().map(|(name, values)| {
+            Ok((name.clone(), (engine.evaluate(values, |value| value)?, None)))
+        });
+        Ok(Handover {
+            offered: Vec::new(),
+            received: received.collect::<Result<_>>()?,
+            earlier: Some(mesh.clone()),
+        })
+    }
+}
+
+pub(crate) fn check(handover: Res<Handover>, mesh: Res<Discretization>) -> Outcome {
+    let places = |mesh: &Discretization| {
+        mesh.lattice.nodes().map(|node| (node, mesh.lattice.position(node))).collect::<Vec<_>>()
+    };
+    match &handover.earlier {
+        Some(earlier) if places(earlier) != places(&mesh) => Err(Error::input(
+            "the earlier stage has other nodes than this one",
+            "keep the shape and the lattice the same",
+        )
+        .into()),
+        _ => Ok(()),
+    }
+}

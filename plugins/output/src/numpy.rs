@@ -1,0 +1,82 @@
+//! The final fields as a NumPy array.
+
+use std::io::{self, Write};
+
+use piola_core::prelude::*;
+use serde::Deserialize;
+
+use crate::OutputFolder;
+use crate::desk::{Desk, has_stepped};
+use crate::grid::NodeField;
+
+/// Writes `<entity>.npy`: one record for each node, with `X`, `Y`, `Z` and the final fields by their columns.
+#[derive(Component, Clone, Debug, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct NumPy {
+    /// Further fields, such as `"log_strain"`.
+    pub also: Vec<String>,
+}
+
+#[derive(Component)]
+struct File(String);
+
+pub(crate) fn plugin(app: &mut App) {
+    let present = resource_exists::<OutputFolder>;
+    app.scene_component::<NumPy>()
+        .add_systems(Setup, resolve.in_set(SetupSet::Compile).run_if(present));
+    app.add_systems(Finish, write.in_set(FinishSet::Output).run_if(present).run_if(has_stepped));
+}
+
+fn resolve(
+    mut commands: Commands,
+    mut folder: ResMut<OutputFolder>,
+    (context, observables): (Res<Context>, Res<Observables>),
+    all: Query<(Entity, &Name, &NumPy)>,
+) -> Outcome {
+    for (entity, name, asked) in &all {
+        crate::desk::filed(&observables, &asked.also)
+            .map_err(|error| context.reader::<NumPy>(name).blame(error))?;
+        commands.entity(entity).insert(File(folder.claim(name, "npy")?));
+    }
+    Ok(())
+}
+
+fn write(mut desk: Desk<'_>, mesh: Res<Discretization>, all: Query<(&NumPy, &File)>) -> Outcome {
+    for (asked, File(name)) in &all {
+        let (fields, mesh) = (desk.all_fields(&asked.also)?, mesh.clone());
+        desk.folder.write(name, move |out| write_records(out, &mesh, &fields));
+    }
+    Ok(())
+}
+
+/// Version 3 of the format, whose header is UTF-8.
+fn write_records(
+    out: &mut dyn Write,
+    mesh: &Discretization,
+    fields: &[NodeField],
+) -> io::Result<()> {
+    let axes = ["X", "Y", "Z"][..mesh.dim()].iter().map(|axis| format!("('{axis}', '<f8')"));
+    let columns = fields
+        .iter()
+        .flat_map(|field| &field.columns)
+        .map(|column| format!("({}, '<f4')", serde_json::json!(column)));
+    let (types, count) =
+        (axes.chain(columns).collect::<Vec<_>>().join(", "), mesh.lattice.node_count());
+    let mut header = format!("{{'descr': [{types}], 'fortran_order': False, 'shape': ({count},)}}");
+    header += &(" ".repeat(63 - (header.len() + 12) % 64) + "\n");
+    out.write_all(
+        &[b"\x93NUMPY\x03\x00", &(header.len() as u32).to_le_bytes()[..], header.as_bytes()]
+            .concat(),
+    )?;
+    for node in mesh.lattice.nodes() {
+        mesh.lattice.position(node).to_array()[..mesh.dim()]
+            .iter()
+            .try_for_each(|x| out.write_all(&x.to_le_bytes()))?;
+        let values = fields.iter().flat_map(|field| {
+            &field.values[node as usize * field.columns.len()..][..field.columns.len()]
+        });
+        values.into_iter().try_for_each(|value| out.write_all(&value.to_le_bytes()))?;
+    }
+    Ok(())
+}
