@@ -7,6 +7,7 @@ strip.set("pull", measured[-1][0]);
 strip.set_run(`Static(steps: ${measured.len()})`);
 let test = strip.start();
 
+let forces = [];
 let product = 0.0;
 let square = 0.0;
 for row in measured {
@@ -15,8 +16,8 @@ for row in measured {
     let force = test.value("right.fx");
     product += force * row[1];
     square += force * force;
-    row.push(force);
+    forces.push(force);
 }
 let young = product / square;
-plot("fit", ["pull (mm)", "measured", "fitted"], measured.map(|row| [row[0], row[1], young * row[2]]));
+plot("fit", ["pull (mm)", "measured", "fitted"], measured.map(|row, k| [row[0], row[1], young * forces[k]]));
 report("young", young);

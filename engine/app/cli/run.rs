@@ -4,7 +4,7 @@ use std::path::{Path, PathBuf};
 use std::process::ExitCode;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use piola_core::Status;
 use piola_output::OutputFolder;
@@ -41,14 +41,26 @@ impl Job {
     }
 }
 
-/// A flag that the first signal sets. An interrupt from the keyboard after that ends the process at
-/// once; a second request to terminate does not, as schedulers send several.
+/// A flag that the first signal sets. A later SIGINT ends the process at once.
 pub(super) fn interrupt_flag() -> Arc<AtomicBool> {
-    let flag = Arc::new(AtomicBool::new(false));
-    _ = signal_hook::flag::register_conditional_shutdown(SIGINT, INTERRUPTED.into(), flag.clone());
+    let [flag, impatient] = [(); 2].map(|()| Arc::new(AtomicBool::new(false)));
+    _ = signal_hook::flag::register_conditional_shutdown(
+        SIGINT,
+        INTERRUPTED.into(),
+        impatient.clone(),
+    );
     for signal in [SIGINT, SIGTERM] {
         _ = signal_hook::flag::register(signal, flag.clone());
     }
+    // Some tools send each signal twice, so the second one counts only after a pause.
+    let first = flag.clone();
+    std::thread::spawn(move || {
+        loop {
+            let is_set = first.load(Ordering::Relaxed);
+            std::thread::sleep(Duration::from_millis(400));
+            impatient.store(is_set, Ordering::Relaxed);
+        }
+    });
     flag
 }
 
