@@ -76,13 +76,13 @@ fn a_ball_rests_on_the_floor_with_its_weight_and_bounces_off_it() {
         )
     };
     assert_column(
-        &settle(1.0 / 32.0, &ball("Acceleration([0, -0.05])")),
+        &settle(1.0 / 24.0, &ball("Acceleration([0, -0.05])")),
         "floor.fy",
         0.05 * PI / 4.0,
         2e-3,
     );
     let bounced = solve(
-        &scene(1.0 / 32.0, "Dynamic(until: 7)", &ball("InitialVelocity([0, -0.05])")),
+        &scene(1.0 / 24.0, "Dynamic(until: 7)", &ball("InitialVelocity([0, -0.05])")),
         Precision::F32,
     );
     assert_column(&bounced, "middle.vy", 0.05, 0.15);

@@ -38,9 +38,11 @@ fn a_turned_polygon_passes_the_patch_test() {
 
 #[test]
 fn a_free_body_keeps_its_momentum() {
+    // With equal masses, the sum of the velocities is the momentum.
     let scene = r#"(lattice: (cells: 40), run: Dynamic(until: 3), entities: {
         "body": [Body(shape: Difference([Ball(center: [0, 0], radius: 1), Ball(center: [0.2, 0.1], radius: 0.4)])),
-            NeoHookean(mu: 1, lambda: 2), Density(1), InitialVelocity(["0.3 + 0.2 * Y^2", "0.1 * sin(3 * X) - 0.2"])],
+            NeoHookean(mu: 1, lambda: 2), Density(1), Scheme(thin_mass: false),
+            InitialVelocity(["0.3 + 0.2 * Y^2", "0.1 * sin(3 * X) - 0.2"])],
     })"#;
     let mut simulation = load(scene, Precision::F64);
     let momentum = |simulation: &mut Simulation| {

@@ -19,11 +19,12 @@ pub fn edited(text: &str, old: &str, new: &str) -> String {
     text.replacen(old, new, 1)
 }
 
-/// A simulation on the processor.
+/// A simulation on the processor. Tests run side by side, so it takes one thread.
 pub fn empty(precision: Precision) -> Simulation {
     let mut simulation = Simulation::new(DefaultPlugins);
     (simulation.options().precision, simulation.options().backend) =
         (precision, BackendChoice::Cpu);
+    simulation.options().threads = Some(1);
     simulation
 }
 

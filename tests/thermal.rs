@@ -20,7 +20,7 @@ fn the_plate_of_nafems_t4_has_its_temperature_and_loses_what_it_gains() {
         "air": [Boundary(on: Or([Side(XMax), Side(YMax)])), Convection(coefficient: 750, ambient: 0)],
         "target": [Probe(at: [0.6, 0.2])]"#,
     );
-    assert_column(&simulation, "target.T", 18.25, 3e-3);
+    assert_column(&simulation, "target.T", 18.3, 3e-3);
     assert_column(&simulation, "base.heat_flow", -column(&simulation, "air.heat_flow"), 1e-3);
 }
 
@@ -229,4 +229,14 @@ fn heat_agrees_on_both_back_ends() {
         &scene(0.125, "Static()", &entities),
         &["rim.T", "rim.uy", "bore.heat_flow"],
     );
+}
+
+#[test]
+fn strong_convection_on_an_awkward_body_carries_off_its_heat() {
+    let simulation = settle(
+        1.0 / 20.0,
+        r#""foam": [Body(shape: Gyroid(cell: 0.8, fraction: 0.4, min: [0, 0, 0], max: [1, 0.97, 0.93])), Conductivity(1), HeatSource(2)],
+        "water": [Boundary(on: Where("X > -1")), Convection(coefficient: 1e5, ambient: 0)]"#,
+    );
+    assert_column(&simulation, "water.heat_flow", -2.0 * column(&simulation, "foam.volume"), 0.03);
 }

@@ -15,6 +15,8 @@ use crate::{Discretization, Domain, Engine, Field, Gather, Links, Pass, PassId, 
 const LEAST_VOLUME: f64 = 0.1;
 /// A wall counts as at least this far from its node.
 const NEAREST_WALL: f64 = 1e-3;
+/// A patch with a flux counts as at least this far from its node.
+const LEAST_DEPTH: f64 = 0.3;
 
 /// The conditions on the surface, by the bits of their boundaries.
 pub(super) struct Conditions {
@@ -168,30 +170,45 @@ impl Operator {
 
         let patches = Patches::new(mesh, engine);
         let on_patch = engine.field("diffusion patch flux", patches.domain, 2);
-        let there = patches.node.read(value)
-            + patches.node.read_vector(slopes.gradient).dot(patches.offset);
+        // Across the surface the value follows from the flux itself, as through a resistance in series.
+        // However strong the exchange, a patch then conducts no better than the way to it.
+        let (node, normal) = (patches.node, patches.normal);
+        let resistance = patches.offset.dot(normal).max(LEAST_DEPTH)
+            / (0..3).map(|a| node.read(slopes.along[a]) * normal[a] * normal[a]).sum::<Expr>();
+        let there = node.read(value) + node.read_vector(slopes.gradient).dot(patches.offset)
+            - resistance * node.read_vector(slopes.flux).dot(normal);
         for (boundaries, range) in &patches.groups {
             let pass = || Pass::new("diffuse", patches.domain).over(range.clone());
+            let flux = |bits: u64| {
+                on_surface(conditions.flux(bits), node, [patches.point, normal]) * spacing
+            };
+            let exchange =
+                |bits: u64| (-gradient(flux(bits), &[unknown])[0]).replace(&[unknown], &[there]);
+            let rough = |bits: u64| flux(bits).replace(&[unknown], &[there]);
+            let relief = 1.0 / (1.0 + exchange(*boundaries).abs() * resistance);
             let given = |bits: u64| {
-                on_surface(conditions.flux(bits), patches.node, [patches.point, patches.normal])
-                    * (patches.area * spacing)
+                (rough(bits) - exchange(bits).abs() * resistance * rough(*boundaries) * relief)
+                    * patches.area
             };
             if boundaries & fixed != 0 {
                 let own = patches.node.read_vector(slopes.flux).dot(patches.normal) * patches.area;
                 self.flows.push((boundaries & fixed, engine.declare(pass().sum(&[own]))));
-            } else if !given(*boundaries).is_zero() {
-                // The value on the surface moves up to two and a half times as far as the node's.
-                let rows =
-                    [given(*boundaries), 2.5 * gradient(given(*boundaries), &[unknown])[0].abs()];
-                let rows = Expr::replace_all(&rows, &[unknown], &[there]);
+            } else if !flux(*boundaries).is_zero() {
+                let rows = [rough(*boundaries), 2.0 * exchange(*boundaries).abs()]
+                    .map(|term| term * relief);
+                let rows = [rows[0] * patches.area, rows[1] * patches.area.abs()];
                 self.passes.push(engine.declare(pass().store(on_patch, &rows)));
                 for bit in (0..u64::BITS)
                     .map(|k| 1 << k)
-                    .filter(|bit| bit & boundaries != 0 && !given(*bit).is_zero())
+                    .filter(|bit| bit & boundaries != 0 && !flux(*bit).is_zero())
                 {
                     self.flows.push((
                         bit,
-                        engine.declare(pass().sum(&[given(bit).replace(&[unknown], &[there])])),
+                        engine.declare(pass().sum(&[if flux(bit) == flux(*boundaries) {
+                            rows[0]
+                        } else {
+                            given(bit)
+                        }])),
                     ));
                 }
             }

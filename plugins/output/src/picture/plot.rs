@@ -65,13 +65,21 @@ impl Chart {
             let room = (margin * (high - low)).max(1e-4 * high.abs() - (high - low));
             if high - low + room > 1e-290 { low - room..high + room } else { -1.0..1.0 }
         };
+        let spans = [span(|point| point.0, 0.0), span(|point| point.1, 0.05)];
+        // A tick at zero comes out as round-off.
+        let [across, up] = spans.clone().map(|span| {
+            move |value: &f64| {
+                short(if value.abs() < 1e-9 * (span.end - span.start) { 0.0 } else { *value })
+            }
+        });
+        let ([x, y], font) = (spans, ("sans-serif", 17));
         let mut chart = ChartBuilder::on(area)
             .margin(14)
             .margin_right(30)
             .x_label_area_size(44)
             .y_label_area_size(92)
-            .build_cartesian_2d(span(|point| point.0, 0.0), span(|point| point.1, 0.05))?;
-        let (number, font) = (|value: &f64| short(*value), ("sans-serif", 17));
+            .build_cartesian_2d(x, y)?;
+
         chart
             .configure_mesh()
             .max_light_lines(0)
@@ -79,8 +87,8 @@ impl Chart {
             .y_labels(7)
             .x_desc(&self.labels[0])
             .y_desc(&self.labels[1])
-            .x_label_formatter(&number)
-            .y_label_formatter(&number)
+            .x_label_formatter(&across)
+            .y_label_formatter(&up)
             .label_style(font)
             .draw()?;
         for (k, (name, points, dotted)) in self.curves.iter().enumerate() {
