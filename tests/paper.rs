@@ -77,10 +77,12 @@ pub fn reference_error(name: &str, simulation: &mut Simulation) -> f64 {
 
 /// `limits` are for the default algorithm and the paper's.
 fn equilibrium(name: &str, parameter: (&str, f64), limits: [f64; 2]) {
-    for (scheme, limit) in ["Scheme()", "Scheme(preset: Paper, lattice_speed: 10), Damping(10)"]
-        .into_iter()
-        .zip(limits)
-    {
+    // The long tube would creep under the damping that suits the others.
+    let paper = format!(
+        "Scheme(preset: Paper, lattice_speed: 10), Damping({})",
+        if name == "tube" { 2 } else { 10 }
+    );
+    for (scheme, limit) in ["Scheme()", &paper].into_iter().zip(limits) {
         let scene = edited(
             &read(&format!("tests/scenes/{name}.ron")),
             "Density(1),",

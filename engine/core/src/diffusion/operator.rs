@@ -16,7 +16,9 @@ const LEAST_VOLUME: f64 = 0.1;
 /// A wall counts as at least this far from its node.
 const NEAREST_WALL: f64 = 1e-3;
 /// A patch with a flux counts as at least this far from its node.
-const LEAST_DEPTH: f64 = 0.3;
+const LEAST_DEPTH: f64 = 0.5;
+/// One that is folded over conducts backwards, so it counts as this far for each unit of its area.
+const FOLDED_DEPTH: f64 = 12.0;
 
 /// The conditions on the surface, by the bits of their boundaries.
 pub(super) struct Conditions {
@@ -173,8 +175,9 @@ impl Operator {
         // Across the surface the value follows from the flux itself, as through a resistance in series.
         // However strong the exchange, a patch then conducts no better than the way to it.
         let (node, normal) = (patches.node, patches.normal);
-        let resistance = patches.offset.dot(normal).max(LEAST_DEPTH)
-            / (0..3).map(|a| node.read(slopes.along[a]) * normal[a] * normal[a]).sum::<Expr>();
+        let resistance =
+            patches.offset.dot(normal).max(LEAST_DEPTH).max(-FOLDED_DEPTH * patches.area)
+                / (0..3).map(|a| node.read(slopes.along[a]) * normal[a] * normal[a]).sum::<Expr>();
         let there = node.read(value) + node.read_vector(slopes.gradient).dot(patches.offset)
             - resistance * node.read_vector(slopes.flux).dot(normal);
         for (boundaries, range) in &patches.groups {

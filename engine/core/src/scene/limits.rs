@@ -33,6 +33,13 @@ pub(crate) fn read_scene(path: &Path) -> Result<String> {
             "save the scene as UTF-8 text",
         ));
     }
+    if bytes.iter().all(u8::is_ascii_whitespace) {
+        return Err(Error::input(format!("{name} is empty"), "write an example with `piola new`"));
+    }
+    // Old Mac line ends would let the first comment run to the end of the file.
+    if !bytes.contains(&b'\n') {
+        bytes.iter_mut().filter(|byte| **byte == b'\r').for_each(|byte| *byte = b'\n');
+    }
     String::from_utf8(bytes).map_err(|error| {
         let line = 1 + error.as_bytes()[..error.utf8_error().valid_up_to()]
             .iter()
