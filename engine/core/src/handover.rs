@@ -35,11 +35,6 @@ impl Handover {
         (values.len() == places * rows).then(|| field.get_or_insert_with(upload).clone())
     }
 
-    /// Whether the run starts from an earlier one.
-    pub fn is_continued(&self) -> bool {
-        self.earlier.is_some()
-    }
-
     pub(crate) fn pass_on(&self, mesh: &Discretization, engine: &mut Engine) -> Result<Handover> {
         let received = self.offered.iter().map(|(name, values)| {
             Ok((name.clone(), (engine.evaluate(values, |value| value)?, None)))

@@ -9,7 +9,7 @@ mod search;
 
 use piola_core::BoundaryBit;
 use piola_core::prelude::*;
-use piola_geometry::{Selector, Shape, Solid};
+use piola_geometry::{Selector, Shape};
 use piola_solid::{Deformation, Mechanics, RigidMotion};
 use serde::Deserialize;
 
@@ -86,21 +86,14 @@ fn expose(
 
 fn declare(
     mut commands: Commands,
-    (mut engine, mut mechanics): (ResMut<Engine>, ResMut<Mechanics>),
+    (mut engine, mut mechanics, mut report): (ResMut<Engine>, ResMut<Mechanics>, ResMut<Report>),
     (context, mesh): (Res<Context>, Res<Discretization>),
     all: Query<(Entity, &Name, &Obstacle, &BoundaryBit, &LoadFactor)>,
 ) -> Outcome {
     for (entity, name, obstacle, bit, factor) in &all {
         let reader = context.reader::<Obstacle>(name);
-        let solid =
-            Solid::new(&obstacle.shape, context.scope()).map_err(|error| reader.blame(error))?;
-        if solid.dim() != mesh.dim() {
-            let message =
-                format!("this shape is {}D, but the body is {}D", solid.dim(), mesh.dim());
-            return Err(reader
-                .error(message, "give its points as many coordinates as the body's")
-                .into());
-        }
+        let solid = reader.solid(&obstacle.shape)?;
+        solid.warnings().iter().for_each(|warning| report.warn(warning));
         let friction = obstacle
             .friction
             .as_ref()

@@ -51,15 +51,7 @@ pub(super) fn resolve(
                 )
                 .into());
         }
-        let solid =
-            Solid::new(&region.shape, context.scope()).map_err(|error| reader.blame(error))?;
-        if solid.dim() != context.dim() {
-            let message =
-                format!("this shape is {}D, but the body is {}D", solid.dim(), context.dim());
-            return Err(reader
-                .error(message, "give its points as many coordinates as the body's")
-                .into());
-        }
+        let solid = reader.solid(&region.shape)?;
         solid.warnings().iter().for_each(|warning| report.warn(warning));
         commands.entity(entity).insert(Extent(Arc::new(solid)));
     }

@@ -6,6 +6,7 @@ use std::path::PathBuf;
 use bevy_ecs::prelude::*;
 use glam::DVec3;
 use piola_expr::{Dimension, Expr, Number, Scope, Variables, Vector};
+use piola_geometry::{Shape, Solid};
 
 use super::registry::name_of;
 use crate::{Error, Result, Table};
@@ -244,6 +245,17 @@ impl Reader<'_> {
         direction.try_normalize().ok_or_else(|| {
             self.error(format!("the {field} is zero"), "give its direction").near(field)
         })
+    }
+
+    /// A shape with the body's dimension.
+    pub fn solid(&self, shape: &Shape) -> Result<Solid> {
+        let solid = Solid::new(shape, self.scope()).map_err(|error| self.blame(error))?;
+        if solid.dim() != self.dim() {
+            let message =
+                format!("this shape is {}D, but the body is {}D", solid.dim(), self.dim());
+            return Err(self.error(message, "give its points as many coordinates as the body's"));
+        }
+        Ok(solid)
     }
 
     /// Some columns of a CSV file, as [`Table::read`] finds them.
