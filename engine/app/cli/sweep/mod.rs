@@ -140,9 +140,8 @@ pub(super) fn sweep(sweep: &Sweep, extend: Extend) -> Result<ExitCode> {
         (sweep.jobs.map_or(cores, usize::from).min(due.len()).max(1), AtomicUsize::new(0));
     let work = || {
         let mut failures = Vec::new();
-        while let Some(&k) = due
-            .get(next.fetch_add(1, Ordering::Relaxed))
-            .filter(|_| !interrupted.load(Ordering::Relaxed))
+        while !interrupted.load(Ordering::Relaxed)
+            && let Some(&k) = due.get(next.fetch_add(1, Ordering::Relaxed))
         {
             let (failure, name) = (
                 sweeper
@@ -155,7 +154,8 @@ pub(super) fn sweep(sweep: &Sweep, extend: Extend) -> Result<ExitCode> {
                     tracing::warn!("{name} has failed: {error}");
                     failures.push((k, error));
                 }
-                None => tracing::info!("case {} of {} has ended: {name}", k + 1, cases.len()),
+                None if interrupted.load(Ordering::Relaxed) => {}
+                None => tracing::info!("case {} of {} is done: {name}", k + 1, cases.len()),
             }
         }
         failures
@@ -176,14 +176,15 @@ pub(super) fn sweep(sweep: &Sweep, extend: Extend) -> Result<ExitCode> {
         (count(|s| matches!(s, Standing::Done(_))), count(|s| matches!(s, Standing::Failed(_))));
     let warned =
         count(|s| matches!(s, Standing::Done(summary) if summary["warnings"] != json!([])));
+    let ran = due.len().min(next.into_inner());
     let text = format!(
         "Ran {} of {} cases. {done} are done ({warned} with warnings), {failed} failed and {} wait.\nThe table is {}",
-        due.len().min(next.into_inner()),
+        ran,
         cases.len(),
         cases.len() - done - failed,
         folder.join("sweep.csv").display()
     );
-    conclude(&text, &json!({ "ran": due.len(), "cases": records }));
+    conclude(&text, &json!({ "ran": ran, "cases": records }));
     Ok(ExitCode::from(if interrupted.load(Ordering::Relaxed) {
         INTERRUPTED
     } else if failures.is_empty() {
