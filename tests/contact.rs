@@ -114,3 +114,11 @@ fn friction_agrees_on_both_back_ends() {
         + r#", "push": [Ramp(Smooth(duration: 2))]"#;
     assert_same_on_gpu(&scene(0.1, "Dynamic(until: 1.5)", &entities), &["plate.fx", "plate.fy"]);
 }
+
+#[test]
+fn a_fixed_lattice_speed_that_contact_outruns_brings_a_warning() {
+    let entities = rubbed(0.0).replace("Density(1)", "Density(1), Scheme(lattice_speed: 4)");
+    let mut simulation = load(&scene(0.1, "Static()", &entities), Precision::F32);
+    simulation.setup().unwrap();
+    assert!(simulation.report().warnings()[0].contains("too low for its contact"));
+}

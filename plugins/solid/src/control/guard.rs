@@ -212,6 +212,9 @@ pub(super) fn begin(
         }
     };
     let speed = levers.settings.lattice_speed.unwrap_or(guard.margin * guard.rest_speed);
+    if speed < LEAST_MARGIN * guard.margin * guard.least_speed {
+        levers.report.warn("the lattice speed that the scene fixes is too low for its contact or its springs, whose forces may be far wrong");
+    }
     levers.report.note("wave_speed", guard.rest_speed);
     guard.restart(speed, &mut levers);
     Ok(())
