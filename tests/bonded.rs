@@ -4,7 +4,7 @@ use glam::{DMat2, DVec2};
 use piola::prelude::*;
 
 use crate::support::{
-    assert_close, assert_column, assert_same_on_gpu, column, scene, settle, solve,
+    OBLIQUE_BAR, assert_close, assert_column, assert_same_on_gpu, column, scene, settle, solve,
 };
 
 const MODULI: [f64; 2] = [1.0, 100.0];
@@ -45,16 +45,14 @@ fn an_oblique_laminate_has_the_stiffness_of_its_closed_form() {
 
 #[test]
 fn an_oblique_bar_of_two_materials_stretches_as_springs_in_series() {
-    let turned = |shape: &str| format!(r#"Rotate(angle: "30 deg", shape: {shape})"#);
-    let (bar, end) =
-        (turned("Box(min: [0, 0], max: [1, 0.3])"), turned("Box(min: [0.5, -1], max: [2, 1])"));
+    let [bar, half, near, far] = OBLIQUE_BAR;
     let simulation = settle(
         1.0 / 64.0,
         &format!(
             r#""bar": [Body(shape: {bar}), LinearElastic(young: 1, poisson: 0)],
-        "stiff": [Region(shape: {end}), LinearElastic(young: 100, poisson: 0)],
-        "root": [Boundary(on: Where("X * cos(pi / 6) + Y / 2 < 1e-6")), Fixed],
-        "end": [Boundary(on: Where("X * cos(pi / 6) + Y / 2 > 1 - 1e-6")), NominalPressure(-0.01)]"#
+        "stiff": [Region(shape: {half}), LinearElastic(young: 100, poisson: 0)],
+        "root": [Boundary(on: {near}), Fixed],
+        "end": [Boundary(on: {far}), NominalPressure(-0.01)]"#
         ),
     );
     let stretch =

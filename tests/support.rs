@@ -170,3 +170,11 @@ pub fn assert_same_on_gpu(scene: &str, paths: &[&str]) {
     let cpu = solve(scene, Precision::F32);
     paths.iter().for_each(|path| assert_column(&gpu, path, column(&cpu, path), 5e-4));
 }
+
+/// A unit bar at 30 degrees to the lattice: its shape, that of its far half, and its two ends.
+pub const OBLIQUE_BAR: [&str; 4] = [
+    r#"Rotate(angle: "30 deg", shape: Box(min: [0, 0], max: [1, 0.3]))"#,
+    r#"Rotate(angle: "30 deg", shape: Box(min: [0.5, -1], max: [2, 1]))"#,
+    r#"Where("X * cos(pi / 6) + Y / 2 < 1e-6")"#,
+    r#"Where("X * cos(pi / 6) + Y / 2 > 1 - 1e-6")"#,
+];

@@ -5,7 +5,8 @@ use std::f64::consts::{PI, TAU};
 use piola::prelude::*;
 
 use crate::support::{
-    assert_close, assert_column, assert_same_on_gpu, column, difference, load, scene, settle, solve,
+    OBLIQUE_BAR, assert_close, assert_column, assert_same_on_gpu, column, difference, load, scene,
+    settle, solve,
 };
 
 const PIPE: &str = r#"Body(shape: Difference([Named("outer", Ball(center: [0.013, 0], radius: 1)), Named("bore", Ball(center: [0.013, 0], radius: 0.4))]))"#;
@@ -160,15 +161,13 @@ fn constants_can_depend_on_the_temperature() {
 
 #[test]
 fn layers_at_an_angle_conduct_in_series() {
-    let turned = |shape: &str| format!(r#"Rotate(angle: "30 deg", shape: {shape})"#);
-    let (bar, end) =
-        (turned("Box(min: [0, 0], max: [1, 0.3])"), turned("Box(min: [0.5, -1], max: [2, 1])"));
+    let [bar, half, near, far] = OBLIQUE_BAR;
     let simulation = settle(
         1.0 / 64.0,
         &format!(
-            r#""bar": [Body(shape: {bar}), Conductivity(1)], "metal": [Region(shape: {end}), Conductivity(100)],
-        "cold": [Boundary(on: Where("X * cos(pi / 6) + Y / 2 < 1e-6")), Temperature(0)],
-        "hot": [Boundary(on: Where("X * cos(pi / 6) + Y / 2 > 1 - 1e-6")), Temperature(1)]"#
+            r#""bar": [Body(shape: {bar}), Conductivity(1)], "metal": [Region(shape: {half}), Conductivity(100)],
+        "cold": [Boundary(on: {near}), Temperature(0)],
+        "hot": [Boundary(on: {far}), Temperature(1)]"#
         ),
     );
     assert_column(&simulation, "cold.heat_flow", -0.3 / 0.505, 0.02);

@@ -60,6 +60,11 @@ impl Clock {
         self.load
     }
 
+    /// Whether this sync has found the body settled at a load step.
+    pub fn is_at_load_step(&self) -> bool {
+        self.load.is_some_and(|step| step.1)
+    }
+
     /// In a static run that follows a slow process, the times at which the present load step starts
     /// and ends. The first step takes no time.
     pub fn slow_step(&self) -> Option<[f64; 2]> {

@@ -178,9 +178,7 @@ fn search(
     mut all: Query<(&Name, &Pair, &Passes, &mut Search)>,
 ) -> Outcome {
     for (name, pair, passes, mut search) in &mut all {
-        if let Some([_, commit]) =
-            passes.rub.filter(|_| clock.load_step().is_some_and(|step| step.1))
-        {
+        if let Some([_, commit]) = passes.rub.filter(|_| clock.is_at_load_step()) {
             engine.record(commit);
         }
         let found = search.renew(pair, passes, mesh.spacing(), &mut engine)?;

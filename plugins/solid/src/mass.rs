@@ -6,6 +6,7 @@
 
 use std::sync::Arc;
 
+use glam::{DMat3, DVec3};
 use piola_core::prelude::*;
 use piola_geometry::{Lattice, Node};
 
@@ -128,6 +129,11 @@ impl Mass {
             .row(0);
         Resting { mass, momentum: engine.field("resting momentum", Domain::NODES, mesh.dim()) }
     }
+}
+
+/// The inertia tensor of a unit of mass at the end of an arm.
+pub(crate) fn point_inertia(r: DVec3) -> DMat3 {
+    DMat3::IDENTITY * r.length_squared() - DMat3::from_cols(r * r.x, r * r.y, r * r.z)
 }
 
 /// Makes up a node's negative mass from the nodes within some steps, as far as they have any.

@@ -9,6 +9,7 @@ use piola_core::{Gather, Index};
 use serde::Deserialize;
 
 use crate::Mechanics;
+use crate::mass::point_inertia;
 use crate::model::{Model, ramped};
 use crate::surface::{Held, Surface, Term};
 
@@ -157,11 +158,10 @@ impl Sleeves {
             } else {
                 point
             };
-            let spread = |r: DVec3| {
-                DMat3::IDENTITY * r.length_squared() - DMat3::from_cols(r * r.x, r * r.y, r * r.z)
-            };
-            let inertia: DMat3 =
-                links().map(|(x, weight)| spread((x - center) / mesh.spacing()) * weight).sum();
+
+            let inertia: DMat3 = links()
+                .map(|(x, weight)| point_inertia((x - center) / mesh.spacing()) * weight)
+                .sum();
             let about_z = |rows: &[Expr]| {
                 Vector::from_fn(3, |i| if dim == 3 || i == 2 { rows[i] } else { Expr::zero() })
             };

@@ -198,9 +198,7 @@ fn close_load_step(
 ) {
     if clock.rewound() && clock.time() == 0.0 {
         engine.record_all(&memories.forget);
-    } else if clock.load_step().is_some_and(|step| step.1)
-        && report.status() == piola_core::Status::Running
-    {
+    } else if clock.is_at_load_step() && report.status() == piola_core::Status::Running {
         engine.record_all(&memories.update);
         engine.set(memories.interval, 0.0);
     }

@@ -56,6 +56,12 @@ impl Links {
         }
     }
 
+    /// From each link that is a seam to the node at its other end.
+    pub fn across_seams(mesh: &Discretization, engine: &mut Engine) -> Index {
+        let nodes = (0..mesh.link_elements()).map(|element| mesh.link(element).seam.unwrap_or(0));
+        engine.index(Domain::LINKS, Domain::NODES, nodes.collect())
+    }
+
     /// The node beyond each wall of a link's thin cell, and the wall's area vector in cells.
     pub fn walls(mesh: &Discretization, engine: &mut Engine) -> Vec<(Index, Vector)> {
         let wall = |j: usize| {

@@ -346,7 +346,7 @@ pub(super) fn revise(
                 Error::run(message, "take more load steps, or use Dynamic(until: …)").into()
             );
         }
-        let is_unloaded = clock.load_step().is_some_and(|step| step.1);
+        let is_unloaded = clock.is_at_load_step();
         settling.report(
             law.name,
             if has_begun || is_unloaded { COUPLING_WEIGHT * course.state.change } else { 1.0 },
@@ -358,7 +358,7 @@ pub(super) fn revise(
 /// Books the releases of a load step that has settled.
 pub(super) fn close(mut engine: ResMut<Engine>, clock: Res<Clock>, all: Query<&Course>) {
     all.iter()
-        .filter(|_| clock.load_step().is_some_and(|step| step.1))
+        .filter(|_| clock.is_at_load_step())
         .for_each(|course| engine.record(course.release[1]));
 }
 

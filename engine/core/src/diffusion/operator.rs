@@ -260,10 +260,7 @@ impl Operator {
             self.passes.push(engine.declare(pass(&group.range).store(faces, &rows)));
         }
         if !mesh.seams.is_empty() {
-            let beyond = (0..mesh.link_elements())
-                .map(|element| mesh.link(element).seam.unwrap_or(0))
-                .collect();
-            let next = at(engine.index(Domain::LINKS, Domain::NODES, beyond));
+            let next = at(Links::across_seams(mesh, engine));
             let flux = harmonic(along, next[1]) * ((next[0] - inner) + 0.5 * (across + next[2]));
             self.passes.push(engine.declare(pass(&mesh.seams).store(faces, &[flux])));
         }

@@ -130,9 +130,9 @@ pub(crate) fn advance(
 ) {
     let next = match clock.rewound() {
         true => (clock.time() == 0.0).then_some(1),
-        false => (clock.load_step().is_some_and(|step| step.1)
-            && report.status() == Status::Running)
-            .then_some(ramp.step + 1),
+        false => {
+            (clock.is_at_load_step() && report.status() == Status::Running).then_some(ramp.step + 1)
+        }
     };
     if let Some(step) = next {
         ramp.begin(step, &mut engine, &mut clock);

@@ -9,6 +9,7 @@ use piola_core::{BoundaryBit, Integral, Uniform};
 
 use super::freedom::Freedom;
 use crate::Mechanics;
+use crate::mass::point_inertia;
 use crate::model::Model;
 use crate::spot::HostMatrix;
 
@@ -69,12 +70,14 @@ fn weigh(piece: usize, mesh: &Discretization) -> (f64, DVec3, DMat3) {
     };
     let volume = cells().map(|cell| cell.1).sum::<f64>().max(0.1 * mesh.cell_volume());
     let center = cells().map(|(x, size)| x * size).sum::<DVec3>() / volume;
-    let spin = |r: DVec3| {
-        DMat3::IDENTITY * r.length_squared() - DMat3::from_cols(r * r.x, r * r.y, r * r.z)
-    };
+
     // The small term keeps a line of nodes from having no inertia about itself.
     let least = DMat3::IDENTITY * (1e-6 * volume * mesh.spacing().powi(2));
-    (volume, center, cells().map(|(x, size)| spin(x - center) * size).sum::<DMat3>() + least)
+    (
+        volume,
+        center,
+        cells().map(|(x, size)| point_inertia(x - center) * size).sum::<DMat3>() + least,
+    )
 }
 
 /// How each piece can move. The exact centre is worked out only for those that nothing clamps.

@@ -9,6 +9,7 @@ use piola_core::prelude::*;
 use serde::Deserialize;
 
 use crate::Deformation;
+use crate::mass::point_inertia;
 use crate::model::Model;
 use crate::surface::Surface;
 
@@ -139,9 +140,7 @@ fn match_reaction(
     for (&k, &(x, size)) in members.iter().zip(&places) {
         let (r, local) = (x - center, DVec3::from_slice(&rows[6 * k..]));
         (push, twist) = (push - local, twist - r.cross(local));
-        spread += (DMat3::IDENTITY * r.length_squared()
-            - DMat3::from_cols(r * r.x, r * r.y, r * r.z))
-            * size;
+        spread += point_inertia(r) * size;
     }
     let turn = (spread + DMat3::IDENTITY * (1e-9 * spread.z_axis.z.max(spread.x_axis.x))).inverse()
         * twist;
@@ -224,8 +223,7 @@ fn enter(
     mut ledger: ResMut<Ledger>,
     (clock, context): (Res<Clock>, Res<Context>),
 ) {
-    let counts =
-        !context.is_static() || clock.step() == 0 || clock.load_step().is_some_and(|step| step.1);
+    let counts = !context.is_static() || clock.step() == 0 || clock.is_at_load_step();
     if clock.step() == 0 {
         ledger.start = ledger.latest.clone();
     }

@@ -83,9 +83,6 @@ impl Anchors {
             });
             if is_scalar { Matrix::identity() * field.row(0) } else { field.matrix() }
         });
-        let across = || {
-            (0..mesh.link_elements()).map(|element| mesh.link(element).seam.unwrap_or(0)).collect()
-        };
         Some(Anchors {
             domain,
             misfit,
@@ -95,8 +92,7 @@ impl Anchors {
             neighbours: engine
                 .field_from("anchor neighbours", domain, 1, |k, _| neighbours(nodes[k]))
                 .row(0),
-            across: (!mesh.seams.is_empty())
-                .then(|| engine.index(Domain::LINKS, Domain::NODES, across())),
+            across: (!mesh.seams.is_empty()).then(|| Links::across_seams(mesh, engine)),
             node: engine.index(domain, Domain::NODES, nodes),
         })
     }
