@@ -1,94 +1,154 @@
 //! The processor as a [`Backend`].
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 use std::time::Instant;
 
 use fearless_simd::Level;
-use piola_core::backend::{Backend, Batch, Buffer, Cost, Declaration, Layout, Reduction, Sums};
+use piola_core::backend::{
+    Backend, Batch, Buffer, Cost, Declaration, Kernel, Layout, Reduction, Sums,
+};
 use piola_core::{Error, Result, Total};
 use piola_geometry::LANES;
-use rayon::prelude::*;
 
 use crate::kernels::{self, Launch, Memory, Storage};
+use crate::native;
 use crate::plan::Plan;
 use crate::real::Real;
 use crate::tasks::{self, Task};
+use crate::team::{Round, Team};
 
-/// Below this many vector operations, waking another thread costs more than it saves.
-const WORTH_SHARING: usize = 12_000;
+/// The vector operations of a launch that are worth one more thread.
+const WORTH_SHARING: usize = 4_000;
+/// Those of a batch that are worth waking any.
+const WORTH_WAKING: usize = 200_000;
 
 enum Work<R> {
-    Kernel { plans: Box<[Plan]>, tasks: Arc<[Task]>, effort: usize },
+    Kernel { plans: Box<[Plan]>, collides: Option<usize> },
     Gather { sums: Sums, weights: Vec<R> },
 }
 
 struct Compiled<R> {
     work: Work<R>,
-    totals: Vec<Total>,
-    cost: Cost,
+    tasks: Arc<[Task]>,
+    effort: usize,
 }
 
 pub(crate) struct Cpu<R> {
     memory: Memory<R>,
+    /// For each law, the parity of its next collision.
+    parities: Vec<bool>,
     node_tasks: Arc<[Task]>,
     passes: Vec<Compiled<R>>,
-    pool: Option<Arc<rayon::ThreadPool>>,
+    totals: Vec<Vec<Total>>,
+    costs: Vec<Cost>,
+    threads: usize,
+    pool: Option<rayon::ThreadPool>,
     level: Level,
+    is_native: bool,
+}
+
+/// A launch of a batch.
+struct Ready<'a, R> {
+    pass: usize,
+    launch: Option<Launch<'a, R>>,
+    /// The reductions of each task, if there are any.
+    parts: Vec<OnceLock<Vec<Total>>>,
 }
 
 impl<R: Real> Cpu<R> {
     pub fn new(layout: Arc<Layout>, threads: Option<usize>) -> Result<Cpu<R>> {
-        let pool = threads.map(|count| rayon::ThreadPoolBuilder::new().num_threads(count).build());
+        let pool = threads
+            .filter(|&count| count != 1)
+            .map(|count| rayon::ThreadPoolBuilder::new().num_threads(count).build());
         let pool = pool
             .transpose()
             .map_err(|e| Error::run(format!("cannot start threads: {e}"), "ask for fewer"))?;
-        let node_tasks = tasks::over_nodes(&layout).into();
         Ok(Cpu {
+            node_tasks: tasks::over_nodes(&layout).into(),
             memory: Memory::new(layout),
-            node_tasks,
+            parities: Vec::new(),
             passes: Vec::new(),
-            pool: pool.map(Arc::new),
+            totals: Vec::new(),
+            costs: Vec::new(),
+            threads: pool
+                .as_ref()
+                .map(rayon::ThreadPool::current_num_threads)
+                .or(threads)
+                .unwrap_or_else(rayon::current_num_threads),
+            pool,
             level: Level::new(),
+            is_native: native::is_available::<R>(),
         })
     }
 
-    fn threads(&self) -> usize {
-        self.pool
-            .as_ref()
-            .map_or_else(rayon::current_num_threads, |pool| pool.current_num_threads())
+    fn add_pass(&mut self, name: &str, compiled: Compiled<R>) {
+        self.passes.push(compiled);
+        self.totals.push(Vec::new());
+        self.costs.push(Cost::new(name));
     }
 
-    fn add_pass(&mut self, name: String, work: Work<R>) {
-        let cost = Cost::new(&name);
-        self.passes.push(Compiled { work, totals: Vec::new(), cost });
-    }
-
-    fn launch(&mut self, pass: usize, uniforms: &[f64], threaded: bool) {
-        let (started, compiled) = (Instant::now(), &mut self.passes[pass]);
-        match &compiled.work {
-            Work::Kernel { plans, tasks, effort } => {
-                let launch = Launch::new(&self.memory, plans, uniforms, self.level);
-                let kinds: Vec<Reduction> =
-                    plans[0].reductions.iter().map(|reduction| reduction.0).collect();
-                let parts: Vec<Vec<Total>> = match threaded && *effort > WORTH_SHARING {
-                    true => tasks.par_iter().with_max_len(1).map(|task| launch.run(task)).collect(),
-                    false => tasks.iter().map(|task| launch.run(task)).collect(),
-                };
-                let total = |(k, kind): (usize, &Reduction)| {
-                    parts.iter().fold(kind.identity(), |total, part| kind.combine(total, part[k]))
-                };
-                compiled.totals = kinds.iter().enumerate().map(total).collect();
-                if let (Some(law), Some(_)) = (plans[0].streamed, &plans[0].collision) {
-                    self.memory.parities[law] ^= true;
-                }
-            }
-            Work::Gather { sums, weights } => {
-                let shared = threaded && weights.len() > WORTH_SHARING;
-                kernels::gather(&mut self.memory.fields, sums, weights, shared);
-            }
+    fn add_kernel(&mut self, kernel: &Kernel) {
+        let programs = [&kernel.general].into_iter().chain(&kernel.interior);
+        let mut plans: Box<[Plan]> = programs
+            .map(|program| Plan::new(kernel, program, &self.memory.layout.lattice))
+            .collect();
+        let tasks = kernel
+            .range
+            .clone()
+            .map_or(self.node_tasks.clone(), |range| tasks::over_list(range).into());
+        let effort = plans[0].effort() * tasks.iter().map(Vec::len).sum::<usize>() * tasks::CHUNKS;
+        for (k, plan) in plans.iter_mut().enumerate().filter(|_| self.is_native) {
+            native::compile(plan, k == 1, &self.memory);
         }
-        compiled.cost.launches += 1;
-        *compiled.cost.seconds.get_or_insert(0.0) += started.elapsed().as_secs_f64();
+        let work = Work::Kernel { plans, collides: kernel.collides };
+        self.add_pass(&kernel.name, Compiled { work, tasks, effort });
+    }
+
+    fn run_batch(&mut self, batch: &Batch) {
+        let (memory, passes) = (&self.memory, &self.passes);
+        let mut parities = self.parities.clone();
+        let prepare = |(pass, uniforms): (usize, &[f64])| match &passes[pass].work {
+            Work::Kernel { plans, collides } => {
+                let launch = Launch::new(memory, plans, uniforms, &parities, self.level);
+                collides.iter().for_each(|&law| parities[law] ^= true);
+                let parts =
+                    if plans[0].reductions.is_empty() { 0 } else { passes[pass].tasks.len() };
+                Ready { pass, launch: Some(launch), parts: vec![OnceLock::new(); parts] }
+            }
+            Work::Gather { .. } => Ready { pass, launch: None, parts: Vec::new() },
+        };
+        let all: Vec<Ready<'_, R>> = batch.launches().map(prepare).collect();
+        let effort: usize = all.iter().map(|ready| passes[ready.pass].effort).sum();
+        let most = if effort > WORTH_WAKING { self.threads } else { 1 };
+        let share = crate::tune("SHARE", WORTH_SHARING);
+        let round = |ready: &Ready<'_, R>| {
+            let Compiled { tasks, effort, .. } = &passes[ready.pass];
+            Round { tasks: tasks.len(), threads: (effort / share).min(tasks.len()).clamp(1, most) }
+        };
+        let rounds: Vec<Round> = all.iter().map(round).collect();
+        let work = |round: usize, task: usize| {
+            let (Ready { launch, parts, .. }, pass) = (&all[round], &passes[all[round].pass]);
+            if let Some(launch) = launch {
+                let totals = launch.run(&pass.tasks[task]);
+                _ = parts.get(task).map(|part| part.set(totals));
+            } else if let Work::Gather { sums, weights } = &pass.work {
+                kernels::gather(memory, sums, weights, &pass.tasks[task]);
+            }
+        };
+        let (team, mut times) = (Team::new(&rounds), vec![Instant::now()]);
+        team.run(self.pool.as_ref(), &work, |_| times.push(Instant::now()));
+        for (Ready { pass, parts, .. }, times) in all.iter().zip(times.windows(2)) {
+            if let Work::Kernel { plans, .. } = &self.passes[*pass].work {
+                let total = |(k, &(kind, _)): (usize, &(Reduction, _))| {
+                    let parts = parts.iter().filter_map(OnceLock::get);
+                    parts.fold(kind.identity(), |total, part| kind.combine(total, part[k]))
+                };
+                self.totals[*pass] = plans[0].reductions.iter().enumerate().map(total).collect();
+            }
+            self.costs[*pass].launches += 1;
+            *self.costs[*pass].seconds.get_or_insert(0.0) += (times[1] - times[0]).as_secs_f64();
+        }
+        self.parities = parities;
     }
 }
 
@@ -98,11 +158,11 @@ impl<R: Real> Backend for Cpu<R> {
     }
 
     fn describe(&self) -> String {
-        let threads = self.threads();
+        let threads = self.threads;
         format!(
             "{threads} thread{} with {}",
             if threads == 1 { "" } else { "s" },
-            kernels::vector_name(self.level)
+            if self.is_native { "AVX2" } else { kernels::vector_name(self.level) }
         )
     }
 
@@ -115,25 +175,20 @@ impl<R: Real> Backend for Cpu<R> {
             Declaration::Law(rows) => {
                 let length = 2 * self.memory.layout.entries * LANES;
                 self.memory.laws.push(Storage::new("populations", length, rows)?);
-                self.memory.parities.push(false);
+                self.parities.push(false);
             }
-            Declaration::Kernel(kernel) => {
-                let programs = [&kernel.general].into_iter().chain(&kernel.interior);
-                let plans: Box<[Plan]> = programs
-                    .map(|program| Plan::new(&kernel, program, &self.memory.layout.lattice))
-                    .collect();
-                let tasks = kernel
-                    .range
-                    .clone()
-                    .map_or(self.node_tasks.clone(), |range| tasks::over_list(range).into());
-                let effort =
-                    plans[0].effort() * tasks.iter().map(Vec::len).sum::<usize>() * tasks::CHUNKS;
-                self.add_pass(kernel.name, Work::Kernel { plans, tasks, effort });
-            }
+            Declaration::Kernel(kernel) => self.add_kernel(&kernel),
             Declaration::Gather(mut sums) => {
                 let weights =
                     std::mem::take(&mut sums.weights).into_iter().map(R::from_f64).collect();
-                self.add_pass(sums.name.clone(), Work::Gather { sums, weights });
+                let (name, tasks) =
+                    (sums.name.clone(), tasks::over_list(0..sums.starts.len() - 1).into());
+                let effort =
+                    sums.elements.len() * self.memory.fields[sums.to].rows + sums.starts.len();
+                self.add_pass(
+                    &name,
+                    Compiled { work: Work::Gather { sums, weights }, tasks, effort },
+                );
             }
             _ => return Err(Error::run("the CPU back end is older than the engine", "update it")),
         }
@@ -141,15 +196,7 @@ impl<R: Real> Backend for Cpu<R> {
     }
 
     fn run(&mut self, batch: &Batch) -> Result {
-        let (threaded, pool) = (self.threads() > 1, self.pool.clone());
-        let mut all =
-            || batch.launches().for_each(|(pass, uniforms)| self.launch(pass, uniforms, threaded));
-        // Entering the pool once for the batch keeps its threads awake between passes.
-        match pool {
-            _ if !threaded => all(),
-            Some(pool) => pool.install(all),
-            None => rayon::scope(|_| all()),
-        }
+        self.run_batch(batch);
         Ok(())
     }
 
@@ -158,11 +205,11 @@ impl<R: Real> Backend for Cpu<R> {
     }
 
     fn totals(&mut self, pass: usize) -> Result<Vec<Total>> {
-        Ok(self.passes[pass].totals.clone())
+        Ok(self.totals[pass].clone())
     }
 
     fn parities(&mut self) -> &mut [bool] {
-        &mut self.memory.parities
+        &mut self.parities
     }
 
     fn read(&mut self, buffer: Buffer, take: &mut dyn FnMut(&[f64])) -> Result {
@@ -192,11 +239,11 @@ impl<R: Real> Backend for Cpu<R> {
     }
 
     fn sweep_seconds(&mut self, numbers: usize) -> Result<f64> {
-        let sweep = || crate::sweep::sweep_seconds(numbers * size_of::<R>());
+        let sweep = || crate::sweep::sweep_seconds(numbers * size_of::<R>(), self.threads);
         self.pool.as_ref().map_or_else(sweep, |pool| pool.install(sweep))
     }
 
     fn costs(&self) -> Vec<Cost> {
-        self.passes.iter().map(|pass| pass.cost.clone()).collect()
+        self.costs.clone()
     }
 }

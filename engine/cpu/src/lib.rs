@@ -3,16 +3,19 @@
 //! A kernel works on blocks of 64 elements. It loads their inputs into registers, runs its tape one
 //! operation at a time over the whole block, and stores the results. Each loop is
 //! built for AVX-512, AVX2, SSE and NEON, and the widest
-//! that the machine has is chosen at run time. Work is cut into tasks that do not depend on the
+//! that the machine has is chosen at run time. In single precision with AVX2, a kernel is turned into
+//! machine code instead. Work is cut into tasks that do not depend on the
 //! number of threads, so neither do the results.
 
 mod device;
 mod elementary;
 mod kernels;
+mod native;
 mod plan;
 mod real;
 mod sweep;
 mod tasks;
+mod team;
 
 use std::sync::Arc;
 
@@ -25,4 +28,8 @@ pub fn open(layout: Arc<Layout>, options: &Options) -> Result<Box<dyn Backend>> 
         Precision::F64 => Box::new(device::Cpu::<f64>::new(layout, options.threads)?),
         _ => Box::new(device::Cpu::<f32>::new(layout, options.threads)?),
     })
+}
+
+fn tune(name: &str, default: usize) -> usize {
+    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
 }

@@ -4,6 +4,7 @@ use piola_core::backend::{Kernel, Place, Program, Reduction, Source, Target, Val
 use piola_expr::{Instruction, Op};
 use piola_geometry::Lattice;
 
+use crate::native::Native;
 use crate::tasks::WIDTH;
 
 /// Where a register starts, in numbers from the first.
@@ -26,6 +27,8 @@ pub(crate) struct Plan {
     /// The registers of the collision's terms, with the flux along the lane axis first in each row.
     pub collision: Option<Vec<Offset>>,
     pub registers: usize,
+    /// Takes the place of the operations and the collision, and of most loads and stores.
+    pub native: Option<Native>,
 }
 
 fn add<K: PartialEq>(groups: &mut Vec<(K, Rows)>, (key, row): (K, usize), register: Offset) {
@@ -105,6 +108,7 @@ impl Plan {
             streamed,
             collision,
             registers,
+            native: None,
         }
     }
 

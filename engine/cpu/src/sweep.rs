@@ -8,11 +8,11 @@ use rayon::prelude::*;
 
 use crate::kernels::Storage;
 
-/// The best time in which all threads read and write this many bytes once, in place.
-pub(crate) fn sweep_seconds(bytes: usize) -> Result<f64> {
+/// The best time in which some threads read and write this many bytes once, in place.
+pub(crate) fn sweep_seconds(bytes: usize, threads: usize) -> Result<f64> {
     let mut storage = Storage::<f32>::new("the sweep", bytes / size_of::<f32>(), 1)?;
     let (values, level) = (storage.values(), Level::new());
-    let share = values.len().div_ceil(rayon::current_num_threads()).max(1);
+    let share = values.len().div_ceil(threads).max(1);
     let mut sweep = |_| {
         let started = Instant::now();
         values.par_chunks_mut(share).for_each(|part| {

@@ -53,7 +53,7 @@ pub(crate) type Task = Vec<Block>;
 
 /// Enough tasks to share out evenly, each long enough to stream from memory.
 fn chunks_per_task(chunks: usize) -> usize {
-    (chunks / 8).clamp(4 * CHUNKS, 2048).next_multiple_of(CHUNKS)
+    (chunks / 16).clamp(2 * CHUNKS, 2048).next_multiple_of(CHUNKS)
 }
 
 /// The tasks of a node pass. Neighbours along the lane axis share storage, so they share a task.

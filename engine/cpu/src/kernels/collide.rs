@@ -145,7 +145,7 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
         rows: &Rows,
     ) {
         let mut streams = Streams::<R, D>::empty();
-        streams.aim(self.memory, law, self.block);
+        streams.aim(self.memory, law, self.parities[law], self.block);
         let j = axes::<R, D>(self.memory)
             .iter()
             .position(|&axis| axis == direction.axis())

@@ -2,38 +2,30 @@
 
 use piola_core::backend::Sums;
 use piola_geometry::LANES;
-use rayon::prelude::*;
 
-use super::Storage;
+use super::Memory;
 use crate::real::Real;
+use crate::tasks::Task;
 
-pub(crate) fn gather<R: Real>(
-    fields: &mut [Storage<R>],
-    sums: &Sums,
-    weights: &[R],
-    threaded: bool,
-) {
-    let Ok([from, to]) = fields.get_disjoint_mut([sums.from, sums.to]) else { return };
-    let (rows, width) = (from.rows, to.rows / from.rows);
-    let (from, to) = (&*from.values(), to.values());
-    let chunk = |(chunk, results): (usize, &mut [R])| {
-        results.fill(R::ZERO);
+/// Forms the sums of one task.
+pub(crate) fn gather<R: Real>(memory: &Memory<R>, sums: &Sums, weights: &[R], task: &Task) {
+    let (from, to) = (&memory.fields[sums.from], &memory.fields[sums.to]);
+    let width = to.rows / from.rows;
+    for chunk in task.iter().flat_map(|block| block.chunks()).map(|&chunk| chunk as usize) {
+        // SAFETY: the contract. The two fields differ, and this task alone has the chunk.
+        let results = unsafe { std::slice::from_raw_parts_mut(to.chunk(chunk), to.rows) };
+        results.fill([R::ZERO; LANES]);
         for (lane, terms) in sums.starts[chunk * LANES..].windows(2).take(LANES).enumerate() {
             for term in terms[0] as usize..terms[1] as usize {
-                let element = sums.elements[term] as usize;
-                let values = &from[element / LANES * rows * LANES + element % LANES..];
+                let values = from.element(sums.elements[term] as usize);
                 for (k, &weight) in weights[term * width..][..width].iter().enumerate() {
-                    for row in 0..rows {
-                        results[(k * rows + row) * LANES + lane] += weight * values[row * LANES];
+                    for row in 0..from.rows {
+                        // SAFETY: the contract.
+                        let value = unsafe { values.add(row * LANES).read() };
+                        results[k * from.rows + row][lane] += weight * value;
                     }
                 }
             }
         }
-    };
-    match threaded {
-        true => {
-            to.par_chunks_mut(width * rows * LANES).enumerate().with_min_len(64).for_each(chunk)
-        }
-        false => to.chunks_mut(width * rows * LANES).enumerate().for_each(chunk),
     }
 }

@@ -40,11 +40,21 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                         {
                             *start = $start;
                         }
-                        for &(row, register) in rows {
-                            let to = &mut *registers.at(register, k);
-                            for lane in 0..LANES {
-                                to[lane] = starts[lane].add(row * LANES).read();
+                        if are_in_line(&starts) {
+                            for &(row, register) in rows {
+                                self.write(
+                                    registers.at(register, k),
+                                    self.read(starts[0].add(row * LANES).cast()),
+                                );
                             }
+                            continue;
+                        }
+                        for &(row, register) in rows {
+                            let mut values = [R::ZERO; LANES];
+                            for lane in 0..LANES {
+                                values[lane] = starts[lane].add(row * LANES).read();
+                            }
+                            self.write(registers.at(register, k), self.read(&values));
                         }
                     }
                 };
@@ -52,7 +62,7 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
             match (value, place) {
                 (Value::Moment(law, _), _) => {
                     let mut streams = Streams::<R, D>::empty();
-                    streams.aim(memory, law, self.block);
+                    streams.aim(memory, law, self.parities[law], self.block);
                     self.moments(rows, &streams, None);
                 }
                 (Value::Field(id, _), Place::Here) => {
@@ -83,7 +93,7 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                     pick!(memory.layout.links, |slots| memory.link_population(
                         law,
                         slots[which],
-                        false
+                        !self.parities[law]
                     ));
                 }
                 (Value::Inside, Place::Beside(direction, steps)) => {
@@ -149,7 +159,12 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
 }
 
 #[inline(always)]
-fn walk(lattice: &Lattice, chunk: usize, direction: Direction, steps: usize) -> Option<usize> {
+pub(super) fn walk(
+    lattice: &Lattice,
+    chunk: usize,
+    direction: Direction,
+    steps: usize,
+) -> Option<usize> {
     let mut at = lattice.chunks()[chunk].neighbours[direction.index()];
     if steps == 2 && at != NO_CHUNK {
         at = lattice.chunks()[at as usize].neighbours[direction.index()];
@@ -158,7 +173,12 @@ fn walk(lattice: &Lattice, chunk: usize, direction: Direction, steps: usize) -> 
 }
 
 #[inline(always)]
-fn mask_beside(lattice: &Lattice, chunk: usize, direction: Direction, steps: usize) -> u8 {
+pub(super) fn mask_beside(
+    lattice: &Lattice,
+    chunk: usize,
+    direction: Direction,
+    steps: usize,
+) -> u8 {
     let mask = |chunk: Option<usize>| chunk.map_or(0, |chunk| lattice.chunks()[chunk].mask);
     if direction.axis() != lattice.lane_axis() {
         return mask(walk(lattice, chunk, direction, steps));
@@ -182,4 +202,10 @@ fn coordinates<R: Real>(
         let cell = lattice.cell(index.map_or(element as u32, |index| index[element]));
         R::from_f64((f64::from(cell[axis]) + 0.5) * lattice.spacing())
     })
+}
+
+/// Whether elements lie side by side, as those along a flat face mostly do.
+#[inline(always)]
+pub(super) fn are_in_line<R>(starts: &[*mut R; LANES]) -> bool {
+    (1..LANES).all(|lane| starts[lane] == starts[0].wrapping_add(lane))
 }

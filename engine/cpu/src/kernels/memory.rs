@@ -25,6 +25,12 @@ unsafe impl<R: Real> Send for Storage<R> {}
 // SAFETY: a shared reference gives only raw pointers, which kernels use under the contract.
 unsafe impl<R: Real> Sync for Storage<R> {}
 
+impl<R> Storage<R> {
+    pub fn bytes(&self) -> usize {
+        self.count * size_of::<R>()
+    }
+}
+
 impl<R: Real> Storage<R> {
     pub fn empty() -> Storage<R> {
         Storage { _map: None, start: NonNull::dangling(), count: 0, rows: 0 }
@@ -48,10 +54,6 @@ impl<R: Real> Storage<R> {
         }
         let start = NonNull::from(&mut map[..]).cast();
         Ok(Storage { _map: Some(map), start, count, rows })
-    }
-
-    pub fn bytes(&self) -> usize {
-        self.count * size_of::<R>()
     }
 
     pub fn values(&mut self) -> &mut [R] {
@@ -93,19 +95,11 @@ pub(crate) struct Memory<R> {
     pub fields: Vec<Storage<R>>,
     pub indices: Vec<Vec<u32>>,
     pub laws: Vec<Storage<R>>,
-    /// For each law, the parity of its next collision.
-    pub parities: Vec<bool>,
 }
 
 impl<R: Real> Memory<R> {
     pub fn new(layout: Arc<Layout>) -> Memory<R> {
-        Memory {
-            layout,
-            fields: Vec::new(),
-            indices: Vec::new(),
-            laws: Vec::new(),
-            parities: Vec::new(),
-        }
+        Memory { layout, fields: Vec::new(), indices: Vec::new(), laws: Vec::new() }
     }
 
     pub fn storage(&mut self, buffer: Buffer) -> &mut Storage<R> {
@@ -115,11 +109,10 @@ impl<R: Real> Memory<R> {
         }
     }
 
-    /// Row 0 of a population at a cut link, as the latest collision left it, or of the one in the
-    /// other slot of its bond.
+    /// Row 0 of a population at a cut link or, with `flip`, of the one in the other slot of its bond.
     #[inline(always)]
-    pub(super) fn link_population(&self, law: usize, slot: Slot, other: bool) -> *mut R {
-        let side = (slot as usize ^ usize::from(self.parities[law] ^ !other)) & 1;
+    pub(super) fn link_population(&self, law: usize, slot: Slot, flip: bool) -> *mut R {
+        let side = (slot as usize ^ usize::from(flip)) & 1;
         self.laws[law].element(side * self.layout.entries * LANES + (slot >> 1) as usize)
     }
 }

@@ -12,6 +12,7 @@
 
 #![allow(unsafe_code)]
 
+mod call;
 mod collide;
 mod gather;
 mod load;
@@ -22,6 +23,7 @@ mod tape;
 
 use std::cell::RefCell;
 
+pub(crate) use call::function_address;
 use fearless_simd::{Level, dispatch, prelude::*};
 pub(crate) use gather::gather;
 pub(crate) use memory::{Memory, Storage};
@@ -29,6 +31,7 @@ use piola_core::Total;
 use piola_core::backend::Value;
 use piola_geometry::LANES;
 
+use self::call::Addresses;
 use self::streams::Streams;
 use self::tape::{CacheLine, Registers};
 use crate::plan::{Offset, Plan};
@@ -39,7 +42,7 @@ use crate::tasks::{Block, Task};
 type Row<R> = [R; LANES];
 
 thread_local! {
-    static SCRATCH: RefCell<Vec<CacheLine>> = RefCell::default();
+    static SCRATCH: RefCell<(Vec<CacheLine>, Vec<Addresses>)> = RefCell::default();
 }
 
 /// A pass that is ready for its tasks.
@@ -48,6 +51,8 @@ pub(crate) struct Launch<'a, R> {
     /// The general plan, and perhaps one for the interior.
     plans: &'a [Plan],
     invariants: Vec<Vec<R>>,
+    /// For each law, the parity of its next collision.
+    parities: Vec<bool>,
     level: Level,
 }
 
@@ -56,6 +61,7 @@ pub(crate) struct Launch<'a, R> {
 struct Work<'a, R, S> {
     simd: S,
     memory: &'a Memory<R>,
+    parities: &'a [bool],
     block: &'a Block,
     registers: Registers<R>,
 }
@@ -106,11 +112,18 @@ impl<'a, R: Real> Launch<'a, R> {
         memory: &'a Memory<R>,
         plans: &'a [Plan],
         uniforms: &[f64],
+        parities: &[bool],
         level: Level,
     ) -> Launch<'a, R> {
         let invariants =
             plans.iter().map(|plan| plan.program.invariants(uniforms).map(R::from_f64).collect());
-        Launch { memory, plans, invariants: invariants.collect(), level }
+        Launch {
+            memory,
+            plans,
+            invariants: invariants.collect(),
+            parities: parities.to_vec(),
+            level,
+        }
     }
 
     /// Runs one task and returns its reductions.
@@ -126,23 +139,31 @@ impl<'a, R: Real> Launch<'a, R> {
         &self,
         simd: S,
         task: &Task,
-        scratch: &mut Vec<CacheLine>,
+        (scratch, table): &mut (Vec<CacheLine>, Vec<Addresses>),
     ) -> Vec<Total> {
         let banks = Registers::<R>::banks(scratch, self.plans, &self.invariants);
         let mut totals: Vec<Total> =
             self.plans[0].reductions.iter().map(|r| r.0.identity()).collect();
-        let law = self.plans[0].streamed;
+        let (law, parities) = (self.plans[0].streamed, &self.parities[..]);
+        let most = self
+            .plans
+            .iter()
+            .flat_map(|plan| &plan.native)
+            .map(|native| native.streams.len())
+            .max();
+        table.resize(most.unwrap_or(0).max(table.len()), Addresses::default());
         let mut streams = [Streams::<R, D>::empty(); 2];
         if let (Some(law), Some(first)) = (law, task.first()) {
-            streams[0].aim(self.memory, law, first);
+            streams[0].aim(self.memory, law, parities[law], first);
         }
         for (k, block) in task.iter().enumerate() {
             let variant = usize::from(block.interior).min(self.plans.len() - 1);
             let plan = &self.plans[variant];
-            let work = Work { simd, memory: self.memory, block, registers: banks[variant] };
+            let work =
+                Work { simd, memory: self.memory, parities, block, registers: banks[variant] };
             let mut ahead = None;
             if let (Some(law), Some(next)) = (law, task.get(k + 1)) {
-                streams[(k + 1) % 2].aim(self.memory, law, next);
+                streams[(k + 1) % 2].aim(self.memory, law, parities[law], next);
                 ahead = Streams::<R, D>::need_prefetch(self.memory, law)
                     .then_some(&streams[(k + 1) % 2]);
             }
@@ -159,6 +180,9 @@ impl<'a, R: Real> Launch<'a, R> {
                         }
                         _ => work.load::<D>(*source, rows),
                     }
+                }
+                if let Some(native) = &plan.native {
+                    work.call(native, &streams[k % 2], table);
                 }
                 for &(op, to, from) in &plan.operations {
                     work.registers.apply(simd, op, to, from);

@@ -28,13 +28,25 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
             unsafe {
                 macro_rules! scatter {
                     (|$element:ident| $start:expr) => {
-                        for lane in 0..mask.count_ones() as usize {
+                        let (mut starts, count) =
+                            ([std::ptr::null_mut::<R>(); LANES], mask.count_ones() as usize);
+                        for lane in 0..LANES {
                             let $element = chunk * LANES + lane;
-                            let start = $start;
+                            starts[lane] = $start;
+                        }
+                        if count == LANES && super::load::are_in_line(&starts) {
                             for &(row, register) in rows {
-                                start.add(row * LANES).write(
-                                    self.registers.at(register, k).cast::<R>().add(lane).read(),
+                                self.write(
+                                    starts[0].add(row * LANES).cast(),
+                                    self.get(register, k),
                                 );
+                            }
+                            continue;
+                        }
+                        for &(row, register) in rows {
+                            let values = self.registers.at(register, k).read();
+                            for lane in (0..LANES).filter(|&lane| lane < count) {
+                                starts[lane].add(row * LANES).write(values[lane]);
                             }
                         }
                     };
@@ -64,7 +76,7 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                         scatter!(|element| memory.link_population(
                             law,
                             memory.layout.links[element][0],
-                            true
+                            self.parities[law]
                         ));
                     }
                     Target::Population(..) => {}

@@ -42,10 +42,10 @@ impl<R: Real, const D: usize> Streams<R, D> {
     }
 
     #[inline(always)]
-    pub fn aim(&mut self, memory: &Memory<R>, law: usize, block: &Block) {
+    pub fn aim(&mut self, memory: &Memory<R>, law: usize, parity: bool, block: &Block) {
         let (layout, storage, axes) = (&*memory.layout, &memory.laws[law], axes::<R, D>(memory));
-        let [high, low] = [memory.parities[law], !memory.parities[law]]
-            .map(|slot| storage.chunk(usize::from(slot) * layout.entries));
+        let [high, low] =
+            [parity, !parity].map(|slot| storage.chunk(usize::from(slot) * layout.entries));
         for (bonds, &chunk) in self.0.iter_mut().zip(block.chunks()) {
             let below = layout.below[chunk as usize];
             prefetch_line(layout.below.as_ptr().wrapping_add(chunk as usize + 4 * CHUNKS).cast());
