@@ -11,7 +11,7 @@ use piola_core::{Error, Result, Total};
 use piola_geometry::LANES;
 
 use crate::kernels::{self, Launch, Memory, Storage};
-use crate::native;
+use crate::native::{self, Columns};
 use crate::plan::Plan;
 use crate::real::Real;
 use crate::tasks::{self, Task};
@@ -38,6 +38,7 @@ pub(crate) struct Cpu<R> {
     /// For each law, the parity of its next collision.
     parities: Vec<bool>,
     node_tasks: Arc<[Task]>,
+    columns: Columns,
     passes: Vec<Compiled<R>>,
     totals: Vec<Vec<Total>>,
     costs: Vec<Cost>,
@@ -63,8 +64,10 @@ impl<R: Real> Cpu<R> {
         let pool = pool
             .transpose()
             .map_err(|e| Error::run(format!("cannot start threads: {e}"), "ask for fewer"))?;
+        let is_native = native::is_available::<R>();
         Ok(Cpu {
-            node_tasks: tasks::over_nodes(&layout).into(),
+            node_tasks: tasks::over_nodes(&layout, is_native).into(),
+            columns: Columns::default(),
             memory: Memory::new(layout),
             parities: Vec::new(),
             passes: Vec::new(),
@@ -77,7 +80,7 @@ impl<R: Real> Cpu<R> {
                 .unwrap_or_else(rayon::current_num_threads),
             pool,
             level: Level::new(),
-            is_native: native::is_available::<R>(),
+            is_native,
         })
     }
 
@@ -98,7 +101,7 @@ impl<R: Real> Cpu<R> {
             .map_or(self.node_tasks.clone(), |range| tasks::over_list(range).into());
         let effort = plans[0].effort() * tasks.iter().map(Vec::len).sum::<usize>() * tasks::CHUNKS;
         for (k, plan) in plans.iter_mut().enumerate().filter(|_| self.is_native) {
-            native::compile(plan, k == 1, &self.memory);
+            native::compile(plan, kernel, k == 1, &self.memory, &mut self.columns);
         }
         let work = Work::Kernel { plans, collides: kernel.collides };
         self.add_pass(&kernel.name, Compiled { work, tasks, effort });

@@ -57,12 +57,16 @@ fn chunks_per_task(chunks: usize) -> usize {
 }
 
 /// The tasks of a node pass. Neighbours along the lane axis share storage, so they share a task.
-pub(crate) fn over_nodes(layout: &Layout) -> Vec<Task> {
+/// With `in_order`, the chunks of a block follow each other; without, blocks are full.
+pub(crate) fn over_nodes(layout: &Layout, in_order: bool) -> Vec<Task> {
     let chunks = layout.lattice.chunks();
     let ahead = Direction::new(layout.lattice.lane_axis(), true).index();
     let (mut tasks, mut task, mut first) = (Vec::new(), Task::new(), 0);
     let mut open = [false, true].map(|interior| Block { interior, ..Block::default() });
     for (k, chunk) in chunks.iter().enumerate() {
+        if in_order {
+            open[usize::from(layout.near_surface[k])].close(&mut task);
+        }
         open[usize::from(!layout.near_surface[k])].push(k, chunk.mask, &mut task);
         let long_enough = k + 1 - first >= chunks_per_task(chunks.len());
         if k + 1 == chunks.len() || (long_enough && chunk.neighbours[ahead] == NO_CHUNK) {
@@ -74,13 +78,17 @@ pub(crate) fn over_nodes(layout: &Layout) -> Vec<Task> {
     tasks
 }
 
+/// The lanes of a chunk whose elements come before `end`.
+pub(crate) fn lanes_before(end: usize, chunk: usize) -> u8 {
+    u8::MAX >> (LANES - (end - chunk * LANES).min(LANES))
+}
+
 /// The tasks of a pass over part of a list.
 pub(crate) fn over_list(range: Range<usize>) -> Vec<Task> {
     let chunks = range.start / LANES..range.end.div_ceil(LANES);
     let (mut blocks, mut block) = (Vec::new(), Block::default());
     for chunk in chunks.clone() {
-        let count = (range.end - chunk * LANES).min(LANES);
-        block.push(chunk, u8::MAX >> (LANES - count), &mut blocks);
+        block.push(chunk, lanes_before(range.end, chunk), &mut blocks);
     }
     block.close(&mut blocks);
     blocks.chunks(chunks_per_task(chunks.len()) / CHUNKS).map(<[Block]>::to_vec).collect()

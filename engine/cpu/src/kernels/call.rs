@@ -1,25 +1,26 @@
 //! Calling a plan's machine code, and the functions that it calls back.
 
-use fearless_simd::prelude::*;
-use piola_core::backend::Place;
 use piola_expr::Op;
 use piola_geometry::LANES;
 
-use super::load::{mask_beside, walk};
-use super::streams::Streams;
-use super::{Row, Work};
+use super::tape::Registers;
+use super::{Memory, Row};
 use crate::native::{CONSTANTS, Native, Stream};
+use crate::plan::Plan;
 use crate::real::Real;
-use crate::tasks::CHUNKS;
+use crate::tasks::{Block, CHUNKS};
 
-/// The address of a stream for each chunk of a block.
-pub(super) type Addresses = [usize; CHUNKS];
+/// The orders in which the code takes the chunks of a block: from the lowest four bits on, each
+/// with its highest bit set. A chunk shares memory with the next, and would hold that one up.
+const IN_ORDER: usize = 0xfedc_ba98;
+const INTERLEAVED: usize = 0xdafc_9eb8;
 
 /// Declares functions with the calling convention of the code, whatever the system's own.
 macro_rules! system_v {
     ($($item:tt)*) => {
-        /// Takes the table of addresses, the block's registers, the constants and the count of chunks.
-        type Entry = unsafe extern $($item)* fn(*const Addresses, *mut u8, *const u8, usize);
+        /// Takes the bases of the streams, the block's registers, the order of its chunks and the first
+        /// of those.
+        type Entry = unsafe extern $($item)* fn(*const usize, *mut u8, usize, usize);
 
         /// The address of the function that applies an operation to two rows.
         pub(crate) fn function_address(op: Op) -> usize {
@@ -58,57 +59,48 @@ fn in_double(op: Op, a: f32, b: f32) -> f32 {
     op.apply([a.into(), b.into(), 0.0]) as f32
 }
 
-impl<R: Real, S: Simd> Work<'_, R, S> {
-    /// # Safety
-    /// The contract, `native` is the code of this block's plan, and `streams` are this block's.
-    #[inline(always)]
-    pub(super) unsafe fn call<const D: usize>(
-        self,
-        native: &Native,
-        streams: &Streams<R, D>,
-        table: &mut [Addresses],
-    ) {
-        let (chunks, lattice) = (self.block.chunks(), &*self.memory.layout.lattice);
-        let mask = |lanes: u8| CONSTANTS.masks[usize::from(lanes)].as_ptr();
-        for (addresses, &stream) in table.iter_mut().zip(&native.streams) {
-            macro_rules! each {
-                (|$k:pat_param, $chunk:pat_param| $pointer:expr) => {
-                    for (k, &chunk) in chunks.iter().enumerate() {
-                        let ($k, $chunk) = (k, chunk as usize);
-                        addresses[k] = $pointer.expose_provenance();
-                    }
-                };
-            }
-            match stream {
-                Stream::Field(id, place) => {
-                    let field = &self.memory.fields[id];
-                    match place {
-                        Place::Beside(way, steps) => {
-                            each!(|_, chunk| field.chunk_or_zeros(walk(lattice, chunk, way, steps)))
-                        }
-                        _ => each!(|_, chunk| field.chunk(chunk)),
-                    }
-                }
-                Stream::Mask(Place::Beside(way, steps)) => {
-                    each!(|_, chunk| mask(mask_beside(lattice, chunk, way, steps)))
-                }
-                Stream::Mask(_) => each!(|k, _| mask(self.block.masks[k])),
-                Stream::High(axis) => each!(|k, _| streams.0[k].high[axis]),
-                Stream::Low(axis) => each!(|k, _| streams.0[k].low[axis]),
-                Stream::Edge => each!(|k, _| streams.0[k].edge.wrapping_sub(LANES - 1)),
-            }
-        }
-        // SAFETY: the code is a function of this type, made only for a machine that can run it. A block
-        // has at least one chunk. The code touches the rows that the interpreter would, and registers
-        // that the plan counts.
-        unsafe {
-            let entry = std::mem::transmute::<*const u8, Entry>(native.code.as_ptr());
-            entry(
-                table.as_ptr(),
-                self.registers.at(0, 0).cast(),
-                (&raw const CONSTANTS).cast(),
-                chunks.len(),
-            );
-        }
+/// The address from which the column of each stream of a plan's code counts.
+pub(super) fn bases<R: Real>(plan: &Plan, memory: &Memory<R>, parities: &[bool]) -> Vec<usize> {
+    let (layout, parity) = (&*memory.layout, plan.streamed.is_some_and(|law| parities[law]));
+    let base = |stream: &Stream| {
+        let Some(storage) = stream.storage(memory, plan.streamed) else {
+            return CONSTANTS.masks.as_ptr().expose_provenance();
+        };
+        let [high, low] = [parity, !parity].map(|slot| usize::from(slot) * layout.entries);
+        let own =
+            |j: usize| (layout.lattice.lane_axis() + j) % layout.lattice.dim() * layout.stride;
+        let entry = match *stream {
+            Stream::Field(..) | Stream::Mask(_) => 0,
+            Stream::High(j) => high + own(j),
+            Stream::Low(0) => low + own(0),
+            Stream::Low(_) | Stream::Edge => low,
+        };
+        storage.address() + entry * storage.rows * size_of::<Row<R>>()
+    };
+    plan.native.iter().flat_map(|native| &native.streams).map(base).collect()
+}
+
+/// # Safety
+/// The contract, and `native`, `bases` and `registers` belong to the block's plan.
+#[inline(always)]
+pub(super) unsafe fn call<R: Real>(
+    native: &Native,
+    bases: &[usize],
+    block: &Block,
+    registers: Registers<R>,
+) {
+    let order = match block.chunks().len() {
+        CHUNKS => *ORDER,
+        count => IN_ORDER & !(usize::MAX << (4 * count)),
+    };
+    // SAFETY: the code is a function of this type, made only for a machine that can run it. A block
+    // has at least one chunk, and the others follow it. The code touches the rows that the interpreter would, and registers
+    // that the plan counts.
+    unsafe {
+        let entry = std::mem::transmute::<*const u8, Entry>(native.code.as_ptr());
+        entry(bases.as_ptr(), registers.at(0, 0).cast(), order, block.chunks()[0] as usize);
     }
 }
+static ORDER: std::sync::LazyLock<usize> = std::sync::LazyLock::new(|| {
+    [IN_ORDER, INTERLEAVED, 0xfbead9c8, 0xfdecb9a8][crate::tune("ORDER", 0)]
+});

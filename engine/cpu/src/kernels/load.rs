@@ -50,11 +50,12 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                             continue;
                         }
                         for &(row, register) in rows {
-                            let mut values = [R::ZERO; LANES];
-                            for lane in 0..LANES {
-                                values[lane] = starts[lane].add(row * LANES).read();
+                            // Joined in a vector, since eight small stores would take twice as long.
+                            let mut values = self.splat(starts[0].add(row * LANES).read());
+                            for lane in 1..LANES {
+                                values = self.blend(1 << lane, self.splat(starts[lane].add(row * LANES).read()), values);
                             }
-                            self.write(registers.at(register, k), self.read(&values));
+                            self.write(registers.at(register, k), values);
                         }
                     }
                 };
@@ -85,16 +86,17 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                     }
                 }
                 (Value::Field(id, _), Place::Via(index)) => {
-                    let field = &memory.fields[id];
-                    pick!(memory.indices[index], |element| field.element(element as usize));
+                    let (element, table) =
+                        (memory.fields[id].elements(), &memory.indices[index][..]);
+                    pick!(table, |number| element(number as usize));
                 }
                 (Value::Outgoing(law, _) | Value::Partner(law, _), _) => {
                     let which = usize::from(matches!(value, Value::Partner(..)));
-                    pick!(memory.layout.links, |slots| memory.link_population(
-                        law,
-                        slots[which],
-                        !self.parities[law]
-                    ));
+                    let (population, links) = (
+                        memory.link_populations(law, !self.parities[law]),
+                        &memory.layout.links[..],
+                    );
+                    pick!(links, |slots| population(slots[which]));
                 }
                 (Value::Inside, Place::Beside(direction, steps)) => {
                     fill!(|chunk| mask_beside(lattice, chunk, direction, steps), |mask, _| self
@@ -159,7 +161,7 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
 }
 
 #[inline(always)]
-pub(super) fn walk(
+pub(crate) fn walk(
     lattice: &Lattice,
     chunk: usize,
     direction: Direction,
@@ -173,7 +175,7 @@ pub(super) fn walk(
 }
 
 #[inline(always)]
-pub(super) fn mask_beside(
+pub(crate) fn mask_beside(
     lattice: &Lattice,
     chunk: usize,
     direction: Direction,

@@ -82,10 +82,19 @@ impl<R: Real> Storage<R> {
         );
     }
 
-    /// Row 0 of an element. Its other rows follow at steps of `LANES`.
+    /// Finds row 0 of any element. Its other rows follow at steps of `LANES`.
     #[inline(always)]
-    pub(super) fn element(&self, element: usize) -> *mut R {
-        self.chunk(element / LANES).cast::<R>().wrapping_add(element % LANES)
+    pub(super) fn elements(&self) -> impl Fn(usize) -> *mut R + use<R> {
+        let (start, further) = (self.start.as_ptr(), self.rows.wrapping_sub(1));
+        move |element| {
+            start
+                .wrapping_add(element.wrapping_add((element / LANES * LANES).wrapping_mul(further)))
+        }
+    }
+
+    /// The address of the first number.
+    pub(super) fn address(&self) -> usize {
+        self.start.as_ptr().expose_provenance()
     }
 }
 
@@ -109,10 +118,14 @@ impl<R: Real> Memory<R> {
         }
     }
 
-    /// Row 0 of a population at a cut link or, with `flip`, of the one in the other slot of its bond.
+    /// Finds row 0 of a population at a cut link or, with `flip`, of the one in the other slot of its bond.
     #[inline(always)]
-    pub(super) fn link_population(&self, law: usize, slot: Slot, flip: bool) -> *mut R {
-        let side = (slot as usize ^ usize::from(flip)) & 1;
-        self.laws[law].element(side * self.layout.entries * LANES + (slot >> 1) as usize)
+    pub(super) fn link_populations(
+        &self,
+        law: usize,
+        flip: bool,
+    ) -> impl Fn(Slot) -> *mut R + use<R> {
+        let (element, side) = (self.laws[law].elements(), self.layout.entries * LANES);
+        move |slot| element(((slot as usize ^ usize::from(flip)) & 1) * side + (slot >> 1) as usize)
     }
 }

@@ -26,12 +26,12 @@ use std::cell::RefCell;
 pub(crate) use call::function_address;
 use fearless_simd::{Level, dispatch, prelude::*};
 pub(crate) use gather::gather;
+pub(crate) use load::{mask_beside, walk};
 pub(crate) use memory::{Memory, Storage};
 use piola_core::Total;
 use piola_core::backend::Value;
 use piola_geometry::LANES;
 
-use self::call::Addresses;
 use self::streams::Streams;
 use self::tape::{CacheLine, Registers};
 use crate::plan::{Offset, Plan};
@@ -42,7 +42,7 @@ use crate::tasks::{Block, Task};
 type Row<R> = [R; LANES];
 
 thread_local! {
-    static SCRATCH: RefCell<(Vec<CacheLine>, Vec<Addresses>)> = RefCell::default();
+    static SCRATCH: RefCell<Vec<CacheLine>> = RefCell::default();
 }
 
 /// A pass that is ready for its tasks.
@@ -51,6 +51,7 @@ pub(crate) struct Launch<'a, R> {
     /// The general plan, and perhaps one for the interior.
     plans: &'a [Plan],
     invariants: Vec<Vec<R>>,
+    bases: Vec<Vec<usize>>,
     /// For each law, the parity of its next collision.
     parities: Vec<bool>,
     level: Level,
@@ -121,6 +122,7 @@ impl<'a, R: Real> Launch<'a, R> {
             memory,
             plans,
             invariants: invariants.collect(),
+            bases: plans.iter().map(|plan| call::bases(plan, memory, parities)).collect(),
             parities: parities.to_vec(),
             level,
         }
@@ -139,19 +141,14 @@ impl<'a, R: Real> Launch<'a, R> {
         &self,
         simd: S,
         task: &Task,
-        (scratch, table): &mut (Vec<CacheLine>, Vec<Addresses>),
+        scratch: &mut Vec<CacheLine>,
     ) -> Vec<Total> {
         let banks = Registers::<R>::banks(scratch, self.plans, &self.invariants);
         let mut totals: Vec<Total> =
             self.plans[0].reductions.iter().map(|r| r.0.identity()).collect();
-        let (law, parities) = (self.plans[0].streamed, &self.parities[..]);
-        let most = self
-            .plans
-            .iter()
-            .flat_map(|plan| &plan.native)
-            .map(|native| native.streams.len())
-            .max();
-        table.resize(most.unwrap_or(0).max(table.len()), Addresses::default());
+        let is_interpreted = self.plans.iter().any(|plan| plan.native.is_none());
+        let (law, parities) =
+            (self.plans[0].streamed.filter(|_| is_interpreted), &self.parities[..]);
         let mut streams = [Streams::<R, D>::empty(); 2];
         if let (Some(law), Some(first)) = (law, task.first()) {
             streams[0].aim(self.memory, law, parities[law], first);
@@ -182,7 +179,7 @@ impl<'a, R: Real> Launch<'a, R> {
                     }
                 }
                 if let Some(native) = &plan.native {
-                    work.call(native, &streams[k % 2], table);
+                    call::call(native, &self.bases[variant], block, work.registers);
                 }
                 for &(op, to, from) in &plan.operations {
                     work.registers.apply(simd, op, to, from);

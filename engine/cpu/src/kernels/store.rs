@@ -27,26 +27,28 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
             // SAFETY: the caller's. Only lanes that hold an element are scattered.
             unsafe {
                 macro_rules! scatter {
-                    (|$element:ident| $start:expr) => {
-                        let (mut starts, count) =
-                            ([std::ptr::null_mut::<R>(); LANES], mask.count_ones() as usize);
-                        for lane in 0..LANES {
-                            let $element = chunk * LANES + lane;
-                            starts[lane] = $start;
+                    ($table:expr, |$entry:ident| $start:expr) => {
+                        let mut starts = [std::ptr::null_mut::<R>(); LANES];
+                        for (start, &$entry) in
+                            starts.iter_mut().zip(&$table[chunk * LANES..][..LANES])
+                        {
+                            *start = $start;
                         }
-                        if count == LANES && super::load::are_in_line(&starts) {
-                            for &(row, register) in rows {
-                                self.write(
+                        let in_line = mask == u8::MAX && super::load::are_in_line(&starts);
+                        for &(row, register) in rows {
+                            let from = self.registers.at(register, k).cast::<R>();
+                            let copy = |lane: usize| {
+                                starts[lane]
+                                    .add(row * LANES)
+                                    .copy_from_nonoverlapping(from.add(lane), 1)
+                            };
+                            match mask {
+                                _ if in_line => self.write(
                                     starts[0].add(row * LANES).cast(),
                                     self.get(register, k),
-                                );
-                            }
-                            continue;
-                        }
-                        for &(row, register) in rows {
-                            let values = self.registers.at(register, k).read();
-                            for lane in (0..LANES).filter(|&lane| lane < count) {
-                                starts[lane].add(row * LANES).write(values[lane]);
+                                ),
+                                u8::MAX => (0..LANES).for_each(copy),
+                                _ => (0..mask.count_ones() as usize).for_each(copy),
                             }
                         }
                     };
@@ -69,15 +71,12 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                         }
                     }
                     Target::Scatter(id, _, index) => {
-                        scatter!(|element| memory.fields[id]
-                            .element(memory.indices[index][element] as usize));
+                        let element = memory.fields[id].elements();
+                        scatter!(memory.indices[index], |number| element(number as usize));
                     }
                     Target::Incoming(law, _) => {
-                        scatter!(|element| memory.link_population(
-                            law,
-                            memory.layout.links[element][0],
-                            self.parities[law]
-                        ));
+                        let population = memory.link_populations(law, self.parities[law]);
+                        scatter!(memory.layout.links, |slots| population(slots[0]));
                     }
                     Target::Population(..) => {}
                 }

@@ -5,14 +5,26 @@ use super::x86::{self, Assembler, Opcode, Operand, R8, RAX, RCX, RDI, RDX, RSI, 
 use crate::kernels::function_address;
 use crate::tasks::CHUNKS;
 
-/// The general registers that keep the code's arguments. Calls leave them alone.
-const TABLE: Register = 3;
+// Calls leave the first six of these general registers alone.
+/// The base address of each stream.
+const BASES: Register = 3;
+const BANK: Register = 14;
+/// The chunks of the block that are left, in four bits each.
+const ORDER: Register = 15;
+/// The number of the present chunk.
+const CURSOR: Register = 12;
 const LANES: Register = 5;
 const CONSTANTS: Register = 13;
-const COUNT: Register = 15;
-const BANK: Register = 14;
 /// Those that hold the addresses of streams.
 const POINTERS: [Register; 9] = [RAX, RCX, RDX, RSI, RDI, R8, 9, 10, 11];
+
+/// The way from the number of a chunk to its place in a stream.
+#[derive(Clone, Copy)]
+pub(super) struct Route {
+    /// The address and the width of a column.
+    pub column: Option<(usize, usize)>,
+    pub stride: usize,
+}
 
 #[derive(Clone, Default)]
 struct Life {
@@ -26,6 +38,7 @@ struct Life {
 #[derive(Default)]
 struct Emitter {
     out: Assembler,
+    routes: Vec<Route>,
     values: Vec<Life>,
     vectors: [Option<Val>; 16],
     /// One bit for each vector register that the present step uses.
@@ -40,7 +53,7 @@ struct Emitter {
 
 /// The code that runs the steps for each chunk of a block, and the vectors that it keeps after the
 /// block's `registers`. Prefetches, which come last, are spread among the other steps.
-pub(super) fn emit(steps: &[Step], registers: usize) -> (Vec<u8>, usize) {
+pub(super) fn emit(steps: &[Step], routes: Vec<Route>, registers: usize) -> (Vec<u8>, usize) {
     let mut values = vec![Life::default(); steps.len()];
     let (mut needed, mut prefetches) = (Vec::new(), Vec::new());
     for (k, step) in steps.iter().enumerate().rev() {
@@ -51,15 +64,23 @@ pub(super) fn emit(steps: &[Step], registers: usize) -> (Vec<u8>, usize) {
             needed.push(k);
         }
     }
-    let mut code = Emitter { values, first_spill: registers * CHUNKS * ROW, ..Emitter::default() };
-    // Five pushes also align the stack for calls.
-    let kept = [(TABLE, RDI), (LANES, RSI), (CONSTANTS, RDX), (COUNT, RCX), (BANK, RSI)];
-    for (register, argument) in kept {
-        code.out.push(register);
+    let mut code =
+        Emitter { values, routes, first_spill: registers * CHUNKS * ROW, ..Emitter::default() };
+    // An odd number of pushes aligns the stack for calls.
+    let kept = [BASES, BANK, ORDER, CURSOR, LANES, CONSTANTS, RAX];
+    kept.iter().for_each(|&register| code.out.push(register));
+    for (register, argument) in kept.into_iter().zip([RDI, RSI, RDX, RCX]) {
         code.out.copy(register, Operand::Register(argument));
     }
+    code.out.constant(CONSTANTS, (&raw const super::CONSTANTS).expose_provenance());
     code.forget_pointers();
     let (start, lines) = (code.out.bytes.len(), prefetches.len());
+    code.out.copy(RAX, Operand::Register(ORDER));
+    code.out.and(RAX, CHUNKS as u8 - 1);
+
+    code.out.add(CURSOR, Operand::Register(RAX));
+    code.out.multiply(LANES, RAX, ROW);
+    code.out.add(LANES, Operand::Register(BANK));
     for (left, &k) in needed.iter().enumerate().rev() {
         code.step(k, steps[k]);
         for address in prefetches.split_off(lines * left / needed.len()) {
@@ -67,10 +88,11 @@ pub(super) fn emit(steps: &[Step], registers: usize) -> (Vec<u8>, usize) {
             code.out.prefetch(memory);
         }
     }
-    code.out.address_of(TABLE, Operand::Memory(TABLE, 8));
-    code.out.address_of(LANES, Operand::Memory(LANES, ROW as i32));
-    code.out.repeat(COUNT, start);
-    kept.iter().rev().for_each(|kept| code.out.pop(kept.0));
+    code.out.copy(RAX, Operand::Register(ORDER));
+    code.out.and(RAX, CHUNKS as u8 - 1);
+    code.out.subtract(CURSOR, Operand::Register(RAX));
+    code.out.repeat(ORDER, start);
+    kept.iter().rev().for_each(|&register| code.out.pop(register));
     code.out.leave();
     (code.out.bytes, code.spills)
 }
@@ -89,7 +111,13 @@ impl Emitter {
                 let found = self.pointers.iter().position(|pointer| pointer.1 == Some(stream));
                 let (register, _) = self.pointers.remove(found.unwrap_or(0));
                 if found.is_none() {
-                    self.out.copy(register, Operand::Memory(TABLE, (8 * CHUNKS * stream) as i32));
+                    let Route { column, stride } = self.routes[stream];
+                    if let Some((address, width)) = column {
+                        self.out.constant(register, address);
+                        self.out.look_up(register, CURSOR, width);
+                    }
+                    self.out.multiply(register, column.map_or(CURSOR, |_| register), stride);
+                    self.out.add(register, Operand::Memory(BASES, 8 * stream as i32));
                 }
                 self.pointers.push((register, Some(stream)));
                 register

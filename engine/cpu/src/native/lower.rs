@@ -303,18 +303,14 @@ impl<R> Lowering<'_, R> {
 
     /// Where a later chunk is likely to be in a stream, unless that is in cache.
     fn lead(&self, stream: Stream) -> Option<usize> {
-        let storage = match stream {
-            Stream::Field(_, Place::Beside(way, _))
-                if way.axis() == self.memory.layout.lattice.lane_axis() =>
-            {
-                return None;
-            }
-            Stream::Field(id, _) => &self.memory.fields[id],
-            Stream::High(_) | Stream::Low(_) => &self.memory.laws[self.plan.streamed?],
-            Stream::Mask(_) | Stream::Edge => return None,
+        let lane_axis = self.memory.layout.lattice.lane_axis();
+        let is_own_line = match stream {
+            Stream::Field(_, Place::Beside(way, _)) => way.axis() != lane_axis,
+            other => other != Stream::Edge,
         };
+        let storage = stream.storage(self.memory, self.plan.streamed).filter(|_| is_own_line)?;
         (storage.bytes() > crate::tune("CACHED", CACHED))
-            .then_some(crate::tune("AHEAD", 4) * storage.rows * ROW)
+            .then_some(crate::tune("AHEAD", 6) * storage.rows * ROW)
     }
 
     /// The steps, followed by requests for the memory of a later chunk.

@@ -5,11 +5,16 @@
 //! the interpreter's loops, which hand their rows over in the block's registers.
 
 mod allocate;
+mod columns;
 mod lower;
 mod steps;
 mod x86;
 
+use std::sync::Arc;
+
+pub(crate) use columns::Columns;
 use memmap2::{Mmap, MmapMut};
+use piola_core::backend::Kernel;
 pub(crate) use steps::{CONSTANTS, Stream};
 
 use crate::kernels::Memory;
@@ -20,8 +25,10 @@ use crate::tasks::CHUNKS;
 #[derive(Debug)]
 pub(crate) struct Native {
     pub code: Mmap,
-    /// What the code needs the address of, for each chunk.
+    /// What the code needs the base address of.
     pub streams: Vec<Stream>,
+    /// Keeps the columns that the code reads.
+    _columns: Vec<Arc<[u8]>>,
 }
 
 /// Whether this machine runs the code. `PIOLA_INTERPRET` turns it off.
@@ -34,18 +41,39 @@ pub(crate) fn is_available<R>() -> bool {
 }
 
 /// Moves all that code can do out of a plan. The plan stays as it is if the system forbids new code.
-pub(crate) fn compile<R>(plan: &mut Plan, is_interior: bool, memory: &Memory<R>) {
+pub(crate) fn compile<R>(
+    plan: &mut Plan,
+    kernel: &Kernel,
+    is_interior: bool,
+    memory: &Memory<R>,
+    columns: &mut Columns,
+) {
     let (steps, streams) = lower::lower(plan, is_interior, memory);
-    let (bytes, spills) = allocate::emit(&steps, plan.registers);
+    let mut kept = Vec::new();
+    let route = |stream: &Stream| {
+        let column = stream
+            .column(&memory.layout, kernel.range.as_ref().map(|range| range.end))
+            .map(|column| {
+                kept.push(columns.get(column, &memory.layout));
+                (kept[kept.len() - 1].as_ptr().expose_provenance(), column.width())
+            });
+        let rows = stream.storage(memory, plan.streamed).map_or(1, |storage| storage.rows);
+        allocate::Route { column, stride: rows * steps::ROW }
+    };
+    let routes = streams.iter().map(route).collect();
+    let (bytes, spills) = allocate::emit(&steps, routes, plan.registers);
     let executable = MmapMut::map_anon(bytes.len()).and_then(|mut map| {
         map.copy_from_slice(&bytes);
         map.make_exec()
     });
     if let Ok(code) = executable {
+        if crate::tune("DUMP", 0) == 1 {
+            std::fs::write(format!("/tmp/jit/{:x}", code.as_ptr() as usize), &bytes).unwrap();
+        }
         plan.loads.retain(|load| !lower::loads(load.0, plan.streamed));
         plan.stores.retain(|store| !lower::stores(store.0));
         (plan.operations, plan.collision) = (Vec::new(), None);
         plan.registers += spills.div_ceil(CHUNKS);
-        plan.native = Some(Native { code, streams });
+        plan.native = Some(Native { code, streams, _columns: kept });
     }
 }

@@ -1,10 +1,12 @@
 //! A chunk's work as vector instructions on values that have no registers yet.
 
-use piola_core::backend::Place;
+use piola_core::backend::{Layout, Place};
 use piola_expr::Op;
 use piola_geometry::LANES;
 
+use super::columns::Column;
 use super::x86::Opcode;
+use crate::kernels::{Memory, Storage};
 
 /// The bytes of a vector, which is one row of a chunk.
 pub(super) const ROW: usize = 4 * LANES;
@@ -22,6 +24,29 @@ pub(crate) enum Stream {
     Low(usize),
     /// Row 0 of the entry whose last lane is the low bond of lane 0.
     Edge,
+}
+
+impl Stream {
+    /// Its column, unless that is the chunk's own number. `end` is that of a pass over a list.
+    pub(super) fn column(self, layout: &Layout, end: Option<usize>) -> Option<Column> {
+        let axis = |j: usize| (layout.lattice.lane_axis() + j) % layout.lattice.dim();
+        match self {
+            Stream::Field(_, Place::Beside(way, steps)) => Some(Column::Neighbour(way, steps)),
+            Stream::Field(..) | Stream::High(_) | Stream::Low(0) => None,
+            Stream::Mask(place) => Some(end.map_or(Column::Mask(place), Column::Filled)),
+            Stream::Low(j) => Some(Column::Below(axis(j))),
+            Stream::Edge => Some(Column::Below(axis(0))),
+        }
+    }
+
+    /// The buffer that it lies in, for a plan that streams this law.
+    pub fn storage<R>(self, memory: &Memory<R>, law: Option<usize>) -> Option<&Storage<R>> {
+        match self {
+            Stream::Field(id, _) => Some(&memory.fields[id]),
+            Stream::Mask(_) => None,
+            _ => Some(&memory.laws[law?]),
+        }
+    }
 }
 
 /// What an address counts from.

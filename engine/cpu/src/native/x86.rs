@@ -122,6 +122,41 @@ impl Assembler {
         self.general(&[0x8b], to, from);
     }
 
+    pub fn constant(&mut self, to: Register, value: usize) {
+        self.bytes.extend([0x48 | to >> 3, 0xb8 | to & 7]);
+        self.bytes.extend((value as u64).to_le_bytes());
+    }
+
+    /// Replaces the address of a table of numbers of 1 or 4 bytes by the one at an index.
+    pub fn look_up(&mut self, table: Register, index: Register, width: usize) {
+        let (high, low) = (table >> 3, table & 7);
+        self.bytes.push(0x40 | high << 2 | index >> 3 << 1 | high);
+        self.bytes.extend(if width == 1 { &[0x0f, 0xb6][..] } else { &[0x8b] });
+        self.bytes.extend([
+            0x44 | low << 3,
+            (width.ilog2() as u8) << 6 | (index & 7) << 3 | low,
+            0,
+        ]);
+    }
+
+    pub fn subtract(&mut self, to: Register, from: Operand) {
+        self.general(&[0x2b], to, from);
+    }
+
+    pub fn add(&mut self, to: Register, from: Operand) {
+        self.general(&[0x03], to, from);
+    }
+
+    pub fn multiply(&mut self, to: Register, from: Register, factor: usize) {
+        self.general(&[0x69], to, Operand::Register(from));
+        self.bytes.extend((factor as u32).to_le_bytes());
+    }
+
+    pub fn and(&mut self, register: Register, mask: u8) {
+        self.general(&[0x83], 4, Operand::Register(register));
+        self.bytes.push(mask);
+    }
+
     pub fn address_of(&mut self, to: Register, memory: Operand) {
         self.general(&[0x8d], to, memory);
     }
@@ -138,9 +173,10 @@ impl Assembler {
         self.bytes.extend([0x40 | register >> 3, 0x58 | register & 7]);
     }
 
-    /// Lowers a counter, and goes back to `start` unless it is then zero.
+    /// Shifts the lowest four bits out of a register, and goes back to `start` unless it is then zero.
     pub fn repeat(&mut self, counter: Register, start: usize) {
-        self.general(&[0xff], 1, Operand::Register(counter));
+        self.general(&[0xc1], 5, Operand::Register(counter));
+        self.bytes.push(4);
         let distance = start as i32 - (self.bytes.len() as i32 + 6);
         self.bytes.extend([0x0f, 0x85]);
         self.bytes.extend(distance.to_le_bytes());
@@ -153,8 +189,7 @@ impl Assembler {
 
     pub fn call(&mut self, function: usize) {
         self.clear_upper_halves();
-        self.bytes.extend([0x48, 0xb8 | RAX]);
-        self.bytes.extend((function as u64).to_le_bytes());
+        self.constant(RAX, function);
         self.general(&[0xff], 2, Operand::Register(RAX));
     }
 
