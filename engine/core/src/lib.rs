@@ -31,7 +31,8 @@ pub use body::{
 pub use checkpoint::{Archive, Checkpoint};
 pub use clock::Clock;
 pub use compute::{
-    Domain, Engine, Field, Gather, Index, Law, Pass, PassId, Total, Uniform, backend, inputs,
+    Domain, Engine, Evaluation, Field, Gather, Index, Law, Pass, PassId, Total, Uniform, backend,
+    inputs,
 };
 pub use diffusion::Diffusion;
 pub use error::{Error, ErrorKind, Location, Outcome, Result};

@@ -137,53 +137,6 @@ pub struct NodeValues {
     pub values: Vec<f64>,
 }
 
-/// The passes that evaluate node expressions a few at a time, into one small field.
-#[derive(Debug, Default)]
-pub(crate) struct Evaluator {
-    field: Option<Field>,
-    passes: Vec<(Vec<Expr>, PassId)>,
-}
-
-/// The rows of that field.
-const AT_A_TIME: usize = 3;
-
-impl Engine {
-    /// Compiles what [`Engine::evaluate`] needs for these expressions, unless that is done.
-    pub fn prepare_evaluation(&mut self, exprs: &[Expr]) {
-        exprs.chunks(AT_A_TIME).for_each(|few| _ = self.evaluation(few));
-    }
-
-    fn evaluation(&mut self, few: &[Expr]) -> (Field, PassId) {
-        let field =
-            self.evaluator.field.unwrap_or_else(|| self.field("output", Domain::NODES, AT_A_TIME));
-        self.evaluator.field = Some(field);
-        let known = self.evaluator.passes.iter().find(|pass| pass.0 == few).map(|pass| pass.1);
-        let pass = known
-            .unwrap_or_else(|| self.declare(Pass::new("output", Domain::NODES).store(field, few)));
-        self.evaluator.passes.extend(known.is_none().then(|| (few.to_vec(), pass)));
-        (field, pass)
-    }
-
-    /// The values of node expressions, side by side for every place in storage.
-    pub fn evaluate<T: Copy + Default>(
-        &mut self,
-        exprs: &[Expr],
-        convert: impl Fn(f64) -> T,
-    ) -> Result<Vec<T>> {
-        let mut values = Vec::new();
-        for (k, few) in exprs.chunks(AT_A_TIME).enumerate() {
-            let (field, pass) = self.evaluation(few);
-            self.record(pass);
-            let part = self.read_as(field, &convert)?;
-            values.resize(part.len() / AT_A_TIME * exprs.len(), T::default());
-            for (all, part) in values.chunks_mut(exprs.len()).zip(part.chunks(AT_A_TIME)) {
-                all[k * AT_A_TIME..][..few.len()].copy_from_slice(&part[..few.len()]);
-            }
-        }
-        Ok(values)
-    }
-}
-
 /// One node of the stencil of a point.
 #[derive(Clone, Copy, Debug)]
 struct Term {

@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use fearless_simd::Level;
 use piola_core::backend::{
-    Backend, Batch, Buffer, Cost, Declaration, Kernel, Layout, Reduction, Sums,
+    Backend, Batch, Buffer, Cost, Declaration, Kernel, Layout, Reading, Reduction, Sums,
 };
 use piola_core::{Error, Result, Total};
 use piola_geometry::LANES;
@@ -14,13 +14,19 @@ use crate::kernels::{self, Launch, Memory, Storage};
 use crate::native::{self, Columns};
 use crate::plan::Plan;
 use crate::real::Real;
-use crate::tasks::{self, Task};
+use crate::tasks::{self, Order, Task};
 use crate::team::{Round, Team};
 
 /// The vector operations of a launch that are worth one more thread.
 const WORTH_SHARING: usize = 4_000;
 /// Those of a batch that are worth waking any.
 const WORTH_WAKING: usize = 200_000;
+
+/// The bytes from which memory is worth some time.
+const LARGE: usize = 1 << 25;
+
+/// The nodes that the outer cache holds, times the cube of the dimension, which their size goes with.
+const CACHED_SIZE: usize = 1 << 20;
 
 enum Work<R> {
     Kernel { plans: Box<[Plan]>, collides: Option<usize> },
@@ -65,8 +71,13 @@ impl<R: Real> Cpu<R> {
             .transpose()
             .map_err(|e| Error::run(format!("cannot start threads: {e}"), "ask for fewer"))?;
         let is_native = native::is_available::<R>();
+        let order = match layout.lattice.capacity() * layout.lattice.dim().pow(3) {
+            _ if !is_native => Order::Filling,
+            size if size > crate::tune("BIG", CACHED_SIZE) => Order::Stored,
+            _ => Order::Alternating,
+        };
         Ok(Cpu {
-            node_tasks: tasks::over_nodes(&layout, is_native).into(),
+            node_tasks: tasks::over_nodes(&layout, order).into(),
             columns: Columns::default(),
             memory: Memory::new(layout),
             parities: Vec::new(),
@@ -199,6 +210,9 @@ impl<R: Real> Backend for Cpu<R> {
     }
 
     fn run(&mut self, batch: &Batch) -> Result {
+        if self.costs.iter().all(|cost| cost.launches == 0) && self.bytes() > LARGE {
+            kernels::return_free_memory();
+        }
         self.run_batch(batch);
         Ok(())
     }
@@ -216,14 +230,19 @@ impl<R: Real> Backend for Cpu<R> {
     }
 
     fn read(&mut self, buffer: Buffer, take: &mut dyn FnMut(&[f64])) -> Result {
-        let (storage, mut piece) = (self.memory.storage(buffer), Vec::new());
-        let size = 512 * LANES * storage.rows.max(1);
-        for values in storage.values().chunks(size) {
-            piece.clear();
-            piece.extend(values.iter().map(|value| value.to_f64()));
-            take(&piece);
-        }
+        let storage = self.memory.storage(buffer);
+        let rows = storage.rows;
+        in_pieces(storage.values(), rows, take);
         Ok(())
+    }
+
+    fn read_later(&mut self, buffer: Buffer) -> Result<Reading> {
+        let storage = self.memory.storage(buffer);
+        let (rows, copy) = (storage.rows, storage.values().to_vec());
+        Ok(Box::new(move |take| {
+            in_pieces(&copy, rows, take);
+            Ok(())
+        }))
     }
 
     fn write(&mut self, buffer: Buffer, first: usize, values: &[f64]) -> Result {
@@ -248,5 +267,14 @@ impl<R: Real> Backend for Cpu<R> {
 
     fn costs(&self) -> Vec<Cost> {
         self.costs.clone()
+    }
+}
+
+fn in_pieces<R: Real>(values: &[R], rows: usize, take: &mut dyn FnMut(&[f64])) {
+    let mut piece = Vec::new();
+    for values in values.chunks(512 * LANES * rows.max(1)) {
+        piece.clear();
+        piece.extend(values.iter().map(|value| value.to_f64()));
+        take(&piece);
     }
 }

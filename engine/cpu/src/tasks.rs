@@ -12,9 +12,9 @@ pub(crate) const CHUNKS: usize = 8;
 pub(crate) const WIDTH: usize = CHUNKS * LANES;
 
 /// Chunks that go through a tape together.
-#[derive(Clone, Copy, Debug, Default)]
+#[derive(Clone, Copy, Debug)]
 pub(crate) struct Block {
-    chunks: [u32; CHUNKS],
+    chunks: [u32; CHUNKS + 1],
     /// For each chunk, one bit for each lane that holds an element.
     pub masks: [u8; CHUNKS],
     count: u8,
@@ -23,6 +23,16 @@ pub(crate) struct Block {
 }
 
 impl Block {
+    fn new(interior: bool) -> Block {
+        Block { chunks: [NO_CHUNK; CHUNKS + 1], masks: [0; CHUNKS], count: 0, interior }
+    }
+
+    /// The chunks, followed by [`NO_CHUNK`].
+    #[inline(always)]
+    pub fn terminated(&self) -> &[u32] {
+        &self.chunks
+    }
+
     #[inline(always)]
     pub fn chunks(&self) -> &[u32] {
         &self.chunks[..usize::from(self.count).min(CHUNKS)]
@@ -40,10 +50,7 @@ impl Block {
 
     fn close(&mut self, done: &mut Vec<Block>) {
         if self.count > 0 {
-            done.push(std::mem::replace(
-                self,
-                Block { interior: self.interior, ..Block::default() },
-            ));
+            done.push(std::mem::replace(self, Block::new(self.interior)));
         }
     }
 }
@@ -56,18 +63,30 @@ fn chunks_per_task(chunks: usize) -> usize {
     (chunks / 16).clamp(2 * CHUNKS, 2048).next_multiple_of(CHUNKS)
 }
 
+/// How chunks are put into blocks, each of which lies near the surface or far from it.
+#[derive(Clone, Copy, PartialEq)]
+pub(crate) enum Order {
+    /// Each block is filled, since the interpreter takes as long for any.
+    Filling,
+    /// As memory has them, which prefetching needs.
+    Stored,
+    /// Every other one. A chunk shares memory with the next, and would hold that one up.
+    Alternating,
+}
+
 /// The tasks of a node pass. Neighbours along the lane axis share storage, so they share a task.
-/// With `in_order`, the chunks of a block follow each other; without, blocks are full.
-pub(crate) fn over_nodes(layout: &Layout, in_order: bool) -> Vec<Task> {
+pub(crate) fn over_nodes(layout: &Layout, order: Order) -> Vec<Task> {
     let chunks = layout.lattice.chunks();
     let ahead = Direction::new(layout.lattice.lane_axis(), true).index();
     let (mut tasks, mut task, mut first) = (Vec::new(), Task::new(), 0);
-    let mut open = [false, true].map(|interior| Block { interior, ..Block::default() });
+    let mut open = [false, false, true, true].map(Block::new);
     for (k, chunk) in chunks.iter().enumerate() {
-        if in_order {
-            open[usize::from(layout.near_surface[k])].close(&mut task);
+        let kind = 2 * usize::from(!layout.near_surface[k]);
+        if order == Order::Stored {
+            open[2 - kind].close(&mut task);
         }
-        open[usize::from(!layout.near_surface[k])].push(k, chunk.mask, &mut task);
+        open[kind + if order == Order::Alternating { k % 2 } else { 0 }]
+            .push(k, chunk.mask, &mut task);
         let long_enough = k + 1 - first >= chunks_per_task(chunks.len());
         if k + 1 == chunks.len() || (long_enough && chunk.neighbours[ahead] == NO_CHUNK) {
             open.iter_mut().for_each(|block| block.close(&mut task));
@@ -86,7 +105,7 @@ pub(crate) fn lanes_before(end: usize, chunk: usize) -> u8 {
 /// The tasks of a pass over part of a list.
 pub(crate) fn over_list(range: Range<usize>) -> Vec<Task> {
     let chunks = range.start / LANES..range.end.div_ceil(LANES);
-    let (mut blocks, mut block) = (Vec::new(), Block::default());
+    let (mut blocks, mut block) = (Vec::new(), Block::new(false));
     for chunk in chunks.clone() {
         block.push(chunk, lanes_before(range.end, chunk), &mut blocks);
     }

@@ -96,11 +96,13 @@ impl Skin {
             let nodes = (chunk * LANES..(chunk + 1) * LANES).map(|node| node as Node);
             nodes.filter(|&node| lattice.is_inside(node)).flat_map(move |node| {
                 let leaves = move |&out: &Direction| lattice.neighbour(node, out).is_none();
-                Direction::all(dim).filter(leaves).map(move |out| cut(node, out))
+                Direction::all(dim).filter(leaves).map(move |out| (node, out))
             })
         };
-        let mut links: Vec<Link> =
+        let exits: Vec<(Node, Direction)> =
             (0..lattice.chunks().len()).into_par_iter().flat_map_iter(chunk_links).collect();
+        let mut links: Vec<Link> =
+            exits.into_par_iter().map(|(node, out)| cut(node, out)).collect();
 
         let mut numbers: FxHashMap<IVec3, u32> = FxHashMap::default();
         // A corner that only seams touch lies inside the material, and has no cut point.

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::time::Instant;
 
 use piola_core::backend::{
-    Backend, Batch, Buffer, Cost, Declaration, Kernel, Layout, Reduction, Sums,
+    Backend, Batch, Buffer, Cost, Declaration, Kernel, Layout, Reading, Reduction, Sums,
 };
 use piola_core::{Error, Result, Total};
 use piola_geometry::LANES;
@@ -16,6 +16,7 @@ use crate::pipeline::Pipeline;
 use crate::printer::{Printer, Storage, Table, is_literal};
 use crate::queue::Queue;
 use crate::shader::Shader;
+use crate::transfer::Transfer;
 
 /// The numbers that the results of all reductions may take. They come back in one copy.
 const RESULT_WORDS: u64 = 1 << 12;
@@ -144,7 +145,10 @@ impl Gpu {
             let array = self.heap.allocate(
                 &self.device,
                 Word::Real,
-                RESULT_WORDS.min(self.device.binding_bytes / 32).max(words),
+                RESULT_WORDS
+                    .min(self.device.binding_bytes / 32)
+                    .max(words)
+                    .next_multiple_of(LANES as u64),
             )?;
             self.results.push(Results { array, used: 0, copy: None });
         }
@@ -235,11 +239,30 @@ impl Gpu {
         self.passes.push(compiled);
     }
 
-    fn read_array(&mut self, array: &Array, mut take: impl FnMut(Vec<f64>)) -> Result {
-        let (ranges, precision) = (self.heap.ranges(&self.device, array), self.device.precision);
-        self.queue
-            .read(&self.device, &self.pipelines, ranges, |bytes| take(decode(bytes, precision)))
+    fn read_array(&mut self, array: &Array, rows: usize, take: &mut dyn FnMut(&[f64])) -> Result {
+        let transfers =
+            self.queue.copy(&self.device, &self.pipelines, self.heap.ranges(&self.device, array));
+        receive(transfers, &self.device, rows, take)
     }
+}
+
+/// Hands over the numbers of some copies in whole chunks. The device makes each further copy while
+/// the host takes the one before.
+fn receive(
+    transfers: impl Iterator<Item = Transfer>,
+    device: &Device,
+    rows: usize,
+    take: &mut dyn FnMut(&[f64]),
+) -> Result {
+    let (mut transfers, mut held) = (transfers.peekable(), Vec::new());
+    while let Some(transfer) = transfers.next() {
+        transfers.peek();
+        transfer.finish(device, |bytes| held.extend(decode(bytes, device.precision)))?;
+        let whole = held.len() - held.len() % (LANES * rows.max(1));
+        take(&held[..whole]);
+        held.drain(..whole);
+    }
+    device.status()
 }
 
 impl Storage {
@@ -324,7 +347,9 @@ impl Backend for Gpu {
         }
         if self.results[number].copy.is_none() {
             let mut copy = Vec::new();
-            self.read_array(&self.results[number].array.clone(), |values| copy.extend(values))?;
+            self.read_array(&self.results[number].array.clone(), 1, &mut |values| {
+                copy.extend(values)
+            })?;
             self.results[number].copy = Some(copy);
         }
         let results =
@@ -339,13 +364,17 @@ impl Backend for Gpu {
     }
 
     fn read(&mut self, buffer: Buffer, take: &mut dyn FnMut(&[f64])) -> Result {
-        let (Table { array, rows }, mut held) = (self.storage.table(buffer).clone(), Vec::new());
-        self.read_array(&array, |values| {
-            held.extend(values);
-            let whole = held.len() - held.len() % (LANES * rows.max(1));
-            take(&held[..whole]);
-            held.drain(..whole);
-        })
+        let Table { array, rows } = self.storage.table(buffer).clone();
+        self.read_array(&array, rows, take)
+    }
+
+    fn read_later(&mut self, buffer: Buffer) -> Result<Reading> {
+        let (&Table { ref array, rows }, device) =
+            (self.storage.table(buffer), self.device.clone());
+        let transfers: Vec<Transfer> =
+            self.queue.copy(&device, &self.pipelines, self.heap.ranges(&device, array)).collect();
+        device.status()?;
+        Ok(Box::new(move |take| receive(transfers.into_iter(), &device, rows, take)))
     }
 
     fn write(&mut self, buffer: Buffer, first: usize, values: &[f64]) -> Result {

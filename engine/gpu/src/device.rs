@@ -10,6 +10,7 @@ use crate::Adapter;
 /// The bindings that a pass may need beside those of the populations.
 const OTHER_BINDINGS: u64 = 6;
 
+#[derive(Clone)]
 pub(crate) struct Device {
     pub inner: wgpu::Device,
     pub queue: wgpu::Queue,

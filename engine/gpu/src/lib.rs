@@ -12,6 +12,7 @@ mod pipeline;
 mod printer;
 mod queue;
 mod shader;
+mod transfer;
 
 use std::sync::Arc;
 

@@ -4,20 +4,18 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::Instant;
 
-use piola_core::{Error, Result};
+use piola_core::Result;
 use wgpu::BufferUsages;
 
 use crate::device::Device;
 use crate::pipeline::Pipeline;
+use crate::transfer::{STAGING_BYTES, Staging, Transfer};
 
 /// The room for the values of the launches of one submission.
 const LAUNCH_BYTES: u64 = 1 << 18;
 
 /// A submission should take about this long: enough to hide its cost, and far below any watchdog.
 const SUBMISSION_SECONDS: f64 = 0.07;
-
-/// The size of each of the two buffers that results come back through.
-const STAGING_BYTES: u64 = 1 << 22;
 
 pub(crate) struct Queue {
     /// The values of each launch, which the host works out ahead, so that time needs no round trip.
@@ -31,7 +29,7 @@ pub(crate) struct Queue {
     in_flight: VecDeque<wgpu::SubmissionIndex>,
     /// When the last wait for a full submission ended.
     paced: Option<Instant>,
-    staging: [wgpu::Buffer; 2],
+    staging: Staging,
 }
 
 impl Queue {
@@ -44,9 +42,7 @@ impl Queue {
             budget: SUBMISSION_SECONDS * if device.is_hardware { 5e10 } else { 1e9 },
             in_flight: VecDeque::new(),
             paced: None,
-            staging: [(); 2].map(|()| {
-                device.buffer(STAGING_BYTES, BufferUsages::MAP_READ | BufferUsages::COPY_DST)
-            }),
+            staging: Staging::default(),
         }
     }
 
@@ -119,44 +115,27 @@ impl Queue {
         device.wait(None)
     }
 
-    /// Hands the bytes of some ranges to `take`. The first copy joins the pending work, and the
-    /// device makes each further one while the host takes the one before.
-    pub fn read<'a>(
+    /// Copies some ranges, a piece for each item that is taken. The first copy joins the pending work.
+    pub fn copy<'a>(
         &mut self,
         device: &Device,
         pipelines: &[Pipeline],
         ranges: impl Iterator<Item = (&'a wgpu::Buffer, Range<u64>)>,
-        mut take: impl FnMut(&[u8]),
-    ) -> Result {
+    ) -> impl Iterator<Item = Transfer> {
         let pieces = ranges.flat_map(|(buffer, range)| {
             range
                 .clone()
                 .step_by(STAGING_BYTES as usize)
                 .map(move |start| (buffer, start, STAGING_BYTES.min(range.end - start)))
         });
-        let mut copying: Option<(wgpu::Buffer, u64, Option<wgpu::SubmissionIndex>)> = None;
-        for (k, piece) in pieces.map(Some).chain([None]).enumerate() {
-            let next = piece.map(|(buffer, start, bytes)| {
-                let staging = self.staging[k % 2].clone();
-                let index = self.submit(device, pipelines, |encoder| {
-                    encoder.copy_buffer_to_buffer(buffer, start, &staging, 0, bytes)
-                });
-                // A failure shows when the range is asked for.
-                staging.map_async(wgpu::MapMode::Read, ..bytes, |_| {});
-                (staging, bytes, index)
+        pieces.map(move |(buffer, start, bytes)| {
+            let staging = self.staging.take(device, bytes);
+            let index = self.submit(device, pipelines, |encoder| {
+                encoder.copy_buffer_to_buffer(buffer, start, &staging, 0, bytes)
             });
-            if let Some((staging, bytes, index)) = std::mem::replace(&mut copying, next) {
-                device.wait(index)?;
-                take(&staging.get_mapped_range(..bytes).map_err(|error| {
-                    Error::run(
-                        format!("cannot read from the graphics adapter: {error}"),
-                        "run again, or use --backend cpu",
-                    )
-                })?);
-                staging.unmap();
-            }
-        }
-        (self.in_flight, self.paced) = (VecDeque::new(), None);
-        device.status()
+            // Whoever takes the copy waits for it, so it does not count towards the pace.
+            (self.in_flight, self.paced) = (VecDeque::new(), None);
+            Transfer::new(staging, bytes, index, &self.staging)
+        })
     }
 }

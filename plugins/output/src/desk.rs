@@ -4,7 +4,7 @@ use std::sync::{Arc, LazyLock};
 
 use bevy_ecs::system::SystemParam;
 use piola_core::prelude::*;
-use piola_core::{Observable, Observables};
+use piola_core::{Evaluation, Observable, Observables};
 
 use crate::OutputFolder;
 use crate::grid::{Grid, NodeField};
@@ -29,20 +29,43 @@ impl Desk<'_> {
         self.grid.0.clone()
     }
 
-    pub fn read(&mut self, name: &str, components: &[(String, Expr)]) -> Result<NodeField> {
+    pub fn read(&mut self, name: &str, components: &[(String, Expr)]) -> Result<Arriving> {
         let (columns, exprs): (Vec<String>, Vec<Expr>) = components.iter().cloned().unzip();
-        Ok(NodeField {
+        Ok(Arriving {
             name: name.to_string(),
             columns,
-            values: self.engine.evaluate(&exprs, |value| value as f32)?,
+            values: self.engine.evaluate_later(&exprs)?,
         })
     }
 
-    pub fn all_fields(&mut self, also: &[String]) -> Result<Vec<NodeField>> {
-        filed(&self.observables, also)?
+    /// The fields that files have, as a function that waits for them.
+    pub fn all_fields(
+        &mut self,
+        also: &[String],
+    ) -> Result<impl FnOnce() -> Result<Vec<NodeField>> + Send + use<>> {
+        let fields = filed(&self.observables, also)?;
+        let all = fields
             .iter()
             .map(|field| self.read(&field.name, &field.components))
-            .collect()
+            .collect::<Result<Vec<_>>>()?;
+        Ok(move || all.into_iter().map(Arriving::wait).collect())
+    }
+}
+
+/// A field that the device sends while the steps go on.
+pub(crate) struct Arriving {
+    name: String,
+    columns: Vec<String>,
+    values: Evaluation,
+}
+
+impl Arriving {
+    pub fn wait(self) -> Result<NodeField> {
+        Ok(NodeField {
+            name: self.name,
+            columns: self.columns,
+            values: self.values.wait(|value| value as f32)?,
+        })
     }
 }
 

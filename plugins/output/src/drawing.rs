@@ -7,7 +7,7 @@ use piola_core::{BoundaryBit, Observables, Status};
 use serde::Deserialize;
 
 use crate::OutputFolder;
-use crate::desk::{Called, Desk, by_default, has_stepped, name_of};
+use crate::desk::{Arriving, Called, Desk, LazyGrid, by_default, has_stepped, name_of};
 use crate::picture::{self, Shot, Stage, short};
 use crate::timer::Timer;
 
@@ -35,6 +35,16 @@ struct Drawing {
     timer: Option<Timer>,
     stage: Option<Arc<Stage>>,
     shots: Vec<(f64, Shot)>,
+    /// The latest frame, until its fields are taken.
+    exposure: Option<Exposure>,
+}
+
+struct Exposure {
+    time: f64,
+    title: String,
+    grid: LazyGrid,
+    colour: Arriving,
+    moved: Option<Arriving>,
 }
 
 pub(crate) fn plugin(app: &mut App) {
@@ -74,6 +84,7 @@ fn resolve(
             timer,
             stage: None,
             shots: Vec::new(),
+            exposure: None,
         });
     }
     Ok(())
@@ -113,8 +124,9 @@ fn prepare(
 }
 
 impl Drawing {
-    /// Adds a frame in place of any that a rejected stretch of the run has left.
+    /// Starts a frame. [`Drawing::develop`] finishes it.
     fn shoot(&mut self, picture: &Picture, mut title: String, desk: &mut Desk<'_>) -> Result {
+        self.develop()?;
         let colour = desk.read("", &[(String::new(), shown(picture, &desk.observables)?.2)])?;
         let moved = desk
             .observables
@@ -126,7 +138,17 @@ impl Drawing {
         if self.magnify != 1.0 {
             title += &format!(", displacement × {}", short(self.magnify));
         }
-        let (grid, time) = (desk.grid(), desk.clock.mark());
+        self.exposure =
+            Some(Exposure { time: desk.clock.mark(), title, grid: desk.grid(), colour, moved });
+        Ok(())
+    }
+
+    /// Adds the latest frame in place of any that a rejected stretch of the run has left.
+    fn develop(&mut self) -> Result {
+        let Some(Exposure { time, title, grid, colour, moved }) = self.exposure.take() else {
+            return Ok(());
+        };
+        let (colour, moved) = (colour.wait()?, moved.map(Arriving::wait).transpose()?);
         let stage = self.stage.get_or_insert_with(|| Arc::new(Stage::new(&grid)));
         self.shots.retain(|shot| shot.0 < time);
         self.shots
@@ -135,10 +157,12 @@ impl Drawing {
     }
 }
 
-fn keep(mut archive: ResMut<Archive>, mut all: Query<&mut Drawing>) {
+fn keep(mut archive: ResMut<Archive>, mut all: Query<&mut Drawing>) -> Outcome {
     for mut drawing in &mut all {
+        drawing.develop()?;
         keep!(archive, drawing.file, drawing: timer, shots);
     }
+    Ok(())
 }
 
 fn moment(clock: &Clock, context: &Context) -> String {
@@ -159,12 +183,13 @@ fn shoot_due(
     mut all: Query<(&Picture, &mut Drawing)>,
 ) -> Outcome {
     for (picture, mut drawing) in &mut all {
-        if drawing.timer.as_mut().is_some_and(|timer| timer.fires(&mut desk.clock)) {
-            drawing.shoot(picture, moment(&desk.clock, &context), &mut desk)?;
-        }
+        drawing.develop()?;
         if drawing.shots.len() > MOST_FRAMES {
             drawing.shots = std::mem::take(&mut drawing.shots).into_iter().step_by(2).collect();
             drawing.timer.iter_mut().for_each(Timer::halve_rate);
+        }
+        if drawing.timer.as_mut().is_some_and(|timer| timer.fires(&mut desk.clock)) {
+            drawing.shoot(picture, moment(&desk.clock, &context), &mut desk)?;
         }
     }
     Ok(())
@@ -182,6 +207,7 @@ fn draw(
             _ => format!("Unfinished run, last good state at t = {}", short(desk.clock.time())),
         };
         drawing.shoot(picture, title, &mut desk)?;
+        drawing.develop()?;
         let (name, dimension, _) = shown(picture, &desk.observables)?;
         let label = match context.scope().units.label(dimension).as_str() {
             "" => name,

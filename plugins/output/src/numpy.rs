@@ -44,7 +44,7 @@ fn resolve(
 
 fn write(mut desk: Desk<'_>, mesh: Res<Discretization>, all: Query<(&NumPy, &File)>) -> Outcome {
     for (asked, File(name)) in &all {
-        let (fields, mesh) = (desk.all_fields(&asked.also)?, mesh.clone());
+        let (fields, mesh) = (desk.all_fields(&asked.also)?()?, mesh.clone());
         desk.folder.write(name, move |out| write_records(out, &mesh, &fields));
     }
     Ok(())

@@ -84,7 +84,9 @@ impl Series {
         let (fields, grid, time) = (desk.all_fields(&self.also)?, desk.grid(), desk.clock.mark());
         self.frames.retain(|frame| frame.0 < time);
         let file = format!("{}_{:04}.vtu", stem(name), self.frames.len());
-        desk.folder.write(&file, move |out| vtk::write_grid(out, &grid, &fields));
+        desk.folder.write(&file, move |out| {
+            vtk::write_grid(out, &grid, &fields().map_err(std::io::Error::other)?)
+        });
         self.frames.push((time, file));
         let frames = self.frames.clone();
         desk.folder.write(&self.index, move |out| vtk::write_series(out, &frames));

@@ -42,7 +42,7 @@ fn resolve(
 
 fn write(mut desk: Desk<'_>, context: Res<Context>, all: Query<&Files>) -> Outcome {
     for Files([polydata, stl]) in &all {
-        let (fields, grid) = (Arc::new(desk.all_fields(&[])?), desk.grid());
+        let (fields, grid) = (Arc::new(desk.all_fields(&[])?()?), desk.grid());
         let (shared_fields, shared_grid) = (fields.clone(), grid.clone());
         desk.folder.write(polydata, move |out| {
             vtk::write_surface(out, &grid, &moved(&grid, &fields), &fields)

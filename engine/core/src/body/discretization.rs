@@ -43,7 +43,7 @@ pub struct Discretization {
     /// The elements of the links that only join a periodic cell to the next. They are in no group.
     pub seams: Range<usize>,
     /// The thin cell of each of the skin's links.
-    cells: Arc<[ThinCell]>,
+    cells: Arc<Vec<ThinCell>>,
     /// For each element of the link domain, its link in the skin. Groups are padded with repeats.
     order: Arc<[u32]>,
 }

@@ -99,6 +99,9 @@ impl Cost {
     }
 }
 
+/// A copy of a buffer that is on its way. Calling it waits, and then does as [`Backend::read`].
+pub type Reading = Box<dyn FnOnce(&mut dyn FnMut(&[f64])) -> Result + Send + Sync>;
+
 /// A device that runs passes.
 pub trait Backend: Send + Sync {
     /// `cpu` or `gpu`.
@@ -121,6 +124,16 @@ pub trait Backend: Send + Sync {
 
     /// Hands all numbers of a buffer to `take`, in order and in pieces of whole chunks.
     fn read(&mut self, buffer: Buffer, take: &mut dyn FnMut(&[f64])) -> Result;
+
+    /// Starts to read a buffer as the batches so far leave it. Later ones need not wait for that.
+    fn read_later(&mut self, buffer: Buffer) -> Result<Reading> {
+        let mut all = Vec::new();
+        self.read(buffer, &mut |piece| all.extend(piece))?;
+        Ok(Box::new(move |take| {
+            take(&all);
+            Ok(())
+        }))
+    }
 
     /// Replaces the numbers of a buffer from number `first` on.
     fn write(&mut self, buffer: Buffer, first: usize, values: &[f64]) -> Result;

@@ -41,7 +41,7 @@ pub struct Engine {
     pub(super) uniforms_changed: bool,
     batch: Batch,
     fault: Option<Error>,
-    pub(crate) evaluator: crate::observe::Evaluator,
+    pub(super) evaluator: super::evaluate::Evaluator,
 }
 
 fn misuse(what: &str, fault: &str) -> Error {
@@ -340,6 +340,12 @@ impl Engine {
         })?;
         values.truncate(length * field.rows);
         Ok(values)
+    }
+
+    pub(super) fn read_later(&mut self, field: Field) -> Result<super::backend::Reading> {
+        self.flush();
+        self.status()?;
+        self.backend.read_later(Buffer::Field(field.id))
     }
 
     /// Frees a field. No pass that uses it may be recorded again.

@@ -5,6 +5,7 @@ mod bonds;
 mod catalog;
 mod differences;
 mod engine;
+mod evaluate;
 mod handle;
 pub mod inputs;
 mod kernel;
@@ -13,5 +14,6 @@ pub(crate) mod snapshot;
 mod source;
 
 pub use engine::Engine;
+pub use evaluate::Evaluation;
 pub use handle::{Domain, Field, Index, Law, PassId, Uniform};
 pub use pass::{Gather, Pass, Total};

@@ -8,19 +8,13 @@ use super::{Memory, Row};
 use crate::native::{CONSTANTS, Native, Stream};
 use crate::plan::Plan;
 use crate::real::Real;
-use crate::tasks::{Block, CHUNKS};
-
-/// The orders in which the code takes the chunks of a block: from the lowest four bits on, each
-/// with its highest bit set. A chunk shares memory with the next, and would hold that one up.
-const IN_ORDER: usize = 0xfedc_ba98;
-const INTERLEAVED: usize = 0xdafc_9eb8;
+use crate::tasks::Block;
 
 /// Declares functions with the calling convention of the code, whatever the system's own.
 macro_rules! system_v {
     ($($item:tt)*) => {
-        /// Takes the bases of the streams, the block's registers, the order of its chunks and the first
-        /// of those.
-        type Entry = unsafe extern $($item)* fn(*const usize, *mut u8, usize, usize);
+        /// Takes the bases of the streams, the block's registers and its chunks.
+        type Entry = unsafe extern $($item)* fn(*const usize, *mut u8, *const u32);
 
         /// The address of the function that applies an operation to two rows.
         pub(crate) fn function_address(op: Op) -> usize {
@@ -89,18 +83,11 @@ pub(super) unsafe fn call<R: Real>(
     block: &Block,
     registers: Registers<R>,
 ) {
-    let order = match block.chunks().len() {
-        CHUNKS => *ORDER,
-        count => IN_ORDER & !(usize::MAX << (4 * count)),
-    };
     // SAFETY: the code is a function of this type, made only for a machine that can run it. A block
-    // has at least one chunk, and the others follow it. The code touches the rows that the interpreter would, and registers
+    // has at least one chunk. The code touches the rows that the interpreter would, and registers
     // that the plan counts.
     unsafe {
         let entry = std::mem::transmute::<*const u8, Entry>(native.code.as_ptr());
-        entry(bases.as_ptr(), registers.at(0, 0).cast(), order, block.chunks()[0] as usize);
+        entry(bases.as_ptr(), registers.at(0, 0).cast(), block.terminated().as_ptr());
     }
 }
-static ORDER: std::sync::LazyLock<usize> = std::sync::LazyLock::new(|| {
-    [IN_ORDER, INTERLEAVED, 0xfbead9c8, 0xfdecb9a8][crate::tune("ORDER", 0)]
-});

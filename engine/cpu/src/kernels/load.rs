@@ -31,35 +31,6 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                     }
                 };
             }
-            macro_rules! pick {
-                ($table:expr, |$entry:ident| $start:expr) => {
-                    for (k, &chunk) in self.block.chunks().iter().enumerate() {
-                        let mut starts = [std::ptr::null_mut::<R>(); LANES];
-                        for (start, &$entry) in
-                            starts.iter_mut().zip(&$table[chunk as usize * LANES..][..LANES])
-                        {
-                            *start = $start;
-                        }
-                        if are_in_line(&starts) {
-                            for &(row, register) in rows {
-                                self.write(
-                                    registers.at(register, k),
-                                    self.read(starts[0].add(row * LANES).cast()),
-                                );
-                            }
-                            continue;
-                        }
-                        for &(row, register) in rows {
-                            // Joined in a vector, since eight small stores would take twice as long.
-                            let mut values = self.splat(starts[0].add(row * LANES).read());
-                            for lane in 1..LANES {
-                                values = self.blend(1 << lane, self.splat(starts[lane].add(row * LANES).read()), values);
-                            }
-                            self.write(registers.at(register, k), values);
-                        }
-                    }
-                };
-            }
             match (value, place) {
                 (Value::Moment(law, _), _) => {
                     let mut streams = Streams::<R, D>::empty();
@@ -86,17 +57,11 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                     }
                 }
                 (Value::Field(id, _), Place::Via(index)) => {
-                    let (element, table) =
-                        (memory.fields[id].elements(), &memory.indices[index][..]);
-                    pick!(table, |number| element(number as usize));
+                    self.pick(memory.indexed(id, index), rows)
                 }
                 (Value::Outgoing(law, _) | Value::Partner(law, _), _) => {
                     let which = usize::from(matches!(value, Value::Partner(..)));
-                    let (population, links) = (
-                        memory.link_populations(law, !self.parities[law]),
-                        &memory.layout.links[..],
-                    );
-                    pick!(links, |slots| population(slots[which]));
+                    self.pick(memory.at_links(law, which, !self.parities[law]), rows);
                 }
                 (Value::Inside, Place::Beside(direction, steps)) => {
                     fill!(|chunk| mask_beside(lattice, chunk, direction, steps), |mask, _| self
@@ -204,10 +169,4 @@ fn coordinates<R: Real>(
         let cell = lattice.cell(index.map_or(element as u32, |index| index[element]));
         R::from_f64((f64::from(cell[axis]) + 0.5) * lattice.spacing())
     })
-}
-
-/// Whether elements lie side by side, as those along a flat face mostly do.
-#[inline(always)]
-pub(super) fn are_in_line<R>(starts: &[*mut R; LANES]) -> bool {
-    (1..LANES).all(|lane| starts[lane] == starts[0].wrapping_add(lane))
 }

@@ -9,6 +9,7 @@ use piola_core::{Error, Result};
 use piola_geometry::LANES;
 
 use super::Row;
+use super::scattered::Scattered;
 use crate::real::Real;
 
 /// The numbers of a field or a law: page aligned, and zero until first written.
@@ -118,14 +119,43 @@ impl<R: Real> Memory<R> {
         }
     }
 
-    /// Finds row 0 of a population at a cut link or, with `flip`, of the one in the other slot of its bond.
+    /// A field at the elements of an index.
     #[inline(always)]
-    pub(super) fn link_populations(
+    pub(super) fn indexed(
+        &self,
+        field: usize,
+        index: usize,
+    ) -> Scattered<'_, R, u32, impl Fn(u32) -> *mut R> {
+        let (storage, element) = (&self.fields[field], self.fields[field].elements());
+        Scattered {
+            storage,
+            table: &self.indices[index],
+            find: move |number| element(number as usize),
+        }
+    }
+
+    /// One of the two populations of each cut link or, with `flip`, that in the other slot of its bond.
+    #[inline(always)]
+    pub(super) fn at_links(
         &self,
         law: usize,
+        which: usize,
         flip: bool,
-    ) -> impl Fn(Slot) -> *mut R + use<R> {
+    ) -> Scattered<'_, R, [Slot; 2], impl Fn([Slot; 2]) -> *mut R> {
         let (element, side) = (self.laws[law].elements(), self.layout.entries * LANES);
-        move |slot| element(((slot as usize ^ usize::from(flip)) & 1) * side + (slot >> 1) as usize)
+        let find = move |slots: [Slot; 2]| {
+            let slot = slots[which & 1] as usize;
+            element(((slot ^ usize::from(flip)) & 1) * side + (slot >> 1))
+        };
+        Scattered { storage: &self.laws[law], table: &self.layout.links, find }
+    }
+}
+
+/// Gives the memory that set-up has freed back to the system, before the fields claim theirs.
+pub(crate) fn return_free_memory() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: it has no conditions.
+    unsafe {
+        libc::malloc_trim(0);
     }
 }

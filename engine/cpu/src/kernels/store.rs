@@ -15,47 +15,14 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
     #[inline(always)]
     pub(super) unsafe fn store<const D: usize>(self, target: Target, rows: &Rows) {
         let (memory, block) = (self.memory, self.block);
-        if let Target::Population(law, _, direction) = target {
-            // SAFETY: the caller's.
-            return unsafe { self.populate::<D>(law, direction, rows) };
-        }
-        if block.interior && matches!(target, Target::NearSurface(..)) {
-            return;
-        }
-        for (k, &chunk) in block.chunks().iter().enumerate() {
-            let (chunk, mask) = (chunk as usize, block.masks[k]);
-            // SAFETY: the caller's. Only lanes that hold an element are scattered.
-            unsafe {
-                macro_rules! scatter {
-                    ($table:expr, |$entry:ident| $start:expr) => {
-                        let mut starts = [std::ptr::null_mut::<R>(); LANES];
-                        for (start, &$entry) in
-                            starts.iter_mut().zip(&$table[chunk * LANES..][..LANES])
-                        {
-                            *start = $start;
-                        }
-                        let in_line = mask == u8::MAX && super::load::are_in_line(&starts);
-                        for &(row, register) in rows {
-                            let from = self.registers.at(register, k).cast::<R>();
-                            let copy = |lane: usize| {
-                                starts[lane]
-                                    .add(row * LANES)
-                                    .copy_from_nonoverlapping(from.add(lane), 1)
-                            };
-                            match mask {
-                                _ if in_line => self.write(
-                                    starts[0].add(row * LANES).cast(),
-                                    self.get(register, k),
-                                ),
-                                u8::MAX => (0..LANES).for_each(copy),
-                                _ => (0..mask.count_ones() as usize).for_each(copy),
-                            }
-                        }
-                    };
-                }
-                match target {
-                    Target::Field(id, _) | Target::NearSurface(id, _) => {
-                        let start = memory.fields[id].chunk(chunk);
+        // SAFETY: the caller's.
+        unsafe {
+            match target {
+                Target::NearSurface(..) if block.interior => {}
+                Target::Field(id, _) | Target::NearSurface(id, _) => {
+                    for (k, &chunk) in block.chunks().iter().enumerate() {
+                        let (start, mask) =
+                            (memory.fields[id].chunk(chunk as usize), block.masks[k]);
                         for &(row, register) in rows {
                             let (to, values) = (start.add(row), self.get(register, k));
                             memory.fields[id].prefetch_after(to);
@@ -70,16 +37,12 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                             );
                         }
                     }
-                    Target::Scatter(id, _, index) => {
-                        let element = memory.fields[id].elements();
-                        scatter!(memory.indices[index], |number| element(number as usize));
-                    }
-                    Target::Incoming(law, _) => {
-                        let population = memory.link_populations(law, self.parities[law]);
-                        scatter!(memory.layout.links, |slots| population(slots[0]));
-                    }
-                    Target::Population(..) => {}
                 }
+                Target::Scatter(id, _, index) => self.scatter(memory.indexed(id, index), rows),
+                Target::Incoming(law, _) => {
+                    self.scatter(memory.at_links(law, 0, self.parities[law]), rows)
+                }
+                Target::Population(law, _, direction) => self.populate::<D>(law, direction, rows),
             }
         }
     }

@@ -9,8 +9,8 @@ use crate::tasks::CHUNKS;
 /// The base address of each stream.
 const BASES: Register = 3;
 const BANK: Register = 14;
-/// The chunks of the block that are left, in four bits each.
-const ORDER: Register = 15;
+/// The address of the numbers of the chunks that are left. A number with all bits set ends them.
+const CHUNKS_LEFT: Register = 15;
 /// The number of the present chunk.
 const CURSOR: Register = 12;
 const LANES: Register = 5;
@@ -67,20 +67,15 @@ pub(super) fn emit(steps: &[Step], routes: Vec<Route>, registers: usize) -> (Vec
     let mut code =
         Emitter { values, routes, first_spill: registers * CHUNKS * ROW, ..Emitter::default() };
     // An odd number of pushes aligns the stack for calls.
-    let kept = [BASES, BANK, ORDER, CURSOR, LANES, CONSTANTS, RAX];
+    let kept = [BASES, BANK, CHUNKS_LEFT, LANES, CURSOR, CONSTANTS, RAX];
     kept.iter().for_each(|&register| code.out.push(register));
-    for (register, argument) in kept.into_iter().zip([RDI, RSI, RDX, RCX]) {
+    for (register, argument) in kept.into_iter().zip([RDI, RSI, RDX, RSI]) {
         code.out.copy(register, Operand::Register(argument));
     }
+    code.out.load_word(CURSOR, Operand::Memory(CHUNKS_LEFT, 0));
     code.out.constant(CONSTANTS, (&raw const super::CONSTANTS).expose_provenance());
     code.forget_pointers();
     let (start, lines) = (code.out.bytes.len(), prefetches.len());
-    code.out.copy(RAX, Operand::Register(ORDER));
-    code.out.and(RAX, CHUNKS as u8 - 1);
-
-    code.out.add(CURSOR, Operand::Register(RAX));
-    code.out.multiply(LANES, RAX, ROW);
-    code.out.add(LANES, Operand::Register(BANK));
     for (left, &k) in needed.iter().enumerate().rev() {
         code.step(k, steps[k]);
         for address in prefetches.split_off(lines * left / needed.len()) {
@@ -88,10 +83,10 @@ pub(super) fn emit(steps: &[Step], routes: Vec<Route>, registers: usize) -> (Vec
             code.out.prefetch(memory);
         }
     }
-    code.out.copy(RAX, Operand::Register(ORDER));
-    code.out.and(RAX, CHUNKS as u8 - 1);
-    code.out.subtract(CURSOR, Operand::Register(RAX));
-    code.out.repeat(ORDER, start);
+    code.out.address_of(LANES, Operand::Memory(LANES, ROW as i32));
+    code.out.address_of(CHUNKS_LEFT, Operand::Memory(CHUNKS_LEFT, 4));
+    code.out.load_word(CURSOR, Operand::Memory(CHUNKS_LEFT, 0));
+    code.out.repeat_unless_negative(CURSOR, start);
     kept.iter().rev().for_each(|&register| code.out.pop(register));
     code.out.leave();
     (code.out.bytes, code.spills)

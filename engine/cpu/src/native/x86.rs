@@ -139,8 +139,9 @@ impl Assembler {
         ]);
     }
 
-    pub fn subtract(&mut self, to: Register, from: Operand) {
-        self.general(&[0x2b], to, from);
+    /// Loads 32 bits with their sign.
+    pub fn load_word(&mut self, to: Register, from: Operand) {
+        self.general(&[0x63], to, from);
     }
 
     pub fn add(&mut self, to: Register, from: Operand) {
@@ -150,11 +151,6 @@ impl Assembler {
     pub fn multiply(&mut self, to: Register, from: Register, factor: usize) {
         self.general(&[0x69], to, Operand::Register(from));
         self.bytes.extend((factor as u32).to_le_bytes());
-    }
-
-    pub fn and(&mut self, register: Register, mask: u8) {
-        self.general(&[0x83], 4, Operand::Register(register));
-        self.bytes.push(mask);
     }
 
     pub fn address_of(&mut self, to: Register, memory: Operand) {
@@ -173,12 +169,10 @@ impl Assembler {
         self.bytes.extend([0x40 | register >> 3, 0x58 | register & 7]);
     }
 
-    /// Shifts the lowest four bits out of a register, and goes back to `start` unless it is then zero.
-    pub fn repeat(&mut self, counter: Register, start: usize) {
-        self.general(&[0xc1], 5, Operand::Register(counter));
-        self.bytes.push(4);
+    pub fn repeat_unless_negative(&mut self, register: Register, start: usize) {
+        self.general(&[0x85], register, Operand::Register(register));
         let distance = start as i32 - (self.bytes.len() as i32 + 6);
-        self.bytes.extend([0x0f, 0x85]);
+        self.bytes.extend([0x0f, 0x89]);
         self.bytes.extend(distance.to_le_bytes());
     }
 

@@ -9,6 +9,7 @@ mod tangents;
 mod traction;
 
 pub(crate) use initial::Initial;
+use piola_core::Status;
 use piola_core::prelude::*;
 
 use crate::model::Model;
@@ -94,6 +95,20 @@ pub(crate) fn plugin(app: &mut App) {
         close_links.in_set(StepSet::CloseLinks).in_set(SolidStage::CloseLinks),
     );
     app.add_systems(Step, systems.run_if(resource_exists::<Passes>));
+    app.add_systems(
+        Finish,
+        make_room
+            .after(FinishSet::Restore)
+            .before(FinishSet::Output)
+            .run_if(resource_exists::<Passes>),
+    );
+}
+
+/// A run that has ended well has its state in the fields, and the results need the memory.
+fn make_room(mut engine: ResMut<Engine>, model: Res<Model>, report: Res<Report>) {
+    if matches!(report.status(), Status::Done | Status::Interrupted) {
+        engine.release_law(model.law);
+    }
 }
 
 fn project(
