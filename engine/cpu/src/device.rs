@@ -14,7 +14,7 @@ use crate::kernels::{self, Launch, Memory, Storage};
 use crate::native::{self, Columns};
 use crate::plan::Plan;
 use crate::real::Real;
-use crate::tasks::{self, Order, Task};
+use crate::tasks::{self, Task};
 use crate::team::{Round, Team};
 
 /// The vector operations of a launch that are worth one more thread.
@@ -52,6 +52,7 @@ pub(crate) struct Cpu<R> {
     pool: Option<rayon::ThreadPool>,
     level: Level,
     is_native: bool,
+    is_untidy: bool,
 }
 
 /// A launch of a batch.
@@ -71,13 +72,10 @@ impl<R: Real> Cpu<R> {
             .transpose()
             .map_err(|e| Error::run(format!("cannot start threads: {e}"), "ask for fewer"))?;
         let is_native = native::is_available::<R>();
-        let order = match layout.lattice.capacity() * layout.lattice.dim().pow(3) {
-            _ if !is_native => Order::Filling,
-            size if size > crate::tune("BIG", CACHED_SIZE) => Order::Stored,
-            _ => Order::Alternating,
-        };
+        let is_large = layout.lattice.capacity() * layout.lattice.dim().pow(3)
+            > crate::tune("BIG", CACHED_SIZE);
         Ok(Cpu {
-            node_tasks: tasks::over_nodes(&layout, order).into(),
+            node_tasks: tasks::over_nodes(&layout, is_native && is_large).into(),
             columns: Columns::default(),
             memory: Memory::new(layout),
             parities: Vec::new(),
@@ -92,6 +90,7 @@ impl<R: Real> Cpu<R> {
             pool,
             level: Level::new(),
             is_native,
+            is_untidy: true,
         })
     }
 
@@ -210,10 +209,14 @@ impl<R: Real> Backend for Cpu<R> {
     }
 
     fn run(&mut self, batch: &Batch) -> Result {
-        if self.costs.iter().all(|cost| cost.launches == 0) && self.bytes() > LARGE {
+        // Set-up frees much, and all of it before the first collision.
+        if self.is_untidy && self.bytes() > LARGE {
             kernels::return_free_memory();
         }
         self.run_batch(batch);
+        self.is_untidy &= !batch.launches().any(|(pass, _)| {
+            matches!(self.passes[pass].work, Work::Kernel { collides: Some(_), .. })
+        });
         Ok(())
     }
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use piola_core::backend::Layout;
-use piola_geometry::{Direction, LANES, NO_CHUNK};
+use piola_geometry::{LANES, NO_CHUNK};
 
 /// The chunks in a block.
 pub(crate) const CHUNKS: usize = 8;
@@ -63,32 +63,21 @@ fn chunks_per_task(chunks: usize) -> usize {
     (chunks / 16).clamp(2 * CHUNKS, 2048).next_multiple_of(CHUNKS)
 }
 
-/// How chunks are put into blocks, each of which lies near the surface or far from it.
-#[derive(Clone, Copy, PartialEq)]
-pub(crate) enum Order {
-    /// Each block is filled, since the interpreter takes as long for any.
-    Filling,
-    /// As memory has them, which prefetching needs.
-    Stored,
-    /// Every other one. A chunk shares memory with the next, and would hold that one up.
-    Alternating,
-}
-
-/// The tasks of a node pass. Neighbours along the lane axis share storage, so they share a task.
-pub(crate) fn over_nodes(layout: &Layout, order: Order) -> Vec<Task> {
+/// The tasks of a node pass. Chunks that share storage along the lane axis share a task.
+/// `in_order` keeps the order of memory, which prefetching needs; without it, blocks are filled.
+pub(crate) fn over_nodes(layout: &Layout, in_order: bool) -> Vec<Task> {
     let chunks = layout.lattice.chunks();
-    let ahead = Direction::new(layout.lattice.lane_axis(), true).index();
+
     let (mut tasks, mut task, mut first) = (Vec::new(), Task::new(), 0);
-    let mut open = [false, false, true, true].map(Block::new);
+    let mut open = [false, true].map(Block::new);
     for (k, chunk) in chunks.iter().enumerate() {
-        let kind = 2 * usize::from(!layout.near_surface[k]);
-        if order == Order::Stored {
-            open[2 - kind].close(&mut task);
+        let kind = usize::from(!layout.near_surface[k]);
+        if in_order {
+            open[1 - kind].close(&mut task);
         }
-        open[kind + if order == Order::Alternating { k % 2 } else { 0 }]
-            .push(k, chunk.mask, &mut task);
+        open[kind].push(k, chunk.mask, &mut task);
         let long_enough = k + 1 - first >= chunks_per_task(chunks.len());
-        if k + 1 == chunks.len() || (long_enough && chunk.neighbours[ahead] == NO_CHUNK) {
+        if k + 1 == chunks.len() || (long_enough && layout.starts_afresh(k + 1)) {
             open.iter_mut().for_each(|block| block.close(&mut task));
             tasks.push(std::mem::take(&mut task));
             first = k + 1;

@@ -10,10 +10,11 @@ use glam::DVec3;
 use piola_geometry::{
     LANES, Lattice, Link, Occupancy, Pieces, Selection, Skin, Solid, SurfacePoint, ThinCell,
 };
-use rayon::prelude::*;
 
+use super::cells::Cells;
 use super::{Blank, Body, Boundary, BoundaryBit, Footprint, Links, memory};
 use crate::backend::{Layout, OpenBackend};
+use crate::compute::Spares;
 use crate::{Context, Engine, Error, Options, Outcome, Quantities, Quantity, Report, Result};
 
 /// The cut links that belong to one set of boundaries.
@@ -43,9 +44,9 @@ pub struct Discretization {
     /// The elements of the links that only join a periodic cell to the next. They are in no group.
     pub seams: Range<usize>,
     /// The thin cell of each of the skin's links.
-    cells: Arc<Vec<ThinCell>>,
+    pub(super) cells: Cells,
     /// For each element of the link domain, its link in the skin. Groups are padded with repeats.
-    order: Arc<[u32]>,
+    pub(super) order: Arc<[u32]>,
 }
 
 impl Discretization {
@@ -86,7 +87,7 @@ impl Discretization {
 
     /// The thin cell of that link.
     pub fn cell(&self, element: usize) -> &ThinCell {
-        &self.cells[self.order[element] as usize]
+        &self.cells.all(self)[self.order[element] as usize]
     }
 
     /// The elements of all links that cut the surface, with no padding.
@@ -119,14 +120,7 @@ impl Discretization {
                 .map(|(selection, k)| u64::from(selection.contains(at)) << k)
                 .sum::<u64>()
         };
-        let cell = |link: &Link| {
-            (
-                link.seam.is_none().then(|| classify(&link.cut)),
-                ThinCell::new(link, &skin, &lattice, &solid, classify),
-            )
-        };
-        let (sets, cells): (Vec<Option<u64>>, Vec<ThinCell>) =
-            skin.links.par_iter().map(cell).unzip();
+        let (cells, sets) = Cells::new(&skin, &lattice, &solid, classify);
         let mut members: BTreeMap<Option<u64>, Vec<u32>> = BTreeMap::new();
         for (link, &set) in sets.iter().enumerate() {
             members.entry(set).or_default().push(link as u32);
@@ -143,20 +137,11 @@ impl Discretization {
         }
         let pieces = Arc::new(pieces);
         let lattice = Arc::new(lattice);
-        Discretization {
-            solid,
-            lattice,
-            skin,
-            pieces,
-            groups,
-            seams,
-            cells: cells.into(),
-            order: order.into(),
-        }
+        Discretization { solid, lattice, skin, pieces, groups, seams, cells, order: order.into() }
     }
 
     fn area(&self, bit: u64) -> f64 {
-        let shares = self.cells.iter().flat_map(|cell| &cell.shares);
+        let shares = self.cells.all(self).iter().flat_map(|cell| &cell.shares);
         shares.filter(|share| share.boundaries & bit != 0).map(|share| share.area).sum::<f64>()
             * self.face_area()
     }
@@ -175,7 +160,7 @@ pub(crate) fn discretize(
     mut blank: ResMut<Blank>,
     mut report: ResMut<Report>,
     (context, options, footprint): (Res<Context>, Res<Options>, Res<Footprint>),
-    open: Res<OpenBackend>,
+    (open, spares): (Res<OpenBackend>, Res<Spares>),
     body: Single<(Entity, &Name), With<Body>>,
     boundaries: Query<(Entity, &Name, &Boundary)>,
     mut quantities: Query<&mut Quantities>,
@@ -252,7 +237,7 @@ pub(crate) fn discretize(
     report.note("spacing", spacing);
 
     let links = (0..mesh.link_elements()).map(|element| *mesh.link(element));
-    let layout = Arc::new(Layout::new(mesh.lattice.clone(), links));
+    let layout = Arc::new(Layout::new(mesh.lattice.clone(), links, *spares));
     let backend = open.0(layout.clone(), &options, bytes * mesh.lattice.capacity())?;
     let mut engine = Engine::new(backend, &layout);
     commands.insert_resource(Links::new(&mesh, &mut engine));

@@ -42,9 +42,20 @@ impl Links {
         let mut scalar = |name: &str, value: &dyn Fn(usize) -> f64| {
             engine.field_from(name, Domain::LINKS, 1, |k, _| value(k)).row(0)
         };
-        let fraction = scalar("cut fraction", &|k| mesh.link(k).fraction);
+        // Where all walls lie half-way, passes then need no second population.
+        let is_halfway =
+            (0..mesh.link_elements()).all(|k| (mesh.link(k).fraction - 0.5).abs() < 1e-12);
+        let fraction = if is_halfway {
+            Expr::constant(0.5)
+        } else {
+            scalar("cut fraction", &|k| mesh.link(k).fraction)
+        };
         // Stored, because rounding could move the fraction across one half.
-        let far = scalar("far wall", &|k| f64::from(mesh.link(k).fraction >= 0.5));
+        let far = if is_halfway {
+            Expr::one()
+        } else {
+            scalar("far wall", &|k| f64::from(mesh.link(k).fraction >= 0.5))
+        };
         Links {
             node,
             direction,

@@ -1,5 +1,6 @@
 //! The body, its boundaries, and their lattice.
 
+mod cells;
 mod discretization;
 mod distance;
 mod integral;
@@ -84,6 +85,10 @@ pub(crate) fn plugin(app: &mut App) {
     // Before everything else, so that other components can be checked against the dimension.
     let first = (crate::scene::check_components, resolve_body, region::resolve).chain();
     app.add_systems(Setup, first.before(SetupSet::Resolve));
+    app.add_systems(
+        Setup,
+        cells::forget.after(SetupSet::Audit).run_if(resource_exists::<Discretization>),
+    );
     app.add_systems(
         Setup,
         (

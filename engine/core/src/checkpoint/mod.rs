@@ -13,6 +13,7 @@ use bevy_ecs::name::Name;
 use bevy_ecs::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::compute::Spares;
 use crate::compute::snapshot::Contents;
 use crate::files::{Summed, checksum, write_whole};
 use crate::{
@@ -21,7 +22,8 @@ use crate::{
 };
 
 const MAGIC: [u8; 8] = *b"PIOLACHK";
-const VERSION: u32 = 1;
+/// Version 1 differs only in where some populations lie.
+const VERSION: u32 = 2;
 /// The magic, the version and the length of the header.
 const PREFACE: usize = 20;
 
@@ -33,7 +35,7 @@ struct Header {
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.add_systems(Checkpoint, keep_core);
+    app.init_resource::<Spares>().add_systems(Checkpoint, keep_core);
 }
 
 fn keep_core(
@@ -68,13 +70,14 @@ pub(crate) fn save(world: &mut World, path: &Path) -> Result {
     }
     let (inputs, width) =
         (world.resource::<Inputs>().clone(), world.resource::<Options>().precision.bytes());
+    let version = if *world.resource::<Spares>() == Spares::Own { 1 } else { VERSION };
     let mut engine = world.resource_mut::<Engine>();
     let header = Header { inputs, entries, contents: engine.contents(width)? };
     write_whole(path, true, |out| {
         let (bytes, mut out) =
             (postcard::to_stdvec(&header).map_err(io::Error::other)?, Summed::new(out));
         out.write_all(
-            &[&MAGIC[..], &VERSION.to_le_bytes(), &(bytes.len() as u64).to_le_bytes(), &bytes]
+            &[&MAGIC[..], &version.to_le_bytes(), &(bytes.len() as u64).to_le_bytes(), &bytes]
                 .concat(),
         )?;
         engine.dump(&header.contents, &mut out)?;
@@ -86,6 +89,8 @@ pub(crate) fn save(world: &mut World, path: &Path) -> Result {
 /// A checkpoint that is whole, and belongs to the scene.
 pub(crate) struct Opened {
     header: Header,
+    /// How the run must lay out its populations.
+    pub spares: Spares,
     numbers: BufReader<File>,
     name: String,
 }
@@ -129,6 +134,7 @@ impl Opened {
         (&mut file).take(number(&preface[12..])).read_to_end(&mut header)?;
         Ok(Opened {
             header: postcard::from_bytes(&header).map_err(io::Error::other)?,
+            spares: if number(&preface[8..12]) == 1 { Spares::Own } else { Spares::Borrowed },
             numbers: file,
             name: name.to_string(),
         })

@@ -7,7 +7,21 @@
 
 use std::sync::Arc;
 
+use bevy_ecs::prelude::*;
 use piola_geometry::{Direction, LANES, Lattice, Link, NO_CHUNK};
+
+/// Every so often a line of chunks takes a spare entry anyway, so that work can be cut there.
+const MOST_LOANS: usize = 8;
+
+/// Where the first chunk of a line keeps the low bond of its first lane.
+#[derive(Resource, Clone, Copy, Debug, Default, PartialEq)]
+pub(crate) enum Spares {
+    /// In the last lane of the chunk before, if no node is there.
+    #[default]
+    Borrowed,
+    /// In an entry of its own, as checkpoints of version 1 have it.
+    Own,
+}
 
 /// The lattice, with the tables that every back end needs.
 ///
@@ -19,7 +33,7 @@ use piola_geometry::{Direction, LANES, Lattice, Link, NO_CHUNK};
 pub struct Layout {
     /// The nodes.
     pub lattice: Arc<Lattice>,
-    /// For each chunk and axis, the entry of the chunk below, or a spare one if there is none.
+    /// For each chunk and axis, the entry of the chunk below, or one with room if there is none.
     /// Along the lane axis only its last lane is a low bond; the others lie in the chunk's own entry.
     pub below: Vec<[u32; 3]>,
     /// The entries from one axis to the next.
@@ -37,15 +51,30 @@ pub struct Layout {
 pub type Slot = u32;
 
 impl Layout {
-    pub(crate) fn new(lattice: Arc<Lattice>, links: impl Iterator<Item = Link>) -> Layout {
+    pub(crate) fn new(
+        lattice: Arc<Lattice>,
+        links: impl Iterator<Item = Link>,
+        spares: Spares,
+    ) -> Layout {
         let (chunks, dim) = (lattice.chunks(), lattice.dim());
         // Streams that start whole pages apart would compete for the same lines of the cache.
         let stride = chunks.len().next_multiple_of(64) + 3;
         let mut entries = dim * stride;
         let mut below = vec![[0; 3]; chunks.len()];
         for axis in 0..dim {
-            for (chunk, below) in chunks.iter().zip(&mut below) {
+            let mut lines = 1..;
+            for (k, (chunk, below)) in chunks.iter().zip(&mut below).enumerate() {
+                let may_borrow = spares == Spares::Borrowed
+                    && axis == lattice.lane_axis()
+                    && k > 0
+                    && chunks[k - 1].mask >> (LANES - 1) == 0;
                 below[axis] = match chunk.neighbours[Direction::new(axis, false).index()] {
+                    NO_CHUNK
+                        if may_borrow
+                            && lines.next().is_some_and(|line| line % MOST_LOANS != 0) =>
+                    {
+                        (axis * stride + k - 1) as u32
+                    }
                     NO_CHUNK => (entries, entries += 1).0 as u32,
                     lower => (axis * stride) as u32 + lower,
                 };
@@ -57,6 +86,11 @@ impl Layout {
             Layout { lattice, below, stride, entries, near_surface, links: Vec::new() };
         layout.links = links.map(|link| layout.link_slots(&link)).collect();
         layout
+    }
+
+    /// Whether a chunk shares no entry along the lane axis with the one before it.
+    pub fn starts_afresh(&self, chunk: usize) -> bool {
+        self.below[chunk][self.lattice.lane_axis()] as usize >= self.lattice.dim() * self.stride
     }
 
     /// Where a node leaves the population that moves in `direction`.

@@ -13,6 +13,7 @@ mod pass;
 pub(crate) mod snapshot;
 mod source;
 
+pub(crate) use bonds::Spares;
 pub use engine::Engine;
 pub use evaluate::Evaluation;
 pub use handle::{Domain, Field, Index, Law, PassId, Uniform};

@@ -39,6 +39,7 @@ impl Simulation {
         self.before_setup()?;
         self.guard(|_| Ok(()))?;
         let opened = Opened::new(path.as_ref(), self.world()).map_err(|error| self.fail(error))?;
+        self.app.insert_resource(opened.spares);
         self.start(Status::Running, |world| opened.restore(world))
     }
 }

@@ -21,7 +21,7 @@ pub(super) struct Overlap {
     pass: PassId,
     moved: Field,
     /// The displacement of the feet at the last search, in cells.
-    searched: Vec<f64>,
+    searched: Vec<f32>,
 }
 
 pub(super) fn compose(
@@ -114,13 +114,13 @@ pub(super) fn check(
         return Ok(());
     }
     engine.record(overlap.pass);
-    let moved = engine.read(overlap.moved)?;
+    let moved = engine.read_as(overlap.moved, |value| value as f32)?;
     if moved.iter().zip(&overlap.searched).all(|(now, before)| (now - before).abs() < 0.25) {
         return Ok(());
     }
-    let place = |(vertex, moved): (&piola_geometry::Vertex, &[f64])| {
+    let place = |(vertex, moved): (&piola_geometry::Vertex, &[f32])| {
         vertex.foot() / mesh.spacing()
-            + DVec3::from(std::array::from_fn(|i| moved.get(i).copied().unwrap_or(0.0)))
+            + DVec3::from(std::array::from_fn(|i| moved.get(i).map_or(0.0, |&x| x.into())))
     };
     let points: Vec<DVec3> =
         mesh.skin.vertices.iter().zip(moved.chunks(mesh.dim())).map(place).collect();
@@ -149,5 +149,7 @@ pub(super) fn check(
 }
 
 pub(super) fn keep(mut archive: ResMut<Archive>, mut overlap: ResMut<Overlap>) {
-    keep!(archive, "overlap", overlap: searched);
+    let mut searched: Vec<f64> = overlap.searched.iter().map(|&value| value.into()).collect();
+    archive.keep("overlap.searched", &mut searched);
+    overlap.searched = searched.iter().map(|&value| value as f32).collect();
 }

@@ -1,0 +1,70 @@
+//! The thin cells of all links. They take much memory and only set-up needs them, so they are then
+//! forgotten, and made again for whoever still asks.
+
+use std::sync::{Arc, OnceLock};
+
+use bevy_ecs::prelude::*;
+use piola_geometry::{Lattice, Link, Skin, Solid, SurfacePoint, ThinCell};
+use rayon::prelude::*;
+
+use super::Discretization;
+
+pub(super) struct Cells {
+    all: OnceLock<Vec<ThinCell>>,
+    /// Those that reach into other boundaries than their link's, with the number of that link.
+    mixed: Arc<[(usize, ThinCell)]>,
+}
+
+/// A copy does not keep the cells alive.
+impl Clone for Cells {
+    fn clone(&self) -> Cells {
+        Cells { all: OnceLock::new(), mixed: self.mixed.clone() }
+    }
+}
+
+impl Cells {
+    /// Also gives the boundaries of each link that is no seam.
+    pub fn new(
+        skin: &Skin,
+        lattice: &Lattice,
+        solid: &Solid,
+        classify: impl Fn(&SurfacePoint) -> u64 + std::marker::Sync,
+    ) -> (Cells, Vec<Option<u64>>) {
+        let cell = |link: &Link| {
+            let (own, is_mixed) =
+                (link.seam.is_none().then(|| classify(&link.cut)), std::cell::Cell::new(false));
+            let cell = ThinCell::new(link, skin, lattice, solid, |at| {
+                let found = classify(at);
+                is_mixed.set(is_mixed.get() || Some(found) != own);
+                found
+            });
+            (cell, (own, is_mixed.get()))
+        };
+        let (all, (sets, is_mixed)): (Vec<ThinCell>, (Vec<_>, Vec<bool>)) =
+            skin.links.par_iter().map(cell).unzip();
+        let mixed = (0..all.len()).filter(|&k| is_mixed[k]).map(|k| (k, all[k].clone())).collect();
+        (Cells { all: all.into(), mixed }, sets)
+    }
+
+    /// The cell of each of the skin's links.
+    pub fn all(&self, mesh: &Discretization) -> &[ThinCell] {
+        self.all.get_or_init(|| {
+            let mut sets = vec![0; mesh.skin.links.len()];
+            for group in &mesh.groups {
+                mesh.order[group.range.clone()]
+                    .iter()
+                    .for_each(|&link| sets[link as usize] = group.boundaries);
+            }
+            let cell = |(link, set): (&Link, u64)| {
+                ThinCell::new(link, &mesh.skin, &mesh.lattice, &mesh.solid, |_| set)
+            };
+            let mut all: Vec<ThinCell> = mesh.skin.links.iter().zip(sets).map(cell).collect();
+            self.mixed.iter().for_each(|(link, cell)| all[*link] = cell.clone());
+            all
+        })
+    }
+}
+
+pub(super) fn forget(mut mesh: ResMut<Discretization>) {
+    mesh.cells.all.take();
+}
