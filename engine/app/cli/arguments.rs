@@ -147,6 +147,9 @@ pub(super) struct Lab {
 
 #[derive(Debug, Args)]
 pub(super) struct Bench {
+    /// A scene to time in place of the built-in cube
+    #[arg(conflicts_with = "cells")]
+    pub scene: Option<PathBuf>,
     /// The cells along each side of the cube
     #[arg(long, default_value_t = 128, value_parser = clap::value_parser!(u16).range(8..))]
     pub cells: u16,

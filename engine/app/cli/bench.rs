@@ -24,9 +24,6 @@ const SCENE: &str = r#"(
     },
 )"#;
 
-/// The populations of a 3D node.
-const POPULATIONS: usize = 72;
-
 /// Takes steps and waits for them.
 fn advance(simulation: &mut Simulation, steps: u64) -> Result<Vec<Cost>> {
     simulation.step(steps)?;
@@ -64,22 +61,31 @@ fn stages(before: &[Cost], after: &[Cost], steps: f64) -> Vec<Stage> {
 pub(super) fn bench(bench: &Bench, extend: Extend) -> Result<ExitCode> {
     let mut simulation = new_simulation(extend);
     bench.machine.apply(&mut simulation);
-    simulation.load_text(SCENE)?;
-    simulation.set_parameter("cells", f64::from(bench.cells))?;
+    match &bench.scene {
+        Some(path) => simulation.load(path)?,
+        None => {
+            simulation.load_text(SCENE)?;
+            simulation.set_parameter("cells", f64::from(bench.cells))?;
+        }
+    }
     let before = advance(&mut simulation, 8)?;
     let started = Instant::now();
+    let first = simulation.clock().step();
     let after = advance(&mut simulation, bench.steps.into())?;
-    let step = started.elapsed().as_secs_f64() / f64::from(bench.steps);
-    let stages = stages(&before, &after, bench.steps.into());
+    let steps = (simulation.clock().step() - first).max(1) as f64;
+    let step = started.elapsed().as_secs_f64() / steps;
+    let stages = stages(&before, &after, steps);
     let (dispatches, bytes) = stages
         .iter()
         .fold((0.0, 0.0), |sum, stage| (sum.0 + stage.dispatches, sum.1 + stage.bytes));
 
     let (headline, world) = (headline(&simulation), simulation.app().world_mut());
-    let nodes = world.resource::<Discretization>().lattice.node_count();
+    let mesh = world.resource::<Discretization>();
+    let (nodes, dim) = (mesh.lattice.node_count(), mesh.dim());
+    let populations = 2 * dim * (dim + dim * dim);
     let mut engine = world.resource_mut::<Engine>();
     let (stored, sweep) =
-        (engine.bytes() as f64 / nodes as f64, engine.sweep_seconds(nodes * POPULATIONS)?);
+        (engine.bytes() as f64 / nodes as f64, engine.sweep_seconds(nodes * populations)?);
 
     let timed = stages.iter().filter_map(|stage| Some((stage.name.clone(), json!(stage.seconds?))));
     let report = json!({

@@ -76,7 +76,7 @@ impl<R: Real> Cpu<R> {
             > crate::tune("BIG", CACHED_SIZE);
         Ok(Cpu {
             node_tasks: tasks::over_nodes(&layout, is_native && is_large).into(),
-            columns: Columns::default(),
+            columns: Columns::new(layout.clone()),
             memory: Memory::new(layout),
             parities: Vec::new(),
             passes: Vec::new(),

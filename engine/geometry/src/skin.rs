@@ -39,13 +39,27 @@ pub struct Vertex {
     /// Its position over the spacing.
     pub corner: IVec3,
     /// The nearest point of the true surface, once for each face that meets there. Never empty.
-    pub(crate) contacts: Box<[SurfacePoint]>,
+    contacts: Contacts,
+}
+
+/// Nearly every vertex has one, which then needs no memory of its own.
+#[derive(Clone, Debug)]
+enum Contacts {
+    One(SurfacePoint),
+    Several(Box<[SurfacePoint]>),
 }
 
 impl Vertex {
     /// The nearest point of the true surface.
     pub fn foot(&self) -> DVec3 {
-        self.contacts[0].point
+        self.contacts()[0].point
+    }
+
+    pub(crate) fn contacts(&self) -> &[SurfacePoint] {
+        match &self.contacts {
+            Contacts::One(only) => std::slice::from_ref(only),
+            Contacts::Several(all) => all,
+        }
     }
 }
 
@@ -124,13 +138,17 @@ impl Skin {
             let x = corner.as_dvec3() * spacing;
             let Some(cut) = cut else {
                 let itself = SurfacePoint { point: x, normal: DVec3::ZERO, face: None };
-                return Vertex { corner, contacts: [itself].into() };
+                return Vertex { corner, contacts: Contacts::One(itself) };
             };
             // A cut point is on the surface, so the foot is no further away.
             let contacts = solid.foot(x, cut.point.distance(x) + 1e-3 * spacing, spacing);
             Vertex {
                 corner,
-                contacts: if contacts.is_empty() { [cut].into() } else { contacts.into() },
+                contacts: match contacts[..] {
+                    [] => Contacts::One(cut),
+                    [only] => Contacts::One(only),
+                    _ => Contacts::Several(contacts.into()),
+                },
             }
         };
         let vertices: Vec<Vertex> = seeds.par_iter().map(vertex).collect();

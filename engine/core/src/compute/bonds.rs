@@ -11,7 +11,7 @@ use bevy_ecs::prelude::*;
 use piola_geometry::{Direction, LANES, Lattice, Link, NO_CHUNK};
 
 /// Every so often a line of chunks takes a spare entry anyway, so that work can be cut there.
-const MOST_LOANS: usize = 8;
+const MOST_LOANS: usize = 64;
 
 /// Where the first chunk of a line keeps the low bond of its first lane.
 #[derive(Resource, Clone, Copy, Debug, Default, PartialEq)]

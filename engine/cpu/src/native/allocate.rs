@@ -1,5 +1,6 @@
 //! Giving registers to values while the code is written. The value needed last makes room.
 
+use super::columns::Table;
 use super::steps::{Address, Base, ROW, Step, Val};
 use super::x86::{self, Assembler, Opcode, Operand, R8, RAX, RCX, RDI, RDX, RSI, Register};
 use crate::kernels::function_address;
@@ -15,14 +16,13 @@ const CHUNKS_LEFT: Register = 15;
 const CURSOR: Register = 12;
 const LANES: Register = 5;
 const CONSTANTS: Register = 13;
+const SCRATCH: Register = RAX;
 /// Those that hold the addresses of streams.
-const POINTERS: [Register; 9] = [RAX, RCX, RDX, RSI, RDI, R8, 9, 10, 11];
+const POINTERS: [Register; 8] = [RCX, RDX, RSI, RDI, R8, 9, 10, 11];
 
 /// The way from the number of a chunk to its place in a stream.
-#[derive(Clone, Copy)]
 pub(super) struct Route {
-    /// The address and the width of a column.
-    pub column: Option<(usize, usize)>,
+    pub tables: Vec<Table>,
     pub stride: usize,
 }
 
@@ -38,7 +38,8 @@ struct Life {
 #[derive(Default)]
 struct Emitter {
     out: Assembler,
-    routes: Vec<Route>,
+    /// Those of the streams whose addresses are not known yet.
+    routes: Vec<Option<Route>>,
     values: Vec<Life>,
     vectors: [Option<Val>; 16],
     /// One bit for each vector register that the present step uses.
@@ -64,8 +65,13 @@ pub(super) fn emit(steps: &[Step], routes: Vec<Route>, registers: usize) -> (Vec
             needed.push(k);
         }
     }
-    let mut code =
-        Emitter { values, routes, first_spill: registers * CHUNKS * ROW, ..Emitter::default() };
+    let mut code = Emitter {
+        values,
+        spills: (8 * routes.len()).div_ceil(ROW),
+        routes: routes.into_iter().map(Some).collect(),
+        first_spill: registers * CHUNKS * ROW,
+        ..Emitter::default()
+    };
     // An odd number of pushes aligns the stack for calls.
     let kept = [BASES, BANK, CHUNKS_LEFT, LANES, CURSOR, CONSTANTS, RAX];
     kept.iter().for_each(|&register| code.out.push(register));
@@ -106,19 +112,33 @@ impl Emitter {
                 let found = self.pointers.iter().position(|pointer| pointer.1 == Some(stream));
                 let (register, _) = self.pointers.remove(found.unwrap_or(0));
                 if found.is_none() {
-                    let Route { column, stride } = self.routes[stream];
-                    if let Some((address, width)) = column {
-                        self.out.constant(register, address);
-                        self.out.look_up(register, CURSOR, width);
-                    }
-                    self.out.multiply(register, column.map_or(CURSOR, |_| register), stride);
-                    self.out.add(register, Operand::Memory(BASES, 8 * stream as i32));
+                    self.find_stream(stream, register);
                 }
                 self.pointers.push((register, Some(stream)));
                 register
             }
         };
         Operand::Memory(register, bytes as i32)
+    }
+
+    /// Works out a stream's address the first time, and later takes it from the bank.
+    fn find_stream(&mut self, stream: usize, register: Register) {
+        let kept = Operand::Memory(BANK, (self.first_spill + 8 * stream) as i32);
+        let Some(Route { tables, stride }) = self.routes[stream].take() else {
+            return self.out.copy(register, kept);
+        };
+        let mut index = CURSOR;
+        for Table { address, width, gap } in tables {
+            self.out.constant(SCRATCH, address);
+            if gap > 0 {
+                self.out.add_scaled(SCRATCH, index, gap);
+            }
+            self.out.look_up(register, SCRATCH, index, width);
+            index = register;
+        }
+        self.out.multiply(register, index, stride);
+        self.out.add(register, Operand::Memory(BASES, 8 * stream as i32));
+        self.out.store(kept, register);
     }
 
     fn new_home(&mut self, value: Val) -> Address {

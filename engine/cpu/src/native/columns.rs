@@ -12,8 +12,8 @@ use crate::tasks::lanes_before;
 /// A number for each chunk. A stream's address is a base plus this times a stride.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Column {
-    /// The chunk some steps away. The one after the last stands for the outside.
-    Neighbour(Direction, usize),
+    /// The next chunk. The one after the last stands for the outside, and is its own neighbour.
+    Neighbour(Direction),
     /// The entry of the low bonds along an axis of space.
     Below(usize),
     /// The lanes that hold a node, or whose neighbour does.
@@ -22,38 +22,50 @@ pub(super) enum Column {
     Filled(usize),
 }
 
-impl Column {
-    /// The bytes of each number.
-    pub fn width(self) -> usize {
-        if matches!(self, Column::Mask(_) | Column::Filled(_)) { 1 } else { 4 }
-    }
-
-    fn bytes(self, layout: &Layout) -> Arc<[u8]> {
-        let (lattice, count) = (&*layout.lattice, layout.lattice.chunks().len());
-        let at = |chunk: usize| match self {
-            Column::Neighbour(way, steps) => {
-                walk(lattice, chunk, way, steps).unwrap_or(count) as u32
-            }
-            Column::Below(axis) => layout.below[chunk][axis],
-            Column::Mask(Place::Beside(way, steps)) => {
-                mask_beside(lattice, chunk, way, steps).into()
-            }
-            Column::Mask(_) => lattice.chunks()[chunk].mask.into(),
-            Column::Filled(length) => lanes_before(length, chunk).into(),
-        };
-        let count = if let Column::Filled(length) = self { length.div_ceil(LANES) } else { count };
-        (0..count)
-            .flat_map(|chunk| at(chunk).to_le_bytes().into_iter().take(self.width()))
-            .collect()
-    }
+/// Where code finds a column.
+#[derive(Clone, Copy)]
+pub(super) struct Table {
+    pub address: usize,
+    /// The bytes of a number, and those that lie between it and the next.
+    pub width: usize,
+    pub gap: usize,
 }
 
-/// The columns that have been needed so far.
-#[derive(Default)]
-pub(crate) struct Columns(FxHashMap<Column, Arc<[u8]>>);
+/// The columns that have been needed so far. Code holds their addresses, so it keeps them alive.
+#[derive(Clone, Debug)]
+pub(crate) struct Columns {
+    layout: Arc<Layout>,
+    made: FxHashMap<Column, Arc<[u8]>>,
+}
 
 impl Columns {
-    pub(super) fn get(&mut self, column: Column, layout: &Layout) -> Arc<[u8]> {
-        self.0.entry(column).or_insert_with(|| column.bytes(layout)).clone()
+    pub fn new(layout: Arc<Layout>) -> Columns {
+        Columns { layout, made: FxHashMap::default() }
+    }
+
+    pub(super) fn table(&mut self, column: Column) -> Table {
+        let (lattice, count) = (&*self.layout.lattice, self.layout.lattice.chunks().len());
+        let (width, make): (usize, &dyn Fn() -> Arc<[u8]>) = match column {
+            Column::Below(axis) => {
+                let address = self.layout.below.as_ptr().expose_provenance() + 4 * axis;
+                return Table { address, width: 4, gap: 8 };
+            }
+            Column::Neighbour(way) => (4, &move || {
+                let next = (0..count).map(|chunk| walk(lattice, chunk, way, 1)).chain([None]);
+                next.flat_map(|next| (next.unwrap_or(count) as u32).to_le_bytes()).collect()
+            }),
+            Column::Mask(Place::Beside(way, steps)) => (1, &move || {
+                (0..count).map(|chunk| mask_beside(lattice, chunk, way, steps)).collect()
+            }),
+            Column::Mask(_) => (1, &|| lattice.chunks().iter().map(|chunk| chunk.mask).collect()),
+            Column::Filled(length) => (1, &move || {
+                (0..length.div_ceil(LANES)).map(|chunk| lanes_before(length, chunk)).collect()
+            }),
+        };
+        Table {
+            address: self.made.entry(column).or_insert_with(make).as_ptr().expose_provenance(),
+            width,
+            gap: 0,
+        }
     }
 }

@@ -10,8 +10,6 @@ mod lower;
 mod steps;
 mod x86;
 
-use std::sync::Arc;
-
 pub(crate) use columns::Columns;
 use memmap2::{Mmap, MmapMut};
 use piola_core::backend::Kernel;
@@ -28,7 +26,7 @@ pub(crate) struct Native {
     /// What the code needs the base address of.
     pub streams: Vec<Stream>,
     /// Keeps the columns that the code reads.
-    _columns: Vec<Arc<[u8]>>,
+    _columns: Columns,
 }
 
 /// Whether this machine runs the code. `PIOLA_INTERPRET` turns it off.
@@ -49,16 +47,13 @@ pub(crate) fn compile<R>(
     columns: &mut Columns,
 ) {
     let (steps, streams) = lower::lower(plan, is_interior, memory);
-    let mut kept = Vec::new();
     let route = |stream: &Stream| {
-        let column = stream
-            .column(&memory.layout, kernel.range.as_ref().map(|range| range.end))
-            .map(|column| {
-                kept.push(columns.get(column, &memory.layout));
-                (kept[kept.len() - 1].as_ptr().expose_provenance(), column.width())
-            });
+        let path = stream.columns(&memory.layout, kernel.range.as_ref().map(|range| range.end));
         let rows = stream.storage(memory, plan.streamed).map_or(1, |storage| storage.rows);
-        allocate::Route { column, stride: rows * steps::ROW }
+        allocate::Route {
+            tables: path.into_iter().map(|column| columns.table(column)).collect(),
+            stride: rows * steps::ROW,
+        }
     };
     let routes = streams.iter().map(route).collect();
     let (bytes, spills) = allocate::emit(&steps, routes, plan.registers);
@@ -67,13 +62,10 @@ pub(crate) fn compile<R>(
         map.make_exec()
     });
     if let Ok(code) = executable {
-        if crate::tune("DUMP", 0) == 1 {
-            std::fs::write(format!("/tmp/jit/{:x}", code.as_ptr() as usize), &bytes).unwrap();
-        }
         plan.loads.retain(|load| !lower::loads(load.0, plan.streamed));
         plan.stores.retain(|store| !lower::stores(store.0));
         (plan.operations, plan.collision) = (Vec::new(), None);
         plan.registers += spills.div_ceil(CHUNKS);
-        plan.native = Some(Native { code, streams, _columns: kept });
+        plan.native = Some(Native { code, streams, _columns: columns.clone() });
     }
 }

@@ -27,15 +27,15 @@ pub(crate) enum Stream {
 }
 
 impl Stream {
-    /// Its column, unless that is the chunk's own number. `end` is that of a pass over a list.
-    pub(super) fn column(self, layout: &Layout, end: Option<usize>) -> Option<Column> {
+    /// The columns that lead to it from the chunk's own number. `end` is that of a pass over a list.
+    pub(super) fn columns(self, layout: &Layout, end: Option<usize>) -> Vec<Column> {
         let axis = |j: usize| (layout.lattice.lane_axis() + j) % layout.lattice.dim();
         match self {
-            Stream::Field(_, Place::Beside(way, steps)) => Some(Column::Neighbour(way, steps)),
-            Stream::Field(..) | Stream::High(_) | Stream::Low(0) => None,
-            Stream::Mask(place) => Some(end.map_or(Column::Mask(place), Column::Filled)),
-            Stream::Low(j) => Some(Column::Below(axis(j))),
-            Stream::Edge => Some(Column::Below(axis(0))),
+            Stream::Field(_, Place::Beside(way, steps)) => vec![Column::Neighbour(way); steps],
+            Stream::Field(..) | Stream::High(_) | Stream::Low(0) => Vec::new(),
+            Stream::Mask(place) => vec![end.map_or(Column::Mask(place), Column::Filled)],
+            Stream::Low(j) => vec![Column::Below(axis(j))],
+            Stream::Edge => vec![Column::Below(axis(0))],
         }
     }
 

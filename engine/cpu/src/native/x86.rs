@@ -127,16 +127,38 @@ impl Assembler {
         self.bytes.extend((value as u64).to_le_bytes());
     }
 
-    /// Replaces the address of a table of numbers of 1 or 4 bytes by the one at an index.
-    pub fn look_up(&mut self, table: Register, index: Register, width: usize) {
-        let (high, low) = (table >> 3, table & 7);
-        self.bytes.push(0x40 | high << 2 | index >> 3 << 1 | high);
-        self.bytes.extend(if width == 1 { &[0x0f, 0xb6][..] } else { &[0x8b] });
+    /// An instruction on the memory at `base + scale * index`.
+    fn indexed(
+        &mut self,
+        code: &[u8],
+        register: Register,
+        base: Register,
+        index: Register,
+        scale: usize,
+    ) {
+        // An address takes all 64 bits, and a number that is loaded clears the upper half.
+        self.bytes.push(
+            0x40 | u8::from(code == [0x8d]) << 3 | register >> 3 << 2 | index >> 3 << 1 | base >> 3,
+        );
+        self.bytes.extend(code);
         self.bytes.extend([
-            0x44 | low << 3,
-            (width.ilog2() as u8) << 6 | (index & 7) << 3 | low,
+            0x44 | (register & 7) << 3,
+            (scale.ilog2() as u8) << 6 | (index & 7) << 3 | base & 7,
             0,
         ]);
+    }
+
+    /// Loads an entry of a table of numbers of 1 or 4 bytes.
+    pub fn look_up(&mut self, to: Register, table: Register, index: Register, width: usize) {
+        self.indexed(if width == 1 { &[0x0f, 0xb6] } else { &[0x8b] }, to, table, index, width);
+    }
+
+    pub fn add_scaled(&mut self, to: Register, index: Register, scale: usize) {
+        self.indexed(&[0x8d], to, to, index, scale);
+    }
+
+    pub fn store(&mut self, to: Operand, from: Register) {
+        self.general(&[0x89], from, to);
     }
 
     /// Loads 32 bits with their sign.
