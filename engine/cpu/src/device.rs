@@ -72,8 +72,7 @@ impl<R: Real> Cpu<R> {
             .transpose()
             .map_err(|e| Error::run(format!("cannot start threads: {e}"), "ask for fewer"))?;
         let is_native = native::is_available::<R>();
-        let is_large = layout.lattice.capacity() * layout.lattice.dim().pow(3)
-            > crate::tune("BIG", CACHED_SIZE);
+        let is_large = layout.lattice.capacity() * layout.lattice.dim().pow(3) > CACHED_SIZE;
         Ok(Cpu {
             node_tasks: tasks::over_nodes(&layout, is_native && is_large).into(),
             columns: Columns::new(layout.clone()),
@@ -133,10 +132,13 @@ impl<R: Real> Cpu<R> {
         let all: Vec<Ready<'_, R>> = batch.launches().map(prepare).collect();
         let effort: usize = all.iter().map(|ready| passes[ready.pass].effort).sum();
         let most = if effort > WORTH_WAKING { self.threads } else { 1 };
-        let share = crate::tune("SHARE", WORTH_SHARING);
+
         let round = |ready: &Ready<'_, R>| {
             let Compiled { tasks, effort, .. } = &passes[ready.pass];
-            Round { tasks: tasks.len(), threads: (effort / share).min(tasks.len()).clamp(1, most) }
+            Round {
+                tasks: tasks.len(),
+                threads: (effort / WORTH_SHARING).min(tasks.len()).clamp(1, most),
+            }
         };
         let rounds: Vec<Round> = all.iter().map(round).collect();
         let work = |round: usize, task: usize| {

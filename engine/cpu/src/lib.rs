@@ -29,7 +29,3 @@ pub fn open(layout: Arc<Layout>, options: &Options) -> Result<Box<dyn Backend>> 
         _ => Box::new(device::Cpu::<f32>::new(layout, options.threads)?),
     })
 }
-
-fn tune(name: &str, default: usize) -> usize {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
-}

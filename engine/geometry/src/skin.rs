@@ -38,11 +38,11 @@ impl Link {
 pub struct Vertex {
     /// Its position over the spacing.
     pub corner: IVec3,
-    /// The nearest point of the true surface, once for each face that meets there. Never empty.
-    contacts: Contacts,
+    foot: DVec3,
 }
 
-/// Nearly every vertex has one, which then needs no memory of its own.
+/// The foot of a vertex, once for each face that meets there. Nearly every vertex has one, which
+/// then needs no memory of its own.
 #[derive(Clone, Debug)]
 enum Contacts {
     One(SurfacePoint),
@@ -52,11 +52,13 @@ enum Contacts {
 impl Vertex {
     /// The nearest point of the true surface.
     pub fn foot(&self) -> DVec3 {
-        self.contacts()[0].point
+        self.foot
     }
+}
 
-    pub(crate) fn contacts(&self) -> &[SurfacePoint] {
-        match &self.contacts {
+impl Contacts {
+    fn all(&self) -> &[SurfacePoint] {
+        match self {
             Contacts::One(only) => std::slice::from_ref(only),
             Contacts::Several(all) => all,
         }
@@ -75,6 +77,7 @@ pub struct Skin {
     pub outline: Vec<DVec3>,
     /// The smallest box around the surface.
     pub bounds: Bounds,
+    contacts: Vec<Contacts>,
 }
 
 /// The corners of the face that lies in `direction` from `cell`, in the order of [`Link::corners`].
@@ -134,27 +137,39 @@ impl Skin {
                 }
             }
         }
-        let vertex = |&(corner, cut): &(IVec3, Option<SurfacePoint>)| {
+        let touch = |&(corner, cut): &(IVec3, Option<SurfacePoint>)| {
             let x = corner.as_dvec3() * spacing;
             let Some(cut) = cut else {
                 let itself = SurfacePoint { point: x, normal: DVec3::ZERO, face: None };
-                return Vertex { corner, contacts: Contacts::One(itself) };
+                return Contacts::One(itself);
             };
             // A cut point is on the surface, so the foot is no further away.
             let contacts = solid.foot(x, cut.point.distance(x) + 1e-3 * spacing, spacing);
-            Vertex {
-                corner,
-                contacts: match contacts[..] {
-                    [] => Contacts::One(cut),
-                    [only] => Contacts::One(only),
-                    _ => Contacts::Several(contacts.into()),
-                },
+            match contacts[..] {
+                [] => Contacts::One(cut),
+                [only] => Contacts::One(only),
+                _ => Contacts::Several(contacts.into()),
             }
         };
-        let vertices: Vec<Vertex> = seeds.par_iter().map(vertex).collect();
+        let contacts: Vec<Contacts> = seeds.par_iter().map(touch).collect();
+        let vertices: Vec<Vertex> = seeds
+            .iter()
+            .zip(&contacts)
+            .map(|(seed, at)| Vertex { corner: seed.0, foot: at.all()[0].point })
+            .collect();
         let outline = crate::outline::outline(solid, &links, &vertices, spacing);
         let points =
             links.iter().map(|link| link.cut.point).chain(vertices.iter().map(Vertex::foot));
-        Skin { bounds: Bounds::around(points), links, vertices, outline }
+        Skin { bounds: Bounds::around(points), links, vertices, outline, contacts }
+    }
+
+    /// Frees what only [`ThinCell::new`](crate::ThinCell::new) needs, which must not be called on this skin again.
+    #[doc(hidden)]
+    pub fn forget_contacts(&mut self) {
+        self.contacts = Vec::new();
+    }
+
+    pub(crate) fn contacts(&self, vertex: u32) -> &[SurfacePoint] {
+        self.contacts.get(vertex as usize).map_or(&[], Contacts::all)
     }
 }

@@ -97,7 +97,7 @@ impl ThinCell {
         }
 
         let center = ((0..count).map(foot).sum::<DVec3>() / count as f64 + middle) * spacing;
-        let sheets = sheets((0..count).map(|j| vertex(j).contacts()), &classify);
+        let sheets = sheets(link.corners().iter().map(|&vertex| skin.contacts(vertex)), &classify);
         let share = |sheet: &Sheet, normal: DVec3, area: f64| {
             let landed = sheet.sample.face.and_then(|face| solid.project(&[face], center, spacing));
             let point = landed.filter(|x| x.distance(center) < spacing).unwrap_or(center);

@@ -49,6 +49,7 @@ impl Cells {
     /// The cell of each of the skin's links.
     pub fn all(&self, mesh: &Discretization) -> &[ThinCell] {
         self.all.get_or_init(|| {
+            let skin = Skin::new(&mesh.solid, &mesh.lattice);
             let mut sets = vec![0; mesh.skin.links.len()];
             for group in &mesh.groups {
                 mesh.order[group.range.clone()]
@@ -56,7 +57,7 @@ impl Cells {
                     .for_each(|&link| sets[link as usize] = group.boundaries);
             }
             let cell = |(link, set): (&Link, u64)| {
-                ThinCell::new(link, &mesh.skin, &mesh.lattice, &mesh.solid, |_| set)
+                ThinCell::new(link, &skin, &mesh.lattice, &mesh.solid, |_| set)
             };
             let mut all: Vec<ThinCell> = mesh.skin.links.iter().zip(sets).map(cell).collect();
             self.mixed.iter().for_each(|(link, cell)| all[*link] = cell.clone());

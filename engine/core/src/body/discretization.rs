@@ -209,7 +209,10 @@ pub(crate) fn discretize(
             .map_err(|error| context.reader::<Boundary>(name).blame(error))
     };
     let selections = boundaries.iter().map(select).collect::<Result<Vec<_>>>()?;
-    let mesh = Discretization::new(solid.clone(), lattice, pieces, skin.clone(), &selections);
+    let mut mesh = Discretization::new(solid.clone(), lattice, pieces, skin.clone(), &selections);
+    drop(selections);
+    drop(skin);
+    Arc::get_mut(&mut mesh.skin).into_iter().for_each(Skin::forget_contacts);
 
     let mut set = |entity: Entity, name: &str, value: f64| {
         if let Ok(mut quantities) = quantities.get_mut(entity) {

@@ -125,13 +125,9 @@ impl<R: Real> Memory<R> {
         &self,
         field: usize,
         index: usize,
-    ) -> Scattered<'_, R, u32, impl Fn(u32) -> *mut R> {
-        let (storage, element) = (&self.fields[field], self.fields[field].elements());
-        Scattered {
-            storage,
-            table: &self.indices[index],
-            find: move |number| element(number as usize),
-        }
+    ) -> Scattered<'_, u32, impl Fn(u32) -> *mut R> {
+        let element = self.fields[field].elements();
+        Scattered { table: &self.indices[index], find: move |number| element(number as usize) }
     }
 
     /// One of the two populations of each cut link or, with `flip`, that in the other slot of its bond.
@@ -141,13 +137,13 @@ impl<R: Real> Memory<R> {
         law: usize,
         which: usize,
         flip: bool,
-    ) -> Scattered<'_, R, [Slot; 2], impl Fn([Slot; 2]) -> *mut R> {
+    ) -> Scattered<'_, [Slot; 2], impl Fn([Slot; 2]) -> *mut R> {
         let (element, side) = (self.laws[law].elements(), self.layout.entries * LANES);
         let find = move |slots: [Slot; 2]| {
             let slot = slots[which & 1] as usize;
             element(((slot ^ usize::from(flip)) & 1) * side + (slot >> 1))
         };
-        Scattered { storage: &self.laws[law], table: &self.layout.links, find }
+        Scattered { table: &self.layout.links, find }
     }
 }
 

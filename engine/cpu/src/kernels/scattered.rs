@@ -4,53 +4,29 @@ use fearless_simd::prelude::*;
 use piola_geometry::LANES;
 
 use super::Work;
-use super::memory::Storage;
-use super::streams::prefetch_line;
 use crate::plan::Rows;
 use crate::real::Real;
 
-/// Scattered reads of a buffer of this many bytes miss the cache.
-const DISTANT: usize = 1 << 21;
-/// How many chunks ahead their memory is asked for.
-const LEAD: usize = 4;
-
 /// Where the elements of a list have their rows in a buffer.
-pub(super) struct Scattered<'a, R, T, F> {
-    pub storage: &'a Storage<R>,
+pub(super) struct Scattered<'a, T, F> {
     /// An entry for each element, padded to whole chunks.
     pub table: &'a [T],
     /// Finds row 0 from an entry.
     pub find: F,
 }
 
-impl<R: Real, T: Copy, F: Fn(T) -> *mut R> Scattered<'_, R, T, F> {
-    /// Row 0 of each lane of a chunk. Also asks for the rows of a later chunk.
+impl<R, T: Copy, F: Fn(T) -> *mut R> Scattered<'_, T, F> {
+    /// Row 0 of each lane of a chunk.
     #[inline(always)]
-    fn starts(&self, chunk: usize, rows: &Rows) -> [*mut R; LANES] {
-        let chunks = self.table.as_chunks::<LANES>().0;
-        if let Some(later) = chunks.get(chunk + *AHEAD).filter(|_| self.storage.bytes() > DISTANT) {
-            let [first, last] =
-                [rows[0].0, rows[rows.len() - 1].0].map(|row| row * LANES * size_of::<R>());
-            let mut before = 0;
-            for &entry in later {
-                let start = (self.find)(entry).cast::<i8>();
-                let mut line = start.wrapping_add(first).map_addr(|address| address & !63);
-                if std::mem::replace(&mut before, line.addr()) != line.addr() {
-                    while line <= start.wrapping_add(last) {
-                        prefetch_line(line);
-                        line = line.wrapping_add(64);
-                    }
-                }
-            }
-        }
-        let mut starts = [std::ptr::null_mut(); LANES];
+    fn starts(&self, chunk: u32) -> [*mut R; LANES] {
+        let (entries, mut starts) =
+            (&self.table.as_chunks::<LANES>().0[chunk as usize], [std::ptr::null_mut(); LANES]);
         for lane in 0..LANES {
-            starts[lane] = (self.find)(chunks[chunk][lane]);
+            starts[lane] = (self.find)(entries[lane]);
         }
         starts
     }
 }
-static AHEAD: std::sync::LazyLock<usize> = std::sync::LazyLock::new(|| crate::tune("LEAD", LEAD));
 
 /// Whether elements lie side by side, as those along a flat face mostly do.
 #[inline(always)]
@@ -64,11 +40,11 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
     #[inline(always)]
     pub(super) unsafe fn pick<T: Copy>(
         self,
-        from: Scattered<'_, R, T, impl Fn(T) -> *mut R>,
+        from: Scattered<'_, T, impl Fn(T) -> *mut R>,
         rows: &Rows,
     ) {
         for (k, &chunk) in self.block.chunks().iter().enumerate() {
-            let starts = from.starts(chunk as usize, rows);
+            let starts = from.starts(chunk);
             // SAFETY: the caller's.
             unsafe {
                 if are_in_line(&starts) {
@@ -103,11 +79,11 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
     #[inline(always)]
     pub(super) unsafe fn scatter<T: Copy>(
         self,
-        to: Scattered<'_, R, T, impl Fn(T) -> *mut R>,
+        to: Scattered<'_, T, impl Fn(T) -> *mut R>,
         rows: &Rows,
     ) {
         for (k, &chunk) in self.block.chunks().iter().enumerate() {
-            let (starts, mask) = (to.starts(chunk as usize, rows), self.block.masks[k]);
+            let (starts, mask) = (to.starts(chunk), self.block.masks[k]);
             let in_line = mask == u8::MAX && are_in_line(&starts);
             for &(row, register) in rows {
                 let from = self.registers.at(register, k).cast::<R>();

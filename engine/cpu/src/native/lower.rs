@@ -15,6 +15,8 @@ use crate::tasks::WIDTH;
 
 /// Less memory than this stays in a core's own cache.
 const CACHED: usize = 1 << 18;
+/// How many chunks ahead memory is asked for.
+const LEAD: usize = 6;
 const LINE: usize = 64;
 const LAST_LANE: u8 = 1 << (LANES - 1);
 
@@ -309,8 +311,7 @@ impl<R> Lowering<'_, R> {
             other => other != Stream::Edge,
         };
         let storage = stream.storage(self.memory, self.plan.streamed).filter(|_| is_own_line)?;
-        (storage.bytes() > crate::tune("CACHED", CACHED))
-            .then_some(crate::tune("AHEAD", 6) * storage.rows * ROW)
+        (storage.bytes() > CACHED).then_some(LEAD * storage.rows * ROW)
     }
 
     /// The steps, followed by requests for the memory of a later chunk.

@@ -180,7 +180,7 @@ impl Assembler {
     }
 
     pub fn prefetch(&mut self, memory: Operand) {
-        self.general(&[0x0f, 0x18], crate::tune("HINT", 1) as u8, memory);
+        self.general(&[0x0f, 0x18], 1, memory);
     }
 
     pub fn push(&mut self, register: Register) {

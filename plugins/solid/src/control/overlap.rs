@@ -45,7 +45,7 @@ pub(super) fn compose(
 
 /// Where rays along X, one for each cell, cross the moved surface: the ray, the place on it, and
 /// whether it enters.
-fn crossings(points: &[DVec3], mesh: &Discretization) -> Vec<([i32; 2], f64, bool)> {
+fn crossings(point: impl Fn(u32) -> DVec3, mesh: &Discretization) -> Vec<([i32; 2], f32, bool)> {
     let mut found = Vec::new();
     let mut cross = |[a, b, c]: [DVec3; 3], rays: [DVec2; 2]| {
         let (ab, ac) = ((b - a).yz(), (c - a).yz());
@@ -56,16 +56,18 @@ fn crossings(points: &[DVec3], mesh: &Discretization) -> Vec<([i32; 2], f64, boo
             let (s, t) =
                 (offset.perp_dot(ac) / ab.perp_dot(ac), ab.perp_dot(offset) / ab.perp_dot(ac));
             if s >= 0.0 && t >= 0.0 && s + t <= 1.0 {
-                found.push((ray, a.x + s * (b.x - a.x) + t * (c.x - a.x), ab.perp_dot(ac) < 0.0));
+                found.push((
+                    ray,
+                    (a.x + s * (b.x - a.x) + t * (c.x - a.x)) as f32,
+                    ab.perp_dot(ac) < 0.0,
+                ));
             }
         }
     };
     for link in &mesh.skin.links {
         let corners = match *link.corners() {
-            [a, b, c, d] => [a, b, c, d].map(|k| points[k as usize]),
-            [a, b, ..] => {
-                [(a, 0.0), (b, 0.0), (b, 1.0), (a, 1.0)].map(|(k, z)| points[k as usize].with_z(z))
-            }
+            [a, b, c, d] => [a, b, c, d].map(&point),
+            [a, b, ..] => [(a, 0.0), (b, 0.0), (b, 1.0), (a, 1.0)].map(|(k, z)| point(k).with_z(z)),
             _ => continue,
         };
         let seen = corners.map(|corner| corner.yz());
@@ -81,10 +83,10 @@ fn crossings(points: &[DVec3], mesh: &Discretization) -> Vec<([i32; 2], f64, boo
 }
 
 /// The volume in cells that the moved surface encloses twice, and the middle of its longest stretch.
-fn doubly_enclosed(points: &[DVec3], mesh: &Discretization) -> (f64, DVec3) {
+fn doubly_enclosed(point: impl Fn(u32) -> DVec3, mesh: &Discretization) -> (f64, DVec3) {
     let (mut volume, mut longest) = (0.0, (0.0, DVec3::ZERO));
     let step = |enters: bool| if enters { 1 } else { -1 };
-    let crossings = crossings(points, mesh);
+    let crossings = crossings(point, mesh);
     // A ray that has slipped between two facets says nothing.
     for ray in crossings
         .chunk_by(|a, b| a.0 == b.0)
@@ -93,11 +95,12 @@ fn doubly_enclosed(points: &[DVec3], mesh: &Discretization) -> (f64, DVec3) {
         let mut depth = 0;
         for pair in ray.windows(2) {
             depth += step(pair[0].2);
-            let length = if depth > 1 { pair[1].1 - pair[0].1 } else { 0.0 };
+            let length = if depth > 1 { f64::from(pair[1].1 - pair[0].1) } else { 0.0 };
             volume += length;
             if length > longest.0 {
                 let across = DVec2::from(pair[0].0.map(f64::from)) + OFF_GRID;
-                longest = (length, DVec3::new(pair[0].1 + 0.5 * length, across.x, across.y));
+                longest =
+                    (length, DVec3::new(f64::from(pair[0].1) + 0.5 * length, across.x, across.y));
             }
         }
     }
@@ -118,16 +121,19 @@ pub(super) fn check(
     if moved.iter().zip(&overlap.searched).all(|(now, before)| (now - before).abs() < 0.25) {
         return Ok(());
     }
-    let place = |(vertex, moved): (&piola_geometry::Vertex, &[f32])| {
-        vertex.foot() / mesh.spacing()
+    overlap.searched = moved;
+    // Measured from a corner of the body, so that single precision will do along the rays.
+    let (dim, start) = (mesh.dim(), DVec3::X * mesh.skin.bounds.min.x / mesh.spacing());
+    let point = |vertex: u32| {
+        let moved = &overlap.searched[vertex as usize * dim..][..dim];
+        mesh.skin.vertices[vertex as usize].foot() / mesh.spacing() - start
             + DVec3::from(std::array::from_fn(|i| moved.get(i).map_or(0.0, |&x| x.into())))
     };
-    let points: Vec<DVec3> =
-        mesh.skin.vertices.iter().zip(moved.chunks(mesh.dim())).map(place).collect();
-    overlap.searched = moved;
-    let (volume, middle) = doubly_enclosed(&points, &mesh);
-    let (share, place) =
-        (volume / mesh.lattice.node_count() as f64, mesh.describe(middle * mesh.spacing()));
+    let (volume, middle) = doubly_enclosed(point, &mesh);
+    let (share, place) = (
+        volume / mesh.lattice.node_count() as f64,
+        mesh.describe((start + middle) * mesh.spacing()),
+    );
     if volume > NOTICEABLE && share > FATAL_SHARE {
         let message = format!(
             "{:.0} % of the body has passed through the rest of it, around the deformed point {place} at t = {:.4e}",
