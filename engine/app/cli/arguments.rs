@@ -42,6 +42,14 @@ pub(super) enum Command {
         /// The example
         name: Option<String>,
     },
+    /// Describe a component of scenes; with no name, list them
+    Explain {
+        /// The component
+        name: Option<String>,
+        /// Describe them all
+        #[arg(long, conflicts_with = "name")]
+        all: bool,
+    },
     /// List the graphics adapters
     Devices,
     /// Time each stage of a step beside this machine's memory limit

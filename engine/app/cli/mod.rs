@@ -5,6 +5,7 @@ mod bench;
 mod converge;
 mod devices;
 mod examples;
+mod explain;
 mod fit;
 mod material;
 mod progress;
@@ -53,6 +54,7 @@ pub fn main_with(extend: fn(&mut App)) -> ExitCode {
         Command::Converge(study) => converge::converge(&study, extend),
         Command::Material(lab) => material::material(&lab, extend),
         Command::New { name } => examples::new(name.as_deref()),
+        Command::Explain { name, all } => explain::explain(name.as_deref(), all, extend),
         Command::Devices => Ok(devices::list()),
         Command::Bench(bench) => bench::bench(&bench, extend),
     };

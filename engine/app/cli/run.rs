@@ -122,7 +122,7 @@ pub(super) fn run(
 /// A rough run time, from how fast the device passes over its memory.
 fn estimate_seconds(simulation: &mut Simulation) -> Result<Option<f64>> {
     /// What a step costs beside one pass over all that is stored, and the decay times to settle.
-    const SWEEPS: f64 = 2.5;
+    const SWEEPS: f64 = 1.8;
     const DECAY_TIMES: f64 = 15.0;
     let note =
         |name: &str| simulation.report().notes().find(|note| note.0 == name).map(|note| note.1);

@@ -42,7 +42,7 @@ pub use load::{Curve, FollowedBy, Following, Follows, LoadFactor, Ramp, SlowFact
 pub use observe::{NodeValues, Observable, Observables, Sampler};
 pub use quantities::{Quantities, Quantity};
 pub use report::{Report, Status};
-pub use scene::{Context, Inputs, Reader, RegisterComponents};
+pub use scene::{Context, Explain, Explanation, Inputs, Reader, RegisterComponents};
 pub use schedule::{
     Finish, FinishSet, ReplaceStage, Setup, SetupSet, Step, StepSet, Sync, SyncSet,
 };
@@ -63,9 +63,9 @@ pub mod prelude {
 
     pub use crate::{
         Archive, Body, Boundary, Checkpoint, Clock, Context, Diffusion, Discretization, Domain,
-        Engine, Error, Field, Finish, FinishSet, Handover, Integral, Links, LoadFactor, Observable,
-        Observables, Outcome, Part, Parts, Pass, PassId, Quantities, Quantity, Reader, Region,
-        RegisterComponents, ReplaceStage, Report, Result, Setup, SetupSet, SlowFactor, Step,
-        StepSet, Sync, SyncSet, inputs, keep,
+        Engine, Error, Explain, Field, Finish, FinishSet, Handover, Integral, Links, LoadFactor,
+        Observable, Observables, Outcome, Part, Parts, Pass, PassId, Quantities, Quantity, Reader,
+        Region, RegisterComponents, ReplaceStage, Report, Result, Setup, SetupSet, SlowFactor,
+        Step, StepSet, Sync, SyncSet, explain, inputs, keep,
     };
 }

@@ -8,6 +8,8 @@ use bevy_ecs::prelude::*;
 use piola_expr::{Dimension, Number};
 use serde::Deserialize;
 
+use crate::Explain;
+
 use crate::{
     Clock, Context, Error, Outcome, Quantities, RegisterComponents, Report, Run, Setup, SetupSet,
     StaticRamp, Sync, SyncSet,
@@ -25,11 +27,11 @@ pub struct StopAt(pub f64);
 pub struct StopWhenSettled(pub f64);
 
 /// Fails the run if it is not over after this many steps.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct StepLimit(pub Number);
 
 /// Ends the run when a quantity passes a limit. A static run looks only at its settled load steps.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct StopWhen {
@@ -102,6 +104,7 @@ impl Settling {
 }
 
 pub(crate) fn plugin(app: &mut App) {
+    crate::explain!(app: StepLimit, StopWhen);
     app.scene_component::<StepLimit>().scene_component::<StopWhen>();
     app.add_systems(Setup, (spawn_rule, resolve_rules).chain().in_set(SetupSet::Resolve));
     app.add_systems(Setup, check_length.in_set(SetupSet::Audit));

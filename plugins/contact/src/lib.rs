@@ -21,7 +21,7 @@ use self::search::Search;
 ///
 /// The entity reports the `force` on the body, the deformed `contact_area`, and the
 /// `mean_contact_pressure` and `max_contact_pressure`.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Obstacle {
@@ -49,6 +49,7 @@ pub struct ContactPlugin;
 impl Plugin for ContactPlugin {
     fn build(&self, app: &mut App) {
         let present = || |all: Query<&Obstacle>| !all.is_empty();
+        explain!(app: Obstacle);
         app.scene_component::<Obstacle>().add_systems(Checkpoint, search::keep);
         let setup = (
             expose.before(SetupSet::Resolve),

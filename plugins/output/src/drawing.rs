@@ -15,7 +15,7 @@ use crate::timer::Timer;
 const MOST_FRAMES: usize = 400;
 
 /// Draws the deformed body to `<entity>.png`.
-#[derive(Component, Clone, Debug, Default, Deserialize)]
+#[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Picture {

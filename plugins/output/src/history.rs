@@ -15,7 +15,7 @@ const REWRITE_EVERY: Duration = Duration::from_secs(10);
 const DEFAULT_ROWS: f64 = 200.0;
 
 /// Records the quantities of probes and boundaries in `<entity>.csv`, and plots them in `<entity>.png`.
-#[derive(Component, Clone, Debug, Default, Deserialize)]
+#[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct History {

@@ -42,6 +42,8 @@ pub struct OutputPlugin;
 
 impl Plugin for OutputPlugin {
     fn build(&self, app: &mut App) {
+        explain!(app: DeformedSurface, Fields, History, LineProbe, NumPy, Picture, Probe, Sample);
+        explain!(app: Statistics);
         app.add_plugins((
             folder::plugin,
             probe::plugin,

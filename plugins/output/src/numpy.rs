@@ -10,7 +10,7 @@ use crate::desk::{Desk, has_stepped};
 use crate::grid::NodeField;
 
 /// Writes `<entity>.npy`: one record for each node, with `X`, `Y`, `Z` and the final fields by their columns.
-#[derive(Component, Clone, Debug, Default, Deserialize)]
+#[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct NumPy {

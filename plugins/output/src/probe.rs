@@ -6,7 +6,7 @@ use piola_core::{Observables, Sampler};
 use serde::Deserialize;
 
 /// Measures every field at a material point.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Probe {

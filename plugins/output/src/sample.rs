@@ -8,7 +8,7 @@ use serde::Deserialize;
 use crate::{Chart, OutputFolder, write_table};
 
 /// Writes the final fields at the points of a CSV file to `<entity>.csv`.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Sample {
@@ -25,7 +25,7 @@ impl Sample {
 
 /// Writes the final fields along a line to `<entity>.csv`, and plots them in `<entity>.png`. Points
 /// of the line that lie outside the body are left out.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct LineProbe {

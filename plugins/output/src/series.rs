@@ -10,7 +10,7 @@ use crate::timer::Timer;
 use crate::{OutputFolder, vtk};
 
 /// Writes every field for ParaView: `<entity>.pvd`, which lists `<entity>_0000.vtu` and so on.
-#[derive(Component, Clone, Debug, Default, Deserialize)]
+#[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Fields {

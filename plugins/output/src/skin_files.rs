@@ -12,7 +12,7 @@ use crate::grid::{Grid, NodeField};
 use crate::{OutputFolder, vtk};
 
 /// Writes the final deformed surface with its fields to `<entity>.vtp` and, in 3D, `<entity>.stl`.
-#[derive(Component, Clone, Debug, Default, Deserialize)]
+#[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct DeformedSurface {}

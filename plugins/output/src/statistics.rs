@@ -11,7 +11,7 @@ const NOWHERE: f64 = -1e30;
 
 /// Measures `min_…`, `max_…` and `mean_…` of fields or their components, and `max_…_at`, in the
 /// [`Region`] of this entity or else in the whole body. The extremes include the surface.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct Statistics(pub Vec<String>);
 
 struct Tally {

@@ -50,6 +50,12 @@ pub struct SolidPlugin;
 
 impl Plugin for SolidPlugin {
     fn build(&self, app: &mut App) {
+        explain!(app: Absorbing, Acceleration, Centrifugal, Damping, Density, Displacement, Fixed);
+        explain!(app: Force, Foundation, Hold, InitialDisplacement, InitialVelocity, Pressure);
+        explain!(app: MeanDeformation, NominalPressure, PlaneStress, RigidMotion, RigidSleeve);
+        explain!(app: Roller, SpatialTraction, Symmetry, Traction, CavityVolume, Energies, Scheme);
+        explain!(app: ArrudaBoyce, Energy, Gent, HolzapfelGasserOgden, IsochoricNeoHookean, Ogden);
+        explain!(app: LinearElastic, MooneyRivlin, NeoHookean, SaintVenantKirchhoff, Yeoh);
         app.init_resource::<Mechanics>();
         app.add_plugins((material::plugin, conditions::plugin, scheme::plugin));
         let compose = (

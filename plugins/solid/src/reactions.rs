@@ -64,6 +64,8 @@ pub(crate) fn compose(
     let weight = |bit: u64| {
         supports.iter().position(|&held| held == bit).map_or(Expr::zero(), |k| weights[k])
     };
+    let is_even = weights.iter().all(|weight| weight.as_constant().is_some());
+    let partners = if is_even { Vec::new() } else { Links::beyond_walls(&mesh, &mut engine) };
     let (dim, state) = (model.dim, model.stored());
     let each = |position: Vector, force: &dyn Fn(u64) -> Vector| -> Vec<Expr> {
         boundaries.iter().flat_map(|&(_, bit)| wrench(force(bit), position, dim)).collect()
@@ -87,10 +89,10 @@ pub(crate) fn compose(
     });
     let in_thin_cells = each(links.node.read_vector(position), &|bit| {
         let w = links.node.read(weight(bit));
-        let rise: Vector = surface
-            .walls
+        let rise: Vector = partners
             .iter()
-            .map(|&(partner, area)| area * (0.5 * (partner.read(weight(bit)) - w)))
+            .zip(&surface.walls)
+            .map(|(partner, &area)| area * (0.5 * (partner.read(weight(bit)) - w)))
             .sum();
         links.node.read_matrix(stress) * rise
             - links.node.read_vector(weight_force) * (w * links.volume)

@@ -37,7 +37,7 @@ pub enum Tangents {
 }
 
 /// Overrides a body's numerical settings. What is left out comes from the preset.
-#[derive(Component, Clone, Debug, Default, Deserialize)]
+#[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Scheme {

@@ -14,7 +14,7 @@ use crate::model::{Model, ramped};
 use crate::surface::{Held, Surface, Term};
 
 /// Bonds a boundary to a rigid part with no mass, and loads that part.
-#[derive(Component, Clone, Debug, Default, Deserialize)]
+#[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct RigidSleeve {

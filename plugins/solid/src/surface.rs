@@ -62,8 +62,8 @@ pub(crate) struct Surface {
     /// Where there are springs, the mean load on each patch since the last projection, and the weight of
     /// the present step in it. Stiff springs would show the small jolt of each projection.
     pub mean_load: Option<(Field, Uniform)>,
-    /// The partner and the area of each wall of a link's thin cell.
-    pub walls: Vec<(Index, Vector)>,
+    /// The area of each wall of a link's thin cell.
+    pub walls: Vec<Vector>,
     /// From each link to the sleeves' state.
     to_sleeves: Option<(Field, Index)>,
 }
@@ -295,7 +295,7 @@ pub(crate) fn compose(
         sleeves.as_ref().map(|all| all.seen_from(patches.domain, patches.links.len(), &mut engine));
     let to_sleeves =
         sleeves.as_ref().map(|all| all.seen_from(Domain::LINKS, mesh.link_elements(), &mut engine));
-    let walls = Links::walls(&mesh, &mut engine);
+    let walls = Links::wall_areas(&mesh, &mut engine);
     commands.insert_resource(Surface {
         holds,
         tractions,

@@ -4,23 +4,23 @@ use piola_core::prelude::*;
 use serde::Deserialize;
 
 /// The thermal conductivity of a body or a region, in its deformed state. It makes the body conduct.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct Conductivity(pub Number);
 
 /// The heat per mass and degree of a body or a region. A steady state does not need it.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct SpecificHeat(pub Number);
 
 /// The temperature of a body at the start; zero by default.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct InitialTemperature(pub Number);
 
 /// The power per undeformed volume that arises in a body or a region.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct HeatSource(pub Number);
 
 /// Makes a body or a region stretch by `1 + coefficient (T - reference)` with no stress.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct ThermalExpansion {
@@ -38,7 +38,7 @@ impl ThermalExpansion {
 }
 
 /// Lets a body warm and cool as deformation changes its entropy.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Thermoelastic {
@@ -54,16 +54,16 @@ impl Thermoelastic {
 }
 
 /// Prescribes the temperature of a boundary. A ramp scales its rise above the initial temperature.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct Temperature(pub Number);
 
 /// The power per deformed area that enters through a boundary.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct HeatFlux(pub Number);
 
 /// Makes a boundary lose `coefficient (T - ambient)` per deformed area. A ramp scales the ambient's
 /// rise above the initial temperature.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Convection {

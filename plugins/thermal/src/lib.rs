@@ -39,6 +39,8 @@ fn register<T: Component + serde::de::DeserializeOwned, Host: Component>(app: &m
 
 impl Plugin for ThermalPlugin {
     fn build(&self, app: &mut App) {
+        explain!(app: Conductivity, Convection, HeatFlux, HeatSource, InitialTemperature);
+        explain!(app: SpecificHeat, Temperature, ThermalExpansion, Thermoelastic);
         app.add_plugins((
             register::<Conductivity, Part>,
             register::<SpecificHeat, Part>,

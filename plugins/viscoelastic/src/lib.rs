@@ -17,7 +17,7 @@ const MOST_TERMS: usize = 8;
 
 /// Makes a body or a region viscoelastic. Its material is the relaxed one, and after a sudden change
 /// of shape its stress is that times `1 + Σ weight exp(-t / time)`.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Prony {
@@ -67,6 +67,7 @@ struct Memories {
 impl Plugin for ViscoelasticPlugin {
     fn build(&self, app: &mut App) {
         let (asked, present) = (|all: Query<&Prony>| !all.is_empty(), resource_exists::<Memories>);
+        explain!(app: Prony);
         app.scene_component_on::<Prony, Part>();
         app.add_systems(
             Setup,

@@ -75,16 +75,28 @@ impl Links {
 
     /// The node beyond each wall of a link's thin cell, and the wall's area vector in cells.
     pub fn walls(mesh: &Discretization, engine: &mut Engine) -> Vec<(Index, Vector)> {
-        let wall = |j: usize| {
-            let wall = |element: usize| mesh.cell(element).walls[j];
-            let partners = (0..mesh.link_elements()).map(|element| wall(element).partner).collect();
-            let area =
-                engine.field_from("wall area", Domain::LINKS, mesh.dim(), |element, axis| {
-                    wall(element).area[axis]
-                });
-            (engine.index(Domain::LINKS, Domain::NODES, partners), area.vector())
+        Links::beyond_walls(mesh, engine).into_iter().zip(Links::wall_areas(mesh, engine)).collect()
+    }
+
+    /// The first half of [`Links::walls`].
+    pub fn beyond_walls(mesh: &Discretization, engine: &mut Engine) -> Vec<Index> {
+        let partners =
+            |j: usize| (0..mesh.link_elements()).map(|k| mesh.cell(k).walls[j].partner).collect();
+        (0..2 * (mesh.dim() - 1))
+            .map(|j| engine.index(Domain::LINKS, Domain::NODES, partners(j)))
+            .collect()
+    }
+
+    /// The second half.
+    pub fn wall_areas(mesh: &Discretization, engine: &mut Engine) -> Vec<Vector> {
+        let area = |j: usize| {
+            engine
+                .field_from("wall area", Domain::LINKS, mesh.dim(), |k, axis| {
+                    mesh.cell(k).walls[j].area[axis]
+                })
+                .vector()
         };
-        (0..2 * (mesh.dim() - 1)).map(wall).collect()
+        (0..2 * (mesh.dim() - 1)).map(area).collect()
     }
 
     /// The area vector through which a node's own flux acts on the thin cell of its link: half of each

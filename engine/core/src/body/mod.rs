@@ -30,11 +30,13 @@ use piola_geometry::{Selector, Shape, Solid};
 pub use region::{Extent, Part, Region};
 use serde::Deserialize;
 
+use crate::Explain;
+
 use crate::settings::Refinement;
 use crate::{Context, Engine, Error, Outcome, RegisterComponents, Resolution, Setup, SetupSet};
 
 /// The solid that a scene is about. A scene has one.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[require(Part)]
 #[non_exhaustive]
@@ -51,7 +53,7 @@ impl Body {
 }
 
 /// A part of the body's surface, on which conditions act and quantities are measured.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Boundary {
@@ -80,6 +82,7 @@ pub(crate) struct Blank {
 }
 
 pub(crate) fn plugin(app: &mut App) {
+    crate::explain!(app: Body, Boundary, Periodic, Region);
     app.scene_component::<Body>().scene_component::<Boundary>().init_resource::<Footprint>();
     app.scene_component::<Region>().scene_component_on::<Periodic, Body>();
     // Before everything else, so that other components can be checked against the dimension.

@@ -5,6 +5,8 @@ use glam::{DVec3, IVec3};
 use piola_geometry::Solid;
 use serde::Deserialize;
 
+use crate::Explain;
+
 use crate::{Reader, Result};
 
 /// An axis of the scene.
@@ -19,7 +21,7 @@ pub enum Axis {
 }
 
 /// Makes the box around a body one cell of a pattern that repeats along these axes.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct Periodic(pub Vec<Axis>);
 
 impl Periodic {

@@ -7,6 +7,8 @@ use bevy_ecs::prelude::*;
 use piola_geometry::{Shape, Solid};
 use serde::Deserialize;
 
+use crate::Explain;
+
 use crate::{Context, Outcome, Report};
 
 /// Marks a [`Body`](crate::Body) or a [`Region`]: the host of components that describe matter.
@@ -15,7 +17,7 @@ pub struct Part;
 
 /// The part of the body that lies in a shape. What it does not say of its matter comes from the
 /// body, and where regions overlap the later one holds.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[require(Part)]
 #[non_exhaustive]

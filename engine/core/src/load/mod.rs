@@ -9,6 +9,8 @@ use bevy_ecs::prelude::*;
 use piola_expr::{Dimension, Expr, suggest};
 use serde::Deserialize;
 
+use crate::Explain;
+
 use self::curve::Course;
 pub use self::curve::Curve;
 pub(crate) use self::curve::Polyline;
@@ -25,14 +27,14 @@ const MOST_STEPS: u64 = 10_000;
 const SLOW_STEPS: u64 = 20;
 
 /// A factor that changes with time, which loads can follow.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct Ramp(pub Curve);
 
 #[derive(Component)]
 struct Resolved(Course);
 
 /// Scales the loads of this entity by the [`Ramp`] of the named entity.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct Follows(pub String);
 
 /// The ramp entity that [`Follows`] names.
@@ -56,6 +58,7 @@ pub struct LoadFactor(pub Expr);
 pub struct SlowFactor(pub Expr);
 
 pub(crate) fn plugin(app: &mut App) {
+    crate::explain!(app: Follows, Ramp);
     app.scene_component::<Ramp>().scene_component::<Follows>();
     app.add_systems(Setup, link_followers.in_set(SetupSet::Resolve));
     app.add_systems(

@@ -25,12 +25,16 @@ pub(super) struct Entry {
     pub remove: fn(&mut EntityWorldMut<'_>),
     is_on: fn(&EntityRef<'_>) -> bool,
     /// The component that it must stand beside.
-    host: Option<(&'static str, fn(&EntityRef<'_>) -> bool)>,
+    pub host: Option<(&'static str, fn(&EntityRef<'_>) -> bool)>,
 }
 
 #[derive(Resource, Default)]
 pub(crate) struct Registry {
     pub(super) entries: BTreeMap<&'static str, Entry>,
+    pub(super) explained: BTreeMap<
+        &'static str,
+        (&'static str, &'static [(&'static str, &'static str, bool, &'static str)]),
+    >,
     clash: Option<&'static str>,
 }
 

@@ -57,7 +57,9 @@ impl Columns {
             Column::Mask(Place::Beside(way, steps)) => (1, &move || {
                 (0..count).map(|chunk| mask_beside(lattice, chunk, way, steps)).collect()
             }),
-            Column::Mask(_) => (1, &|| lattice.chunks().iter().map(|chunk| chunk.mask).collect()),
+            Column::Mask(_) => {
+                (1, &|| lattice.chunks().iter().map(|chunk| chunk.mask).chain([0]).collect())
+            }
             Column::Filled(length) => (1, &move || {
                 (0..length.div_ceil(LANES)).map(|chunk| lanes_before(length, chunk)).collect()
             }),

@@ -33,6 +33,9 @@ impl Stream {
         match self {
             Stream::Field(_, Place::Beside(way, steps)) => vec![Column::Neighbour(way); steps],
             Stream::Field(..) | Stream::High(_) | Stream::Low(0) => Vec::new(),
+            Stream::Mask(Place::Beside(way, steps)) if way.axis() != axis(0) => {
+                [vec![Column::Neighbour(way); steps], vec![Column::Mask(Place::Here)]].concat()
+            }
             Stream::Mask(place) => vec![end.map_or(Column::Mask(place), Column::Filled)],
             Stream::Low(j) => vec![Column::Below(axis(j))],
             Stream::Edge => vec![Column::Below(axis(0))],

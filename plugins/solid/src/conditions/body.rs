@@ -8,28 +8,28 @@ use super::{Site, register};
 use crate::Mechanics;
 
 /// The mass per undeformed volume of a body or a region.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct Density(pub Number);
 
 /// A force per mass on a body, such as gravity.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct Acceleration(pub Vec<Number>);
 
 /// A drag on a body: a force per mass of minus this rate times the velocity.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct Damping(pub Number);
 
 /// The displacement of a body at the start of a dynamic run.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct InitialDisplacement(pub Vec<Number>);
 
 /// The velocity of a body at the start of a dynamic run.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct InitialVelocity(pub Vec<Number>);
 
 /// The centrifugal force on a body that spins about a fixed axis, seen from the spinning frame. It
 /// follows the deformed position. A ramp scales the force; there is no Coriolis force.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Centrifugal {
@@ -55,12 +55,12 @@ impl Centrifugal {
 }
 
 /// Makes a plane body a thin sheet with free faces. Forces are for a unit of undeformed thickness.
-#[derive(Component, Clone, Copy, Debug, Deserialize)]
+#[derive(Component, Clone, Copy, Debug, Deserialize, Explain)]
 pub struct PlaneStress;
 
 /// The mean deformation gradient of a [`Periodic`] body, row by row. Only the columns of the
 /// periodic axes are prescribed.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct MeanDeformation(pub Vec<Vec<Number>>);
 
 impl Site<'_> {

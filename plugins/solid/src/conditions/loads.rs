@@ -8,27 +8,27 @@ use super::{Site, register};
 use crate::Mechanics;
 
 /// A force per undeformed area on a boundary, which keeps its direction.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct Traction(pub Vec<Number>);
 
 /// A force per deformed area on a boundary, which keeps its direction.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct SpatialTraction(pub Vec<Number>);
 
 /// A pressure that follows the deformed surface, as that of a fluid does.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct Pressure(pub Number);
 
 /// A pressure on the undeformed surface: `P N = -p N`.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct NominalPressure(pub Number);
 
 /// A total force, spread evenly over the undeformed area of a boundary. It keeps its direction.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct Force(pub Vec<Number>);
 
 /// A bed of springs under a boundary. Each stiffness is a force per undeformed area and displacement.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Foundation {
@@ -48,7 +48,7 @@ impl Foundation {
 
 /// A layer of drag inside a boundary, which swallows the waves that reach it. It should be more
 /// than a wavelength thick. A static run ignores it.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Absorbing {

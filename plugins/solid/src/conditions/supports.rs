@@ -7,15 +7,15 @@ use super::{Site, register};
 use crate::{Mechanics, RigidSleeve};
 
 /// Holds a boundary in place.
-#[derive(Component, Clone, Copy, Debug, Deserialize)]
+#[derive(Component, Clone, Copy, Debug, Deserialize, Explain)]
 pub struct Fixed;
 
 /// Prescribes the displacement of a boundary.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct Displacement(pub Vec<Number>);
 
 /// Turns a boundary as a rigid body, then shifts it. A ramp scales the angle and the shift.
-#[derive(Component, Clone, Debug, Default, Deserialize)]
+#[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct RigidMotion {
@@ -30,7 +30,7 @@ pub struct RigidMotion {
 }
 
 /// Prescribes some components of a boundary's displacement, and leaves the others free.
-#[derive(Component, Clone, Debug, Default, Deserialize)]
+#[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Hold {
@@ -43,7 +43,7 @@ pub struct Hold {
 }
 
 /// Holds a boundary along one direction, and lets it slide with no friction across that.
-#[derive(Component, Clone, Debug, Default, Deserialize)]
+#[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct Roller {
@@ -54,7 +54,7 @@ pub struct Roller {
 }
 
 /// Makes a flat boundary a plane of symmetry.
-#[derive(Component, Clone, Copy, Debug, Deserialize)]
+#[derive(Component, Clone, Copy, Debug, Deserialize, Explain)]
 pub struct Symmetry;
 
 pub(super) fn plugin(app: &mut App) {

@@ -46,7 +46,7 @@ pub(super) fn compose(
 /// Where rays along X, one for each cell, cross the moved surface: the ray, the place on it, and
 /// whether it enters.
 fn crossings(point: impl Fn(u32) -> DVec3, mesh: &Discretization) -> Vec<([i32; 2], f32, bool)> {
-    let mut found = Vec::new();
+    let mut found = Vec::with_capacity(mesh.skin.links.len());
     let mut cross = |[a, b, c]: [DVec3; 3], rays: [DVec2; 2]| {
         let (ab, ac) = ((b - a).yz(), (c - a).yz());
         let [first, last] =

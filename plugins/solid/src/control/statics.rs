@@ -129,7 +129,7 @@ pub(super) fn begin(
             .fold(farthest, f64::max);
     }
     let crossing = mesh.length() / model.scale.shear_speed;
-    statics.ramp = (tune("RAMP", 1.0) * crossing)
+    statics.ramp = crossing
         .max(5.0 * farthest * ramp.largest_change() / model.scale.shear_speed)
         .max(32.0 * model.scale.time());
     ramp.set_duration(&mut engine, statics.ramp);
@@ -243,10 +243,10 @@ pub(super) fn measure(
 
 impl Statics {
     fn adapt(&mut self, frequency: f64, time: f64) {
-        let wanted = tune("DAMP", 1.8) * frequency;
+        let wanted = 1.8 * frequency;
         // Late in a run the change is mostly short waves or noise, which say nothing of slow modes.
         let may_rise = time < self.loaded;
-        if wanted < tune("HYST", 0.85) * self.damping {
+        if wanted < 0.85 * self.damping {
             self.damping = wanted.max(0.5 * self.damping);
         } else if may_rise && wanted > 1.3 * self.damping {
             self.damping = wanted.min(1.5 * self.damping);
@@ -302,8 +302,4 @@ pub(super) fn steer(
 
 pub(super) fn keep(mut archive: ResMut<Archive>, mut statics: ResMut<Statics>) {
     keep!(archive, "statics", statics: ramp, loaded, sizes, damping, last, error, best, stalled, drag);
-}
-
-fn tune(name: &str, default: f64) -> f64 {
-    std::env::var(name).ok().and_then(|v| v.parse().ok()).unwrap_or(default)
 }

@@ -48,7 +48,7 @@ macro_rules! isotropic_material {
         $(#[$doc])*
         ///
         /// Give either `mu` and `lambda`, or `young` and `poisson`.
-        #[derive(Component, Clone, Debug, Default, serde::Deserialize)]
+        #[derive(Component, Clone, Debug, Default, serde::Deserialize, Explain)]
         #[serde(default, deny_unknown_fields)]
         #[non_exhaustive]
         pub struct $Name {

@@ -7,7 +7,7 @@ use super::rubber::{first_invariant, second_invariant};
 ///
 /// It can use `J`, the invariants `I1`, `I2` and `I3` of `C = FᵀF`, their isochoric forms `I1bar`
 /// and `I2bar`, and the entries `F11` to `F33`, `C11` to `C33` and, of the Green strain, `E11` to `E33`.
-#[derive(Component, Clone, Debug, Deserialize)]
+#[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct Energy(pub Number);
 
 impl super::Material for Energy {

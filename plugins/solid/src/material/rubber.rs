@@ -73,7 +73,7 @@ macro_rules! rubber_material {
         $(#[$doc])*
         ///
         /// A [`Volumetric`](crate::Volumetric) term is added. Give either `bulk` or `poisson`.
-        #[derive(Component, Clone, Debug, serde::Deserialize)]
+        #[derive(Component, Clone, Debug, serde::Deserialize, Explain)]
         #[serde(deny_unknown_fields)]
         #[non_exhaustive]
         pub struct $Name {

@@ -13,7 +13,7 @@ use crate::surface::Surface;
 
 /// Measures the deformed volume that a boundary encloses, as `cavity_volume`. Each opening is closed
 /// by a flat lid.
-#[derive(Component, Clone, Debug, Default, Deserialize)]
+#[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct CavityVolume {

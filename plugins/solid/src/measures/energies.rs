@@ -18,7 +18,7 @@ const EVERY: u64 = 8;
 
 /// Measures a body's `strain_energy`, `kinetic_energy`, `external_work` and `dissipated_energy`, and
 /// the `energy_balance`: the share of the largest of them that is not accounted for.
-#[derive(Component, Clone, Copy, Debug, Deserialize)]
+#[derive(Component, Clone, Copy, Debug, Deserialize, Explain)]
 pub struct Energies;
 
 /// Forces and the displacements on which they work, and the sums up to that state.

@@ -112,7 +112,7 @@ impl Builder<'_> {
             index.read_matrix(stress.matrix())
         };
         let own = stress_at(&|element| mesh.link(element).node);
-        let through_wall = |(j, &(_, area)): (usize, &(_, Vector))| {
+        let through_wall = |(j, &area): (usize, &Vector)| {
             stress_at(&|element| mesh.cell(element).walls[j].partner) * area
         };
         let partners: Vector = self.surface.walls.iter().enumerate().map(through_wall).sum();
