@@ -102,3 +102,31 @@ fn the_gpu_matches_the_oracle() {
         single().map(|(gpu, limit)| (with_small_bindings(gpu), limit)).into_iter().collect(),
     );
 }
+
+#[test]
+fn machine_code_gives_the_numbers_of_the_interpreter() {
+    // Every kind of pass, and a material that calls functions.
+    let scene = crate::support::scene(
+        0.11,
+        "Dynamic(until: 0.4)",
+        r#"
+        "body": [Body(shape: Difference([Box(min: [0, 0, 0], max: [2, 1, 1]), Named("hole", Ball(center: [1, 0.5, 0.4], radius: 0.3))])),
+            Yeoh(c10: 0.5, c20: 0.1, poisson: 0.3), Density("1 + X")],
+        "clamp": [Boundary(on: Side(XMin)), Displacement([0, "0.1 * sin(t * (1 + Z))", 0])],
+        "air": [Boundary(on: Surface("hole")), Pressure("0.3 * t")],
+        "nodes": [NumPy()]"#,
+    );
+    let shop = crate::support::Workshop::new();
+    shop.write("all.ron", scene).piola("run all.ron --backend cpu --threads 2 --out compiled", 0);
+    let interpreted = shop
+        .command("run all.ron --backend cpu --threads 1 --out interpreted")
+        .env("PIOLA_INTERPRET", "1")
+        .output();
+    assert!(interpreted.unwrap().status.success());
+    let [a, b] = ["compiled", "interpreted"]
+        .map(|folder| std::fs::read(shop.path(folder).join("nodes.npy")).unwrap());
+    let numbers = |bytes: &[u8]| {
+        bytes.as_chunks::<4>().0.iter().map(|&word| f32::from_le_bytes(word)).collect::<Vec<_>>()
+    };
+    assert!(a.len() > 100_000 && numbers(&a) == numbers(&b));
+}

@@ -122,3 +122,17 @@ fn a_gyroid_and_a_mesh_move_alike_on_both_back_ends() {
         assert_close(&gpu, &cpu, 1e-4);
     }
 }
+
+#[test]
+fn a_read_back_keeps_its_state_while_later_steps_run() {
+    let Some(mut simulation) = on_gpu(Precision::F32) else { return };
+    let entities = r#""body": [Body(shape: Box(min: [0, 0], max: [1, 0.5])), NeoHookean(mu: 1, lambda: 1), Density(1), InitialVelocity([2, 0])]"#;
+    simulation.load_text(&crate::support::scene(0.05, "Dynamic(until: 1)", entities)).unwrap();
+    simulation.advance_to(0.2).unwrap();
+    let (then, world) = (simulation.clock().time(), simulation.app().world_mut());
+    let shift = world.resource::<Observables>().scalar("ux").unwrap().1;
+    let arriving = world.resource_mut::<Engine>().evaluate_later(&[shift]).unwrap();
+    let waiting = std::thread::spawn(|| arriving.wait(|value| value));
+    simulation.run().unwrap();
+    crate::support::assert_close(&waiting.join().unwrap().unwrap()[..1], &[2.0 * then], 1e-4);
+}

@@ -4,61 +4,40 @@ use piola::prelude::*;
 
 use crate::support::{difference, displacement_error, edited, load, project, read, solve, table};
 
-/// A body that moves as `u = t A (X - 1/2)`, which the scheme must follow to round-off.
-fn affine<const D: usize>(shape: &str, rate: [[f64; D]; D], end: f64, scheme: &str) -> f64 {
-    let row = |row: [f64; D]| {
-        row.iter()
-            .zip("XYZ".chars())
-            .map(|(a, x)| format!("{a} * ({x} - 0.5)"))
-            .collect::<Vec<_>>()
-            .join(" + ")
-    };
-    let (velocity, motion) = (rate.map(row), rate.map(|r| format!("t * ({})", row(r))));
-    let scene = format!(
-        r#"(lattice: (spacing: "1 / 32"), run: Dynamic(until: {end}), entities: {{
-            "body": [Body(shape: Named("all", {shape})), NeoHookean(young: 2.4, poisson: 0.2), Density(1),
-                InitialVelocity({velocity:?}), Scheme({scheme})],
-            "skin": [Boundary(on: Surface("all")), Displacement({motion:?})],
-        }})"#
+/// The error of a scene that moves as `u = t A (X - 1/2)`, which the scheme must follow to round-off.
+fn affine<const D: usize>(name: &str, rate: [[f64; D]; D], scheme: &str) -> f64 {
+    let scene = edited(
+        &read(&format!("tests/scenes/{name}.ron")),
+        "Density(1),",
+        &format!("Density(1), Scheme({scheme}),"),
     );
+    let mut simulation = solve(&scene, Precision::F64);
+    let end = simulation.clock().time();
     let exact = |x: [f64; 3]| {
         std::array::from_fn(|i| {
             rate.get(i).map_or(0.0, |row| (0..D).map(|j| end * row[j] * (x[j] - 0.5)).sum())
         })
     };
-    displacement_error(&mut solve(&scene, Precision::F64), exact)
+    displacement_error(&mut simulation, exact)
 }
 
-/// The motion is exact only where the relaxation rate is the same everywhere.
+/// The motion is exact only where the relaxation rate is the same everywhere, and no node is alone along an axis.
 const AFFINE_SCHEMES: [&str; 2] =
     ["omega: 1.8", "preset: Paper, lattice_speed: 10, omega: 2, project_every: 0"];
 
 #[test]
 fn affine_annulus() {
-    let ring = "Difference([Ball(center: [0.5, 0.5], radius: 0.42), Ball(center: [0.5, 0.5], radius: 0.18)])";
     for scheme in AFFINE_SCHEMES {
-        let error = affine(ring, [[1.75, 0.9], [-0.5, 1.2]], 0.2, scheme);
+        let error = affine("affine_annulus", [[1.75, 0.9], [-0.5, 1.2]], scheme);
         assert!(error < 1e-10, "{scheme}: {error:e}");
     }
 }
 
 #[test]
 fn rotated_ellipsoid() {
-    let (along, across) = (
-        "(cos(25 deg) * (X - 0.5) + sin(25 deg) * (Y - 0.5))",
-        "(cos(25 deg) * (Y - 0.5) - sin(25 deg) * (X - 0.5))",
-    );
-    let ellipsoid = format!(
-        r#"LevelSet(min: [0, 0, 0], max: [1, 1, 1], phi: "((cos(18 deg) * {along} - sin(18 deg) * (Z - 0.5)) / 0.34)^2
-            + ({across} / 0.25)^2 + ((sin(18 deg) * {along} + cos(18 deg) * (Z - 0.5)) / 0.18)^2 - 1")"#
-    );
     for scheme in AFFINE_SCHEMES {
-        let error = affine(
-            &ellipsoid,
-            [[0.0, 0.8, 0.0], [0.0, 0.0, -0.6], [0.45, 0.0, 0.08]],
-            0.4599,
-            scheme,
-        );
+        let error =
+            affine("ellipsoid", [[0.0, 0.8, 0.0], [0.0, 0.0, -0.6], [0.45, 0.0, 0.08]], scheme);
         assert!(error < 1e-10, "{scheme}: {error:e}");
     }
 }

@@ -89,3 +89,22 @@ fn a_plugins_mistakes_are_named_before_the_first_step() {
         assert!(error.kind() == ErrorKind::Input && error.to_string().contains(words), "{error}");
     }
 }
+
+#[test]
+fn thin_cells_are_the_same_after_set_up_has_forgotten_them() {
+    #[derive(Resource)]
+    struct Before(Vec<String>);
+    let cells = |mesh: &Discretization| {
+        mesh.links().map(|link| format!("{:?}", mesh.cell(link))).collect::<Vec<_>>()
+    };
+    let mut simulation = crate::support::load(
+        &crate::support::read("tests/scenes/cook_large_strain.ron"),
+        Precision::F32,
+    );
+    let remember = move |mut commands: Commands, mesh: Res<Discretization>| {
+        commands.insert_resource(Before(cells(&mesh)))
+    };
+    simulation.app().add_systems(Setup, remember.in_set(SetupSet::Declare));
+    simulation.setup().unwrap();
+    assert_eq!(cells(simulation.world().resource()), simulation.world().resource::<Before>().0);
+}

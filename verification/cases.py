@@ -92,9 +92,10 @@ ELLIPSOID = exact.affine([[0, 0.8, 0], [0, 0, -0.6], [0.45, 0, 0.08]], 0.4599)
 CASES = [
     Case("affine_annulus", [64, 96, 192, 384], 4.55e-6, at_nodes(RING), "omega: 2, project_every: 0"),
     Case("radial_annulus", [49, 98, 196], 3.86e-4, at_nodes(exact.radial), relaxation=(2, 10, 5)),
-    Case("superellipse_shell", [96, 192, 384], 2.88e-4, at_points, relaxation=(2, 10, 20)),
+    # The paper does not say how strongly supports anchor its projection, and this case depends on it.
+    Case("superellipse_shell", [96, 192, 384], 2.88e-4, at_points, "anchor_weight: 100", relaxation=(2, 10, 20)),
     Case("ellipsoid", [80, 160, 320], 3.70e-6, at_nodes(ELLIPSOID), "project_every: 0"),
-    Case("spherical_shell", [50, 100, 200], 1.18e-3, at_nodes(exact.radial), relaxation=(2, 10, 5)),
-    # The paper's damping of 10 makes the tube creep until t = 100. This reaches the same rest sooner.
+    # These two come to the same rest sooner than by the paper's (2, 10, 5) and (10, 10, 100).
+    Case("spherical_shell", [50, 100, 200], 1.18e-3, at_nodes(exact.radial), relaxation=(1, 10, 2.5)),
     Case("tube", [100 / 3, 200 / 3, 100], 1.90e-3, over_sections, relaxation=(4, 2.5, 11), labels=("Z", "mean uz", "RMSE of mean uz")),
 ]

@@ -29,7 +29,7 @@ fn kind(rust: &str) -> String {
         (.., "Number") => "number".into(),
         (.., "String") => "text".into(),
         (.., "bool") => "true or false".into(),
-        _ => rust.replace("Number", "number").replace(',', ", "),
+        _ => rust.trim_start_matches("crate::").trim_start_matches("$crate::").replace("Number", "number").replace(',', ", "),
     }
 }
 
@@ -42,6 +42,7 @@ fn form(&Explanation { name, fields, .. }: &Explanation) -> String {
     let required: Vec<String> = fields.iter().filter(|field| !field.2).map(field).collect();
     match (required.len(), fields.len()) {
         (0, 0) => name.to_string(),
+(0, 1) if fields[0].1.is_empty() => format!("{name}()"),
         (0, _) => format!("{name}(…)"),
         (given, all) => {
             format!("{name}({}{})", required.join(", "), if given < all { ", …" } else { "" })
@@ -74,7 +75,8 @@ fn section(component: &Explanation) -> String {
 const PREFACE: &str = "# Components
 
 This page is the output of `piola explain --all`. A number may be a [formula with units](scenes.md#numbers).
-[Shapes and selectors](shapes.md) and [curves](scenes.md#ramps-and-load-steps) have their own tables.";
+[Shapes and selectors](shapes.md) and [curves](scenes.md#ramps-and-load-steps) have their own tables, as do
+the choices of a [material](materials.md) and of a [scheme](method.md#settings).";
 
 pub(super) fn explain(name: Option<&str>, all: bool, extend: Extend) -> Result<ExitCode> {
     let known = new_simulation(extend).components();
@@ -97,9 +99,9 @@ pub(super) fn explain(name: Option<&str>, all: bool, extend: Extend) -> Result<E
             return Err(Error::input(format!("there is no component `{name}`"), help));
         }
         (Some(_), [first, ..]) => section(first),
-        _ if all => {
-            known.iter().fold(PREFACE.to_string(), |page, one| format!("{page}\n\n{}", section(one)))
-        }
+        _ if all => known
+            .iter()
+            .fold(PREFACE.to_string(), |page, one| format!("{page}\n\n{}", section(one))),
         _ => asked.iter().map(summary).collect::<Vec<_>>().join("\n"),
     };
     let field = |&(name, rust, is_optional, about): &(&str, &str, bool, &str)| json!({ "name": name, "type": kind(rust), "optional": is_optional, "about": plain(about) });

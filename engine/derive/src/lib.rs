@@ -2,7 +2,7 @@
 
 use proc_macro::TokenStream;
 use quote::{ToTokens, quote};
-use syn::{Attribute, Data, DeriveInput, Expr, ExprLit, Field, Lit, parse_macro_input};
+use syn::{Attribute, Data, DeriveInput, Expr, ExprLit, Field, Fields, Lit, parse_macro_input};
 
 fn documentation(attributes: &[Attribute]) -> String {
     let line = |attribute: &Attribute| match &attribute.meta.require_name_value().ok()?.value {
@@ -35,7 +35,9 @@ pub fn explain(input: TokenStream) -> TokenStream {
         let about = documentation(&field.attrs);
         quote!((#name, #kind, #is_optional, #about))
     };
-    let (about, fields) = (documentation(&attrs), data.fields.iter().map(field));
+    let (about, mut fields) = (documentation(&attrs), data.fields.iter().map(field).collect::<Vec<_>>());
+// Scenes must write the brackets of a struct that has them, which a blank field shows.
+if fields.is_empty() && matches!(data.fields, Fields::Named(_)) { fields.push(quote!(("", "", true, ""))); }
     quote!(impl Explain for #ident {
         const ABOUT: &'static str = #about;
         const FIELDS: &'static [(&'static str, &'static str, bool, &'static str)] = &[#(#fields),*];
