@@ -39,17 +39,17 @@ fn every_scene_and_command_in_the_docs_runs() {
         let shop = Workshop::new();
         for (language, text) in blocks(&page) {
             let first = text.lines().next().unwrap();
-match (language, first.strip_prefix("// ").or(first.strip_prefix("# "))) {
-("ron" | "csv", Some(file)) => _ = shop.write(file, text),
-("ron", None) => {
-let mut simulation = empty(Precision::F32);
-let stepped = simulation.load_text(text).and_then(|()| simulation.step(8));
-stepped.unwrap_or_else(|error| panic!("{path:?}: {error}"));
-}
-_ => {}
-}
-scenes += usize::from(language == "ron");
-for line in text.lines().filter(|_| language == "sh") {
+            match (language, first.strip_prefix("// ").or(first.strip_prefix("# "))) {
+                ("ron" | "csv", Some(file)) => _ = shop.write(file, text),
+                ("ron", None) => {
+                    let mut simulation = empty(Precision::F32);
+                    let stepped = simulation.load_text(text).and_then(|()| simulation.step(8));
+                    stepped.unwrap_or_else(|error| panic!("{path:?}: {error}"));
+                }
+                _ => {}
+            }
+            scenes += usize::from(language == "ron");
+            for line in text.lines().filter(|_| language == "sh") {
                 let line = line.trim_start_matches("exec ").replace("$SLURM_ARRAY_TASK_ID", "1");
                 if let Some(arguments) = line.strip_prefix("piola ") {
                     let output = shop.command("").args(words(arguments)).output().unwrap();

@@ -116,7 +116,7 @@ pub(super) fn converge(study: &Study, extend: Extend) -> Result<ExitCode> {
         simulation
             .app()
             .add_systems(Setup, watch.after(SetupSet::Compose).before(SetupSet::Compile));
-        drive(&mut simulation, &interrupted, |_| {});
+        drive(&mut simulation, &|| study.job.simulation(None, extend), &interrupted, |_| {});
         simulation
             .finish()
             .inspect_err(|_| tracing::error!("the run on the {name} lattice failed"))?;

@@ -29,7 +29,11 @@ fn kind(rust: &str) -> String {
         (.., "Number") => "number".into(),
         (.., "String") => "text".into(),
         (.., "bool") => "true or false".into(),
-        _ => rust.trim_start_matches("crate::").trim_start_matches("$crate::").replace("Number", "number").replace(',', ", "),
+        _ => rust
+            .trim_start_matches("crate::")
+            .trim_start_matches("$crate::")
+            .replace("Number", "number")
+            .replace(',', ", "),
     }
 }
 
@@ -42,7 +46,7 @@ fn form(&Explanation { name, fields, .. }: &Explanation) -> String {
     let required: Vec<String> = fields.iter().filter(|field| !field.2).map(field).collect();
     match (required.len(), fields.len()) {
         (0, 0) => name.to_string(),
-(0, 1) if fields[0].1.is_empty() => format!("{name}()"),
+        (0, 1) if fields[0].1.is_empty() => format!("{name}()"),
         (0, _) => format!("{name}(…)"),
         (given, all) => {
             format!("{name}({}{})", required.join(", "), if given < all { ", …" } else { "" })

@@ -64,14 +64,19 @@ pub(super) fn interrupt_flag() -> Arc<AtomicBool> {
     flag
 }
 
-/// Runs to the end or until the flag is set, with progress shown. `between` is called every few steps.
+/// Runs to the end or until the flag is set, with progress shown. `again` makes the same
+/// simulation with no output, and `between` is called every few steps.
 pub(super) fn drive(
     simulation: &mut Simulation,
-    interrupted: &AtomicBool,
+    again: &dyn Fn() -> Simulation,
+    interrupted: &Arc<AtomicBool>,
     mut between: impl FnMut(&mut Simulation),
 ) {
     if simulation.setup().is_ok() {
         tracing::info!("{}", report::headline(simulation));
+        simulation.interrupt_on(interrupted.clone());
+        // The simulation keeps any error.
+        _ = simulation.start_from_coarser(again);
         let mut progress = Progress::new();
         while !interrupted.load(Ordering::Relaxed)
             && matches!(simulation.step(4), Ok(Status::Running))
@@ -97,7 +102,7 @@ pub(super) fn run(
             checkpoint.display()
         );
     }
-    drive(&mut simulation, &interrupted, |simulation| {
+    drive(&mut simulation, &|| job.simulation(None, extend), &interrupted, |simulation| {
         if saved.elapsed().as_secs_f64() >= *checkpoint_every {
             is_ours |=
                 simulation.save(&checkpoint).inspect_err(|error| tracing::warn!("{error}")).is_ok();

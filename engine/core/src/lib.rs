@@ -17,6 +17,7 @@ mod observe;
 mod quantities;
 
 mod report;
+mod sampler;
 mod scene;
 mod schedule;
 mod settings;
@@ -39,15 +40,16 @@ pub use error::{Error, ErrorKind, Location, Outcome, Result};
 pub use files::write_whole;
 pub use handover::Handover;
 pub use load::{Curve, FollowedBy, Following, Follows, LoadFactor, Ramp, SlowFactor, StaticRamp};
-pub use observe::{NodeValues, Observable, Observables, Sampler};
+pub use observe::{NodeValues, Observable, Observables};
 pub use quantities::{Quantities, Quantity};
 pub use report::{Report, Status};
+pub use sampler::Sampler;
 pub use scene::{Context, Explain, Explanation, Inputs, Reader, RegisterComponents};
 pub use schedule::{
     Finish, FinishSet, ReplaceStage, Setup, SetupSet, Step, StepSet, Sync, SyncSet,
 };
 pub use settings::{BackendChoice, Options, Precision, Resolution, Run};
-pub use simulation::Simulation;
+pub use simulation::{Guess, Simulation};
 pub use stop::{Settling, StepLimit, StopAt, StopWhen, StopWhenSettled};
 pub use table::Table;
 

@@ -35,9 +35,12 @@ pub fn explain(input: TokenStream) -> TokenStream {
         let about = documentation(&field.attrs);
         quote!((#name, #kind, #is_optional, #about))
     };
-    let (about, mut fields) = (documentation(&attrs), data.fields.iter().map(field).collect::<Vec<_>>());
-// Scenes must write the brackets of a struct that has them, which a blank field shows.
-if fields.is_empty() && matches!(data.fields, Fields::Named(_)) { fields.push(quote!(("", "", true, ""))); }
+    let (about, mut fields) =
+        (documentation(&attrs), data.fields.iter().map(field).collect::<Vec<_>>());
+    // Scenes must write the brackets of a struct that has them, which a blank field shows.
+    if fields.is_empty() && matches!(data.fields, Fields::Named(_)) {
+        fields.push(quote!(("", "", true, "")));
+    }
     quote!(impl Explain for #ident {
         const ABOUT: &'static str = #about;
         const FIELDS: &'static [(&'static str, &'static str, bool, &'static str)] = &[#(#fields),*];

@@ -1,6 +1,7 @@
 //! The handle through which a program builds, runs and reads a simulation.
 
 mod continuing;
+mod guess;
 mod results;
 mod scene;
 
@@ -10,6 +11,7 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use bevy_app::{App, Plugins};
 use bevy_ecs::prelude::*;
 use bevy_ecs::schedule::ScheduleLabel;
+pub use guess::Guess;
 
 use crate::backend::OpenBackend;
 use crate::scene::Document;

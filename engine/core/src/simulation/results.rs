@@ -56,7 +56,7 @@ impl Simulation {
         })
     }
 
-    fn observe<T>(
+    pub(super) fn observe<T>(
         &mut self,
         read: impl FnOnce(&Observables, &Discretization, &mut Engine) -> Result<T>,
     ) -> Result<T> {

@@ -13,6 +13,8 @@ const MARGIN: [f64; 2] = [3.1, 4.1];
 /// The lattice speed is raised when this share of the margin is left.
 const LEAST_MARGIN: f64 = 0.87;
 
+/// The share of the margin for a state near equilibrium, which will stiffen little more.
+const LEAP_MARGIN: f64 = 0.95;
 /// The most that waves may speed up before the material counts as crushed.
 const MOST_STIFFENING: f64 = 30.0;
 
@@ -103,10 +105,10 @@ pub(super) fn compose(
 /// What the guard acts on.
 #[derive(bevy_ecs::system::SystemParam)]
 pub(super) struct Levers<'w> {
-    engine: ResMut<'w, Engine>,
+    pub engine: ResMut<'w, Engine>,
     clock: ResMut<'w, Clock>,
     report: ResMut<'w, Report>,
-    model: Res<'w, Model>,
+    pub model: Res<'w, Model>,
     mesh: Res<'w, Discretization>,
     settings: Res<'w, Settings>,
 }
@@ -132,6 +134,24 @@ impl Guard {
         report.note("time_step", clock.dt());
         report.note("omega", self.omega[0]);
         report.note("surface_omega", self.omega[1]);
+    }
+
+    /// Starts at a later time from the displacement that has been put in `kept`, if that is sound.
+    pub fn leap(&mut self, time: f64, levers: &mut Levers<'_>) -> Result<bool> {
+        levers.engine.record_all(&self.restore);
+        let Ok(fastest) = self.judge(&mut levers.engine)? else {
+            levers.engine.record_all(&[&self.seed[..], &self.keep].concat());
+            self.restart(self.lattice_speed, levers);
+            return Ok(false);
+        };
+        let dt = levers.clock.dt();
+        levers.clock.rewind(time, dt);
+        self.good_time = time;
+        // As on the way there, the lattice never slows down.
+        let wanted = self.lattice_speed.max(LEAP_MARGIN * self.margin * fastest.speed);
+        self.restart(levers.settings.lattice_speed.unwrap_or(wanted), levers);
+        levers.report.note("guessed", 1.0);
+        Ok(true)
     }
 
     fn judge(&mut self, engine: &mut Engine) -> Result<Result<Fastest, Trouble>> {

@@ -5,6 +5,7 @@ mod balance;
 mod free_pieces;
 mod freedom;
 mod guard;
+mod guess;
 mod overlap;
 mod statics;
 
@@ -19,6 +20,7 @@ pub(crate) fn compose(world: &mut World) -> Outcome {
     world.run_system_cached::<(), _, _>(overlap::compose)?;
     if world.resource::<Context>().is_static() {
         world.run_system_cached::<(), _, _>(statics::compose)?;
+        world.run_system_cached(guess::ask)?;
     }
     Ok(())
 }
@@ -42,6 +44,13 @@ pub(crate) fn plugin(app: &mut App) {
     app.add_systems(Sync, free_pieces::measure.before(SyncSet::Collect).run_if(settling));
     let check =
         (statics::measure.run_if(settling), (guard::check, overlap::check).chain().run_if(solid));
+    app.add_systems(
+        Sync,
+        guess::take
+            .after(SyncSet::Commit)
+            .run_if(resource_exists::<piola_core::Guess>)
+            .run_if(settling),
+    );
     app.add_systems(Sync, check.chain().in_set(SyncSet::Check));
     app.add_systems(
         Sync,

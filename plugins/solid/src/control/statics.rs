@@ -28,6 +28,8 @@ const TOLERABLE: f64 = 2e-3;
 
 /// A settled body whose damping bears more than this share of its load is not in equilibrium.
 const MOST_DRAG: f64 = 0.05;
+/// The least error that is assumed when the populations start afresh.
+const RESTART_ERROR: f64 = 1e-2;
 /// A run has stalled if its error has not halved in this many decay times.
 const PATIENCE: f64 = 20.0;
 
@@ -38,7 +40,7 @@ pub(super) struct Statics {
     springs: Vec<PassId>,
     rigid_change: Vec<[[Uniform; 3]; 2]>,
     /// How long the loads take to reach a step, and when they will have.
-    ramp: f64,
+    pub ramp: f64,
     loaded: f64,
     /// The largest sum of squared displacements at an earlier load step, and the latest one.
     sizes: [f64; 2],
@@ -242,6 +244,12 @@ pub(super) fn measure(
 }
 
 impl Statics {
+    /// Goes on from a state under the full loads, whose error the next syncs will show.
+    pub fn resume_at(&mut self, time: f64, damping: f64) {
+        (self.last, self.damping) = ((time, Vec::new()), damping);
+        (self.error, self.best) = (RESTART_ERROR, (RESTART_ERROR, 0.0));
+    }
+
     fn adapt(&mut self, frequency: f64, time: f64) {
         let wanted = 1.8 * frequency;
         // Late in a run the change is mostly short waves or noise, which say nothing of slow modes.
@@ -270,7 +278,7 @@ pub(super) fn steer(
         statics.last.0 = clock.time();
     }
     if guard.restarted {
-        statics.error = if clock.rewound() { 1.0 } else { statics.error.max(1e-2) };
+        statics.error = if clock.rewound() { 1.0 } else { statics.error.max(RESTART_ERROR) };
         (statics.best, statics.stalled) = ((statics.error, 0.0), false);
     }
     let is_ramping = clock.time() == 0.0 || clock.time() < ramp.start() + statics.ramp;

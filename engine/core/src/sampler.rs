@@ -1,0 +1,154 @@
+//! The fields that users see, at points between the nodes.
+
+use glam::DVec3;
+use piola_expr::Expr;
+use piola_geometry::{Lattice, Tap};
+use rayon::prelude::*;
+
+use crate::{
+    Discretization, Domain, Engine, Error, Field, Observable, Observables, Pass, PassId, Result,
+};
+
+/// One node of the stencil of a point.
+#[derive(Clone, Copy, Debug)]
+struct Term {
+    weight: f64,
+    /// From the node to the point.
+    offset: DVec3,
+}
+
+impl Term {
+    fn new(tap: &Tap, point: DVec3, lattice: &Lattice) -> Term {
+        Term { weight: tap.value, offset: point - lattice.position(tap.node) }
+    }
+}
+
+/// Reads every [`Observable`] at some points, to second order up to and on the surface.
+#[derive(Clone, Debug)]
+pub struct Sampler {
+    stencils: Vec<Vec<Term>>,
+    /// For each component, the row of its value and that of its gradient.
+    rows: Vec<(usize, Option<usize>)>,
+    dim: usize,
+    field: Field,
+    pass: PassId,
+}
+
+impl Sampler {
+    /// Finds the nodes around each point. The error gives the number of a point that has none.
+    pub fn new(
+        points: &[DVec3],
+        observables: &Observables,
+        mesh: &Discretization,
+        engine: &mut Engine,
+    ) -> Result<Sampler, (usize, Error)> {
+        let (mut stencils, mut nodes) = (Vec::new(), Vec::new());
+        for (k, &point) in points.iter().enumerate() {
+            let taps =
+                mesh.lattice.interpolation(point, nearest_node(point, mesh).map_err(|e| (k, e))?);
+            nodes.extend(taps.iter().map(|tap| tap.node));
+            stencils.push(taps.iter().map(|tap| Term::new(tap, point, &mesh.lattice)).collect());
+        }
+        let (exprs, rows) = with_gradients(observables.list(), mesh.dim());
+        let domain = engine.list(nodes.len());
+        let index = engine.index(domain, Domain::NODES, nodes);
+        let field = engine.field("samples", domain, exprs.len());
+        let pass =
+            engine.declare(Pass::new("sample", domain).store(field, &index.read_all(&exprs)));
+        Ok(Sampler { stencils, rows, dim: mesh.dim(), field, pass })
+    }
+
+    /// For each point, the components of all observables in order.
+    pub fn read(&self, engine: &mut Engine) -> Result<Vec<Vec<f64>>> {
+        engine.record(self.pass);
+        let values = engine.read(self.field)?;
+        let mut nodes = values.chunks(self.field.rows.max(1));
+        let point = |stencil: &Vec<Term>| {
+            let terms: Vec<(&Term, &[f64])> = stencil.iter().zip(nodes.by_ref()).collect();
+            self.rows
+                .iter()
+                .map(|&(value, gradient)| combine(&terms, value, gradient, self.dim))
+                .collect()
+        };
+        Ok(self.stencils.iter().map(point).collect())
+    }
+}
+
+/// With a gradient, each node's value is carried to the point by the trapezoidal rule.
+fn combine(terms: &[(&Term, &[f64])], value: usize, gradient: Option<usize>, dim: usize) -> f64 {
+    let slope = |node: &[f64]| {
+        let entry =
+            |axis: usize| gradient.filter(|_| axis < dim).map_or(0.0, |row| node[row + axis]);
+        DVec3::from(std::array::from_fn(entry))
+    };
+    let there: DVec3 = terms.iter().map(|(term, node)| term.weight * slope(node)).sum();
+    let carried =
+        |(term, node): &(&Term, &[f64])| node[value] + 0.5 * (slope(node) + there).dot(term.offset);
+    terms.iter().map(|term| term.0.weight * carried(term)).sum()
+}
+
+/// The expressions to read at nodes and, for each component, the row of its value and that of its gradient.
+fn with_gradients(
+    observables: &[Observable],
+    dim: usize,
+) -> (Vec<Expr>, Vec<(usize, Option<usize>)>) {
+    let (mut exprs, mut rows) = (Vec::new(), Vec::new());
+    for observable in observables {
+        for (k, value) in observable.values().into_iter().enumerate() {
+            let gradient = observable.gradients.get(k);
+            rows.push((exprs.len(), gradient.map(|_| exprs.len() + 1)));
+            exprs.push(value);
+            exprs.extend(gradient.iter().flat_map(|gradient| gradient.entries(dim)));
+        }
+    }
+    (exprs, rows)
+}
+
+impl Observable {
+    /// The components for each place in the storage of another lattice of the same body.
+    pub(crate) fn on_lattice(
+        &self,
+        mesh: &Discretization,
+        engine: &mut Engine,
+        other: &Lattice,
+    ) -> Result<Vec<f32>> {
+        let (exprs, rows) = with_gradients(std::slice::from_ref(self), mesh.dim());
+        let (known, mut values) =
+            (engine.evaluate(&exprs, |value| value)?, vec![0.0; other.capacity() * rows.len()]);
+        let places = values
+            .par_chunks_mut(rows.len())
+            .enumerate()
+            .filter(|place| other.is_inside(place.0 as u32));
+        places.try_for_each(|(node, values)| -> Result {
+            let point = other.position(node as u32);
+            let start = mesh.lattice.nearest_node(point).ok_or_else(|| too_thin(point, mesh))?;
+            let taps = mesh.lattice.interpolation(point, start);
+            let terms: Vec<Term> =
+                taps.iter().map(|tap| Term::new(tap, point, &mesh.lattice)).collect();
+            let nodes = taps.iter().map(|tap| &known[tap.node as usize * exprs.len()..]);
+            let terms: Vec<(&Term, &[f64])> = terms.iter().zip(nodes).collect();
+            for (value, &(row, gradient)) in values.iter_mut().zip(&rows) {
+                *value = combine(&terms, row, gradient, mesh.dim()) as f32;
+            }
+            Ok(())
+        })?;
+        Ok(values)
+    }
+}
+
+fn too_thin(point: DVec3, mesh: &Discretization) -> Error {
+    Error::input(
+        format!("the body is too thin at {} to hold a node", mesh.describe(point)),
+        "lower the spacing",
+    )
+}
+
+fn nearest_node(point: DVec3, mesh: &Discretization) -> Result<u32> {
+    // Rounded coordinates of a point on the surface may fall a little outside.
+    let (spacing, place) = (mesh.spacing(), || mesh.describe(point));
+    if !mesh.solid.contains(point) && mesh.solid.foot(point, 0.25 * spacing, spacing).is_empty() {
+        let help = "give a point inside the undeformed body or on its surface";
+        return Err(Error::input(format!("the point {} lies outside the body", place()), help));
+    }
+    mesh.lattice.nearest_node(point).ok_or_else(|| too_thin(point, mesh))
+}
