@@ -99,3 +99,21 @@ fn a_start_from_a_coarser_lattice_reaches_the_same_equilibrium_in_fewer_steps() 
     assert!(crate::paper::reference_error("superellipse_shell", &mut warm) < 1e-3);
     assert!(10 * warm.clock().step() < 6 * cold.clock().step());
 }
+
+#[test]
+fn a_program_sets_load_steps_and_a_stop_as_a_scene_does() {
+    let mut simulation = crate::support::empty(Precision::F32);
+    simulation.set_resolution(Resolution::Cells(8.into())).set_run(Run::load_steps(4));
+    simulation.spawn(
+        "bar",
+        (Body::new(Shape::block([0.0, 0.0], [1.0, 0.5])), NeoHookean::young(1.0, 0.3)),
+    );
+    simulation.spawn("root", (Boundary::new(Selector::Side(Side::XMin)), Fixed));
+    simulation.spawn(
+        "grip",
+        (Boundary::new(Selector::Side(Side::XMax)), Force(Number::list([0.04, 0.0]))),
+    );
+    simulation.spawn("stop", StopWhen::below("root.fx", -0.015));
+    simulation.run().unwrap();
+    crate::support::assert_column(&simulation, "root.fx", -0.02, 1e-3);
+}

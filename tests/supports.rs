@@ -182,3 +182,26 @@ fn sleeves_rollers_and_plane_stress_agree_on_both_back_ends() {
         &["sleeve.ux", "sleeve.rz", "housing.fx"],
     );
 }
+
+#[test]
+fn a_plane_of_symmetry_carries_no_shear() {
+    // A quarter of a ring that is pulled apart. Only the cut at Y = 0 holds it along Y.
+    let simulation = crate::support::settle(
+        0.04,
+        r#"
+        "ring": [Body(shape: Intersection([
+            Difference([Ball(center: [0, 0], radius: 1), Ball(center: [0, 0], radius: 0.7)]), Box(min: [0, 0], max: [2, 2]),
+        ])), NeoHookean(mu: 1, lambda: 1)],
+        "left": [Boundary(on: Side(XMin)), Symmetry],
+        "floor": [Boundary(on: Side(YMin)), Symmetry],
+        "pull": [Boundary(on: Where("X > 1e-6 && X < 0.3 && hypot(X, Y) > 0.99")), Force([0, 0.002])]"#,
+    );
+    let value = |path| crate::support::column(&simulation, path);
+    crate::support::assert_column(&simulation, "floor.fy", -0.002, 1e-3);
+    assert_eq!([value("left.fy"), value("floor.fx")], [0.0; 2]);
+    crate::support::assert_close(
+        &[value("left.mz") + value("floor.mz")],
+        &[-value("pull.mz")],
+        1e-2,
+    );
+}

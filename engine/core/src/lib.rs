@@ -15,7 +15,6 @@ mod handover;
 mod load;
 mod observe;
 mod quantities;
-
 mod report;
 mod sampler;
 mod scene;
@@ -39,7 +38,7 @@ pub use diffusion::Diffusion;
 pub use error::{Error, ErrorKind, Location, Outcome, Result};
 pub use files::write_whole;
 pub use handover::Handover;
-pub use load::{Curve, FollowedBy, Following, Follows, LoadFactor, Ramp, SlowFactor, StaticRamp};
+pub use load::{Curve, Follows, LoadFactor, Ramp, SlowFactor, StaticRamp};
 pub use observe::{NodeValues, Observable, Observables};
 pub use quantities::{Quantities, Quantity};
 pub use report::{Report, Status};

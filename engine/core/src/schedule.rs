@@ -103,7 +103,7 @@ system_sets! {
 
     /// The stages of [`Finish`], in order.
     FinishSet {
-        /// After a failure, return to the last good state.
+        /// After a failure, a plugin can return to its last good state.
         Restore,
         /// Write the final results.
         Output,

@@ -8,11 +8,9 @@ use bevy_ecs::prelude::*;
 use piola_expr::{Dimension, Number};
 use serde::Deserialize;
 
-use crate::Explain;
-
 use crate::{
-    Clock, Context, Error, Outcome, Quantities, RegisterComponents, Report, Run, Setup, SetupSet,
-    StaticRamp, Sync, SyncSet,
+    Clock, Context, Error, Explain, Outcome, Quantities, RegisterComponents, Report, Run, Setup,
+    SetupSet, StaticRamp, Sync, SyncSet,
 };
 
 /// The error that a static run may leave, relative to the displacement.

@@ -28,6 +28,9 @@ const LARGE: usize = 1 << 25;
 /// The nodes that the outer cache holds, times the cube of the dimension, which their size goes with.
 const CACHED_SIZE: usize = 1 << 20;
 
+/// Set-up, which frees much memory, is over within so many batches.
+const SET_UP_BATCHES: u64 = 16;
+
 enum Work<R> {
     Kernel { plans: Box<[Plan]>, collides: Option<usize> },
     Gather { sums: Sums, weights: Vec<R> },
@@ -52,7 +55,7 @@ pub(crate) struct Cpu<R> {
     pool: Option<rayon::ThreadPool>,
     level: Level,
     is_native: bool,
-    is_untidy: bool,
+    batches: u64,
 }
 
 /// A launch of a batch.
@@ -88,8 +91,8 @@ impl<R: Real> Cpu<R> {
                 .unwrap_or_else(rayon::current_num_threads),
             pool,
             level: Level::new(),
+            batches: 0,
             is_native,
-            is_untidy: true,
         })
     }
 
@@ -211,14 +214,11 @@ impl<R: Real> Backend for Cpu<R> {
     }
 
     fn run(&mut self, batch: &Batch) -> Result {
-        // Set-up frees much, and all of it before the first collision.
-        if self.is_untidy && self.bytes() > LARGE {
+        if self.batches < SET_UP_BATCHES && self.bytes() > LARGE {
             kernels::return_free_memory();
         }
         self.run_batch(batch);
-        self.is_untidy &= !batch.launches().any(|(pass, _)| {
-            matches!(self.passes[pass].work, Work::Kernel { collides: Some(_), .. })
-        });
+        self.batches += 1;
         Ok(())
     }
 

@@ -1,11 +1,10 @@
 //! The back end that runs passes on the processor, in SIMD and on all threads.
 //!
 //! A kernel works on blocks of 64 elements. It loads their inputs into registers, runs its tape one
-//! operation at a time over the whole block, and stores the results. Each loop is
-//! built for AVX-512, AVX2, SSE and NEON, and the widest
-//! that the machine has is chosen at run time. In single precision with AVX2, a kernel is turned into
-//! machine code instead. Work is cut into tasks that do not depend on the
-//! number of threads, so neither do the results.
+//! operation at a time over the whole block, and stores the results. Each loop is built for AVX-512,
+//! AVX2, SSE and NEON, and the widest that the machine has is chosen at run time. In single precision
+//! with AVX2, a kernel is turned into machine code instead. Work is cut into tasks that do not depend
+//! on the number of threads, so neither do the results.
 
 mod device;
 mod elementary;

@@ -28,13 +28,16 @@ pub(crate) struct Team<'a> {
     done: Counter,
 }
 
+/// Added to the count of finished tasks when a thread panics.
+const ABANDONED: usize = usize::MAX / 4096;
+
 /// Lets the other threads go if one panics.
 struct Release<'a>(&'a AtomicUsize);
 
 impl Drop for Release<'_> {
     fn drop(&mut self) {
         if std::thread::panicking() {
-            self.0.fetch_add(usize::MAX / 4096, Ordering::Release);
+            self.0.fetch_add(ABANDONED, Ordering::Release);
         }
     }
 }
@@ -102,6 +105,9 @@ impl<'a> Team<'a> {
             while self.done.0.load(Ordering::Acquire) < total {
                 spins = SPINS.min(spins + 1);
                 if spins < SPINS { std::hint::spin_loop() } else { std::thread::yield_now() }
+            }
+            if self.done.0.load(Ordering::Relaxed) >= ABANDONED {
+                return;
             }
             over(number);
         }

@@ -13,25 +13,25 @@ pub struct Bounds {
 
 impl Bounds {
     /// The box that holds nothing.
-    pub const EMPTY: Bounds = Bounds { min: DVec3::INFINITY, max: DVec3::NEG_INFINITY };
+    pub(crate) const EMPTY: Bounds = Bounds { min: DVec3::INFINITY, max: DVec3::NEG_INFINITY };
 
     /// The smallest box that holds the points.
-    pub fn around(points: impl IntoIterator<Item = DVec3>) -> Bounds {
+    pub(crate) fn around(points: impl IntoIterator<Item = DVec3>) -> Bounds {
         points.into_iter().fold(Bounds::EMPTY, |all, x| all.union(Bounds { min: x, max: x }))
     }
 
     /// The smallest box that holds both.
-    pub fn union(self, other: Bounds) -> Bounds {
+    pub(crate) fn union(self, other: Bounds) -> Bounds {
         Bounds { min: self.min.min(other.min), max: self.max.max(other.max) }
     }
 
     /// The part that both share.
-    pub fn intersection(self, other: Bounds) -> Bounds {
+    pub(crate) fn intersection(self, other: Bounds) -> Bounds {
         Bounds { min: self.min.max(other.min), max: self.max.min(other.max) }
     }
 
     /// The box with each face moved outwards.
-    pub fn grown(self, by: f64) -> Bounds {
+    pub(crate) fn grown(self, by: f64) -> Bounds {
         Bounds { min: self.min - by, max: self.max + by }
     }
 

@@ -5,7 +5,7 @@ use piola_expr::{Dimension, Number, Scope, Tape, Variables, suggest};
 use serde::Deserialize;
 
 use crate::patch::LinkSet;
-use crate::{Lattice, Shape, ShapeError, Skin, Solid, SurfacePoint};
+use crate::{Bounds, Lattice, Shape, ShapeError, Skin, Solid, SurfacePoint};
 
 /// A face of the box around a body.
 #[derive(Clone, Copy, Debug, Deserialize, PartialEq, Eq)]
@@ -177,7 +177,18 @@ impl<'a> Selection<'a> {
                 Box::new(move |at| [1e-5, -1e-5].iter().any(|&by| zone.contains(nudged(at, by)[1])))
             }
             Selector::Patch(near) => {
-                let links = LinkSet::smooth_patch(skin, lattice, point("Patch", near)?);
+                let (near, Bounds { min, max }) = (point("Patch", near)?, skin.bounds);
+                let distance = near.distance(near.clamp(min.min(max), max));
+                if distance > 0.5 * (max - min).max_element() {
+                    let message =
+                        format!("the point lies {distance:.3e} outside the box around the body");
+                    return Err(ShapeError::invalid(
+                        "Patch",
+                        message,
+                        "give a point on the surface, in the scene's units",
+                    ));
+                }
+                let links = LinkSet::smooth_patch(skin, lattice, near);
                 Box::new(move |at| links.contains(at))
             }
             Selector::Cavity { near } => {

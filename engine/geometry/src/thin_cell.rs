@@ -61,6 +61,11 @@ struct Sheet {
 }
 
 impl ThinCell {
+    /// The shares that belong to any of these boundaries.
+    pub fn shares_of(&self, boundaries: u64) -> impl Iterator<Item = &Share> {
+        self.shares.iter().filter(move |share| share.boundaries & boundaries != 0)
+    }
+
     /// The cell of a link. `classify` gives the boundaries that a point of the surface belongs to.
     /// A seam has none: its one wall is the face itself.
     pub fn new(

@@ -11,7 +11,7 @@ use crate::device::Device;
 pub(crate) const STAGING_BYTES: u64 = 1 << 22;
 
 /// The buffers that copies come back through. Each is used again, so the pool grows only until it
-/// holds a frame of results.
+/// holds the few frames that can wait for the disk.
 #[derive(Clone, Default)]
 pub(crate) struct Staging(Arc<Mutex<Vec<wgpu::Buffer>>>);
 

@@ -16,11 +16,14 @@ use serde::Deserialize;
 use self::pair::{Pair, Passes};
 use self::search::Search;
 
+/// A force this many times what the area and the highest pressure could give does not fit them.
+const SPOTTY: f64 = 1.5;
+
 /// A rigid part that the body cannot enter. With a [`Boundary`] beside it, only that part of the
 /// surface can touch it.
 ///
 /// The entity reports the `force` on the body, the deformed `contact_area`, and the
-/// `mean_contact_pressure` and `max_contact_pressure`.
+/// `mean_contact_pressure` and `max_contact_pressure`. Its own `travel` has the columns `tx`, `ty` and `tz`.
 #[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -41,6 +44,10 @@ impl Obstacle {
         Obstacle { shape, motion: RigidMotion::default(), friction: None }
     }
 }
+
+/// The displacement of the middle of an obstacle.
+#[derive(Component)]
+struct Travel(Vec<Expr>);
 
 /// Keeps the body out of each [`Obstacle`].
 #[derive(Clone, Copy, Debug, Default)]
@@ -67,7 +74,11 @@ impl Plugin for ContactPlugin {
         );
         app.add_systems(
             Sync,
-            (measure.in_set(SyncSet::Collect), search.in_set(SyncSet::Commit)).run_if(present()),
+            (
+                measure.in_set(SyncSet::Collect),
+                (search, judge_area).chain().in_set(SyncSet::Commit),
+            )
+                .run_if(present()),
         );
     }
 }
@@ -121,6 +132,9 @@ fn declare(
         pair.remembered()
             .into_iter()
             .for_each(|field| mechanics.remember(field, vec![Expr::zero(); field.rows().len()]));
+        commands
+            .entity(entity)
+            .insert(Travel(pair.travel(solid.bounds().center()).entries(mesh.dim())));
         commands.entity(entity).insert((Search::new(solid, pair.points.clone()), pair));
     }
     Ok(())
@@ -159,8 +173,16 @@ fn rub(mut engine: ResMut<Engine>, all: Query<&Passes>) {
     all.iter().filter_map(|passes| passes.rub).for_each(|[pass, _]| engine.record(pass));
 }
 
-fn measure(mut engine: ResMut<Engine>, mut all: Query<(&Passes, &mut Quantities)>) -> Outcome {
-    for (passes, mut quantities) in &mut all {
+fn measure(
+    mut engine: ResMut<Engine>,
+    mut all: Query<(&Passes, &Travel, &mut Quantities)>,
+) -> Outcome {
+    for (passes, travel, mut quantities) in &mut all {
+        let travel = travel.0.iter().map(|along| along.evaluate(|symbol| engine.value_of(symbol)));
+        let mut travel =
+            Quantity::new("travel", travel).with_columns(&["tx", "ty", "tz"], Dimension::LENGTH);
+        travel.in_histories = false;
+        quantities.set(travel);
         let totals = engine.measure(passes.measure)?;
         quantities.set(Quantity::scalar("contact_area", totals[0], Dimension::AREA));
         quantities.set(Quantity::scalar(
@@ -171,6 +193,24 @@ fn measure(mut engine: ResMut<Engine>, mut all: Query<(&Passes, &mut Quantities)
         quantities.set(Quantity::scalar("max_contact_pressure", totals[2], Dimension::STRESS));
     }
     Ok(())
+}
+
+/// A flat face can come to rest on a few of its cells. Its force is then right, but not its area.
+fn judge_area(
+    mut report: ResMut<Report>,
+    (clock, context): (Res<Clock>, Res<Context>),
+    all: Query<(&Name, &Quantities), With<Obstacle>>,
+) {
+    let is_settled = clock.is_at_load_step()
+        || (context.is_static() && report.status() == piola_core::Status::Done);
+    for (name, quantities) in all.iter().filter(|_| is_settled) {
+        let size = |name: &str| {
+            quantities.get(name).unwrap_or_default().iter().map(|x| x * x).sum::<f64>().sqrt()
+        };
+        if size("force") > SPOTTY * size("contact_area") * size("max_contact_pressure") {
+            report.warn(format!("the body touches {:?} only in spots, so its contact area and pressures are unreliable; round the body's edges, or press a flat face with Hold", name.as_str()));
+        }
+    }
 }
 
 fn search(

@@ -60,9 +60,7 @@ impl Pair {
     ) -> Pair {
         let mut sums = BTreeMap::<u32, (f64, DVec3, DVec3)>::new();
         for element in mesh.links() {
-            for share in
-                mesh.cell(element).shares.iter().filter(|share| share.boundaries & bit != 0)
-            {
+            for share in mesh.cell(element).shares_of(bit) {
                 let (sum, size) =
                     (sums.entry(mesh.link(element).node).or_default(), share.area.abs() + 1e-9);
                 *sum = (
@@ -102,6 +100,11 @@ impl Pair {
     /// The fields that hold the history of the friction.
     pub fn remembered(&self) -> Vec<Field> {
         self.drag.into_iter().flatten().collect()
+    }
+
+    /// The obstacle's displacement at one of its points.
+    pub fn travel(&self, point: DVec3) -> Vector {
+        self.motion.replace(&inputs::position().0, &point.to_array().map(Expr::from))
     }
 
     fn turn(&self) -> Matrix {

@@ -204,6 +204,7 @@ fn draw(
         let title = match (report.status(), context.is_static()) {
             (Status::Done, true) if desk.clock.load_step().is_none() => "Equilibrium".to_string(),
             (Status::Done, _) => moment(&desk.clock, &context),
+            (_, true) => "Unfinished run, last good state".to_string(),
             _ => format!("Unfinished run, last good state at t = {}", short(desk.clock.time())),
         };
         drawing.shoot(picture, title, &mut desk)?;

@@ -55,7 +55,7 @@ impl Mass {
             .or_else(|| (!matters).then(|| vec![Expr::one()]))
             .ok_or_else(|| Error::input("the body has no density", "add Density(…)"))?;
         let thin = |is: fn(f64) -> bool| {
-            inertia == Some(true) && mesh.links().any(|element| is(mesh.cell(element).volume))
+            inertia == Some(true) && mesh.thin_volumes().any(|cell| is(cell.1))
         };
         let share = if thin(|volume| volume < -1e-6) { MOVING_SHARE } else { 1.0 };
         let mut mass = match given[0]
@@ -115,13 +115,11 @@ impl Mass {
         let mut extra: Vec<f64> =
             (0..lattice.capacity() as Node).map(|node| self.density_at(node) - 1.0).collect();
         if thin {
-            let outer =
-                || mesh.links().map(|element| (mesh.link(element).node, mesh.cell(element).volume));
-            outer()
+            mesh.thin_volumes()
                 .for_each(|(node, volume)| extra[node as usize] += self.density_at(node) * volume);
             // Near loans first, so that no node drains what lies beside another.
             for reach in 1..=FARTHEST_LOAN {
-                outer().for_each(|(node, _)| borrow(node, reach, &mut extra, lattice));
+                mesh.thin_volumes().for_each(|(node, _)| borrow(node, reach, &mut extra, lattice));
             }
         }
         let mass = engine

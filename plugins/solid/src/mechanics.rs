@@ -83,7 +83,7 @@ impl Mechanics {
         Vector::from_fn(3, |i| inputs::placeholder(12 + i as u16))
     }
 
-    /// The [`LoadFactor`](piola_core::LoadFactor) of the entity that a load or a support belongs to.
+    /// The [`LoadFactor`] of the entity that a load or a support belongs to.
     pub fn load_factor() -> Expr {
         inputs::placeholder(15)
     }

@@ -146,6 +146,10 @@ impl Model {
         })
     }
 
+    pub fn set_damping(&self, engine: &mut Engine, rate: f64) {
+        self.damping.into_iter().for_each(|uniform| engine.set(uniform, rate));
+    }
+
     pub fn damping_rate(&self) -> Expr {
         (self.damping.map_or(Expr::zero(), Uniform::expr) + self.drag) * self.scale.time()
     }

@@ -48,6 +48,19 @@ fn wrench(force: Vector, position: Vector, dim: usize) -> Vec<Expr> {
     [&force.0[..dim], &position.cross(force).0[if dim == 2 { 2 } else { 0 }..]].concat()
 }
 
+fn by_axis(force: Vector, weights: Vector) -> Vector {
+    Vector::from_fn(3, |axis| force[axis] * weights[axis])
+}
+
+/// What a stress adds to a wrench where the weights of the axes differ. `kirchhoff` is `P Fᵀ`.
+fn couple(kirchhoff: Matrix, weights: Vector, dim: usize) -> Vec<Expr> {
+    let about = |m: usize| {
+        let (j, k) = ((m + 1) % 3, (m + 2) % 3);
+        (weights[k] - weights[j]) * kirchhoff[k][j]
+    };
+    [vec![Expr::zero(); dim], (if dim == 2 { 2 } else { 0 }..3).map(about).collect()].concat()
+}
+
 pub(crate) fn compose(
     mut commands: Commands,
     mut engine: ResMut<Engine>,
@@ -60,11 +73,12 @@ pub(crate) fn compose(
     boundaries.sort_by_key(|boundary| boundary.1);
     let mut supports: Vec<u64> = surface.holds.iter().map(|term| term.bit).collect();
     supports.dedup();
-    let weights = support_weights(&supports, &mesh, &mut engine);
+    let weights = support_weights(&supports, &surface, &mesh, &mut engine);
     let weight = |bit: u64| {
-        supports.iter().position(|&held| held == bit).map_or(Expr::zero(), |k| weights[k])
+        supports.iter().position(|&held| held == bit).map_or(Vector::default(), |k| weights[k])
     };
-    let is_even = weights.iter().all(|weight| weight.as_constant().is_some());
+    let is_even =
+        weights.iter().flat_map(|weight| weight.0).all(|weight| weight.as_constant().is_some());
     let partners = if is_even { Vec::new() } else { Links::beyond_walls(&mesh, &mut engine) };
     let (dim, state) = (model.dim, model.stored());
     let each = |position: Vector, force: &dyn Fn(u64) -> Vector| -> Vec<Expr> {
@@ -79,24 +93,37 @@ pub(crate) fn compose(
     } else {
         state.velocity * (model.mass.inertia() * model.damping_rate())
     };
+    let kirchhoff = stress * (Matrix::identity() + state.gradient).transpose() * mesh.spacing();
+    let couples: Vec<Expr> =
+        boundaries.iter().flat_map(|&(_, bit)| couple(kirchhoff, weight(bit), dim)).collect();
+    let plus = |all: Vec<Expr>, more: &[Expr], factor: Expr| -> Vec<Expr> {
+        all.into_iter().zip(more).map(|(a, &b)| a + b * factor).collect()
+    };
     let in_cells = each(position, &|bit| {
-        let w = weight(bit);
-        let rise = |way: Direction| {
-            let change = inputs::inside(way, 1) * (engine.beside(&[w], way, 1)[0] - w);
-            Vector::from((0.5 * way.vector()).to_array()) * change
+        let slope = |w: Expr| -> Vector {
+            let rise = |way: Direction| {
+                let change = inputs::inside(way, 1) * (engine.beside(&[w], way, 1)[0] - w);
+                Vector::from((0.5 * way.vector()).to_array()) * change
+            };
+            Direction::all(dim).map(rise).sum()
         };
-        stress * Direction::all(dim).map(rise).sum::<Vector>() + (drag - weight_force) * w
+        Vector::from_fn(dim, |i| stress[i].dot(slope(weight(bit)[i])))
+            + by_axis(drag - weight_force, weight(bit))
     });
     let in_thin_cells = each(links.node.read_vector(position), &|bit| {
-        let w = links.node.read(weight(bit));
-        let rise: Vector = partners
-            .iter()
-            .zip(&surface.walls)
-            .map(|(partner, &area)| area * (0.5 * (partner.read(weight(bit)) - w)))
-            .sum();
-        links.node.read_matrix(stress) * rise
-            - links.node.read_vector(weight_force) * (w * links.volume)
+        let (own, stress) = (links.node.read_vector(weight(bit)), links.node.read_matrix(stress));
+        let slope = |i: usize| -> Vector {
+            partners
+                .iter()
+                .zip(&surface.walls)
+                .map(|(partner, &area)| area * (0.5 * (partner.read(weight(bit)[i]) - own[i])))
+                .sum()
+        };
+        Vector::from_fn(dim, |i| stress[i].dot(slope(i)))
+            - by_axis(links.node.read_vector(weight_force) * links.volume, own)
     });
+    let in_cells = plus(in_cells, &couples, Expr::one());
+    let in_thin_cells = plus(in_thin_cells, &links.node.read_all(&couples), links.volume);
     let mut passes = vec![Pass::new("reactions", Domain::NODES).sum(&in_cells)];
     let thin = |range| Pass::new("reactions", Domain::LINKS).over(range).sum(&in_thin_cells);
     let ranges = mesh.groups.iter().map(|group| group.range.clone()).chain([mesh.seams.clone()]);
@@ -124,14 +151,16 @@ pub(crate) fn compose(
             / surface.holds_on(*around).len().max(1) as f64;
         let forces = each(spot.point + moved, &|bit| {
             let own = load(bit & around) + borne(bit & around) * (1.0 / sharing.max(1.0));
-            (own - (load(*around) + borne(*around)) * spot.node.read(weight(bit))) * patches.area
+            (own - by_axis(load(*around) + borne(*around), spot.node.read_vector(weight(bit))))
+                * patches.area
         });
         if forces.iter().any(|force| !force.is_zero()) {
             passes.push(pass().sum(&forces));
         }
     }
 
-    let momentum = each(position, &|bit| state.velocity * (model.mass.inertia() * weight(bit)));
+    let momentum =
+        each(position, &|bit| by_axis(state.velocity * model.mass.inertia(), weight(bit)));
     let inertia = (!context.is_static() && !supports.is_empty()).then(|| Inertia {
         passes: [(); 2]
             .map(|()| engine.declare(Pass::new("reactions", Domain::NODES).sum(&momentum))),

@@ -74,11 +74,7 @@ impl RigidSleeve {
 impl Drive {
     /// The point at which the force acts.
     pub fn point(&self, bit: u64, mesh: &Discretization) -> DVec3 {
-        let shares = || {
-            mesh.links()
-                .flat_map(|element| &mesh.cell(element).shares)
-                .filter(|share| share.boundaries & bit != 0)
-        };
+        let shares = || mesh.links().flat_map(|element| mesh.cell(element).shares_of(bit));
         self.about.unwrap_or_else(|| {
             shares().map(|share| share.point * share.area).sum::<DVec3>()
                 / shares().map(|share| share.area).sum::<f64>()

@@ -48,21 +48,23 @@ impl Cells {
 
     /// The cell of each of the skin's links.
     pub fn all(&self, mesh: &Discretization) -> &[ThinCell] {
-        self.all.get_or_init(|| {
-            let skin = Skin::new(&mesh.solid, &mesh.lattice);
-            let mut sets = vec![0; mesh.skin.links.len()];
-            for group in &mesh.groups {
-                mesh.order[group.range.clone()]
-                    .iter()
-                    .for_each(|&link| sets[link as usize] = group.boundaries);
-            }
-            let cell = |(link, set): (&Link, u64)| {
-                ThinCell::new(link, &skin, &mesh.lattice, &mesh.solid, |_| set)
-            };
-            let mut all: Vec<ThinCell> = mesh.skin.links.iter().zip(sets).map(cell).collect();
-            self.mixed.iter().for_each(|(link, cell)| all[*link] = cell.clone());
-            all
-        })
+        if let Some(all) = self.all.get() {
+            return all;
+        }
+        // Made outside the lock, since a thread of the pool may come back here while it waits.
+        let (skin, mut sets) =
+            (Skin::new(&mesh.solid, &mesh.lattice), vec![0; mesh.skin.links.len()]);
+        for group in &mesh.groups {
+            mesh.order[group.range.clone()]
+                .iter()
+                .for_each(|&link| sets[link as usize] = group.boundaries);
+        }
+        let cell = |(link, set): (&Link, u64)| {
+            ThinCell::new(link, &skin, &mesh.lattice, &mesh.solid, |_| set)
+        };
+        let mut all: Vec<ThinCell> = skin.links.iter().zip(sets).map(cell).collect();
+        self.mixed.iter().for_each(|(link, cell)| all[*link] = cell.clone());
+        self.all.get_or_init(|| all)
     }
 }
 

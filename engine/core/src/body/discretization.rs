@@ -8,7 +8,7 @@ use bevy_ecs::name::Name;
 use bevy_ecs::prelude::*;
 use glam::DVec3;
 use piola_geometry::{
-    LANES, Lattice, Link, Occupancy, Pieces, Selection, Skin, Solid, SurfacePoint, ThinCell,
+    LANES, Lattice, Link, Node, Occupancy, Pieces, Selection, Skin, Solid, SurfacePoint, ThinCell,
 };
 
 use super::cells::Cells;
@@ -85,7 +85,7 @@ impl Discretization {
         &self.skin.links[self.order[element] as usize]
     }
 
-    /// The thin cell of that link.
+    /// The thin cell of that link. The first call after set-up, or on a copy, makes them all again.
     pub fn cell(&self, element: usize) -> &ThinCell {
         &self.cells.all(self)[self.order[element] as usize]
     }
@@ -99,6 +99,16 @@ impl Discretization {
     pub fn links_of(&self, boundaries: u64) -> impl Iterator<Item = usize> + '_ {
         let chosen = self.groups.iter().filter(move |group| group.boundaries & boundaries != 0);
         chosen.flat_map(|group| group.range.clone())
+    }
+
+    /// The node and the volume in cells of each thin cell.
+    pub fn thin_volumes(&self) -> impl Iterator<Item = (Node, f64)> + '_ {
+        self.links().map(|element| (self.link(element).node, self.cell(element).volume))
+    }
+
+    /// The same for the whole body: first the cell of each node, and then the thin ones.
+    pub fn volumes(&self) -> impl Iterator<Item = (Node, f64)> + '_ {
+        self.lattice.nodes().map(|node| (node, 1.0)).chain(self.thin_volumes())
     }
 
     /// A point as users write it.
@@ -141,9 +151,8 @@ impl Discretization {
     }
 
     fn area(&self, bit: u64) -> f64 {
-        let shares = self.cells.all(self).iter().flat_map(|cell| &cell.shares);
-        shares.filter(|share| share.boundaries & bit != 0).map(|share| share.area).sum::<f64>()
-            * self.face_area()
+        let shares = self.cells.all(self).iter().flat_map(|cell| cell.shares_of(bit));
+        shares.map(|share| share.area).sum::<f64>() * self.face_area()
     }
 }
 
@@ -172,9 +181,12 @@ pub(crate) fn discretize(
         Occupancy::new(&solid, spacing).map_err(|e| context.reader::<Body>(body.1).blame(e))?;
     memory::check(occupancy.count() as f64, dim, spacing, bytes)?;
     if occupancy.count() == 0 {
-        let message = format!("no node lies in {:?} at a spacing of {spacing:e}", body.1.as_str());
-        let help =
-            "lower the spacing, and check that the shape is not empty and is in the same unit";
+        let size = solid.bounds().size().max_element().max(0.0);
+        let message = format!(
+            "no node lies in {:?}, which is {size:.3e} long, at a spacing of {spacing:e}",
+            body.1.as_str()
+        );
+        let help = "lower the spacing, and check that the shape is not empty and that a file has its `unit`";
         return Err(Error::input(message, help).of_part("lattice").into());
     }
     let (lattice, pieces) =

@@ -73,12 +73,7 @@ impl Links {
         engine.index(Domain::LINKS, Domain::NODES, nodes.collect())
     }
 
-    /// The node beyond each wall of a link's thin cell, and the wall's area vector in cells.
-    pub fn walls(mesh: &Discretization, engine: &mut Engine) -> Vec<(Index, Vector)> {
-        Links::beyond_walls(mesh, engine).into_iter().zip(Links::wall_areas(mesh, engine)).collect()
-    }
-
-    /// The first half of [`Links::walls`].
+    /// The node beyond each wall of a link's thin cell.
     pub fn beyond_walls(mesh: &Discretization, engine: &mut Engine) -> Vec<Index> {
         let partners =
             |j: usize| (0..mesh.link_elements()).map(|k| mesh.cell(k).walls[j].partner).collect();
@@ -87,7 +82,7 @@ impl Links {
             .collect()
     }
 
-    /// The second half.
+    /// The area vector of each of those walls, in cells.
     pub fn wall_areas(mesh: &Discretization, engine: &mut Engine) -> Vec<Vector> {
         let area = |j: usize| {
             engine
@@ -104,7 +99,7 @@ impl Links {
     pub fn own_area(fixed: u64, mesh: &Discretization, engine: &mut Engine) -> Vector {
         let area = |element: usize, axis: usize| {
             let cell = mesh.cell(element);
-            let on_supports = cell.shares.iter().filter(|share| share.boundaries & fixed != 0);
+            let on_supports = cell.shares_of(fixed);
             let walls: f64 = cell.walls.iter().map(|wall| wall.area[axis]).sum();
             0.5 * walls
                 + cell.remainder[axis]

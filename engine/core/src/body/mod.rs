@@ -30,10 +30,10 @@ use piola_geometry::{Selector, Shape, Solid};
 pub use region::{Extent, Part, Region};
 use serde::Deserialize;
 
-use crate::Explain;
-
 use crate::settings::Refinement;
-use crate::{Context, Engine, Error, Outcome, RegisterComponents, Resolution, Setup, SetupSet};
+use crate::{
+    Context, Engine, Error, Explain, Outcome, RegisterComponents, Resolution, Setup, SetupSet,
+};
 
 /// The solid that a scene is about. A scene has one.
 #[derive(Component, Clone, Debug, Deserialize, Explain)]

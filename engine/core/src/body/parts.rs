@@ -265,13 +265,8 @@ pub(super) fn divide(world: &mut World) -> Outcome {
             );
             world.resource_mut::<Report>().warn(warning);
         }
-        let thin = mesh.links().map(|element| (mesh.link(element).node, mesh.cell(element).volume));
-        let cells: f64 = lattice
-            .nodes()
-            .map(|node| (node, 1.0))
-            .chain(thin)
-            .map(|(node, size)| size * parts.fraction(node, part))
-            .sum();
+
+        let cells: f64 = mesh.volumes().map(|(node, size)| size * parts.fraction(node, part)).sum();
         if let Some(mut quantities) = world.get_mut::<Quantities>(*entity) {
             quantities.set(Quantity::new("volume", [cells * mesh.cell_volume()]));
         }

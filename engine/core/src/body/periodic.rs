@@ -5,9 +5,7 @@ use glam::{DVec3, IVec3};
 use piola_geometry::Solid;
 use serde::Deserialize;
 
-use crate::Explain;
-
-use crate::{Reader, Result};
+use crate::{Explain, Reader, Result};
 
 /// An axis of the scene.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]

@@ -7,9 +7,7 @@ use bevy_ecs::prelude::*;
 use piola_geometry::{Shape, Solid};
 use serde::Deserialize;
 
-use crate::Explain;
-
-use crate::{Context, Outcome, Report};
+use crate::{Context, Explain, Outcome, Report};
 
 /// Marks a [`Body`](crate::Body) or a [`Region`]: the host of components that describe matter.
 #[derive(Component, Clone, Copy, Debug, Default)]

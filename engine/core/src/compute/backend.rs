@@ -1,4 +1,4 @@
-//! What a back end implements. Plugins do not need this module.
+//! What a back end implements. Plugins do not need this module, and a new kind of pass may change it.
 //!
 //! A back end owns its memory. It gets declarations and batches of launches, and gives data back
 //! only when asked. A field's number is at `(element / LANES * rows + row) * LANES + element % LANES`.

@@ -10,9 +10,6 @@ use std::sync::Arc;
 use bevy_ecs::prelude::*;
 use piola_geometry::{Direction, LANES, Lattice, Link, NO_CHUNK};
 
-/// Every so often a line of chunks takes a spare entry anyway, so that work can be cut there.
-const MOST_LOANS: usize = 64;
-
 /// Where the first chunk of a line keeps the low bond of its first lane.
 #[derive(Resource, Clone, Copy, Debug, Default, PartialEq)]
 pub(crate) enum Spares {
@@ -62,20 +59,21 @@ impl Layout {
         let mut entries = dim * stride;
         let mut below = vec![[0; 3]; chunks.len()];
         for axis in 0..dim {
-            let mut lines = 1..;
+            // Every so often a line takes a spare entry anyway, so that work can be cut there.
+            let (mut last_spare, apart) = (0, (chunks.len() / 128).clamp(8, 512));
             for (k, (chunk, below)) in chunks.iter().zip(&mut below).enumerate() {
                 let may_borrow = spares == Spares::Borrowed
                     && axis == lattice.lane_axis()
                     && k > 0
                     && chunks[k - 1].mask >> (LANES - 1) == 0;
                 below[axis] = match chunk.neighbours[Direction::new(axis, false).index()] {
-                    NO_CHUNK
-                        if may_borrow
-                            && lines.next().is_some_and(|line| line % MOST_LOANS != 0) =>
-                    {
+                    NO_CHUNK if may_borrow && k - last_spare < apart => {
                         (axis * stride + k - 1) as u32
                     }
-                    NO_CHUNK => (entries, entries += 1).0 as u32,
+                    NO_CHUNK => {
+                        (last_spare, entries) = (k, entries + 1);
+                        entries as u32 - 1
+                    }
                     lower => (axis * stride) as u32 + lower,
                 };
             }

@@ -220,8 +220,9 @@ impl Operator {
             patches.sum_on_links(on_patch, |boundaries| boundaries & fixed == 0, mesh, engine);
         self.passes.push(gather);
 
-        let walls = Links::walls(mesh, engine)
+        let walls = Links::beyond_walls(mesh, engine)
             .into_iter()
+            .zip(Links::wall_areas(mesh, engine))
             .map(|(partner, area)| 0.5 * partner.read_vector(slopes.flux).dot(area));
         let thin = walls.sum::<Expr>()
             + links.node.read_vector(slopes.flux).dot(Links::own_area(fixed, mesh, engine))

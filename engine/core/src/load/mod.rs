@@ -9,16 +9,14 @@ use bevy_ecs::prelude::*;
 use piola_expr::{Dimension, Expr, suggest};
 use serde::Deserialize;
 
-use crate::Explain;
-
 use self::curve::Course;
 pub use self::curve::Curve;
 pub(crate) use self::curve::Polyline;
 pub use self::steps::StaticRamp;
 pub(crate) use self::steps::advance as advance_step;
 use crate::{
-    Clock, Context, Engine, Outcome, RegisterComponents, Run, Setup, SetupSet, Sync, SyncSet,
-    inputs,
+    Clock, Context, Engine, Explain, Outcome, RegisterComponents, Run, Setup, SetupSet, Sync,
+    SyncSet, inputs,
 };
 
 /// The most load steps of a run.
@@ -40,12 +38,12 @@ pub struct Follows(pub String);
 /// The ramp entity that [`Follows`] names.
 #[derive(Component, Debug)]
 #[relationship(relationship_target = FollowedBy)]
-pub struct Following(pub Entity);
+pub(crate) struct Following(pub Entity);
 
 /// The entities that follow a ramp.
 #[derive(Component, Debug)]
 #[relationship_target(relationship = Following)]
-pub struct FollowedBy(Vec<Entity>);
+pub(crate) struct FollowedBy(Vec<Entity>);
 
 /// The factor on the loads of an entity, as an expression in time. Every named entity has one from
 /// [`SetupSet::Declare`] on.

@@ -2,7 +2,7 @@
 
 use bevy_app::App;
 
-use super::registry::{Registry, name_of};
+use super::registry::{Entry, Registry, name_of};
 
 /// A component that `piola explain` can describe. Derive it, and register it with [`explain!`](crate::explain).
 pub trait Explain {
@@ -41,14 +41,12 @@ pub struct Explanation {
     pub fields: &'static [(&'static str, &'static str, bool, &'static str)],
 }
 
-impl crate::Simulation {
-    /// Every component that a scene may use, by name.
-    pub fn components(&self) -> Vec<Explanation> {
-        let registry = self.world().resource::<Registry>();
-        let explanation = |(&name, entry): (&&'static str, &super::registry::Entry)| {
-            let (about, fields) = registry.explained.get(name).copied().unwrap_or_default();
+impl Registry {
+    pub(crate) fn explanations(&self) -> Vec<Explanation> {
+        let explanation = |(&name, entry): (&&'static str, &Entry)| {
+            let (about, fields) = self.explained.get(name).copied().unwrap_or_default();
             Explanation { name, host: entry.host.map(|host| host.0), about, fields }
         };
-        registry.entries.iter().map(explanation).collect()
+        self.entries.iter().map(explanation).collect()
     }
 }

@@ -11,6 +11,11 @@ use crate::scene::{self, Document};
 use crate::{Context, Error, Quantities, Resolution, Result, Run};
 
 impl Simulation {
+    /// Every component that a scene may use, by name.
+    pub fn components(&self) -> Vec<crate::Explanation> {
+        self.world().resource::<crate::scene::Registry>().explanations()
+    }
+
     /// Adds the contents of a scene file.
     pub fn load(&mut self, path: impl AsRef<Path>) -> Result {
         let path = path.as_ref();

@@ -170,9 +170,7 @@ pub(super) fn check_balance(
         let (bit, mut traction) = (boundaries.get(entity)?.0, HostMatrix::of_vector(traction));
         for element in mesh.links() {
             let resultant = &mut resultants[mesh.pieces.of(mesh.link(element).node)];
-            for share in
-                mesh.cell(element).shares.iter().filter(|share| share.boundaries & bit != 0)
-            {
+            for share in mesh.cell(element).shares_of(bit) {
                 resultant.add(
                     share.point,
                     traction.vector(share.point, share.normal) * share.area * mesh.face_area(),
@@ -182,8 +180,8 @@ pub(super) fn check_balance(
     }
     for &(_, acceleration) in &mechanics.accelerations {
         let mut weight = HostMatrix::of_vector(acceleration * model.mass.unit);
-        let thin = mesh.links().map(|element| (mesh.link(element).node, mesh.cell(element).volume));
-        for (node, size) in mesh.lattice.nodes().map(|node| (node, 1.0)).chain(thin) {
+
+        for (node, size) in mesh.volumes() {
             let point = mesh.lattice.position(node);
             resultants[mesh.pieces.of(node)].add(
                 point,

@@ -63,9 +63,8 @@ impl Piece {
 /// The volume, centre and inertia of a piece, with its thin cells.
 fn weigh(piece: usize, mesh: &Discretization) -> (f64, DVec3, DMat3) {
     let cells = || {
-        let thin = mesh.links().map(|element| (mesh.link(element).node, mesh.cell(element).volume));
-        let all = mesh.lattice.nodes().map(|node| (node, 1.0)).chain(thin);
-        all.filter(|cell| mesh.pieces.of(cell.0) == piece)
+        mesh.volumes()
+            .filter(|cell| mesh.pieces.of(cell.0) == piece)
             .map(|(node, size)| (mesh.lattice.position(node), size * mesh.cell_volume()))
     };
     let volume = cells().map(|cell| cell.1).sum::<f64>().max(0.1 * mesh.cell_volume());

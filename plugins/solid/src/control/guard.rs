@@ -169,6 +169,12 @@ impl Guard {
     fn recover(&mut self, trouble: Trouble, levers: &mut Levers<'_>) -> Result {
         let (time, (what, remedy), place) =
             (levers.clock.time(), trouble.words(), levers.place(trouble));
+        // The time of a static run means nothing to its user.
+        let when = match (levers.clock.load_step(), levers.clock.end()) {
+            (Some((mark, _)), _) => format!("on the way to the load step t = {mark:.4}"),
+            (None, None) => "on the way to equilibrium".to_string(),
+            _ => format!("at t = {time:.4e}"),
+        };
         let dt = levers.clock.dt();
         levers.engine.record_all(&self.restore);
         levers.engine.record(self.initial.forget);
@@ -183,7 +189,7 @@ impl Guard {
                 retries => format!("{retries} retries with a faster lattice did not help"),
             };
             let message = format!(
-                "{what} near {place} at t = {time:.4e}; {tried}. The results hold the last good state"
+                "{what} near {place} {when}; {tried}. The results hold the last good state"
             );
             return Err(Error::run(message, remedy));
         }
@@ -202,11 +208,11 @@ impl Guard {
         }
         let speed = self.margin
             * verdict.map_or(self.rest_speed, |fastest| fastest.speed.max(self.least_speed));
-        tracing::info!(
-            "{what} near {place} at t = {time:.4e}; trying again from t = {:.4e} with a faster lattice",
-            self.good_time
-        );
+        tracing::info!("{what} near {place} {when}; trying again with a faster lattice");
         self.restart(speed, levers);
+        if self.retries == 2 {
+            levers.report.warn(format!("the run needed more dissipation near {place}, which costs accuracy; check the result on a finer lattice"));
+        }
         levers.report.note("retries", self.retries.into());
         Ok(())
     }

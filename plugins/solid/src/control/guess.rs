@@ -33,7 +33,7 @@ pub(super) fn take(
     if guard.leap(loaded, &mut levers)? {
         free.measure(&mut levers.engine, &levers.model)?;
         statics.resume_at(loaded, damping);
-        levers.model.damping.into_iter().for_each(|uniform| levers.engine.set(uniform, damping));
+        levers.model.set_damping(&mut levers.engine, damping);
     }
     Ok(())
 }

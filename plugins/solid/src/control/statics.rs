@@ -138,7 +138,7 @@ pub(super) fn begin(
     if !statics.fixed {
         statics.damping = 2.0 * FRAC_PI_2 / crossing;
     }
-    model.damping.into_iter().for_each(|uniform| engine.set(uniform, statics.damping));
+    model.set_damping(&mut engine, statics.damping);
     report.note("ramp_time", statics.ramp);
     report.note("damping", statics.damping);
     Ok(())
@@ -293,7 +293,7 @@ pub(super) fn steer(
         }
         false => settling.report(NAME, error),
     }
-    model.damping.into_iter().for_each(|uniform| engine.set(uniform, statics.damping));
+    model.set_damping(&mut engine, statics.damping);
     report.note("ramp_time", statics.ramp);
     report.note("damping", statics.damping);
     report.note("settling_error", error);
