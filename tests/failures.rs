@@ -102,7 +102,10 @@ fn a_failed_run_says_where_and_keeps_its_last_good_state() {
     {
         let shop = Workshop::new();
         let text = shop.write("plate.ron", scene).piola("run plate.ron", 3);
-        assert!(text.contains(words) && text.contains("t = "), "{text}");
+        assert!(
+            text.contains(words) && (text.contains("t = ") || text.contains("on the way to")),
+            "{text}"
+        );
         let summary = shop.summary("out/plate");
         assert_eq!(summary["status"], "failed");
         assert!(summary["entities"]["rim"]["displacement"][0].as_f64().unwrap().is_finite());

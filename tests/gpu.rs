@@ -14,6 +14,8 @@ fn a_static_run_agrees_with_the_processor() {
     let scene = edited(&read("scenes/rubber_plate.ron"), r#""cells": 96"#, r#""cells": 20"#);
     let scene =
         edited(&edited(&scene, "0.49", "0.3"), r#"Displacement(["pull", 0])"#, "Pressure(-0.3)");
+    // Round-off can tip the choice of damping, on which a lattice this coarse depends slightly.
+    let scene = edited(&scene, "Density(", "Damping(700), Density(");
     gpu.load_text(&scene).unwrap();
     gpu.run().unwrap();
     let cpu = solve(&scene, Precision::F32);

@@ -26,6 +26,8 @@ def solve(case: Case, algorithm: str, n: float, options: argparse.Namespace) -> 
         folder.mkdir(parents=True, exist_ok=True)
         (scene := folder / "scene.ron").write_text(case.scene(algorithm, n))
         command = [options.piola, "run", scene, "--out", folder, "--json", "--quiet", *options.flags]
+        # The paper's algorithm is all but exact for an affine motion, and f32 would hide that.
+        command += ["--precision=f64"] * (algorithm == "paper" and not case.relaxation)
         command += ["--resume"] * (folder / "checkpoint.piola").exists()
         summary = json.loads(subprocess.run(command, stdout=subprocess.PIPE, check=True).stdout)
         sizes = {key: summary[key] for key in ("nodes", "links", "steps", "seconds")}
