@@ -2,7 +2,7 @@
 
     python benchmarks/kernel.py [PATH TO PIOLA]
 
-Needs pystencils 2 and a C++ compiler.
+Needs pystencils 2, a C++ compiler and AVX.
 """
 
 import itertools
@@ -47,7 +47,7 @@ def generated(layout: str) -> Callable[[], float]:
     fields = [data.add_array(name, size, dtype=np.float32, layout=layout, alignment=layout == "fzyx") for name, size in sizes.items()]
     for name in sizes:
         data.fill(name, 0.0, ghost_layers=True)
-    config = ps.CreateKernelConfig(target=ps.Target.CurrentCPU, default_dtype="float32", ghost_layers=1)
+    config = ps.CreateKernelConfig(target=ps.Target.X86_AVX, default_dtype="float32", ghost_layers=1)
     config.cpu.openmp.enable, config.cpu.openmp.num_threads = True, os.cpu_count()
     config.cpu.vectorize.enable = config.cpu.vectorize.assume_inner_stride_one = layout == "fzyx"
     kernel = ps.create_kernel(update(*fields), config).compile()

@@ -28,7 +28,7 @@ const LARGE: usize = 1 << 25;
 /// The nodes that the outer cache holds, times the cube of the dimension, which their size goes with.
 const CACHED_SIZE: usize = 1 << 20;
 
-/// Set-up, which frees much memory, is over within so many batches.
+/// Set-up, which frees much memory, is over within so many batches. Syncs free a little too.
 const SET_UP_BATCHES: u64 = 16;
 
 enum Work<R> {
@@ -214,7 +214,9 @@ impl<R: Real> Backend for Cpu<R> {
     }
 
     fn run(&mut self, batch: &Batch) -> Result {
-        if self.batches < SET_UP_BATCHES && self.bytes() > LARGE {
+        if (self.batches < SET_UP_BATCHES || self.batches.is_multiple_of(SET_UP_BATCHES))
+            && self.bytes() > LARGE
+        {
             kernels::return_free_memory();
         }
         self.run_batch(batch);
@@ -243,9 +245,12 @@ impl<R: Real> Backend for Cpu<R> {
 
     fn read_later(&mut self, buffer: Buffer) -> Result<Reading> {
         let storage = self.memory.storage(buffer);
-        let (rows, copy) = (storage.rows, storage.values().to_vec());
+        // Its own pages go back to the system at once, whichever thread frees it.
+        let (rows, values) = (storage.rows, storage.values());
+        let mut copy = Storage::new("a copy of results", values.len(), 1)?;
+        copy.values().copy_from_slice(values);
         Ok(Box::new(move |take| {
-            in_pieces(&copy, rows, take);
+            in_pieces(copy.values(), rows, take);
             Ok(())
         }))
     }

@@ -79,6 +79,7 @@ pub(crate) fn over_nodes(layout: &Layout, in_order: bool) -> Vec<Task> {
         let long_enough = k + 1 - first >= chunks_per_task(chunks.len());
         if k + 1 == chunks.len() || (long_enough && layout.starts_afresh(k + 1)) {
             open.iter_mut().for_each(|block| block.close(&mut task));
+            task.shrink_to_fit();
             tasks.push(std::mem::take(&mut task));
             first = k + 1;
         }

@@ -41,6 +41,11 @@ impl Patches {
         }
     }
 
+    /// Frees what only set-up needs.
+    pub fn forget_geometry(&mut self) {
+        (self.list.links, self.list.shares) = (Vec::new(), Vec::new());
+    }
+
     /// The patch with the displacement of a sync.
     pub fn observed(&self, model: &Model) -> Spot {
         let node = self.spot.node;

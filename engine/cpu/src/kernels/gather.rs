@@ -23,7 +23,11 @@ pub(crate) fn gather<R: Real>(memory: &Memory<R>, sums: &Sums, weights: &[R], ta
             let results = std::slice::from_raw_parts_mut(to.chunk(chunk), to.rows);
             let starts =
                 &sums.starts[chunk * LANES..sums.starts.len().min((chunk + 1) * LANES + 1)];
-            sum(from, starts, &sums.elements, weights, results);
+            // Zeros that are never written take no memory.
+            let is_zero = |row: &Row<R>| row.iter().all(|value| value.to_f64() == 0.0);
+            if starts.first() != starts.last() || !results.iter().all(is_zero) {
+                sum(from, starts, &sums.elements, weights, results);
+            }
         }
     }
 }

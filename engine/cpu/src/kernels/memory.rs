@@ -147,7 +147,7 @@ impl<R: Real> Memory<R> {
     }
 }
 
-/// Gives the memory that set-up has freed back to the system, before the fields claim theirs.
+/// Gives freed memory back to the system. Fields have pages of their own, and would not reuse it.
 pub(crate) fn return_free_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: it has no conditions.
