@@ -62,10 +62,10 @@ def main() -> None:
     print(f"two threads over one, 24 cells a side: {on_threads(24, 400):.2f}")
     typed = ratio(*(lambda material=material: step_seconds(cube(24, material), 400) for material in (TYPED, BUILT_IN)))
     print(f"typed energy over the built-in one: {typed:.2f}")
+    slower = ratio(*(lambda cells=cells: step_seconds(cube(cells), 24) / cells**3 for cells in (100, 216)), rounds=4)
+    print(f"time a node, one million nodes over ten million: {slower:.2f}")
     for cells in 100, 216:
-        seconds = min(step_seconds(cube(cells), 24) for _ in range(2))
-        peak = whole_run(cube(cells, end=0.005))[0]
-        print(f"{cells**3 / 1e6:.1f} million nodes: {1e9 * seconds / cells**3:.1f} ns and {peak / cells**3:.0f} bytes a node")
+        print(f"peak bytes a node, {cells**3 / 1e6:.1f} million nodes: {whole_run(cube(cells, end=0.005))[0] / cells**3:.0f}")
 
 
 if __name__ == "__main__":

@@ -150,8 +150,11 @@ impl<R: Real> Memory<R> {
 /// Gives freed memory back to the system. Fields have pages of their own, and would not reuse it.
 pub(crate) fn return_free_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: it has no conditions.
+    // SAFETY: neither function has conditions.
     unsafe {
+        // Left alone, these two limits rise to many megabytes, which each thread's heap then keeps.
+        libc::mallopt(libc::M_TRIM_THRESHOLD, 1 << 18);
+        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
         libc::malloc_trim(0);
     }
 }
