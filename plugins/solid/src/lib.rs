@@ -74,10 +74,11 @@ impl Plugin for SolidPlugin {
                 .run_if(resource_exists::<model::Model>),
         );
         app.add_systems(Setup, compose.chain().in_set(SetupSet::Compose));
-        let tidy = |mut surface: ResMut<surface::Surface>| surface.patches.forget_geometry();
         app.add_systems(
             Setup,
-            tidy.in_set(SetupSet::Audit).run_if(resource_exists::<surface::Surface>),
+            patches::forget_geometry
+                .in_set(SetupSet::Audit)
+                .run_if(resource_exists::<surface::Surface>),
         );
         app.add_plugins((step::plugin, reactions::plugin, control::plugin, measures::plugin));
     }

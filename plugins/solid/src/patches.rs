@@ -41,11 +41,6 @@ impl Patches {
         }
     }
 
-    /// Frees what only set-up needs.
-    pub fn forget_geometry(&mut self) {
-        (self.list.links, self.list.shares) = (Vec::new(), Vec::new());
-    }
-
     /// The patch with the displacement of a sync.
     pub fn observed(&self, model: &Model) -> Spot {
         let node = self.spot.node;
@@ -113,5 +108,15 @@ impl Patches {
                 .vector();
             self.spot.gradient = self.spot.gradient + (to - from - within * span).outer(dual);
         }
+    }
+}
+
+/// Frees the host's copy of the patches, which after set-up only the balance of energy reads.
+pub(crate) fn forget_geometry(
+    mut surface: ResMut<crate::surface::Surface>,
+    balances: Query<&crate::Energies>,
+) {
+    if balances.is_empty() {
+        (surface.patches.list.links, surface.patches.list.shares) = (Vec::new(), Vec::new());
     }
 }
