@@ -130,3 +130,32 @@ fn machine_code_gives_the_numbers_of_the_interpreter() {
     };
     assert!(a.len() > 100_000 && numbers(&a) == numbers(&b));
 }
+
+#[test]
+fn tiles_change_no_bit_on_any_number_of_threads() {
+    let space = r#"
+        "body": [Body(shape: Difference([Ball(center: [0, 0, 0], radius: 0.6), Named("hole", Ball(center: [0.1, 0, 0], radius: 0.25))])),
+            NeoHookean(mu: 1, lambda: 1), Density(1)],
+        "clamp": [Boundary(on: Where("Z < -0.5")), Displacement([0, "0.1 * t^2", 0])],
+        "air": [Boundary(on: Surface("hole")), Pressure("t")],
+        "nodes": [NumPy()]"#;
+    let plane = crate::support::read("tests/stored/mixed.ron")
+        .replace("0.125", "0.01")
+        .replace(r#""end": 6"#, r#""end": 0.2"#);
+    let shop = crate::support::Workshop::new();
+    for scene in [
+        crate::support::scene(0.04, "Dynamic(until: 0.3)", space),
+        plane.replace(r#""history""#, r#""nodes": [NumPy()], "history""#),
+    ] {
+        let results = [(0, 1), (40_000, 1), (40_000, 3), (70_000, 9)].map(|(bytes, threads)| {
+            let mut command = shop
+                .write("s.ron", &scene)
+                .command(&format!("run s.ron --backend cpu --threads {threads} --out o"));
+            assert!(
+                command.env("PIOLA_TILE", bytes.to_string()).output().unwrap().status.success()
+            );
+            std::fs::read(shop.path("o/nodes.npy")).unwrap()
+        });
+        assert!(results[0].len() > 50_000 && results.iter().all(|result| *result == results[0]));
+    }
+}

@@ -68,7 +68,7 @@ pub(super) fn bench(bench: &Bench, extend: Extend) -> Result<ExitCode> {
             simulation.set_parameter("cells", f64::from(bench.cells))?;
         }
     }
-    let before = advance(&mut simulation, 8)?;
+    let before = advance(&mut simulation, 12)?;
     let started = Instant::now();
     let first = simulation.clock().step();
     let after = advance(&mut simulation, bench.steps.into())?;

@@ -1,26 +1,19 @@
 //! The processor as a [`Backend`].
 
-use std::sync::{Arc, OnceLock};
-use std::time::Instant;
+use std::sync::Arc;
 
 use fearless_simd::Level;
-use piola_core::backend::{
-    Backend, Batch, Buffer, Cost, Declaration, Kernel, Layout, Reading, Reduction, Sums,
-};
+use piola_core::backend::{Backend, Batch, Buffer, Cost, Declaration, Layout, Reading};
 use piola_core::{Error, Result, Total};
 use piola_geometry::LANES;
 
-use crate::kernels::{self, Launch, Memory, Storage};
+use crate::batch::Runner;
+use crate::cycles::Cycles;
+use crate::kernels::{self, Memory, Storage};
 use crate::native::{self, Columns};
-use crate::plan::Plan;
+use crate::pass::{Compiled, Tasks};
 use crate::real::Real;
-use crate::tasks::{self, Task};
-use crate::team::{Round, Team};
-
-/// The vector operations of a launch that are worth one more thread.
-const WORTH_SHARING: usize = 4_000;
-/// Those of a batch that are worth waking any.
-const WORTH_WAKING: usize = 200_000;
+use crate::relay::ABREAST;
 
 /// The bytes from which memory is worth some time.
 const LARGE: usize = 1 << 25;
@@ -28,42 +21,28 @@ const LARGE: usize = 1 << 25;
 /// The nodes that the outer cache holds, times the cube of the dimension, which their size goes with.
 const CACHED_SIZE: usize = 1 << 20;
 
+/// The bytes of populations in a tile, for each thread that works on it.
+const TILE: usize = 3 << 20;
+
+/// A body of fewer tiles stays in cache as it is.
+const LEAST_TILES: usize = 6;
+
 /// Set-up, which frees much memory, is over within so many batches. Syncs free a little too.
 const SET_UP_BATCHES: u64 = 16;
-
-enum Work<R> {
-    Kernel { plans: Box<[Plan]>, collides: Option<usize> },
-    Gather { sums: Sums, weights: Vec<R> },
-}
-
-struct Compiled<R> {
-    work: Work<R>,
-    tasks: Arc<[Task]>,
-    effort: usize,
-}
 
 pub(crate) struct Cpu<R> {
     memory: Memory<R>,
     /// For each law, the parity of its next collision.
     parities: Vec<bool>,
-    node_tasks: Arc<[Task]>,
+    is_large: bool,
+    node_tasks: Tasks,
     columns: Columns,
     passes: Vec<Compiled<R>>,
+    cycles: Cycles,
     totals: Vec<Vec<Total>>,
     costs: Vec<Cost>,
-    threads: usize,
-    pool: Option<rayon::ThreadPool>,
-    level: Level,
-    is_native: bool,
+    runner: Runner,
     batches: u64,
-}
-
-/// A launch of a batch.
-struct Ready<'a, R> {
-    pass: usize,
-    launch: Option<Launch<'a, R>>,
-    /// The reductions of each task, if there are any.
-    parts: Vec<OnceLock<Vec<Total>>>,
 }
 
 impl<R: Real> Cpu<R> {
@@ -74,25 +53,29 @@ impl<R: Real> Cpu<R> {
         let pool = pool
             .transpose()
             .map_err(|e| Error::run(format!("cannot start threads: {e}"), "ask for fewer"))?;
-        let is_native = native::is_available::<R>();
+        let threads = pool
+            .as_ref()
+            .map(rayon::ThreadPool::current_num_threads)
+            .or(threads)
+            .unwrap_or_else(rayon::current_num_threads);
         let is_large = layout.lattice.capacity() * layout.lattice.dim().pow(3) > CACHED_SIZE;
         Ok(Cpu {
-            node_tasks: tasks::over_nodes(&layout, is_native && is_large).into(),
+            is_large,
+            node_tasks: Tasks::new(None, &layout, is_large),
             columns: Columns::new(layout.clone()),
             memory: Memory::new(layout),
             parities: Vec::new(),
             passes: Vec::new(),
+            cycles: Cycles::default(),
             totals: Vec::new(),
             costs: Vec::new(),
-            threads: pool
-                .as_ref()
-                .map(rayon::ThreadPool::current_num_threads)
-                .or(threads)
-                .unwrap_or_else(rayon::current_num_threads),
-            pool,
-            level: Level::new(),
+            runner: Runner {
+                threads,
+                pool,
+                level: Level::new(),
+                is_native: native::is_available::<R>(),
+            },
             batches: 0,
-            is_native,
         })
     }
 
@@ -102,71 +85,12 @@ impl<R: Real> Cpu<R> {
         self.costs.push(Cost::new(name));
     }
 
-    fn add_kernel(&mut self, kernel: &Kernel) {
-        let programs = [&kernel.general].into_iter().chain(&kernel.interior);
-        let mut plans: Box<[Plan]> = programs
-            .map(|program| Plan::new(kernel, program, &self.memory.layout.lattice))
-            .collect();
-        let tasks = kernel
-            .range
-            .clone()
-            .map_or(self.node_tasks.clone(), |range| tasks::over_list(range).into());
-        let effort = plans[0].effort() * tasks.iter().map(Vec::len).sum::<usize>() * tasks::CHUNKS;
-        for (k, plan) in plans.iter_mut().enumerate().filter(|_| self.is_native) {
-            native::compile(plan, kernel, k == 1, &self.memory, &mut self.columns);
-        }
-        let work = Work::Kernel { plans, collides: kernel.collides };
-        self.add_pass(&kernel.name, Compiled { work, tasks, effort });
-    }
-
-    fn run_batch(&mut self, batch: &Batch) {
-        let (memory, passes) = (&self.memory, &self.passes);
-        let mut parities = self.parities.clone();
-        let prepare = |(pass, uniforms): (usize, &[f64])| match &passes[pass].work {
-            Work::Kernel { plans, collides } => {
-                let launch = Launch::new(memory, plans, uniforms, &parities, self.level);
-                collides.iter().for_each(|&law| parities[law] ^= true);
-                let parts =
-                    if plans[0].reductions.is_empty() { 0 } else { passes[pass].tasks.len() };
-                Ready { pass, launch: Some(launch), parts: vec![OnceLock::new(); parts] }
-            }
-            Work::Gather { .. } => Ready { pass, launch: None, parts: Vec::new() },
-        };
-        let all: Vec<Ready<'_, R>> = batch.launches().map(prepare).collect();
-        let effort: usize = all.iter().map(|ready| passes[ready.pass].effort).sum();
-        let most = if effort > WORTH_WAKING { self.threads } else { 1 };
-
-        let round = |ready: &Ready<'_, R>| {
-            let Compiled { tasks, effort, .. } = &passes[ready.pass];
-            Round {
-                tasks: tasks.len(),
-                threads: (effort / WORTH_SHARING).min(tasks.len()).clamp(1, most),
-            }
-        };
-        let rounds: Vec<Round> = all.iter().map(round).collect();
-        let work = |round: usize, task: usize| {
-            let (Ready { launch, parts, .. }, pass) = (&all[round], &passes[all[round].pass]);
-            if let Some(launch) = launch {
-                let totals = launch.run(&pass.tasks[task]);
-                _ = parts.get(task).map(|part| part.set(totals));
-            } else if let Work::Gather { sums, weights } = &pass.work {
-                kernels::gather(memory, sums, weights, &pass.tasks[task]);
-            }
-        };
-        let (team, mut times) = (Team::new(&rounds), vec![Instant::now()]);
-        team.run(self.pool.as_ref(), &work, |_| times.push(Instant::now()));
-        for (Ready { pass, parts, .. }, times) in all.iter().zip(times.windows(2)) {
-            if let Work::Kernel { plans, .. } = &self.passes[*pass].work {
-                let total = |(k, &(kind, _)): (usize, &(Reduction, _))| {
-                    let parts = parts.iter().filter_map(OnceLock::get);
-                    parts.fold(kind.identity(), |total, part| kind.combine(total, part[k]))
-                };
-                self.totals[*pass] = plans[0].reductions.iter().enumerate().map(total).collect();
-            }
-            self.costs[*pass].launches += 1;
-            *self.costs[*pass].seconds.get_or_insert(0.0) += (times[1] - times[0]).as_secs_f64();
-        }
-        self.parities = parities;
+    /// The chunks of a tile, if the body needs tiles. `PIOLA_TILE` gives their bytes, or 0 for none.
+    fn tile_size(&self) -> Option<usize> {
+        let given = std::env::var("PIOLA_TILE").ok().and_then(|bytes| bytes.parse().ok());
+        let tile = given.unwrap_or(TILE * self.runner.threads.div_ceil(ABREAST));
+        let tiles = self.memory.laws.iter().map(Storage::bytes).sum::<usize>().checked_div(tile)?;
+        (tiles >= LEAST_TILES).then(|| self.memory.layout.lattice.chunks().len().div_ceil(tiles))
     }
 }
 
@@ -176,11 +100,11 @@ impl<R: Real> Backend for Cpu<R> {
     }
 
     fn describe(&self) -> String {
-        let threads = self.threads;
+        let Runner { threads, level, is_native, .. } = self.runner;
         format!(
             "{threads} thread{} with {}",
             if threads == 1 { "" } else { "s" },
-            if self.is_native { "AVX2" } else { kernels::vector_name(self.level) }
+            if is_native { "AVX2" } else { kernels::vector_name(level) }
         )
     }
 
@@ -195,17 +119,17 @@ impl<R: Real> Backend for Cpu<R> {
                 self.memory.laws.push(Storage::new("populations", length, rows)?);
                 self.parities.push(false);
             }
-            Declaration::Kernel(kernel) => self.add_kernel(&kernel),
-            Declaration::Gather(mut sums) => {
-                let weights =
-                    std::mem::take(&mut sums.weights).into_iter().map(R::from_f64).collect();
-                let (name, tasks) =
-                    (sums.name.clone(), tasks::over_list(0..sums.starts.len() - 1).into());
-                let effort =
-                    sums.elements.len() * self.memory.fields[sums.to].rows + sums.starts.len();
+            Declaration::Kernel(kernel) => {
+                let of_list = |range| Tasks::new(Some(range), &self.memory.layout, self.is_large);
+                let tasks = kernel.range.as_ref().map_or(self.node_tasks.clone(), of_list);
+                let columns = self.runner.is_native.then_some(&mut self.columns);
+                let compiled = Compiled::kernel(&kernel, tasks, &self.memory, columns);
+                self.add_pass(&kernel.name, compiled);
+            }
+            Declaration::Gather(sums) => {
                 self.add_pass(
-                    &name,
-                    Compiled { work: Work::Gather { sums, weights }, tasks, effort },
+                    &sums.name.clone(),
+                    Compiled::gather(sums, &self.memory, self.is_large),
                 );
             }
             _ => return Err(Error::run("the CPU back end is older than the engine", "update it")),
@@ -219,7 +143,21 @@ impl<R: Real> Backend for Cpu<R> {
         {
             kernels::return_free_memory();
         }
-        self.run_batch(batch);
+        let tiled = self.tile_size().map_or(Vec::new(), |size| {
+            self.cycles.find(
+                batch,
+                &self.passes,
+                &self.memory,
+                size,
+                self.runner.threads.div_ceil(ABREAST),
+            )
+        });
+        let done = self.runner.run(batch, &tiled, &self.passes, &self.memory, &mut self.parities);
+        for ((pass, _), done) in batch.launches().zip(done) {
+            self.totals[pass] = done.totals;
+            self.costs[pass].launches += 1;
+            *self.costs[pass].seconds.get_or_insert(0.0) += done.seconds;
+        }
         self.batches += 1;
         Ok(())
     }
@@ -271,8 +209,8 @@ impl<R: Real> Backend for Cpu<R> {
     }
 
     fn sweep_seconds(&mut self, numbers: usize) -> Result<f64> {
-        let sweep = || crate::sweep::sweep_seconds(numbers * size_of::<R>(), self.threads);
-        self.pool.as_ref().map_or_else(sweep, |pool| pool.install(sweep))
+        let sweep = || crate::sweep::sweep_seconds(numbers * size_of::<R>(), self.runner.threads);
+        self.runner.pool.as_ref().map_or_else(sweep, |pool| pool.install(sweep))
     }
 
     fn costs(&self) -> Vec<Cost> {

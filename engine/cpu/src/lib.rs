@@ -6,15 +6,21 @@
 //! with AVX2, a kernel is turned into machine code instead. Work is cut into tasks that do not depend
 //! on the number of threads, so neither do the results.
 
+mod batch;
+mod cycles;
 mod device;
 mod elementary;
+mod footprint;
 mod kernels;
 mod native;
+mod pass;
 mod plan;
 mod real;
+mod relay;
 mod sweep;
 mod tasks;
 mod team;
+mod tiles;
 
 use std::sync::Arc;
 

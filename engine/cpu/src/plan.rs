@@ -27,6 +27,7 @@ pub(crate) struct Plan {
     /// The registers of the collision's terms, with the flux along the lane axis first in each row.
     pub collision: Option<Vec<Offset>>,
     pub registers: usize,
+    pub is_on_nodes: bool,
     /// Takes the place of the operations and the collision, and of most loads and stores.
     pub native: Option<Native>,
 }
@@ -108,6 +109,7 @@ impl Plan {
             streamed,
             collision,
             registers,
+            is_on_nodes: kernel.range.is_none(),
             native: None,
         }
     }

@@ -58,33 +58,53 @@ impl Block {
 /// Blocks that one thread takes in order.
 pub(crate) type Task = Vec<Block>;
 
+/// The same as ranges of chunks, which take far less memory.
+pub(crate) type Runs = Vec<Range<u32>>;
+
+/// The tasks of a tile for each thread. More even out the threads, and fewer stream for longer.
+const TASKS_A_THREAD: usize = 3;
+
 /// Enough tasks to share out evenly, each long enough to stream from memory.
 fn chunks_per_task(chunks: usize) -> usize {
     (chunks / 16).clamp(2 * CHUNKS, 2048).next_multiple_of(CHUNKS)
 }
 
-/// The tasks of a node pass. Chunks that share storage along the lane axis share a task.
-/// `in_order` keeps the order of memory, which prefetching needs; without it, blocks are filled.
-pub(crate) fn over_nodes(layout: &Layout, in_order: bool) -> Vec<Task> {
-    let chunks = layout.lattice.chunks();
-
-    let (mut tasks, mut task, mut first) = (Vec::new(), Task::new(), 0);
-    let mut open = [false, true].map(Block::new);
-    for (k, chunk) in chunks.iter().enumerate() {
-        let kind = usize::from(!layout.near_surface[k]);
-        if in_order {
-            open[1 - kind].close(&mut task);
-        }
-        open[kind].push(k, chunk.mask, &mut task);
-        let long_enough = k + 1 - first >= chunks_per_task(chunks.len());
-        if k + 1 == chunks.len() || (long_enough && layout.starts_afresh(k + 1)) {
-            open.iter_mut().for_each(|block| block.close(&mut task));
-            task.shrink_to_fit();
-            tasks.push(std::mem::take(&mut task));
-            first = k + 1;
+/// Cuts runs into tasks of at least `length` chunks. Within a run, only where `may_cut` allows.
+fn cut(runs: Runs, length: usize, may_cut: impl Fn(usize) -> bool) -> Vec<Runs> {
+    let (mut tasks, mut task, mut filled) = (Vec::new(), Runs::new(), 0);
+    for Range { mut start, end } in runs {
+        while start < end {
+            let full = start.saturating_add((length - filled) as u32);
+            let stop = (full..end).find(|&chunk| may_cut(chunk as usize)).unwrap_or(end);
+            task.push(start..stop);
+            (filled, start) = (filled + (stop - start) as usize, stop);
+            if filled >= length {
+                tasks.push(std::mem::take(&mut task));
+                filled = 0;
+            }
         }
     }
+    tasks.extend((filled > 0).then_some(task));
     tasks
+}
+
+/// The tasks, at least one, in which some threads do the runs of a tile.
+pub(crate) fn share(runs: Runs, threads: usize, may_cut: impl Fn(usize) -> bool) -> Vec<Runs> {
+    if threads == 1 || runs.is_empty() {
+        return vec![runs];
+    }
+    let chunks: usize = runs.iter().map(ExactSizeIterator::len).sum();
+    cut(runs, chunks.div_ceil(TASKS_A_THREAD * threads).max(2 * CHUNKS), may_cut)
+}
+
+/// The tasks of a whole pass over part of a list, or over the nodes. Chunks of nodes that share
+/// storage along the lane axis share a task.
+pub(crate) fn whole(range: Option<&Range<usize>>, layout: &Layout) -> Vec<Runs> {
+    let all = 0..layout.lattice.chunks().len();
+    let chunks = range.map_or(all, |range| range.start / LANES..range.end.div_ceil(LANES));
+    let may_cut = |chunk: usize| range.is_some() || layout.starts_afresh(chunk);
+    let run = chunks.start as u32..chunks.end as u32;
+    cut(vec![run], chunks_per_task(chunks.len()), may_cut)
 }
 
 /// The lanes of a chunk whose elements come before `end`.
@@ -92,13 +112,54 @@ pub(crate) fn lanes_before(end: usize, chunk: usize) -> u8 {
     u8::MAX >> (LANES - (end - chunk * LANES).min(LANES))
 }
 
-/// The tasks of a pass over part of a list.
-pub(crate) fn over_list(range: Range<usize>) -> Vec<Task> {
-    let chunks = range.start / LANES..range.end.div_ceil(LANES);
-    let (mut blocks, mut block) = (Vec::new(), Block::new(false));
-    for chunk in chunks.clone() {
-        block.push(chunk, lanes_before(range.end, chunk), &mut blocks);
+/// The blocks of some runs, in a list that ends at `end` or among the nodes. They keep the order of
+/// memory, which prefetching needs.
+pub(crate) fn in_order(runs: &Runs, end: Option<usize>, layout: &Layout) -> Task {
+    let mut task = Task::with_capacity(runs.iter().map(|run| run.len() / 3 + 1).sum());
+    for run in runs {
+        let (mut first, stop) = (run.start as usize, run.end as usize);
+        while first < stop {
+            let (mut count, mut masks, mut interior) =
+                (CHUNKS.min(stop - first), [u8::MAX; CHUNKS], false);
+            match end {
+                Some(end) => masks[count - 1] = lanes_before(end, first + count - 1),
+                None => {
+                    let near =
+                        u64::from_le_bytes(eight(&layout.near_surface[first..]).map(u8::from));
+                    interior = near & 1 == 0;
+                    let others =
+                        if interior { near } else { near ^ u64::from_le_bytes([1; CHUNKS]) };
+                    (count, masks) = (
+                        count.min(others.trailing_zeros() as usize / 8),
+                        eight(&layout.masks[first..]),
+                    );
+                }
+            }
+            let mut chunks = std::array::from_fn(|k| (first + k) as u32);
+            chunks[count] = NO_CHUNK;
+            task.push(Block { chunks, masks, count: count as u8, interior });
+            first += count;
+        }
     }
-    block.close(&mut blocks);
-    blocks.chunks(chunks_per_task(chunks.len()) / CHUNKS).map(<[Block]>::to_vec).collect()
+    task
+}
+
+/// The first entries of a table, with defaults after its end.
+fn eight<T: Copy + Default>(table: &[T]) -> [T; CHUNKS] {
+    table
+        .first_chunk()
+        .copied()
+        .unwrap_or_else(|| std::array::from_fn(|k| table.get(k).copied().unwrap_or_default()))
+}
+
+/// The same chunks in as few blocks as can be.
+pub(crate) fn filled(runs: &Runs, end: Option<usize>, layout: &Layout) -> Task {
+    let (mut task, mut open) = (Task::new(), [false, true].map(Block::new));
+    for block in in_order(runs, end, layout) {
+        for (&chunk, mask) in block.chunks().iter().zip(block.masks) {
+            open[usize::from(block.interior)].push(chunk as usize, mask, &mut task);
+        }
+    }
+    open.iter_mut().for_each(|block| block.close(&mut task));
+    task
 }

@@ -12,7 +12,41 @@ const SPINS: u32 = 400;
 /// A count with a cache line of its own.
 #[derive(Default)]
 #[repr(align(128))]
-struct Counter(AtomicUsize);
+pub(crate) struct Counter(pub AtomicUsize);
+
+/// The looks that a waiting thread has taken.
+#[derive(Default)]
+pub(crate) struct Patience(u32);
+
+impl Patience {
+    pub fn wait(&mut self) {
+        self.0 = SPINS.min(self.0 + 1);
+        if self.0 < SPINS { std::hint::spin_loop() } else { std::thread::yield_now() }
+    }
+}
+
+/// Runs `lead` on this thread, and `help` for each member after the first on a pool or on the global one.
+pub(crate) fn together(
+    members: usize,
+    pool: Option<&rayon::ThreadPool>,
+    help: &(impl Fn(usize) + Sync),
+    lead: impl FnOnce(),
+) {
+    fn start<'s>(
+        scope: &rayon::Scope<'s>,
+        members: usize,
+        help: &'s (impl Fn(usize) + Sync),
+        lead: impl FnOnce(),
+    ) {
+        (1..members).for_each(|member| scope.spawn(move |_| help(member)));
+        lead();
+    }
+    match pool {
+        _ if members == 1 => lead(),
+        Some(pool) => pool.in_place_scope(|scope| start(scope, members, help, lead)),
+        None => rayon::in_place_scope(|scope| start(scope, members, help, lead)),
+    }
+}
 
 /// The tasks of a launch, and how many threads gain from sharing them.
 #[derive(Clone, Copy)]
@@ -59,22 +93,9 @@ impl<'a> Team<'a> {
         work: &(impl Fn(usize, usize) + Sync),
         over: impl FnMut(usize),
     ) {
-        match pool {
-            _ if self.taken.len() == 1 => self.join(0, work, over),
-            Some(pool) => pool.in_place_scope(|scope| self.lead(scope, work, over)),
-            None => rayon::in_place_scope(|scope| self.lead(scope, work, over)),
-        }
-    }
-
-    fn lead<'s>(
-        &'s self,
-        scope: &rayon::Scope<'s>,
-        work: &'s (impl Fn(usize, usize) + Sync),
-        over: impl FnMut(usize),
-    ) {
-        (1..self.taken.len())
-            .for_each(|member| scope.spawn(move |_| self.join(member, work, |_| {})));
-        self.join(0, work, over);
+        together(self.taken.len(), pool, &|member| self.join(member, work, |_| {}), || {
+            self.join(0, work, over)
+        });
     }
 
     /// Does `work(round, task)` as one member. A round starts when the one before is over, which
@@ -101,10 +122,9 @@ impl<'a> Team<'a> {
                 self.done.0.fetch_add(count, Ordering::Release);
             }
             total += tasks;
-            let mut spins = 0;
+            let mut patience = Patience::default();
             while self.done.0.load(Ordering::Acquire) < total {
-                spins = SPINS.min(spins + 1);
-                if spins < SPINS { std::hint::spin_loop() } else { std::thread::yield_now() }
+                patience.wait();
             }
             if self.done.0.load(Ordering::Relaxed) >= ABANDONED {
                 return;

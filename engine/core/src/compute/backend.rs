@@ -60,9 +60,15 @@ pub struct Sums {
 pub struct Batch {
     pub(crate) launches: Vec<(usize, usize)>,
     pub(crate) uniforms: Vec<f64>,
+    pub(crate) cuts: Vec<usize>,
 }
 
 impl Batch {
+    /// The launches before which a cycle of steps begins or ends. What lies between two will come again.
+    pub fn cuts(&self) -> &[usize] {
+        &self.cuts
+    }
+
     /// The number of each pass, and its uniforms.
     pub fn launches(&self) -> impl Iterator<Item = (usize, &[f64])> {
         self.launches.iter().map(|&(pass, start)| (pass, &self.uniforms[start..]))

@@ -39,6 +39,8 @@ pub struct Layout {
     pub entries: usize,
     /// For each chunk, whether any of its cells is within two steps of the outside along an axis.
     pub near_surface: Vec<bool>,
+    /// For each chunk, the lanes that hold a node.
+    pub masks: Vec<u8>,
     /// For each cut link, where its outgoing and its partner population lie.
     pub links: Vec<[Slot; 2]>,
 }
@@ -80,10 +82,18 @@ impl Layout {
         }
         let near_surface = (0..chunks.len()).map(|chunk| !is_deep(&lattice, chunk)).collect();
         let entries = entries.next_multiple_of(64) + 3 * dim;
+        let masks = chunks.iter().map(|chunk| chunk.mask).collect();
         let mut layout =
-            Layout { lattice, below, stride, entries, near_surface, links: Vec::new() };
+            Layout { lattice, below, stride, entries, near_surface, masks, links: Vec::new() };
         layout.links = links.map(|link| layout.link_slots(&link)).collect();
         layout
+    }
+
+    /// The axis of space that comes `j` after the lane axis, round the end.
+    #[inline]
+    pub fn axis(&self, j: usize) -> usize {
+        let axis = self.lattice.lane_axis() + j;
+        if axis < self.lattice.dim() { axis } else { axis - self.lattice.dim() }
     }
 
     /// Whether a chunk shares no entry along the lane axis with the one before it.

@@ -13,8 +13,8 @@ use super::{Domain, Field, Gather, Index, Law, Pass, PassId, Total, Uniform, inp
 use crate::load::Polyline;
 use crate::{Clock, Error, Result};
 
-/// A batch goes to the back end when it has this many launches.
-const BATCH: usize = 256;
+/// A batch with this many launches goes to the back end between two cycles, or else with the second.
+const BATCH: [usize; 2] = [192, 1024];
 
 /// Declares fields and passes, records passes, and reads results back.
 ///
@@ -274,8 +274,16 @@ impl Engine {
             self.batch.uniforms.extend(&self.uniforms);
         }
         self.batch.launches.push((pass.0, self.batch.uniforms.len() - self.uniforms.len()));
-        if self.batch.launches.len() >= BATCH {
+        if self.batch.launches.len() >= BATCH[1] {
             self.flush();
+        }
+    }
+
+    /// Marks the start or the end of a cycle of steps.
+    pub(crate) fn cut(&mut self) {
+        match self.batch.launches.len() {
+            count if count >= BATCH[0] => self.flush(),
+            count => self.batch.cuts.push(count),
         }
     }
 
@@ -290,6 +298,7 @@ impl Engine {
         }
         self.batch.launches.clear();
         self.batch.uniforms.clear();
+        self.batch.cuts.clear();
         self.uniforms_changed = true;
     }
 

@@ -165,7 +165,11 @@ impl Simulation {
                 world.resource_mut::<Observables>().invalidate();
                 let mut clock = world.resource_mut::<Clock>();
                 clock.advance();
-                if clock.sync_is_due() { sync(world) } else { Ok(()) }
+                let (is_due, ends_cycle) = (clock.sync_is_due(), clock.is_between_cycles());
+                if ends_cycle {
+                    world.resource_mut::<Engine>().cut();
+                }
+                if is_due { sync(world) } else { Ok(()) }
             })?;
         }
         Ok(self.report().status())
@@ -227,6 +231,7 @@ fn sync(world: &mut World) -> Result {
     let mut query = world.query::<(Entity, &Quantities)>();
     let before: Vec<_> = query.iter(world).map(|(entity, old)| (entity, old.clone())).collect();
     let outcome = schedule::run(world, Sync);
+    world.resource_mut::<Engine>().cut();
     // What was measured on a rejected state must not be reported.
     if world.resource::<Clock>().rewound() {
         world.insert_batch(before);

@@ -61,8 +61,7 @@ pub(super) fn bases<R: Real>(plan: &Plan, memory: &Memory<R>, parities: &[bool])
             return CONSTANTS.masks.as_ptr().expose_provenance();
         };
         let [high, low] = [parity, !parity].map(|slot| usize::from(slot) * layout.entries);
-        let own =
-            |j: usize| (layout.lattice.lane_axis() + j) % layout.lattice.dim() * layout.stride;
+        let own = |j: usize| layout.axis(j) * layout.stride;
         let entry = match *stream {
             Stream::Field(..) | Stream::Mask(_) => 0,
             Stream::High(j) => high + own(j),

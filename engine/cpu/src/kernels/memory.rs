@@ -107,6 +107,16 @@ pub(crate) struct Memory<R> {
     pub laws: Vec<Storage<R>>,
 }
 
+impl<R> Memory<R> {
+    /// The chunks of a field, or the entries of a law.
+    pub fn places(&self, buffer: Buffer) -> usize {
+        match buffer {
+            Buffer::Field(id) => self.fields[id].count / (self.fields[id].rows * LANES).max(1),
+            Buffer::Law(_) => self.layout.entries,
+        }
+    }
+}
+
 impl<R: Real> Memory<R> {
     pub fn new(layout: Arc<Layout>) -> Memory<R> {
         Memory { layout, fields: Vec::new(), indices: Vec::new(), laws: Vec::new() }

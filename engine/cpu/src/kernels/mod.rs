@@ -180,6 +180,9 @@ impl<'a, R: Real> Launch<'a, R> {
                     }
                 }
                 if let Some(native) = &plan.native {
+                    if plan.streamed.is_some() {
+                        streams::prefetch_below(self.memory, task.get(k + 3));
+                    }
                     call::call(native, &self.bases[variant], block, work.registers);
                 }
                 for &(op, to, from) in &plan.operations {

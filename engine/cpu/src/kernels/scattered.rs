@@ -21,6 +21,9 @@ impl<R, T: Copy, F: Fn(T) -> *mut R> Scattered<'_, T, F> {
     fn starts(&self, chunk: u32) -> [*mut R; LANES] {
         let (entries, mut starts) =
             (&self.table.as_chunks::<LANES>().0[chunk as usize], [std::ptr::null_mut(); LANES]);
+        super::streams::prefetch_line(
+            entries.as_ptr().wrapping_add(2 * crate::tasks::WIDTH).cast(),
+        );
         for lane in 0..LANES {
             starts[lane] = (self.find)(entries[lane]);
         }

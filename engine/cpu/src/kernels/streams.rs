@@ -23,11 +23,7 @@ pub(super) struct Bonds<R, const D: usize> {
 /// The axes, with the lane axis first.
 #[inline(always)]
 pub(super) fn axes<R, const D: usize>(memory: &Memory<R>) -> [usize; D] {
-    let mut axes = [0; D];
-    for j in 0..D {
-        axes[j] = (memory.layout.lattice.lane_axis() + j) % D;
-    }
-    axes
+    std::array::from_fn(|j| memory.layout.axis(j))
 }
 
 /// The bonds of each chunk of a block.
@@ -81,5 +77,14 @@ pub(super) fn prefetch_line(_address: *const i8) {
     // SAFETY: a prefetch never faults, and every x86-64 processor has it.
     unsafe {
         std::arch::x86_64::_mm_prefetch::<{ std::arch::x86_64::_MM_HINT_T1 }>(_address);
+    }
+}
+
+/// Asks for the table that leads a coming block to its low bonds.
+#[inline(always)]
+pub(super) fn prefetch_below<R>(memory: &Memory<R>, block: Option<&Block>) {
+    if let Some(block) = block {
+        let first = memory.layout.below.as_ptr().wrapping_add(block.terminated()[0] as usize);
+        [0, CHUNKS - 1].into_iter().for_each(|k| prefetch_line(first.wrapping_add(k).cast()));
     }
 }

@@ -16,7 +16,7 @@ use crate::tasks::WIDTH;
 /// Less memory than this stays in a core's own cache.
 const CACHED: usize = 1 << 18;
 /// How many chunks ahead memory is asked for.
-const LEAD: usize = 6;
+const LEAD: usize = 4;
 const LINE: usize = 64;
 const LAST_LANE: u8 = 1 << (LANES - 1);
 
@@ -254,12 +254,16 @@ impl<R> Lowering<'_, R> {
         }
     }
 
-    /// Lanes with no element keep what they have.
+    /// Lanes with no element keep what they have, which outside the body is zero.
     fn store_row(&mut self, id: usize, row: usize, register: Offset, is_full: bool) {
         let (stream, mut value) = (Stream::Field(id, Place::Here), self.value(register));
         if !is_full {
             let (old, mask) = (self.stored(stream, row), self.stored(Stream::Mask(Place::Here), 0));
-            value = self.add(Step::Blend([old, value, mask]));
+            value = if self.plan.is_on_nodes {
+                self.binary(x86::AND, value, mask)
+            } else {
+                self.add(Step::Blend([old, value, mask]))
+            };
         }
         self.store(stream, row, value);
     }

@@ -29,16 +29,13 @@ pub(crate) enum Stream {
 impl Stream {
     /// The columns that lead to it from the chunk's own number. `end` is that of a pass over a list.
     pub(super) fn columns(self, layout: &Layout, end: Option<usize>) -> Vec<Column> {
-        let axis = |j: usize| (layout.lattice.lane_axis() + j) % layout.lattice.dim();
         match self {
             Stream::Field(_, Place::Beside(way, steps)) => vec![Column::Neighbour(way); steps],
             Stream::Field(..) | Stream::High(_) | Stream::Low(0) => Vec::new(),
-            Stream::Mask(Place::Beside(way, steps)) if way.axis() != axis(0) => {
-                [vec![Column::Neighbour(way); steps], vec![Column::Mask(Place::Here)]].concat()
-            }
+
             Stream::Mask(place) => vec![end.map_or(Column::Mask(place), Column::Filled)],
-            Stream::Low(j) => vec![Column::Below(axis(j))],
-            Stream::Edge => vec![Column::Below(axis(0))],
+            Stream::Low(j) => vec![Column::Below(layout.axis(j))],
+            Stream::Edge => vec![Column::Below(layout.axis(0))],
         }
     }
 

@@ -1,0 +1,121 @@
+//! A declared pass, ready for the processor.
+
+use std::ops::Range;
+use std::sync::Arc;
+
+use piola_core::backend::{Kernel, Layout, Reduction, Sums};
+
+use crate::footprint::{self, Footprint, Touch};
+use crate::kernels::Memory;
+use crate::native::{self, Columns};
+use crate::plan::Plan;
+use crate::real::Real;
+use crate::tasks::{self, Runs, Task};
+
+pub(crate) enum Work<R> {
+    Kernel { plans: Box<[Plan]>, collides: Option<usize>, touches: Vec<Touch> },
+    Gather { sums: Sums, weights: Vec<R> },
+}
+
+/// The tasks of a whole pass.
+#[derive(Clone)]
+pub(crate) enum Tasks {
+    /// A small body has its blocks ready.
+    Blocks(Arc<[Task]>),
+    Runs(Arc<[Runs]>),
+}
+
+impl Tasks {
+    pub fn new(range: Option<&Range<usize>>, layout: &Layout, is_large: bool) -> Tasks {
+        let runs = tasks::whole(range, layout);
+        let blocks = |runs: &Runs| tasks::filled(runs, range.map(|range| range.end), layout);
+        if is_large {
+            Tasks::Runs(runs.into())
+        } else {
+            Tasks::Blocks(runs.iter().map(blocks).collect())
+        }
+    }
+
+    pub fn len(&self) -> usize {
+        match self {
+            Tasks::Blocks(all) => all.len(),
+            Tasks::Runs(all) => all.len(),
+        }
+    }
+}
+
+pub(crate) struct Compiled<R> {
+    pub work: Work<R>,
+    /// The elements of a list, or `None` for the nodes.
+    pub range: Option<Range<usize>>,
+    pub tasks: Tasks,
+    /// A rough count of the vector operations for one chunk.
+    pub effort: usize,
+}
+
+impl<R: Real> Compiled<R> {
+    /// With `columns`, it becomes machine code.
+    pub fn kernel(
+        kernel: &Kernel,
+        tasks: Tasks,
+        memory: &Memory<R>,
+        columns: Option<&mut Columns>,
+    ) -> Compiled<R> {
+        let (lattice, programs) =
+            (&*memory.layout.lattice, [&kernel.general].into_iter().chain(&kernel.interior));
+        let mut plans: Box<[Plan]> =
+            programs.map(|program| Plan::new(kernel, program, lattice)).collect();
+        let (effort, touches) = (
+            plans[0].effort(),
+            footprint::touches(&plans[0], kernel.collides, lattice.lane_axis()),
+        );
+        if let Some(columns) = columns {
+            for (k, plan) in plans.iter_mut().enumerate() {
+                native::compile(plan, kernel, k == 1, memory, columns);
+            }
+        }
+        let work = Work::Kernel { plans, collides: kernel.collides, touches };
+        Compiled { work, range: kernel.range.clone(), tasks, effort }
+    }
+
+    pub fn gather(mut sums: Sums, memory: &Memory<R>, is_large: bool) -> Compiled<R> {
+        let weights = std::mem::take(&mut sums.weights).into_iter().map(R::from_f64).collect();
+        let range = 0..sums.starts.len() - 1;
+        let numbers = sums.elements.len() * memory.fields[sums.to].rows + range.len();
+        Compiled {
+            tasks: Tasks::new(Some(&range), &memory.layout, is_large),
+            effort: numbers / range.len().div_ceil(piola_geometry::LANES).max(1),
+            work: Work::Gather { sums, weights },
+            range: Some(range),
+        }
+    }
+
+    pub fn chunks(&self, layout: &Layout) -> usize {
+        self.range
+            .as_ref()
+            .map_or(layout.lattice.capacity(), Range::len)
+            .div_ceil(piola_geometry::LANES)
+    }
+
+    pub fn collides(&self) -> Option<usize> {
+        match self.work {
+            Work::Kernel { collides, .. } => collides,
+            Work::Gather { .. } => None,
+        }
+    }
+
+    pub fn reductions(&self) -> impl Iterator<Item = Reduction> + '_ {
+        let all = match &self.work {
+            Work::Kernel { plans, .. } => &plans[0].reductions[..],
+            Work::Gather { .. } => &[],
+        };
+        all.iter().map(|reduction| reduction.0)
+    }
+
+    pub fn footprint(&self) -> Footprint<'_> {
+        match &self.work {
+            Work::Kernel { touches, .. } => Footprint::of_kernel(self.range.clone(), touches),
+            Work::Gather { sums, .. } => Footprint::of_gather(sums),
+        }
+    }
+}
