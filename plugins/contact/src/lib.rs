@@ -207,7 +207,7 @@ fn judge_area(
         let size = |name: &str| {
             quantities.get(name).unwrap_or_default().iter().map(|x| x * x).sum::<f64>().sqrt()
         };
-        if size("force") > SPOTTY * size("contact_area") * size("max_contact_pressure") {
+        if size("mean_contact_pressure") > SPOTTY * size("max_contact_pressure") {
             report.warn(format!("the body touches {:?} only in spots, so its contact area and pressures are unreliable; round the body's edges, or press a flat face with Hold", name.as_str()));
         }
     }
