@@ -31,6 +31,7 @@ pub(super) struct Canvas {
     height: usize,
     panels: usize,
     pixels: Vec<Colour>,
+    /// Made when a body in space is first drawn.
     depths: Vec<f32>,
 }
 
@@ -73,13 +74,7 @@ impl Canvas {
 
     pub fn sized(width: usize, height: usize, panels: usize) -> Canvas {
         load_font();
-        Canvas {
-            width,
-            height,
-            panels,
-            pixels: vec![[255; 3]; width * height],
-            depths: vec![f32::MIN; width * height],
-        }
+        Canvas { width, height, panels, pixels: vec![[255; 3]; width * height], depths: Vec::new() }
     }
 
     pub fn panel(&self, number: usize) -> Panel {
@@ -102,6 +97,9 @@ impl Canvas {
 
     /// Whether nothing drawn at a pixel is nearer to the eye. If so, the depth is kept.
     pub fn is_nearest(&mut self, x: usize, y: usize, depth: f32) -> bool {
+        if self.depths.is_empty() {
+            self.depths = vec![f32::MIN; self.pixels.len()];
+        }
         let kept = &mut self.depths[y * self.width + x];
         *kept = kept.max(depth);
         *kept == depth

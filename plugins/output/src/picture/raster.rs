@@ -81,7 +81,7 @@ impl View {
                 (self.project(positions[point]), Vec2::new(value(k, point), light))
             });
             for [a, b, c] in [[0, 1, 2], [0, 2, 3]] {
-                triangle(canvas, [corners[a], corners[b], corners[c]], &colour);
+                triangle(canvas, [corners[a], corners[b], corners[c]], self.lit, &colour);
             }
         }
     }
@@ -108,7 +108,12 @@ impl View {
 }
 
 /// Each corner has a place, and a value and a brightness.
-fn triangle(canvas: &mut Canvas, [a, b, c]: [(Vec3, Vec2); 3], colour: impl Fn(f32) -> Colour) {
+fn triangle(
+    canvas: &mut Canvas,
+    [a, b, c]: [(Vec3, Vec2); 3],
+    has_depth: bool,
+    colour: impl Fn(f32) -> Colour,
+) {
     let (origin, ab, ac) = (a.0.xy(), (b.0 - a.0).xy(), (c.0 - a.0).xy());
     let inverse = 1.0 / ab.perp_dot(ac);
     if !inverse.is_finite() {
@@ -118,7 +123,8 @@ fn triangle(canvas: &mut Canvas, [a, b, c]: [(Vec3, Vec2); 3], colour: impl Fn(f
         let offset = Vec2::new(x as f32, y as f32) + 0.5 - origin;
         let (s, t) = (offset.perp_dot(ac) * inverse, ab.perp_dot(offset) * inverse);
         if s.min(t).min(1.0 - s - t) >= -1e-4
-            && canvas.is_nearest(x, y, a.0.z + s * (b.0.z - a.0.z) + t * (c.0.z - a.0.z))
+            && (!has_depth
+                || canvas.is_nearest(x, y, a.0.z + s * (b.0.z - a.0.z) + t * (c.0.z - a.0.z)))
         {
             let Vec2 { x: value, y: light } = a.1 + s * (b.1 - a.1) + t * (c.1 - a.1);
             canvas.set(x, y, colour(value).map(|channel| (f32::from(channel) * light) as u8));
