@@ -39,7 +39,8 @@ fn a_run_in_many_pieces_writes_the_same_bytes() {
     );
     let slow = edited(&mixed(), r#"Dynamic(until: "end")"#, "Static(until: 6, steps: 2)");
     let free = read("scenes/balloon.ron").replace("lattice: (", "lattice: (cells: 14), // (");
-    for scene in [moving, slow, free] {
+    let in_rounds = edited(&read("tests/stored/beam.ron"), "Static()", "Static(steps: 2)");
+    for scene in [moving, slow, free, in_rounds] {
         let shop = Workshop::new();
         let mut whole = with_results(&scene, &shop.path("whole"));
         whole.run().unwrap();
@@ -83,6 +84,16 @@ fn the_stored_checkpoint_opens_and_ends_like_a_fresh_run() {
     for path in ["punch.fy", "corner.ux", "corner.T", "pad.dissipated_energy"] {
         assert_column(&resumed, path, column(&fresh, path), 0.02);
     }
+}
+
+#[test]
+fn the_stored_static_checkpoint_opens_and_settles_where_a_fresh_run_does() {
+    let [mut fresh, mut resumed] =
+        [(); 2].map(|()| load(&read("tests/stored/beam.ron"), Precision::F32));
+    resumed.resume(project("tests/stored/beam.piola")).unwrap();
+    assert!(resumed.clock().step() > 500);
+    fresh.run().and(resumed.run()).unwrap();
+    assert_column(&resumed, "tip.uy", column(&fresh, "tip.uy"), 2e-4);
 }
 
 #[test]

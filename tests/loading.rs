@@ -80,27 +80,6 @@ fn a_rule_stops_a_motion_when_a_wave_arrives() {
 }
 
 #[test]
-fn a_start_from_a_coarser_lattice_reaches_the_same_equilibrium_in_fewer_steps() {
-    let again = || {
-        let mut simulation = crate::support::load(
-            &crate::support::read("tests/scenes/superellipse_shell.ron"),
-            Precision::F32,
-        );
-        simulation.set_parameter("n", 128.0).unwrap();
-        simulation
-    };
-    let (mut cold, mut warm) = (again(), again());
-    warm.start_from_coarser(&again).unwrap();
-    let [before, after] = [&mut cold, &mut warm].map(|simulation| {
-        simulation.run().unwrap();
-        simulation.field("displacement").unwrap().values
-    });
-    crate::support::assert_close(&after, &before, 2e-4);
-    assert!(crate::paper::reference_error("superellipse_shell", &mut warm) < 1e-3);
-    assert!(10 * warm.clock().step() < 6 * cold.clock().step());
-}
-
-#[test]
 fn a_program_sets_load_steps_and_a_stop_as_a_scene_does() {
     let mut simulation = crate::support::empty(Precision::F32);
     simulation.set_resolution(Resolution::Cells(8.into())).set_run(Run::load_steps(4));

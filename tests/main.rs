@@ -22,6 +22,7 @@ mod pipelines;
 mod plugins;
 mod published;
 mod results;
+mod settling;
 mod support;
 mod supports;
 mod thermal;

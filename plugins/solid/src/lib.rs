@@ -4,6 +4,7 @@
 //! rest of the crate turns those terms into the passes of the lattice Boltzmann method, and steers
 //! the run so that the user has nothing to tune.
 
+mod coarse;
 mod conditions;
 mod constitutive;
 mod control;

@@ -211,7 +211,7 @@ fn resolve(
     if settings.project_every == 0 || settings.repair == 0.0 {
         report.warn("with no projection the displacement can drift from the stress, and a nearly incompressible body can be far wrong");
     }
-    footprint.add(crate::model::numbers_per_node(context.dim()));
+    footprint.add(crate::model::numbers_per_node(context.dim(), context.is_static()));
     commands.insert_resource(settings);
     Ok(())
 }

@@ -37,6 +37,13 @@ impl Archive {
             self.fault.get_or_insert_with(|| name.to_string());
         }
     }
+
+    /// [`Archive::keep`] for a value that the checkpoints of an earlier release lack. It then stays as it is.
+    pub fn keep_added<T: Serialize + DeserializeOwned>(&mut self, name: &str, value: &mut T) {
+        if !self.is_loading || self.entries.contains_key(name) {
+            self.keep(name, value);
+        }
+    }
 }
 
 /// [`Archive::keep`] for some fields of a struct: `keep!(archive, "name", value: first, second)`.

@@ -17,13 +17,15 @@ impl Engine {
             )
         };
         let ((has_up, up), (has_down, down)) = (side(true), side(false));
-        let sign = has_up[0].select(1.0, -1.0);
-        let has_two = has_up[0].select(has_up[1], has_down[1]);
+        let (is_central, has_any) = (has_up[0] * has_down[0], has_up[0].max(has_down[0]));
+        // From one side, the rise to the next node counts twice, less half that to the one after.
+        let has_two = (1.0 - is_central) * has_any * has_up[0].select(has_up[1], has_down[1]);
+        let (near, far) = (1.0 - 0.5 * is_central + has_two, has_two * has_up[0].select(-0.5, 0.5));
         let derivative = |k: usize| {
-            let [near, far] = [0, 1].map(|n| has_up[0].select(up[n][k], down[n][k]) - values[k]);
-            let one_sided = sign * has_two.select(2.0 * near - 0.5 * far, near);
-            let outer = (has_up[0] + has_down[0]).select(one_sided, alone[k]);
-            (has_up[0] * has_down[0]).select(0.5 * (up[0][k] - down[0][k]), outer)
+            let rise =
+                has_up[0].select(up[0][k], values[k]) - has_down[0].select(down[0][k], values[k]);
+            let further = has_up[0].select(up[1][k], down[1][k]) - values[k];
+            has_any.select(near * rise + far * further, alone[k])
         };
         (0..values.len()).map(derivative).collect()
     }

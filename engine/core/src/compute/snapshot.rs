@@ -30,7 +30,7 @@ pub(crate) struct Contents {
 }
 
 impl Engine {
-    /// What is declared later serves only output.
+    /// What is declared later serves only output, or is kept by its owner.
     pub(crate) fn settle_state(&mut self) {
         let catalog = &self.catalog;
         let is_state = |id: &&usize| catalog.fields[**id].name != "output";

@@ -12,6 +12,7 @@ use crate::Mechanics;
 use crate::mass::point_inertia;
 use crate::model::Model;
 use crate::spot::HostMatrix;
+use crate::surface::{self, Surface};
 
 /// Only this many free pieces are steered. The others, and any with less than this share of the
 /// nodes, are fragments: they take no load and so stay at rest.
@@ -222,6 +223,18 @@ pub(super) fn measure(
 }
 
 impl FreePieces {
+    /// For each piece of the body, whether it can move as a whole.
+    pub(super) fn loose(&self, surface: &Surface, mesh: &Discretization) -> Vec<bool> {
+        let mut loose = vec![true; self.freedoms.len()];
+        for piece in mesh
+            .links_of(surface::bits(&surface.holds))
+            .map(|element| mesh.pieces.of(mesh.link(element).node))
+        {
+            loose[piece] = self.freedoms[piece].is_some();
+        }
+        loose
+    }
+
     /// Finds the rigid motion of the state in the fields.
     pub(super) fn measure(&mut self, engine: &mut Engine, model: &Model) -> Result {
         let Some(integral) = self.integral else { return Ok(()) };

@@ -29,8 +29,9 @@ const MOST_RETRIES: u32 = 5;
 pub(super) struct Guard {
     audit: Audit,
     initial: Initial,
-    /// The displacement of the last good state.
+    /// The displacement and the velocity of the last good state.
     pub kept: Field,
+    pub kept_velocity: Field,
     keep: Vec<PassId>,
     restore: Vec<PassId>,
     /// Puts the scene's initial state in the fields.
@@ -87,6 +88,7 @@ pub(super) fn compose(
         audit: Audit::new(&model, &mut engine),
         initial: passes.initial,
         kept,
+        kept_velocity,
         keep,
         restore,
         seed,

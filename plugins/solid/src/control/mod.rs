@@ -7,6 +7,7 @@ mod freedom;
 mod guard;
 mod guess;
 mod overlap;
+mod rounds;
 mod statics;
 
 pub(crate) use free_pieces::{FreePieces, hold_free_pieces};
@@ -39,6 +40,7 @@ pub(crate) fn plugin(app: &mut App) {
         (
             (guard::keep, overlap::keep, free_pieces::keep).run_if(solid),
             statics::keep.run_if(settling),
+            rounds::keep.run_if(resource_exists::<rounds::Rounds>),
         ),
     );
     app.add_systems(Sync, free_pieces::measure.before(SyncSet::Collect).run_if(settling));

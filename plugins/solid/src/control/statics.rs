@@ -12,6 +12,7 @@ use super::FreePieces;
 use super::audit::Trouble;
 
 use super::guard::Guard;
+use super::rounds::{Means, Rounds};
 use crate::Mechanics;
 use crate::model::Model;
 use crate::reactions::{Reactions, wrench_length};
@@ -32,6 +33,9 @@ const MOST_DRAG: f64 = 0.05;
 const RESTART_ERROR: f64 = 1e-2;
 /// A run has stalled if its error has not halved in this many decay times.
 const PATIENCE: f64 = 20.0;
+
+/// With a short ramp, a body of fewer nodes settles sooner than a coarser lattice is set up.
+const LEAST_GUESSED: usize = 50_000;
 
 #[derive(Resource, Debug)]
 pub(super) struct Statics {
@@ -60,13 +64,18 @@ pub(super) struct Statics {
 
 pub(super) fn compose(
     mut commands: Commands,
-    mut engine: ResMut<Engine>,
-    (model, guard, free, mechanics): (Res<Model>, Res<Guard>, Res<FreePieces>, Res<Mechanics>),
+    mut means: Means<'_>,
+    (guard, free, mechanics): (Res<Guard>, Res<FreePieces>, Res<Mechanics>),
     surface: Res<Surface>,
 ) {
-    let (rigid, rigid_change) = free.rigid_change(&mut engine, &model);
-    let moved = model.displacement.vector();
+    let (rigid, rigid_change) = free.rigid_change(&mut means.engine, &means.model);
+    let moved = means.model.displacement.vector();
     let change = moved - guard.kept.vector() - rigid;
+    let sped = means.model.velocity.vector() - guard.kept_velocity.vector();
+    Rounds::new([change, sped], free.loose(&surface, &means.mesh), &mechanics, &means)
+        .into_iter()
+        .for_each(|rounds| commands.insert_resource(rounds));
+    let Means { mut engine, model, .. } = means;
     let strain = model.grad(&engine, change, Matrix::default());
     let stiffness =
         model.stress_change(model.gradient.matrix(), strain, Vector::default()).contract(strain);
@@ -115,7 +124,8 @@ pub(super) fn begin(
         Res<Mechanics>,
         ResMut<StaticRamp>,
     ),
-    bits: Query<&BoundaryBit>,
+    (bits, rounds): (Query<&BoundaryBit>, Option<Res<Rounds>>),
+    mut commands: Commands,
 ) -> Outcome {
     let mut farthest = mechanics.travel;
     let cell = HostMatrix::new(mechanics.mean_gradient)
@@ -134,6 +144,20 @@ pub(super) fn begin(
     statics.ramp = crossing
         .max(5.0 * farthest * ramp.largest_change() / model.scale.shear_speed)
         .max(32.0 * model.scale.time());
+    // A sudden force strains the body no more than it will in the end, so rounds need not wait for it.
+    let strains =
+        model.matter.stress.entries(3).iter().any(|entry| entry.depends_on(&[inputs::time()]));
+    if rounds.is_some()
+        && farthest == 0.0
+        && !strains
+        && mechanics.growth.is_empty()
+        && mechanics.initial_gradient.is_none()
+    {
+        statics.ramp = statics.ramp.min(Rounds::quick_time(&mesh, &model));
+        if mesh.lattice.node_count() < LEAST_GUESSED {
+            commands.remove_resource::<piola_core::Guess>();
+        }
+    }
     ramp.set_duration(&mut engine, statics.ramp);
     if !statics.fixed {
         statics.damping = 2.0 * FRAC_PI_2 / crossing;
@@ -156,18 +180,24 @@ fn reaction_change(now: &[f64], before: &[f64], dim: usize, floor: f64) -> f64 {
 /// Estimates the error that is left, and matches the damping to the motion since the last sync.
 pub(super) fn measure(
     mut statics: ResMut<Statics>,
-    mut engine: ResMut<Engine>,
-    mut guard: ResMut<Guard>,
-    (model, mesh, clock): (Res<Model>, Res<Discretization>, Res<Clock>),
+    mut means: Means<'_>,
+    (mut guard, mut rounds): (ResMut<Guard>, Option<ResMut<Rounds>>),
+    (clock, settling): (Res<Clock>, Res<Settling>),
     (free, reactions, ramp): (Res<FreePieces>, Res<Reactions>, Res<StaticRamp>),
 ) -> Outcome {
+    let Means { engine, model, mesh, .. } = &mut means;
+    let braking = rounds.as_ref().and_then(|rounds| rounds.rate(model));
+    if braking.is_some() && rounds.as_ref().is_some_and(|rounds| !rounds.is_due(&clock)) {
+        statics.last.0 = clock.time();
+        return Ok(());
+    }
     let (then, before) =
         std::mem::replace(&mut statics.last, (clock.time(), reactions.latest.clone()));
     let elapsed = clock.time() - then;
     if elapsed <= 0.0 {
         return Ok(());
     }
-    free.set_rigid_change(&mut engine, &statics.rigid_change);
+    free.set_rigid_change(engine, &statics.rigid_change);
     engine.record(statics.pass);
     let totals = engine.totals(statics.pass)?;
     let [mut stiffness, change, size] = [0, 1, 2].map(|k| totals[k].value);
@@ -183,7 +213,7 @@ pub(super) fn measure(
         statics.error = 1.0;
     }
     (statics.sizes[1], statics.loaded) = (size, ramp.start() + statics.ramp);
-    let (half, size) = (0.5 * statics.damping, size.max(statics.sizes[0]));
+    let (half, size) = (0.5 * braking.unwrap_or(statics.damping), size.max(statics.sizes[0]));
     let frequency =
         if change > 0.0 { (stiffness / change).abs().sqrt() / model.scale.time() } else { half };
     // An overdamped mode creeps, and has more left to go than its speed suggests.
@@ -205,6 +235,27 @@ pub(super) fn measure(
         .filter(|(k, _)| k % wrench_length(model.dim) < model.dim)
         .fold(10.0 * floor, |most, (_, force)| most.max(force.abs()));
     statics.drag = statics.damping * momentum * mesh.cell_volume() / largest;
+    if let Some(rounds) = rounds.as_mut().filter(|_| braking.is_some()) {
+        let left =
+            if size > 0.0 { (change / size).sqrt() / (rate * elapsed).min(1.0) } else { 0.0 };
+        match rounds.correct(elapsed, left, size, settling.tolerance(), &mut means)? {
+            Some(found) => {
+                // What the plain damping would have come to.
+                let damping = statics.damping.min(1.8 * found.frequency);
+                (statics.error, statics.drag) =
+                    (found.error.max(forces), statics.drag * damping / statics.damping);
+                if statics.error <= settling.tolerance() {
+                    statics.damping = damping;
+                }
+            }
+            None => {
+                rounds.stop(true, &mut means);
+                let damping = statics.damping;
+                statics.resume_at(clock.time(), damping);
+            }
+        }
+        return Ok(());
+    }
     let left = if size > 0.0 {
         (change / size).sqrt().max(forces) / (rate * elapsed).min(1.0)
     } else {
@@ -264,17 +315,19 @@ impl Statics {
 
 pub(super) fn steer(
     mut statics: ResMut<Statics>,
-    mut engine: ResMut<Engine>,
+    mut means: Means<'_>,
     mut clock: ResMut<Clock>,
+    rounds: Option<ResMut<Rounds>>,
     (mut settling, mut report, mut free): (ResMut<Settling>, ResMut<Report>, ResMut<FreePieces>),
-    (model, guard, mut ramp): (Res<Model>, Res<Guard>, ResMut<StaticRamp>),
+    (guard, mut ramp): (Res<Guard>, ResMut<StaticRamp>),
 ) -> Outcome {
+    let Means { engine, model, mesh, .. } = &mut means;
     if clock.rewound() {
         if clock.time() == 0.0 {
-            statics.ramp *= 2.0;
-            ramp.set_duration(&mut engine, statics.ramp);
+            statics.ramp = 2.0 * statics.ramp.max(mesh.length() / model.scale.shear_speed);
+            ramp.set_duration(engine, statics.ramp);
         }
-        free.measure(&mut engine, &model)?;
+        free.measure(engine, model)?;
         statics.last.0 = clock.time();
     }
     if guard.restarted {
@@ -293,10 +346,25 @@ pub(super) fn steer(
         }
         false => settling.report(NAME, error),
     }
-    model.set_damping(&mut engine, statics.damping);
     report.note("ramp_time", statics.ramp);
     report.note("damping", statics.damping);
     report.note("settling_error", error);
+    let mut is_braking = false;
+    if let Some(mut rounds) = rounds {
+        if is_ramping
+            || clock.rewound()
+            || (error <= settling.tolerance() && settling.error() <= settling.tolerance())
+        {
+            rounds.stop(clock.rewound(), &mut means);
+        } else {
+            rounds.go_on(guard.restarted, &mut clock, &mut means);
+        }
+        is_braking = rounds.rate(&means.model).is_some();
+    }
+    means.model.set_damping(&mut means.engine, if is_braking { 0.0 } else { statics.damping });
+    if is_braking {
+        return Ok(());
+    }
 
     let ramping = if is_ramping || error <= settling.tolerance() {
         statics.ramp / 12.0

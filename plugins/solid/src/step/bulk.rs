@@ -3,6 +3,8 @@
 use piola_core::prelude::*;
 
 use super::Builder;
+use crate::model::Model;
+use crate::scheme::Settings;
 
 /// The share of the carried gradient that a repair moves to the base. Moving all of it is unstable.
 const HANDOVER: f64 = 0.05;
@@ -19,71 +21,86 @@ impl Builder<'_> {
         self.engine.declare(pass)
     }
 
-    /// With `repair`, the projected displacement must be in its field.
     pub fn collide(&mut self, repair: bool) -> PassId {
-        let (model, dim) = (self.model, self.model.dim);
-        let (state, omega, step) = (model.recovered(), model.omega(), model.step());
-        let (velocity, mut gradient) = (state.velocity, state.gradient);
-        let (mut target, mut stress) = (model.carried(), model.stress(gradient));
-        let mut handed_over = Matrix::default();
-        let mut travel = model.travel.vector() + velocity * step;
-        if repair {
-            let compatible = model.grad(self.engine, model.displacement.vector(), gradient);
-            let shift = (compatible - gradient) * self.settings.repair;
-            // The repair adds a change of equilibrium, which the collision then scales by 1 - omega.
-            handed_over = model.base.map_or(handed_over, |_| (target + shift) * HANDOVER);
-            target = target + (shift - handed_over) * (1.0 / omega);
-            gradient = if self.settings.repair == 1.0 { compatible } else { gradient + shift };
-            stress = stress + (self.relieved_stress(gradient, omega) - stress) * (1.0 / omega);
-            travel = model.displacement.vector() + velocity * (0.5 * step);
-        }
-        let momentum = velocity + model.source(velocity) * (step * (1.0 / omega - 0.5));
-        let mut pass =
-            Pass::new(if repair { "repair and collide" } else { "collide" }, Domain::NODES)
-                .collide(
-                    model.law,
-                    omega,
-                    step,
-                    model.rows(momentum, target),
-                    model.flux(velocity, stress),
-                )
-                .store(model.travel, &travel.entries(dim));
-        if let Some(resting) = model.mass.resting {
-            let before = resting.momentum.vector();
-            pass = pass.store(
-                resting.momentum,
-                &(before + (velocity * resting.mass - before) * omega).entries(dim),
-            );
-        }
+        self.engine.declare(collide(
+            self.model,
+            &self.settings,
+            self.engine,
+            repair,
+            Vector::default(),
+        ))
+    }
+}
 
-        if let Some(base) = model.base.filter(|_| repair) {
-            pass = pass.store(base, &(base.matrix() + handed_over).entries(dim));
-        }
-        self.engine.declare(match repair && self.settings.second_projection {
-            true => pass
-                .store(model.gradient, &gradient.entries(dim))
-                .store(model.velocity, &velocity.entries(dim)),
-            false => pass.store_near_surface(model.gradient, &gradient.entries(dim)),
-        })
+/// With `repair`, the projected displacement must be in its field. `impulse` is added to the momentum.
+pub(super) fn collide(
+    model: &Model,
+    settings: &Settings,
+    engine: &Engine,
+    repair: bool,
+    impulse: Vector,
+) -> Pass {
+    let dim = model.dim;
+    let (state, omega, step) = (model.recovered(), model.omega(), model.step());
+    let (velocity, mut gradient) = (state.velocity + impulse * 0.5, state.gradient);
+    let (mut target, mut stress) = (model.carried(), model.stress(gradient));
+    let mut handed_over = Matrix::default();
+    let mut travel = model.travel.vector() + velocity * step;
+    if repair {
+        let compatible = model.grad(engine, model.displacement.vector(), gradient);
+        let shift = (compatible - gradient) * settings.repair;
+        // The repair adds a change of equilibrium, which the collision then scales by 1 - omega.
+        handed_over = model.base.map_or(handed_over, |_| (target + shift) * HANDOVER);
+        target = target + (shift - handed_over) * (1.0 / omega);
+        gradient = if settings.repair == 1.0 { compatible } else { gradient + shift };
+        stress = stress
+            + (relieved_stress(model, settings, engine, gradient, omega) - stress) * (1.0 / omega);
+        travel = model.displacement.vector() + velocity * (0.5 * step);
+    }
+    let momentum = velocity
+        + model.source(velocity) * (step * (1.0 / omega - 0.5))
+        + impulse * (1.0 / omega - 0.5);
+    let mut pass = Pass::new(if repair { "repair and collide" } else { "collide" }, Domain::NODES)
+        .collide(model.law, omega, step, model.rows(momentum, target), model.flux(velocity, stress))
+        .store(model.travel, &travel.entries(dim));
+    if let Some(resting) = model.mass.resting {
+        let before = resting.momentum.vector();
+        pass = pass.store(
+            resting.momentum,
+            &(before + (velocity * resting.mass - before) * omega).entries(dim),
+        );
     }
 
-    /// The stress, less the scheme's own viscous stress over the steps until the next projection.
-    ///
-    /// That stress is `τ (c²/D ∇v - dP/dt)`. Central differences of the velocity see it whole in long
-    /// waves and not at all in the shortest, which therefore stay damped.
-    fn relieved_stress(&self, gradient: Matrix, omega: Expr) -> Matrix {
-        let model = self.model;
-        if !self.settings.relieves() {
-            return model.stress(gradient);
-        }
-
-        // The caller divides by omega, and the sum over the steps of what a collision adds does not.
-        let lag = (1.0 - 0.5 * omega)
-            * self.settings.relief
-            * model.daring.expr()
-            * self.settings.project_every as f64;
-        let rate = model.grad(self.engine, model.velocity.vector(), Matrix::default());
-        model.stress(gradient + rate * (lag * model.step()))
-            - rate * (lag / (model.dim as f64 * model.step()))
+    if let Some(base) = model.base.filter(|_| repair) {
+        pass = pass.store(base, &(base.matrix() + handed_over).entries(dim));
     }
+    match repair && settings.second_projection {
+        true => pass
+            .store(model.gradient, &gradient.entries(dim))
+            .store(model.velocity, &velocity.entries(dim)),
+        false => pass.store_near_surface(model.gradient, &gradient.entries(dim)),
+    }
+}
+
+/// The stress, less the scheme's own viscous stress over the steps until the next projection.
+///
+/// That stress is `τ (c²/D ∇v - dP/dt)`. Central differences of the velocity see it whole in long
+/// waves and not at all in the shortest, which therefore stay damped.
+fn relieved_stress(
+    model: &Model,
+    settings: &Settings,
+    engine: &Engine,
+    gradient: Matrix,
+    omega: Expr,
+) -> Matrix {
+    if !settings.relieves() {
+        return model.stress(gradient);
+    }
+
+    // The caller divides by omega, and the sum over the steps of what a collision adds does not.
+    let lag =
+        (1.0 - 0.5 * omega) * settings.relief * model.daring.expr() * settings.project_every as f64;
+    let rate = model.grad(engine, model.velocity.vector(), Matrix::default());
+    model.stress(gradient + rate * (lag * model.step()))
+        - rate * (lag / (model.dim as f64 * model.step()))
 }

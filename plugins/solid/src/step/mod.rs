@@ -1,6 +1,7 @@
 //! The passes of one time step, and the systems that record them.
 
 mod anchors;
+mod brake;
 mod bulk;
 mod closure;
 mod initial;
@@ -8,6 +9,7 @@ mod projection;
 mod tangents;
 mod traction;
 
+pub(crate) use brake::Brake;
 pub(crate) use initial::Initial;
 use piola_core::Status;
 use piola_core::prelude::*;
@@ -39,6 +41,8 @@ pub(crate) struct Passes {
     repair_and_collide: Vec<PassId>,
     traction: Vec<PassId>,
     close: Vec<PassId>,
+    /// The brake while it is on, and whether its shift waits for the next projection.
+    pub braking: Option<(Brake, bool)>,
 }
 
 pub(crate) fn compose(
@@ -70,6 +74,7 @@ pub(crate) fn compose(
         repair_and_collide: [vec![builder.collide(true)], second_projection].concat(),
         close: builder.closure(solved.gradient),
         traction: solved.passes,
+        braking: None,
     });
 }
 
@@ -124,13 +129,18 @@ fn project(
 
 fn collide_and_stream(
     mut engine: ResMut<Engine>,
-    passes: Res<Passes>,
+    passes: ResMut<Passes>,
     solid: Res<Deformation>,
     clock: Res<Clock>,
 ) {
-    match solid.is_fresh(&clock) {
-        true => engine.record_all(&passes.repair_and_collide),
-        false => engine.record(passes.collide),
+    let passes = passes.into_inner();
+    match &mut passes.braking {
+        _ if !solid.is_fresh(&clock) => engine.record(passes.collide),
+        None => engine.record_all(&passes.repair_and_collide),
+        Some((brake, is_shifting)) => {
+            engine.record_all(std::mem::take(is_shifting).then_some(brake.add_shift).as_slice());
+            engine.record(brake.collide);
+        }
     }
 }
 

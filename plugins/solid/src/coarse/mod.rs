@@ -1,0 +1,171 @@
+//! A coarse model of the body, which says how far its slow modes are from equilibrium.
+//!
+//! It only speeds the lattice up. Where the lattice's forces balance it proposes nothing, so its own
+//! errors do not reach the result. All is in the lattice's units.
+
+mod envelope;
+mod samples;
+mod search;
+mod space;
+mod stiffness;
+
+use std::sync::Arc;
+
+use glam::DVec3;
+use piola_core::prelude::*;
+use piola_geometry::{Direction, Lattice};
+
+use self::envelope::Envelope;
+use self::samples::Samples;
+pub(crate) use self::search::Search;
+use self::space::Space;
+use self::stiffness::Spring;
+use crate::model::Model;
+use crate::surface::Surface;
+
+/// The least cells along a box. The lattice damps shorter waves at once.
+const LEAST_WIDTH: usize = 4;
+
+/// The multiplications that factoring may take for each node and each cell along a box, in 2D and 3D.
+/// That is a small part of a round, whose steps go with the box.
+const BUDGET: [f64; 2] = [150.0, 600.0];
+
+/// Nor more than these in all, since one thread does them.
+const MOST_COST: f64 = 4e9;
+
+/// Weak springs keep loose pieces in place. This is their frequency over that of a compact body.
+const TETHER: f64 = 0.1;
+
+/// The share by which the diagonal is raised, since splines that barely reach the body are nearly alike.
+const RIDGE: f64 = 1e-11;
+
+#[derive(Debug)]
+pub(crate) struct Coarse {
+    lattice: Arc<Lattice>,
+    /// The rate at which shear waves cross the body: about the lowest frequency of a compact one.
+    pub crossing: f64,
+    space: Space,
+    samples: Samples,
+    springs: Vec<Vec<Spring>>,
+    /// The mass of each unknown, and the part of it in pieces that can move freely.
+    masses: [Vec<f64>; 2],
+}
+
+/// A displacement of the nodes.
+pub(crate) struct Shift {
+    /// The components for each place in storage.
+    pub values: Vec<f32>,
+    /// The sum of its squares.
+    pub size: f64,
+    /// The largest difference between neighbours.
+    pub slope: f64,
+}
+
+fn budget(lattice: &Lattice, width: usize) -> f64 {
+    (BUDGET[lattice.dim() - 2] * (lattice.node_count() * width) as f64).min(MOST_COST)
+}
+
+/// The cells along a box for which the cost is likely to be within the budget.
+pub(crate) fn likely_width(lattice: &Lattice) -> usize {
+    let (dim, size) = (lattice.dim(), lattice.size().as_dvec3());
+    let filled = (1.5 * lattice.node_count() as f64 / size.element_product()).min(1.0);
+    let cost = |width: usize| {
+        let splines = (size / width as f64).ceil() + 2.0;
+        let unknowns = dim as f64 * filled * splines.to_array()[..dim].iter().product::<f64>();
+        0.5 * unknowns * (2.2 * unknowns / splines.max_element()).powi(2)
+    };
+    let most = lattice.size().max_element() as usize;
+    (LEAST_WIDTH..most)
+        .find(|&width| cost(width) <= budget(lattice, width))
+        .unwrap_or(most.max(LEAST_WIDTH))
+}
+
+impl Coarse {
+    /// `None` if the body is too ragged for any that is cheap. `is_loose` says which pieces can move freely.
+    pub fn new(
+        is_loose: &[bool],
+        model: &Model,
+        surface: &Surface,
+        mesh: &Discretization,
+        engine: &mut Engine,
+    ) -> Option<Coarse> {
+        let (lattice, likely) = (&*mesh.lattice, likely_width(&mesh.lattice));
+        let mut spaces =
+            [2, 3, 4].into_iter().map(|halves| Space::new(lattice, likely * halves / 2));
+        let space = spaces.find(|space| space.cost() <= 3.0 * budget(lattice, space.width))?;
+        Some(Coarse {
+            samples: Samples::new(&space, model, mesh, engine),
+            springs: stiffness::springs(&space, surface, mesh),
+            masses: [
+                space.restrict(|_| DVec3::ONE),
+                space.restrict(|node| DVec3::splat(is_loose[mesh.pieces.of(node as u32)].into())),
+            ],
+            lattice: mesh.lattice.clone(),
+            crossing: model.scale.shear_speed * model.scale.time() / mesh.length(),
+            space,
+        })
+    }
+
+    /// The cells along a box.
+    pub fn width(&self) -> usize {
+        self.space.width
+    }
+
+    /// The stiffness of the state in the fields.
+    fn stiffness(&self, engine: &mut Engine) -> Result<Envelope> {
+        Ok(stiffness::assemble(
+            &self.space,
+            &self.samples,
+            &self.samples.tangents(engine)?,
+            &self.springs,
+        ))
+    }
+
+    /// The factor of a stiffness with springs of this frequency on all of the body, if that is stable.
+    fn factor(&self, mut stiffness: Envelope, frequency: f64) -> Option<Envelope> {
+        let [steadying, tether] =
+            [frequency, TETHER * self.crossing].map(|frequency| frequency * frequency);
+        for (row, (mass, loose)) in self.masses[0].iter().zip(&self.masses[1]).enumerate() {
+            stiffness.add(
+                row,
+                row,
+                RIDGE * stiffness.diagonal(row) + steadying * mass + tether * loose,
+            );
+        }
+        stiffness.factor()
+    }
+
+    /// The force on each unknown, from those on the nodes.
+    pub fn forces(&self, on_nodes: &[f32]) -> Vec<f64> {
+        let dim = self.space.dim;
+        self.space.restrict(|node| {
+            DVec3::from_array(std::array::from_fn(|i| {
+                if i < dim { on_nodes[dim * node + i].into() } else { 0.0 }
+            }))
+        })
+    }
+
+    /// The displacement for some values of the unknowns.
+    fn shift(&self, unknowns: &[f64]) -> Shift {
+        let (lattice, dim, mut size) = (&*self.lattice, self.space.dim, 0.0);
+        let mut values = vec![0.0; dim * lattice.capacity()];
+        self.space.prolong(unknowns, |node, moved| {
+            size += moved.length_squared();
+            (0..dim).for_each(|i| values[dim * node + i] = moved[i] as f32);
+        });
+        // It is smooth, so the ends of the lines show its steepest slope well enough.
+        let ends =
+            self.space.elements.iter().flat_map(|element| &element.lines).map(|line| line.first);
+        let rise = |node: u32, axis: usize| {
+            let next = lattice.neighbour(node, Direction::new(axis, true)).unwrap_or(node);
+            (0..dim)
+                .map(|i| {
+                    (values[dim * next as usize + i] - values[dim * node as usize + i]).powi(2)
+                })
+                .sum::<f32>()
+        };
+        let steepest =
+            ends.flat_map(|node| (0..dim).map(move |axis| rise(node, axis))).fold(0.0, f32::max);
+        Shift { values, size, slope: steepest.sqrt().into() }
+    }
+}

@@ -1,0 +1,111 @@
+//! The body's tangent, as the means over a few blocks of each element.
+//!
+//! Single nodes would not do: an error in the net force of a bent beam can exceed its buckling load.
+
+use piola_core::Gather;
+use piola_core::prelude::*;
+
+use super::space::{Line, Space};
+use crate::mechanics::gradient_symbol;
+use crate::model::Model;
+use crate::spot::Spot;
+
+#[derive(Debug)]
+pub(super) struct Samples {
+    /// For each element, the sample of each of its blocks.
+    pub of_block: Vec<[u32; 27]>,
+    /// The block of each cell along a box.
+    pub block_at: Vec<usize>,
+    /// The volume of each node with its thin cells, in cells.
+    pub volumes: Vec<f32>,
+    passes: [PassId; 2],
+    /// The lower triangle of the tangent, whose index is `dim * coordinate + component`.
+    field: Field,
+}
+
+/// Where an entry of a symmetric matrix lies in its lower triangle.
+pub(super) fn in_triangle(row: usize, column: usize) -> usize {
+    row.max(column) * (row.max(column) + 1) / 2 + row.min(column)
+}
+
+impl Samples {
+    pub fn new(
+        space: &Space,
+        model: &Model,
+        mesh: &Discretization,
+        engine: &mut Engine,
+    ) -> Samples {
+        let (dim, blocks) = (model.dim, (space.width / 2).min(3));
+        let block_at: Vec<usize> =
+            (0..space.width).map(|cell| cell * blocks / space.width).collect();
+        let mut volumes = vec![1.0; mesh.lattice.capacity()];
+        for link in mesh.links().map(|element| mesh.link(element)) {
+            // The share of the surface that a link stands for is its cosine with the normal.
+            let cosine = link.cut.normal.dot(link.direction.vector());
+            volumes[link.node as usize] += ((link.fraction - 0.5) * cosine * cosine) as f32;
+        }
+        volumes.iter_mut().for_each(|volume| *volume = volume.max(0.1));
+        let (mut of_block, mut members) = (Vec::new(), Vec::<Vec<u32>>::new());
+        for element in &space.elements {
+            let mut samples = [u32::MAX; 27];
+            for &line in &element.lines {
+                for (node, block) in line.nodes().zip(blocks_of(line, &block_at)) {
+                    if samples[block] == u32::MAX {
+                        samples[block] = members.len() as u32;
+                        members.push(Vec::new());
+                    }
+                    members[samples[block] as usize].push(node as u32);
+                }
+            }
+            of_block.push(samples);
+        }
+        let domain = engine.list(members.len());
+        let mean = engine.field("mean gradient", domain, dim * dim);
+        let mut gather = Gather::new("coarse tangent", model.gradient, mean);
+        for nodes in &members {
+            let volume = |&node: &u32| f64::from(volumes[node as usize]);
+            let whole: f64 = nodes.iter().map(volume).sum();
+            gather.push(nodes.iter().map(|node| (*node, [volume(node) / whole])));
+        }
+        let node = engine.index(
+            domain,
+            Domain::NODES,
+            members.iter().map(|nodes| nodes[nodes.len() / 2]).collect(),
+        );
+        let (point, none) = (node.read_vector(inputs::position()), Vector::default());
+        let spot = Spot {
+            node,
+            point,
+            normal: none,
+            gradient: mean.matrix(),
+            displacement: none,
+            sleeves: None,
+        };
+        let row = |row: usize| {
+            let unit = Vector::axis(row % dim).outer(Vector::axis(space.axes[row / dim]));
+            let change = spot.matrix(model.stress_change(gradient_symbol(), unit, none));
+            (0..=row).map(move |column| change[column % dim][space.axes[column / dim]])
+        };
+        let tangent: Vec<Expr> = (0..dim * dim).flat_map(row).collect();
+        let field = engine.field("coarse tangent", domain, tangent.len());
+        let passes = [
+            engine.declare_gather(gather),
+            engine.declare(Pass::new("coarse tangent", domain).store(field, &tangent)),
+        ];
+        Samples { of_block, block_at, volumes, passes, field }
+    }
+
+    /// The tangent of each sample, for the state in the fields.
+    pub fn tangents(&self, engine: &mut Engine) -> Result<Vec<f64>> {
+        engine.record_all(&self.passes);
+        engine.read(self.field)
+    }
+}
+
+/// The block of each node of a line.
+pub(super) fn blocks_of(line: Line, block_at: &[usize]) -> impl Iterator<Item = usize> + '_ {
+    let [x, y, z] = line.start.map(usize::from);
+    block_at[x..x + usize::from(line.length)]
+        .iter()
+        .map(move |block| block + 3 * block_at[y] + 9 * block_at[z])
+}
