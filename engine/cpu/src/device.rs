@@ -1,6 +1,7 @@
 //! The processor as a [`Backend`].
 
 use std::sync::Arc;
+use std::time::{Duration, Instant};
 
 use fearless_simd::Level;
 use piola_core::backend::{Backend, Batch, Buffer, Cost, Declaration, Layout, Reading};
@@ -27,8 +28,8 @@ const TILE: usize = 3 << 20;
 /// A body of fewer tiles stays in cache as it is.
 const LEAST_TILES: usize = 6;
 
-/// Set-up, which frees much memory, is over within so many batches. Syncs free a little too.
-const SET_UP_BATCHES: u64 = 16;
+/// After set-up, giving memory back may take one part in this many of the time.
+const PATIENCE: u32 = 200;
 
 pub(crate) struct Cpu<R> {
     memory: Memory<R>,
@@ -42,7 +43,9 @@ pub(crate) struct Cpu<R> {
     totals: Vec<Vec<Total>>,
     costs: Vec<Cost>,
     runner: Runner,
-    batches: u64,
+    is_set_up: bool,
+    /// When free memory was last given back, and how long that took.
+    trimmed: Option<(Instant, Duration)>,
 }
 
 impl<R: Real> Cpu<R> {
@@ -75,7 +78,8 @@ impl<R: Real> Cpu<R> {
                 level: Level::new(),
                 is_native: native::is_available::<R>(),
             },
-            batches: 0,
+            is_set_up: false,
+            trimmed: None,
         })
     }
 
@@ -138,11 +142,6 @@ impl<R: Real> Backend for Cpu<R> {
     }
 
     fn run(&mut self, batch: &Batch) -> Result {
-        if (self.batches < SET_UP_BATCHES || self.batches.is_multiple_of(SET_UP_BATCHES))
-            && self.bytes() > LARGE
-        {
-            kernels::return_free_memory();
-        }
         let tiled = self.tile_size().map_or(Vec::new(), |size| {
             self.cycles.find(
                 batch,
@@ -152,13 +151,22 @@ impl<R: Real> Backend for Cpu<R> {
                 self.runner.threads.div_ceil(ABREAST),
             )
         });
+        // Set-up frees much memory, and so does finding tiles. Syncs free a little too.
+        if self.bytes() > LARGE
+            && self.trimmed.is_none_or(|(when, took)| when.elapsed() > PATIENCE * took)
+        {
+            let started = Instant::now();
+            kernels::return_free_memory();
+            self.trimmed = self.is_set_up.then(|| (started, started.elapsed()));
+        }
+        self.is_set_up |= !batch.cuts().is_empty();
         let done = self.runner.run(batch, &tiled, &self.passes, &self.memory, &mut self.parities);
         for ((pass, _), done) in batch.launches().zip(done) {
             self.totals[pass] = done.totals;
             self.costs[pass].launches += 1;
             *self.costs[pass].seconds.get_or_insert(0.0) += done.seconds;
         }
-        self.batches += 1;
+
         Ok(())
     }
 

@@ -79,7 +79,8 @@ impl<R: Real> Compiled<R> {
     }
 
     pub fn gather(mut sums: Sums, memory: &Memory<R>, is_large: bool) -> Compiled<R> {
-        let weights = std::mem::take(&mut sums.weights).into_iter().map(R::from_f64).collect();
+        let weights =
+            std::mem::take(&mut sums.weights).iter().map(|&weight| R::from_f64(weight)).collect();
         let range = 0..sums.starts.len() - 1;
         let numbers = sums.elements.len() * memory.fields[sums.to].rows + range.len();
         Compiled {

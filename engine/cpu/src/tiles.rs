@@ -54,10 +54,28 @@ fn seeds(layout: &Layout, size: usize) -> Vec<Tile> {
     all
 }
 
-/// For each place in a buffer, the last tile so far that has written it, and that has used it at all.
+/// For each place in some buffers, the last tile so far that has written it, and that has used it at all.
+/// Buffers with the same number of places share one, which saves memory and delays little.
 struct History {
-    buffer: Buffer,
-    last: Vec<[Tile; 2]>,
+    buffers: Vec<Buffer>,
+    /// With no table of its own, every use counts as writing.
+    written: Option<Vec<Tile>>,
+    used: Vec<Tile>,
+}
+
+fn histories<R>(launches: &[Footprint<'_>], memory: &Memory<R>) -> Vec<History> {
+    let mut all: Vec<History> = Vec::new();
+    for touch in launches.iter().flat_map(|launch| &launch.touches).filter(|touch| touch.writes) {
+        let (buffer, places) = (touch.buffer, memory.places(touch.buffer));
+        match all.iter_mut().find(|history| history.used.len() == places) {
+            Some(history) => history.buffers.push(buffer),
+            None => {
+                let written = matches!(buffer, Buffer::Field(_)).then(|| vec![0; places]);
+                all.push(History { buffers: vec![buffer], written, used: vec![0; places] });
+            }
+        }
+    }
+    all
 }
 
 /// Cuts launches into tiles of about `size` chunks, each for some threads.
@@ -67,38 +85,31 @@ pub(crate) fn tile<R>(
     size: usize,
     threads: usize,
 ) -> Tiling {
-    let mut histories: Vec<History> = Vec::new();
-    for touch in launches.iter().flat_map(|launch| &launch.touches).filter(|touch| touch.writes) {
-        if histories.iter().all(|history| history.buffer != touch.buffer) {
-            histories.push(History {
-                buffer: touch.buffer,
-                last: vec![[0; 2]; memory.places(touch.buffer)],
-            });
-        }
-    }
+    let mut histories = histories(launches, memory);
     let seeds = seeds(&memory.layout, size);
     let count = seeds.iter().max().map_or(1, |&last| usize::from(last) + 1);
     let mut tiling = Tiling { tasks: vec![Vec::new(); count], ends: vec![Ends::new(); count] };
     for launch in launches {
         let chunks = launch.chunks(memory);
         let mut tiles = if launch.range.is_none() { seeds.clone() } else { vec![0; chunks.end] };
-        for History { buffer, last } in &histories {
-            for &touch in launch.touches.iter().filter(|touch| touch.buffer == *buffer) {
+        for History { buffers, written, used } in &histories {
+            for &touch in launch.touches.iter().filter(|touch| buffers.contains(&touch.buffer)) {
+                let last = written.as_ref().filter(|_| !touch.writes).unwrap_or(used);
                 launch.visit(touch, memory, |chunk, place| {
-                    tiles[chunk] = tiles[chunk].max(last[place][usize::from(touch.writes)]);
+                    tiles[chunk] = tiles[chunk].max(last[place])
                 });
             }
         }
         if launch.range.is_none() {
             keep_rows_whole(&mut tiles, &memory.layout);
         }
-        for History { buffer, last } in &mut histories {
-            for &touch in launch.touches.iter().filter(|touch| touch.buffer == *buffer) {
-                launch.visit(touch, memory, |chunk, place| {
-                    let [written, used] = &mut last[place];
-                    *used = tiles[chunk].max(*used);
-                    *written = if touch.writes { tiles[chunk].max(*written) } else { *written };
-                });
+        for History { buffers, written, used } in &mut histories {
+            for &touch in launch.touches.iter().filter(|touch| buffers.contains(&touch.buffer)) {
+                for last in written.iter_mut().filter(|_| touch.writes).chain([&mut *used]) {
+                    launch.visit(touch, memory, |chunk, place| {
+                        last[place] = last[place].max(tiles[chunk])
+                    });
+                }
             }
         }
         let may_cut = |chunk: usize| launch.range.is_some() || memory.layout.starts_afresh(chunk);
@@ -127,5 +138,6 @@ fn runs_by_tile(tiles: &[Tile], chunks: Range<usize>, count: usize) -> Vec<Runs>
         all[usize::from(run[0])].push(start..start + run.len() as u32);
         start += run.len() as u32;
     }
+    all.iter_mut().for_each(Runs::shrink_to_fit);
     all
 }
