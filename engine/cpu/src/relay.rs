@@ -74,14 +74,17 @@ impl<'a> Relay<'a> {
                 oldest += 1;
                 continue;
             }
-            if own.is_none_or(|tile| self.is_over(tile)) {
+            let open = || {
                 let next = |tile: usize| {
                     (tile < self.tiles.len().min(oldest + ABREAST)).then_some(tile + 1)
                 };
-                own = self.opened.fetch_update(Ordering::Relaxed, Ordering::Relaxed, next).ok();
+                self.opened.fetch_update(Ordering::Relaxed, Ordering::Relaxed, next).ok()
+            };
+            if own.is_none_or(|tile| self.is_over(tile)) {
+                own = open();
             }
-            let mut open = own.into_iter().chain(oldest..self.opened.load(Ordering::Relaxed));
-            match open.any(|tile| self.advance(tile, work)) {
+            let mut under_way = own.into_iter().chain(oldest..self.opened.load(Ordering::Relaxed));
+            match under_way.any(|tile| self.advance(tile, work)) || open().is_some() {
                 true => patience = Patience::default(),
                 false => patience.wait(),
             }
