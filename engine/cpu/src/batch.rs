@@ -109,7 +109,7 @@ impl Runner {
             ready.run(&self.blocks(&tiling.tasks[tile][task], ready.pass, memory), memory);
             spent[launch].fetch_add(started.elapsed().as_nanos() as u64, Ordering::Relaxed);
         };
-        let relay = Relay::new(&tiling.ends);
+        let relay = Relay::new(&tiling.ends, all.len());
         team::together(self.threads, self.pool.as_ref(), &|_| relay.join(&work), || {
             relay.join(&work)
         });

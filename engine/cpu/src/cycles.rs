@@ -16,7 +16,7 @@ const MOST_COLLISIONS: usize = 4;
 /// The sequences that are remembered.
 const MOST_SEQUENCES: usize = 32;
 
-/// Some launches of a batch, and their tiles.
+/// Some launches of a batch, and tiles that start with them.
 pub(crate) struct Tiled {
     pub launches: std::ops::Range<usize>,
     pub tiling: Arc<Tiling>,
@@ -50,10 +50,12 @@ impl Cycles {
                 let build = || {
                     let footprints: Vec<_> =
                         sequence.iter().map(|&pass| passes[pass].footprint()).collect();
-                    tiles::tile(&footprints, memory, size, threads).into()
+                    tiles::tile(&footprints, memory, size, threads)
                 };
-                let tiling = if collisions > 0 { self.recall(sequence, build) } else { None };
-                found.extend(tiling.map(|tiling| Tiled { launches: first..end, tiling }));
+                let known = if collisions > 0 { self.recall(sequence, build) } else { None };
+                found.extend(
+                    known.map(|(count, tiling)| Tiled { launches: first..first + count, tiling }),
+                );
                 (first, collisions) = (end + usize::from(stands_alone), 0);
             }
             collisions += usize::from(collides && !stands_alone);
@@ -61,13 +63,21 @@ impl Cycles {
         found
     }
 
+    /// Tiles, and how many launches of the sequence they cover.
     fn recall(
         &mut self,
         sequence: &[usize],
-        build: impl FnOnce() -> Arc<Tiling>,
-    ) -> Option<Arc<Tiling>> {
+        build: impl FnOnce() -> Tiling,
+    ) -> Option<(usize, Arc<Tiling>)> {
+        // The cycle before a sync is the start of any other, with perhaps one launch of its own.
+        for (other, tiling) in &self.0 {
+            let common = other.iter().zip(sequence).take_while(|(a, b)| a == b).count();
+            if let Some(tiling) = tiling.as_ref().filter(|_| common + 1 >= sequence.len().max(2)) {
+                return Some((common, tiling.clone()));
+            }
+        }
         if let Some(known) = self.0.get_mut(sequence) {
-            return Some(known.get_or_insert_with(build).clone());
+            return Some((sequence.len(), known.insert(Arc::new(build())).clone()));
         }
         if self.0.len() == MOST_SEQUENCES {
             self.0.clear();

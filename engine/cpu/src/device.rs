@@ -1,7 +1,6 @@
 //! The processor as a [`Backend`].
 
 use std::sync::Arc;
-use std::time::{Duration, Instant};
 
 use fearless_simd::Level;
 use piola_core::backend::{Backend, Batch, Buffer, Cost, Declaration, Layout, Reading};
@@ -23,13 +22,13 @@ const LARGE: usize = 1 << 25;
 const CACHED_SIZE: usize = 1 << 20;
 
 /// The bytes of populations in a tile, for each thread that works on it.
-const TILE: usize = 3 << 20;
+const TILE: usize = 5 << 19;
 
 /// A body of fewer tiles stays in cache as it is.
-const LEAST_TILES: usize = 6;
+const LEAST_TILES: usize = 10;
 
-/// After set-up, giving memory back may take one part in this many of the time.
-const PATIENCE: u32 = 200;
+/// Set-up is over within so many batches. Later, only one with several cycles gives memory back.
+const FIRST_BATCHES: u64 = 16;
 
 pub(crate) struct Cpu<R> {
     memory: Memory<R>,
@@ -43,9 +42,7 @@ pub(crate) struct Cpu<R> {
     totals: Vec<Vec<Total>>,
     costs: Vec<Cost>,
     runner: Runner,
-    is_set_up: bool,
-    /// When free memory was last given back, and how long that took.
-    trimmed: Option<(Instant, Duration)>,
+    batches: u64,
 }
 
 impl<R: Real> Cpu<R> {
@@ -78,8 +75,7 @@ impl<R: Real> Cpu<R> {
                 level: Level::new(),
                 is_native: native::is_available::<R>(),
             },
-            is_set_up: false,
-            trimmed: None,
+            batches: 0,
         })
     }
 
@@ -152,14 +148,10 @@ impl<R: Real> Backend for Cpu<R> {
             )
         });
         // Set-up frees much memory, and so does finding tiles. Syncs free a little too.
-        if self.bytes() > LARGE
-            && self.trimmed.is_none_or(|(when, took)| when.elapsed() > PATIENCE * took)
-        {
-            let started = Instant::now();
+        if self.bytes() > LARGE && (self.batches < FIRST_BATCHES || batch.cuts().len() > 2) {
             kernels::return_free_memory();
-            self.trimmed = self.is_set_up.then(|| (started, started.elapsed()));
         }
-        self.is_set_up |= !batch.cuts().is_empty();
+        self.batches += 1;
         let done = self.runner.run(batch, &tiled, &self.passes, &self.memory, &mut self.parities);
         for ((pass, _), done) in batch.launches().zip(done) {
             self.totals[pass] = done.totals;

@@ -1,7 +1,7 @@
 //! Threads that take tiles through their launches, each tile a little behind the one before.
 //!
-//! A thread keeps to its own tile, whose memory is then in its cache, and helps with another only
-//! when it would have to wait. None has to take part.
+//! A thread keeps to its own tile, whose memory is then in its cache, and helps with another, or opens
+//! one, only when it would have to wait. None has to take part.
 
 use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
 
@@ -15,7 +15,7 @@ pub(crate) const ABREAST: usize = 4;
 pub(crate) type Ends = Vec<usize>;
 
 pub(crate) struct Relay<'a> {
-    tiles: &'a [Ends],
+    tiles: Vec<&'a [usize]>,
     /// For each tile, the tasks that have been taken, and those that are done.
     counts: Vec<[Counter; 2]>,
     /// The tiles that have been opened.
@@ -33,7 +33,9 @@ impl Drop for Release<'_> {
 }
 
 impl<'a> Relay<'a> {
-    pub fn new(tiles: &'a [Ends]) -> Relay<'a> {
+    /// It goes through the first `launches` only.
+    pub fn new(tiles: &'a [Ends], launches: usize) -> Relay<'a> {
+        let tiles: Vec<_> = tiles.iter().map(|ends| &ends[..launches]).collect();
         let counts = tiles.iter().map(|_| Default::default()).collect();
         Relay { tiles, counts, opened: AtomicUsize::new(0), abandoned: AtomicBool::new(false) }
     }
@@ -48,7 +50,7 @@ impl<'a> Relay<'a> {
 
     /// Does the next task of a tile, if the launch before is over there, and its own in the tile before.
     fn advance(&self, tile: usize, work: &impl Fn(usize, usize, usize)) -> bool {
-        let (ends, [taken, done]) = (&self.tiles[tile], &self.counts[tile]);
+        let (ends, [taken, done]) = (self.tiles[tile], &self.counts[tile]);
         let launch_of = |task: usize| ends.partition_point(|&end| end <= task);
         let next = |task: usize| {
             let launch = launch_of(task);
@@ -104,7 +106,7 @@ mod tests {
             (1..=7).map(|launches| (0..launches).map(|k| 1 + (tile + k) % 3).sum()).collect()
         };
         let tiles: Vec<Ends> = (0..30).map(ends).collect();
-        let (relay, seen) = (Relay::new(&tiles), Mutex::new(Vec::new()));
+        let (relay, seen) = (Relay::new(&tiles, 6), Mutex::new(Vec::new()));
         let work = |tile, launch, task| {
             seen.lock().unwrap().push((tile, launch, task));
             std::thread::yield_now();
@@ -120,7 +122,7 @@ mod tests {
         let all = tiles
             .iter()
             .enumerate()
-            .flat_map(|(tile, ends)| (0..ends[6]).map(move |task| (tile, task)));
+            .flat_map(|(tile, ends)| (0..ends[5]).map(move |task| (tile, task)));
         assert!(seen.iter().map(|found| (found.0, found.2)).eq(all));
     }
 }
