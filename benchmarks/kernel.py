@@ -63,7 +63,9 @@ def generated(layout: str) -> Callable[[], float]:
 
 
 def ours(piola: str) -> float:
-    report = json.loads(subprocess.check_output([piola, "bench", "--json", "--backend=cpu", f"--cells={CELLS}", "--steps=16"]))
+    command = [piola, "bench", "--json", "--backend=cpu", f"--cells={CELLS}", "--steps=16"]
+    # With no tiles, each collision takes its populations from memory.
+    report = json.loads(subprocess.check_output(command, env={**os.environ, "PIOLA_TILE": "0"}))
     # The fourth step of each cycle has another kernel, which also repairs the gradient.
     return float(report["stage_seconds"]["collide"]) / 0.75
 

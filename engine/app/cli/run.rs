@@ -126,14 +126,13 @@ pub(super) fn run(
 
 /// A rough run time, from how fast the device passes over its memory.
 fn estimate_seconds(simulation: &mut Simulation) -> Result<Option<f64>> {
-    /// What a step costs beside one pass over all that is stored, and the decay times to settle.
+    /// What a step costs beside one pass over all that is stored.
     const SWEEPS: f64 = 1.8;
-    const DECAY_TIMES: f64 = 15.0;
+
     let note =
         |name: &str| simulation.report().notes().find(|note| note.0 == name).map(|note| note.1);
-    let settled = note("ramp_time")
-        .zip(note("damping"))
-        .map(|(ramp, damping)| ramp + 2.0 * DECAY_TIMES / damping);
+    let settled =
+        note("ramp_time").zip(note("likely_settling_time")).map(|(ramp, settling)| ramp + settling);
     let Some(steps) = simulation.clock().end().or(settled).map(|end| end / simulation.clock().dt())
     else {
         return Ok(None);

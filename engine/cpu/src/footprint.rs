@@ -87,8 +87,7 @@ impl<'a> Footprint<'a> {
     }
 
     pub fn chunks<R>(&self, memory: &Memory<R>) -> Range<usize> {
-        let all = 0..memory.layout.lattice.chunks().len();
-        self.range.as_ref().map_or(all, |range| range.start / LANES..range.end.div_ceil(LANES))
+        crate::tasks::chunks(self.range.as_ref(), &memory.layout)
     }
 
     /// Calls `visit` with each chunk and each place that it touches.

@@ -92,10 +92,7 @@ impl<R: Real> Compiled<R> {
     }
 
     pub fn chunks(&self, layout: &Layout) -> usize {
-        self.range
-            .as_ref()
-            .map_or(layout.lattice.capacity(), Range::len)
-            .div_ceil(piola_geometry::LANES)
+        tasks::chunks(self.range.as_ref(), layout).len()
     }
 
     pub fn collides(&self) -> Option<usize> {

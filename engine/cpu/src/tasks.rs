@@ -97,11 +97,17 @@ pub(crate) fn share(runs: Runs, threads: usize, may_cut: impl Fn(usize) -> bool)
     cut(runs, chunks.div_ceil(TASKS_A_THREAD * threads).max(2 * CHUNKS), may_cut)
 }
 
+/// The chunks of part of a list, or of the nodes.
+pub(crate) fn chunks(range: Option<&Range<usize>>, layout: &Layout) -> Range<usize> {
+    range.map_or(0..layout.lattice.chunks().len(), |range| {
+        range.start / LANES..range.end.div_ceil(LANES)
+    })
+}
+
 /// The tasks of a whole pass over part of a list, or over the nodes. Chunks of nodes that share
 /// storage along the lane axis share a task.
 pub(crate) fn whole(range: Option<&Range<usize>>, layout: &Layout) -> Vec<Runs> {
-    let all = 0..layout.lattice.chunks().len();
-    let chunks = range.map_or(all, |range| range.start / LANES..range.end.div_ceil(LANES));
+    let chunks = chunks(range, layout);
     let may_cut = |chunk: usize| range.is_some() || layout.starts_afresh(chunk);
     let run = chunks.start as u32..chunks.end as u32;
     cut(vec![run], chunks_per_task(chunks.len()), may_cut)

@@ -24,16 +24,11 @@ pub(crate) struct Tiling {
     pub ends: Vec<Ends>,
 }
 
-/// The axes that number the rows of a plane, and the planes.
-fn across_lanes(layout: &Layout) -> [usize; 2] {
-    [[1, 2], [0, 2], [0, 1]][layout.lattice.lane_axis()]
-}
-
 /// The tile of each chunk of the nodes: slabs across the slowest axis, cut across the next.
 fn seeds(layout: &Layout, size: usize) -> Vec<Tile> {
     let chunks = layout.lattice.chunks();
     let size = size.max(4 * chunks.len() / usize::from(Tile::MAX));
-    let [inner, outer] = across_lanes(layout);
+    let [_, inner, outer] = layout.lattice.axes();
     let count = |axis: usize| chunks.chunk_by(|a, b| a.first[axis] == b.first[axis]).count();
     let [row, plane] = [inner, outer].map(|axis| chunks.len() / count(axis));
     // Flat tiles, since their rows follow each other in memory and their planes do not.
@@ -68,6 +63,7 @@ fn histories<R>(launches: &[Footprint<'_>], memory: &Memory<R>) -> Vec<History> 
     for touch in launches.iter().flat_map(|launch| &launch.touches).filter(|touch| touch.writes) {
         let (buffer, places) = (touch.buffer, memory.places(touch.buffer));
         match all.iter_mut().find(|history| history.used.len() == places) {
+            _ if places == 0 => {}
             Some(history) => history.buffers.push(buffer),
             None => {
                 let written = matches!(buffer, Buffer::Field(_)).then(|| vec![0; places]);
@@ -123,7 +119,7 @@ pub(crate) fn tile<R>(
 
 /// Gives all chunks of a row its last tile. A few chunks on their own would wait for memory.
 fn keep_rows_whole(mut tiles: &mut [Tile], layout: &Layout) {
-    let [inner, outer] = across_lanes(layout);
+    let [_, inner, outer] = layout.lattice.axes();
     let row = |chunk: &Chunk| [chunk.first[inner], chunk.first[outer]];
     for chunks in layout.lattice.chunks().chunk_by(|a, b| row(a) == row(b)) {
         let own;

@@ -173,6 +173,11 @@ impl Lattice {
         self.axes[0]
     }
 
+    /// That axis, the one that numbers the rows of a plane, and the one that numbers the planes.
+    pub fn axes(&self) -> [usize; 3] {
+        self.axes
+    }
+
     /// The chunks. Those that follow each other along the lane axis do so here too.
     pub fn chunks(&self) -> &[Chunk] {
         &self.chunks

@@ -13,8 +13,11 @@ use super::{Domain, Field, Gather, Index, Law, Pass, PassId, Total, Uniform, inp
 use crate::load::Polyline;
 use crate::{Clock, Error, Result};
 
-/// A batch with this many launches goes to the back end between two cycles, or else with the second.
-const BATCH: [usize; 2] = [192, 1024];
+/// A batch with this many launches goes to the back end at the end of a cycle.
+const BATCH: usize = 320;
+
+/// One with this many goes at once.
+const LARGEST_BATCH: usize = 1024;
 
 /// Declares fields and passes, records passes, and reads results back.
 ///
@@ -274,7 +277,7 @@ impl Engine {
             self.batch.uniforms.extend(&self.uniforms);
         }
         self.batch.launches.push((pass.0, self.batch.uniforms.len() - self.uniforms.len()));
-        if self.batch.launches.len() >= BATCH[1] {
+        if self.batch.launches.len() >= LARGEST_BATCH {
             self.flush();
         }
     }
@@ -282,7 +285,7 @@ impl Engine {
     /// Marks the start or the end of a cycle of steps.
     pub(crate) fn cut(&mut self) {
         match self.batch.launches.len() {
-            count if count >= BATCH[0] => self.flush(),
+            count if count >= BATCH => self.flush(),
             count => self.batch.cuts.push(count),
         }
     }

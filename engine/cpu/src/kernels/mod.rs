@@ -8,6 +8,7 @@
 //! - Every row, index and range lies within its buffer, and no buffer that a pass uses is released.
 //! - What one element stores, no other element of the pass loads or stores.
 //! - Each chunk is in one task, as are chunks that share an entry along the lane axis.
+//! - Passes overlap only in tiles, whose order rests on a `Footprint` that lists every access here.
 //! - Every register of a plan is below its count, and no operation writes one that it reads.
 
 #![allow(unsafe_code)]

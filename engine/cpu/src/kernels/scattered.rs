@@ -47,7 +47,13 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
         rows: &Rows,
     ) {
         for (k, &chunk) in self.block.chunks().iter().enumerate() {
-            let starts = from.starts(chunk);
+            let mut starts = from.starts(chunk);
+            // Padding points anywhere, and another tile may be writing there.
+            if self.block.masks[k] != u8::MAX {
+                let (first, count) = (starts[0], self.block.masks[k].count_ones() as usize);
+                starts =
+                    std::array::from_fn(|lane| if lane < count { starts[lane] } else { first });
+            }
             // SAFETY: the caller's.
             unsafe {
                 if are_in_line(&starts) {

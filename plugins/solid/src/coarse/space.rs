@@ -144,7 +144,7 @@ pub(super) fn digits(spline: usize) -> [usize; 3] {
 
 impl Space {
     pub fn new(lattice: &Lattice, width: usize) -> Space {
-        let (dim, axes) = (lattice.dim(), [[0, 1, 2], [1, 0, 2], [2, 0, 1]][lattice.lane_axis()]);
+        let (dim, axes) = (lattice.dim(), lattice.axes());
         let ((mut elements, touching), each) =
             (elements(lattice, axes, width as i32), 3usize.pow(dim as u32));
         let mut sets = Sets::new(each * elements.len());

@@ -53,6 +53,13 @@ pub(crate) fn plugin(app: &mut App) {
             .run_if(resource_exists::<piola_core::Guess>)
             .run_if(settling),
     );
+    app.add_systems(
+        Sync,
+        statics::free_for_ramp
+            .after(SyncSet::Commit)
+            .before(guess::take)
+            .run_if(resource_exists::<rounds::Rounds>),
+    );
     app.add_systems(Sync, check.chain().in_set(SyncSet::Check));
     app.add_systems(
         Sync,

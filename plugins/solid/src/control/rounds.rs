@@ -31,6 +31,9 @@ const SLOW: f64 = 0.3;
 /// If they do not, the brake is eased by this factor, so that the lattice itself does more.
 const EASING: f64 = 1.5;
 
+/// The most steps of a watch, which must end before the clock would sync anyway.
+const LONGEST_WATCH: u64 = 480;
+
 const MOST_ROUNDS: u32 = 200;
 
 /// An unstable state that is within this many times the tolerance is left to the plain damping, which
@@ -65,6 +68,8 @@ struct Series {
     /// Whether the creep is being watched, and the step at which this part of the round is over.
     is_watching: bool,
     due: u64,
+    /// The step from which a sync that comes early ends the watch, since the rest would be shorter.
+    halfway: u64,
     rounds: u32,
     /// The errors that the last two rounds have found.
     errors: [f64; 2],
@@ -80,6 +85,17 @@ pub(super) struct Rounds {
     series: Option<Series>,
     /// Whether they have failed, and are not tried again.
     has_failed: bool,
+}
+
+/// What a watch has seen.
+pub(super) struct Creep {
+    /// How long it took.
+    pub elapsed: f64,
+    /// The errors that the motion itself and the change of the reactions suggest.
+    pub left: f64,
+    pub forces: f64,
+    /// The sum of the squared displacements.
+    pub size: f64,
 }
 
 /// What a round has found.
@@ -136,7 +152,7 @@ impl Rounds {
         }
     }
 
-    /// Takes the brake off. After a failure it stays off.
+    /// Takes the brake off. If it was on when something failed, it stays off.
     pub fn stop(&mut self, has_failed: bool, means: &mut Means<'_>) {
         self.has_failed |= has_failed && self.series.is_some();
         (self.series, means.passes.braking) = (None, None);
@@ -166,10 +182,14 @@ impl Rounds {
         if is_new || restarted {
             means.engine.record(brake.reset);
         }
-        if is_new || restarted || clock.step() >= series.due {
+        if is_new
+            || restarted
+            || clock.step() >= if series.is_watching { series.halfway } else { series.due }
+        {
             series.is_watching = !(is_new || restarted || series.is_watching);
-            series.due = clock.step()
-                + (TIMES[usize::from(series.is_watching)] / (series.rate * step)) as u64;
+            let [wait, watch] = TIMES.map(|time| (time / (series.rate * step)) as u64);
+            let steps = if series.is_watching { watch.min(LONGEST_WATCH) } else { wait };
+            (series.due, series.halfway) = (clock.step() + steps, clock.step() + steps / 2);
         }
         means.engine.set(brake.rate, series.rate);
         means.passes.braking.get_or_insert((*brake, false));
@@ -178,17 +198,15 @@ impl Rounds {
 
     /// Whether this sync ends a round.
     pub fn is_due(&self, clock: &Clock) -> bool {
-        self.series.as_ref().is_some_and(|series| series.is_watching && clock.step() >= series.due)
+        self.series
+            .as_ref()
+            .is_some_and(|series| series.is_watching && clock.step() >= series.halfway)
     }
 
-    /// Ends a round whose creep has been watched for `elapsed`, and prepares the shift. `left` is the
-    /// error that the creep itself suggests, and `size` the sum of the squared displacements.
-    /// `None` means that the rounds have failed.
+    /// Ends a round, and prepares its shift. `None` means that the rounds have failed.
     pub fn correct(
         &mut self,
-        elapsed: f64,
-        left: f64,
-        size: f64,
+        Creep { elapsed, left, forces: reactions, size }: Creep,
         tolerance: f64,
         means: &mut Means<'_>,
     ) -> Result<Option<Finding>> {
@@ -202,12 +220,14 @@ impl Rounds {
             coarse.forces(&engine.read_as(brake.shift, |value| (value * unit / elapsed) as f32)?);
         let Some(found) = series.search.propose(forces, coarse, engine)? else { return Ok(None) };
         let distance = if found.shift.size > 0.0 { (found.shift.size / size).sqrt() } else { 0.0 };
-        let (error, slowest) =
-            ((distance * found.doubt).max(left), series.search.slowest.unwrap_or(found.frequency));
+        let (error, slowest) = (
+            (distance * found.doubt).max(left).max(reactions),
+            series.search.slowest.unwrap_or(found.frequency),
+        );
         // The body goes on creeping from the middle of the watch until the brake has stopped it.
         let lag = (0.5 * elapsed / unit + 1.0 / series.rate) / series.rate;
         let share = found.share.min(1.0 / (1.0 + lag * found.frequency.powi(2)));
-        let progress = distance.max(left);
+        let progress = distance.max(left).max(reactions);
         if found.is_linear
             && progress > SLOW * series.errors[0].max(series.errors[1])
             && error > tolerance

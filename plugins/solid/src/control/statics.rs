@@ -2,6 +2,7 @@
 //!
 //! With the lowest mode critically damped, every mode dies out at half the damping rate. That mode's
 //! frequency comes from the Rayleigh quotient of the displacement's change between two syncs.
+//! Where they can, [rounds](super::rounds) take over from the damping once the ramp is over.
 
 use std::f64::consts::FRAC_PI_2;
 
@@ -12,7 +13,7 @@ use super::FreePieces;
 use super::audit::Trouble;
 
 use super::guard::Guard;
-use super::rounds::{Means, Rounds};
+use super::rounds::{Creep, Finding, Means, Rounds};
 use crate::Mechanics;
 use crate::model::Model;
 use crate::reactions::{Reactions, wrench_length};
@@ -33,6 +34,9 @@ const MOST_DRAG: f64 = 0.05;
 const RESTART_ERROR: f64 = 1e-2;
 /// A run has stalled if its error has not halved in this many decay times.
 const PATIENCE: f64 = 20.0;
+
+/// The least steps from one sync to the next.
+const LEAST_STEPS: u64 = 24;
 
 /// With a short ramp, a body of fewer nodes settles sooner than a coarser lattice is set up.
 const LEAST_GUESSED: usize = 50_000;
@@ -165,6 +169,15 @@ pub(super) fn begin(
     model.set_damping(&mut engine, statics.damping);
     report.note("ramp_time", statics.ramp);
     report.note("damping", statics.damping);
+    // About ten rounds, or fifteen decay times.
+    report.note(
+        "likely_settling_time",
+        if rounds.is_some() {
+            10.0 * Rounds::quick_time(&mesh, &model)
+        } else {
+            30.0 / statics.damping
+        },
+    );
     Ok(())
 }
 
@@ -188,7 +201,9 @@ pub(super) fn measure(
     let Means { engine, model, mesh, .. } = &mut means;
     let braking = rounds.as_ref().and_then(|rounds| rounds.rate(model));
     if braking.is_some() && rounds.as_ref().is_some_and(|rounds| !rounds.is_due(&clock)) {
-        statics.last.0 = clock.time();
+        // Another physics may have changed the loads since the last round.
+        (statics.last.0, statics.error) =
+            (clock.time(), statics.error.max(2.0 * settling.tolerance()));
         return Ok(());
     }
     let (then, before) =
@@ -235,32 +250,19 @@ pub(super) fn measure(
         .filter(|(k, _)| k % wrench_length(model.dim) < model.dim)
         .fold(10.0 * floor, |most, (_, force)| most.max(force.abs()));
     statics.drag = statics.damping * momentum * mesh.cell_volume() / largest;
+    let distance = |more: f64| {
+        if size > 0.0 { (change / size).sqrt().max(more) / (rate * elapsed).min(1.0) } else { 0.0 }
+    };
     if let Some(rounds) = rounds.as_mut().filter(|_| braking.is_some()) {
-        let left =
-            if size > 0.0 { (change / size).sqrt() / (rate * elapsed).min(1.0) } else { 0.0 };
-        match rounds.correct(elapsed, left, size, settling.tolerance(), &mut means)? {
-            Some(found) => {
-                // What the plain damping would have come to.
-                let damping = statics.damping.min(1.8 * found.frequency);
-                (statics.error, statics.drag) =
-                    (found.error.max(forces), statics.drag * damping / statics.damping);
-                if statics.error <= settling.tolerance() {
-                    statics.damping = damping;
-                }
-            }
-            None => {
-                rounds.stop(true, &mut means);
-                let damping = statics.damping;
-                statics.resume_at(clock.time(), damping);
-            }
+        let creep = Creep { elapsed, left: distance(0.0), forces, size };
+        let found = rounds.correct(creep, settling.tolerance(), &mut means)?;
+        if found.is_none() {
+            rounds.stop(true, &mut means);
         }
+        statics.end_round(found, settling.tolerance(), clock.time());
         return Ok(());
     }
-    let left = if size > 0.0 {
-        (change / size).sqrt().max(forces) / (rate * elapsed).min(1.0)
-    } else {
-        0.0
-    };
+    let left = distance(forces);
     tracing::debug!(
         step = clock.step(),
         time = clock.time(),
@@ -268,19 +270,7 @@ pub(super) fn measure(
         damping = statics.damping,
         left
     );
-
-    // At a turning point nothing moves, so the estimate may not fall faster than the modes decay.
-    statics.error = left.max(statics.error.min(1.0) * (-1.5 * half * elapsed).exp());
-    if size == 0.0 {
-        statics.error = 0.0;
-    }
-    statics.best = match statics.best {
-        (best, _) if statics.error < 0.5 * best || then < statics.loaded => {
-            (statics.error.max(1e-30), 0.0)
-        }
-        (best, waited) => (best, waited + rate.max(0.1 * half) * elapsed),
-    };
-    statics.stalled = statics.best.1 > PATIENCE;
+    statics.follow_decay(if size == 0.0 { None } else { Some(left) }, rate, [then, clock.time()]);
     // Even the thinnest beam that the lattice can hold would have come to rest by then.
     let slowest =
         (mesh.length() / mesh.spacing()).max(10.0) * mesh.length() / model.scale.shear_speed;
@@ -299,6 +289,34 @@ impl Statics {
     pub fn resume_at(&mut self, time: f64, damping: f64) {
         (self.last, self.damping) = ((time, Vec::new()), damping);
         (self.error, self.best) = (RESTART_ERROR, (RESTART_ERROR, 0.0));
+    }
+
+    /// Takes the error that plain damping has left between two times, or `None` if nothing has moved.
+    fn follow_decay(&mut self, left: Option<f64>, rate: f64, [then, now]: [f64; 2]) {
+        let (half, elapsed) = (0.5 * self.damping, now - then);
+        // At a turning point nothing moves, so the estimate may not fall faster than the modes decay.
+        self.error =
+            left.map_or(0.0, |left| left.max(self.error.min(1.0) * (-1.5 * half * elapsed).exp()));
+        self.best = match self.best {
+            (best, _) if self.error < 0.5 * best || then < self.loaded => {
+                (self.error.max(1e-30), 0.0)
+            }
+            (best, waited) => (best, waited + rate.max(0.1 * half) * elapsed),
+        };
+        self.stalled = self.best.1 > PATIENCE;
+    }
+
+    /// Takes what a round has found, or goes back to plain damping.
+    fn end_round(&mut self, found: Option<Finding>, tolerance: f64, time: f64) {
+        let Some(Finding { error, frequency }) = found else {
+            return self.resume_at(time, self.damping);
+        };
+        // What the plain damping would have come to.
+        let damping = self.damping.min(1.8 * frequency);
+        (self.error, self.drag, self.stalled) = (error, self.drag * damping / self.damping, false);
+        if error <= tolerance {
+            self.damping = damping;
+        }
     }
 
     fn adapt(&mut self, frequency: f64, time: f64) {
@@ -372,8 +390,22 @@ pub(super) fn steer(
         f64::INFINITY
     };
     let steps = (1.0 / statics.damping).min(ramping) / clock.dt();
-    clock.sync_within((steps as u64).max(24));
+    clock.sync_within((steps as u64).max(LEAST_STEPS));
     Ok(())
+}
+
+/// Takes the brake off when a load step has begun. Another physics may have settled after it was kept on.
+pub(super) fn free_for_ramp(
+    mut rounds: ResMut<Rounds>,
+    mut means: Means<'_>,
+    mut clock: ResMut<Clock>,
+    (statics, ramp): (Res<Statics>, Res<StaticRamp>),
+) {
+    if ramp.start() == clock.time() && rounds.rate(&means.model).is_some() {
+        rounds.stop(false, &mut means);
+        means.model.set_damping(&mut means.engine, statics.damping);
+        clock.sync_within(LEAST_STEPS);
+    }
 }
 
 pub(super) fn keep(mut archive: ResMut<Archive>, mut statics: ResMut<Statics>) {
