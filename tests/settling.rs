@@ -60,6 +60,27 @@ fn rounds_end_where_plain_damping_does_on_a_hinge_a_fork_and_a_block() {
 }
 
 #[test]
+fn rounds_wait_for_heat_at_each_load_step() {
+    let entities = edited(
+        &cantilever("Box(min: [0, 0], max: [1, 0.25])", r#"Traction(["0.3 * t", "0.01 * t"])"#),
+        "NeoHookean",
+        "Conductivity(1), ThermalExpansion(coefficient: 0.002, reference: 0), Density(1), NeoHookean",
+    );
+    let entities = edited(&entities, "Fixed", "Fixed, Temperature(100)")
+        + r#", "air": [Boundary(on: Side(YMax)), Convection(coefficient: 2, ambient: 0)]"#;
+    let plain = edited(&entities, "Density(1)", "Density(1), Damping(0.6)");
+    let [mut quick, mut slow] = [entities, plain]
+        .map(|entities| load(&scene(0.025, "Static(steps: 3)", &entities), Precision::F32));
+    for mark in [1.0 / 3.0, 2.0 / 3.0, 1.0] {
+        quick.advance_to(mark).and(slow.advance_to(mark)).unwrap();
+        for path in ["end.ux", "end.uy"] {
+            assert_column(&quick, path, column(&slow, path), 1e-3);
+        }
+    }
+    assert!(quick.clock().step() < slow.clock().step());
+}
+
+#[test]
 fn rounds_run_on_the_gpu() {
     let entities = cantilever("Box(min: [0, 0], max: [1, 0.2])", "Traction([0, 2e-3])");
     assert_same_on_gpu(&scene(0.025, "Static()", &entities), &["end.uy", "root.mz"]);

@@ -84,7 +84,7 @@ pub(crate) struct Model {
 /// The populations, the gradient, five vectors and the weights of two reactions. Statics adds the
 /// brake's two vectors, and the coarse model.
 pub(crate) fn numbers_per_node(dim: usize, is_static: bool) -> usize {
-    2 * dim * (dim + dim * dim) + dim * dim + 5 * dim + 2 + usize::from(is_static) * (2 * dim + 12)
+    2 * dim * (dim + dim * dim) + dim * dim + 5 * dim + 2 + usize::from(is_static) * (2 * dim + 18)
 }
 
 /// A term with its entity's load factor in place.

@@ -19,6 +19,9 @@ const BATCH: usize = 320;
 /// One with this many goes at once.
 const LARGEST_BATCH: usize = 1024;
 
+/// The elements of a field that are written at a time.
+const PIECE: usize = 1 << 16;
+
 /// Declares fields and passes, records passes, and reads results back.
 ///
 /// Declaring and recording never fail on the spot: the first fault is kept, and returned by the
@@ -111,18 +114,23 @@ impl Engine {
     pub fn write(&mut self, field: Field, value: impl Fn(usize, usize) -> f64) {
         let domain = self.catalog.fields[field.id].domain;
         let length = self.catalog.domains[domain.0];
-        let mut values = vec![0.0; length.next_multiple_of(LANES) * field.rows];
-        for element in
-            (0..length).filter(|&e| domain != Domain::NODES || self.lattice.is_inside(e as u32))
-        {
-            for row in 0..field.rows {
-                values[(element / LANES * field.rows + row) * LANES + element % LANES] =
-                    value(element, row);
-            }
-        }
         self.flush();
         self.refuse_released(&[Buffer::Field(field.id)]);
-        self.attempt(|backend| backend.write(Buffer::Field(field.id), 0, &values));
+        for first in (0..length).step_by(PIECE) {
+            let count = PIECE.min(length - first);
+            let mut values = vec![0.0; count.next_multiple_of(LANES) * field.rows];
+            for k in (0..count)
+                .filter(|k| domain != Domain::NODES || self.lattice.is_inside((first + k) as u32))
+            {
+                for row in 0..field.rows {
+                    values[(k / LANES * field.rows + row) * LANES + k % LANES] =
+                        value(first + k, row);
+                }
+            }
+            self.attempt(|backend| {
+                backend.write(Buffer::Field(field.id), first * field.rows, &values)
+            });
+        }
     }
 
     /// A new index: for each element of the list `from`, an element of `to`.

@@ -33,6 +33,9 @@ const BUDGET: [f64; 2] = [150.0, 600.0];
 /// Nor more than these in all, since one thread does them.
 const MOST_COST: f64 = 4e9;
 
+/// The entries that the factor may have: so many a node, and so many more.
+const ENTRIES: [f64; 2] = [4.0, 2e6];
+
 /// Weak springs keep loose pieces in place. This is their frequency over that of a compact body.
 const TETHER: f64 = 0.1;
 
@@ -65,19 +68,19 @@ fn budget(lattice: &Lattice, width: usize) -> f64 {
     (BUDGET[lattice.dim() - 2] * (lattice.node_count() * width) as f64).min(MOST_COST)
 }
 
-/// The cells along a box for which the cost is likely to be within the budget.
+/// The cells along a box for which time and memory are likely to be within their budgets.
 pub(crate) fn likely_width(lattice: &Lattice) -> usize {
     let (dim, size) = (lattice.dim(), lattice.size().as_dvec3());
     let filled = (1.5 * lattice.node_count() as f64 / size.element_product()).min(1.0);
-    let cost = |width: usize| {
+    let fits = |&width: &usize| {
         let splines = (size / width as f64).ceil() + 2.0;
         let unknowns = dim as f64 * filled * splines.to_array()[..dim].iter().product::<f64>();
-        0.5 * unknowns * (2.2 * unknowns / splines.max_element()).powi(2)
+        let band = 2.2 * unknowns / splines.max_element();
+        0.5 * unknowns * band * band <= budget(lattice, width)
+            && unknowns * band <= ENTRIES[0] * lattice.node_count() as f64 + ENTRIES[1]
     };
     let most = lattice.size().max_element() as usize;
-    (LEAST_WIDTH..most)
-        .find(|&width| cost(width) <= budget(lattice, width))
-        .unwrap_or(most.max(LEAST_WIDTH))
+    (LEAST_WIDTH..most).find(fits).unwrap_or(most.max(LEAST_WIDTH))
 }
 
 impl Coarse {
