@@ -166,3 +166,18 @@ fn loose_pieces_do_not_keep_a_run_from_settling() {
         "{warnings}"
     );
 }
+
+#[test]
+fn pressure_in_a_closed_cavity_with_sharp_corners_has_no_net_force() {
+    for spacing in [0.05, 0.04999995, 0.05000005] {
+        let part = crate::support::settle(
+            spacing,
+            r#"
+            "box": [Body(shape: Difference([Box(min: [0, 0], max: [1.5, 1]), Named("hole", Box(min: [0.2, 0.2], max: [1.2, 0.7]))])),
+                NeoHookean(mu: 1, lambda: 2)],
+            "root": [Boundary(on: Side(XMin)), Fixed], "air": [Boundary(on: Surface("hole")), Pressure(0.08)]"#,
+        );
+        let net = ["air.fx", "air.fy"].map(|path| crate::support::column(&part, path));
+        assert!(net[0].hypot(net[1]) < 1e-6, "{net:?} at a spacing of {spacing}");
+    }
+}

@@ -86,10 +86,11 @@ impl Patches {
         };
         let dual = |k: usize, j: usize| {
             let across = span(k, j).cross(span(k, 1 - j));
-            let whole = follows(k)
-                && mesh.cell(self.list.links[k] as usize).shares.len() == 1
-                && across.length() > SLIVER;
-            if whole { span(k, 1 - j).cross(across) / across.length_squared() } else { DVec3::ZERO }
+            if follows(k) && across.length() > SLIVER {
+                span(k, 1 - j).cross(across) / across.length_squared()
+            } else {
+                DVec3::ZERO
+            }
         };
         let within = self.spot.gradient;
         for j in 0..dim - 1 {
