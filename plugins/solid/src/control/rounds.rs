@@ -23,7 +23,7 @@ const MOST_BRAKING: f64 = 0.1;
 const TIMES: [f64; 2] = [3.5, 1.5];
 
 /// A body of fewer boxes along it has no modes that are slow enough.
-const LEAST_BOXES: f64 = 4.0;
+const LEAST_BOXES: f64 = 2.5;
 
 /// Two rounds should leave less than this share of the error.
 const SLOW: f64 = 0.3;
