@@ -62,7 +62,7 @@ fn rounds_end_where_plain_damping_does_on_a_hinge_a_fork_and_a_block() {
 #[test]
 fn rounds_wait_for_heat_at_each_load_step() {
     let entities = edited(
-        &cantilever("Box(min: [0, 0], max: [1, 0.25])", r#"Traction(["0.3 * t", "0.01 * t"])"#),
+        &cantilever("Box(min: [0, 0], max: [1, 0.25])", "Traction([0.3, 0.01])"),
         "NeoHookean",
         "Conductivity(1), ThermalExpansion(coefficient: 0.002, reference: 0), Density(1), NeoHookean",
     );
