@@ -139,13 +139,7 @@ impl<R: Real> Backend for Cpu<R> {
 
     fn run(&mut self, batch: &Batch) -> Result {
         let tiled = self.tile_size().map_or(Vec::new(), |size| {
-            self.cycles.find(
-                batch,
-                &self.passes,
-                &self.memory,
-                size,
-                self.runner.threads.div_ceil(ABREAST),
-            )
+            self.cycles.find(batch, &self.passes, &self.memory, size, self.runner.threads)
         });
         // Set-up frees much memory, and so does finding tiles. Syncs free a little too.
         if self.bytes() > LARGE && (self.batches < FIRST_BATCHES || batch.cuts().len() > 2) {

@@ -88,13 +88,17 @@ fn cut(runs: Runs, length: usize, may_cut: impl Fn(usize) -> bool) -> Vec<Runs> 
     tasks
 }
 
-/// The tasks, at least one, in which some threads do the runs of a tile.
+/// The tasks, at least one, for the runs of a tile. Two threads keep busy with a tile each.
 pub(crate) fn share(runs: Runs, threads: usize, may_cut: impl Fn(usize) -> bool) -> Vec<Runs> {
-    if threads == 1 || runs.is_empty() {
+    if threads <= 2 || runs.is_empty() {
         return vec![runs];
     }
     let chunks: usize = runs.iter().map(ExactSizeIterator::len).sum();
-    cut(runs, chunks.div_ceil(TASKS_A_THREAD * threads).max(2 * CHUNKS), may_cut)
+    cut(
+        runs,
+        chunks.div_ceil(TASKS_A_THREAD * threads.div_ceil(crate::relay::ABREAST)).max(2 * CHUNKS),
+        may_cut,
+    )
 }
 
 /// The chunks of part of a list, or of the nodes.

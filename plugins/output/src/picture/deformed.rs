@@ -83,8 +83,7 @@ impl Stage {
         };
         let views: Vec<View> = (0..panels).map(view).collect();
         blank.colour_bar(range.map(f64::from), label)?;
-        let frame = |shot: &Shot| {
-            let mut canvas = blank.clone();
+        let frame = |(shot, mut canvas): (&Shot, Canvas)| {
             for (k, view) in views.iter().enumerate() {
                 let (positions, values) = &shot.parts[k];
                 view.fill(&mut canvas, &self.parts[k], positions, |_, point| values[point], shade);
@@ -98,6 +97,6 @@ impl Stage {
             }
             canvas.title(&shot.title)
         };
-        write_png(out, shots.iter().map(frame))
+        write_png(out, shots.iter().zip(std::iter::repeat_n(blank, shots.len())).map(frame))
     }
 }
