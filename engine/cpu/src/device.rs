@@ -39,6 +39,8 @@ pub(crate) struct Cpu<R> {
     columns: Columns,
     passes: Vec<Compiled<R>>,
     cycles: Cycles,
+    /// The bytes of populations in a tile, or 0 for no tiles. `PIOLA_TILE` can give them.
+    tile_bytes: usize,
     totals: Vec<Vec<Total>>,
     costs: Vec<Cost>,
     runner: Runner,
@@ -59,6 +61,7 @@ impl<R: Real> Cpu<R> {
             .or(threads)
             .unwrap_or_else(rayon::current_num_threads);
         let is_large = layout.lattice.capacity() * layout.lattice.dim().pow(3) > CACHED_SIZE;
+        let given = std::env::var("PIOLA_TILE").ok().and_then(|bytes| bytes.parse().ok());
         Ok(Cpu {
             is_large,
             node_tasks: Tasks::new(None, &layout, is_large),
@@ -67,6 +70,7 @@ impl<R: Real> Cpu<R> {
             parities: Vec::new(),
             passes: Vec::new(),
             cycles: Cycles::default(),
+            tile_bytes: given.unwrap_or(TILE * threads.div_ceil(ABREAST)),
             totals: Vec::new(),
             costs: Vec::new(),
             runner: Runner {
@@ -85,11 +89,15 @@ impl<R: Real> Cpu<R> {
         self.costs.push(Cost::new(name));
     }
 
-    /// The chunks of a tile, if the body needs tiles. `PIOLA_TILE` gives their bytes, or 0 for none.
+    /// The chunks of a tile, if the body needs tiles.
     fn tile_size(&self) -> Option<usize> {
-        let given = std::env::var("PIOLA_TILE").ok().and_then(|bytes| bytes.parse().ok());
-        let tile = given.unwrap_or(TILE * self.runner.threads.div_ceil(ABREAST));
-        let tiles = self.memory.laws.iter().map(Storage::bytes).sum::<usize>().checked_div(tile)?;
+        let tiles = self
+            .memory
+            .laws
+            .iter()
+            .map(Storage::bytes)
+            .sum::<usize>()
+            .checked_div(self.tile_bytes)?;
         (tiles >= LEAST_TILES).then(|| self.memory.layout.lattice.chunks().len().div_ceil(tiles))
     }
 }

@@ -69,13 +69,15 @@ fn chunks_per_task(chunks: usize) -> usize {
     (chunks / 16).clamp(2 * CHUNKS, 2048).next_multiple_of(CHUNKS)
 }
 
-/// Cuts runs into tasks of at least `length` chunks. Within a run, only where `may_cut` allows.
-fn cut(runs: Runs, length: usize, may_cut: impl Fn(usize) -> bool) -> Vec<Runs> {
+/// Cuts runs into tasks of at least `length` chunks, in part of a list or among the nodes. Chunks of
+/// nodes that share storage along the lane axis share a task.
+fn cut(runs: Runs, length: usize, range: Option<&Range<usize>>, layout: &Layout) -> Vec<Runs> {
+    let may_cut = |&chunk: &u32| range.is_some() || layout.starts_afresh(chunk as usize);
     let (mut tasks, mut task, mut filled) = (Vec::new(), Runs::new(), 0);
     for Range { mut start, end } in runs {
         while start < end {
             let full = start.saturating_add((length - filled) as u32);
-            let stop = (full..end).find(|&chunk| may_cut(chunk as usize)).unwrap_or(end);
+            let stop = (full..end).find(may_cut).unwrap_or(end);
             task.push(start..stop);
             (filled, start) = (filled + (stop - start) as usize, stop);
             if filled >= length {
@@ -89,16 +91,18 @@ fn cut(runs: Runs, length: usize, may_cut: impl Fn(usize) -> bool) -> Vec<Runs> 
 }
 
 /// The tasks, at least one, for the runs of a tile. Two threads keep busy with a tile each.
-pub(crate) fn share(runs: Runs, threads: usize, may_cut: impl Fn(usize) -> bool) -> Vec<Runs> {
+pub(crate) fn share(
+    runs: Runs,
+    threads: usize,
+    range: Option<&Range<usize>>,
+    layout: &Layout,
+) -> Vec<Runs> {
     if threads <= 2 || runs.is_empty() {
         return vec![runs];
     }
     let chunks: usize = runs.iter().map(ExactSizeIterator::len).sum();
-    cut(
-        runs,
-        chunks.div_ceil(TASKS_A_THREAD * threads.div_ceil(crate::relay::ABREAST)).max(2 * CHUNKS),
-        may_cut,
-    )
+    let tasks = TASKS_A_THREAD * threads.div_ceil(crate::relay::ABREAST);
+    cut(runs, chunks.div_ceil(tasks).max(2 * CHUNKS), range, layout)
 }
 
 /// The chunks of part of a list, or of the nodes.
@@ -108,13 +112,12 @@ pub(crate) fn chunks(range: Option<&Range<usize>>, layout: &Layout) -> Range<usi
     })
 }
 
-/// The tasks of a whole pass over part of a list, or over the nodes. Chunks of nodes that share
-/// storage along the lane axis share a task.
+/// The tasks of a whole pass over part of a list, or over the nodes.
 pub(crate) fn whole(range: Option<&Range<usize>>, layout: &Layout) -> Vec<Runs> {
     let chunks = chunks(range, layout);
-    let may_cut = |chunk: usize| range.is_some() || layout.starts_afresh(chunk);
+
     let run = chunks.start as u32..chunks.end as u32;
-    cut(vec![run], chunks_per_task(chunks.len()), may_cut)
+    cut(vec![run], chunks_per_task(chunks.len()), range, layout)
 }
 
 /// The lanes of a chunk whose elements come before `end`.

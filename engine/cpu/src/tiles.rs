@@ -108,9 +108,14 @@ pub(crate) fn tile<R>(
                 }
             }
         }
-        let may_cut = |chunk: usize| launch.range.is_some() || memory.layout.starts_afresh(chunk);
+
         for (tile, runs) in runs_by_tile(&tiles, chunks, count).into_iter().enumerate() {
-            tiling.tasks[tile].extend(tasks::share(runs, threads, may_cut));
+            tiling.tasks[tile].extend(tasks::share(
+                runs,
+                threads,
+                launch.range.as_ref(),
+                &memory.layout,
+            ));
             tiling.ends[tile].push(tiling.tasks[tile].len());
         }
     }

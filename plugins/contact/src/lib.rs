@@ -16,7 +16,7 @@ use serde::Deserialize;
 use self::pair::{Pair, Passes};
 use self::search::Search;
 
-/// A force this many times what the area and the highest pressure could give does not fit them.
+/// A mean pressure this many times the highest one shows that the area is wrong.
 const SPOTTY: f64 = 1.5;
 
 /// A rigid part that the body cannot enter. With a [`Boundary`] beside it, only that part of the

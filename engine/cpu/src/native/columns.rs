@@ -58,7 +58,8 @@ impl Columns {
                 (0..count).map(|chunk| mask_beside(lattice, chunk, way, steps)).collect()
             }),
             Column::Mask(_) => {
-                (1, &|| lattice.chunks().iter().map(|chunk| chunk.mask).chain([0]).collect())
+                let address = self.layout.masks.as_ptr().expose_provenance();
+                return Table { address, width: 1, gap: 0 };
             }
             Column::Filled(length) => (1, &move || {
                 (0..length.div_ceil(LANES)).map(|chunk| lanes_before(length, chunk)).collect()

@@ -10,7 +10,7 @@ pub(super) struct Envelope {
 }
 
 /// The product of the parts of two rows that end together.
-fn dot(a: &[f64], b: &[f64]) -> f64 {
+pub(super) fn dot(a: &[f64], b: &[f64]) -> f64 {
     let length = a.len().min(b.len());
     let [(a, a_rest), (b, b_rest)] = [a, b].map(|row| row[row.len() - length..].as_chunks::<8>());
     let mut sums = [0.0; 8];

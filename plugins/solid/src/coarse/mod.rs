@@ -140,12 +140,7 @@ impl Coarse {
 
     /// The force on each unknown, from those on the nodes.
     pub fn forces(&self, on_nodes: &[f32]) -> Vec<f64> {
-        let dim = self.space.dim;
-        self.space.restrict(|node| {
-            DVec3::from_array(std::array::from_fn(|i| {
-                if i < dim { on_nodes[dim * node + i].into() } else { 0.0 }
-            }))
-        })
+        self.space.restrict(|node| self.space.vector(on_nodes, node))
     }
 
     /// The displacement for some values of the unknowns.

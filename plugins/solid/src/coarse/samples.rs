@@ -38,6 +38,7 @@ impl Samples {
         let (dim, blocks) = (model.dim, (space.width / 2).min(3));
         let block_at: Vec<usize> =
             (0..space.width).map(|cell| cell * blocks / space.width).collect();
+        // Estimated from the links: the thin cells are gone after set-up, and costly to make again.
         let mut volumes = vec![1.0; mesh.lattice.capacity()];
         for link in mesh.links().map(|element| mesh.link(element)) {
             // The share of the surface that a link stands for is its cosine with the normal.

@@ -6,7 +6,7 @@
 use piola_core::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use super::envelope::Envelope;
+use super::envelope::{Envelope, dot};
 use super::{Coarse, Shift};
 
 /// The steepest slope of one shift.
@@ -58,10 +58,6 @@ pub(crate) struct Proposal {
     pub is_linear: bool,
 }
 
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
 fn add(to: &mut [f64], factor: f64, other: &[f64]) {
     to.iter_mut().zip(other).for_each(|(sum, value)| *sum += factor * value);
 }
@@ -88,6 +84,7 @@ impl Search {
         let mut factor = coarse.factor(coarse.stiffness(engine)?, 0.0);
         self.is_steadied = factor.is_none();
         if self.is_steadied {
+            // Assembled again, since a copy kept for this rare case would double the memory.
             let stiffness = coarse.stiffness(engine)?;
             factor = STEADYING
                 .iter()

@@ -233,9 +233,10 @@ impl Space {
         }
     }
 
-    fn vector(&self, coefficients: &[f64], spline: usize) -> DVec3 {
+    /// One of some vectors whose components stand side by side.
+    pub fn vector<T: Copy + Into<f64>>(&self, all: &[T], number: usize) -> DVec3 {
         DVec3::from_array(std::array::from_fn(|i| {
-            if i < self.dim { coefficients[self.dim * spline + i] } else { 0.0 }
+            if i < self.dim { all[self.dim * number + i].into() } else { 0.0 }
         }))
     }
 }

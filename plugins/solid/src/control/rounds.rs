@@ -220,14 +220,12 @@ impl Rounds {
             coarse.forces(&engine.read_as(brake.shift, |value| (value * unit / elapsed) as f32)?);
         let Some(found) = series.search.propose(forces, coarse, engine)? else { return Ok(None) };
         let distance = if found.shift.size > 0.0 { (found.shift.size / size).sqrt() } else { 0.0 };
-        let (error, slowest) = (
-            (distance * found.doubt).max(left).max(reactions),
-            series.search.slowest.unwrap_or(found.frequency),
-        );
+        let progress = distance.max(left).max(reactions);
+        let error = progress.max(distance * found.doubt);
+        let slowest = series.search.slowest.unwrap_or(found.frequency);
         // The body goes on creeping from the middle of the watch until the brake has stopped it.
         let lag = (0.5 * elapsed / unit + 1.0 / series.rate) / series.rate;
         let share = found.share.min(1.0 / (1.0 + lag * found.frequency.powi(2)));
-        let progress = distance.max(left).max(reactions);
         if found.is_linear
             && progress > SLOW * series.errors[0].max(series.errors[1])
             && error > tolerance

@@ -35,6 +35,9 @@ const RESTART_ERROR: f64 = 1e-2;
 /// A run has stalled if its error has not halved in this many decay times.
 const PATIENCE: f64 = 20.0;
 
+/// The damping over the frequency of the slowest mode.
+const NEARLY_CRITICAL: f64 = 1.8;
+
 /// The least steps from one sync to the next.
 const LEAST_STEPS: u64 = 24;
 
@@ -312,7 +315,7 @@ impl Statics {
             return self.resume_at(time, self.damping);
         };
         // What the plain damping would have come to.
-        let damping = self.damping.min(1.8 * frequency);
+        let damping = self.damping.min(NEARLY_CRITICAL * frequency);
         (self.error, self.drag, self.stalled) = (error, self.drag * damping / self.damping, false);
         if error <= tolerance {
             self.damping = damping;
@@ -320,7 +323,7 @@ impl Statics {
     }
 
     fn adapt(&mut self, frequency: f64, time: f64) {
-        let wanted = 1.8 * frequency;
+        let wanted = NEARLY_CRITICAL * frequency;
         // Late in a run the change is mostly short waves or noise, which say nothing of slow modes.
         let may_rise = time < self.loaded;
         if wanted < 0.85 * self.damping {
