@@ -30,7 +30,7 @@ pub use error::ShapeError;
 pub use flaws::{Flaw, Flaws};
 pub use lattice::{Chunk, Direction, LANES, Lattice, NO_CHUNK, Node};
 pub use occupancy::Occupancy;
-pub use pieces::Pieces;
+pub use pieces::{DisjointSets, Pieces};
 pub use selector::{Selection, Selector, Side};
 pub use shape::{Shape, StrutPattern};
 pub use skin::{Link, Skin, Vertex};

@@ -50,7 +50,8 @@ impl Pieces {
 }
 
 /// Sets of numbers that can be joined. Each is known by its lowest member.
-pub(crate) struct DisjointSets(Vec<u32>);
+#[doc(hidden)]
+pub struct DisjointSets(Vec<u32>);
 
 impl DisjointSets {
     pub fn new(count: usize) -> DisjointSets {

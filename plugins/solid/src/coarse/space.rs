@@ -6,7 +6,7 @@
 use std::ops::Range;
 
 use glam::{DVec3, IVec3};
-use piola_geometry::{Direction, Lattice, Node};
+use piola_geometry::{Direction, DisjointSets, Lattice, Node};
 use rayon::prelude::*;
 
 /// Nodes that follow each other in storage.
@@ -40,28 +40,6 @@ pub(super) struct Space {
     pub firsts: Vec<usize>,
     /// The splines' values at each cell along a box.
     values: Vec<[f64; 3]>,
-}
-
-/// Sets that can be merged.
-struct Sets(Vec<usize>);
-
-impl Sets {
-    fn new(count: usize) -> Sets {
-        Sets((0..count).collect())
-    }
-
-    fn root(&mut self, mut member: usize) -> usize {
-        while self.0[member] != member {
-            self.0[member] = self.0[self.0[member]];
-            member = self.0[member];
-        }
-        member
-    }
-
-    fn merge(&mut self, a: usize, b: usize) {
-        let [a, b] = [a, b].map(|member| self.root(member));
-        self.0[a.max(b)] = a.min(b);
-    }
 }
 
 impl Line {
@@ -101,14 +79,14 @@ fn elements(
     let lines = lines(lattice, axes, width);
     let mut line_of = vec![0; lattice.capacity()];
     lines.iter().zip(0u32..).for_each(|((_, line), k)| line_of[line.nodes()].fill(k));
-    let (mut sets, mut touching) = (Sets::new(lines.len()), Vec::new());
+    let (mut sets, mut touching) = (DisjointSets::new(lines.len()), Vec::new());
     for (k, &(place, line)) in lines.iter().enumerate() {
         for coordinate in 0..lattice.dim() {
             let (way, mut last) = (Direction::new(axes[coordinate], true), k);
             for next in line.nodes().filter_map(|node| lattice.neighbour(node as Node, way)) {
                 match std::mem::replace(&mut last, line_of[next as usize] as usize) {
                     before if before == last => {}
-                    _ if lines[last].0 == place => sets.merge(k, last),
+                    _ if lines[last].0 == place => sets.join(k as u32, last as u32),
                     _ => touching.push((k, last, coordinate)),
                 }
             }
@@ -116,7 +94,8 @@ fn elements(
     }
     let (mut all, mut element_of) = (Vec::new(), vec![0; lines.len()]);
     for (k, &(place, line)) in lines.iter().enumerate() {
-        element_of[k] = if sets.root(k) == k { all.len() } else { element_of[sets.root(k)] };
+        let root = sets.root(k as u32) as usize;
+        element_of[k] = if root == k { all.len() } else { element_of[root] };
         if element_of[k] == all.len() {
             all.push(Element { place, lines: Vec::new(), splines: Vec::new() });
         }
@@ -147,27 +126,26 @@ impl Space {
         let (dim, axes) = (lattice.dim(), lattice.axes());
         let ((mut elements, touching), each) =
             (elements(lattice, axes, width as i32), 3usize.pow(dim as u32));
-        let mut sets = Sets::new(each * elements.len());
+        let count = each * elements.len();
+        let mut sets = DisjointSets::new(count);
         for (low, high, coordinate) in touching {
             for spline in (0..each).filter(|&spline| digits(spline)[coordinate] > 0) {
-                sets.merge(
-                    low * each + spline,
-                    high * each + spline - 3usize.pow(coordinate as u32),
-                );
+                let beyond = spline - 3usize.pow(coordinate as u32);
+                sets.join((low * each + spline) as u32, (high * each + beyond) as u32);
             }
         }
         // Numbered across the body first, so that those that overlap have near numbers.
         let mut longest = [0, 1, 2];
         longest.sort_by_key(|&coordinate| -lattice.size()[axes[coordinate]]);
-        let mut roots: Vec<usize> = (0..sets.0.len()).filter(|&k| sets.0[k] == k).collect();
+        let mut root = |k: usize| sets.root(k as u32) as usize;
+        let mut roots: Vec<usize> = (0..count).filter(|&k| root(k) == k).collect();
         roots.sort_by_key(|&k| {
             longest.map(|along| elements[k / each].place[along] + digits(k % each)[along] as i32)
         });
-        let (mut numbers, mut firsts) = (vec![0; sets.0.len()], vec![usize::MAX; roots.len()]);
+        let (mut numbers, mut firsts) = (vec![0; count], vec![usize::MAX; roots.len()]);
         roots.iter().enumerate().for_each(|(number, &root)| numbers[root] = number);
         for (k, element) in elements.iter_mut().enumerate() {
-            element.splines =
-                (0..each).map(|spline| numbers[sets.root(k * each + spline)]).collect();
+            element.splines = (0..each).map(|spline| numbers[root(k * each + spline)]).collect();
             let first = element.splines.iter().copied().min().unwrap_or(0);
             element.splines.iter().for_each(|&spline| firsts[spline] = firsts[spline].min(first));
         }
