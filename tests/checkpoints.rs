@@ -87,13 +87,16 @@ fn the_stored_checkpoint_opens_and_ends_like_a_fresh_run() {
 }
 
 #[test]
-fn the_stored_static_checkpoint_opens_and_settles_where_a_fresh_run_does() {
-    let [mut fresh, mut resumed] =
-        [(); 2].map(|()| load(&read("tests/stored/beam.ron"), Precision::F32));
-    resumed.resume(project("tests/stored/beam.piola")).unwrap();
-    assert!(resumed.clock().step() > 500);
-    fresh.run().and(resumed.run()).unwrap();
-    assert_column(&resumed, "tip.uy", column(&fresh, "tip.uy"), 2e-4);
+fn the_stored_static_checkpoints_open_and_settle_where_a_fresh_run_does() {
+    let scene = read("tests/stored/beam.ron");
+    let fresh = crate::support::solve(&scene, Precision::F32);
+    for file in ["beam", "beam_correcting"] {
+        let mut resumed = load(&scene, Precision::F32);
+        resumed.resume(project(&format!("tests/stored/{file}.piola"))).unwrap();
+        assert!(resumed.clock().step() > 400);
+        resumed.run().unwrap();
+        assert_column(&resumed, "tip.uy", column(&fresh, "tip.uy"), 2e-4);
+    }
 }
 
 #[test]

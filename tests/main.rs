@@ -9,6 +9,7 @@ mod contact;
 mod docs;
 mod failures;
 mod gpu;
+mod hashes;
 mod invariants;
 mod laboratory;
 mod loading;
