@@ -1,29 +1,21 @@
 // Streaming is in place: a node writes each outgoing population over the incoming one of that bond.
+// Nothing here loops. Callers give constants, so that the arrays stay in registers and all loads overlap.
 
 // The node's populations, by the direction in which they move and then by row.
 var<private> populations_$LAW: array<array<real, $ROWS>, 2u * DIM>;
 var<private> bonds_$LAW: array<u32, 2u * DIM>;
 
-fn find_bonds_$LAW(node: u32) {
-    for (var direction = 0u; direction < 2u * DIM; direction++) {
-        bonds_$LAW[direction] = bond(node, direction, parity($LAWu));
-    }
+fn find_bond_$LAW(node: u32, direction: u32) {
+    bonds_$LAW[direction] = bond(node, direction, parity($LAWu));
 }
 
-fn fetch_$LAW() {
-    for (var direction = 0u; direction < 2u * DIM; direction++) {
-        for (var row = 0u; row < $ROWSu; row++) {
-            populations_$LAW[direction][row] = load_law$LAW(address(bonds_$LAW[direction ^ 1u], $ROWSu, row));
-        }
-    }
+fn fetch_$LAW(direction: u32, row: u32) {
+    populations_$LAW[direction][row] = load_law$LAW(address(bonds_$LAW[direction ^ 1u], $ROWSu, row));
 }
 
-fn moment_$LAW(row: u32) -> real {
-    var sum = real(0);
-    for (var axis = 0u; axis < DIM; axis++) {
-        sum += populations_$LAW[2u * axis][row] + populations_$LAW[2u * axis + 1u][row];
-    }
-    return sum;
+// What the two populations of one axis add to a row's moment.
+fn pair_$LAW(row: u32, axis: u32) -> real {
+    return populations_$LAW[2u * axis][row] + populations_$LAW[2u * axis + 1u][row];
 }
 
 fn populate_$LAW(direction: u32, row: u32, value: real) {

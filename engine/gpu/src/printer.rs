@@ -60,6 +60,7 @@ fn operation(op: Op, [a, b, c]: [&str; 3]) -> String {
 pub(crate) struct Printer<'a> {
     shader: &'a mut Shader,
     storage: &'a Storage,
+    dim: usize,
     /// What must come before the tape: places, bonds and populations, each found once.
     prologue: String,
 }
@@ -72,7 +73,7 @@ impl<'a> Printer<'a> {
         shader: &'a mut Shader,
         storage: &'a Storage,
     ) -> String {
-        let mut printer = Printer { shader, storage, prologue: String::new() };
+        let mut printer = Printer { shader, storage, dim, prologue: String::new() };
         let (tape, mut launched) = (&kernel.general.tape, storage.laws.len()..);
         let mut names = vec![String::new(); tape.registers];
         for (name, &invariant) in names.iter_mut().zip(&tape.invariants) {
@@ -166,10 +167,16 @@ impl<'a> Printer<'a> {
 
     fn populations(&mut self, law: usize, fetched: bool) {
         if self.include_for(law, "collide", piola_shaders::COLLIDE_STREAM) {
-            self.prologue += &format!("    find_bonds_{law}(element);\n");
+            for direction in 0..2 * self.dim {
+                self.prologue += &format!("    find_bond_{law}(element, {direction}u);\n");
+            }
         }
         if fetched && self.shader.is_new(&format!("fetch{law}")) {
-            self.prologue += &format!("    fetch_{law}();\n");
+            for direction in 0..2 * self.dim {
+                for row in 0..self.storage.laws[law].rows {
+                    self.prologue += &format!("    fetch_{law}({direction}u, {row}u);\n");
+                }
+            }
         }
     }
 
@@ -191,7 +198,8 @@ impl<'a> Printer<'a> {
             Value::Field(id, row) => format!("load_field{id}({})", self.address(id, row, &at)),
             Value::Moment(law, row) => {
                 self.populations(law, true);
-                format!("moment_{law}({row}u)")
+                let pairs = (0..self.dim).map(|axis| format!("pair_{law}({row}u, {axis}u)"));
+                pairs.collect::<Vec<_>>().join(" + ")
             }
             Value::Outgoing(law, row) | Value::Partner(law, row) => {
                 self.links(law);
