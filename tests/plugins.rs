@@ -91,7 +91,7 @@ fn a_plugins_mistakes_are_named_before_the_first_step() {
 }
 
 #[test]
-fn thin_cells_are_the_same_after_set_up_has_forgotten_them() {
+fn cut_cells_are_the_same_after_set_up_has_forgotten_them() {
     #[derive(Resource)]
     struct Before(Vec<String>);
     let cells = |mesh: &Discretization| {

@@ -21,6 +21,7 @@
 
 mod backends;
 mod cli;
+pub mod solid;
 
 use bevy_app::{App, Plugin};
 pub use cli::main_with;
@@ -28,7 +29,7 @@ pub use piola_core::{Error, ErrorKind, Result, Simulation};
 pub use {
     bevy_app, bevy_ecs, piola_contact as contact, piola_core as engine, piola_expr as expr,
     piola_geometry as geometry, piola_output as output, piola_script as script,
-    piola_solid as solid, piola_thermal as thermal, piola_viscoelastic as viscoelastic,
+    piola_thermal as thermal, piola_viscoelastic as viscoelastic,
 };
 
 /// What a program or a plugin usually needs.
@@ -36,19 +37,20 @@ pub mod prelude {
     pub use piola_contact::*;
     pub use piola_core::prelude::*;
     pub use piola_core::{
-        Axis, BackendChoice, Curve, ErrorKind, Follows, Periodic, Precision, Ramp, Resolution, Run,
-        Simulation, Status, StopWhen,
+        Axis, BackendChoice, Curve, ErrorKind, Follows, Lattice, Periodic, Precision, Ramp,
+        Resolution, Run, Simulation, Status, StopWhen,
     };
     pub use piola_geometry::{Selector, Shape, Side, StrutPattern};
     pub use piola_output::{
         DeformedSurface, Fields, History, LineProbe, NumPy, OutputFolder, Picture, Probe, Sample,
         Statistics,
     };
-    pub use piola_solid::*;
+
     pub use piola_thermal::*;
     pub use piola_viscoelastic::*;
 
     pub use crate::DefaultPlugins;
+    pub use crate::solid::*;
 }
 
 /// The back ends and all built-in physics and output.
@@ -59,7 +61,7 @@ impl Plugin for DefaultPlugins {
     fn build(&self, app: &mut App) {
         app.insert_resource(piola_core::backend::OpenBackend(backends::open));
         app.add_plugins((
-            piola_solid::SolidPlugin,
+            solid::SolidPlugin,
             piola_thermal::ThermalPlugin,
             piola_viscoelastic::ViscoelasticPlugin,
             piola_contact::ContactPlugin,

@@ -75,7 +75,7 @@ impl Oracle {
         f
     }
 
-    /// The balance of the thin cell, per area of a face.
+    /// The balance of the cut cell, per area of a face.
     fn face_force(&self, k: usize, states: &[Rows]) -> DVec3 {
         let (cell, stress) = (&self.cells[k], |node: u32| self.stress(states[node as usize].f));
         let own = stress(self.skin.links[k].node);

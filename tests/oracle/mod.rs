@@ -5,7 +5,7 @@ mod boundary;
 mod projection;
 
 use glam::{DMat3, DVec3};
-use piola::geometry::{Direction, Lattice, Occupancy, Skin, Solid, ThinCell};
+use piola::geometry::{CutCell, Direction, Lattice, Occupancy, Skin, Solid};
 use piola::prelude::Shape;
 
 /// A problem of unit density that starts from rest with no load.
@@ -50,7 +50,7 @@ pub struct Oracle {
     problem: Problem,
     lattice: Lattice,
     skin: Skin,
-    cells: Vec<ThinCell>,
+    cells: Vec<CutCell>,
     dim: f64,
     dt: f64,
     steps: usize,
@@ -65,7 +65,7 @@ impl Oracle {
         let lattice = Lattice::new(&Occupancy::new(&solid, problem.spacing).unwrap());
         let skin = Skin::new(&solid, &lattice);
         let cell = |link| {
-            ThinCell::new(link, &skin, &lattice, &solid, |at| {
+            CutCell::new(link, &skin, &lattice, &solid, |at| {
                 if (problem.is_held)(at.point) { 1 } else { 2 }
             })
         };

@@ -12,7 +12,7 @@ use super::report::{conclude, headline};
 use super::{Extend, new_simulation};
 use crate::{Result, Simulation};
 
-/// A cube with every kind of link: held, loaded and free.
+/// A cube with every kind of link: fixed, loaded and free.
 const SCENE: &str = r#"(
     parameters: { "cells": 128 },
     lattice: (cells: "cells"),
@@ -25,11 +25,14 @@ const SCENE: &str = r#"(
 )"#;
 
 /// Takes steps and waits for them.
-fn advance(simulation: &mut Simulation, steps: u64) -> Result<Vec<Cost>> {
+fn advance(simulation: &mut Simulation, steps: u64) -> Result<Vec<Vec<Cost>>> {
     simulation.step(steps)?;
-    let mut engine = simulation.app().world_mut().resource_mut::<Engine>();
-    engine.wait()?;
-    Ok(engine.costs())
+    let (world, mut costs) = (simulation.app().world_mut(), Vec::new());
+    for mut engine in world.query::<&mut Engine>().iter_mut(world) {
+        engine.wait()?;
+        costs.push(engine.costs());
+    }
+    Ok(costs)
 }
 
 /// What the passes of one name cost in a step.
@@ -41,9 +44,10 @@ struct Stage {
     seconds: Option<f64>,
 }
 
-fn stages(before: &[Cost], after: &[Cost], steps: f64) -> Vec<Stage> {
+fn stages(before: &[Vec<Cost>], after: &[Vec<Cost>], steps: f64) -> Vec<Stage> {
     let mut stages: Vec<Stage> = Vec::new();
-    for (old, new) in before.iter().zip(after).filter(|(old, new)| new.launches > old.launches) {
+    let pairs = before.iter().zip(after).flat_map(|(before, after)| before.iter().zip(after));
+    for (old, new) in pairs.filter(|(old, new)| new.launches > old.launches) {
         if stages.iter().all(|stage| stage.name != new.name) {
             stages.push(Stage { name: new.name.clone(), ..Stage::default() });
         }
@@ -80,16 +84,20 @@ pub(super) fn bench(bench: &Bench, extend: Extend) -> Result<ExitCode> {
         .fold((0.0, 0.0), |sum, stage| (sum.0 + stage.dispatches, sum.1 + stage.bytes));
 
     let (headline, world) = (headline(&simulation), simulation.app().world_mut());
-    let mesh = world.resource::<Discretization>();
-    let (nodes, dim) = (mesh.lattice.node_count(), mesh.dim());
-    let populations = 2 * dim * (dim + dim * dim);
-    let mut engine = world.resource_mut::<Engine>();
-    let (stored, sweep) =
-        (engine.bytes() as f64 / nodes as f64, engine.sweep_seconds(nodes * populations)?);
-
+    let (mut nodes, mut stored, mut sweep, mut place) = (0, 0, 0.0, ("", String::new()));
+    for (mesh, mut engine) in world.query::<(&Discretization, &mut Engine)>().iter_mut(world) {
+        let (count, dim) = (mesh.lattice.node_count(), mesh.dim());
+        (nodes, stored, place) = (
+            nodes + count,
+            stored + engine.bytes(),
+            (engine.backend_name(), engine.device().to_string()),
+        );
+        sweep += engine.sweep_seconds(count * 2 * dim * (dim + dim * dim))?;
+    }
+    let stored = stored as f64 / nodes as f64;
     let timed = stages.iter().filter_map(|stage| Some((stage.name.clone(), json!(stage.seconds?))));
     let report = json!({
-        "backend": engine.backend_name(), "device": engine.device(), "nodes": nodes,
+        "backend": place.0, "device": place.1, "nodes": nodes,
         "sweep_seconds": sweep, "step_seconds": step, "step_over_sweep": step / sweep,
         "dispatches_per_step": dispatches, "bytes_per_step": (bytes > 0.0).then_some(bytes),
         "stored_bytes_per_node": stored, "stage_seconds": timed.collect::<serde_json::Map<_, _>>(),

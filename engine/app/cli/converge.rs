@@ -7,12 +7,12 @@ use piola_core::prelude::*;
 use piola_output::{OutputFolder, Statistics};
 use serde_json::{Value, json};
 
-use super::Extend;
 use super::arguments::Study;
 use super::report::{conclude, number};
 use super::run::{INTERRUPTED, drive, interrupt_flag};
+use super::{Extend, of_bodies};
 
-/// The entity that finds the peak stress, whatever the scene asks for.
+/// Ends the name of the entity that finds a body's peak stress, whatever the scene asks for.
 const PEAK: &str = "(whole body)";
 /// A component that is this small beside its quantity is left out.
 const NEGLIGIBLE: f64 = 2e-3;
@@ -66,6 +66,19 @@ impl Estimate {
     }
 }
 
+/// Gives each body an entity that finds its peak stress.
+fn watch_peaks(mut commands: Commands, bodies: Query<(Entity, &Name, &Observables)>) {
+    for (body, name, _) in bodies.iter().filter(|body| body.2.get("von_mises").is_ok()) {
+        let name = if bodies.count() > 1 { format!("{name} {PEAK}") } else { PEAK.into() };
+        commands.spawn((
+            Name::new(name),
+            Quantities::default(),
+            Statistics(vec!["von_mises".into()]),
+            BelongsTo(body),
+        ));
+    }
+}
+
 /// Each named number of a finished run, with the size of the quantity that it is part of.
 fn numbers(world: &mut World) -> Vec<(String, f64, f64)> {
     let mut entities: Vec<_> = world.query::<(Entity, &Name, &Quantities)>().iter(world).collect();
@@ -73,7 +86,7 @@ fn numbers(world: &mut World) -> Vec<(String, f64, f64)> {
     let mut found = Vec::new();
     for (_, name, quantities) in entities {
         let wanted = |quantity: &&Quantity| match name.as_str() {
-            PEAK => quantity.name.starts_with("max_"),
+            name if name.ends_with(PEAK) => quantity.name.starts_with("max_"),
             _ => {
                 quantity.name != "energy_balance"
                     && (quantity.in_histories || quantity.dimension == Dimension::STRESS)
@@ -104,33 +117,26 @@ pub(super) fn converge(study: &Study, extend: Extend) -> Result<ExitCode> {
     {
         let mut simulation = study.job.simulation(Some(folder.join(name)), extend);
         simulation.refine(study.ratio.powi(power));
-        let watch = |mut commands: Commands, observables: Res<piola_core::Observables>| {
-            if observables.get("von_mises").is_ok() {
-                commands.spawn((
-                    Name::new(PEAK),
-                    Quantities::default(),
-                    Statistics(vec!["von_mises".into()]),
-                ));
-            }
-        };
-        simulation
-            .app()
-            .add_systems(Setup, watch.after(SetupSet::Compose).before(SetupSet::Compile));
-        drive(&mut simulation, &|| study.job.simulation(None, extend), &interrupted, |_| {});
+        simulation.app().add_to(SetupSet::Extend, "peak stress", watch_peaks);
+        drive(&mut simulation, &interrupted, |_| {});
         simulation
             .finish()
             .inspect_err(|_| tracing::error!("the run on the {name} lattice failed"))?;
         if simulation.report().status() == Status::Interrupted {
             return Ok(ExitCode::from(INTERRUPTED));
         }
-        let mesh = simulation.world().resource::<Discretization>().clone();
-        let peak = simulation.quantity(PEAK, "max_von_mises_at").unwrap_or_default();
-        places.push(
-            mesh.describe(
-                std::array::from_fn(|axis| peak.get(axis).copied().unwrap_or(0.0)).into(),
-            ),
-        );
-        spacings.push(mesh.spacing());
+        let meshes: Vec<_> = of_bodies::<Discretization>(&simulation).collect();
+        places.clear();
+        for name in
+            of_bodies::<Name>(&simulation).map(|body| format!("{body} {PEAK}")).chain([PEAK.into()])
+        {
+            if let Ok(peak) = simulation.quantity(&name, "max_von_mises_at") {
+                let point = std::array::from_fn(|axis| peak.get(axis).copied().unwrap_or(0.0));
+                places.push((name, meshes[0].describe(point.into())));
+            }
+        }
+        // All lattices are refined by the same ratio.
+        spacings.push(meshes[0].spacing());
         runs.push(numbers(simulation.app().world_mut()));
     }
     if spacings.windows(2).any(|pair| pair[0] < 1.05 * pair[1]) {
@@ -162,11 +168,8 @@ pub(super) fn converge(study: &Study, extend: Extend) -> Result<ExitCode> {
         let grows = fine.abs() > 1.03 * values[values.len() - 2].abs()
             && fine.abs() > 1.03 * values[0].abs();
         if is_peak && (limit.is_none() || (grows && order.is_none_or(|order| order < 1.0))) {
-            let place = if name.starts_with(PEAK) {
-                format!(" at {}", places[places.len() - 1])
-            } else {
-                String::new()
-            };
+            let place = places.iter().find(|place| name.starts_with(&place.0));
+            let place = place.map(|place| format!(" at {}", place.1)).unwrap_or_default();
             notes += &format!(
                 "{name} does not converge{place}. At a sharp inner corner or the rim of a support the stress has no finite peak: round the corner, or judge it some way off.\n"
             );

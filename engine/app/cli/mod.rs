@@ -28,6 +28,7 @@ type Extend = fn(&mut App);
 /// Runs the whole `piola` command. `extend` can add plugins to each simulation that it makes.
 pub fn main_with(extend: fn(&mut App)) -> ExitCode {
     let Arguments { command, json, quiet } = Arguments::parse();
+    piola_cpu::limit_heaps();
     progress::start_logging(quiet);
     report::choose_style(json, quiet);
     let outcome = match command {
@@ -68,4 +69,11 @@ fn new_simulation(extend: Extend) -> Simulation {
     let mut simulation = Simulation::new(DefaultPlugins);
     extend(simulation.app());
     simulation
+}
+
+/// A component of each body, in the order of the scene.
+fn of_bodies<T: bevy_ecs::component::Component>(
+    simulation: &Simulation,
+) -> impl Iterator<Item = &T> + Clone {
+    simulation.bodies().iter().filter_map(|&body| simulation.world().get(body))
 }

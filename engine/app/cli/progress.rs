@@ -62,7 +62,7 @@ impl Progress {
         }
         self.shown = Instant::now();
         let (done, clock) = (simulation.report().progress(), simulation.clock());
-        let mut message = format!("step {}, t = {:.4e}", clock.step(), clock.mark());
+        let mut message = format!("step {}, t = {:.4e}", clock.step(), clock.load_factor_or_time());
         if let Ok(left) =
             Duration::try_from_secs_f64(self.started.elapsed().as_secs_f64() * (1.0 - done) / done)
         {

@@ -6,9 +6,11 @@ use std::time::Duration;
 
 use annotate_snippets::{AnnotationKind, Group, Level, Renderer, Snippet};
 use indicatif::{HumanBytes, HumanDuration};
-use piola_core::{Discretization, Engine, Options};
+use piola_core::prelude::Name;
+use piola_core::{Clock, Discretization, Engine, Options};
 use serde_json::Value;
 
+use super::of_bodies;
 use crate::{Error, Simulation};
 
 /// Whether results are printed as JSON, and whether their text is left out.
@@ -66,17 +68,30 @@ pub(super) fn print_error(error: &Error) {
 
 /// The size of the problem, and where it runs.
 pub(super) fn headline(simulation: &Simulation) -> String {
-    let world = simulation.world();
-    let (mesh, engine) = (world.resource::<Discretization>(), world.resource::<Engine>());
+    let meshes = of_bodies::<Discretization>(simulation);
+    let place = |engine: &Engine| {
+        format!("the {} ({})", engine.backend_name().to_uppercase(), engine.device())
+    };
+    let places: std::collections::BTreeSet<String> = of_bodies(simulation).map(place).collect();
     format!(
-        "{} nodes and {} cut links in {}D, on the {} ({}) in {}",
-        mesh.lattice.node_count(),
-        mesh.skin.links.len(),
-        mesh.dim(),
-        engine.backend_name().to_uppercase(),
-        engine.device(),
-        world.resource::<Options>().precision.name(),
+        "{}{} nodes and {} cut links in {}D, on {} in {}",
+        Some(simulation.bodies().len())
+            .filter(|&count| count > 1)
+            .map(|count| format!("{count} bodies of "))
+            .unwrap_or_default(),
+        meshes.clone().map(|mesh| mesh.lattice.node_count()).sum::<usize>(),
+        meshes.clone().map(|mesh| mesh.skin.links.len()).sum::<usize>(),
+        meshes.map(Discretization::dim).max().unwrap_or(0),
+        Vec::from_iter(places).join(" and "),
+        simulation.world().resource::<Options>().precision.name(),
     )
+}
+
+/// A note of the run about a body.
+pub(super) fn note(simulation: &Simulation, body: &str, name: &str) -> Option<f64> {
+    let name =
+        if simulation.bodies().len() > 1 { format!("{body}.{name}") } else { name.to_string() };
+    simulation.report().notes().find(|note| note.0 == name).map(|note| note.1)
 }
 
 /// A number to five digits; one that is negligible beside `largest` is zero.
@@ -126,13 +141,15 @@ fn quantities(summary: &Value, wanted: impl Fn(&str) -> bool) -> String {
 pub(super) fn print_results(simulation: &Simulation, folder: &Path) {
     let (summary, report, clock) =
         (piola_output::summary(simulation.world()), simulation.report(), simulation.clock());
-    let outcome = match (report.status(), summary["numerics"]["settling_error"].as_f64()) {
+    let errors =
+        of_bodies::<Name>(simulation).filter_map(|body| note(simulation, body, "settling_error"));
+    let outcome = match (report.status(), errors.reduce(f64::max)) {
         (piola_core::Status::Interrupted, _) => {
-            format!("Interrupted at t = {}", number(clock.mark(), 0.0))
+            format!("Interrupted at t = {}", number(clock.load_factor_or_time(), 0.0))
         }
         (_, Some(error)) => format!("Settled to a relative error of about {error:.0e}"),
         _ if clock.end().is_none() && clock.slow_step().is_none() => "Settled".to_string(),
-        _ => format!("Reached t = {}", number(clock.mark(), 0.0)),
+        _ => format!("Reached t = {}", number(clock.load_factor_or_time(), 0.0)),
     };
     let table = quantities(&summary, |name| {
         ![
@@ -161,12 +178,22 @@ pub(super) fn print_check(simulation: &Simulation, folder: &Path, seconds: Optio
     let (summary, clock) = (piola_output::summary(simulation.world()), simulation.clock());
     let mut text = format!("{}.\n", headline(simulation));
     text += &quantities(&summary, |name| ["volume", "area", "links"].contains(&name));
-    text += &format!("Spacing    {}\n", spell(&summary["numerics"]["spacing"]));
-    text += &format!("Time step  {}", number(clock.dt(), 0.0));
-    text += &clock.end().map_or(String::new(), |end| format!(", {:.0} steps", end / clock.dt()));
+    let bodies = of_bodies::<Name>(simulation).zip(of_bodies::<Discretization>(simulation));
+    for ((name, mesh), clock) in bodies.zip(of_bodies::<Clock>(simulation)) {
+        if simulation.bodies().len() > 1 {
+            text += &format!("Body       {name}\n");
+        }
+        text += &format!(
+            "Spacing    {}\nTime step  {}",
+            number(mesh.spacing(), 0.0),
+            number(clock.dt(), 0.0)
+        );
+        text +=
+            &clock.end().map_or("\n".into(), |end| format!(", {:.0} steps\n", end / clock.dt()));
+    }
     text += &format!(
-        "\nMemory     {}\n",
-        HumanBytes(simulation.world().resource::<Engine>().bytes() as u64)
+        "Memory     {}\n",
+        HumanBytes(of_bodies(simulation).map(Engine::bytes).sum::<usize>() as u64)
     );
     if let Some(time) =
         seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds.max(1.0)).ok())

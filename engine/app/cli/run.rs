@@ -6,7 +6,8 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use piola_core::Status;
+use piola_core::prelude::{Entity, Name};
+use piola_core::{Clock, Engine, Status};
 use piola_output::OutputFolder;
 use signal_hook::consts::{SIGINT, SIGTERM};
 
@@ -64,19 +65,17 @@ pub(super) fn interrupt_flag() -> Arc<AtomicBool> {
     flag
 }
 
-/// Runs to the end or until the flag is set, with progress shown. `again` makes the same
-/// simulation with no output, and `between` is called every few steps.
+/// Runs to the end or until the flag is set, with progress shown. `between` is called every few steps.
 pub(super) fn drive(
     simulation: &mut Simulation,
-    again: &dyn Fn() -> Simulation,
+
     interrupted: &Arc<AtomicBool>,
     mut between: impl FnMut(&mut Simulation),
 ) {
     if simulation.setup().is_ok() {
         tracing::info!("{}", report::headline(simulation));
         simulation.interrupt_on(interrupted.clone());
-        // The simulation keeps any error.
-        _ = simulation.start_from_coarser(again);
+
         let mut progress = Progress::new();
         while !interrupted.load(Ordering::Relaxed)
             && matches!(simulation.step(4), Ok(Status::Running))
@@ -102,7 +101,7 @@ pub(super) fn run(
             checkpoint.display()
         );
     }
-    drive(&mut simulation, &|| job.simulation(None, extend), &interrupted, |simulation| {
+    drive(&mut simulation, &interrupted, |simulation| {
         if saved.elapsed().as_secs_f64() >= *checkpoint_every {
             is_ours |=
                 simulation.save(&checkpoint).inspect_err(|error| tracing::warn!("{error}")).is_ok();
@@ -124,24 +123,35 @@ pub(super) fn run(
     })
 }
 
+/// What a step costs beside one pass over all that is stored.
+const SWEEPS: f64 = 1.8;
+
+/// The steps that a body is likely to take.
+fn likely_steps(simulation: &Simulation, body: Entity) -> Option<f64> {
+    let (name, clock) =
+        (simulation.world().get::<Name>(body)?, simulation.world().get::<Clock>(body)?);
+    let note = |what: &str| report::note(simulation, name, what);
+    Some(
+        clock.end().or_else(|| Some(note("ramp_time")? + note("likely_settling_time")?))?
+            / clock.dt(),
+    )
+}
+
 /// A rough run time, from how fast the device passes over its memory.
 fn estimate_seconds(simulation: &mut Simulation) -> Result<Option<f64>> {
-    /// What a step costs beside one pass over all that is stored.
-    const SWEEPS: f64 = 1.8;
-
-    let note =
-        |name: &str| simulation.report().notes().find(|note| note.0 == name).map(|note| note.1);
-    let settled =
-        note("ramp_time").zip(note("likely_settling_time")).map(|(ramp, settling)| ramp + settling);
-    let Some(steps) = simulation.clock().end().or(settled).map(|end| end / simulation.clock().dt())
-    else {
-        return Ok(None);
-    };
-    let width = simulation.options().precision.bytes();
-    let mut engine = simulation.app().world_mut().resource_mut::<piola_core::Engine>();
-    let (stored, tried) =
-        (engine.bytes() / width, (engine.bytes() / width).clamp(1 << 22, 1 << 25));
-    Ok(Some(steps * SWEEPS * engine.sweep_seconds(tried)? * stored as f64 / tried as f64))
+    let (width, mut seconds) = (simulation.options().precision.bytes(), None);
+    for body in simulation.bodies().to_vec() {
+        let steps = likely_steps(simulation, body);
+        if let Some((steps, mut engine)) =
+            steps.zip(simulation.app().world_mut().get_mut::<Engine>(body))
+        {
+            let (stored, tried) =
+                (engine.bytes() / width, (engine.bytes() / width).clamp(1 << 22, 1 << 25));
+            *seconds.get_or_insert(0.0) +=
+                steps * SWEEPS * engine.sweep_seconds(tried)? * stored as f64 / tried as f64;
+        }
+    }
+    Ok(seconds)
 }
 
 pub(super) fn check(job: &Job, extend: Extend) -> Result<ExitCode> {

@@ -5,8 +5,8 @@ use bevy_ecs::prelude::*;
 /// The most steps between two syncs.
 const LONGEST_BATCH: u64 = 512;
 
-/// The time of the simulation. Syncs are counted in steps, so that runs repeat exactly.
-#[derive(Resource, Clone, Debug, serde::Serialize, serde::Deserialize)]
+/// The time of a body. Syncs are counted in steps, so that runs repeat exactly.
+#[derive(Component, Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Clock {
     step: u64,
     dt: f64,
@@ -19,8 +19,16 @@ pub struct Clock {
     rewound: bool,
     pub(crate) load: Option<(f64, bool)>,
     pub(crate) slow: Option<[f64; 2]>,
-    /// The mark of the latest sync whose state stood.
+    /// The `t` of the latest sync whose state stood.
     pub(crate) reached: f64,
+}
+
+impl Resource for Clock {}
+
+impl piola_compute::Timing for Clock {
+    fn time_and_step(&self) -> [f64; 2] {
+        [self.time(), self.dt]
+    }
 }
 
 impl Default for Clock {
@@ -71,9 +79,15 @@ impl Clock {
         self.slow
     }
 
-    /// What results are filed under: the `t` of the load step if there is one, else the time.
-    pub fn mark(&self) -> f64 {
+    /// What results are filed under: the load factor `t` of the load step if there is one, else the time.
+    pub fn load_factor_or_time(&self) -> f64 {
         self.load.map_or(self.time(), |step| step.0)
+    }
+
+    /// The earlier name of [`Clock::load_factor_or_time`].
+    #[deprecated = "use `load_factor_or_time`"]
+    pub fn mark(&self) -> f64 {
+        self.load_factor_or_time()
     }
 
     /// The `t` of the latest state that has been measured and has stood.
@@ -120,6 +134,11 @@ impl Clock {
         self.next_sync = self.next_sync.min((self.step + steps).next_multiple_of(self.cadence));
     }
 
+    /// In [`Start`](crate::Start), asks for one more sync before the first step.
+    pub fn sync_again(&mut self) {
+        self.next_sync = self.step;
+    }
+
     /// Asks for a sync at about this time, or sooner.
     pub fn sync_at(&mut self, time: f64) {
         let cycles = ((time - self.time()) / self.cycle()).round();
@@ -158,6 +177,11 @@ impl Clock {
 
     pub(crate) fn steps_left(&self) -> Option<u64> {
         self.end.map(|(_, last)| last.saturating_sub(self.step))
+    }
+
+    /// Whether the state at the end time has been measured and has stood.
+    pub fn has_ended(&self) -> bool {
+        self.steps_left() == Some(0) && self.reached == self.time()
     }
 
     pub(crate) fn advance(&mut self) {

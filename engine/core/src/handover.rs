@@ -2,20 +2,25 @@
 
 use std::collections::BTreeMap;
 
+use bevy_app::App;
 use bevy_ecs::prelude::*;
 use piola_expr::Expr;
 
-use crate::{Discretization, Domain, Engine, Error, Outcome, Result};
+use crate::{
+    AddToStage, BodyState, Discretization, Domain, Engine, Error, Outcome, Result, SetupSet,
+};
 
-/// The node values that a simulation leaves for a later one on the same lattice, and those that it
+/// The node values that a body leaves for a later simulation on the same lattice, and those that it
 /// has from an earlier one.
-#[derive(Resource, Default)]
+#[derive(Component, Clone, Default)]
 pub struct Handover {
     offered: Vec<(String, Vec<Expr>)>,
     /// The numbers of each place in storage, and the field that holds them once they are taken.
     received: BTreeMap<String, (Vec<f64>, Option<Vec<Expr>>)>,
     earlier: Option<Discretization>,
 }
+
+impl Resource for Handover {}
 
 impl Handover {
     /// Leaves some node expressions in the scene's units under a name.
@@ -47,16 +52,21 @@ impl Handover {
     }
 }
 
-pub(crate) fn check(handover: Res<Handover>, mesh: Res<Discretization>) -> Outcome {
+pub(crate) fn plugin(app: &mut App) {
+    app.each_body_starts_with(Handover::default());
+    app.add_to(SetupSet::Discretize, "handover", check);
+}
+
+fn check(bodies: Query<(&Name, &Handover, &Discretization)>) -> Outcome {
     let places = |mesh: &Discretization| {
         mesh.lattice.nodes().map(|node| (node, mesh.lattice.position(node))).collect::<Vec<_>>()
     };
-    match &handover.earlier {
-        Some(earlier) if places(earlier) != places(&mesh) => Err(Error::input(
-            "the earlier stage has other nodes than this one",
-            "keep the shape and the lattice the same",
-        )
-        .into()),
-        _ => Ok(()),
+    for (name, handover, mesh) in &bodies {
+        if handover.earlier.as_ref().is_some_and(|earlier| places(earlier) != places(mesh)) {
+            let message = "the earlier stage has other nodes than this one";
+            let error = Error::input(message, "keep the shape and the lattice the same");
+            return Err(error.of_entity(name).into());
+        }
     }
+    Ok(())
 }

@@ -52,13 +52,15 @@ impl Observable {
     }
 }
 
-/// The fields that users see. Plugins add theirs up to [`SetupSet::Compose`](crate::SetupSet).
-#[derive(Resource, Clone, Debug, Default)]
+/// The fields of a body that users see. Plugins add theirs up to [`SetupSet::Compose`](crate::SetupSet).
+#[derive(Component, Clone, Debug, Default)]
 pub struct Observables {
     list: Vec<Observable>,
     refresh: Vec<PassId>,
     fresh: bool,
 }
+
+impl Resource for Observables {}
 
 impl Observables {
     /// Adds a field.

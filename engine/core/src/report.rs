@@ -48,12 +48,22 @@ pub struct Report {
     started: Instant,
     pub(crate) warnings: Vec<String>,
     pub(crate) settings: Vec<(String, f64)>,
+    /// Whether the scene has several bodies, so that what is said of one must name it.
+    pub(crate) names_bodies: bool,
 }
 
 impl Default for Report {
     fn default() -> Report {
         let (warnings, settings, started) = (Vec::new(), Vec::new(), Instant::now());
-        Report { status: Status::New, error: None, progress: 0.0, started, warnings, settings }
+        Report {
+            status: Status::New,
+            error: None,
+            progress: 0.0,
+            started,
+            warnings,
+            settings,
+            names_bodies: false,
+        }
     }
 }
 
@@ -83,6 +93,15 @@ impl Report {
         self.status = Status::Done;
     }
 
+    pub(crate) fn is_done(&self) -> bool {
+        self.status == Status::Done
+    }
+
+    /// For warnings and notes about one body. They bear its name if the scene has several.
+    pub fn about<'a>(&'a mut self, body: &'a str) -> BodyReport<'a> {
+        BodyReport { name: self.names_bodies.then_some(body), report: self }
+    }
+
     /// Tells the user, once, of something that may make the answer worse than they expect.
     pub fn warn(&mut self, warning: impl Into<String>) {
         let warning = warning.into();
@@ -108,5 +127,31 @@ impl Report {
     /// The settings that were noted.
     pub fn notes(&self) -> impl Iterator<Item = (&str, f64)> {
         self.settings.iter().map(|(name, value)| (name.as_str(), *value))
+    }
+}
+
+/// The part of a [`Report`] that is about one body.
+#[derive(Debug)]
+pub struct BodyReport<'a> {
+    report: &'a mut Report,
+    name: Option<&'a str>,
+}
+
+impl BodyReport<'_> {
+    /// [`Report::warn`].
+    pub fn warn(&mut self, warning: impl Into<String>) {
+        let prefix = self.name.map(|name| format!("{name:?}: ")).unwrap_or_default();
+        self.report.warn(prefix + &warning.into());
+    }
+
+    /// [`Report::note`], under `body.name`.
+    pub fn note(&mut self, name: &str, value: f64) {
+        let prefix = self.name.map(|body| format!("{body}.")).unwrap_or_default();
+        self.report.note(&(prefix + name), value);
+    }
+
+    /// Blames the body for an error that blames no entity yet.
+    pub fn blame(&self, error: Error) -> Error {
+        self.name.into_iter().fold(error, Error::of_body)
     }
 }

@@ -62,7 +62,7 @@ impl Sampler {
     pub fn read(&self, engine: &mut Engine) -> Result<Vec<Vec<f64>>> {
         engine.record(self.pass);
         let values = engine.read(self.field)?;
-        let mut nodes = values.chunks(self.field.rows.max(1));
+        let mut nodes = values.chunks(self.field.row_count().max(1));
         let point = |stencil: &Vec<Term>| {
             let terms: Vec<(&Term, &[f64])> = stencil.iter().zip(nodes.by_ref()).collect();
             self.rows
@@ -106,7 +106,7 @@ fn with_gradients(
 
 impl Observable {
     /// The components for each place in the storage of another lattice of the same body.
-    pub(crate) fn on_lattice(
+    pub fn on_lattice(
         &self,
         mesh: &Discretization,
         engine: &mut Engine,
@@ -144,11 +144,12 @@ fn too_thin(point: DVec3, mesh: &Discretization) -> Error {
 }
 
 fn nearest_node(point: DVec3, mesh: &Discretization) -> Result<u32> {
-    // Rounded coordinates of a point on the surface may fall a little outside.
-    let (spacing, place) = (mesh.spacing(), || mesh.describe(point));
-    if !mesh.solid.contains(point) && mesh.solid.foot(point, 0.25 * spacing, spacing).is_empty() {
+    if !mesh.holds(point) {
         let help = "give a point inside the undeformed body or on its surface";
-        return Err(Error::input(format!("the point {} lies outside the body", place()), help));
+        return Err(Error::input(
+            format!("the point {} lies outside the body", mesh.describe(point)),
+            help,
+        ));
     }
     mesh.lattice.nearest_node(point).ok_or_else(|| too_thin(point, mesh))
 }

@@ -1,7 +1,5 @@
 //! The rules that end a run.
 
-use std::collections::BTreeMap;
-
 use bevy_app::App;
 use bevy_ecs::name::Name;
 use bevy_ecs::prelude::*;
@@ -9,8 +7,8 @@ use piola_expr::{Dimension, Number};
 use serde::Deserialize;
 
 use crate::{
-    Clock, Context, Error, Explain, Outcome, Quantities, RegisterComponents, Report, Run, Setup,
-    SetupSet, StaticRamp, Sync, SyncSet,
+    Active, AddToStage, Body, Clock, Context, Convergence, Error, Explain, Outcome, Quantities,
+    RegisterComponents, Report, Run, SetupSet, StaticRamp, Sync, SyncSet,
 };
 
 /// The error that a static run may leave, relative to the displacement.
@@ -20,11 +18,11 @@ const DEFAULT_TOLERANCE: f64 = 2e-5;
 #[derive(Component, Clone, Copy, Debug)]
 pub struct StopAt(pub f64);
 
-/// Ends the run when everything in [`Settling`] is within this tolerance. [`Run::Static`] spawns one.
+/// Ends the run when everything in each [`Convergence`] is within this tolerance. [`Run::Static`] spawns one.
 #[derive(Component, Clone, Copy, Debug)]
 pub struct StopWhenSettled(pub f64);
 
-/// Fails the run if it is not over after this many steps.
+/// Fails the run if it is not over after this many steps of a body.
 #[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct StepLimit(pub Number);
 
@@ -58,69 +56,36 @@ impl StopWhen {
 #[derive(Component)]
 pub(crate) struct LastStep(u64);
 
-/// How far each physics is from its steady state. Present in static runs.
-#[derive(Resource, Clone, Debug)]
-pub struct Settling {
-    tolerance: f64,
-    /// The estimated error, and whether more steps would be of no use.
-    pub(crate) errors: BTreeMap<String, (f64, bool)>,
-}
-
-impl Settling {
-    /// The relative error at which the run stops.
-    pub fn tolerance(&self) -> f64 {
-        self.tolerance
-    }
-
-    /// States the relative error that a physics has left.
-    pub fn report(&mut self, physics: &str, error: f64) {
-        self.errors.insert(physics.into(), (error, false));
-    }
-
-    /// States an error that more steps will not reduce, and which may stand.
-    pub fn accept(&mut self, physics: &str, error: f64) {
-        self.errors.insert(physics.into(), (error, true));
-    }
-
-    pub(crate) fn unsettle(&mut self) {
-        self.errors.values_mut().for_each(|entry| *entry = (1.0, false));
-    }
-
-    /// The largest error of the other physics that more steps can reduce.
-    pub(crate) fn error_without(&self, physics: &[&str]) -> f64 {
-        let others = self
-            .errors
-            .iter()
-            .filter(|(name, entry)| !physics.contains(&name.as_str()) && !entry.1);
-        others.map(|(_, entry)| entry.0).fold(0.0, f64::max)
-    }
-
-    /// The largest error that is left.
-    pub fn error(&self) -> f64 {
-        self.errors.values().map(|entry| entry.0).fold(0.0, f64::max)
-    }
-}
-
 pub(crate) fn plugin(app: &mut App) {
     crate::explain!(app: StepLimit, StopWhen);
     app.scene_component::<StepLimit>().scene_component::<StopWhen>();
-    app.add_systems(Setup, (spawn_rule, resolve_rules).chain().in_set(SetupSet::Resolve));
-    app.add_systems(Setup, check_length.in_set(SetupSet::Audit));
-    app.add_systems(Sync, (apply_rules, watch_quantities).chain().in_set(SyncSet::Control));
+    app.add_to(SetupSet::Resolve, "stop rules", (spawn_rule, resolve_rules).chain());
+    app.add_to(SetupSet::Audit, "length of the run", check_length);
+    let rules = (end_motion, end_load_step, limit_steps, watch_quantities);
+    app.add_to(SyncSet::Control, "stop rules", rules.chain());
+    let stands = |clocks: Query<&Clock, With<Active>>| !clocks.iter().any(Clock::rewound);
+    app.configure_sets(Sync, SyncSet::Output.run_if(stands));
 }
 
-fn spawn_rule(mut commands: Commands, context: Res<Context>, run: Res<Run>) -> Outcome {
+fn spawn_rule(
+    mut commands: Commands,
+    (context, run): (Res<Context>, Res<Run>),
+    bodies: Query<Entity, With<Body>>,
+) -> Outcome {
     let reader = context.section("run");
     match &*run {
-        Run::Dynamic { until } => {
+        Run::Dynamic { until, .. } => {
             commands.spawn(StopAt(reader.positive("until", until, Dimension::TIME)?));
         }
         Run::Static { tolerance, .. } => {
             let tolerance = tolerance.as_ref().map(|t| reader.within("tolerance", t, 1e-14..=0.1));
             let tolerance = tolerance.transpose()?.unwrap_or(DEFAULT_TOLERANCE);
             commands.spawn(StopWhenSettled(tolerance));
-            commands.insert_resource(Settling { tolerance, errors: BTreeMap::new() });
+            for body in &bodies {
+                commands.entity(body).insert(Convergence::new(tolerance));
+            }
         }
+        _ => {}
     }
     Ok(())
 }
@@ -128,11 +93,13 @@ fn spawn_rule(mut commands: Commands, context: Res<Context>, run: Res<Run>) -> O
 fn resolve_rules(
     mut commands: Commands,
     context: Res<Context>,
-    mut clock: ResMut<Clock>,
+    mut clocks: Query<&mut Clock>,
     ends: Query<&StopAt>,
     limits: Query<(Entity, &Name, &StepLimit)>,
 ) -> Outcome {
-    ends.iter().for_each(|end| clock.end_at(end.0));
+    for mut clock in &mut clocks {
+        ends.iter().for_each(|end| clock.end_at(end.0));
+    }
     for (entity, name, limit) in &limits {
         let steps = context.reader::<StepLimit>(name).count("steps", &limit.0, 1..=1 << 53)?;
         commands.entity(entity).insert(LastStep(steps));
@@ -140,69 +107,101 @@ fn resolve_rules(
     Ok(())
 }
 
-fn check_length(clock: Res<Clock>, context: Res<Context>) -> Outcome {
+fn check_length(bodies: Query<(&Name, &Clock, &Context)>) -> Outcome {
     const MOST_STEPS: u64 = 10_000_000_000;
-    if clock.dt() <= 0.0 {
-        return Err(Error::input(
-            "the body has nothing to simulate",
-            "give it a material or a Conductivity",
-        )
-        .into());
+    for (name, clock, context) in &bodies {
+        if clock.dt() <= 0.0 {
+            let help = "give it a material or a Conductivity";
+            return Err(Error::input("the body has nothing to simulate", help)
+                .of_entity(name)
+                .into());
+        }
+        if let Some(steps) = clock.steps_left().filter(|&steps| steps > MOST_STEPS) {
+            let (steps, dt) = (steps as f64, clock.dt());
+            let message =
+                format!("this needs {steps:.1e} steps of {dt:.3e}, beyond the limit of 1e10");
+            let help = "check the units of time, stiffness and density, or use Static() for a slow process";
+            return Err(context.section("run").error(message, help).into());
+        }
     }
-    match clock.steps_left() {
-        Some(steps) if steps > MOST_STEPS => Err(context.section("run").error(
-            format!("this needs {:.1e} steps of {:.3e}, beyond the limit of 1e10", steps as f64, clock.dt()),
-            "check the units of time, stiffness and density, or use Static() for a slow process",
-        ).into()),
-        _ => Ok(()),
+    Ok(())
+}
+
+/// A motion is over when every body has reached the end time.
+fn end_motion(mut report: ResMut<Report>, mut clocks: Query<(&mut Clock, Has<Active>)>) {
+    let mut progress = None;
+    for (mut clock, is_active) in &mut clocks {
+        let Some(end) = clock.end() else { return };
+        if is_active && !clock.rewound() && clock.load_step().is_none_or(|step| step.1) {
+            clock.reached = clock.load_factor_or_time();
+        }
+        progress = Some(f64::min(clock.time() / end, progress.unwrap_or(1.0)));
+    }
+    report.progress = progress.unwrap_or(report.progress);
+    if clocks.iter().all(|(clock, _)| clock.has_ended()) {
+        report.finish();
     }
 }
 
-pub(crate) fn apply_rules(
-    mut clock: ResMut<Clock>,
+/// A load step is over when every body has converged at it. Those that have waited then join this
+/// sync. A body that has had to start again catches up on its own.
+fn end_load_step(
+    mut commands: Commands,
     mut report: ResMut<Report>,
-    (settling, ramp): (Option<Res<Settling>>, Option<Res<StaticRamp>>),
-    settled_rules: Query<&StopWhenSettled>,
-    limits: Query<(&Name, &LastStep)>,
-) -> Outcome {
-    let mut over = clock.steps_left() == Some(0);
-    if let Some(end) = clock.end() {
-        report.progress = clock.time() / end;
+    rules: Query<&StopWhenSettled>,
+    mut bodies: Query<(Entity, &mut Clock, &mut Convergence, &StaticRamp, Has<Active>)>,
+) {
+    let Some(earliest) = bodies.iter().map(|body| body.3.step).min() else { return };
+    let (mut progress, mut is_over) = (0.0, true);
+    for (_, clock, mut convergence, ramp, is_active) in &mut bodies {
+        if is_active {
+            let is_within = rules.iter().any(|rule| convergence.is_within(rule.0));
+            convergence.is_reached = (is_within || clock.is_at_load_step()) && !clock.rewound();
+        }
+        is_over &= convergence.is_reached || ramp.step > earliest;
+        progress += ramp.progress(convergence.progress());
     }
-    if let Some((settling, ramp)) = settling.zip(ramp) {
-        let within = |rule: &StopWhenSettled| {
-            settling.errors.values().all(|&(error, stands)| stands || error <= rule.0)
-        };
-        if settled_rules.iter().any(within) && !clock.rewound() {
+    report.progress = progress / bodies.count() as f64;
+    for (body, mut clock, _, ramp, is_active) in bodies.iter_mut().filter(|_| is_over) {
+        if ramp.step == earliest {
             clock.load = clock.load.map(|step| (step.0, true));
-            over |= ramp.is_last_step();
+            clock.reached = clock.load_factor_or_time();
+            if !is_active {
+                commands.entity(body).insert(Active);
+            }
+            if ramp.is_last_step() {
+                report.finish();
+            }
         }
-        // The error falls about exponentially.
-        report.progress =
-            ramp.progress((settling.error().ln() / settling.tolerance.ln()).clamp(0.0, 1.0));
     }
-    if !clock.rewound() && clock.load_step().map_or(over || clock.end().is_some(), |step| step.1) {
-        clock.reached = clock.mark();
-    }
-    if over && !clock.rewound() {
-        report.finish();
-        return Ok(());
-    }
-    for (name, &LastStep(last)) in &limits {
-        if clock.step() >= last {
-            let message =
-                format!("the run is not over after {last} steps, at t = {:.4e}", clock.time());
-            return Err(Error::run(message, "raise the StepLimit").of_entity(name).into());
+}
+
+fn limit_steps(
+    report: Res<Report>,
+    limits: Query<(&Name, &LastStep)>,
+    mut clocks: Query<(&mut Clock, Option<&Convergence>), With<Active>>,
+) -> Outcome {
+    for (mut clock, convergence) in clocks.iter_mut().filter(|_| !report.is_done()) {
+        let only_waits = !clock.is_at_load_step() && convergence.is_some_and(|it| it.is_reached);
+        if clock.has_ended() || only_waits {
+            continue;
         }
-        let left = last - clock.step();
-        clock.sync_within(left);
+        for (name, &LastStep(last)) in &limits {
+            if clock.step() >= last {
+                let message =
+                    format!("the run is not over after {last} steps, at t = {:.4e}", clock.time());
+                return Err(Error::run(message, "raise the StepLimit").of_entity(name).into());
+            }
+            let left = last - clock.step();
+            clock.sync_within(left);
+        }
     }
     Ok(())
 }
 
 fn watch_quantities(
-    (mut clock, mut report): (ResMut<Clock>, ResMut<Report>),
-    context: Res<Context>,
+    (mut report, context): (ResMut<Report>, Res<Context>),
+    mut clocks: Query<&mut Clock, With<Active>>,
     rules: Query<(&Name, &StopWhen)>,
     entities: Query<(&Name, &Quantities)>,
 ) -> Outcome {
@@ -221,7 +220,7 @@ fn watch_quantities(
         if above.or(below).is_none() {
             return Err(reader.error("there is no limit", "add `above: …` or `below: …`").into());
         }
-        if context.is_static() && clock.load_step().is_none() {
+        if context.is_static() && clocks.iter().any(|clock| clock.load_step().is_none()) {
             return Err(reader
                 .error(
                     "this run has only one state to stop at",
@@ -231,11 +230,10 @@ fn watch_quantities(
         }
         let passed =
             above.is_some_and(|limit| value >= limit) || below.is_some_and(|limit| value <= limit);
-        if passed
-            && clock.step() > 0
-            && !clock.rewound()
-            && clock.load_step().is_none_or(|step| step.1)
-        {
+        let stands = |clock: &Clock| {
+            clock.step() > 0 && !clock.rewound() && clock.load_step().is_none_or(|step| step.1)
+        };
+        if passed && clocks.iter().all(stands) {
             tracing::info!(
                 "{:?} stops the run, as {} is {value:.4e}",
                 name.as_str(),
@@ -243,7 +241,7 @@ fn watch_quantities(
             );
             report.finish();
         } else if !context.is_static() {
-            clock.sync_within(WATCH_EVERY);
+            clocks.iter_mut().for_each(|mut clock| clock.sync_within(WATCH_EVERY));
         }
     }
     Ok(())

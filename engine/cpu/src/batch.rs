@@ -5,8 +5,8 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
 
 use fearless_simd::Level;
-use piola_core::Total;
-use piola_core::backend::Batch;
+use piola_compute::Total;
+use piola_compute::backend::Batch;
 
 use crate::cycles::Tiled;
 use crate::kernels::{self, Launch, Memory};

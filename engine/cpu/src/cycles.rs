@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use piola_core::backend::Batch;
+use piola_compute::backend::Batch;
 use rustc_hash::FxHashMap;
 
 use crate::kernels::Memory;

@@ -3,14 +3,16 @@
 use std::sync::Arc;
 
 use fearless_simd::Level;
-use piola_core::backend::{Backend, Batch, Buffer, Cost, Declaration, Layout, Reading};
-use piola_core::{Error, Result, Total};
+use piola_base::{Error, Result};
+use piola_compute::Total;
+use piola_compute::backend::{Backend, Batch, Buffer, Cost, Declaration, Layout, Reading};
 use piola_geometry::LANES;
 
 use crate::batch::Runner;
+use crate::contract;
 use crate::cycles::Cycles;
+use crate::jit::{self, Columns};
 use crate::kernels::{self, Memory, Storage};
-use crate::native::{self, Columns};
 use crate::pass::{Compiled, Tasks};
 use crate::real::Real;
 use crate::relay::ABREAST;
@@ -38,6 +40,9 @@ pub(crate) struct Cpu<R> {
     node_tasks: Tasks,
     columns: Columns,
     passes: Vec<Compiled<R>>,
+    /// The buffers that each pass uses.
+    used: Vec<Vec<Buffer>>,
+    released: Vec<Buffer>,
     cycles: Cycles,
     /// The bytes of populations in a tile, or 0 for no tiles. `PIOLA_TILE` can give them.
     tile_bytes: usize,
@@ -69,6 +74,8 @@ impl<R: Real> Cpu<R> {
             memory: Memory::new(layout),
             parities: Vec::new(),
             passes: Vec::new(),
+            used: Vec::new(),
+            released: Vec::new(),
             cycles: Cycles::default(),
             tile_bytes: given.unwrap_or(TILE * threads.div_ceil(ABREAST)),
             totals: Vec::new(),
@@ -77,13 +84,14 @@ impl<R: Real> Cpu<R> {
                 threads,
                 pool,
                 level: Level::new(),
-                is_native: native::is_available::<R>(),
+                is_native: jit::is_available::<R>(),
             },
             batches: 0,
         })
     }
 
-    fn add_pass(&mut self, name: &str, compiled: Compiled<R>) {
+    fn add_pass(&mut self, name: &str, used: Vec<Buffer>, compiled: Compiled<R>) {
+        self.used.push(used);
         self.passes.push(compiled);
         self.totals.push(Vec::new());
         self.costs.push(Cost::new(name));
@@ -128,15 +136,20 @@ impl<R: Real> Backend for Cpu<R> {
                 self.parities.push(false);
             }
             Declaration::Kernel(kernel) => {
+                let used =
+                    contract::kernel(&kernel, &self.memory).ok_or_else(|| unsound(&kernel.name))?;
                 let of_list = |range| Tasks::new(Some(range), &self.memory.layout, self.is_large);
                 let tasks = kernel.range.as_ref().map_or(self.node_tasks.clone(), of_list);
                 let columns = self.runner.is_native.then_some(&mut self.columns);
                 let compiled = Compiled::kernel(&kernel, tasks, &self.memory, columns);
-                self.add_pass(&kernel.name, compiled);
+                self.add_pass(&kernel.name, used, compiled);
             }
             Declaration::Gather(sums) => {
+                let used =
+                    contract::gather(&sums, &self.memory).ok_or_else(|| unsound(&sums.name))?;
                 self.add_pass(
                     &sums.name.clone(),
+                    used,
                     Compiled::gather(sums, &self.memory, self.is_large),
                 );
             }
@@ -146,6 +159,12 @@ impl<R: Real> Backend for Cpu<R> {
     }
 
     fn run(&mut self, batch: &Batch) -> Result {
+        for (pass, _) in batch.launches() {
+            let used = self.used.get(pass).ok_or_else(|| unsound("unknown"))?;
+            if self.released.iter().any(|buffer| used.contains(buffer)) {
+                return Err(unsound(&self.costs[pass].name));
+            }
+        }
         let tiled = self.tile_size().map_or(Vec::new(), |size| {
             self.cycles.find(batch, &self.passes, &self.memory, size, self.runner.threads)
         });
@@ -155,12 +174,14 @@ impl<R: Real> Backend for Cpu<R> {
         }
         self.batches += 1;
         let done = self.runner.run(batch, &tiled, &self.passes, &self.memory, &mut self.parities);
-        for ((pass, _), done) in batch.launches().zip(done) {
+        for (k, ((pass, _), done)) in batch.launches().zip(done).enumerate() {
             self.totals[pass] = done.totals;
-            self.costs[pass].launches += 1;
-            *self.costs[pass].seconds.get_or_insert(0.0) += done.seconds;
+            let cost = &mut self.costs[pass];
+            cost.launches += 1;
+            cost.compiled += u64::from(self.passes[pass].is_native());
+            cost.tiled += u64::from(tiled.iter().any(|part| part.launches.contains(&k)));
+            *cost.seconds.get_or_insert(0.0) += done.seconds;
         }
-
         Ok(())
     }
 
@@ -203,6 +224,7 @@ impl<R: Real> Backend for Cpu<R> {
 
     fn release(&mut self, buffer: Buffer) {
         *self.memory.storage(buffer) = Storage::empty();
+        self.released.push(buffer);
     }
 
     fn bytes(&self) -> usize {
@@ -218,6 +240,15 @@ impl<R: Real> Backend for Cpu<R> {
     fn costs(&self) -> Vec<Cost> {
         self.costs.clone()
     }
+}
+
+fn unsound(pass: &str) -> Error {
+    Error::input(
+        format!(
+            "the pass `{pass}` would race, or use storage that is not there or has been released"
+        ),
+        "correct the program that drives the back end",
+    )
 }
 
 fn in_pieces<R: Real>(values: &[R], rows: usize, take: &mut dyn FnMut(&[f64])) {

@@ -2,11 +2,11 @@
 
 use std::ops::Range;
 
-use piola_core::backend::{Buffer, Place, Source, Sums, Target, Value};
+use piola_compute::backend::{Buffer, Place, Source, Sums, Target, Value};
 use piola_geometry::{Direction, LANES};
 
+use crate::kernels::plan::Plan;
 use crate::kernels::{Memory, walk};
-use crate::plan::Plan;
 
 /// The way from a chunk of a pass to places in a buffer.
 #[derive(Clone, Copy, Debug, PartialEq)]

@@ -7,14 +7,14 @@
 //! on the number of threads, so neither do the results.
 
 mod batch;
+mod contract;
 mod cycles;
 mod device;
 mod elementary;
 mod footprint;
+mod jit;
 mod kernels;
-mod native;
 mod pass;
-mod plan;
 mod real;
 mod relay;
 mod sweep;
@@ -24,8 +24,10 @@ mod tiles;
 
 use std::sync::Arc;
 
-use piola_core::backend::{Backend, Layout};
-use piola_core::{Options, Precision, Result};
+pub use kernels::limit_heaps;
+use piola_base::Result;
+use piola_compute::backend::{Backend, Layout};
+use piola_compute::{Options, Precision};
 
 /// Opens the processor as a back end.
 pub fn open(layout: Arc<Layout>, options: &Options) -> Result<Box<dyn Backend>> {

@@ -3,12 +3,12 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use piola_core::backend::{Kernel, Layout, Reduction, Sums};
+use piola_compute::backend::{Kernel, Layout, Reduction, Sums};
 
 use crate::footprint::{self, Footprint, Touch};
+use crate::jit::{self, Columns};
 use crate::kernels::Memory;
-use crate::native::{self, Columns};
-use crate::plan::Plan;
+use crate::kernels::plan::Plan;
 use crate::real::Real;
 use crate::tasks::{self, Runs, Task};
 
@@ -71,7 +71,7 @@ impl<R: Real> Compiled<R> {
         );
         if let Some(columns) = columns {
             for (k, plan) in plans.iter_mut().enumerate() {
-                native::compile(plan, kernel, k == 1, memory, columns);
+                jit::compile(plan, kernel, k == 1, memory, columns);
             }
         }
         let work = Work::Kernel { plans, collides: kernel.collides, touches };
@@ -93,6 +93,10 @@ impl<R: Real> Compiled<R> {
 
     pub fn chunks(&self, layout: &Layout) -> usize {
         tasks::chunks(self.range.as_ref(), layout).len()
+    }
+
+    pub fn is_native(&self) -> bool {
+        matches!(&self.work, Work::Kernel { plans, .. } if plans.iter().all(|plan| plan.native.is_some()))
     }
 
     pub fn collides(&self) -> Option<usize> {

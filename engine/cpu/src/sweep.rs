@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use fearless_simd::{Level, dispatch};
-use piola_core::Result;
+use piola_base::Result;
 use rayon::prelude::*;
 
 use crate::kernels::Storage;

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use piola_core::backend::Layout;
+use piola_compute::backend::Layout;
 use piola_geometry::{LANES, NO_CHUNK};
 
 /// The chunks in a block.

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use piola_core::backend::{Buffer, Layout};
+use piola_compute::backend::{Buffer, Layout};
 
 use piola_geometry::Chunk;
 

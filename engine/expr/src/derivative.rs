@@ -10,7 +10,7 @@ fn chain(node: Expr, op: Op, k: usize, change: Expr) -> Expr {
     if change.is_zero() {
         return change;
     }
-    let arguments = node.arguments();
+    let arguments = node.operands();
     let (a, b) = (arguments[0], arguments[1.min(arguments.len() - 1)]);
     let only_if = |first: Expr, wanted: bool| match wanted {
         true => first.select(change, 0.0),
@@ -47,7 +47,7 @@ pub fn gradient(value: Expr, inputs: &[Expr]) -> Vec<Expr> {
     let mut adjoints = FxHashMap::from_iter([(value, Expr::one())]);
     for node in post_order(&[value], |_| false).into_iter().rev() {
         if let (Kind::Apply(op), Some(&adjoint)) = (node.kind(), adjoints.get(&node)) {
-            for (k, &argument) in node.arguments().iter().enumerate() {
+            for (k, &argument) in node.operands().iter().enumerate() {
                 if argument.as_constant().is_none() {
                     *adjoints.entry(argument).or_default() += chain(node, op, k, adjoint);
                 }

@@ -4,38 +4,13 @@ use std::ops::Range;
 
 use crate::lexer::{Token, tokens};
 use crate::units::unit_names;
-use crate::{Dimension, Expr, UnitSystem, suggest};
+use crate::{Dimension, Expr, FormulaError, UnitSystem, suggest};
 
 /// The deepest nesting of brackets, signs, powers and parameters in a formula.
 const MAX_DEPTH: usize = 64;
 
 /// The longest formula, in bytes.
 const MAX_LENGTH: usize = 1 << 18;
-
-/// Why a number of a scene cannot be used.
-#[derive(Clone, Debug, PartialEq, thiserror::Error)]
-#[error("{message}")]
-#[non_exhaustive]
-pub struct FormulaError {
-    /// What is wrong.
-    pub message: String,
-    /// What to do about it.
-    pub help: String,
-    /// The formula at fault, which may be a parameter's, and the bytes at fault in it.
-    pub excerpt: Option<(String, Range<usize>)>,
-}
-
-impl FormulaError {
-    pub(crate) fn new(message: impl Into<String>, help: impl Into<String>) -> FormulaError {
-        FormulaError { message: message.into(), help: help.into(), excerpt: None }
-    }
-
-    /// Adds the place, unless a more precise one is known.
-    pub(crate) fn within(mut self, text: &str, range: Range<usize>) -> FormulaError {
-        self.excerpt.get_or_insert_with(|| (text.to_string(), range));
-        self
-    }
-}
 
 /// An expression and its dimension. A bare number has none, and fits anywhere.
 #[derive(Clone, Copy, Debug)]

@@ -1,99 +1,35 @@
-//! Interned expression nodes and their algebraic simplification.
+//! Building expressions, with algebraic simplification, and walking through them.
 
-use std::hash::{BuildHasher, Hash, Hasher};
-use std::sync::{LazyLock, Mutex, PoisonError};
+use std::sync::LazyLock;
 
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::Op;
-
-/// The name of an input. What it stands for is up to whoever runs the expression.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
-pub struct Symbol(pub u64);
-
-impl Symbol {
-    /// The undeformed coordinates `X`, `Y` and `Z` of scene formulas.
-    pub const POSITION: [Symbol; 3] = [Symbol(0), Symbol(1), Symbol(2)];
-    /// The time `t` of scene formulas.
-    pub const TIME: Symbol = Symbol(3);
-}
-
-/// A scalar expression: a cheap handle to a node of one shared graph.
-///
-/// Equal expressions are the same node, so common parts are computed once. Nodes last as long as
-/// the process, so a value that changes during a run belongs in a symbol, not in a constant.
-#[derive(Clone, Copy)]
-pub struct Expr(&'static Node);
-
-/// What an expression is at its root.
-#[derive(Clone, Copy, Debug, PartialEq)]
-#[non_exhaustive]
-pub enum Kind {
-    /// A number.
-    Constant(f64),
-    /// An input.
-    Symbol(Symbol),
-    /// An operation on [`Expr::arguments`].
-    Apply(Op),
-}
-
-struct Node {
-    kind: Kind,
-    arguments: Box<[Expr]>,
-    /// Depends on the structure alone, so that operand order does not depend on history.
-    fingerprint: u64,
-}
-
-#[derive(PartialEq, Eq, Hash)]
-enum Key {
-    Constant(u64),
-    Symbol(Symbol),
-    Apply(Op, [Option<Expr>; 3]),
-}
-
-static NODES: LazyLock<Mutex<FxHashMap<Key, Expr>>> = LazyLock::new(Mutex::default);
-
-fn intern(key: Key, kind: Kind, arguments: &[Expr]) -> Expr {
-    let mut nodes = NODES.lock().unwrap_or_else(PoisonError::into_inner);
-    *nodes.entry(key).or_insert_with_key(|key| {
-        let fingerprint = FxBuildHasher.hash_one(key);
-        Expr(Box::leak(Box::new(Node { kind, arguments: arguments.into(), fingerprint })))
-    })
-}
+use crate::store::{self, Key, intern};
+use crate::{Expr, Kind, Op, Symbol};
 
 impl Expr {
     /// A number.
     pub fn constant(value: f64) -> Expr {
         // Adding zero merges the two signed zeros.
         let value = value + 0.0;
-        intern(Key::Constant(value.to_bits()), Kind::Constant(value), &[])
+        intern(Key::Constant(value.to_bits()))
     }
 
     /// The constant 0.
     pub fn zero() -> Expr {
-        static ZERO: LazyLock<Expr> = LazyLock::new(|| Expr::constant(0.0));
+        static ZERO: LazyLock<Expr> = LazyLock::new(|| Expr::constant(0.0).keep());
         *ZERO
     }
 
     /// The constant 1.
     pub fn one() -> Expr {
-        static ONE: LazyLock<Expr> = LazyLock::new(|| Expr::constant(1.0));
+        static ONE: LazyLock<Expr> = LazyLock::new(|| Expr::constant(1.0).keep());
         *ONE
     }
 
     /// An input.
     pub fn symbol(symbol: Symbol) -> Expr {
-        intern(Key::Symbol(symbol), Kind::Symbol(symbol), &[])
-    }
-
-    /// What the expression is at its root.
-    pub fn kind(self) -> Kind {
-        self.0.kind
-    }
-
-    /// The arguments of the root operation; none for a constant or a symbol.
-    pub fn arguments(self) -> &'static [Expr] {
-        &self.0.arguments
+        intern(Key::Symbol(symbol))
     }
 
     /// The value, if the expression is a plain number.
@@ -114,12 +50,12 @@ impl Expr {
     }
 
     fn negated(self) -> Option<Expr> {
-        (self.kind() == Kind::Apply(Op::Neg)).then(|| self.arguments()[0])
+        (self.kind() == Kind::Apply(Op::Neg)).then(|| self.operands()[0])
     }
 
     /// The constant factor and the rest, if the expression is such a product.
     fn scaled(self) -> Option<(f64, Expr)> {
-        match (self.kind(), self.arguments()) {
+        match (self.kind(), &*self.operands()) {
             (Kind::Apply(Op::Mul), &[factor, rest]) => Some((factor.as_constant()?, rest)),
             _ => None,
         }
@@ -131,14 +67,13 @@ impl Expr {
         if let [Some(a), Some(b), Some(c)] = all.map(Expr::as_constant) {
             return Expr::constant(op.apply([a, b, c]));
         }
-        let rank = |e: Expr| (e.as_constant().is_none(), e.0.fingerprint);
+        let rank = |e: Expr| (e.as_constant().is_none(), e.fingerprint());
         if matches!(op, Op::Add | Op::Mul) && rank(all[1]) < rank(all[0]) {
             all.swap(0, 1);
         }
         simplify(op, all).unwrap_or_else(|| {
             let arguments = &all[..op.arity()];
-            let key = Key::Apply(op, std::array::from_fn(|k| arguments.get(k).copied()));
-            intern(key, Kind::Apply(op), arguments)
+            intern(Key::Apply(op, std::array::from_fn(|k| arguments.get(k).copied())))
         })
     }
 }
@@ -193,6 +128,7 @@ fn simple_power(base: Expr, exponent: f64) -> Option<Expr> {
 
 /// Every node under `roots`, each after its arguments. Nodes for which `leaf` holds stay closed.
 pub(crate) fn post_order(roots: &[Expr], leaf: impl Fn(Expr) -> bool) -> Vec<Expr> {
+    store::hold(roots);
     let mut order = Vec::new();
     let mut seen = FxHashSet::default();
     let mut stack: Vec<(Expr, bool)> = roots.iter().rev().map(|&root| (root, false)).collect();
@@ -202,7 +138,7 @@ pub(crate) fn post_order(roots: &[Expr], leaf: impl Fn(Expr) -> bool) -> Vec<Exp
         } else if seen.insert(node) {
             stack.push((node, true));
             if !leaf(node) {
-                stack.extend(node.arguments().iter().rev().map(|&argument| (argument, false)));
+                stack.extend(node.operands().iter().rev().map(|&argument| (argument, false)));
             }
         }
     }
@@ -215,24 +151,10 @@ pub(crate) fn fold<T: Copy>(roots: &[Expr], mut visit: impl FnMut(Expr, &[T]) ->
     let mut arguments = Vec::with_capacity(3);
     for node in post_order(roots, |_| false) {
         arguments.clear();
-        arguments.extend(node.arguments().iter().map(|argument| values[argument]));
+        arguments.extend(node.operands().iter().map(|argument| values[argument]));
         values.insert(node, visit(node, &arguments));
     }
     roots.iter().map(|root| values[root]).collect()
-}
-
-impl PartialEq for Expr {
-    fn eq(&self, other: &Expr) -> bool {
-        std::ptr::eq(self.0, other.0)
-    }
-}
-
-impl Eq for Expr {}
-
-impl Hash for Expr {
-    fn hash<H: Hasher>(&self, state: &mut H) {
-        state.write_u64(self.0.fingerprint);
-    }
 }
 
 impl Default for Expr {

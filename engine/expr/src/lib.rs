@@ -12,6 +12,7 @@
 //! ```
 
 mod derivative;
+mod error;
 mod formula;
 mod graph;
 mod increment;
@@ -19,19 +20,22 @@ mod lexer;
 mod number;
 mod op;
 mod operators;
+mod placeholder;
 mod rewrite;
+mod store;
 mod suggest;
 mod tape;
 mod tensor;
 mod units;
 
 pub use derivative::{directional_derivative, gradient};
-pub use formula::FormulaError;
-pub use graph::{Expr, Kind, Symbol};
+pub use error::FormulaError;
 pub use increment::without_cancellation;
 pub use number::{Number, Scope, Variables};
 pub use op::Op;
+pub use placeholder::Placeholders;
 pub use rewrite::{substitute, symbols};
+pub use store::{Entered, Expr, Kind, Lease, Operands, Symbol};
 pub use suggest::suggest;
 pub use tape::{Instruction, Register, Tape};
 pub use tensor::{Matrix, Vector};

@@ -10,7 +10,7 @@ pub fn substitute(
 ) -> Vec<Expr> {
     fold(exprs, |node, arguments| match node.kind() {
         Kind::Symbol(symbol) => replacement(symbol).unwrap_or(node),
-        Kind::Apply(op) if arguments != node.arguments() => Expr::apply(op, arguments),
+        Kind::Apply(op) if *arguments != *node.operands() => Expr::apply(op, arguments),
         _ => node,
     })
 }

@@ -3,7 +3,7 @@
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::graph::{fold, post_order};
-use crate::{Expr, Kind, Op, Symbol};
+use crate::{Expr, Kind, Lease, Op, Symbol};
 
 /// The number of a register.
 pub type Register = u32;
@@ -29,6 +29,8 @@ pub struct Tape {
     pub outputs: Vec<Register>,
     /// How many registers the program needs, the invariants included.
     pub registers: usize,
+    /// Keeps the invariants, since a tape can outlive its simulation in a shape.
+    _lease: Option<Lease>,
 }
 
 impl Tape {
@@ -80,14 +82,16 @@ struct Line {
 /// Merges each product that only one sum reads into that sum.
 fn fuse(nodes: &[Expr], outputs: &[Expr]) -> Vec<Line> {
     let mut uses: FxHashMap<Expr, usize> = nodes.iter().map(|&node| (node, 0)).collect();
-    for read in nodes.iter().flat_map(|node| node.arguments()).chain(outputs) {
-        uses.entry(*read).and_modify(|count| *count += 1);
+    for read in
+        nodes.iter().flat_map(|node| node.operands().to_vec()).chain(outputs.iter().copied())
+    {
+        uses.entry(read).and_modify(|count| *count += 1);
     }
     let lone_product = |e: Expr| e.kind() == Kind::Apply(Op::Mul) && uses.get(&e) == Some(&1);
     let mut merged = FxHashSet::default();
     let mut lines = Vec::with_capacity(nodes.len());
     for &node in nodes {
-        let fused = match (node.kind(), node.arguments()) {
+        let fused = match (node.kind(), &*node.operands()) {
             (Kind::Apply(Op::Add), &[a, b]) if lone_product(b) => Some((Op::MulAdd, b, a)),
             (Kind::Apply(Op::Add), &[a, b]) if lone_product(a) => Some((Op::MulAdd, a, b)),
             (Kind::Apply(Op::Sub), &[a, b]) if lone_product(b) => Some((Op::NegMulAdd, b, a)),
@@ -97,10 +101,10 @@ fn fuse(nodes: &[Expr], outputs: &[Expr]) -> Vec<Line> {
         lines.push(match fused {
             Some((op, product, term)) => {
                 merged.insert(product);
-                let reads = vec![product.arguments()[0], product.arguments()[1], term];
+                let reads = vec![product.operands()[0], product.operands()[1], term];
                 Line { node, kind: Kind::Apply(op), reads }
             }
-            None => Line { node, kind: node.kind(), reads: node.arguments().to_vec() },
+            None => Line { node, kind: node.kind(), reads: node.operands().to_vec() },
         });
     }
     lines.retain(|line| !merged.contains(&line.node));
@@ -142,5 +146,5 @@ fn allocate(invariants: Vec<Expr>, lines: &[Line], outputs: &[Expr]) -> Tape {
         }
     }
     let outputs = outputs.iter().map(|output| home[output]).collect();
-    Tape { invariants, instructions, outputs, registers }
+    Tape { invariants, instructions, outputs, registers, _lease: Lease::current() }
 }

@@ -55,3 +55,9 @@ impl Bounds {
         0.5 * (self.min + self.max)
     }
 }
+
+/// Evenly spread points that line up with no lattice (an additive recurrence).
+pub(crate) fn scatter(bounds: Bounds, count: usize) -> impl Iterator<Item = DVec3> {
+    const STRIDE: DVec3 = DVec3::new(0.819_172_513_396, 0.671_043_606_704, 0.549_700_477_902);
+    (1..=count).map(move |k| bounds.min + (k as f64 * STRIDE + 0.5).fract() * bounds.size())
+}

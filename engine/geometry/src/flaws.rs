@@ -102,8 +102,8 @@ impl Flaws {
                 let unseen = (0..1 << dim).all(|k| {
                     lattice.image(cell + IVec3::new(k & 1, k >> 1 & 1, k >> 2)).is_some() != inside
                 });
-                let foot = unseen.then(|| solid.foot(point, spacing, spacing))?;
-                Some((inside, (point, width(solid, foot.first()?, inside, 1.5 * spacing)?)))
+                let closest = unseen.then(|| solid.closest_points(point, spacing, spacing))?;
+                Some((inside, (point, width(solid, closest.first()?, inside, 1.5 * spacing)?)))
             })
         };
         let (missed, closed): (Vec<_>, Vec<_>) =

@@ -3,11 +3,8 @@
 use glam::{DVec3, IVec3};
 use rayon::prelude::*;
 
-use crate::Occupancy;
 use crate::occupancy::center;
-
-/// The nodes in a [`Chunk`].
-pub const LANES: usize = 8;
+use crate::{LANES, Occupancy};
 
 /// Stands for a neighbouring chunk that has no node inside.
 pub const NO_CHUNK: u32 = u32::MAX;
@@ -150,7 +147,7 @@ impl Lattice {
         self.node_at(IVec3::select(self.period.cmpgt(IVec3::ZERO), wrapped, cell))
     }
 
-    /// The next node in a direction, which may lie across the seam of a periodic cell.
+    /// The next node in a direction, which may lie in the next periodic cell.
     pub fn across(&self, node: Node, direction: Direction) -> Option<Node> {
         self.neighbour(node, direction).or_else(|| {
             (self.period[direction.axis()] > 0)

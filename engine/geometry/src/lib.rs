@@ -6,15 +6,16 @@
 
 mod bounds;
 mod build;
+mod closest_point;
+mod cut_cell;
 mod error;
 mod files;
 mod flaws;
-mod foot;
 mod image;
 mod lattice;
 mod mesh;
 mod occupancy;
-mod outline;
+mod offset;
 mod patch;
 mod pieces;
 mod region;
@@ -23,17 +24,21 @@ mod shape;
 mod skin;
 mod solid;
 mod stencil;
-mod thin_cell;
+mod vectors;
 
 pub use bounds::Bounds;
+pub use cut_cell::{CutCell, Share, Wall};
 pub use error::ShapeError;
 pub use flaws::{Flaw, Flaws};
-pub use lattice::{Chunk, Direction, LANES, Lattice, NO_CHUNK, Node};
-pub use occupancy::Occupancy;
+pub use lattice::{Chunk, Direction, Lattice, NO_CHUNK, Node};
+pub use occupancy::{LANES, Occupancy};
 pub use pieces::{DisjointSets, Pieces};
 pub use selector::{Selection, Selector, Side};
 pub use shape::{Shape, StrutPattern};
 pub use skin::{Link, Skin, Vertex};
 pub use solid::{Solid, SurfacePoint};
 pub use stencil::{Stencil, Tap};
-pub use thin_cell::{Share, ThinCell, Wall};
+
+/// The earlier name of [`CutCell`].
+#[deprecated = "use `CutCell`"]
+pub type ThinCell = CutCell;

@@ -3,7 +3,10 @@
 use glam::{DVec3, IVec3};
 use rayon::prelude::*;
 
-use crate::{LANES, ShapeError, Solid};
+use crate::{ShapeError, Solid};
+
+/// The nodes in a [`Chunk`](crate::Chunk).
+pub const LANES: usize = 8;
 
 /// The most cells that a box may have.
 const MOST_CELLS: f64 = 1.6e10;

@@ -1,5 +1,6 @@
 //! Choosing a part of the surface.
 
+use crate::vectors::{direction, vector};
 use glam::DVec3;
 use piola_expr::{Dimension, Number, Scope, Tape, Variables, suggest};
 use serde::Deserialize;
@@ -63,36 +64,6 @@ pub enum Selector {
 
 /// A [`Selector`] made ready for one solid.
 pub struct Selection<'a>(Box<dyn Fn(&SurfacePoint) -> bool + Sync + 'a>);
-
-fn vector(
-    field: &str,
-    numbers: &[Number],
-    dim: usize,
-    dimension: Dimension,
-    scope: &Scope,
-) -> Result<DVec3, ShapeError> {
-    if numbers.len() != dim {
-        return Err(ShapeError::invalid(
-            field,
-            format!("`{field}` has {} components", numbers.len()),
-            format!("give {dim}"),
-        ));
-    }
-    (0..dim).try_fold(DVec3::ZERO, |sum, axis| {
-        Ok(sum + DVec3::AXES[axis] * scope.constant(&numbers[axis], dimension)?)
-    })
-}
-
-/// The unit vector along `dim` numbers.
-pub(crate) fn direction(
-    field: &str,
-    numbers: &[Number],
-    dim: usize,
-    scope: &Scope,
-) -> Result<DVec3, ShapeError> {
-    let unit = vector(field, numbers, dim, Dimension::NONE, scope)?.try_normalize();
-    unit.ok_or_else(|| ShapeError::invalid(field, format!("`{field}` is zero"), "give a direction"))
-}
 
 impl<'a> Selection<'a> {
     /// Checks a selector against a solid and its lattice.

@@ -1,19 +1,18 @@
 //! A shape with its numbers evaluated.
 
 use glam::DVec3;
-use piola_expr::Scope;
 
-use crate::build::Builder;
+use crate::bounds::scatter;
 use crate::region::{Face, Region, Repeat};
-use crate::{Bounds, Shape, ShapeError};
+use crate::{Bounds, ShapeError};
 
 /// A shape with its numbers evaluated, ready for questions about points.
 pub struct Solid {
     pub(crate) region: Box<dyn Region>,
     pub(crate) names: Vec<String>,
-    warnings: Vec<String>,
-    dim: usize,
-    bounds: Bounds,
+    pub(crate) warnings: Vec<String>,
+    pub(crate) dim: usize,
+    pub(crate) bounds: Bounds,
 }
 
 /// A point of the true surface.
@@ -27,14 +26,6 @@ pub struct SurfacePoint {
 }
 
 impl Solid {
-    /// Checks a shape and evaluates its numbers.
-    pub fn new(shape: &Shape, scope: &Scope) -> Result<Solid, ShapeError> {
-        let mut builder = Builder::new(scope);
-        let region = builder.region(shape, glam::DAffine3::IDENTITY)?;
-        let solid = Solid::of_region(region, builder.dim.unwrap_or(3))?;
-        Ok(Solid { names: builder.names, warnings: builder.warnings, ..solid })
-    }
-
     pub(crate) fn of_region(region: Box<dyn Region>, dim: usize) -> Result<Solid, ShapeError> {
         let mut bounds = region.bounds();
         if dim == 2 {
@@ -132,10 +123,4 @@ impl Solid {
         }
         Some(point)
     }
-}
-
-/// Evenly spread points that line up with no lattice (an additive recurrence).
-pub(crate) fn scatter(bounds: Bounds, count: usize) -> impl Iterator<Item = DVec3> {
-    const STRIDE: DVec3 = DVec3::new(0.819_172_513_396, 0.671_043_606_704, 0.549_700_477_902);
-    (1..=count).map(move |k| bounds.min + (k as f64 * STRIDE + 0.5).fract() * bounds.size())
 }

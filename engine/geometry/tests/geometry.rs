@@ -1,24 +1,24 @@
-//! Lattices, cut links and thin cells against closed forms.
+//! Lattices, cut links and cut cells against closed forms.
 
 use std::f64::consts::PI;
 
 use glam::DVec3;
 use piola_expr::{Number, Scope};
-use piola_geometry::{Lattice, Occupancy, Pieces, Shape, Skin, Solid, ThinCell};
+use piola_geometry::{CutCell, Lattice, Occupancy, Pieces, Shape, Skin, Solid};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
 struct Cut {
     lattice: Lattice,
     skin: Skin,
-    cells: Vec<ThinCell>,
+    cells: Vec<CutCell>,
 }
 
 fn cut(shape: &Shape, spacing: f64) -> Cut {
     let solid = Solid::new(shape, &Scope::default()).unwrap();
     let lattice = Lattice::new(&Occupancy::new(&solid, spacing).unwrap());
     let skin = Skin::new(&solid, &lattice);
-    let cell = |link| ThinCell::new(link, &skin, &lattice, &solid, |_| 0);
+    let cell = |link| CutCell::new(link, &skin, &lattice, &solid, |_| 0);
     Cut { cells: skin.links.iter().map(cell).collect(), lattice, skin }
 }
 
@@ -106,7 +106,7 @@ proptest! {
     #[test]
     fn walls_cancel_and_stencils_are_exact(center in [0.7..1.0, 0.0..1.0, 0.0..1.0], radius in 0.1..0.4) {
         let body = cut(&Shape::Difference(vec![Shape::block([0.0; 3], [1.0; 3]), Shape::ball(center, radius)]), 0.09);
-        let weighted = |(link, cell): (&piola_geometry::Link, &ThinCell)| {
+        let weighted = |(link, cell): (&piola_geometry::Link, &CutCell)| {
             cell.walls.iter().map(|wall| wall.area * f64::from(link.node + wall.partner)).sum::<DVec3>()
         };
         let total: DVec3 = body.skin.links.iter().zip(&body.cells).map(weighted).sum();

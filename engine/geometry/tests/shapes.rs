@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 
 use glam::DVec3;
 use piola_expr::Scope;
-use piola_geometry::{Flaws, Lattice, Occupancy, Selection, ShapeError, Skin, Solid, ThinCell};
+use piola_geometry::{CutCell, Flaws, Lattice, Occupancy, Selection, ShapeError, Skin, Solid};
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
@@ -46,9 +46,10 @@ fn selected_area(solid: &Solid, spacing: f64, selector: &str) -> f64 {
     let (lattice, skin) = cut(solid, spacing);
     let selection =
         Selection::new(&parse(selector), solid, &lattice, &skin, &Scope::default()).unwrap();
-    let cells = skin.links.iter().map(|link| {
-        ThinCell::new(link, &skin, &lattice, solid, |at| selection.contains(at).into())
-    });
+    let cells = skin
+        .links
+        .iter()
+        .map(|link| CutCell::new(link, &skin, &lattice, solid, |at| selection.contains(at).into()));
     cells
         .flat_map(|cell| cell.shares)
         .map(|share| share.area * share.boundaries as f64)

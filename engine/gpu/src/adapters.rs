@@ -1,6 +1,6 @@
 //! Finding graphics adapters, and choosing one.
 
-use piola_core::{Error, Result};
+use piola_base::{Error, Result};
 use wgpu::DeviceType;
 
 /// A graphics adapter of this machine.

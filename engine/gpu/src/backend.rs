@@ -4,10 +4,11 @@ use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
 
-use piola_core::backend::{
+use piola_base::{Error, Result};
+use piola_compute::Total;
+use piola_compute::backend::{
     Backend, Batch, Buffer, Cost, Declaration, Kernel, Layout, Reading, Reduction, Sums,
 };
-use piola_core::{Error, Result, Total};
 use piola_geometry::LANES;
 
 use crate::device::Device;

@@ -2,7 +2,8 @@
 
 use std::sync::{Arc, OnceLock};
 
-use piola_core::{Error, Options, Precision, Result};
+use piola_base::{Error, Result};
+use piola_compute::{Options, Precision};
 use piola_geometry::Lattice;
 
 use crate::Adapter;

@@ -1,6 +1,7 @@
 //! Arrays on the device. Small ones share a buffer, and large ones are split over several.
 
-use piola_core::{Precision, Result};
+use piola_base::Result;
+use piola_compute::Precision;
 use wgpu::BufferUsages;
 
 use crate::device::Device;

@@ -17,8 +17,9 @@ mod transfer;
 use std::sync::Arc;
 
 pub use adapters::{Adapter, adapters, choose};
-use piola_core::backend::{Backend, Layout};
-use piola_core::{Options, Result};
+use piola_base::Result;
+use piola_compute::Options;
+use piola_compute::backend::{Backend, Layout};
 
 /// Opens an adapter as a back end, unless it lacks the precision or the room for `bytes`.
 pub fn open(

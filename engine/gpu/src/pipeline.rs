@@ -1,6 +1,6 @@
 //! Compiling a shader and binding its buffers.
 
-use piola_core::{Error, Result};
+use piola_base::{Error, Result};
 
 use crate::device::Device;
 use crate::heap::Heap;

@@ -1,6 +1,6 @@
 //! Printing a kernel's tape, stores and collision as WGSL.
 
-use piola_core::backend::{Kernel, Place, Reduction, Source, Target, Value};
+use piola_compute::backend::{Kernel, Place, Reduction, Source, Target, Value};
 use piola_expr::{Expr, Instruction, Op};
 
 use crate::heap::Array;

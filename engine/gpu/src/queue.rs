@@ -4,7 +4,7 @@ use std::collections::VecDeque;
 use std::ops::Range;
 use std::time::Instant;
 
-use piola_core::Result;
+use piola_base::Result;
 use wgpu::BufferUsages;
 
 use crate::device::Device;

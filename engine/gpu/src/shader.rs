@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use piola_core::Precision;
-use piola_core::backend::Layout;
+use piola_compute::Precision;
+use piola_compute::backend::Layout;
 use piola_geometry::LANES;
 
 use crate::heap::{Array, Word};

@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, Mutex};
 
-use piola_core::{Error, Result};
+use piola_base::{Error, Result};
 use wgpu::BufferUsages;
 
 use crate::device::Device;

@@ -55,54 +55,43 @@ pub struct ContactPlugin;
 
 impl Plugin for ContactPlugin {
     fn build(&self, app: &mut App) {
-        let present = || |all: Query<&Obstacle>| !all.is_empty();
         explain!(app: Obstacle);
-        app.scene_component::<Obstacle>().add_systems(Checkpoint, search::keep);
-        let setup = (
-            expose.before(SetupSet::Resolve),
-            declare.in_set(SetupSet::Declare),
-            compile.in_set(SetupSet::Compile),
-            begin.in_set(SetupSet::Audit),
+        app.scene_component_of_body::<Obstacle>();
+        app.add_to(SetupSet::Offer, "contact", expose).add_to(
+            SetupSet::Declare,
+            "contact",
+            declare,
         );
-        app.add_systems(Setup, setup.run_if(present()));
-        app.add_systems(
-            Step,
-            rub.after(StepSet::CollideStream)
-                .before(StepSet::Traction)
-                .ambiguous_with_all()
-                .run_if(present()),
-        );
-        app.add_systems(
-            Sync,
-            (
-                measure.in_set(SyncSet::Collect),
-                (search, judge_area).chain().in_set(SyncSet::Commit),
-            )
-                .run_if(present()),
-        );
+        app.add_to(SetupSet::Compile, "contact", compile).add_to(SetupSet::Audit, "contact", begin);
+        app.add_to(StepSet::Traction, "friction", rub);
+        app.add_to(SyncSet::Collect, "contact", measure);
+        app.add_to(SyncSet::Commit, "contact", (search, judge_area).chain());
+        app.add_to(CheckpointSet::Keep, "contact", search::keep);
     }
 }
 
 fn expose(
     mut commands: Commands,
-    mut footprint: ResMut<piola_core::Footprint>,
-    all: Query<(Entity, Has<Boundary>), With<Obstacle>>,
-) {
-    for (entity, has_boundary) in &all {
-        footprint.add(Pair::NUMBERS);
+    mut bodies: Query<&mut piola_core::Footprint>,
+    all: Query<(Entity, &BelongsTo, Has<Boundary>), With<Obstacle>>,
+) -> Outcome {
+    for (entity, body, has_boundary) in &all {
+        bodies.get_mut(body.0)?.add(Pair::NUMBERS);
         if !has_boundary {
             commands.entity(entity).insert(Boundary::new(Selector::Where("1 > 0".into())));
         }
     }
+    Ok(())
 }
 
 fn declare(
     mut commands: Commands,
-    (mut engine, mut mechanics, mut report): (ResMut<Engine>, ResMut<Mechanics>, ResMut<Report>),
-    (context, mesh): (Res<Context>, Res<Discretization>),
-    all: Query<(Entity, &Name, &Obstacle, &BoundaryBit, &LoadFactor)>,
+    mut report: ResMut<Report>,
+    mut bodies: Query<(&mut Engine, &mut Mechanics, &Context, &Discretization)>,
+    all: Query<(Entity, &Name, &Obstacle, &BoundaryBit, &LoadFactor, &BelongsTo)>,
 ) -> Outcome {
-    for (entity, name, obstacle, bit, factor) in &all {
+    for (entity, name, obstacle, bit, factor, body) in &all {
+        let (mut engine, mut mechanics, context, mesh) = bodies.get_mut(body.0)?;
         let reader = context.reader::<Obstacle>(name);
         let solid = reader.solid(&obstacle.shape)?;
         solid.warnings().iter().for_each(|warning| report.warn(warning));
@@ -123,15 +112,15 @@ fn declare(
             bit.0,
             motion.replace(&[Mechanics::load_factor()], &[factor.0]),
             friction,
-            &mesh,
+            mesh,
             &mut engine,
         );
         mechanics.add_traction(entity, pair.traction());
         mechanics.expect_springs(pair::NORMAL_SPRING);
         mechanics.rest_on(entity, Matrix::identity());
-        pair.remembered()
-            .into_iter()
-            .for_each(|field| mechanics.remember(field, vec![Expr::zero(); field.rows().len()]));
+        pair.internal_variables().into_iter().for_each(|field| {
+            mechanics.add_internal_variable(field, vec![Expr::zero(); field.rows().len()])
+        });
         commands
             .entity(entity)
             .insert(Travel(pair.travel(solid.bounds().center()).entries(mesh.dim())));
@@ -142,21 +131,22 @@ fn declare(
 
 fn compile(
     mut commands: Commands,
-    mut engine: ResMut<Engine>,
-    (solid, context): (Res<Deformation>, Res<Context>),
-    all: Query<(Entity, &Pair)>,
-) {
-    for (entity, pair) in &all {
-        commands.entity(entity).insert(pair.passes(context.is_static(), &solid, &mut engine));
+    mut bodies: Query<(&mut Engine, &Deformation, &Context)>,
+    all: Query<(Entity, &Pair, &BelongsTo)>,
+) -> Outcome {
+    for (entity, pair, body) in &all {
+        let (mut engine, solid, context) = bodies.get_mut(body.0)?;
+        commands.entity(entity).insert(pair.passes(context.is_static(), solid, &mut engine));
     }
+    Ok(())
 }
 
 fn begin(
-    mut engine: ResMut<Engine>,
-    (context, mesh): (Res<Context>, Res<Discretization>),
-    mut all: Query<(&Name, &Pair, &Passes, &mut Search)>,
+    mut bodies: Query<(&mut Engine, &Context, &Discretization)>,
+    mut all: Query<(&Name, &Pair, &Passes, &mut Search, &BelongsTo)>,
 ) -> Outcome {
-    for (name, pair, passes, mut search) in &mut all {
+    for (name, pair, passes, mut search, body) in &mut all {
+        let (mut engine, context, mesh) = bodies.get_mut(body.0)?;
         let (depth, place) = search.renew(pair, passes, mesh.spacing(), &mut engine)?.deepest;
         if depth > search::DEEPEST {
             let message = format!("this overlaps the body at {}", mesh.describe(place));
@@ -169,15 +159,20 @@ fn begin(
     Ok(())
 }
 
-fn rub(mut engine: ResMut<Engine>, all: Query<&Passes>) {
-    all.iter().filter_map(|passes| passes.rub).for_each(|[pass, _]| engine.record(pass));
+fn rub(mut bodies: Query<&mut Engine, With<Active>>, all: Query<(&Passes, &BelongsTo)>) {
+    for (passes, body) in &all {
+        if let (Some([pass, _]), Ok(mut engine)) = (passes.rub, bodies.get_mut(body.0)) {
+            engine.record(pass);
+        }
+    }
 }
 
 fn measure(
-    mut engine: ResMut<Engine>,
-    mut all: Query<(&Passes, &Travel, &mut Quantities)>,
+    mut bodies: Query<&mut Engine, With<Active>>,
+    mut all: Query<(&Passes, &Travel, &mut Quantities, &BelongsTo)>,
 ) -> Outcome {
-    for (passes, travel, mut quantities) in &mut all {
+    for (passes, travel, mut quantities, body) in &mut all {
+        let Ok(mut engine) = bodies.get_mut(body.0) else { continue };
         let travel = travel.0.iter().map(|along| along.evaluate(|symbol| engine.value_of(symbol)));
         let mut travel =
             Quantity::new("travel", travel).with_columns(&["tx", "ty", "tz"], Dimension::LENGTH);
@@ -198,12 +193,16 @@ fn measure(
 /// A flat face can come to rest on a few of its cells. Its force is then right, but not its area.
 fn judge_area(
     mut report: ResMut<Report>,
-    (clock, context): (Res<Clock>, Res<Context>),
-    all: Query<(&Name, &Quantities), With<Obstacle>>,
+    bodies: Query<(&Clock, &Context), With<Active>>,
+    all: Query<(&Name, &Quantities, &BelongsTo), With<Obstacle>>,
 ) {
-    let is_settled = clock.is_at_load_step()
-        || (context.is_static() && report.status() == piola_core::Status::Done);
-    for (name, quantities) in all.iter().filter(|_| is_settled) {
+    let is_done = report.status() == piola_core::Status::Done;
+    let has_converged = |body: &BelongsTo| {
+        bodies.get(body.0).is_ok_and(|(clock, context)| {
+            clock.is_at_load_step() || (context.is_static() && is_done)
+        })
+    };
+    for (name, quantities, _) in all.iter().filter(|found| has_converged(found.2)) {
         let size = |name: &str| {
             quantities.get(name).unwrap_or_default().iter().map(|x| x * x).sum::<f64>().sqrt()
         };
@@ -214,11 +213,12 @@ fn judge_area(
 }
 
 fn search(
-    (mut engine, mut clock, mut report): (ResMut<Engine>, ResMut<Clock>, ResMut<Report>),
-    mesh: Res<Discretization>,
-    mut all: Query<(&Name, &Pair, &Passes, &mut Search)>,
+    mut report: ResMut<Report>,
+    mut bodies: Query<(&mut Engine, &mut Clock, &Discretization), With<Active>>,
+    mut all: Query<(&Name, &Pair, &Passes, &mut Search, &BelongsTo)>,
 ) -> Outcome {
-    for (name, pair, passes, mut search) in &mut all {
+    for (name, pair, passes, mut search, body) in &mut all {
+        let Ok((mut engine, mut clock, mesh)) = bodies.get_mut(body.0) else { continue };
         if let Some([_, commit]) = passes.rub.filter(|_| clock.is_at_load_step()) {
             engine.record(commit);
         }

@@ -98,7 +98,7 @@ impl Pair {
     }
 
     /// The fields that hold the history of the friction.
-    pub fn remembered(&self) -> Vec<Field> {
+    pub fn internal_variables(&self) -> Vec<Field> {
         self.drag.into_iter().flatten().collect()
     }
 
@@ -146,7 +146,7 @@ impl Pair {
                 + self.drag.map_or(Vector::default(), |fields| fields[0].vector()))
     }
 
-    /// In statics a slip counts only once its load step has settled, so that the way there does not matter.
+    /// In statics a slip counts only once its load step has converged, so that the way there does not matter.
     pub fn passes(&self, is_static: bool, solid: &Deformation, engine: &mut Engine) -> Passes {
         let ([point, offset, area], node, dim) =
             (self.geometry, self.node, self.plane.rows().len() - 1);

@@ -11,10 +11,12 @@ use crate::pair::{Pair, Passes};
 pub(crate) const REACH: f64 = 3.0;
 /// A point that lies deeper within it is reported.
 pub(crate) const DEEPEST: f64 = 0.5;
-/// A point keeps its plane until it has moved this far, so that a settled state stays still.
+/// A point keeps its plane until it has moved this far, so that a converged state stays still.
 const STALE: f64 = 0.02;
 /// About how far a point may move between two searches.
 const STRIDE: f64 = 0.5;
+/// The steps between two searches: at least a cycle, and few enough to catch a body that starts to move.
+const SEARCH_STEPS: [f64; 2] = [4.0, 128.0];
 
 #[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
 struct Sight {
@@ -41,26 +43,31 @@ pub(crate) struct Found {
     pub farthest: f64,
 }
 
-pub(crate) fn keep(mut archive: ResMut<Archive>, mut all: Query<(&Name, &mut Search)>) {
-    for (name, mut search) in &mut all {
-        keep!(archive, format!("contact with {name}"), search: sights, step);
+pub(crate) fn keep(
+    mut bodies: Query<&mut Archive>,
+    mut all: Query<(&Name, &mut Search, &BelongsTo)>,
+) -> Outcome {
+    for (name, mut search, body) in &mut all {
+        keep!(bodies.get_mut(body.0)?, format!("contact with {name}"), search: sights, step);
     }
+    Ok(())
 }
 
 impl Sight {
     fn look(&mut self, obstacle: &Solid, spacing: f64) {
-        let (point, feet) = (self.latest, obstacle.foot(self.latest, REACH * spacing, spacing));
+        let (point, closest) =
+            (self.latest, obstacle.closest_points(self.latest, REACH * spacing, spacing));
         let is_inside = obstacle.contains(point);
-        (self.searched, self.is_buried) = (Some(point), is_inside && feet.is_empty());
-        (self.normal, self.level) = feet.first().map_or((DVec3::ZERO, -spacing), |foot| {
+        (self.searched, self.is_buried) = (Some(point), is_inside && closest.is_empty());
+        (self.normal, self.level) = closest.first().map_or((DVec3::ZERO, -spacing), |nearest| {
             // Beside an edge the nearest point belongs to several faces.
-            let away = (point - foot.point) * if is_inside { -1.0 } else { 1.0 };
-            let normal = if feet.len() > 1 && away.length() > 1e-6 * spacing {
+            let away = (point - nearest.point) * if is_inside { -1.0 } else { 1.0 };
+            let normal = if closest.len() > 1 && away.length() > 1e-6 * spacing {
                 away.normalize()
             } else {
-                foot.normal
+                nearest.normal
             };
-            (normal, normal.dot(foot.point))
+            (normal, normal.dot(nearest.point))
         });
     }
 }
@@ -125,10 +132,8 @@ impl Search {
     /// The steps until the next search, which grow only gradually.
     pub fn steps_to_next(&mut self, farthest: f64, clock: &Clock) -> u64 {
         let taken = clock.step() - std::mem::replace(&mut self.step, clock.step());
-        if clock.rewound() {
-            4
-        } else {
-            (taken as f64 * (STRIDE / farthest).min(2.0)).clamp(4.0, 128.0) as u64
-        }
+        let wanted =
+            if clock.rewound() { 0.0 } else { taken as f64 * (STRIDE / farthest).min(2.0) };
+        wanted.clamp(SEARCH_STEPS[0], SEARCH_STEPS[1]) as u64
     }
 }

@@ -2,29 +2,57 @@
 
 use std::sync::{Arc, LazyLock};
 
+use bevy_ecs::query::QueryData;
 use bevy_ecs::system::SystemParam;
 use piola_core::prelude::*;
 use piola_core::{Evaluation, Observable, Observables};
 
-use crate::OutputFolder;
 use crate::grid::{Grid, NodeField};
 
 /// Built when it is first needed, which is mostly on the writer's thread.
 pub(crate) type LazyGrid = Arc<LazyLock<Grid, Box<dyn FnOnce() -> Grid + Send>>>;
 
-#[derive(Resource)]
+#[derive(Component)]
 pub(crate) struct SharedGrid(LazyGrid);
 
-#[derive(SystemParam)]
-pub(crate) struct Desk<'w> {
-    pub engine: ResMut<'w, Engine>,
-    pub clock: ResMut<'w, Clock>,
-    pub folder: Res<'w, OutputFolder>,
-    pub observables: Res<'w, Observables>,
-    grid: Res<'w, SharedGrid>,
+/// A body, as its outputs see it.
+#[derive(QueryData)]
+#[query_data(mutable)]
+pub(crate) struct Desk {
+    pub engine: &'static mut Engine,
+    pub clock: &'static mut Clock,
+    pub observables: &'static Observables,
+    pub mesh: &'static Discretization,
+    pub is_active: Has<Active>,
+    grid: &'static SharedGrid,
 }
 
-impl Desk<'_> {
+/// Which bodies an output is about.
+#[derive(SystemParam)]
+pub(crate) struct Coverage<'w, 's> {
+    bodies: Query<'w, 's, (Entity, &'static Name), With<Body>>,
+    owners: Query<'w, 's, &'static BelongsTo>,
+}
+
+impl Coverage<'_, '_> {
+    /// Its own body, or else all in the order of the scene.
+    pub fn of(&self, output: Entity) -> Vec<(Entity, &str)> {
+        let own = self.bodies.get(self.owners.get(output).map_or(output, |owner| owner.0));
+        let mut all: Vec<_> = own.map_or_else(|_| self.bodies.iter().collect(), |own| vec![own]);
+        all.sort_by_key(|body| body.0.index());
+        all.into_iter().map(|(body, name)| (body, name.as_str())).collect()
+    }
+}
+
+/// For each frame of the longest of some series, that frame of each. A shorter one stays at its last.
+pub(crate) fn side_by_side<'a, T>(series: &[&'a [T]]) -> Vec<Vec<&'a T>> {
+    let longest = series.iter().map(|frames| frames.len()).max().unwrap_or(0);
+    (0..longest)
+        .map(|k| series.iter().filter_map(|frames| frames.get(k).or(frames.last())).collect())
+        .collect()
+}
+
+impl DeskItem<'_, '_> {
     pub fn grid(&self) -> LazyGrid {
         self.grid.0.clone()
     }
@@ -43,7 +71,7 @@ impl Desk<'_> {
         &mut self,
         also: &[String],
     ) -> Result<impl FnOnce() -> Result<Vec<NodeField>> + Send + use<>> {
-        let fields = filed(&self.observables, also)?;
+        let fields = filed(self.observables, also)?;
         let all = fields
             .iter()
             .map(|field| self.read(&field.name, &field.components))
@@ -80,8 +108,8 @@ pub(crate) fn filed(observables: &Observables, also: &[String]) -> Result<Vec<Ob
         .collect())
 }
 
-pub(crate) fn has_stepped(clock: Res<Clock>) -> bool {
-    clock.step() > 0
+pub(crate) fn has_stepped(clocks: Query<&Clock, With<Body>>) -> bool {
+    clocks.iter().any(|clock| clock.step() > 0)
 }
 
 /// The file stem of an output that the scene did not ask for.
@@ -107,11 +135,13 @@ pub(crate) fn by_default<T: Component + Default>(
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    let share = |mut commands: Commands, mesh: Res<Discretization>| {
-        let mesh = mesh.clone();
-        commands.insert_resource(SharedGrid(Arc::new(LazyLock::new(Box::new(move || {
-            Grid::new(mesh)
-        })))));
+    let share = |mut commands: Commands, bodies: Query<(Entity, &Discretization)>| {
+        for (body, mesh) in &bodies {
+            let mesh = mesh.clone();
+            commands
+                .entity(body)
+                .insert(SharedGrid(Arc::new(LazyLock::new(Box::new(move || Grid::new(mesh))))));
+        }
     };
-    app.add_systems(Setup, share.in_set(SetupSet::Declare));
+    app.add_to(SetupSet::Declare, "grids", share);
 }

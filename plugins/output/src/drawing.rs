@@ -1,20 +1,21 @@
 //! When pictures are taken, and of what.
 
-use std::sync::Arc;
-
 use piola_core::prelude::*;
-use piola_core::{BoundaryBit, Observables, Status};
+use piola_core::{BoundaryBit, Status};
 use serde::Deserialize;
 
 use crate::OutputFolder;
-use crate::desk::{Arriving, Called, Desk, LazyGrid, by_default, has_stepped, name_of};
-use crate::picture::{self, Shot, Stage, short};
+use crate::desk::{
+    Arriving, Called, Coverage, Desk, DeskItem, LazyGrid, by_default, has_stepped, name_of,
+    side_by_side,
+};
+use crate::picture::{self, Frame, Shot, Stage, short};
 use crate::timer::Timer;
 
 /// An animation with more frames than this drops every other one, and takes half as many from then on.
 const MOST_FRAMES: usize = 400;
 
-/// Draws the deformed body to `<entity>.png`.
+/// Draws the deformed bodies to `<entity>.png`.
 #[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -31,9 +32,20 @@ pub struct Picture {
 #[derive(Component)]
 struct Drawing {
     file: String,
+    /// What the colour shows, with its unit.
+    label: String,
+    tracks: Vec<Track>,
+}
+
+/// The frames of one body.
+struct Track {
+    body: Entity,
+    /// What the colour shows, if this body has that field.
+    colour: Option<Expr>,
+    frame: Frame,
     magnify: f64,
     timer: Option<Timer>,
-    stage: Option<Arc<Stage>>,
+    stage: Option<Stage>,
     shots: Vec<(f64, Shot)>,
     /// The latest frame, until its fields are taken.
     exposure: Option<Exposure>,
@@ -43,124 +55,144 @@ struct Exposure {
     time: f64,
     title: String,
     grid: LazyGrid,
-    colour: Arriving,
-    moved: Option<Arriving>,
+    /// The colour and the displacement.
+    fields: [Option<Arriving>; 2],
 }
 
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
-    app.scene_component::<Picture>().add_systems(Checkpoint, keep);
-    app.add_systems(
-        Setup,
-        (by_default::<Picture>("deformed"), resolve)
-            .chain()
-            .in_set(SetupSet::Resolve)
-            .run_if(present),
-    );
-    app.add_systems(Setup, prepare.in_set(SetupSet::Compile));
-    app.add_systems(Sync, shoot_due.in_set(SyncSet::Output).run_if(present));
+    app.scene_component::<Picture>();
+    app.add_to(SetupSet::Resolve, "pictures", by_default::<Picture>("deformed").run_if(present));
+    app.add_to(SetupSet::Compile, "pictures", prepare);
+    app.add_to(SyncSet::Output, "pictures", shoot_due.run_if(present));
     let checked = |report: Res<Report>| report.status() == Status::Checked;
     let last = (draw.run_if(has_stepped), draw_boundaries.run_if(checked));
-    app.add_systems(Finish, last.in_set(FinishSet::Output).run_if(present));
+    app.add_to(FinishSet::Output, "pictures", last.chain().run_if(present));
+    app.add_to(CheckpointSet::Keep, "pictures", keep);
 }
 
-fn resolve(
+/// The label of what a picture's colour shows, and its value in each body that has it.
+fn shown(
+    picture: &Picture,
+    bodies: &[&Observables],
+    context: &Context,
+) -> Result<(String, Vec<Option<Expr>>)> {
+    let all = || bodies.iter().flat_map(|body| body.list()).map(|field| field.name.as_str());
+    let default = all().find(|&name| name == "von_mises").or(all().next());
+    let wanted = picture.field.as_deref().or(default).unwrap_or_default();
+    let (dimension, _) = bodies
+        .iter()
+        .find(|body| body.scalar(wanted).is_ok())
+        .unwrap_or(&bodies[0])
+        .scalar(wanted)?;
+    let name = wanted.replace("von_mises", "von Mises stress").replace('_', " ");
+    let label = match context.scope().units.label(dimension).as_str() {
+        "" => name,
+        unit => format!("{name} ({unit})"),
+    };
+    Ok((label, bodies.iter().map(|body| body.scalar(wanted).ok().map(|found| found.1)).collect()))
+}
+
+fn prepare(
     mut commands: Commands,
-    mut folder: ResMut<OutputFolder>,
-    context: Res<Context>,
+    mut folder: Option<ResMut<OutputFolder>>,
+    (context, coverage): (Res<Context>, Coverage),
+    mut desks: Query<Desk>,
     all: Query<(Entity, Called<'_>, &Picture)>,
 ) -> Outcome {
     for (entity, name, picture) in &all {
-        let reader = context.reader::<Picture>(name_of(name));
+        let (reader, bodies) = (context.reader::<Picture>(name_of(name)), coverage.of(entity));
         let magnify = picture
             .magnify
             .as_ref()
             .map_or(Ok(1.0), |by| reader.within("magnify", by, 0.0..=1e12))?;
-        let (file, timer) =
-            (folder.claim(name_of(name), "png")?, Timer::of(&picture.every, reader)?);
+        let timer = Timer::of(&picture.every, reader)?;
+        let covered = || bodies.iter().flat_map(|body| desks.get(body.0));
+        let fields: Vec<_> = covered().map(|desk| desk.observables).collect();
+        let (label, colours) =
+            shown(picture, &fields, &context).map_err(|error| reader.blame(error))?;
+        let frame = Frame::around(covered().map(|desk| desk.mesh));
+        let Some(folder) = &mut folder else { continue };
+        let mut tracks = Vec::new();
+        for ((body, _), colour) in bodies.into_iter().zip(colours) {
+            let mut desk = desks.get_mut(body)?;
+            // The frames of an animation must not wait for a compiler.
+            let values = [
+                colour.map(|colour| vec![colour]),
+                desk.observables.get("displacement").ok().map(Observable::values),
+            ];
+            values
+                .iter()
+                .flatten()
+                .filter(|_| timer.is_some())
+                .for_each(|values| desk.engine.prepare_evaluation(values));
+            tracks.push(Track {
+                body,
+                colour,
+                frame,
+                magnify,
+                timer,
+                stage: None,
+                shots: Vec::new(),
+                exposure: None,
+            });
+        }
         commands.entity(entity).insert(Drawing {
-            file,
-            magnify,
-            timer,
-            stage: None,
-            shots: Vec::new(),
-            exposure: None,
+            file: folder.claim(name_of(name), "png")?,
+            label,
+            tracks,
         });
     }
     Ok(())
 }
 
-/// The label, dimension and value of what a picture's colour shows.
-fn shown(picture: &Picture, observables: &Observables) -> Result<(String, Dimension, Expr)> {
-    let all = observables.list();
-    let default = observables
-        .get("von_mises")
-        .ok()
-        .or(all.first())
-        .map(|observable| observable.name.as_str());
-    let wanted = picture.field.as_deref().or(default).unwrap_or_default();
-    let (dimension, value) = observables.scalar(wanted)?;
-    Ok((wanted.replace("von_mises", "von Mises stress").replace('_', " "), dimension, value))
-}
-
-fn prepare(
-    mut engine: ResMut<Engine>,
-    observables: Res<Observables>,
-    context: Res<Context>,
-    all: Query<(&Name, &Picture)>,
-) -> Outcome {
-    for (name, picture) in &all {
-        let (.., value) = shown(picture, &observables)
-            .map_err(|error| context.reader::<Picture>(name).blame(error))?;
-        if picture.every.is_some() {
-            engine.prepare_evaluation(&[value]);
-            observables
-                .get("displacement")
-                .into_iter()
-                .for_each(|field| engine.prepare_evaluation(&field.values()));
-        }
-    }
-    Ok(())
-}
-
-impl Drawing {
-    /// Starts a frame. [`Drawing::develop`] finishes it.
-    fn shoot(&mut self, picture: &Picture, mut title: String, desk: &mut Desk<'_>) -> Result {
+impl Track {
+    /// Starts a frame. [`Track::develop`] finishes it.
+    fn shoot(&mut self, mut title: String, desk: &mut DeskItem<'_, '_>) -> Result {
         self.develop()?;
-        let colour = desk.read("", &[(String::new(), shown(picture, &desk.observables)?.2)])?;
+        let colour =
+            self.colour.map(|colour| desk.read("", &[(String::new(), colour)])).transpose()?;
         let moved = desk
             .observables
             .get("displacement")
             .ok()
-            .cloned()
             .map(|field| desk.read("", &field.components))
             .transpose()?;
         if self.magnify != 1.0 {
             title += &format!(", displacement × {}", short(self.magnify));
         }
-        self.exposure =
-            Some(Exposure { time: desk.clock.mark(), title, grid: desk.grid(), colour, moved });
+        self.exposure = Some(Exposure {
+            time: desk.clock.load_factor_or_time(),
+            title,
+            grid: desk.grid(),
+            fields: [colour, moved],
+        });
         Ok(())
     }
 
     /// Adds the latest frame in place of any that a rejected stretch of the run has left.
     fn develop(&mut self) -> Result {
-        let Some(Exposure { time, title, grid, colour, moved }) = self.exposure.take() else {
+        let Some(Exposure { time, title, grid, fields }) = self.exposure.take() else {
             return Ok(());
         };
-        let (colour, moved) = (colour.wait()?, moved.map(Arriving::wait).transpose()?);
-        let stage = self.stage.get_or_insert_with(|| Arc::new(Stage::new(&grid)));
+        let [colour, moved] = fields.map(|field| field.map(Arriving::wait).transpose());
+        let stage = self.stage.get_or_insert_with(|| Stage::new(&grid, self.frame));
         self.shots.retain(|shot| shot.0 < time);
-        self.shots
-            .push((time, stage.shoot(&grid, &colour, moved.as_ref(), self.magnify as f32, title)));
+        self.shots.push((
+            time,
+            stage.shoot(&grid, colour?.as_ref(), moved?.as_ref(), self.magnify as f32, title),
+        ));
         Ok(())
     }
 }
 
-fn keep(mut archive: ResMut<Archive>, mut all: Query<&mut Drawing>) -> Outcome {
-    for mut drawing in &mut all {
-        drawing.develop()?;
-        keep!(archive, drawing.file, drawing: timer, shots);
+fn keep(mut archives: Query<&mut Archive>, mut all: Query<&mut Drawing>) -> Outcome {
+    for drawing in &mut all {
+        let Drawing { file, tracks, .. } = drawing.into_inner();
+        for track in tracks {
+            track.develop()?;
+            keep!(archives.get_mut(track.body)?, file, track: timer, shots);
+        }
     }
     Ok(())
 }
@@ -168,64 +200,93 @@ fn keep(mut archive: ResMut<Archive>, mut all: Query<&mut Drawing>) -> Outcome {
 fn moment(clock: &Clock, context: &Context) -> String {
     match context.is_static() && clock.slow_step().is_none() {
         true if clock.load_step().is_some() => {
-            format!("Equilibrium at t = {}", short(clock.mark()))
+            format!("Equilibrium at t = {}", short(clock.load_factor_or_time()))
         }
         true => format!("On the way to equilibrium, step {}", clock.step()),
         false => {
-            format!("t = {} {}", short(clock.mark()), context.scope().units.label(Dimension::TIME))
+            format!(
+                "t = {} {}",
+                short(clock.load_factor_or_time()),
+                context.scope().units.label(Dimension::TIME)
+            )
         }
     }
 }
 
 fn shoot_due(
-    mut desk: Desk<'_>,
     context: Res<Context>,
-    mut all: Query<(&Picture, &mut Drawing)>,
+    mut desks: Query<Desk, With<Active>>,
+    mut all: Query<&mut Drawing>,
 ) -> Outcome {
-    for (picture, mut drawing) in &mut all {
-        drawing.develop()?;
-        if drawing.shots.len() > MOST_FRAMES {
-            drawing.shots = std::mem::take(&mut drawing.shots).into_iter().step_by(2).collect();
-            drawing.timer.iter_mut().for_each(Timer::halve_rate);
+    for track in all.iter_mut().flat_map(|drawing| &mut drawing.into_inner().tracks) {
+        let Ok(mut desk) = desks.get_mut(track.body) else { continue };
+        track.develop()?;
+        if track.shots.len() > MOST_FRAMES {
+            track.shots = std::mem::take(&mut track.shots).into_iter().step_by(2).collect();
+            track.timer.iter_mut().for_each(Timer::halve_rate);
         }
-        if drawing.timer.as_mut().is_some_and(|timer| timer.fires(&mut desk.clock)) {
-            drawing.shoot(picture, moment(&desk.clock, &context), &mut desk)?;
+        if track.timer.as_mut().is_some_and(|timer| timer.fires(&mut desk.clock)) {
+            track.shoot(moment(&desk.clock, &context), &mut desk)?;
         }
     }
     Ok(())
 }
 
 fn draw(
-    mut desk: Desk<'_>,
-    (context, report): (Res<Context>, Res<Report>),
-    mut all: Query<(&Picture, &mut Drawing)>,
+    (context, report, folder): (Res<Context>, Res<Report>, Res<OutputFolder>),
+    mut desks: Query<Desk>,
+    mut all: Query<&mut Drawing>,
 ) -> Outcome {
-    for (picture, mut drawing) in &mut all {
-        let title = match (report.status(), context.is_static()) {
-            (Status::Done, true) if desk.clock.load_step().is_none() => "Equilibrium".to_string(),
-            (Status::Done, _) => moment(&desk.clock, &context),
-            (_, true) => "Unfinished run, last good state".to_string(),
-            _ => format!("Unfinished run, last good state at t = {}", short(desk.clock.time())),
-        };
-        drawing.shoot(picture, title, &mut desk)?;
-        drawing.develop()?;
-        let (name, dimension, _) = shown(picture, &desk.observables)?;
-        let label = match context.scope().units.label(dimension).as_str() {
-            "" => name,
-            unit => format!("{name} ({unit})"),
-        };
-        let shots: Vec<Shot> = drawing.shots.drain(..).map(|shot| shot.1).collect();
-        if let Some(stage) = drawing.stage.take() {
-            desk.folder.write(&drawing.file, move |out| stage.draw(out, &shots, &label));
+    for mut drawing in &mut all {
+        let (mut stages, mut series) = (Vec::new(), Vec::new());
+        for track in &mut drawing.tracks {
+            let mut desk = desks.get_mut(track.body)?;
+            let title = match (report.status(), context.is_static()) {
+                (Status::Done, true) if desk.clock.load_step().is_none() => {
+                    "Equilibrium".to_string()
+                }
+                (Status::Done, _) => moment(&desk.clock, &context),
+                (_, true) => "Unfinished run, last good state".to_string(),
+                _ => format!("Unfinished run, last good state at t = {}", short(desk.clock.time())),
+            };
+            track.shoot(title, &mut desk)?;
+            track.develop()?;
+            stages.extend(track.stage.take());
+            series.push(track.shots.drain(..).map(|shot| shot.1).collect::<Vec<_>>());
         }
+        let label = drawing.label.clone();
+        folder.write(&drawing.file, move |out| match (&stages[..], &series[..]) {
+            ([stage], [shots]) => stage.draw(out, shots, &label),
+            _ => {
+                let moments = side_by_side(&series.iter().map(Vec::as_slice).collect::<Vec<_>>());
+                Stage::join(&stages).draw(
+                    out,
+                    &moments.iter().map(|shots| Shot::join(shots)).collect::<Vec<_>>(),
+                    &label,
+                )
+            }
+        });
     }
     Ok(())
 }
 
-fn draw_boundaries(desk: Desk<'_>, boundaries: Query<(&Name, &BoundaryBit)>) {
-    let mut names: Vec<(u64, String)> =
-        boundaries.iter().map(|(name, bit)| (bit.0, name.to_string())).collect();
-    names.sort();
-    let grid = desk.grid();
-    desk.folder.write("boundaries.png", move |out| picture::boundaries(out, &grid, &names));
+fn draw_boundaries(
+    folder: Res<OutputFolder>,
+    mut desks: Query<(Entity, Desk)>,
+    boundaries: Attached<(&Name, &BoundaryBit)>,
+) {
+    let mut bodies = Vec::new();
+    for (body, desk) in &mut desks {
+        let mut names: Vec<(u64, String)> =
+            boundaries.of(body).map(|(name, bit)| (bit.0, name.to_string())).collect();
+        names.sort();
+        bodies.push((body.index(), desk.grid(), names));
+    }
+    bodies.sort_by_key(|body| body.0);
+    folder.write("boundaries.png", move |out| {
+        picture::boundaries(
+            out,
+            &bodies.iter().map(|(_, grid, names)| (&***grid, &names[..])).collect::<Vec<_>>(),
+        )
+    });
 }

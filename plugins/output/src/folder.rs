@@ -101,12 +101,12 @@ pub fn stem(entity: &str) -> String {
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
     let usable = |folder: Res<OutputFolder>| -> Outcome { Ok(folder.status()?) };
-    app.add_systems(Setup, usable.in_set(SetupSet::Resolve).run_if(present));
+    app.add_to(SetupSet::Resolve, "folder", usable.run_if(present));
     // A checkpoint must not list a file that is not there yet.
     let flush = |folder: Res<OutputFolder>| -> Outcome { Ok(folder.writer.flush()?) };
-    app.add_systems(Checkpoint, flush.run_if(present));
+    app.add_to(CheckpointSet::Keep, "folder", flush.run_if(present));
     let report = |folder: Res<OutputFolder>| -> Outcome { Ok(folder.writer.status()?) };
-    app.add_systems(Sync, report.in_set(SyncSet::Output).run_if(present));
+    app.add_to(SyncSet::Output, "folder", report.run_if(present));
 }
 
 /// The system frees the lock when the process ends, however it does.

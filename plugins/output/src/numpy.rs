@@ -23,29 +23,38 @@ struct File(String);
 
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
-    app.scene_component::<NumPy>()
-        .add_systems(Setup, resolve.in_set(SetupSet::Compile).run_if(present));
-    app.add_systems(Finish, write.in_set(FinishSet::Output).run_if(present).run_if(has_stepped));
+    app.scene_component_of_body::<NumPy>().add_to(
+        SetupSet::Compile,
+        "arrays",
+        resolve.run_if(present),
+    );
+    app.add_to(FinishSet::Output, "arrays", write.run_if(present).run_if(has_stepped));
 }
 
 fn resolve(
     mut commands: Commands,
     mut folder: ResMut<OutputFolder>,
-    (context, observables): (Res<Context>, Res<Observables>),
-    all: Query<(Entity, &Name, &NumPy)>,
+    bodies: Query<(&Context, &Observables)>,
+    all: Query<(Entity, &Name, &NumPy, Owner)>,
 ) -> Outcome {
-    for (entity, name, asked) in &all {
-        crate::desk::filed(&observables, &asked.also)
+    for (entity, name, asked, body) in &all {
+        let (context, observables) = bodies.get(body.body())?;
+        crate::desk::filed(observables, &asked.also)
             .map_err(|error| context.reader::<NumPy>(name).blame(error))?;
         commands.entity(entity).insert(File(folder.claim(name, "npy")?));
     }
     Ok(())
 }
 
-fn write(mut desk: Desk<'_>, mesh: Res<Discretization>, all: Query<(&NumPy, &File)>) -> Outcome {
-    for (asked, File(name)) in &all {
-        let (fields, mesh) = (desk.all_fields(&asked.also)?()?, mesh.clone());
-        desk.folder.write(name, move |out| write_records(out, &mesh, &fields));
+fn write(
+    folder: Res<OutputFolder>,
+    mut desks: Query<Desk>,
+    all: Query<(&NumPy, &File, Owner)>,
+) -> Outcome {
+    for (asked, File(name), body) in &all {
+        let mut desk = desks.get_mut(body.body())?;
+        let (fields, mesh) = (desk.all_fields(&asked.also)?()?, desk.mesh.clone());
+        folder.write(name, move |out| write_records(out, &mesh, &fields));
     }
     Ok(())
 }

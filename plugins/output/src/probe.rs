@@ -24,16 +24,16 @@ impl Probe {
 #[derive(Component)]
 struct Point(DVec3);
 
-#[derive(Resource)]
+#[derive(Component)]
 struct Probes {
     entities: Vec<Entity>,
     sampler: Sampler,
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.scene_component::<Probe>();
-    app.add_systems(Setup, (resolve.in_set(SetupSet::Resolve), place.in_set(SetupSet::Compile)));
-    app.add_systems(Sync, collect.in_set(SyncSet::Collect).run_if(resource_exists::<Probes>));
+    app.scene_component_of_body::<Probe>();
+    app.add_to(SetupSet::Resolve, "probes", resolve).add_to(SetupSet::Compile, "probes", place);
+    app.add_to(SyncSet::Collect, "probes", collect);
 }
 
 fn resolve(
@@ -49,37 +49,40 @@ fn resolve(
 
 fn place(
     mut commands: Commands,
-    mut engine: ResMut<Engine>,
-    (context, observables, mesh): (Res<Context>, Res<Observables>, Res<Discretization>),
-    probes: Query<(Entity, &Name, &Point)>,
+    mut bodies: Query<(Entity, &mut Engine, &Context, &Observables, &Discretization)>,
+    probes: Attached<(Entity, &Name, &Point)>,
 ) -> Outcome {
-    let probes: Vec<_> = probes.iter().collect();
-    if !probes.is_empty() {
-        let points: Vec<DVec3> = probes.iter().map(|probe| probe.2.0).collect();
-        let sampler = Sampler::new(&points, &observables, &mesh, &mut engine)
-            .map_err(|(k, error)| context.reader::<Probe>(probes[k].1).blame(error))?;
-        commands.insert_resource(Probes {
-            entities: probes.iter().map(|probe| probe.0).collect(),
-            sampler,
-        });
+    for (body, mut engine, context, observables, mesh) in &mut bodies {
+        let probes: Vec<_> = probes.of(body).collect();
+        if !probes.is_empty() {
+            let points: Vec<DVec3> = probes.iter().map(|probe| probe.2.0).collect();
+            let sampler = Sampler::new(&points, observables, mesh, &mut engine)
+                .map_err(|(k, error)| context.reader::<Probe>(probes[k].1).blame(error))?;
+            commands
+                .entity(body)
+                .insert(Probes { entities: probes.iter().map(|probe| probe.0).collect(), sampler });
+        }
     }
     Ok(())
 }
 
 fn collect(
-    mut engine: ResMut<Engine>,
-    probes: Res<Probes>,
-    observables: Res<Observables>,
+    mut bodies: Query<(&mut Engine, &Probes, &Observables), With<Active>>,
     mut quantities: Query<&mut Quantities>,
 ) -> Outcome {
-    for (&entity, values) in probes.entities.iter().zip(probes.sampler.read(&mut engine)?) {
-        let (mut quantities, mut values) = (quantities.get_mut(entity)?, values.into_iter());
-        for observable in observables.list() {
-            let quantity =
-                Quantity::new(&observable.name, values.by_ref().take(observable.components.len()));
-            let mut quantity = quantity.with_columns(&observable.columns(), observable.dimension);
-            quantity.in_histories = observable.in_histories;
-            quantities.set(quantity);
+    for (mut engine, probes, observables) in &mut bodies {
+        for (&entity, values) in probes.entities.iter().zip(probes.sampler.read(&mut engine)?) {
+            let (mut quantities, mut values) = (quantities.get_mut(entity)?, values.into_iter());
+            for observable in observables.list() {
+                let quantity = Quantity::new(
+                    &observable.name,
+                    values.by_ref().take(observable.components.len()),
+                );
+                let mut quantity =
+                    quantity.with_columns(&observable.columns(), observable.dimension);
+                quantity.in_histories = observable.in_histories;
+                quantities.set(quantity);
+            }
         }
     }
     Ok(())

@@ -60,15 +60,14 @@ struct Points {
 
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
-    app.scene_component::<Sample>().scene_component::<LineProbe>();
-    app.add_systems(Setup, lay_lines.in_set(SetupSet::Declare).run_if(present));
-    app.add_systems(
-        Setup,
-        (resolve.in_set(SetupSet::Resolve).run_if(present), place.in_set(SetupSet::Compile)),
-    );
-    app.add_systems(
-        Finish,
-        write.in_set(FinishSet::Output).run_if(present).run_if(crate::desk::has_stepped),
+    app.scene_component_of_body::<Sample>().scene_component_of_body::<LineProbe>();
+    app.add_to(SetupSet::Resolve, "samples", resolve.run_if(present));
+    app.add_to(SetupSet::Declare, "samples", lay_lines.run_if(present));
+    app.add_to(SetupSet::Compile, "samples", place);
+    app.add_to(
+        FinishSet::Output,
+        "samples",
+        write.run_if(present).run_if(crate::desk::has_stepped),
     );
 }
 
@@ -105,10 +104,11 @@ fn resolve(
 fn lay_lines(
     mut commands: Commands,
     mut folder: ResMut<OutputFolder>,
-    (context, mesh): (Res<Context>, Res<Discretization>),
-    lines: Query<(Entity, &Name, &LineProbe)>,
+    bodies: Query<(&Context, &Discretization)>,
+    lines: Query<(Entity, &Name, &LineProbe, Owner)>,
 ) -> Outcome {
-    for (entity, name, line) in &lines {
+    for (entity, name, line, body) in &lines {
+        let (context, mesh) = bodies.get(body.body())?;
         let reader = context.reader::<LineProbe>(name);
         let (from, to) = (reader.point(&line.from)?, reader.point(&line.to)?);
         let count = line
@@ -117,7 +117,7 @@ fn lay_lines(
             .map_or(Ok(101), |count| reader.count("points", count, 2..=100_000))?;
         let touches = |&x: &DVec3| {
             mesh.solid.contains(x)
-                || !mesh.solid.foot(x, 0.01 * mesh.spacing(), mesh.spacing()).is_empty()
+                || !mesh.solid.closest_points(x, 0.01 * mesh.spacing(), mesh.spacing()).is_empty()
         };
         let points: Vec<DVec3> = (0..count)
             .map(|k| from.lerp(to, k as f64 / (count - 1) as f64))
@@ -158,13 +158,13 @@ fn charts(rows: &[Vec<f64>], observables: &Observables, context: &Context) -> Ve
 }
 
 fn place(
-    mut engine: ResMut<Engine>,
-    (context, observables, mesh): (Res<Context>, Res<Observables>, Res<Discretization>),
-    mut samples: Query<(&Name, &mut Points)>,
+    mut bodies: Query<(&mut Engine, &Context, &Observables, &Discretization)>,
+    mut samples: Query<(&Name, &mut Points, Owner)>,
 ) -> Outcome {
-    for (name, mut sample) in &mut samples {
+    for (name, mut sample, body) in &mut samples {
+        let (mut engine, context, observables, mesh) = bodies.get_mut(body.body())?;
         let sampler =
-            Sampler::new(&sample.points, &observables, &mesh, &mut engine).map_err(|(k, error)| {
+            Sampler::new(&sample.points, observables, mesh, &mut engine).map_err(|(k, error)| {
                 match &sample.source {
                     Some((file, lines)) => context
                         .reader::<Sample>(name)
@@ -178,12 +178,13 @@ fn place(
 }
 
 fn write(
-    mut engine: ResMut<Engine>,
-    (folder, observables, context): (Res<OutputFolder>, Res<Observables>, Res<Context>),
-    samples: Query<(&Points, Option<&Line>)>,
+    (folder, context): (Res<OutputFolder>, Res<Context>),
+    mut bodies: Query<(&mut Engine, &Observables)>,
+    samples: Query<(&Points, Option<&Line>, Owner)>,
 ) -> Outcome {
     let dim = context.dim();
-    for (sample, line) in &samples {
+    for (sample, line, body) in &samples {
+        let (mut engine, observables) = bodies.get_mut(body.body())?;
         let Some(sampler) = &sample.sampler else { continue };
         let columns = observables.list().iter().flat_map(|observable| observable.columns());
         let header: Vec<String> = ["X", "Y", "Z"]
@@ -200,7 +201,7 @@ fn write(
         let rows: Vec<Vec<f64>> =
             sample.points.iter().zip(sampler.read(&mut engine)?).map(row).collect();
         if let Some(Line(_, plot)) = line {
-            let charts = charts(&rows, &observables, &context);
+            let charts = charts(&rows, observables, &context);
             folder.write(plot, move |out| Chart::draw(&charts, out));
         }
         folder.write(&sample.file, move |out| write_table(out, &header, &rows));

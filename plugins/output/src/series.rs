@@ -1,15 +1,17 @@
 //! Whole fields for ParaView: at the end, or as a series.
 
-use piola_core::Observables;
 use piola_core::prelude::*;
 use serde::Deserialize;
 
-use crate::desk::{Called, Desk, by_default, filed, has_stepped, name_of};
+use crate::desk::{
+    Called, Coverage, Desk, DeskItem, by_default, filed, has_stepped, name_of, side_by_side,
+};
 use crate::folder::stem;
 use crate::timer::Timer;
 use crate::{OutputFolder, vtk};
 
-/// Writes every field for ParaView: `<entity>.pvd`, which lists `<entity>_0000.vtu` and so on.
+/// Writes every field for ParaView: `<entity>.pvd`, which lists `<entity>_0000.vtu` and so on. For several
+/// bodies it lists `<entity>_<body>_0000.vtu` and so on, with one part for each.
 #[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -23,6 +25,16 @@ pub struct Fields {
 #[derive(Component)]
 struct Series {
     index: String,
+    tracks: Vec<Track>,
+}
+
+/// The files of one body.
+struct Track {
+    body: Entity,
+    /// The name of the body, if there are several.
+    part: Option<String>,
+    stem: String,
+    /// The further fields that this body has.
     also: Vec<String>,
     timer: Option<Timer>,
     frames: Vec<(f64, String)>,
@@ -30,90 +42,153 @@ struct Series {
 
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
-    app.scene_component::<Fields>().add_systems(Checkpoint, keep);
-    app.add_systems(
-        Setup,
-        (by_default::<Fields>("fields"), resolve).chain().in_set(SetupSet::Resolve).run_if(present),
+    app.scene_component::<Fields>();
+    app.add_to(
+        SetupSet::Resolve,
+        "fields",
+        (by_default::<Fields>("fields"), resolve).chain().run_if(present),
     );
-    app.add_systems(Setup, prepare.in_set(SetupSet::Compile));
-    app.add_systems(Sync, write_due.in_set(SyncSet::Output).run_if(present));
-    app.add_systems(
-        Finish,
-        write_last.in_set(FinishSet::Output).run_if(present).run_if(has_stepped),
-    );
+    app.add_to(SetupSet::Compile, "fields", prepare);
+    app.add_to(SyncSet::Output, "fields", write_due.run_if(present));
+    app.add_to(FinishSet::Output, "fields", write_last.run_if(present).run_if(has_stepped));
+    app.add_to(CheckpointSet::Keep, "fields", keep);
 }
 
 fn resolve(
     mut commands: Commands,
     mut folder: ResMut<OutputFolder>,
-    context: Res<Context>,
+    (context, coverage): (Res<Context>, Coverage),
     all: Query<(Entity, Called<'_>, &Fields)>,
 ) -> Outcome {
     for (entity, name, fields) in &all {
-        let timer = Timer::of(&fields.every, context.reader::<Fields>(name_of(name)))?;
-        commands.entity(entity).insert(Series {
-            index: folder.claim(name_of(name), "pvd")?,
-            timer,
-            also: fields.also.clone(),
-            frames: Vec::new(),
-        });
+        let (name, bodies, mut tracks) = (name_of(name), coverage.of(entity), Vec::new());
+        let (timer, index) =
+            (Timer::of(&fields.every, context.reader::<Fields>(name))?, folder.claim(name, "pvd")?);
+        for &(body, of_body) in &bodies {
+            let part = (bodies.len() > 1).then(|| of_body.to_string());
+            let own = part.as_ref().map_or(name.to_string(), |part| format!("{name}_{part}"));
+            folder.claim(&own, "vtu")?;
+            tracks.push(Track {
+                body,
+                part,
+                stem: stem(&own),
+                also: Vec::new(),
+                timer,
+                frames: Vec::new(),
+            });
+        }
+        commands.entity(entity).insert(Series { index, tracks });
     }
     Ok(())
 }
 
 /// Frames that are written during the run must not wait for a compiler.
 fn prepare(
-    mut engine: ResMut<Engine>,
-    (observables, context): (Res<Observables>, Res<Context>),
-    all: Query<(&Name, &Series)>,
+    context: Res<Context>,
+    mut desks: Query<Desk>,
+    mut all: Query<(&Name, &Fields, &mut Series)>,
 ) -> Outcome {
-    for (name, series) in &all {
-        let fields = filed(&observables, &series.also)
+    for (name, fields, mut series) in &mut all {
+        let mut unknown = fields.also.clone();
+        for track in &mut series.tracks {
+            let mut desk = desks.get_mut(track.body)?;
+            track.also = fields
+                .also
+                .iter()
+                .filter(|name| desk.observables.get(name).is_ok())
+                .cloned()
+                .collect();
+            unknown.retain(|name| !track.also.contains(name));
+            for field in
+                filed(desk.observables, &track.also)?.iter().filter(|_| track.timer.is_some())
+            {
+                desk.engine.prepare_evaluation(&field.values());
+            }
+        }
+        filed(desks.get(series.tracks[0].body)?.observables, &unknown)
             .map_err(|error| context.reader::<Fields>(name).blame(error))?;
-        fields
-            .iter()
-            .filter(|_| series.timer.is_some())
-            .for_each(|field| engine.prepare_evaluation(&field.values()));
     }
     Ok(())
 }
 
-impl Series {
+impl Track {
     /// Adds a frame in place of any that a rejected stretch of the run has left.
-    fn write(&mut self, name: &str, desk: &mut Desk<'_>) -> Result {
-        let (fields, grid, time) = (desk.all_fields(&self.also)?, desk.grid(), desk.clock.mark());
+    fn write(&mut self, desk: &mut DeskItem<'_, '_>, folder: &OutputFolder) -> Result {
+        let (fields, grid, time) =
+            (desk.all_fields(&self.also)?, desk.grid(), desk.clock.load_factor_or_time());
         self.frames.retain(|frame| frame.0 < time);
-        let file = format!("{}_{:04}.vtu", stem(name), self.frames.len());
-        desk.folder.write(&file, move |out| {
+        let file = format!("{}_{:04}.vtu", self.stem, self.frames.len());
+        folder.write(&file, move |out| {
             vtk::write_grid(out, &grid, &fields().map_err(std::io::Error::other)?)
         });
         self.frames.push((time, file));
-        let frames = self.frames.clone();
-        desk.folder.write(&self.index, move |out| vtk::write_series(out, &frames));
         Ok(())
     }
 }
 
-fn keep(mut archive: ResMut<Archive>, mut all: Query<&mut Series>) {
-    for mut series in &mut all {
-        keep!(archive, series.index, series: timer, frames);
+impl Series {
+    /// Adds a frame for each body that is due, and lists them all.
+    fn write(
+        &mut self,
+        is_due: fn(&mut Track, &mut Clock) -> bool,
+        desks: &mut Query<Desk>,
+        folder: &OutputFolder,
+    ) -> Outcome {
+        let mut has_changed = false;
+        for track in &mut self.tracks {
+            let mut desk = desks.get_mut(track.body)?;
+            if desk.is_active && is_due(track, &mut desk.clock) {
+                track.write(&mut desk, folder)?;
+                has_changed = true;
+            }
+        }
+        if has_changed && self.tracks.iter().all(|track| !track.frames.is_empty()) {
+            // ParaView shows parts together only if their times are equal. They differ by a few steps.
+            let frames = side_by_side(
+                &self.tracks.iter().map(|track| &track.frames[..]).collect::<Vec<_>>(),
+            );
+            let moment = |parts: Vec<&(f64, String)>| {
+                (
+                    parts.iter().map(|part| part.0).fold(f64::MIN, f64::max),
+                    parts.iter().map(|part| part.1.clone()).collect(),
+                )
+            };
+            let moments: Vec<_> = frames.into_iter().map(moment).collect();
+            let names: Vec<_> = self.tracks.iter().filter_map(|track| track.part.clone()).collect();
+            folder.write(&self.index, move |out| vtk::write_series(out, &moments, &names));
+        }
+        Ok(())
     }
 }
 
-fn write_due(mut desk: Desk<'_>, mut all: Query<(&Name, &mut Series)>) -> Outcome {
-    for (name, mut series) in &mut all {
-        if series.timer.as_mut().is_some_and(|timer| timer.fires(&mut desk.clock)) {
-            series.write(name, &mut desk)?;
+fn keep(mut archives: Query<&mut Archive>, mut all: Query<&mut Series>) -> Outcome {
+    for series in &mut all {
+        let Series { index, tracks } = series.into_inner();
+        for track in tracks {
+            keep!(archives.get_mut(track.body)?, index, track: timer, frames);
         }
     }
     Ok(())
 }
 
-fn write_last(mut desk: Desk<'_>, mut all: Query<(Called<'_>, &mut Series)>) -> Outcome {
-    for (name, mut series) in &mut all {
-        if series.frames.last().is_none_or(|frame| frame.0 != desk.clock.mark()) {
-            series.write(name_of(name), &mut desk)?;
-        }
-    }
-    Ok(())
+fn write_due(
+    folder: Res<OutputFolder>,
+    mut desks: Query<Desk>,
+    mut all: Query<&mut Series>,
+) -> Outcome {
+    let is_due = |track: &mut Track, clock: &mut Clock| {
+        track.timer.as_mut().is_some_and(|timer| timer.fires(clock))
+    };
+    all.iter_mut().try_for_each(|mut series| series.write(is_due, &mut desks, &folder))
+}
+
+fn write_last(
+    folder: Res<OutputFolder>,
+    mut desks: Query<Desk>,
+    mut all: Query<&mut Series>,
+) -> Outcome {
+    let is_due = |track: &mut Track, clock: &mut Clock| {
+        track.frames.last().is_none_or(|frame| frame.0 != clock.load_factor_or_time())
+    };
+    all.iter_mut().try_for_each(|mut series| series.write(is_due, &mut desks, &folder))
 }

@@ -22,9 +22,9 @@ struct Files([String; 2]);
 
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
-    app.scene_component::<DeformedSurface>();
-    app.add_systems(Setup, resolve.in_set(SetupSet::Resolve).run_if(present));
-    app.add_systems(Finish, write.in_set(FinishSet::Output).run_if(present).run_if(has_stepped));
+    app.scene_component_of_body::<DeformedSurface>();
+    app.add_to(SetupSet::Resolve, "surfaces", resolve.run_if(present));
+    app.add_to(FinishSet::Output, "surfaces", write.run_if(present).run_if(has_stepped));
 }
 
 fn resolve(
@@ -40,15 +40,20 @@ fn resolve(
     Ok(())
 }
 
-fn write(mut desk: Desk<'_>, context: Res<Context>, all: Query<&Files>) -> Outcome {
-    for Files([polydata, stl]) in &all {
+fn write(
+    folder: Res<OutputFolder>,
+    mut desks: Query<Desk>,
+    all: Query<(&Files, Owner)>,
+) -> Outcome {
+    for (Files([polydata, stl]), body) in &all {
+        let mut desk = desks.get_mut(body.body())?;
         let (fields, grid) = (Arc::new(desk.all_fields(&[])?()?), desk.grid());
         let (shared_fields, shared_grid) = (fields.clone(), grid.clone());
-        desk.folder.write(polydata, move |out| {
+        folder.write(polydata, move |out| {
             vtk::write_surface(out, &grid, &moved(&grid, &fields), &fields)
         });
-        if context.dim() == 3 {
-            desk.folder.write(stl, move |out| {
+        if desk.mesh.dim() == 3 {
+            folder.write(stl, move |out| {
                 write_stl(out, &shared_grid, &moved(&shared_grid, &shared_fields))
             });
         }

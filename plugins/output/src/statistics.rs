@@ -29,19 +29,21 @@ struct Tallies {
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.scene_component::<Statistics>();
-    app.add_systems(Setup, prepare.in_set(SetupSet::Compile));
-    app.add_systems(Sync, collect.in_set(SyncSet::Collect));
+    app.scene_component_of_body::<Statistics>();
+    app.add_to(SetupSet::Compile, "statistics", prepare).add_to(
+        SyncSet::Collect,
+        "statistics",
+        collect,
+    );
 }
 
 fn prepare(
     mut commands: Commands,
-    mut engine: ResMut<Engine>,
-    (context, observables): (Res<Context>, Res<Observables>),
-    (mesh, links): (Res<Discretization>, Res<Links>),
-    asked: Query<(Entity, &Name, &Statistics, Option<&Extent>)>,
+    mut bodies: Query<(&mut Engine, &Context, &Observables, &Discretization, &Links)>,
+    asked: Query<(Entity, &Name, &Statistics, Option<&Extent>, Owner)>,
 ) -> Outcome {
-    for (entity, name, Statistics(fields), extent) in &asked {
+    for (entity, name, Statistics(fields), extent, body) in &asked {
+        let (mut engine, context, observables, mesh, links) = bodies.get_mut(body.body())?;
         let (reader, lattice) = (context.reader::<Statistics>(name), &*mesh.lattice);
         let holds = |point: DVec3| extent.is_none_or(|extent| extent.0.contains(point));
         let counts = |node: u32| holds(lattice.position(node));
@@ -77,7 +79,7 @@ fn prepare(
         let outer = engine
             .declare(Pass::new("statistics", surface).max(carried.row(0)).max(-carried.row(0)));
         let mean =
-            Integral::new("statistics", &[stored.row(0) * mask, mask], &mesh, &links, &mut engine);
+            Integral::new("statistics", &[stored.row(0) * mask, mask], mesh, links, &mut engine);
 
         let mut tally = |field: &String| {
             let (dimension, value) =
@@ -102,11 +104,11 @@ fn prepare(
 }
 
 fn collect(
-    mut engine: ResMut<Engine>,
-    mesh: Res<Discretization>,
-    mut asked: Query<(&Tallies, &mut Quantities)>,
+    mut bodies: Query<(&mut Engine, &Discretization), With<Active>>,
+    mut asked: Query<(&Tallies, &mut Quantities, Owner)>,
 ) -> Outcome {
-    for (Tallies { all, surface }, mut quantities) in &mut asked {
+    for (Tallies { all, surface }, mut quantities, body) in &mut asked {
+        let Ok((mut engine, mesh)) = bodies.get_mut(body.body()) else { continue };
         for &Tally { ref name, dimension, passes, mean } in all {
             engine.record_all(&passes[..if surface.is_empty() { 1 } else { 3 }]);
             let (inner, sums) = (engine.totals(passes[0])?, mean.measure(&mut engine)?);

@@ -12,8 +12,19 @@ fn number(value: f64) -> Value {
 
 /// What `summary.json` holds, for the world as it stands.
 pub fn summary(world: &World) -> Value {
-    let (report, clock) = (world.resource::<Report>(), world.resource::<Clock>());
-    let (mesh, engine) = (world.get_resource::<Discretization>(), world.get_resource::<Engine>());
+    let report = world.resource::<Report>();
+    let mut query = world.try_query::<(Entity, &Name, &Clock, &Discretization, &Engine)>();
+    let mut bodies: Vec<_> = query.iter_mut().flat_map(|query| query.iter(world)).collect();
+    bodies.sort_by_key(|body| body.0.index());
+    let clock = bodies.iter().rev().map(|body| body.2).max_by_key(|clock| clock.step());
+    let (meshes, engine) = (|| bodies.iter().map(|body| body.3), bodies.first().map(|body| body.4));
+    let body = |&(_, name, clock, mesh, _): &(Entity, &Name, &Clock, &Discretization, &Engine)| {
+        let (nodes, links) = (mesh.lattice.node_count(), mesh.skin.links.len());
+        (
+            name.to_string(),
+            json!({ "spacing": mesh.spacing(), "nodes": nodes, "links": links, "steps": clock.step() }),
+        )
+    };
     let mut query = world.try_query::<(Entity, &Name, &Quantities)>();
     let mut entities: Vec<_> = query.iter_mut().flat_map(|query| query.iter(world)).collect();
     entities.sort_by_key(|entity| entity.0.index());
@@ -47,10 +58,11 @@ pub fn summary(world: &World) -> Value {
         "backend": engine.map(Engine::backend_name),
         "device": engine.map(Engine::device),
         "precision": world.resource::<Options>().precision.name(),
-        "nodes": mesh.map_or(0, |mesh| mesh.lattice.node_count()),
-        "links": mesh.map_or(0, |mesh| mesh.skin.links.len()),
-        "steps": clock.step(),
-        "time": clock.mark(),
+        "nodes": meshes().map(|mesh| mesh.lattice.node_count()).sum::<usize>(),
+        "links": meshes().map(|mesh| mesh.skin.links.len()).sum::<usize>(),
+        "steps": clock.map_or(0, Clock::step),
+        "time": clock.map_or(0.0, Clock::load_factor_or_time),
+        "bodies": bodies.iter().map(body).collect::<Map<_, _>>(),
         "seconds": report.seconds(),
         "units": {
             "length": units.label(Dimension::LENGTH),
@@ -71,14 +83,9 @@ pub fn summary(world: &World) -> Value {
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.add_systems(
-        Step,
-        open.before(StepSet::Loads)
-            .ambiguous_with_all()
-            .run_if(resource_exists::<OutputFolder>)
-            .run_if(bevy_ecs::prelude::run_once),
-    );
-    app.add_systems(Finish, close.in_set(FinishSet::Close).run_if(resource_exists::<OutputFolder>));
+    let present = resource_exists::<OutputFolder>;
+    app.add_to(StepSet::Loads, "summary", open.run_if(present).run_if(bevy_ecs::prelude::run_once));
+    app.add_to(FinishSet::Close, "summary", close.run_if(present));
 }
 
 /// Queues the scene as it is run, with the folder that its paths start from.

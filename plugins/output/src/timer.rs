@@ -5,7 +5,7 @@ use piola_core::prelude::*;
 #[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub(crate) struct Timer {
     every: f64,
-    /// The mark at which it last fired.
+    /// The time or load factor at which it last fired.
     last: Option<f64>,
     next: f64,
 }
@@ -29,18 +29,18 @@ impl Timer {
 
     /// Whether it is time now. Asks the clock for a sync at the next time.
     pub fn fires(&mut self, clock: &mut Clock) -> bool {
-        let mark = clock.mark();
-        if self.last.is_some_and(|last| last >= mark) {
+        let now = clock.load_factor_or_time();
+        if self.last.is_some_and(|last| last >= now) {
             self.last = None;
-            self.next = (mark / self.every - 1e-9).ceil() * self.every;
+            self.next = (now / self.every - 1e-9).ceil() * self.every;
         }
         let fires = match clock.load_step() {
-            Some((_, settled)) => settled && mark >= self.next - 1e-9 * self.every,
+            Some((_, has_converged)) => has_converged && now >= self.next - 1e-9 * self.every,
             None => clock.has_reached(self.next),
         };
         if fires {
-            self.last = Some(mark);
-            self.next = (self.next + self.every).max((mark / self.every).round() * self.every);
+            self.last = Some(now);
+            self.next = (self.next + self.every).max((now / self.every).round() * self.every);
         }
         if clock.load_step().is_none() {
             clock.sync_at(self.next);

@@ -162,14 +162,28 @@ pub(crate) fn write_grid(out: &mut dyn Write, grid: &Grid, fields: &[NodeField])
     data.write(out, "UnstructuredGrid", &(xml + "</Cells>\n</Piece>\n"))
 }
 
-/// A `.pvd` file that lists files and their times.
-pub(crate) fn write_series(out: &mut dyn Write, frames: &[(f64, String)]) -> io::Result<()> {
+/// A `.pvd` file that lists the file of each part at each time. The parts may have names.
+pub(crate) fn write_series(
+    out: &mut dyn Write,
+    frames: &[(f64, Vec<String>)],
+    names: &[String],
+) -> io::Result<()> {
     writeln!(
         out,
         "<?xml version=\"1.0\"?>\n<VTKFile type=\"Collection\" version=\"1.0\">\n<Collection>"
     )?;
-    for (time, file) in frames {
-        writeln!(out, "<DataSet timestep=\"{time:?}\" part=\"0\" file=\"{}\"/>", escape(file))?;
+    for (time, files) in frames {
+        for (part, file) in files.iter().enumerate() {
+            let name = names
+                .get(part)
+                .map(|name| format!(" name=\"{}\"", escape(name)))
+                .unwrap_or_default();
+            writeln!(
+                out,
+                "<DataSet timestep=\"{time:?}\" part=\"{part}\"{name} file=\"{}\"/>",
+                escape(file)
+            )?;
+        }
     }
     writeln!(out, "</Collection>\n</VTKFile>")
 }

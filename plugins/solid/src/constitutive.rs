@@ -12,13 +12,17 @@ use piola_expr::{directional_derivative, gradient, without_cancellation};
 use piola_geometry::Direction;
 
 use crate::Mechanics;
-use crate::mechanics::gradient_symbol;
-use crate::model::at_rest;
+use crate::symbols::gradient_symbol;
+use crate::symbols::{SYMBOLS, at_rest};
 
 /// The most that one Newton step may change a stretch.
 const LONGEST_STEP: f64 = 0.15;
 /// With slower sweeps than this, the shortest waves outlast the rest of a static run.
 const LEAST_PACE: f64 = 0.05;
+/// A cell with more than this share of one material has no jump, whose equation would be singular.
+const PURE: f64 = 0.9999;
+/// A smaller stress at rest, beside the stiffness, is what is left of terms that should cancel.
+const ROUND_OFF: f64 = 1e-13;
 
 /// One material, in [`gradient_symbol`].
 #[derive(Clone, Debug)]
@@ -156,9 +160,7 @@ impl Constitutive {
     ) -> Constitutive {
         let (dim, symbols) = (mesh.dim(), gradient_symbol().entries(3));
         let plane = Matrix::from_fn(dim, |i, j| symbols[3 * i + j]);
-        let jump = Vector::from_fn(if phases.len() > 1 { dim } else { 0 }, |i| {
-            inputs::placeholder(28 + i as u16)
-        });
+        let jump = Vector::from_fn(if phases.len() > 1 { dim } else { 0 }, |i| SYMBOLS.jump[i]);
         // The unknown of plane stress is the change of volume, which stays nearly affine in a rubber.
         let swelling = if plane_stress { symbols[8] } else { Expr::zero() };
         let spreading = plane.trace() + plane.cofactor()[2][2];
@@ -194,8 +196,7 @@ impl Constitutive {
                 )
             };
             let traction: Vector = each().map(|k| guarded(k) * parts.normal() * lever(k)).sum();
-            let is_mixed =
-                each().map(|k| present(k, phases[k].fraction.less(0.9999))).sum::<Expr>();
+            let is_mixed = each().map(|k| present(k, phases[k].fraction.less(PURE))).sum::<Expr>();
             let mut residuals: Vec<Expr> = (0..dim)
                 .filter(|_| phases.len() > 1)
                 .map(|i| is_mixed.select(traction[i], jump[i]))
@@ -263,9 +264,9 @@ fn law(energy: Expr, pattern: &Matrix) -> (Vec<Expr>, Expr) {
     let all = without_cancellation(&all, &symbols);
     // Removes the round-off that is left at rest where terms should cancel.
     let rests = Expr::replace_all(&all, &symbols, &[Expr::zero(); 9]);
-    let clean = |(entry, rest): (Expr, Expr)| match (rest.as_constant(), entry.arguments()) {
+    let clean = |(entry, rest): (Expr, Expr)| match (rest.as_constant(), &entry.operands()[..]) {
         (Some(value), &[constant, change])
-            if value.abs() < 1e-13 && constant == rest && !rest.is_zero() =>
+            if value.abs() < ROUND_OFF && constant == rest && !rest.is_zero() =>
         {
             change
         }

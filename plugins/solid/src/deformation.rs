@@ -2,14 +2,15 @@
 
 use piola_core::prelude::*;
 
-use crate::mechanics::gradient_symbol;
-use crate::model::{Model, evaluated};
+use crate::model::Model;
+use crate::symbols::evaluated;
+use crate::symbols::gradient_symbol;
 
 /// The solid's state as node expressions in the scene's units, once [`SetupSet::Compose`] is over.
 ///
 /// They hold at every node during a sync, and from [`StepSet::Prepare`] until the collision in a step
 /// for which [`Deformation::is_fresh`] says so. After any collision they hold near the surface.
-#[derive(Resource, Clone, Debug)]
+#[derive(Component, Clone, Debug)]
 #[non_exhaustive]
 pub struct Deformation {
     /// `F - I`, 3 by 3 in the plane too.
@@ -24,7 +25,7 @@ pub struct Deformation {
     pub displacement: Vector,
     /// The longitudinal modulus of the stiffest material at rest.
     pub stiffness: f64,
-    /// `F - I` at each cut point that is not held, row by row: what [`SolidStage::Traction`](crate::SolidStage)
+    /// `F - I` at each cut point that has no support, row by row: what [`SolidStage::Traction`](crate::SolidStage)
     /// fills in.
     pub surface_gradient: Field,
     /// The time steps from one fresh state to the next; zero if there are none.
@@ -32,9 +33,11 @@ pub struct Deformation {
     /// The energy per undeformed volume that materials have turned into heat so far. Add to it
     /// before [`SetupSet::Compile`].
     pub dissipated: Expr,
-    /// What to add to `energy` for the energy that is truly stored, where a material has memory.
+    /// What to add to `energy` for the energy that is truly stored, where a material has internal variables.
     pub hidden_energy: Expr,
 }
+
+impl Resource for Deformation {}
 
 impl Deformation {
     pub(crate) fn new(model: &Model, surface_gradient: Field, period: u64) -> Deformation {

@@ -1,36 +1,42 @@
 //! Hyperelastic solids under large deformation, as a plugin.
 //!
 //! Materials and conditions add their terms to [`Mechanics`], and so can any other plugin. The
-//! rest of the crate turns those terms into the passes of the lattice Boltzmann method, and steers
-//! the run so that the user has nothing to tune.
+//! rest of the crate turns those terms into the passes of the lattice Boltzmann method, and picks
+//! the lattice speed so that the user has nothing to tune. The search for equilibrium is a plugin
+//! of its own, which steers through [`control`].
 
-mod coarse;
+mod checks;
+mod closest_points;
 mod conditions;
 mod constitutive;
-mod control;
+pub mod control;
 mod deformation;
-mod feet;
+mod free_pieces;
+mod guard;
+mod handover;
 mod mass;
 mod material;
 mod measures;
 mod mechanics;
 mod model;
 mod observables;
+mod overlap;
 mod patches;
 mod reactions;
 mod scheme;
 mod sleeve;
 mod spectral;
 mod spot;
-mod stages;
 mod step;
 mod surface;
+mod symbols;
+mod terms;
 mod weights;
 
 pub use conditions::{
     Absorbing, Acceleration, Centrifugal, Damping, Density, Displacement, Fixed, Force, Foundation,
     Hold, InitialDisplacement, InitialVelocity, MeanDeformation, NominalPressure, PlaneStress,
-    Pressure, RigidMotion, Roller, SpatialTraction, Symmetry, Traction,
+    Pressure, RigidMotion, RigidSleeve, Roller, SpatialTraction, Symmetry, Traction,
 };
 pub use deformation::Deformation;
 pub use material::{
@@ -39,13 +45,14 @@ pub use material::{
     Test, Volumetric, Yeoh,
 };
 pub use measures::{CavityVolume, Energies};
-pub use mechanics::Mechanics;
+pub use mechanics::{Mechanics, TermProperties};
+use piola_core::BodyState;
 use piola_core::prelude::*;
 pub use scheme::{Closure, Preset, Scheme, Tangents};
-pub use sleeve::RigidSleeve;
+
 pub use step::SolidStage;
 
-/// Simulates a body that has a material.
+/// Simulates each body that has a material.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct SolidPlugin;
 
@@ -57,30 +64,44 @@ impl Plugin for SolidPlugin {
         explain!(app: Roller, SpatialTraction, Symmetry, Traction, CavityVolume, Energies, Scheme);
         explain!(app: ArrudaBoyce, Energy, Gent, HolzapfelGasserOgden, IsochoricNeoHookean, Ogden);
         explain!(app: LinearElastic, MooneyRivlin, NeoHookean, SaintVenantKirchhoff, Yeoh);
-        app.init_resource::<Mechanics>();
-        app.add_plugins((material::plugin, conditions::plugin, scheme::plugin));
+        app.each_body_starts_with(Mechanics::default()).body_state::<Deformation>();
+        app.add_plugins((material::plugin, conditions::plugin));
+        app.scene_component_on::<Scheme, Body>().add_to(
+            SetupSet::Resolve,
+            "scheme",
+            scheme::resolve,
+        );
+
         let compose = (
-            stages::take,
+            handover::take,
             model::compose,
-            (
-                control::hold_free_pieces,
-                surface::compose,
-                step::compose,
-                observables::compose,
-                stages::offer,
-                reactions::compose,
-                control::compose,
-            )
-                .chain()
-                .run_if(resource_exists::<model::Model>),
+            free_pieces::restrain,
+            surface::compose,
+            step::compose,
+            observables::compose,
+            handover::offer,
+            reactions::compose,
+            guard::compose,
+            overlap::compose,
         );
-        app.add_systems(Setup, compose.chain().in_set(SetupSet::Compose));
-        app.add_systems(
-            Setup,
-            patches::forget_geometry
-                .in_set(SetupSet::Audit)
-                .run_if(resource_exists::<surface::Surface>),
+        app.add_to(SetupSet::Compose, "solid", compose.chain());
+        app.add_to(SetupSet::Initialize, "solid", (checks::check_springs, guard::begin).chain());
+        app.add_to(
+            SetupSet::Audit,
+            "solid",
+            (checks::check_steering, checks::check_values, free_pieces::check_balance).chain(),
         );
-        app.add_plugins((step::plugin, reactions::plugin, control::plugin, measures::plugin));
+
+        app.add_to(StepSet::Project, "momentum", reactions::record_momentum)
+            .add_plugins(step::plugin);
+
+        app.add_to(SyncSet::Prepare, "rigid motion", free_pieces::measure);
+        app.add_to(SyncSet::Collect, "reactions", reactions::collect).add_plugins(measures::plugin);
+        app.add_to(SyncSet::Check, "solid", (guard::check, overlap::check).chain());
+        app.add_to(SyncSet::Output, "overlap of bodies", overlap::compare);
+
+        let keep = (reactions::keep, guard::keep, overlap::keep, free_pieces::keep);
+        app.add_to(CheckpointSet::Keep, "solid", keep.chain());
+        app.add_to(FinishSet::Output, "free the populations", step::make_room);
     }
 }

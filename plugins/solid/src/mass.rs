@@ -1,4 +1,4 @@
-//! The mass of each node, with that of the thin cells beside it.
+//! The mass of each node, with that of the cut cells beside it.
 //!
 //! The moving populations carry the momentum of a unit density everywhere, so that a uniform velocity
 //! is at equilibrium across any change of mass. The rest of the momentum stays on the node, as a
@@ -12,7 +12,7 @@ use piola_geometry::{Lattice, Node};
 
 use crate::Mechanics;
 
-/// The share of the least density that moves, where thin cells take mass away from nodes.
+/// The share of the least density that moves, where cut cells take mass away from nodes.
 const MOVING_SHARE: f64 = 0.8;
 /// A node borrows what it lacks from those within this many steps.
 const FARTHEST_LOAN: usize = 4;
@@ -37,7 +37,7 @@ pub(crate) struct Resting {
 }
 
 impl Mass {
-    /// `inertia` says whether the masses matter, and then whether those of the thin cells do.
+    /// `inertia` says whether the masses matter, and then whether those of the cut cells do.
     pub fn new(
         mechanics: &Mechanics,
         inertia: Option<bool>,
@@ -54,10 +54,10 @@ impl Mass {
         let given = given
             .or_else(|| (!matters).then(|| vec![Expr::one()]))
             .ok_or_else(|| Error::input("the body has no density", "add Density(…)"))?;
-        let thin = |is: fn(f64) -> bool| {
-            inertia == Some(true) && mesh.thin_volumes().any(|cell| is(cell.1))
+        let cut = |is: fn(f64) -> bool| {
+            inertia == Some(true) && mesh.cut_volumes().any(|cell| is(cell.1))
         };
-        let share = if thin(|volume| volume < -1e-6) { MOVING_SHARE } else { 1.0 };
+        let share = if cut(|volume| volume < -1e-6) { MOVING_SHARE } else { 1.0 };
         let mut mass = match given[0]
             .as_constant()
             .filter(|_| !matters || given.iter().all(|&other| other == given[0]))
@@ -72,9 +72,9 @@ impl Mass {
                 Mass::varying(parts.evaluate(&given, &mesh.lattice, |_| 0.0), share, mesh, engine)?
             }
         };
-        let thin = thin(|volume| volume.abs() > 1e-6);
-        if thin || (inertia.is_some() && mass.densities.is_some()) {
-            mass.resting = Some(mass.resting(thin, mesh, engine));
+        let cut = cut(|volume| volume.abs() > 1e-6);
+        if cut || (inertia.is_some() && mass.densities.is_some()) {
+            mass.resting = Some(mass.resting(cut, mesh, engine));
         }
         Ok(mass)
     }
@@ -110,16 +110,16 @@ impl Mass {
         1.0 + self.resting.map_or(Expr::zero(), |resting| resting.mass)
     }
 
-    fn resting(&self, thin: bool, mesh: &Discretization, engine: &mut Engine) -> Resting {
+    fn resting(&self, cut: bool, mesh: &Discretization, engine: &mut Engine) -> Resting {
         let lattice = &*mesh.lattice;
         let mut extra: Vec<f64> =
             (0..lattice.capacity() as Node).map(|node| self.density_at(node) - 1.0).collect();
-        if thin {
-            mesh.thin_volumes()
+        if cut {
+            mesh.cut_volumes()
                 .for_each(|(node, volume)| extra[node as usize] += self.density_at(node) * volume);
             // Near loans first, so that no node drains what lies beside another.
             for reach in 1..=FARTHEST_LOAN {
-                mesh.thin_volumes().for_each(|(node, _)| borrow(node, reach, &mut extra, lattice));
+                mesh.cut_volumes().for_each(|(node, _)| borrow(node, reach, &mut extra, lattice));
             }
         }
         let mass = engine

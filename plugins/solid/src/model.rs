@@ -3,39 +3,46 @@
 //! Passes work in cells, in the wave speed at rest and in the body's density, so that `f32` holds
 //! every product whatever the scene's units. The law's rows are the momentum, then `H = F - I`.
 
-use glam::DVec3;
 use piola_core::prelude::*;
-use piola_core::{Law, LoadFactor, Uniform};
-use piola_expr::{Symbol, directional_derivative};
+use piola_core::{BodyReport, Law, LoadFactor, Uniform};
+use piola_expr::directional_derivative;
 use piola_geometry::Direction;
 
 use crate::Mechanics;
 use crate::constitutive::{self, Constitutive};
 use crate::mass::Mass;
-use crate::mechanics::{gradient_symbol, shear_speed_symbol};
 use crate::scheme::Settings;
+use crate::symbols::{SYMBOLS, evaluated, gradient_symbol, ramped};
+
+/// A stress at rest above this share of the shear modulus shows in the results.
+const NOTICEABLE_PRESTRESS: f64 = 1e-6;
 
 /// What the lattice's units are in the scene's.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Scale {
+#[non_exhaustive]
+pub struct Scale {
+    /// The spacing.
     pub length: f64,
     /// The speed of the fastest pressure waves at rest.
     pub speed: f64,
+    /// A density that no node falls below.
     pub density: f64,
     /// The speed of the slowest shear waves at rest.
     pub shear_speed: f64,
 }
 
 impl Scale {
+    /// The unit of stress.
     pub fn stress(self) -> f64 {
         self.density * self.speed * self.speed
     }
 
+    /// The unit of time.
     pub fn time(self) -> f64 {
         self.length / self.speed
     }
 
-    pub fn acceleration(self) -> f64 {
+    pub(crate) fn acceleration(self) -> f64 {
         self.speed / self.time()
     }
 }
@@ -47,7 +54,7 @@ pub(crate) struct State {
     pub gradient: Matrix,
 }
 
-#[derive(Resource, Clone, Debug)]
+#[derive(Component, Clone, Debug)]
 pub(crate) struct Model {
     pub dim: usize,
     pub scale: Scale,
@@ -72,38 +79,13 @@ pub(crate) struct Model {
     pub damping: Option<Uniform>,
     /// The relaxation rates inside and at the surface.
     pub omega: [Uniform; 2],
-    /// 1, or 0 once a run has had to give up the relief and the extrapolated tangents.
-    pub daring: Uniform,
+    /// 1, or 0 once a run has had to give up the viscosity compensation and the extrapolated tangents.
+    pub high_order: Uniform,
     /// A further rate of damping, in the scene's units.
     drag: Expr,
     /// The mean gradient of a periodic cell.
     pub mean_gradient: Matrix,
     pub matter: Constitutive,
-}
-
-/// The populations, the gradient, five vectors and the weights of two reactions. Statics adds the
-/// brake's two vectors, and the coarse model.
-pub(crate) fn numbers_per_node(dim: usize, is_static: bool) -> usize {
-    2 * dim * (dim + dim * dim) + dim * dim + 5 * dim + 2 + usize::from(is_static) * (2 * dim + 18)
-}
-
-/// A term with its entity's load factor in place.
-pub(crate) fn ramped(term: Vector, factor: Expr) -> Vector {
-    Vector::from_slice(&Expr::replace_all(&term.0, &[Mechanics::load_factor()], &[factor]))
-}
-
-/// The value of a symbol in the undeformed body at a point, with every field zero.
-pub(crate) fn at_rest(point: DVec3) -> impl Fn(Symbol) -> f64 {
-    move |symbol| {
-        Symbol::POSITION.iter().position(|&axis| axis == symbol).map_or(0.0, |axis| point[axis])
-    }
-}
-
-/// A matrix in [`gradient_symbol`], for some gradient.
-pub(crate) fn evaluated(matrix: Matrix, gradient: Matrix) -> Matrix {
-    matrix.map_all(|entries| {
-        Expr::replace_all(entries, &gradient_symbol().entries(3), &gradient.entries(3))
-    })
 }
 
 impl Model {
@@ -120,7 +102,7 @@ impl Model {
     /// The change of the stress when the gradient changes by `change` and the position by `shift` cells.
     pub fn stress_change(&self, gradient: Matrix, change: Matrix, shift: Vector) -> Matrix {
         // Differentiated by symbols and then filled in, so that `gradient` may be any expression.
-        let rates: Vec<Expr> = (16..28).map(inputs::placeholder).collect();
+        let rates: Vec<Expr> = SYMBOLS.rates.to_vec();
         let inputs = [gradient_symbol().entries(3), inputs::position().entries(3)].concat();
         let tangent = directional_derivative(&self.matter.stress.entries(3), &inputs, &rates);
         let values =
@@ -231,26 +213,50 @@ impl Model {
 
 pub(crate) fn compose(
     mut commands: Commands,
-    (mut engine, mut report): (ResMut<Engine>, ResMut<Report>),
-    (mechanics, mesh, context): (Res<Mechanics>, Res<Discretization>, Res<Context>),
-    (parts, settings): (Res<Parts>, Res<Settings>),
+    mut report: ResMut<Report>,
+    mut bodies: Query<(
+        Entity,
+        &Name,
+        &mut Engine,
+        (&Mechanics, &Discretization, &Context, &Parts, &Settings),
+    )>,
     entities: Query<(&Name, &LoadFactor)>,
 ) -> Outcome {
+    for (body, name, mut engine, given) in &mut bodies {
+        if let Some(model) = build(&mut engine, given, &entities, report.about(name))? {
+            commands.entity(body).insert(model);
+        }
+    }
+    Ok(())
+}
+
+/// `None` if the body is no solid.
+fn build(
+    engine: &mut Engine,
+    (mechanics, mesh, context, parts, settings): (
+        &Mechanics,
+        &Discretization,
+        &Context,
+        &Parts,
+        &Settings,
+    ),
+    entities: &Query<(&Name, &LoadFactor)>,
+    mut report: BodyReport<'_>,
+) -> Result<Option<Model>> {
     let name = |entity: Entity| entities.get(entity).map_or("", |found| found.0.as_str());
     let body = parts.entities()[0];
-    let Some(phases) = constitutive::phases(&mechanics, &parts, &context) else {
+    let Some(phases) = constitutive::phases(mechanics, parts, context) else {
         let loads = mechanics.tractions.iter().chain(&mechanics.accelerations).map(|term| term.0);
         let mut acting = loads
-            .chain(mechanics.holds.iter().map(|hold| hold.entity))
+            .chain(mechanics.supports.iter().map(|hold| hold.entity))
             .chain(mechanics.materials.keys().copied());
-        let Some(entity) = acting.next() else { return Ok(()) };
+        let Some(entity) = acting.next() else { return Ok(None) };
         let message = format!("{:?} acts on a body that has no material", name(entity));
         return Err(Error::input(message, "add one, such as NeoHookean(young: …, poisson: …)")
-            .of_entity(name(body))
-            .into());
+            .of_entity(name(body)));
     };
-    let inertia = (!context.is_static()).then_some(settings.thin_mass);
-    let mass = Mass::new(&mechanics, inertia, &parts, &mesh, &mut engine)
+    let inertia = (!context.is_static()).then_some(settings.cut_cell_mass);
+    let mass = Mass::new(mechanics, inertia, parts, mesh, engine)
         .map_err(|error| error.of_entity(name(body)))?;
 
     let mut scale =
@@ -269,11 +275,11 @@ pub(crate) fn compose(
                 "the material has no finite, positive stiffness at rest at {}",
                 mesh.describe(mesh.lattice.position(node))
             );
-            return Err(Error::input(message, "check its constants and the density")
-                .of_entity(name)
-                .into());
+            return Err(
+                Error::input(message, "check its constants and the density").of_entity(name)
+            );
         }
-        if stress > 1e-6 * across {
+        if stress > NOTICEABLE_PRESTRESS * across {
             report.warn(format!("the material of {name:?} has a stress of {stress:.3e} at rest, so it deforms with no load"));
         }
         (scale.speed, scale.shear_speed) =
@@ -288,20 +294,20 @@ pub(crate) fn compose(
         mechanics.plane_stress,
         scale.stress(),
         gradient,
-        (&parts, &mesh),
-        &mut engine,
+        (parts, mesh),
+        engine,
     );
     if matter.relax.is_some() && settings.project_every == 0 {
         let error = Error::input(
             "plane stress and bonded materials need the projection",
             "leave `project_every` out",
         );
-        return Err(error.of_entity(name(body)).of_part("Scheme").into());
+        return Err(error.of_entity(name(body)).of_part("Scheme"));
     }
     let acceleration: Vector =
         mechanics.accelerations.iter().map(|&(entity, term)| ramped(term, factor(entity))).sum();
     let damped = mechanics.damping.is_some() || context.is_static();
-    commands.insert_resource(Model {
+    Ok(Some(Model {
         dim,
         scale,
         law: engine.law(dim + dim * dim),
@@ -310,16 +316,15 @@ pub(crate) fn compose(
         velocity: engine.field("velocity", Domain::NODES, dim),
         gradient,
         base: (phases.len() > 1).then(|| engine.field("base gradient", Domain::NODES, dim * dim)),
-        pace: constitutive::pace(&phases, &parts, &mesh, &mut engine),
+        pace: constitutive::pace(&phases, parts, mesh, engine),
         mass,
         acceleration: acceleration * (1.0 / scale.acceleration()),
         restraint: Vector::default(),
         damping: damped.then(|| engine.uniform(mechanics.damping.unwrap_or(0.0))),
         omega: [(); 2].map(|()| engine.uniform(1.0)),
-        daring: engine.uniform(1.0),
-        drag: mechanics.drag.replace(&[shear_speed_symbol()], &[scale.shear_speed.into()]),
+        high_order: engine.uniform(1.0),
+        drag: mechanics.drag.replace(&[SYMBOLS.shear_speed], &[scale.shear_speed.into()]),
         mean_gradient: Matrix(mechanics.mean_gradient.0.map(|row| ramped(row, factor(body)))),
         matter,
-    });
-    Ok(())
+    }))
 }

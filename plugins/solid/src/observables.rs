@@ -3,19 +3,28 @@
 use piola_core::prelude::*;
 use piola_core::{Observable, Observables};
 
-use crate::control::FreePieces;
-use crate::model::{Model, evaluated};
+use crate::free_pieces::FreePieces;
+use crate::model::Model;
 use crate::spectral::{eigenvalues, half_logarithm};
 use crate::step::Passes;
+use crate::symbols::evaluated;
 
 const AXES: [&str; 3] = ["x", "y", "z"];
 /// The order in which ParaView expects the entries of a symmetric tensor.
 const SYMMETRIC: [(usize, usize); 6] = [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)];
 
 pub(crate) fn compose(
-    mut observables: ResMut<Observables>,
-    (model, passes, free, context): (Res<Model>, Res<Passes>, Res<FreePieces>, Res<Context>),
+    mut bodies: Query<(&mut Observables, (&Model, &Passes, &FreePieces, &Context))>,
 ) -> Outcome {
+    Ok(bodies
+        .iter_mut()
+        .try_for_each(|(mut observables, given)| add_all(&mut observables, given))?)
+}
+
+fn add_all(
+    observables: &mut Observables,
+    (model, passes, free, context): (&Model, &Passes, &FreePieces, &Context),
+) -> Result {
     let (dim, scale, state) = (model.dim, model.scale, model.stored());
     let vector = |name: &str, prefix: &str, dimension: Dimension, value: Vector| {
         Observable::new(

@@ -3,7 +3,7 @@
 use glam::DVec3;
 use piola_core::prelude::*;
 
-use crate::feet::Feet;
+use crate::closest_points::ClosestPoints;
 
 use crate::model::Model;
 use crate::spot::Spot;
@@ -41,6 +41,11 @@ impl Patches {
         }
     }
 
+    /// Frees the host's copy of the patches.
+    pub fn forget_geometry(&mut self) {
+        (self.list.links, self.list.shares) = (Vec::new(), Vec::new());
+    }
+
     /// The patch with the displacement of a sync.
     pub fn observed(&self, model: &Model) -> Spot {
         let node = self.spot.node;
@@ -72,17 +77,18 @@ impl Patches {
             (0..self.list.links.len()).filter(|&k| follows(k)).flat_map(corners).copied().collect();
         vertices.sort_unstable();
         vertices.dedup();
-        let feet = Feet::new(&vertices, model.travel, correction, model, mesh, engine);
-        let moved = engine.field("foot displacement", feet.domain, dim);
+        let closest = ClosestPoints::new(&vertices, model.travel, correction, model, mesh, engine);
+        let moved = engine.field("foot displacement", closest.domain, dim);
         self.follow = Some(engine.declare(
-            Pass::new("loads", feet.domain).store(moved, &feet.displacement.entries(dim)),
+            Pass::new("loads", closest.domain).store(moved, &closest.displacement.entries(dim)),
         ));
 
         // The diagonals of a patch; in the plane, the patch itself and the thickness.
-        let foot =
-            |k: usize, j: usize| mesh.skin.vertices[corners(k)[j] as usize].foot() / mesh.spacing();
+        let closest_point = |k: usize, j: usize| {
+            mesh.skin.vertices[corners(k)[j] as usize].closest_point() / mesh.spacing()
+        };
         let span = |k: usize, j: usize| {
-            if j + 1 < dim { foot(k, j + dim - 1) - foot(k, j) } else { DVec3::Z }
+            if j + 1 < dim { closest_point(k, j + dim - 1) - closest_point(k, j) } else { DVec3::Z }
         };
         let dual = |k: usize, j: usize| {
             let across = span(k, j).cross(span(k, 1 - j));
@@ -98,7 +104,7 @@ impl Patches {
                 let numbers = (0..self.list.links.len())
                     .map(|k| vertices.binary_search(&corners(k)[end]).unwrap_or(0) as u32);
                 engine
-                    .index(self.domain, feet.domain, numbers.collect())
+                    .index(self.domain, closest.domain, numbers.collect())
                     .read_vector(moved.vector())
             });
             let span = engine
@@ -109,15 +115,5 @@ impl Patches {
                 .vector();
             self.spot.gradient = self.spot.gradient + (to - from - within * span).outer(dual);
         }
-    }
-}
-
-/// Frees the host's copy of the patches, which after set-up only the balance of energy reads.
-pub(crate) fn forget_geometry(
-    mut surface: ResMut<crate::surface::Surface>,
-    balances: Query<&crate::Energies>,
-) {
-    if balances.is_empty() {
-        (surface.patches.list.links, surface.patches.list.shares) = (Vec::new(), Vec::new());
     }
 }

@@ -5,8 +5,8 @@
 //! bonds and walls of the scheme, so it is exact for a uniform stress. Where supports touch, the weight
 //! cannot tell them apart, and the stress of the nodes there settles what belongs to which.
 
+use piola_core::BoundaryBit;
 use piola_core::prelude::*;
-use piola_core::{BoundaryBit, SyncSet};
 use piola_geometry::Direction;
 
 use crate::model::Model;
@@ -15,7 +15,7 @@ use crate::surface::Surface;
 use crate::weights::support_weights;
 
 /// Passes whose sums are a force and a moment for each of some boundaries.
-#[derive(Resource)]
+#[derive(Component)]
 pub(crate) struct Reactions {
     boundaries: Vec<(Entity, u64)>,
     /// Their totals add up to the forces in statics.
@@ -63,23 +63,30 @@ fn couple(kirchhoff: Matrix, weights: Vector, dim: usize) -> Vec<Expr> {
 
 pub(crate) fn compose(
     mut commands: Commands,
-    mut engine: ResMut<Engine>,
-    (model, surface, mesh): (Res<Model>, Res<Surface>, Res<Discretization>),
-    (links, context): (Res<Links>, Res<Context>),
-    boundaries: Query<(Entity, &BoundaryBit)>,
+    mut bodies: Query<(Entity, &mut Engine, (&Model, &Surface, &Discretization, &Links, &Context))>,
+    boundaries: Attached<(Entity, &BoundaryBit)>,
 ) {
-    let mut boundaries: Vec<(Entity, u64)> =
-        boundaries.iter().map(|(entity, bit)| (entity, bit.0)).collect();
+    for (body, mut engine, given) in &mut bodies {
+        let boundaries = boundaries.of(body).map(|(entity, bit)| (entity, bit.0)).collect();
+        commands.entity(body).insert(declare(boundaries, &mut engine, given));
+    }
+}
+
+fn declare(
+    mut boundaries: Vec<(Entity, u64)>,
+    engine: &mut Engine,
+    (model, surface, mesh, links, context): (&Model, &Surface, &Discretization, &Links, &Context),
+) -> Reactions {
     boundaries.sort_by_key(|boundary| boundary.1);
-    let mut supports: Vec<u64> = surface.holds.iter().map(|term| term.bit).collect();
+    let mut supports: Vec<u64> = surface.supports.iter().map(|term| term.bit).collect();
     supports.dedup();
-    let weights = support_weights(&supports, &surface, &mesh, &mut engine);
+    let weights = support_weights(&supports, surface, mesh, engine);
     let weight = |bit: u64| {
         supports.iter().position(|&held| held == bit).map_or(Vector::default(), |k| weights[k])
     };
     let is_even =
         weights.iter().flat_map(|weight| weight.0).all(|weight| weight.as_constant().is_some());
-    let partners = if is_even { Vec::new() } else { Links::beyond_walls(&mesh, &mut engine) };
+    let partners = if is_even { Vec::new() } else { Links::beyond_walls(mesh, engine) };
     let (dim, state) = (model.dim, model.stored());
     let each = |position: Vector, force: &dyn Fn(u64) -> Vector| -> Vec<Expr> {
         boundaries.iter().flat_map(|&(_, bit)| wrench(force(bit), position, dim)).collect()
@@ -110,7 +117,7 @@ pub(crate) fn compose(
         Vector::from_fn(dim, |i| stress[i].dot(slope(weight(bit)[i])))
             + by_axis(drag - weight_force, weight(bit))
     });
-    let in_thin_cells = each(links.node.read_vector(position), &|bit| {
+    let in_cut_cells = each(links.node.read_vector(position), &|bit| {
         let (own, stress) = (links.node.read_vector(weight(bit)), links.node.read_matrix(stress));
         let slope = |i: usize| -> Vector {
             partners
@@ -123,32 +130,32 @@ pub(crate) fn compose(
             - by_axis(links.node.read_vector(weight_force) * links.volume, own)
     });
     let in_cells = plus(in_cells, &couples, Expr::one());
-    let in_thin_cells = plus(in_thin_cells, &links.node.read_all(&couples), links.volume);
+    let in_cut_cells = plus(in_cut_cells, &links.node.read_all(&couples), links.volume);
     let mut passes = vec![Pass::new("reactions", Domain::NODES).sum(&in_cells)];
-    let thin = |range| Pass::new("reactions", Domain::LINKS).over(range).sum(&in_thin_cells);
-    let ranges = mesh.groups.iter().map(|group| group.range.clone()).chain([mesh.seams.clone()]);
-    passes.extend(ranges.filter(|range| !range.is_empty()).map(thin));
+    let cut = |range| Pass::new("reactions", Domain::LINKS).over(range).sum(&in_cut_cells);
+    let ranges = mesh.groups.iter().map(|group| group.range.clone()).chain([mesh.periodic_links()]);
+    passes.extend(ranges.filter(|range| !range.is_empty()).map(cut));
     let patches = &surface.patches;
-    let (spot, mut movements) = (patches.observed(&model), Vec::new());
+    let (spot, mut movements) = (patches.observed(model), Vec::new());
     for (around, range) in &patches.groups {
-        let moved = surface.displacement(*around, &model);
+        let moved = surface.displacement(*around, model);
         let rows = [vec![patches.area], (moved * (patches.area / model.scale.length)).entries(dim)]
             .concat();
         let pass = || Pass::new("reactions", patches.domain).over(range.clone());
         movements.push((*around, engine.declare(pass().sum(&rows))));
 
         let load = |bits: u64| {
-            surface.observed_traction(bits, *around, &model) * (1.0 / model.scale.stress())
+            surface.observed_traction(bits, *around, model) * (1.0 / model.scale.stress())
         };
         let borne = |bits: u64| {
             if supports.len() > 1 {
-                surface.support_traction(bits, &model)
+                surface.support_traction(bits, model)
             } else {
                 Vector::default()
             }
         };
-        let sharing = surface.holds.iter().filter(|term| term.bit & around != 0).count() as f64
-            / surface.holds_on(*around).len().max(1) as f64;
+        let sharing = surface.supports.iter().filter(|term| term.bit & around != 0).count() as f64
+            / surface.supports_on(*around).len().max(1) as f64;
         let forces = each(spot.point + moved, &|bit| {
             let own = load(bit & around) + borne(bit & around) * (1.0 / sharing.max(1.0));
             (own - by_axis(load(*around) + borne(*around), spot.node.read_vector(weight(bit))))
@@ -167,7 +174,7 @@ pub(crate) fn compose(
         recorded_at: None,
         previous: None,
     });
-    commands.insert_resource(Reactions {
+    Reactions {
         movements,
         follow: patches.follow,
         passes: passes.into_iter().map(|pass| engine.declare(pass)).collect(),
@@ -175,35 +182,27 @@ pub(crate) fn compose(
         unit: model.scale.stress() * mesh.face_area(),
         latest: vec![0.0; boundaries.len() * wrench_length(dim)],
         boundaries,
-    });
+    }
 }
 
-pub(crate) fn plugin(app: &mut App) {
-    app.add_systems(
-        Step,
-        record_momentum
-            .after(StepSet::Loads)
-            .before(StepSet::Project)
-            .ambiguous_with_all()
-            .run_if(resource_exists::<Reactions>),
-    );
-    app.add_systems(Checkpoint, keep.run_if(resource_exists::<Reactions>));
-    app.add_systems(Sync, collect.in_set(SyncSet::Collect).run_if(resource_exists::<Reactions>));
+pub(crate) fn keep(mut bodies: Query<(&mut Archive, &mut Reactions)>) {
+    for (mut archive, mut reactions) in &mut bodies {
+        reactions
+            .inertia
+            .iter_mut()
+            .for_each(|inertia| keep!(archive, "inertia", inertia: previous));
+    }
 }
 
-fn keep(mut archive: ResMut<Archive>, mut reactions: ResMut<Reactions>) {
-    reactions.inertia.iter_mut().for_each(|inertia| keep!(archive, "inertia", inertia: previous));
-}
-
-fn record_momentum(
-    mut engine: ResMut<Engine>,
-    mut reactions: ResMut<Reactions>,
-    passes: Res<Passes>,
-    clock: Res<Clock>,
+pub(crate) fn record_momentum(
+    mut bodies: Query<(&mut Engine, &mut Reactions, &Passes, &Clock), With<Active>>,
 ) {
-    if let Some(inertia) = reactions.inertia.as_mut().filter(|_| clock.sync_is_one_cycle_away()) {
-        engine.record_all(&[passes.observe, inertia.passes[0]]);
-        inertia.recorded_at = Some(clock.time());
+    for (mut engine, mut reactions, passes, clock) in &mut bodies {
+        if let Some(inertia) = reactions.inertia.as_mut().filter(|_| clock.sync_is_one_cycle_away())
+        {
+            engine.record_all(&[passes.observe, inertia.passes[0]]);
+            inertia.recorded_at = Some(clock.time());
+        }
     }
 }
 
@@ -225,75 +224,79 @@ impl Inertia {
     }
 }
 
-fn collect(
-    mut engine: ResMut<Engine>,
-    reactions: ResMut<Reactions>,
-    (model, surface, clock): (Res<Model>, Res<Surface>, Res<Clock>),
+pub(crate) fn collect(
+    mut bodies: Query<(&mut Engine, &mut Reactions, &Model, &Surface, &Clock), With<Active>>,
     mut quantities: Query<&mut Quantities>,
 ) -> Outcome {
-    let Reactions { boundaries, passes, movements, follow, inertia, unit, latest } =
-        reactions.into_inner();
-    engine.record_all(follow.as_slice());
-    engine.record_all(passes);
-    latest.fill(0.0);
-    for &pass in passes.iter() {
-        latest
-            .iter_mut()
-            .zip(engine.totals(pass)?)
-            .for_each(|(sum, total)| *sum += total.value * *unit);
-    }
-    let rates =
-        inertia.as_mut().map(|inertia| inertia.rates(&mut engine, clock.time())).transpose()?;
-    if let Some(Some(rates)) = &rates {
-        latest
-            .iter_mut()
-            .zip(rates)
-            .for_each(|(sum, rate)| *sum += rate * model.scale.time() * *unit);
-    }
-    engine.record_all(&movements.iter().map(|group| group.1).collect::<Vec<_>>());
-    let movements = movements
-        .iter()
-        .map(|&(bits, pass)| Ok((bits, engine.totals(pass)?)))
-        .collect::<Result<Vec<_>>>()?;
-    for (entity, turn) in
-        surface.sleeves.as_ref().map_or(Ok(Vec::new()), |sleeves| sleeves.rotations(&mut engine))?
-    {
-        let first = if model.dim == 2 { 2 } else { 0 };
-        let rotation = Quantity::new("rotation", turn.to_array().into_iter().skip(first));
-        quantities
-            .get_mut(entity)?
-            .set(rotation.with_columns(&["rx", "ry", "rz"][first..], Dimension::NONE));
-    }
-    for (&(entity, bit), wrench) in
-        boundaries.iter().zip(latest.chunks_mut(wrench_length(model.dim)))
-    {
-        // Before any wave has reached a support, the loads only accelerate the body.
-        if matches!(rates, Some(None)) && surface.holds.iter().any(|term| term.entity == entity) {
-            wrench.fill(0.0);
+    for (mut engine, reactions, model, surface, clock) in &mut bodies {
+        let Reactions { boundaries, passes, movements, follow, inertia, unit, latest } =
+            reactions.into_inner();
+        engine.record_all(follow.as_slice());
+        engine.record_all(passes);
+        latest.fill(0.0);
+        for &pass in passes.iter() {
+            latest
+                .iter_mut()
+                .zip(engine.totals(pass)?)
+                .for_each(|(sum, total)| *sum += total.value * *unit);
         }
-        let (force, moment) = wrench.split_at(model.dim);
-        let mut quantities = quantities.get_mut(entity)?;
-        quantities.set(
-            Quantity::new("force", force.iter().copied())
-                .with_columns(&["fx", "fy", "fz"], Dimension::FORCE),
-        );
-        quantities.set(
-            Quantity::new("moment", moment.iter().copied())
-                .with_columns(&["mx", "my", "mz"][3 - moment.len()..], Dimension::ENERGY),
-        );
-        let sum = |k: usize| {
-            movements
-                .iter()
-                .filter(|group| group.0 & bit != 0)
-                .map(|group| group.1[k].value)
-                .sum::<f64>()
-        };
-        let mean =
-            (1..=model.dim).map(|k| sum(k) * model.scale.length / sum(0).max(f64::MIN_POSITIVE));
-        quantities.set(
-            Quantity::new("mean_displacement", mean)
-                .with_columns(&["ux", "uy", "uz"], Dimension::LENGTH),
-        );
+        let rates =
+            inertia.as_mut().map(|inertia| inertia.rates(&mut engine, clock.time())).transpose()?;
+        if let Some(Some(rates)) = &rates {
+            latest
+                .iter_mut()
+                .zip(rates)
+                .for_each(|(sum, rate)| *sum += rate * model.scale.time() * *unit);
+        }
+        engine.record_all(&movements.iter().map(|group| group.1).collect::<Vec<_>>());
+        let movements = movements
+            .iter()
+            .map(|&(bits, pass)| Ok((bits, engine.totals(pass)?)))
+            .collect::<Result<Vec<_>>>()?;
+        for (entity, turn) in surface
+            .sleeves
+            .as_ref()
+            .map_or(Ok(Vec::new()), |sleeves| sleeves.rotations(&mut engine))?
+        {
+            let first = if model.dim == 2 { 2 } else { 0 };
+            let rotation = Quantity::new("rotation", turn.to_array().into_iter().skip(first));
+            quantities
+                .get_mut(entity)?
+                .set(rotation.with_columns(&["rx", "ry", "rz"][first..], Dimension::NONE));
+        }
+        for (&(entity, bit), wrench) in
+            boundaries.iter().zip(latest.chunks_mut(wrench_length(model.dim)))
+        {
+            // Before any wave has reached a support, the loads only accelerate the body.
+            if matches!(rates, Some(None))
+                && surface.supports.iter().any(|term| term.entity == entity)
+            {
+                wrench.fill(0.0);
+            }
+            let (force, moment) = wrench.split_at(model.dim);
+            let mut quantities = quantities.get_mut(entity)?;
+            quantities.set(
+                Quantity::new("force", force.iter().copied())
+                    .with_columns(&["fx", "fy", "fz"], Dimension::FORCE),
+            );
+            quantities.set(
+                Quantity::new("moment", moment.iter().copied())
+                    .with_columns(&["mx", "my", "mz"][3 - moment.len()..], Dimension::ENERGY),
+            );
+            let sum = |k: usize| {
+                movements
+                    .iter()
+                    .filter(|group| group.0 & bit != 0)
+                    .map(|group| group.1[k].value)
+                    .sum::<f64>()
+            };
+            let mean = (1..=model.dim)
+                .map(|k| sum(k) * model.scale.length / sum(0).max(f64::MIN_POSITIVE));
+            quantities.set(
+                Quantity::new("mean_displacement", mean)
+                    .with_columns(&["ux", "uy", "uz"], Dimension::LENGTH),
+            );
+        }
     }
     Ok(())
 }

@@ -1,5 +1,9 @@
 //! The numerical settings, which a scene may override and need not.
 
+// The earlier names of two settings are still read.
+#![allow(deprecated)]
+
+use piola_core::Footprint;
 use piola_core::prelude::*;
 use serde::Deserialize;
 
@@ -14,11 +18,11 @@ pub enum Preset {
     Paper,
 }
 
-/// How the momentum rows are closed where the surface is not held.
+/// How the momentum rows are closed where the surface has no support.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[non_exhaustive]
 pub enum Closure {
-    /// By the balance of each link's thin cell, so that the forces add up to the load.
+    /// By the balance of each link's cut cell, so that the forces add up to the load.
     Conservative,
     /// By interpolation along the link, from the stress at the cut point.
     Interpolated,
@@ -50,9 +54,9 @@ pub struct Scheme {
     /// The relaxation rate of nodes that have a cut link.
     pub surface_omega: Option<Number>,
     /// The share of the numerical viscosity that long waves are spared.
-    pub relief: Option<Number>,
-    /// Whether the thin cells between the nodes and the surface have inertia.
-    pub thin_mass: Option<bool>,
+    pub viscosity_compensation: Option<Number>,
+    /// Whether the cut cells between the nodes and the surface have inertia.
+    pub cut_cell_mass: Option<bool>,
     /// The closure of the momentum rows.
     pub closure: Option<Closure>,
     /// The source of the surface's tangents.
@@ -67,22 +71,28 @@ pub struct Scheme {
     pub sweeps: Option<Number>,
     /// The relaxation of a sweep.
     pub relaxation: Option<Number>,
-    /// The weight of a held link in a sweep, against 1 for a neighbour.
+    /// The weight of a supported link in a sweep, against 1 for a neighbour.
     pub anchor_weight: Option<Number>,
     /// The share of the deformation gradient that a projection replaces.
     pub repair: Option<Number>,
     /// Whether the displacement is projected again after the collision.
     pub second_projection: Option<bool>,
+    /// The earlier name of `viscosity_compensation`.
+    #[deprecated = "use `viscosity_compensation`"]
+    pub relief: Option<Number>,
+    /// The earlier name of `cut_cell_mass`.
+    #[deprecated = "use `cut_cell_mass`"]
+    pub thin_mass: Option<bool>,
 }
 
 /// A [`Scheme`] with every value decided.
-#[derive(Resource, Clone, Copy, Debug)]
+#[derive(Component, Clone, Copy, Debug)]
 pub(crate) struct Settings {
     pub lattice_speed: Option<f64>,
     pub omega: f64,
     pub surface_omega: f64,
-    pub relief: f64,
-    pub thin_mass: bool,
+    pub viscosity_compensation: f64,
+    pub cut_cell_mass: bool,
     pub closure: Closure,
     pub tangents: Tangents,
     pub stencil_radius: f64,
@@ -99,8 +109,8 @@ const DEFAULT: Settings = Settings {
     lattice_speed: None,
     omega: 1.8,
     surface_omega: 1.8,
-    relief: 0.0,
-    thin_mass: false,
+    viscosity_compensation: 0.0,
+    cut_cell_mass: false,
     closure: Closure::Conservative,
     tangents: Tangents::Extrapolated,
     stencil_radius: 3.08,
@@ -114,8 +124,13 @@ const DEFAULT: Settings = Settings {
 };
 
 /// Motion needs little numerical damping, which only the inside of a body can do without.
-const MOVING: Settings =
-    Settings { omega: 1.9, surface_omega: 1.6, relief: 0.8, thin_mass: true, ..DEFAULT };
+const MOVING: Settings = Settings {
+    omega: 1.9,
+    surface_omega: 1.6,
+    viscosity_compensation: 0.8,
+    cut_cell_mass: true,
+    ..DEFAULT
+};
 
 const PAPER: Settings = Settings {
     closure: Closure::Interpolated,
@@ -130,9 +145,9 @@ const PAPER: Settings = Settings {
 };
 
 impl Settings {
-    /// The second projection needs the field in which the relief would find the velocity.
-    pub fn relieves(&self) -> bool {
-        self.relief > 0.0 && !self.second_projection
+    /// The second projection needs the field in which the compensation would find the velocity.
+    pub fn compensates_viscosity(&self) -> bool {
+        self.viscosity_compensation > 0.0 && !self.second_projection
     }
 }
 
@@ -159,8 +174,13 @@ impl Scheme {
             lattice_speed: speed.transpose()?,
             omega,
             surface_omega: real("surface_omega", &self.surface_omega, 0.1..=2.0, surface_omega)?,
-            relief: real("relief", &self.relief, 0.0..=1.0, base.relief)?,
-            thin_mass: self.thin_mass.unwrap_or(base.thin_mass),
+            viscosity_compensation: real(
+                "viscosity_compensation",
+                &self.viscosity_compensation,
+                0.0..=1.0,
+                real("relief", &self.relief, 0.0..=1.0, base.viscosity_compensation)?,
+            )?,
+            cut_cell_mass: self.cut_cell_mass.or(self.thin_mass).unwrap_or(base.cut_cell_mass),
             closure: self.closure.unwrap_or(base.closure),
             tangents: self.tangents.unwrap_or(base.tangents),
             stencil_radius: real(
@@ -195,23 +215,25 @@ impl Scheme {
     }
 }
 
-pub(crate) fn plugin(app: &mut App) {
-    app.scene_component_on::<Scheme, Body>().add_systems(Setup, resolve.in_set(SetupSet::Resolve));
+/// The populations, the gradient, five vectors and the weights of two reactions. Statics adds the
+/// damper's two vectors, and the spline model.
+fn numbers_per_node(dim: usize, is_static: bool) -> usize {
+    2 * dim * (dim + dim * dim) + dim * dim + 5 * dim + 2 + usize::from(is_static) * (2 * dim + 18)
 }
 
-fn resolve(
+pub(crate) fn resolve(
     mut commands: Commands,
-    context: Res<Context>,
     mut report: ResMut<Report>,
-    mut footprint: ResMut<piola_core::Footprint>,
-    body: Single<(&Name, Option<&Scheme>), With<Body>>,
+    mut bodies: Query<(Entity, &Name, &Context, Option<&Scheme>, &mut Footprint)>,
 ) -> Outcome {
-    let scheme = body.1.cloned().unwrap_or_default();
-    let settings = scheme.settings(context.is_static(), context.reader::<Scheme>(body.0))?;
-    if settings.project_every == 0 || settings.repair == 0.0 {
-        report.warn("with no projection the displacement can drift from the stress, and a nearly incompressible body can be far wrong");
+    for (body, name, context, scheme, mut footprint) in &mut bodies {
+        let scheme = scheme.cloned().unwrap_or_default();
+        let settings = scheme.settings(context.is_static(), context.reader::<Scheme>(name))?;
+        if settings.project_every == 0 || settings.repair == 0.0 {
+            report.about(name).warn("with no projection the displacement can drift from the stress, and a nearly incompressible body can be far wrong");
+        }
+        footprint.add(numbers_per_node(context.dim(), context.is_static()));
+        commands.entity(body).insert(settings);
     }
-    footprint.add(crate::model::numbers_per_node(context.dim(), context.is_static()));
-    commands.insert_resource(settings);
     Ok(())
 }

@@ -1,89 +1,24 @@
 //! Boundaries that move as rigid bodies under a force and a moment.
 //!
-//! A sleeve has no mass. Its links are held, so the momentum that they exchange is linear in its
+//! A sleeve has no mass. Its links have a Dirichlet condition, so the momentum that they exchange is linear in its
 //! velocity, and each step finds the velocity at which that exchange equals the load.
 
 use glam::{DMat3, DVec3};
 use piola_core::prelude::*;
 use piola_core::{Gather, Index};
-use serde::Deserialize;
 
-use crate::Mechanics;
 use crate::mass::point_inertia;
-use crate::model::{Model, ramped};
-use crate::surface::{Held, Surface, Term};
-
-/// Bonds a boundary to a rigid part with no mass, and loads that part.
-#[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
-#[serde(default, deny_unknown_fields)]
-#[non_exhaustive]
-pub struct RigidSleeve {
-    /// The force, which keeps its direction; none by default.
-    pub force: Option<Vec<Number>>,
-    /// The moment: one component in the plane, three in space; none by default.
-    pub moment: Option<Vec<Number>>,
-    /// The point of the part at which the force acts; the middle of the boundary by default.
-    pub about: Option<Vec<Number>>,
-    /// Whether that point can move; true by default.
-    pub slides: Option<bool>,
-    /// Whether the part can turn; true by default.
-    pub turns: Option<bool>,
-}
-
-/// A [`RigidSleeve`] with its numbers evaluated.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Drive {
-    pub entity: Entity,
-    pub force: Vector,
-    pub moment: Vector,
-    pub about: Option<DVec3>,
-    pub slides: bool,
-    pub turns: bool,
-}
-
-impl RigidSleeve {
-    pub(crate) fn drive(&self, entity: Entity, reader: Reader<'_>) -> Result<Drive> {
-        let (slides, turns) = (self.slides.unwrap_or(true), self.turns.unwrap_or(true));
-        if (self.force.is_some() && !slides) || (self.moment.is_some() && !turns) {
-            return Err(reader.error(
-                "it is loaded in a way in which it cannot move",
-                "leave out that load, or let it move",
-            ));
-        }
-        let force = self
-            .force
-            .as_ref()
-            .map(|force| reader.vector(force, Dimension::FORCE, Variables::Time));
-        let moment = self.moment.as_deref().map(|moment| match (moment, reader.dim()) {
-            ([only], 2) => {
-                Ok(Vector::axis(2) * reader.expression(only, Dimension::ENERGY, Variables::Time)?)
-            }
-            (_, 2) => Err(reader
-                .error("a moment in the plane has one component", "write it like [5]")
-                .near("moment")),
-            _ => reader.vector(moment, Dimension::ENERGY, Variables::Time),
-        });
-        let [force, moment] = [force, moment].map(|load| {
-            load.unwrap_or(Ok(Vector::default())).map(|load| load * Mechanics::load_factor())
-        });
-        let about = self.about.as_ref().map(|point| reader.point(point)).transpose()?;
-        Ok(Drive { entity, force: force?, moment: moment?, about, slides, turns })
-    }
-}
-
-impl Drive {
-    /// The point at which the force acts.
-    pub fn point(&self, bit: u64, mesh: &Discretization) -> DVec3 {
-        let shares = || mesh.links().flat_map(|element| mesh.cell(element).shares_of(bit));
-        self.about.unwrap_or_else(|| {
-            shares().map(|share| share.point * share.area).sum::<DVec3>()
-                / shares().map(|share| share.area).sum::<f64>()
-        })
-    }
-}
+use crate::mechanics::Drive;
+use crate::model::Model;
+use crate::patches::Patches;
+use crate::spot::Spot;
+use crate::symbols::ramped;
+use crate::terms::{Prescribed, Term};
 
 /// The rows of one sleeve's state: shift, velocity, spin, and a quaternion less one.
 const ROWS: usize = 13;
+/// In cells. It keeps a sleeve whose links lie on one line from spinning about it.
+const LEAST_INERTIA: f64 = 1e-3;
 
 #[derive(Clone, Debug)]
 struct Sleeve {
@@ -172,7 +107,7 @@ impl Sleeves {
                 arm: (point - center) / mesh.spacing(),
                 mobility: (
                     f64::from(drive.slides) / total,
-                    (inertia + DMat3::IDENTITY * 1e-3).inverse() * f64::from(drive.turns),
+                    (inertia + DMat3::IDENTITY * LEAST_INERTIA).inverse() * f64::from(drive.turns),
                 ),
                 shift: Vector::from_slice(&rows[..dim]),
                 velocity: Vector::from_slice(&rows[3..3 + dim]),
@@ -191,7 +126,7 @@ impl Sleeves {
         (self.state, engine.index(domain, self.domain, vec![0; length]))
     }
 
-    pub fn holds(&self, model: &Model) -> Vec<Term<Held>> {
+    pub fn supports(&self, model: &Model) -> Vec<Term<Prescribed>> {
         let hold = |sleeve: &Sleeve| {
             let displacement = (sleeve.shift
                 + sleeve.swing(sleeve.reach(inputs::position(), model), 1.0))
@@ -202,24 +137,24 @@ impl Sleeves {
             Term {
                 entity: sleeve.drive.entity,
                 bit: sleeve.bit,
-                value: Held { displacement, velocity, directions: Matrix::identity() },
+                value: Prescribed { displacement, velocity, directions: Matrix::identity() },
             }
         };
         self.all.iter().map(hold).collect()
     }
 
-    /// The passes that find the velocities. `face_force` is what the thin cell of a link would pass
+    /// The passes that find the velocities. `face_force` is what the cut cell of a link would pass
     /// on if its supports bore the stress of its node; the sleeve bears the difference as well.
     pub fn balance(
         &self,
         face_force: Option<Vector>,
-        surface: &Surface,
+        (link_spot, patches): (Spot, &Patches),
         model: &Model,
         mesh: &Discretization,
         links: &Links,
         engine: &mut Engine,
     ) -> Vec<PassId> {
-        let (patches, step) = (&surface.patches, model.step());
+        let step = model.step();
         let at_rest = Vector::from_fn(model.dim, |i| {
             links.reflect(model.law, i, -1.0, Expr::zero()) - model.law.outgoing(i)
         });
@@ -229,7 +164,7 @@ impl Sleeves {
         let sources = [
             (
                 Domain::LINKS,
-                surface.link_spot(links, model, Matrix::default()),
+                link_spot,
                 at_rest * (1.0 / step) - face_force.unwrap_or_default(),
                 mesh.groups.iter().map(|group| (group.boundaries, group.range.clone())).collect(),
             ),

@@ -7,8 +7,8 @@ use piola_expr::{Kind, Symbol, Tape, substitute};
 use piola_geometry::SurfacePoint;
 
 use crate::Mechanics;
-use crate::mechanics::gradient_symbol;
-use crate::model::{at_rest, ramped};
+use crate::symbols::gradient_symbol;
+use crate::symbols::{at_rest, ramped};
 
 /// A place on the surface, as expressions over some list.
 #[derive(Clone, Copy, Debug)]

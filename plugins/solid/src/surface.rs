@@ -2,54 +2,20 @@
 
 use glam::DMat3;
 use piola_core::prelude::*;
-use piola_core::{BoundaryBit, Index, LoadFactor, Uniform};
-use piola_expr::{directional_derivative, gradient};
+use piola_core::{BodyReport, BoundaryBit, Index, LoadFactor, StaticRamp, Uniform};
 
 use crate::Mechanics;
-use crate::mechanics::gradient_symbol;
-use crate::model::{Model, ramped};
+use crate::model::Model;
 use crate::patches::Patches;
 use crate::sleeve::Sleeves;
 use crate::spot::{HostMatrix, Spot};
+use crate::symbols::gradient_symbol;
+use crate::symbols::ramped;
+use crate::terms::{Prescribed, Term, bits, rate, springs};
 
-/// A load or a support of one boundary, in the scene's units and with its load factor in place.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Term<T> {
-    pub entity: Entity,
-    pub bit: u64,
-    pub value: T,
-}
-
-/// A motion that is prescribed in some directions.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub(crate) struct Held {
-    pub displacement: Vector,
-    pub velocity: Vector,
-    /// The projector on those directions.
-    pub directions: Matrix,
-}
-
-impl Held {
-    pub fn is_whole(&self) -> bool {
-        self.directions == Matrix::identity()
-    }
-}
-
-/// The derivative by time.
-pub(crate) fn rate(vector: Vector) -> Vector {
-    Vector::from_slice(&directional_derivative(&vector.0, &[inputs::time()], &[Expr::one()]))
-}
-
-/// How a traction falls as the surface moves.
-pub(crate) fn springs(traction: Vector) -> Matrix {
-    Matrix(
-        traction.0.map(|entry| -Vector::from_slice(&gradient(entry, &Mechanics::displacement().0))),
-    )
-}
-
-#[derive(Resource, Clone, Debug)]
+#[derive(Component, Clone, Debug)]
 pub(crate) struct Surface {
-    pub holds: Vec<Term<Held>>,
+    pub supports: Vec<Term<Prescribed>>,
     pub tractions: Vec<Term<Vector>>,
     /// The boundaries that are held in every direction.
     pub fixed: u64,
@@ -62,7 +28,7 @@ pub(crate) struct Surface {
     /// Where there are springs, the mean load on each patch since the last projection, and the weight of
     /// the present step in it. Stiff springs would show the small jolt of each projection.
     pub mean_load: Option<(Field, Uniform)>,
-    /// The area of each wall of a link's thin cell.
+    /// The area of each wall of a link's cut cell.
     pub walls: Vec<Vector>,
     /// From each link to the sleeves' state.
     to_sleeves: Option<(Field, Index)>,
@@ -70,9 +36,9 @@ pub(crate) struct Surface {
 
 impl Surface {
     /// The supports of these boundaries, each kind once.
-    pub fn holds_on(&self, boundaries: u64) -> Vec<&Term<Held>> {
-        let mut found: Vec<&Term<Held>> = Vec::new();
-        for term in self.holds.iter().filter(|term| term.bit & boundaries != 0) {
+    pub fn supports_on(&self, boundaries: u64) -> Vec<&Term<Prescribed>> {
+        let mut found: Vec<&Term<Prescribed>> = Vec::new();
+        for term in self.supports.iter().filter(|term| term.bit & boundaries != 0) {
             if found.iter().all(|other| other.value != term.value) {
                 found.push(term);
             }
@@ -81,10 +47,10 @@ impl Surface {
     }
 
     /// What is prescribed where these boundaries meet, if anything.
-    pub fn held(&self, boundaries: u64) -> Option<Held> {
-        let all = self.holds_on(boundaries).into_iter().map(|term| term.value);
-        all.clone().find(Held::is_whole).or_else(|| {
-            all.reduce(|a, b| Held {
+    pub fn prescribed(&self, boundaries: u64) -> Option<Prescribed> {
+        let all = self.supports_on(boundaries).into_iter().map(|term| term.value);
+        all.clone().find(Prescribed::is_whole).or_else(|| {
+            all.reduce(|a, b| Prescribed {
                 displacement: a.directions * a.displacement + b.directions * b.displacement,
                 velocity: a.directions * a.velocity + b.directions * b.velocity,
                 directions: a.directions + b.directions,
@@ -113,7 +79,7 @@ impl Surface {
             None => spot.evaluate(term.value),
         };
         let sum = self.tractions.iter().filter(|term| term.bit & boundaries != 0).map(value).sum();
-        self.held(around)
+        self.prescribed(around)
             .map_or(sum, |held| (Matrix::identity() - spot.matrix(held.directions)) * sum)
     }
 
@@ -125,28 +91,29 @@ impl Surface {
             .filter(|term| term.bit & boundaries != 0)
             .map(|term| term.value)
             .sum();
-        self.held(boundaries).map_or(sum, |held| (Matrix::identity() - held.directions) * sum)
+        self.prescribed(boundaries).map_or(sum, |held| (Matrix::identity() - held.directions) * sum)
     }
 
     /// On a patch, the traction of its node's stress in the directions that are held.
     pub fn support_traction(&self, boundaries: u64, model: &Model) -> Vector {
-        self.held(boundaries)
+        self.prescribed(boundaries)
             .map_or(Vector::default(), |held| self.patches.own_traction(held.directions, model))
     }
 
     /// The displacement of a patch at a sync, in the scene's units.
     pub fn displacement(&self, boundaries: u64, model: &Model) -> Vector {
         let spot = self.patches.observed(model);
-        self.held(boundaries).map_or(spot.displacement, |held| {
+        self.prescribed(boundaries).map_or(spot.displacement, |held| {
             let directions = spot.matrix(held.directions);
             directions * spot.evaluate(held.displacement)
                 + (Matrix::identity() - directions) * spot.displacement
         })
     }
 
-    /// Whether the balance of a thin cell needs the force on a patch of these boundaries.
+    /// Whether the balance of a cut cell needs the force on a patch of these boundaries.
     pub fn bears_on_free_links(&self, boundaries: u64) -> bool {
-        !self.is_fixed(boundaries) && boundaries & (bits(&self.tractions) | bits(&self.holds)) != 0
+        !self.is_fixed(boundaries)
+            && boundaries & (bits(&self.tractions) | bits(&self.supports)) != 0
     }
 
     /// The cut point of a link, where the displacement gradient is `gradient`.
@@ -165,19 +132,15 @@ impl Surface {
     }
 }
 
-/// The union of the terms' boundaries.
-pub(crate) fn bits<T>(terms: &[Term<T>]) -> u64 {
-    terms.iter().fold(0, |all, term| all | term.bit)
-}
-
 /// Refuses two supports that hold one place in the same direction.
-fn check_holds<'a>(
-    holds: &[Term<Held>],
+fn check_supports<'a>(
+    supports: &[Term<Prescribed>],
     mesh: &Discretization,
     name: impl Fn(Entity) -> &'a str,
 ) -> Result {
     for group in &mesh.groups {
-        let here: Vec<_> = holds.iter().filter(|term| term.bit & group.boundaries != 0).collect();
+        let here: Vec<_> =
+            supports.iter().filter(|term| term.bit & group.boundaries != 0).collect();
         let cut = mesh.link(group.range.start).cut;
         for (first, other) in
             here.iter().enumerate().flat_map(|(k, a)| here[k + 1..].iter().map(move |b| (a, b)))
@@ -204,11 +167,36 @@ fn check_holds<'a>(
 
 pub(crate) fn compose(
     mut commands: Commands,
-    (mut engine, mut report, mut mechanics): (ResMut<Engine>, ResMut<Report>, ResMut<Mechanics>),
-    (model, mesh, context): (Res<Model>, Res<Discretization>, Res<Context>),
-    ramp: Option<ResMut<piola_core::StaticRamp>>,
-    boundaries: Query<(&Name, &BoundaryBit, &LoadFactor)>,
+    mut report: ResMut<Report>,
+    mut bodies: Query<(
+        Entity,
+        &Name,
+        &mut Engine,
+        &mut Mechanics,
+        Option<&mut StaticRamp>,
+        (&Model, &Discretization, &Context),
+    )>,
+    boundaries: Boundaries,
 ) -> Outcome {
+    for (body, name, mut engine, mut mechanics, ramp, given) in &mut bodies {
+        let ramp = ramp.map(|ramp| ramp.into_inner());
+        let surface =
+            lay_out(&mut engine, &mut mechanics, ramp, given, &boundaries, report.about(name))?;
+        commands.entity(body).insert(surface);
+    }
+    Ok(())
+}
+
+type Boundaries<'w, 's> = Query<'w, 's, (&'static Name, &'static BoundaryBit, &'static LoadFactor)>;
+
+fn lay_out(
+    engine: &mut Engine,
+    mechanics: &mut Mechanics,
+    ramp: Option<&mut StaticRamp>,
+    (model, mesh, context): (&Model, &Discretization, &Context),
+    boundaries: &Boundaries,
+    mut report: BodyReport<'_>,
+) -> Result<Surface> {
     let site = |entity: Entity| match boundaries.get(entity) {
         Ok((_, bit, factor)) => Ok((bit.0, factor.0)),
         Err(_) => Err(Error::input(
@@ -219,22 +207,26 @@ pub(crate) fn compose(
     let name = |entity: Entity| boundaries.get(entity).map_or("", |found| found.0.as_str());
     // A static stage moves its supports on from where the earlier stage has left the surface.
     let earlier =
-        mechanics.initial_gradient.zip(ramp).map_or(Vector::default(), |(gradient, mut ramp)| {
+        mechanics.initial_gradient.zip(ramp).map_or(Vector::default(), |(gradient, ramp)| {
             let nodes =
                 engine.field_from("node position", Domain::NODES, model.dim, |node, axis| {
                     mesh.lattice.position(node as u32)[axis]
                 });
             (mechanics.initial_displacement + gradient * (inputs::position() - nodes.vector()))
-                * ramp.fading(&mut engine)
+                * ramp.fading(engine)
         });
-    let (mut holds, mut tractions) = (Vec::new(), Vec::new());
-    for hold in &mechanics.holds {
-        let (bit, factor) = site(hold.entity)?;
-        let displacement = ramped(hold.displacement, factor) + earlier;
-        holds.push(Term {
-            entity: hold.entity,
+    let (mut supports, mut tractions) = (Vec::new(), Vec::new());
+    for support in &mechanics.supports {
+        let (bit, factor) = site(support.entity)?;
+        let displacement = ramped(support.displacement, factor) + earlier;
+        supports.push(Term {
+            entity: support.entity,
             bit,
-            value: Held { displacement, velocity: rate(displacement), directions: hold.directions },
+            value: Prescribed {
+                displacement,
+                velocity: rate(displacement),
+                directions: support.directions,
+            },
         });
     }
     for &(entity, traction) in &mechanics.tractions {
@@ -253,16 +245,17 @@ pub(crate) fn compose(
         .iter()
         .map(|drive| Ok((*drive, site(drive.entity)?)))
         .collect::<Result<Vec<_>>>()?;
-    let sleeves = (!drives.is_empty()).then(|| Sleeves::new(&drives, &model, &mesh, &mut engine));
+    let sleeves = (!drives.is_empty()).then(|| Sleeves::new(&drives, model, mesh, engine));
     if let Some(sleeves) = &sleeves {
-        holds.extend(sleeves.holds(&model));
-        mechanics.remember(sleeves.state, vec![Expr::zero(); sleeves.state.rows().len()]);
+        supports.extend(sleeves.supports(model));
+        mechanics
+            .add_internal_variable(sleeves.state, vec![Expr::zero(); sleeves.state.rows().len()]);
     }
-    holds.sort_by_key(|term| term.bit);
+    supports.sort_by_key(|term| term.bit);
     tractions.sort_by_key(|term| term.bit);
-    check_holds(&holds, &mesh, name)?;
+    check_supports(&supports, mesh, name)?;
     let fixed =
-        holds.iter().filter(|term| term.value.is_whole()).fold(0, |all, term| all | term.bit);
+        supports.iter().filter(|term| term.value.is_whole()).fold(0, |all, term| all | term.bit);
     for term in &tractions {
         if mesh
             .groups
@@ -279,25 +272,27 @@ pub(crate) fn compose(
     let correction = engine.field("normal correction", Domain::LINKS, model.dim);
     let sprung = tractions.iter().filter(|term| springs(term.value) != Matrix::default()).count();
     let eased = (sprung > 0).then(|| engine.field("eased traction", Domain::LINKS, model.dim));
-    eased.into_iter().for_each(|field| mechanics.remember(field, vec![Expr::zero(); model.dim]));
-    let mut patches = Patches::new(&model, &mesh, &mut engine);
+    eased
+        .into_iter()
+        .for_each(|field| mechanics.add_internal_variable(field, vec![Expr::zero(); model.dim]));
+    let mut patches = Patches::new(model, mesh, engine);
     let follows = |term: &&Term<Vector>| {
         term.value.0.iter().any(|entry| entry.depends_on(&gradient_symbol().entries(3)))
     };
     let following = tractions.iter().filter(follows).fold(0, |all, term| all | term.bit);
     if following != 0 {
-        patches.follow_corners(following, correction, &model, &mesh, &mut engine);
+        patches.follow_corners(following, correction, model, mesh, engine);
     }
     let mean_load = (sprung > 0).then(|| {
         (engine.field("mean traction", patches.domain, model.dim * sprung), engine.uniform(1.0))
     });
     patches.spot.sleeves =
-        sleeves.as_ref().map(|all| all.seen_from(patches.domain, patches.links.len(), &mut engine));
+        sleeves.as_ref().map(|all| all.seen_from(patches.domain, patches.links.len(), engine));
     let to_sleeves =
-        sleeves.as_ref().map(|all| all.seen_from(Domain::LINKS, mesh.link_elements(), &mut engine));
-    let walls = Links::wall_areas(&mesh, &mut engine);
-    commands.insert_resource(Surface {
-        holds,
+        sleeves.as_ref().map(|all| all.seen_from(Domain::LINKS, mesh.link_elements(), engine));
+    let walls = Links::wall_areas(mesh, engine);
+    Ok(Surface {
+        supports,
         tractions,
         fixed,
         sleeves,
@@ -307,6 +302,5 @@ pub(crate) fn compose(
         mean_load,
         walls,
         to_sleeves,
-    });
-    Ok(())
+    })
 }

@@ -10,9 +10,9 @@ use crate::spot::HostMatrix;
 use crate::surface::Surface;
 
 /// The axes along which a support can exert a force.
-fn held_axes(bit: u64, surface: &Surface, mesh: &Discretization) -> [bool; 3] {
+fn supported_axes(bit: u64, surface: &Surface, mesh: &Discretization) -> [bool; 3] {
     let mut axes = [false; 3];
-    for hold in surface.holds.iter().filter(|hold| hold.bit == bit) {
+    for hold in surface.supports.iter().filter(|hold| hold.bit == bit) {
         if hold.value.is_whole() {
             return [true; 3];
         }
@@ -33,7 +33,8 @@ pub(crate) fn support_weights(
     mesh: &Discretization,
     engine: &mut Engine,
 ) -> Vec<Vector> {
-    let axes: Vec<[bool; 3]> = supports.iter().map(|&bit| held_axes(bit, surface, mesh)).collect();
+    let axes: Vec<[bool; 3]> =
+        supports.iter().map(|&bit| supported_axes(bit, surface, mesh)).collect();
     let (mut weights, mut known) = (vec![Vector::default(); supports.len()], BTreeMap::new());
     let distances: Vec<OnceLock<Vec<f32>>> = vec![OnceLock::new(); supports.len()];
     let distances_from = |k: usize| &distances[k].get_or_init(|| mesh.distances(supports[k]))[..];

@@ -9,32 +9,35 @@ pub use components::{
     Conductivity, Convection, HeatFlux, HeatSource, InitialTemperature, SpecificHeat, Temperature,
     ThermalExpansion, Thermoelastic,
 };
-use piola_core::Footprint;
 use piola_core::prelude::*;
+use piola_core::{DiffusionPlugin, Footprint};
 use piola_solid::Mechanics;
+
+use self::terms::Heat;
 
 /// Conducts heat in a body that has a [`Conductivity`].
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ThermalPlugin;
 
-/// Marks the diffusion of heat.
-#[derive(Component)]
-struct Heat;
-
 fn register<T: Component + serde::de::DeserializeOwned, Host: Component>(app: &mut App) {
-    let check = |context: Res<Context>,
-                 all: Query<&Name, With<T>>,
-                 body: Single<Has<Conductivity>, With<Body>>|
+    let check = |bodies: Query<(Entity, &Context), (With<Body>, Without<Conductivity>)>,
+                 all: Attached<&Name, With<T>>|
      -> Outcome {
-        match all.iter().next().filter(|_| !*body) {
-            Some(name) => Err(context
-                .reader::<T>(name)
-                .error("the body does not conduct heat", "add Conductivity(…) to the body")
-                .into()),
-            None => Ok(()),
-        }
+        let Some((name, context)) =
+            bodies.iter().find_map(|(body, context)| Some((all.of(body).next()?, context)))
+        else {
+            return Ok(());
+        };
+        Err(context
+            .reader::<T>(name)
+            .error("the body does not conduct heat", "add Conductivity(…) to the body")
+            .into())
     };
-    app.scene_component_on::<T, Host>().add_systems(Setup, check.in_set(SetupSet::Resolve));
+    app.scene_component_on::<T, Host>().add_to(
+        SetupSet::Resolve,
+        std::any::type_name::<T>(),
+        check,
+    );
 }
 
 impl Plugin for ThermalPlugin {
@@ -52,61 +55,73 @@ impl Plugin for ThermalPlugin {
             register::<HeatFlux, Boundary>,
             register::<Convection, Boundary>,
         ));
-        let stages = (
-            offer.before(SetupSet::Resolve),
-            declare.in_set(SetupSet::Declare),
-            terms::fill_in.in_set(SetupSet::Compile),
-        );
-        app.add_systems(
-            Setup,
-            stages.run_if(|body: Query<(), (With<Body>, With<Conductivity>)>| !body.is_empty()),
-        );
+        app.add_to(SetupSet::Offer, "heat", offer).add_to(SetupSet::Declare, "heat", declare);
+        app.add_to(SetupSet::Compile, "heat", terms::fill_in);
+        if !app.is_plugin_added::<DiffusionPlugin>() {
+            app.add_plugins(DiffusionPlugin);
+        }
     }
 }
 
-fn offer(mut context: ResMut<Context>, mut footprint: ResMut<Footprint>) -> Outcome {
-    footprint.add(Diffusion::NUMBERS);
-    Ok(context.offer("T")?)
+fn offer(mut bodies: Query<(&mut Context, &mut Footprint), With<Conductivity>>) -> Outcome {
+    for (mut context, mut footprint) in &mut bodies {
+        footprint.add(Diffusion::NUMBERS);
+        context.offer("T")?;
+    }
+    Ok(())
 }
 
 fn declare(
     mut commands: Commands,
-    (mut engine, mut context): (ResMut<Engine>, ResMut<Context>),
-    (mut mechanics, mut observables): (ResMut<Mechanics>, ResMut<Observables>),
-    (mesh, parts): (Res<Discretization>, Res<Parts>),
-    body: Single<(&Name, Option<&InitialTemperature>), With<Body>>,
+    mut bodies: Query<
+        (
+            Entity,
+            (&Name, Option<&InitialTemperature>),
+            (&mut Engine, &mut Context, &mut Mechanics, &mut Observables),
+            (&Discretization, &Parts),
+        ),
+        With<Conductivity>,
+    >,
     expansions: Query<(&Name, &ThermalExpansion)>,
 ) -> Outcome {
-    let reader = context.reader::<InitialTemperature>(body.0);
-    let initial = body.1.map_or(Ok(Expr::zero()), |given| {
-        reader.expression(&given.0, Dimension::TEMPERATURE, Variables::Position)
-    })?;
-    let somewhere =
-        mesh.lattice.nodes().next().map(|node| mesh.lattice.position(node)).unwrap_or_default();
-    let typical = initial
-        .replace(&inputs::position().0, &somewhere.to_array().map(Expr::from))
-        .evaluate(|_| 0.0);
-    let mut heat = Diffusion::new("temperature", typical, &mut engine);
-    (heat.initial, heat.flow) = (initial, Some(("heat_flow", Dimension::POWER)));
-
-    for (&part, given) in
-        parts.entities().iter().zip(parts.each(|entity| expansions.get(entity).ok()))
+    for (
+        body,
+        (name, initial),
+        (mut engine, mut context, mut mechanics, mut observables),
+        (mesh, parts),
+    ) in &mut bodies
     {
-        let Some((name, expansion)) = given else { continue };
-        let reader = context.reader::<ThermalExpansion>(name);
-        let coefficient =
-            reader.property(&expansion.coefficient, Dimension::NONE / Dimension::TEMPERATURE)?;
-        mechanics.grow(
-            part,
-            coefficient
-                * heat.above(reader.constant(&expansion.reference, Dimension::TEMPERATURE)?),
-        );
+        let reader = context.reader::<InitialTemperature>(name);
+        let initial = initial.map_or(Ok(Expr::zero()), |given| {
+            reader.expression(&given.0, Dimension::TEMPERATURE, Variables::Position)
+        })?;
+        let somewhere =
+            mesh.lattice.nodes().next().map(|node| mesh.lattice.position(node)).unwrap_or_default();
+        let typical = initial
+            .replace(&inputs::position().0, &somewhere.to_array().map(Expr::from))
+            .evaluate(|_| 0.0);
+        let mut heat = Diffusion::new("temperature", typical, &mut engine);
+        (heat.initial, heat.flow) = (initial, Some(("heat_flow", Dimension::POWER)));
+
+        for (&part, given) in
+            parts.entities().iter().zip(parts.each(|entity| expansions.get(entity).ok()))
+        {
+            let Some((name, expansion)) = given else { continue };
+            let reader = context.reader::<ThermalExpansion>(name);
+            let coefficient = reader
+                .property(&expansion.coefficient, Dimension::NONE / Dimension::TEMPERATURE)?;
+            mechanics.grow(
+                part,
+                coefficient
+                    * heat.above(reader.constant(&expansion.reference, Dimension::TEMPERATURE)?),
+            );
+        }
+        let mut observable =
+            Observable::new("temperature", Dimension::TEMPERATURE, [("T", heat.value())]);
+        observable.in_histories = true;
+        observables.add(observable)?;
+        context.bind("T", heat.value());
+        commands.spawn((Heat, heat, BelongsTo(body)));
     }
-    let mut observable =
-        Observable::new("temperature", Dimension::TEMPERATURE, [("T", heat.value())]);
-    observable.in_histories = true;
-    observables.add(observable)?;
-    context.bind("T", heat.value());
-    commands.spawn((Heat, heat));
     Ok(())
 }

@@ -1,11 +1,10 @@
 //! The heat equation in the undeformed body.
 
-use bevy_ecs::system::SystemParam;
 use piola_core::prelude::*;
 use piola_solid::{Deformation, Density};
 
-use crate::{
-    Conductivity, Convection, Heat, HeatFlux, HeatSource, SpecificHeat, Temperature, Thermoelastic,
+use crate::components::{
+    Conductivity, Convection, HeatFlux, HeatSource, SpecificHeat, Temperature, Thermoelastic,
 };
 
 const CONDUCTIVITY: Dimension = Dimension::new([1, 1, -3, -1]);
@@ -14,18 +13,30 @@ const SOURCE: Dimension = Dimension::new([-1, 1, -3, 0]);
 const FLUX: Dimension = Dimension::new([0, 1, -3, 0]);
 const TRANSFER: Dimension = Dimension::new([0, 1, -3, -1]);
 
-/// Reads the components of one kind.
-#[derive(SystemParam)]
-pub(crate) struct Given<'w, 's, T: Component> {
-    context: Res<'w, Context>,
-    parts: Res<'w, Parts>,
-    all: Query<'w, 's, (Entity, &'static Name, &'static SlowFactor, &'static T)>,
+/// Marks the diffusion of heat.
+#[derive(Component)]
+pub(crate) struct Heat;
+
+type All<'w, 's, T> = Attached<'w, 's, (Entity, &'static Name, &'static SlowFactor, &'static T)>;
+
+/// Reads the components of one kind in one body.
+struct Given<'a, T> {
+    context: &'a Context,
+    parts: &'a Parts,
+    all: Vec<(Entity, &'a Name, &'a SlowFactor, &'a T)>,
 }
 
-impl<T: Component> Given<'_, '_, T> {
+impl<'a, T: Component> Given<'a, T> {
+    fn new(
+        all: &'a All<'_, '_, T>,
+        (body, context, parts): (Entity, &'a Context, &'a Parts),
+    ) -> Given<'a, T> {
+        Given { context, parts, all: all.of(body).collect() }
+    }
+
     /// Each entity that has one, with its reader and its load factor.
     fn each(&self) -> impl Iterator<Item = (Entity, &T, Reader<'_>, Expr)> {
-        self.all.iter().map(|(entity, name, factor, given)| {
+        self.all.iter().map(|&(entity, name, factor, given)| {
             (entity, given, self.context.reader::<T>(name), factor.0)
         })
     }
@@ -45,7 +56,7 @@ impl<T: Component> Given<'_, '_, T> {
             )?))
         };
         self.parts
-            .each(|entity| self.all.get(entity).ok())
+            .each(|entity| self.all.iter().copied().find(|found| found.0 == entity))
             .into_iter()
             .map(|found| found.map(value).transpose())
             .collect()
@@ -76,95 +87,109 @@ fn pulled_back(conductivities: &[Expr], f: Matrix, parts: &Parts) -> Matrix {
 }
 
 pub(crate) fn fill_in(
-    mut heat: Single<&mut Diffusion, With<Heat>>,
-    (solid, parts, clock): (Option<Res<Deformation>>, Res<Parts>, Res<Clock>),
-    body: Single<&Name, With<Body>>,
-    (conductivity, specific_heat, density): (
-        Given<Conductivity>,
-        Given<SpecificHeat>,
-        Given<Density>,
-    ),
-    (sources, coupling): (Given<HeatSource>, Given<Thermoelastic>),
-    (temperatures, fluxes, convection): (Given<Temperature>, Given<HeatFlux>, Given<Convection>),
+    mut heats: Query<(&mut Diffusion, &BelongsTo), With<Heat>>,
+    bodies: Query<(&Name, &Context, &Parts, &Clock, Option<&Deformation>)>,
+    (conductivity, specific_heat, density): (All<Conductivity>, All<SpecificHeat>, All<Density>),
+    (sources, coupling): (All<HeatSource>, All<Thermoelastic>),
+    (temperatures, fluxes, convection): (All<Temperature>, All<HeatFlux>, All<Convection>),
 ) -> Outcome {
-    let f = Matrix::identity() + solid.as_ref().map_or(Matrix::default(), |solid| solid.gradient);
-    let conductivities =
-        conductivity.in_parts("conductivity", |given| &given.0, CONDUCTIVITY)?.unwrap_or_default();
-    heat.conductivity = pulled_back(&conductivities, f, &parts);
-
-    let specific_heat = specific_heat.in_parts("specific heat", |given| &given.0, SPECIFIC_HEAT)?;
-    match density.in_parts("density", |given| &given.0, Dimension::DENSITY)?.zip(specific_heat) {
-        Some((density, specific)) => {
-            heat.capacity =
-                parts.blend(&density.iter().zip(specific).map(|(&a, b)| a * b).collect::<Vec<_>>())
-        }
-        None if clock.end().is_none() && clock.slow_step().is_none() => {}
-        None => {
-            return Err(Error::input(
-                "heating over time needs a heat capacity",
-                "add SpecificHeat(…) and Density(…)",
-            )
-            .of_entity(&body)
-            .into());
-        }
-    }
-    let mut powers = std::collections::BTreeMap::new();
-    for (entity, HeatSource(power), reader, factor) in sources.each() {
-        powers.insert(entity, sources.load(power, SOURCE, reader)? * factor);
-    }
-    heat.source = parts.blend(
-        &parts
-            .each(|entity| powers.get(&entity).copied())
-            .into_iter()
-            .map(Option::unwrap_or_default)
-            .collect::<Vec<_>>(),
-    );
-
-    let (initial, value, area) =
-        (heat.initial, heat.value(), (f.cofactor() * Diffusion::normal()).length());
-    let ramped = |full: Expr, factor: Expr| initial + (full - initial) * factor;
-    for (entity, Temperature(given), reader, factor) in temperatures.each() {
-        heat.fix(
-            entity,
-            ramped(
-                reader.expression(given, Dimension::TEMPERATURE, Variables::PositionAndTime)?,
-                factor,
-            ),
+    for (mut heat, &BelongsTo(body)) in &mut heats {
+        let (name, context, parts, clock, solid) = bodies.get(body)?;
+        let own = (body, context, parts);
+        let (conductivity, specific_heat, density) = (
+            Given::new(&conductivity, own),
+            Given::new(&specific_heat, own),
+            Given::new(&density, own),
         );
-    }
-    for (entity, HeatFlux(given), reader, factor) in fluxes.each() {
-        heat.add_flux(entity, fluxes.load(given, FLUX, reader)? * factor * area);
-    }
-    for (entity, given, reader, factor) in convection.each() {
-        let coefficient = convection.context.bound(reader.positive_property(
-            "coefficient",
-            &given.coefficient,
-            TRANSFER,
-        )?);
-        let ambient =
-            ramped(convection.load(&given.ambient, Dimension::TEMPERATURE, reader)?, factor);
-        heat.add_flux(entity, coefficient * (ambient - value) * area);
-    }
+        let (sources, coupling) = (Given::new(&sources, own), Given::new(&coupling, own));
+        let (temperatures, fluxes, convection) = (
+            Given::new(&temperatures, own),
+            Given::new(&fluxes, own),
+            Given::new(&convection, own),
+        );
+        let f =
+            Matrix::identity() + solid.as_ref().map_or(Matrix::default(), |solid| solid.gradient);
+        let conductivities = conductivity
+            .in_parts("conductivity", |given| &given.0, CONDUCTIVITY)?
+            .unwrap_or_default();
+        heat.conductivity = pulled_back(&conductivities, f, parts);
 
-    for (_, given, reader, _) in coupling.each() {
-        let solid = solid.as_ref().ok_or_else(|| {
-            reader.error("the body has no material", "add one, or leave this out")
-        })?;
-        let zero = reader.constant(&given.absolute_zero, Dimension::TEMPERATURE)?;
-        if initial.as_constant().is_some_and(|initial| initial <= zero) {
-            return Err(reader
-                .error(
-                    "the body does not start above absolute zero",
-                    "give it an InitialTemperature",
+        let specific_heat =
+            specific_heat.in_parts("specific heat", |given| &given.0, SPECIFIC_HEAT)?;
+        match density.in_parts("density", |given| &given.0, Dimension::DENSITY)?.zip(specific_heat)
+        {
+            Some((density, specific)) => {
+                heat.capacity = parts
+                    .blend(&density.iter().zip(specific).map(|(&a, b)| a * b).collect::<Vec<_>>())
+            }
+            None if clock.end().is_none() && clock.slow_step().is_none() => {}
+            None => {
+                return Err(Error::input(
+                    "heating over time needs a heat capacity",
+                    "add SpecificHeat(…) and Density(…)",
                 )
+                .of_entity(name)
                 .into());
+            }
         }
-        let (absolute, order) =
-            (heat.above(zero), heat.slope_of(solid.energy + solid.hidden_energy));
-        heat.add_release(absolute, order);
-    }
-    if let Some(solid) = solid.filter(|solid| !solid.dissipated.is_zero()) {
-        heat.add_release(Expr::one(), solid.dissipated);
+        let mut powers = std::collections::BTreeMap::new();
+        for (entity, HeatSource(power), reader, factor) in sources.each() {
+            powers.insert(entity, sources.load(power, SOURCE, reader)? * factor);
+        }
+        heat.source = parts.blend(
+            &parts
+                .each(|entity| powers.get(&entity).copied())
+                .into_iter()
+                .map(Option::unwrap_or_default)
+                .collect::<Vec<_>>(),
+        );
+
+        let (initial, value, area) =
+            (heat.initial, heat.value(), (f.cofactor() * Diffusion::normal()).length());
+        let ramped = |full: Expr, factor: Expr| initial + (full - initial) * factor;
+        for (entity, Temperature(given), reader, factor) in temperatures.each() {
+            heat.fix(
+                entity,
+                ramped(
+                    reader.expression(given, Dimension::TEMPERATURE, Variables::PositionAndTime)?,
+                    factor,
+                ),
+            );
+        }
+        for (entity, HeatFlux(given), reader, factor) in fluxes.each() {
+            heat.add_flux(entity, fluxes.load(given, FLUX, reader)? * factor * area);
+        }
+        for (entity, given, reader, factor) in convection.each() {
+            let coefficient = convection.context.bound(reader.positive_property(
+                "coefficient",
+                &given.coefficient,
+                TRANSFER,
+            )?);
+            let ambient =
+                ramped(convection.load(&given.ambient, Dimension::TEMPERATURE, reader)?, factor);
+            heat.add_flux(entity, coefficient * (ambient - value) * area);
+        }
+
+        for (_, given, reader, _) in coupling.each() {
+            let solid = solid.as_ref().ok_or_else(|| {
+                reader.error("the body has no material", "add one, or leave this out")
+            })?;
+            let zero = reader.constant(&given.absolute_zero, Dimension::TEMPERATURE)?;
+            if initial.as_constant().is_some_and(|initial| initial <= zero) {
+                return Err(reader
+                    .error(
+                        "the body does not start above absolute zero",
+                        "give it an InitialTemperature",
+                    )
+                    .into());
+            }
+            let (absolute, order) =
+                (heat.above(zero), heat.slope_of(solid.energy + solid.hidden_energy));
+            heat.add_release(absolute, order);
+        }
+        if let Some(solid) = solid.filter(|solid| !solid.dissipated.is_zero()) {
+            heat.add_release(Expr::one(), solid.dissipated);
+        }
     }
     Ok(())
 }

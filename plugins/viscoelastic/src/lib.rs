@@ -4,14 +4,14 @@
 //! shape. Over one interval that history enters the energy as a term that is linear in `C̄`, so the
 //! engine gets the stress and its tangent as it does for any material.
 
-mod branch;
+mod history;
 
 use piola_core::Footprint;
 use piola_core::prelude::*;
-use piola_solid::{Deformation, Mechanics};
+use piola_solid::{Deformation, Mechanics, TermProperties};
 use serde::Deserialize;
 
-use self::branch::Memory;
+use self::history::InternalVariables;
 
 const MOST_TERMS: usize = 8;
 
@@ -54,11 +54,11 @@ impl Prony {
 #[derive(Clone, Copy, Debug, Default)]
 pub struct ViscoelasticPlugin;
 
-#[derive(Resource)]
-struct Memories {
+#[derive(Component)]
+struct Relaxation {
     /// Each with the number of its part, and its name between stages.
-    all: Vec<(usize, String, Memory)>,
-    /// The time over which the memories lag behind.
+    all: Vec<(usize, String, InternalVariables)>,
+    /// The time over which the variables lag behind.
     interval: piola_core::Uniform,
     update: Vec<PassId>,
     forget: Vec<PassId>,
@@ -66,141 +66,157 @@ struct Memories {
 
 impl Plugin for ViscoelasticPlugin {
     fn build(&self, app: &mut App) {
-        let (asked, present) = (|all: Query<&Prony>| !all.is_empty(), resource_exists::<Memories>);
         explain!(app: Prony);
         app.scene_component_on::<Prony, Part>();
-        app.add_systems(
-            Setup,
-            (resolve.in_set(SetupSet::Resolve), declare.in_set(SetupSet::Declare)).run_if(asked),
+        app.add_to(SetupSet::Resolve, "viscoelastic", resolve).add_to(
+            SetupSet::Declare,
+            "viscoelastic",
+            declare,
         );
-        app.add_systems(
-            Setup,
-            compose
-                .after(SetupSet::Compose)
-                .before(SetupSet::Compile)
-                .run_if(present)
-                .run_if(resource_exists::<Deformation>),
-        );
-        app.add_systems(Step, step.in_set(StepSet::Prepare).ambiguous_with_all().run_if(present));
-        app.add_systems(Sync, close_load_step.in_set(SyncSet::Commit).run_if(present));
+        app.add_to(SetupSet::Compose, "viscoelastic", compose);
+        app.add_to(StepSet::Prepare, "viscoelastic", step);
+        app.add_to(SyncSet::Commit, "viscoelastic", close_load_step);
     }
 }
 
 fn resolve(
-    context: Res<Context>,
-    mut footprint: ResMut<Footprint>,
-    all: Query<(&Name, &Prony)>,
+    mut bodies: Query<(Entity, &Context, &mut Footprint)>,
+    all: Attached<(&Name, &Prony)>,
 ) -> Outcome {
-    for (name, series) in &all {
-        footprint.add(
-            2 * Memory::rows(series.terms(context.reader::<Prony>(name))?.len(), context.dim()),
-        );
+    for (body, context, mut footprint) in &mut bodies {
+        for (name, series) in all.of(body) {
+            footprint.add(
+                2 * InternalVariables::rows(
+                    series.terms(context.reader::<Prony>(name))?.len(),
+                    context.dim(),
+                ),
+            );
+        }
     }
     Ok(())
 }
 
 fn declare(
     mut commands: Commands,
-    (mut engine, mut mechanics): (ResMut<Engine>, ResMut<Mechanics>),
-    (context, parts, clock): (Res<Context>, Res<Parts>, Res<Clock>),
-    mut handover: ResMut<Handover>,
-    given: Query<(&Name, &Prony)>,
+    mut bodies: Query<(
+        Entity,
+        &mut Engine,
+        &mut Mechanics,
+        &mut Handover,
+        (&Context, &Parts, &Clock),
+    )>,
+    given: Attached<(&Name, &Prony)>,
 ) -> Outcome {
-    // A plain equilibrium is the relaxed one.
-    if context.is_static() && clock.slow_step().is_none() {
-        return Ok(());
-    }
-    let (interval, mut all) = (engine.uniform(0.0), Vec::new());
-    for (k, (&part, series)) in
-        parts.entities().iter().zip(parts.each(|entity| given.get(entity).ok())).enumerate()
-    {
-        let Some((name, series)) = series else { continue };
-        let reader = context.reader::<Prony>(name);
-        let material = mechanics.material(part, &parts).ok_or_else(|| {
-            reader.error("there is no material to relax", "add one, such as NeoHookean(…)")
-        })?;
-        let mut memory = Memory::new(
-            material,
-            series.terms(reader)?,
-            interval.expr(),
-            context.dim(),
-            &mut engine,
-        );
-        let name = format!("viscous memory of {name}");
-        let rested = Deformation::earlier_gradient(&mut handover, &mut engine)
-            .map(|gradient| memory.relaxed(gradient));
-        if let Some(rows) = handover.take(&name, memory.start.len(), &mut engine).or(rested) {
-            memory.start = rows
-                .into_iter()
-                .map(|row| parts.fractions()[k].select(context.bound(row), 0.0))
-                .collect();
+    for (body, mut engine, mut mechanics, mut handover, (context, parts, clock)) in &mut bodies {
+        // A plain equilibrium is the relaxed one.
+        if given.of(body).next().is_none() || (context.is_static() && clock.slow_step().is_none()) {
+            continue;
         }
-        mechanics.add_energy_in(part, memory.potential());
-        if !context.is_static() {
-            mechanics.remember(memory.field, memory.start.clone());
+        let (interval, mut all) = (engine.uniform(0.0), Vec::new());
+        for (k, (&part, series)) in
+            parts.entities().iter().zip(parts.each(|entity| given.get(entity))).enumerate()
+        {
+            let Some((name, series)) = series else { continue };
+            let reader = context.reader::<Prony>(name);
+            let material = mechanics.material(part, parts).ok_or_else(|| {
+                reader.error("there is no material to relax", "add one, such as NeoHookean(…)")
+            })?;
+            let mut variables = InternalVariables::new(
+                material,
+                series.terms(reader)?,
+                interval.expr(),
+                context.dim(),
+                &mut engine,
+            );
+            let name = format!("viscous memory of {name}");
+            let rested = Deformation::earlier_gradient(&mut handover, &mut engine)
+                .map(|gradient| variables.relaxed(gradient));
+            if let Some(rows) = handover.take(&name, variables.start.len(), &mut engine).or(rested)
+            {
+                variables.start = rows
+                    .into_iter()
+                    .map(|row| parts.fractions()[k].select(context.bound(row), 0.0))
+                    .collect();
+            }
+            mechanics.add_energy_in(part, variables.potential());
+            match context.is_static() {
+                true => mechanics.declare(TermProperties::INCREMENTAL),
+                false => mechanics.add_internal_variable(variables.field, variables.start.clone()),
+            }
+            all.push((k, name, variables));
         }
-        all.push((k, name, memory));
+        commands.entity(body).insert(Relaxation {
+            all,
+            interval,
+            update: Vec::new(),
+            forget: Vec::new(),
+        });
     }
-    commands.insert_resource(Memories { all, interval, update: Vec::new(), forget: Vec::new() });
     Ok(())
 }
 
 fn compose(
-    (mut engine, mut solid, memories): (ResMut<Engine>, ResMut<Deformation>, ResMut<Memories>),
-    (context, parts, mut handover): (Res<Context>, Res<Parts>, ResMut<Handover>),
+    mut bodies: Query<(
+        &mut Engine,
+        &mut Deformation,
+        &mut Relaxation,
+        &mut Handover,
+        &Context,
+        &Parts,
+    )>,
 ) -> Outcome {
-    if solid.period == 0 {
-        return Err(Error::input(
-            "viscoelasticity needs the projection",
-            "leave `project_every` out of the Scheme",
-        )
-        .into());
+    for (mut engine, mut solid, relaxation, mut handover, context, parts) in &mut bodies {
+        if solid.period == 0 {
+            return Err(Error::input(
+                "viscoelasticity needs the projection",
+                "leave `project_every` out of the Scheme",
+            )
+            .into());
+        }
+        let Relaxation { all, update, forget, .. } = relaxation.into_inner();
+        for (part, name, variables) in all.iter() {
+            let (next, fraction) =
+                (variables.advanced(solid.gradient_in[*part]), parts.fractions()[*part]);
+            let within = |value: Expr| fraction.select(context.bound(value), 0.0);
+            solid.dissipated += fraction * within(next.dissipated);
+            solid.hidden_energy += fraction * within(next.hidden_energy);
+            let (pass, rows) = (
+                || Pass::new("viscoelastic", Domain::NODES),
+                next.rows.into_iter().map(within).collect::<Vec<_>>(),
+            );
+            handover.offer(name, rows.clone());
+            update.push(engine.declare(pass().store(variables.field, &rows)));
+            forget.push(engine.declare(pass().store(variables.field, &variables.start)));
+        }
+        engine.record_all(forget);
     }
-    let Memories { all, update, forget, .. } = memories.into_inner();
-    for (part, name, memory) in all.iter() {
-        let (next, fraction) =
-            (memory.advanced(solid.gradient_in[*part]), parts.fractions()[*part]);
-        let within = |value: Expr| fraction.select(context.bound(value), 0.0);
-        solid.dissipated += fraction * within(next.dissipated);
-        solid.hidden_energy += fraction * within(next.hidden_energy);
-        let (pass, rows) = (
-            || Pass::new("viscoelastic", Domain::NODES),
-            next.rows.into_iter().map(within).collect::<Vec<_>>(),
-        );
-        handover.offer(name, rows.clone());
-        update.push(engine.declare(pass().store(memory.field, &rows)));
-        forget.push(engine.declare(pass().store(memory.field, &memory.start)));
-    }
-    engine.record_all(forget);
     Ok(())
 }
 
-fn step(
-    mut engine: ResMut<Engine>,
-    memories: Res<Memories>,
-    (solid, clock): (Res<Deformation>, Res<Clock>),
-) {
-    match clock.slow_step() {
-        Some([from, to]) => engine.set(memories.interval, to - from),
-        None => {
-            engine.set(memories.interval, clock.dt() * solid.period as f64);
-            if solid.is_fresh(&clock) {
-                engine.record_all(&memories.update);
+fn step(mut bodies: Query<(&mut Engine, &Relaxation, &Deformation, &Clock), With<Active>>) {
+    for (mut engine, relaxation, solid, clock) in &mut bodies {
+        match clock.slow_step() {
+            Some([from, to]) => engine.set(relaxation.interval, to - from),
+            None => {
+                engine.set(relaxation.interval, clock.dt() * solid.period as f64);
+                if solid.is_fresh(clock) {
+                    engine.record_all(&relaxation.update);
+                }
             }
         }
     }
 }
 
 fn close_load_step(
-    mut engine: ResMut<Engine>,
-    memories: Res<Memories>,
-    clock: Res<Clock>,
     report: Res<Report>,
+    mut bodies: Query<(&mut Engine, &Relaxation, &Clock), With<Active>>,
 ) {
-    if clock.rewound() && clock.time() == 0.0 {
-        engine.record_all(&memories.forget);
-    } else if clock.is_at_load_step() && report.status() == piola_core::Status::Running {
-        engine.record_all(&memories.update);
-        engine.set(memories.interval, 0.0);
+    for (mut engine, relaxation, clock) in &mut bodies {
+        if clock.rewound() && clock.time() == 0.0 {
+            engine.record_all(&relaxation.forget);
+        } else if clock.is_at_load_step() && report.status() == piola_core::Status::Running {
+            engine.record_all(&relaxation.update);
+            engine.set(relaxation.interval, 0.0);
+        }
     }
 }

@@ -1,18 +1,18 @@
-//! The thin cells of all links. They take much memory and only set-up needs them, so they are then
+//! The cut cells of all links. They take much memory and only set-up needs them, so they are then
 //! forgotten, and made again for whoever still asks.
 
 use std::sync::{Arc, OnceLock};
 
 use bevy_ecs::prelude::*;
-use piola_geometry::{Lattice, Link, Skin, Solid, SurfacePoint, ThinCell};
+use piola_geometry::{CutCell, Lattice, Link, Skin, Solid, SurfacePoint};
 use rayon::prelude::*;
 
 use super::Discretization;
 
 pub(super) struct Cells {
-    all: OnceLock<Vec<ThinCell>>,
+    all: OnceLock<Vec<CutCell>>,
     /// Those that reach into other boundaries than their link's, with the number of that link.
-    mixed: Arc<[(usize, ThinCell)]>,
+    mixed: Arc<[(usize, CutCell)]>,
 }
 
 /// A copy does not keep the cells alive.
@@ -23,7 +23,7 @@ impl Clone for Cells {
 }
 
 impl Cells {
-    /// Also gives the boundaries of each link that is no seam.
+    /// Also gives the boundaries of each link that is not periodic.
     pub fn new(
         skin: &Skin,
         lattice: &Lattice,
@@ -33,21 +33,21 @@ impl Cells {
         let cell = |link: &Link| {
             let (own, is_mixed) =
                 (link.seam.is_none().then(|| classify(&link.cut)), std::cell::Cell::new(false));
-            let cell = ThinCell::new(link, skin, lattice, solid, |at| {
+            let cell = CutCell::new(link, skin, lattice, solid, |at| {
                 let found = classify(at);
                 is_mixed.set(is_mixed.get() || Some(found) != own);
                 found
             });
             (cell, (own, is_mixed.get()))
         };
-        let (all, (sets, is_mixed)): (Vec<ThinCell>, (Vec<_>, Vec<bool>)) =
+        let (all, (sets, is_mixed)): (Vec<CutCell>, (Vec<_>, Vec<bool>)) =
             skin.links.par_iter().map(cell).unzip();
         let mixed = (0..all.len()).filter(|&k| is_mixed[k]).map(|k| (k, all[k].clone())).collect();
         (Cells { all: all.into(), mixed }, sets)
     }
 
     /// The cell of each of the skin's links.
-    pub fn all(&self, mesh: &Discretization) -> &[ThinCell] {
+    pub fn all(&self, mesh: &Discretization) -> &[CutCell] {
         if let Some(all) = self.all.get() {
             return all;
         }
@@ -60,14 +60,14 @@ impl Cells {
                 .for_each(|&link| sets[link as usize] = group.boundaries);
         }
         let cell = |(link, set): (&Link, u64)| {
-            ThinCell::new(link, &skin, &mesh.lattice, &mesh.solid, |_| set)
+            CutCell::new(link, &skin, &mesh.lattice, &mesh.solid, |_| set)
         };
-        let mut all: Vec<ThinCell> = skin.links.iter().zip(sets).map(cell).collect();
+        let mut all: Vec<CutCell> = skin.links.iter().zip(sets).map(cell).collect();
         self.mixed.iter().for_each(|(link, cell)| all[*link] = cell.clone());
         self.all.get_or_init(|| all)
     }
 }
 
-pub(super) fn forget(mut mesh: ResMut<Discretization>) {
-    mesh.cells.all.take();
+pub(super) fn forget(mut meshes: Query<&mut Discretization>) {
+    meshes.iter_mut().for_each(|mut mesh| _ = mesh.cells.all.take());
 }

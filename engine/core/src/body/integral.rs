@@ -4,7 +4,7 @@ use piola_expr::Expr;
 
 use crate::{Discretization, Domain, Engine, Links, Pass, PassId, Result};
 
-/// Integrals of node expressions over the cells and the thin cells around them.
+/// Integrals of node expressions over the cells and the cut cells around them.
 #[derive(Clone, Copy, Debug)]
 pub struct Integral {
     passes: [PassId; 2],
@@ -20,11 +20,11 @@ impl Integral {
         links: &Links,
         engine: &mut Engine,
     ) -> Integral {
-        let thin: Vec<Expr> =
+        let cut: Vec<Expr> =
             links.node.read_all(integrands).into_iter().map(|value| value * links.volume).collect();
         let passes = [
             Pass::new(name, Domain::NODES).sum(integrands),
-            Pass::new(name, Domain::LINKS).sum(&thin),
+            Pass::new(name, Domain::LINKS).sum(&cut),
         ];
         Integral {
             passes: passes.map(|pass| engine.declare(pass)),
@@ -35,7 +35,7 @@ impl Integral {
     /// The integrals over the undeformed body, in the scene's unit of volume.
     pub fn measure(&self, engine: &mut Engine) -> Result<Vec<f64>> {
         engine.record_all(&self.passes);
-        let (cells, thin) = (engine.totals(self.passes[0])?, engine.totals(self.passes[1])?);
-        Ok(cells.iter().zip(&thin).map(|(a, b)| (a.value + b.value) * self.cell_volume).collect())
+        let (cells, cut) = (engine.totals(self.passes[0])?, engine.totals(self.passes[1])?);
+        Ok(cells.iter().zip(&cut).map(|(a, b)| (a.value + b.value) * self.cell_volume).collect())
     }
 }

@@ -8,7 +8,7 @@ use rustc_hash::FxHashMap;
 use crate::{Discretization, Domain, Engine, Index, Law, Pass, PassId};
 
 /// What a pass over [`Domain::LINKS`] can read of its link.
-#[derive(Resource, Clone, Copy, Debug)]
+#[derive(Component, Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Links {
     /// The node inside.
@@ -21,11 +21,13 @@ pub struct Links {
     pub point: Vector,
     /// The outward unit normal there.
     pub normal: Vector,
-    /// The volume of the link's thin cell, in cells. It is zero in the padding between groups.
+    /// The volume of the link's cut cell, in cells. It is zero in the padding between groups.
     pub volume: Expr,
     /// 1 where the wall is at least half a link away.
     far: Expr,
 }
+
+impl Resource for Links {}
 
 impl Links {
     pub(crate) fn new(mesh: &Discretization, engine: &mut Engine) -> Links {
@@ -67,13 +69,30 @@ impl Links {
         }
     }
 
-    /// From each link that is a seam to the node at its other end.
+    /// The earlier name of [`Links::across_periodic_links`].
+    #[deprecated = "use `across_periodic_links`"]
     pub fn across_seams(mesh: &Discretization, engine: &mut Engine) -> Index {
+        Links::across_periodic_links(mesh, engine)
+    }
+
+    /// The earlier name of [`Links::join_periodic_links`].
+    #[deprecated = "use `join_periodic_links`"]
+    pub fn join_seams(
+        law: Law,
+        jumps: &[Expr],
+        mesh: &Discretization,
+        engine: &mut Engine,
+    ) -> Vec<PassId> {
+        Links::join_periodic_links(law, jumps, mesh, engine)
+    }
+
+    /// From each periodic link to the node at its other end.
+    pub fn across_periodic_links(mesh: &Discretization, engine: &mut Engine) -> Index {
         let nodes = (0..mesh.link_elements()).map(|element| mesh.link(element).seam.unwrap_or(0));
         engine.index(Domain::LINKS, Domain::NODES, nodes.collect())
     }
 
-    /// The node beyond each wall of a link's thin cell.
+    /// The node beyond each wall of a link's cut cell.
     pub fn beyond_walls(mesh: &Discretization, engine: &mut Engine) -> Vec<Index> {
         let partners =
             |j: usize| (0..mesh.link_elements()).map(|k| mesh.cell(k).walls[j].partner).collect();
@@ -94,7 +113,7 @@ impl Links {
         (0..2 * (mesh.dim() - 1)).map(area).collect()
     }
 
-    /// The area vector through which a node's own flux acts on the thin cell of its link: half of each
+    /// The area vector through which a node's own flux acts on the cut cell of its link: half of each
     /// wall, and the surface where no flux is given because one of the boundaries `fixed` has a value.
     pub fn own_area(fixed: u64, mesh: &Discretization, engine: &mut Engine) -> Vector {
         let area = |element: usize, axis: usize| {
@@ -108,20 +127,19 @@ impl Links {
         engine.field_from("own area", Domain::LINKS, mesh.dim(), area).vector()
     }
 
-    /// The passes that carry a law's populations across the seams of a periodic cell, if it is one.
+    /// The passes that carry a law's populations through the periodic links, if there are any.
     /// Each row gains its `jump` on the way, an expression on the link through which it enters.
-    pub fn join_seams(
+    pub fn join_periodic_links(
         law: Law,
         jumps: &[Expr],
         mesh: &Discretization,
         engine: &mut Engine,
     ) -> Vec<PassId> {
-        if mesh.seams.is_empty() {
+        if mesh.periodic_links().is_empty() {
             return Vec::new();
         }
         let elements: FxHashMap<_, _> = mesh
-            .seams
-            .clone()
+            .periodic_links()
             .map(|k| ((mesh.link(k).node, mesh.link(k).direction), k as u32))
             .collect();
         let opposite = |k: usize| {
@@ -136,15 +154,15 @@ impl Links {
             Domain::LINKS,
             (0..mesh.link_elements()).map(opposite).collect(),
         );
-        let leaving = engine.field("leaving populations", Domain::LINKS, law.rows);
-        let outgoing: Vec<Expr> = (0..law.rows).map(|row| law.outgoing(row)).collect();
+        let leaving = engine.field("leaving populations", Domain::LINKS, law.row_count());
+        let outgoing: Vec<Expr> = (0..law.row_count()).map(|row| law.outgoing(row)).collect();
         let incoming: Vec<Expr> = other
             .read_all(&leaving.rows())
             .into_iter()
             .zip(jumps)
             .map(|(f, &jump)| f + jump)
             .collect();
-        let pass = || Pass::new("close links", Domain::LINKS).over(mesh.seams.clone());
+        let pass = || Pass::new("close links", Domain::LINKS).over(mesh.periodic_links());
         vec![
             engine.declare(pass().store(leaving, &outgoing)),
             engine.declare(pass().close(law, &incoming)),

@@ -12,12 +12,14 @@ const HOST_BYTES: f64 = 40.0;
 /// Stored places are counted in 32 bits, with room for bonds and slots.
 const MOST_NODES: f64 = 3e8;
 
-/// The numbers that will be stored for each node. Plugins add to it in
+/// The numbers that will be stored for each node of a body. Plugins add to it in
 /// [`SetupSet::Resolve`](crate::SetupSet::Resolve).
-#[derive(Resource, Clone, Copy, Debug, Default)]
+#[derive(Component, Clone, Copy, Debug, Default)]
 pub struct Footprint {
     numbers: usize,
 }
+
+impl Resource for Footprint {}
 
 impl Footprint {
     /// Announces this many more numbers for each node.
@@ -49,21 +51,35 @@ pub(crate) fn estimate_nodes(solid: &Solid, spacing: f64) -> f64 {
     if cells < 2e5 { cells } else { cells * solid.filled_share() }
 }
 
-/// Fails if `nodes` need more than the machine has.
-pub(crate) fn check(nodes: f64, dim: usize, spacing: f64, bytes_per_node: usize) -> Result {
-    let per_node = bytes_per_node as f64 + HOST_BYTES;
-    if nodes * per_node < 1e8 {
-        return Ok(());
+/// The bytes that earlier bodies will take, and have not allocated yet.
+#[derive(Default)]
+pub(super) struct Budget(f64);
+
+impl Budget {
+    /// Fails if `nodes` need more than the machine has left.
+    pub fn check(&self, nodes: f64, dim: usize, spacing: f64, bytes_per_node: usize) -> Result {
+        let per_node = bytes_per_node as f64 + HOST_BYTES;
+        let need = nodes * per_node;
+        if need + self.0 < 1e8 {
+            return Ok(());
+        }
+        let supply = (available_bytes() - self.0).clamp(1.0, MOST_NODES * per_node);
+        if need <= supply {
+            return Ok(());
+        }
+        let fitting = spacing * (need / (0.8 * supply)).powf(1.0 / dim as f64);
+        let message = format!(
+            "about {nodes:.1e} nodes need {:.1} GB of memory, but only {:.1} GB can be used",
+            need / 1e9,
+            supply / 1e9
+        );
+        Err(Error::input(message, format!("a spacing of {fitting:.2e} fits")).of_part("lattice"))
     }
-    let (need, supply) = (nodes * per_node, available_bytes().min(MOST_NODES * per_node));
-    if need <= supply {
-        return Ok(());
+
+    /// The same, and sets that memory aside.
+    pub fn spend(&mut self, nodes: f64, dim: usize, spacing: f64, bytes_per_node: usize) -> Result {
+        self.check(nodes, dim, spacing, bytes_per_node)?;
+        self.0 += nodes * bytes_per_node as f64;
+        Ok(())
     }
-    let fitting = spacing * (need / (0.8 * supply)).powf(1.0 / dim as f64);
-    let message = format!(
-        "about {nodes:.1e} nodes need {:.1} GB of memory, but only {:.1} GB can be used",
-        need / 1e9,
-        supply / 1e9
-    );
-    Err(Error::input(message, format!("a spacing of {fitting:.2e} fits")).of_part("lattice"))
 }

@@ -1,7 +1,8 @@
-//! The body, its boundaries, and their lattice.
+//! Bodies, their boundaries and regions, and their lattices.
 
 mod cells;
 mod discretization;
+mod discretize;
 mod distance;
 mod integral;
 mod links;
@@ -10,13 +11,13 @@ mod parts;
 mod patches;
 mod periodic;
 mod region;
+mod relation;
 mod specks;
+mod state;
 mod warnings;
 
 use bevy_app::App;
-use bevy_ecs::name::Name;
 use bevy_ecs::prelude::*;
-pub(crate) use discretization::discretize;
 pub use discretization::{Discretization, LinkGroup};
 use glam::IVec3;
 pub use integral::Integral;
@@ -27,15 +28,19 @@ pub use patches::Patches;
 pub use periodic::{Axis, Periodic};
 use piola_expr::Dimension;
 use piola_geometry::{Selector, Shape, Solid};
-pub use region::{Extent, Part, Region};
+use piola_scene::host::{Configure, check_components};
+pub use region::{Extent, Region};
+pub use relation::{Active, Attached, BelongsTo, Members, Of, Owner};
 use serde::Deserialize;
+pub use state::BodyState;
+pub(crate) use state::{Bodies, hand_out};
 
-use crate::settings::Refinement;
 use crate::{
-    Context, Engine, Error, Explain, Outcome, RegisterComponents, Resolution, Setup, SetupSet,
+    AddToStage, Context, Engine, Explain, Lattice, Outcome, Part, RegisterComponents, Resolution,
+    Result, SetupSet,
 };
 
-/// The solid that a scene is about. A scene has one.
+/// A solid, with its own material, lattice and time step. A scene has one or more.
 #[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[require(Part)]
@@ -52,7 +57,7 @@ impl Body {
     }
 }
 
-/// A part of the body's surface, on which conditions act and quantities are measured.
+/// A part of a body's surface, on which conditions act and quantities are measured.
 #[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
@@ -68,13 +73,17 @@ impl Boundary {
     }
 }
 
-/// The bit that stands for a boundary in sets of boundaries, from [`SetupSet::Discretize`] on.
+/// The bit that stands for a boundary among those of its body, from [`SetupSet::Discretize`] on.
 #[derive(Component, Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct BoundaryBit(pub u64);
 
-/// The body's shape, before it has a lattice.
-#[derive(Resource)]
-pub(crate) struct Blank {
+/// A factor that divides the spacing of every lattice.
+#[derive(Resource, Clone, Copy, Debug)]
+pub(crate) struct Refinement(pub f64);
+
+/// A body's shape, before it has a lattice.
+#[derive(Component)]
+struct Blank {
     solid: Option<Solid>,
     spacing: f64,
     /// The cells after which it repeats along each axis, or zero.
@@ -82,71 +91,74 @@ pub(crate) struct Blank {
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    crate::explain!(app: Body, Boundary, Periodic, Region);
-    app.scene_component::<Body>().scene_component::<Boundary>().init_resource::<Footprint>();
-    app.scene_component::<Region>().scene_component_on::<Periodic, Body>();
-    // Before everything else, so that other components can be checked against the dimension.
-    let first = (crate::scene::check_components, resolve_body, region::resolve).chain();
-    app.add_systems(Setup, first.before(SetupSet::Resolve));
-    app.add_systems(
-        Setup,
-        cells::forget.after(SetupSet::Audit).run_if(resource_exists::<Discretization>),
-    );
-    app.add_systems(
-        Setup,
-        (
-            discretize,
-            parts::divide,
-            crate::handover::check.run_if(resource_exists::<Discretization>),
-        )
-            .chain()
-            .in_set(SetupSet::Discretize),
-    );
-    app.add_systems(
-        Setup,
-        (|engine: Res<Engine>| -> Outcome { Ok(engine.status()?) }).in_set(SetupSet::Compile),
-    );
+    crate::explain!(app: Body, Boundary, Lattice, Of, Periodic, Region);
+    app.scene_component::<Body>().scene_component::<Of>();
+    app.scene_component_of_body::<Boundary>().scene_component_of_body::<Region>();
+    app.scene_component_on::<Periodic, Body>().scene_component_on::<Lattice, Body>();
+    app.init_resource::<Bodies>().each_body_starts_with(Footprint::default());
+    app.body_state::<Engine>().body_state::<Discretization>();
+    app.body_state::<Links>().body_state::<Parts>();
+
+    let check = |world: &mut World| -> Outcome { Ok(check_components(world)?) };
+    app.add_to(SetupSet::Relate, "bodies", (check, relation::relate, resolve).chain());
+    app.add_to(SetupSet::Relate, "regions", region::resolve);
+    app.add_to(SetupSet::Discretize, "lattices", (discretize::discretize, parts::divide).chain());
+    app.add_to(SetupSet::Initialize, "check declarations", check_declarations);
+    app.add_to(SetupSet::Release, "cut cells", cells::forget);
 }
 
-fn resolve_body(
-    mut commands: Commands,
-    mut context: ResMut<Context>,
-    (resolution, refinement): (Option<Res<Resolution>>, Option<Res<Refinement>>),
-    bodies: Query<(&Name, &Body, Option<&Periodic>)>,
-) -> Outcome {
-    let (name, body, periodic) = match bodies.iter().collect::<Vec<_>>()[..] {
-        [only] => only,
-        [] => {
-            return Err(Error::input("there is no body", "add an entity with Body(shape: …)")
-                .of_part("entities")
-                .into());
-        }
-        [_, (second, ..), ..] => {
-            let help = "join the shapes with Union([…]) in one body";
-            return Err(context
-                .reader::<Body>(second)
-                .error("a scene can have only one body", help)
-                .into());
-        }
-    };
-    let solid = Solid::new(&body.shape, context.scope());
-    let solid = solid.map_err(|error| context.reader::<Body>(name).blame(error))?;
-    let reader = context.section("lattice");
-    let spacing = match resolution.as_deref() {
+fn check_declarations(engines: Query<&Engine>) -> Outcome {
+    Ok(engines.iter().try_for_each(Engine::status)?)
+}
+
+fn spacing(
+    (name, own): (&str, Option<&Lattice>),
+    common: Option<&Resolution>,
+    solid: &Solid,
+    context: &Context,
+) -> Result<f64> {
+    let reader = own.map_or(context.section("lattice"), |_| context.reader::<Lattice>(name));
+    let own = own.map(Lattice::resolution).transpose().map_err(|error| reader.blame(error))?;
+    match own.as_ref().or(common) {
         Some(Resolution::Spacing(spacing)) => {
-            reader.positive("spacing", spacing, Dimension::LENGTH)?
+            reader.positive("spacing", spacing, Dimension::LENGTH)
         }
-        Some(Resolution::Cells(cells)) => {
-            solid.bounds().size().max_element()
-                / reader.positive("cells", cells, Dimension::NONE)?
+        Some(Resolution::Cells(cells)) => Ok(solid.bounds().size().max_element()
+            / reader.positive("cells", cells, Dimension::NONE)?),
+        _ => {
+            let help = "add Lattice(spacing: …) beside it, or give the scene a `lattice`";
+            Err(context.reader::<Body>(name).error("its lattice is not set", help))
         }
-        None => return Err(reader.error("the lattice is not set", "insert a Resolution").into()),
-    };
-    let spacing = spacing / refinement.map_or(1.0, |by| by.0);
-    let fitted =
-        periodic.map(|periodic| periodic.fit(&solid, spacing, context.reader::<Periodic>(name)));
-    let (spacing, period) = fitted.transpose()?.unwrap_or((spacing, IVec3::ZERO));
-    context.dim = solid.dim();
-    commands.insert_resource(Blank { solid: Some(solid), spacing, period });
+    }
+}
+
+fn resolve(
+    mut commands: Commands,
+    mut contexts: Query<&mut Context>,
+    (resolution, refinement): (Option<Res<Resolution>>, Option<Res<Refinement>>),
+    order: Res<Bodies>,
+    bodies: Query<(Entity, &Name, &Body, Option<&Lattice>, Option<&Periodic>)>,
+) -> Outcome {
+    let mut first = None;
+    for (entity, name, body, lattice, periodic) in order.0.iter().flat_map(|&body| bodies.get(body))
+    {
+        let context = contexts.get(entity)?;
+        let reader = context.reader::<Body>(name);
+        let solid =
+            Solid::new(&body.shape, context.scope()).map_err(|error| reader.blame(error))?;
+        let (other, dim) = *first.get_or_insert((name.as_str(), solid.dim()));
+        if solid.dim() != dim {
+            let message =
+                format!("this shape is {}D, but that of {other:?} is {dim}D", solid.dim());
+            return Err(reader.error(message, "give all bodies as many coordinates").into());
+        }
+        let spacing = spacing((name, lattice), resolution.as_deref(), &solid, context)?;
+        let spacing = spacing / refinement.as_ref().map_or(1.0, |by| by.0);
+        let fitted = periodic
+            .map(|periodic| periodic.fit(&solid, spacing, context.reader::<Periodic>(name)));
+        let (spacing, period) = fitted.transpose()?.unwrap_or((spacing, IVec3::ZERO));
+        commands.entity(entity).insert(Blank { solid: Some(solid), spacing, period });
+    }
+    contexts.iter_mut().for_each(|mut context| context.set_dim(first.map_or(0, |body| body.1)));
     Ok(())
 }

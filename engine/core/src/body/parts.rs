@@ -10,11 +10,11 @@ use bevy_ecs::prelude::*;
 use glam::{DVec3, IVec3};
 use piola_expr::{Expr, Symbol, Tape, Vector};
 use piola_geometry::{Direction, Lattice, Node, Solid};
+use piola_scene::host::Registry;
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use super::{Body, Extent, Region};
-use crate::scene::Registry;
+use super::{BelongsTo, Bodies, Extent, Region};
 use crate::{Context, Discretization, Domain, Engine, Outcome, Quantities, Quantity, Report};
 
 const MOST_PARTS: usize = 16;
@@ -22,7 +22,7 @@ const MOST_PARTS: usize = 16;
 const NEGLIGIBLE: f64 = 2e-3;
 
 /// The matter of each node, from [`SetupSet::Declare`](crate::SetupSet::Declare) on.
-#[derive(Resource, Clone, Debug)]
+#[derive(Component, Clone, Debug)]
 pub struct Parts {
     entities: Vec<Entity>,
     fractions: Vec<Expr>,
@@ -47,6 +47,8 @@ struct Sheet {
     /// From a point of the interface to the node, in cells.
     offset: DVec3,
 }
+
+impl Resource for Parts {}
 
 impl Parts {
     /// The body, and then each region that describes matter.
@@ -145,7 +147,7 @@ fn sheets(owners: &[u8], solids: &[Arc<Solid>], lattice: &Lattice) -> FxHashMap<
         let sides = [node, lattice.across(node, way)?].map(|node| owners[node as usize]);
         let solid = (sides[0] > sides[1]).then(|| &solids[usize::from(sides[0]) - 1])?;
         let (inside, step) = (lattice.position(node), spacing * way.vector());
-        // A region that fills its side of a seam ends there.
+        // A region that fills its side of a periodic link ends there.
         let exit = (!solid.contains(inside + step)).then(|| solid.exit(inside, inside + step));
         let (point, normal) =
             exit.map_or((inside + 0.5 * step, way.vector()), |at| (at.point, at.normal));
@@ -209,11 +211,14 @@ fn mix(owner: u8, mut sheets: Vec<Sheet>, parts: usize) -> Option<Mix> {
 }
 
 pub(super) fn divide(world: &mut World) -> Outcome {
-    let Some(mesh) = world.get_resource::<Discretization>().cloned() else { return Ok(()) };
-    let body = world.query_filtered::<Entity, With<Body>>().single(world)?;
+    world.resource::<Bodies>().0.clone().into_iter().try_for_each(|body| divide_body(world, body))
+}
+
+fn divide_body(world: &mut World, body: Entity) -> Outcome {
+    let Some(mesh) = world.get::<Discretization>(body).cloned() else { return Ok(()) };
     let mut query = world.query::<(EntityRef<'_>, &Name, &Extent)>();
-    let matter =
-        query.iter(world).filter(|found| world.resource::<Registry>().describes_matter(&found.0));
+    let own = query.iter(world).filter(|found| found.0.get() == Some(&BelongsTo(body)));
+    let matter = own.filter(|found| world.resource::<Registry>().describes_matter(&found.0));
     let mut regions: Vec<_> = matter
         .map(|(entity, name, extent)| (entity.id(), name.clone(), extent.0.clone()))
         .collect();
@@ -223,7 +228,7 @@ pub(super) fn divide(world: &mut World) -> Outcome {
     let (fractions, normal) = (vec![Expr::one()], Vector::default());
     let mut parts = Parts { entities, fractions, normal, owners: [].into(), mixes: Arc::default() };
     if regions.is_empty() {
-        world.insert_resource(parts);
+        world.entity_mut(body).insert(parts);
         return Ok(());
     }
     let context = world.resource::<Context>().clone();
@@ -264,6 +269,10 @@ pub(super) fn divide(world: &mut World) -> Outcome {
                 name.as_str()
             );
             world.resource_mut::<Report>().warn(warning);
+            world
+                .get_mut::<Discretization>(body)
+                .into_iter()
+                .for_each(|mut mesh| mesh.is_resolved = false);
         }
 
         let cells: f64 = mesh.volumes().map(|(node, size)| size * parts.fraction(node, part)).sum();
@@ -271,13 +280,17 @@ pub(super) fn divide(world: &mut World) -> Outcome {
             quantities.set(Quantity::new("volume", [cells * mesh.cell_volume()]));
         }
     }
-    let mut engine = world.resource_mut::<Engine>();
+    let Some(mut engine) = world.get_mut::<Engine>(body) else { return Ok(()) };
     let fractions = engine.field_from("part fractions", Domain::NODES, count, |node, part| {
         parts.fraction(node as Node, part)
     });
     let normal = engine.field_from("interface normal", Domain::NODES, mesh.dim(), |node, axis| {
         parts.mixes.get(&(node as Node)).map_or(0.0, |mix| mix.normal[axis])
     });
-    world.insert_resource(Parts { fractions: fractions.rows(), normal: normal.vector(), ..parts });
+    world.entity_mut(body).insert(Parts {
+        fractions: fractions.rows(),
+        normal: normal.vector(),
+        ..parts
+    });
     Ok(())
 }

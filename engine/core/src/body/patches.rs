@@ -8,7 +8,7 @@ use piola_geometry::{LANES, Share};
 
 use crate::{Discretization, Domain, Engine, Field, Gather, Index, PassId};
 
-/// The shares of thin cells as a list, grouped by the boundaries that they belong to.
+/// The shares of cut cells as a list, grouped by the boundaries that they belong to.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
 pub struct Patches {
@@ -80,7 +80,7 @@ impl Patches {
         {
             of_link[self.links[patch] as usize].push((patch as u32, [1.0]));
         }
-        let sum = engine.field("link load", Domain::LINKS, field.rows);
+        let sum = engine.field("link load", Domain::LINKS, field.row_count());
         let mut gather = Gather::new("loads", field, sum);
         of_link.into_iter().for_each(|terms| gather.push(terms));
         (sum, engine.declare_gather(gather))

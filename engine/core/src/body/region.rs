@@ -7,13 +7,9 @@ use bevy_ecs::prelude::*;
 use piola_geometry::{Shape, Solid};
 use serde::Deserialize;
 
-use crate::{Context, Explain, Outcome, Report};
+use crate::{Context, Explain, Outcome, Part, Report};
 
-/// Marks a [`Body`](crate::Body) or a [`Region`]: the host of components that describe matter.
-#[derive(Component, Clone, Copy, Debug, Default)]
-pub struct Part;
-
-/// The part of the body that lies in a shape. What it does not say of its matter comes from the
+/// The part of a body that lies in a shape. What it does not say of its matter comes from the
 /// body, and where regions overlap the later one holds.
 #[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]

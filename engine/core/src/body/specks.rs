@@ -4,14 +4,14 @@ use glam::IVec3;
 use piola_geometry::{Lattice, Occupancy, Pieces};
 
 use super::discretization::describe;
-use crate::Report;
+use crate::BodyReport;
 
 /// The lattice of the occupied cells and its pieces, without those that have fewer nodes than a
 /// block of three a side. Nothing could make their gradient compatible, and they would drift.
 pub(super) fn lattice_without_specks(
     mut occupancy: Occupancy,
     period: IVec3,
-    report: &mut Report,
+    report: &mut BodyReport<'_>,
 ) -> (Lattice, Pieces) {
     let lattice = Lattice::new(&occupancy).repeating(period);
     let pieces = Pieces::new(&lattice);

@@ -3,17 +3,18 @@
 use piola_geometry::{Flaw, Flaws, Lattice, Pieces, Skin, Solid};
 
 use super::discretization::describe;
-use crate::Report;
+use crate::BodyReport;
 
+/// Also says whether the lattice loses or joins anything.
 pub(super) fn warn(
     solid: &Solid,
     lattice: &Lattice,
     skin: &Skin,
     pieces: &Pieces,
-    report: &mut Report,
-) {
+    report: &mut BodyReport<'_>,
+) -> bool {
     solid.warnings().iter().for_each(|warning| report.warn(warning));
-    let flaws = Flaws::new(solid, lattice, skin);
+    let (flaws, mut has_flaws) = (Flaws::new(solid, lattice, skin), false);
     for (flaw, what, cells_needed) in [
         (
             flaws.thin_walls,
@@ -28,6 +29,7 @@ pub(super) fn warn(
         ),
     ] {
         if let Some(Flaw { place, width, cells, .. }) = flaw {
+            has_flaws = true;
             let (place, spacing) = (describe(lattice, place), width / cells_needed);
             report.warn(format!("{what}: it is {width:.2e} across at {place}, over about {cells:.0} cells; a spacing of {spacing:.1e} resolves it"));
         }
@@ -44,4 +46,5 @@ pub(super) fn warn(
             describe(lattice, lattice.position(node)),
         ));
     }
+    has_flaws
 }

@@ -3,22 +3,20 @@
 use std::collections::BTreeMap;
 
 use bevy_ecs::prelude::*;
-use bevy_ecs::schedule::ScheduleLabel;
+
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-/// Runs when a checkpoint is written and when one is read. Fields and uniforms are kept without it.
-#[derive(ScheduleLabel, Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub struct Checkpoint;
-
-/// Named values, for systems in [`Checkpoint`].
-#[derive(Resource, Debug, Default)]
+/// The named values of a body, for systems in [`Checkpoint`](crate::Checkpoint).
+#[derive(Component, Debug, Default)]
 pub struct Archive {
     pub(super) entries: BTreeMap<String, Vec<u8>>,
     pub(super) is_loading: bool,
     /// The first name that was used twice, or could not be read.
     pub(super) fault: Option<String>,
 }
+
+impl Resource for Archive {}
 
 impl Archive {
     /// Stores a value under a name of its own or, when a run resumes, replaces it by the stored one.
@@ -36,6 +34,16 @@ impl Archive {
         if !is_done {
             self.fault.get_or_insert_with(|| name.to_string());
         }
+    }
+
+    /// Reads a value that only the checkpoints of an earlier release hold.
+    pub fn retired<T: DeserializeOwned>(&self, name: &str) -> Option<T> {
+        postcard::from_bytes(self.entries.get(name).filter(|_| self.is_loading)?).ok()
+    }
+
+    /// Whether values are being replaced, and not stored.
+    pub fn is_loading(&self) -> bool {
+        self.is_loading
     }
 
     /// [`Archive::keep`] for a value that the checkpoints of an earlier release lack. It then stays as it is.

@@ -7,80 +7,126 @@ use std::fs::File;
 use std::io::{self, BufReader, Read, Seek, Write};
 use std::path::Path;
 
-pub use archive::{Archive, Checkpoint};
+pub use archive::Archive;
 use bevy_app::App;
-use bevy_ecs::name::Name;
 use bevy_ecs::prelude::*;
+use piola_base::{Summed, checksum, write_whole};
+use piola_compute::driver::{Contents, Snapshot, Spares};
 use serde::{Deserialize, Serialize};
 
-use crate::compute::Spares;
-use crate::compute::snapshot::Contents;
-use crate::files::{Summed, checksum, write_whole};
+use crate::body::Bodies;
 use crate::{
-    Clock, Engine, Error, Inputs, Options, Quantities, Report, Result, Settling, StaticRamp,
-    schedule,
+    AddToStage, BodyState, Checkpoint, CheckpointSet, Clock, Convergence, Engine, Error, Inputs,
+    Options, Quantities, Report, Result, StaticRamp, schedule,
 };
 
 const MAGIC: [u8; 8] = *b"PIOLACHK";
-/// Version 1 differs only in where some populations lie.
-const VERSION: u32 = 2;
+const VERSION: u32 = 3;
 /// The magic, the version and the length of the header.
 const PREFACE: usize = 20;
 
 #[derive(Serialize, Deserialize)]
 struct Header {
     inputs: Inputs,
+    /// How the run lays out its populations.
+    spares: Spares,
+    bodies: Vec<StoredBody>,
+}
+
+#[derive(Serialize, Deserialize)]
+struct StoredBody {
     entries: BTreeMap<String, Vec<u8>>,
     contents: Contents,
 }
 
-pub(crate) fn plugin(app: &mut App) {
-    app.init_resource::<Spares>().add_systems(Checkpoint, keep_core);
+impl Header {
+    /// Versions 1 and 2 hold one body, and differ only in where some populations lie.
+    fn read(version: u64, bytes: &[u8]) -> postcard::Result<Header> {
+        if version >= 3 {
+            return postcard::from_bytes(bytes);
+        }
+        let (inputs, body) = postcard::from_bytes(bytes)?;
+        let spares = if version == 1 { Spares::Own } else { Spares::Borrowed };
+        Ok(Header { inputs, spares, bodies: vec![body] })
+    }
 }
 
-fn keep_core(
-    (mut archive, mut clock, mut report): (ResMut<Archive>, ResMut<Clock>, ResMut<Report>),
-    (settling, ramp): (Option<ResMut<Settling>>, Option<ResMut<StaticRamp>>),
+pub(crate) fn plugin(app: &mut App) {
+    app.init_resource::<Spares>().body_state::<Archive>();
+    app.add_to(CheckpointSet::Keep, "runtime", (keep_bodies, keep_scene).chain());
+}
+
+fn keep_bodies(
+    mut bodies: Query<(&mut Archive, &mut Clock, Option<(&mut Convergence, &mut StaticRamp)>)>,
+) {
+    for (mut archive, mut clock, statics) in &mut bodies {
+        archive.keep("clock", &mut *clock);
+        if let Some((mut convergence, mut ramp)) = statics {
+            archive.keep("settling.errors", &mut convergence.errors);
+            archive.keep_added("convergence.is_reached", &mut convergence.is_reached);
+            crate::keep!(archive, "static ramp", ramp: start, step, duration);
+        }
+    }
+}
+
+/// What belongs to the whole scene goes with its first body.
+fn keep_scene(
+    (mut report, bodies): (ResMut<Report>, Res<Bodies>),
+    mut archives: Query<&mut Archive>,
     mut entities: Query<(&Name, &mut Quantities)>,
 ) {
-    archive.keep("clock", &mut *clock);
+    let Some(mut archive) = bodies.0.first().and_then(|&body| archives.get_mut(body).ok()) else {
+        return;
+    };
     crate::keep!(archive, "report", report: progress, warnings, settings);
-    if let Some((mut settling, mut ramp)) = settling.zip(ramp) {
-        crate::keep!(archive, "settling", settling: errors);
-        crate::keep!(archive, "static ramp", ramp: start, step, duration);
-    }
     for (name, mut quantities) in &mut entities {
         archive.keep(&format!("quantities of {name}"), &mut *quantities);
     }
 }
 
-fn exchange(world: &mut World, archive: Archive) -> Result<Archive> {
-    world.insert_resource(archive);
-    schedule::run(world, Checkpoint)?;
-    Ok(world.remove_resource().unwrap_or_default())
+/// Runs the schedule with one archive for each body.
+fn exchange(world: &mut World, archives: impl Iterator<Item = Archive>) -> Result<Vec<Archive>> {
+    let bodies = world.resource::<Bodies>().0.clone();
+    bodies
+        .iter()
+        .zip(archives)
+        .for_each(|(&body, archive)| _ = world.entity_mut(body).insert(archive));
+    let outcome = schedule::run(world, Checkpoint);
+    let archives = bodies.iter().filter_map(|&body| world.entity_mut(body).take()).collect();
+    outcome.map(|()| archives)
+}
+
+/// Does something with the engine of each body in turn.
+fn each_engine<T, E>(
+    world: &mut World,
+    mut action: impl FnMut(usize, &mut Engine) -> Result<T, E>,
+) -> Result<Vec<T>, E> {
+    let bodies = world.resource::<Bodies>().0.clone().into_iter().enumerate();
+    bodies.filter_map(|(k, body)| Some(action(k, &mut *world.get_mut(body)?))).collect()
 }
 
 pub(crate) fn save(world: &mut World, path: &Path) -> Result {
-    let Archive { entries, fault, .. } = exchange(world, Archive::default())?;
-    if let Some(name) = fault {
-        return Err(Error::input(
-            format!("`{name}` cannot go into a checkpoint, or goes in twice"),
-            "correct the plugin",
-        ));
+    let archives = exchange(world, std::iter::repeat_with(Archive::default))?;
+    if let Some(name) = archives.iter().find_map(|archive| archive.fault.as_ref()) {
+        let message = format!("`{name}` cannot go into a checkpoint, or goes in twice");
+        return Err(Error::input(message, "correct the plugin"));
     }
-    let (inputs, width) =
-        (world.resource::<Inputs>().clone(), world.resource::<Options>().precision.bytes());
-    let version = if *world.resource::<Spares>() == Spares::Own { 1 } else { VERSION };
-    let mut engine = world.resource_mut::<Engine>();
-    let header = Header { inputs, entries, contents: engine.contents(width)? };
+    let width = world.resource::<Options>().precision.bytes();
+    let contents = each_engine(world, |_, engine| engine.contents(width))?;
+    let bodies = archives.into_iter().zip(contents);
+    let header = Header {
+        inputs: world.resource::<Inputs>().clone(),
+        spares: *world.resource(),
+        bodies: bodies
+            .map(|(archive, contents)| StoredBody { entries: archive.entries, contents })
+            .collect(),
+    };
     write_whole(path, true, |out| {
         let (bytes, mut out) =
             (postcard::to_stdvec(&header).map_err(io::Error::other)?, Summed::new(out));
-        out.write_all(
-            &[&MAGIC[..], &version.to_le_bytes(), &(bytes.len() as u64).to_le_bytes(), &bytes]
-                .concat(),
-        )?;
-        engine.dump(&header.contents, &mut out)?;
+        let length = (bytes.len() as u64).to_le_bytes();
+        out.write_all(&[&MAGIC[..], &VERSION.to_le_bytes(), &length, &bytes].concat())?;
+        each_engine(world, |k, engine| engine.dump(&header.bodies[k].contents, &mut out))?;
         let sum = out.sum();
         out.write_all(&sum.to_le_bytes())
     })
@@ -89,8 +135,7 @@ pub(crate) fn save(world: &mut World, path: &Path) -> Result {
 /// A checkpoint that is whole, and belongs to the scene.
 pub(crate) struct Opened {
     header: Header,
-    /// How the run must lay out its populations.
-    pub spares: Spares,
+    version: u64,
     numbers: BufReader<File>,
     name: String,
 }
@@ -126,36 +171,43 @@ impl Opened {
         if found != u32::from_le_bytes(sum) {
             return Err(io::Error::other("it is damaged or cut short, as its checksum shows"));
         }
-        if number(&preface[8..12]) > VERSION.into() {
+        let version = number(&preface[8..12]);
+        if version > VERSION.into() {
             return Err(io::Error::other("a newer release wrote it"));
         }
         let mut header = Vec::new();
         file.seek(io::SeekFrom::Start(PREFACE as u64))?;
         (&mut file).take(number(&preface[12..])).read_to_end(&mut header)?;
         Ok(Opened {
-            header: postcard::from_bytes(&header).map_err(io::Error::other)?,
-            spares: if number(&preface[8..12]) == 1 { Spares::Own } else { Spares::Borrowed },
+            header: Header::read(version, &header).map_err(io::Error::other)?,
+            version,
             numbers: file,
             name: name.to_string(),
         })
     }
 
+    /// How the run must lay out its populations.
+    pub fn spares(&self) -> Spares {
+        self.header.spares
+    }
+
     /// Puts its state into a world that has been set up.
     pub fn restore(mut self, world: &mut World) -> Result {
-        let mut engine = world.resource_mut::<Engine>();
-        if !engine.fits(&self.header.contents) {
-            return Err(refuse(
-                &self.name,
-                "it holds other fields than this run has, as with other plugins",
-            ));
+        let stored = self.header.bodies;
+        if stored.len() != world.resource::<Bodies>().0.len() {
+            return Err(refuse(&self.name, &format!("its count of bodies is {}", stored.len())));
         }
-        engine
-            .refill(&self.header.contents, &mut self.numbers)
-            .map_err(|error| refuse(&self.name, &error.to_string()))?;
-        let archive = exchange(
-            world,
-            Archive { entries: self.header.entries, is_loading: true, fault: None },
-        )?;
-        archive.fault.map_or(Ok(()), |name| Err(refuse(&self.name, &format!("it lacks `{name}`"))))
+        // Earlier versions left out any field of this name.
+        let optional = if self.version < 3 { &["output"][..] } else { &[] };
+        each_engine(world, |k, engine| {
+            engine.refill(&stored[k].contents, optional, &mut self.numbers)
+        })
+        .map_err(|error| refuse(&self.name, &error.to_string()))?;
+        let load =
+            |body: StoredBody| Archive { entries: body.entries, is_loading: true, fault: None };
+        let fault = exchange(world, stored.into_iter().map(load))?
+            .into_iter()
+            .find_map(|archive| archive.fault);
+        fault.map_or(Ok(()), |name| Err(refuse(&self.name, &format!("it lacks `{name}`"))))
     }
 }

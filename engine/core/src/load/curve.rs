@@ -1,8 +1,8 @@
 //! The courses that a ramp can take.
 
 use std::f64::consts::{FRAC_PI_2, PI, TAU};
-use std::sync::Arc;
 
+use piola_compute::driver::{Drive, Polyline};
 use piola_expr::{Dimension, Expr, Number, Variables};
 use serde::Deserialize;
 
@@ -51,32 +51,16 @@ pub(crate) enum Course {
     Table(Polyline),
 }
 
-/// Values at rising times.
-#[derive(Clone, Debug)]
-pub(crate) struct Polyline(Arc<[(f64, f64)]>);
-
-impl Polyline {
-    pub fn at(&self, time: f64) -> f64 {
-        let next = self.0.partition_point(|row| row.0 <= time);
-        let [(t0, a), (t1, b)] =
-            [next.saturating_sub(1), next.min(self.0.len() - 1)].map(|k| self.0[k]);
-        if t1 > t0 { a + (b - a) * (time - t0) / (t1 - t0) } else { a }
+fn read_table(path: &str, reader: Reader<'_>) -> Result<Polyline> {
+    let table = reader.table(
+        path,
+        &[(&["t", "time"], Dimension::TIME), (&["factor", "value", "amplitude"], Dimension::NONE)],
+    )?;
+    if let Some(k) = table.rows.windows(2).position(|pair| pair[1][0] <= pair[0][0]) {
+        let message = format!("{path}:{}: the time does not rise", table.lines[k + 1]);
+        return Err(reader.error(message, "sort the rows by time, with each time once"));
     }
-
-    fn read(path: &str, reader: Reader<'_>) -> Result<Polyline> {
-        let table = reader.table(
-            path,
-            &[
-                (&["t", "time"], Dimension::TIME),
-                (&["factor", "value", "amplitude"], Dimension::NONE),
-            ],
-        )?;
-        if let Some(k) = table.rows.windows(2).position(|pair| pair[1][0] <= pair[0][0]) {
-            let message = format!("{path}:{}: the time does not rise", table.lines[k + 1]);
-            return Err(reader.error(message, "sort the rows by time, with each time once"));
-        }
-        Ok(Polyline(table.rows.iter().map(|row| (row[0], row[1])).collect()))
-    }
+    Ok(table.rows.iter().map(|row| (row[0], row[1])).collect())
 }
 
 /// A sine squared from 0 to 1 as `share` goes from 0 to 1.
@@ -112,18 +96,14 @@ impl Curve {
                 .scope()
                 .expression(formula, Dimension::NONE, Variables::Time)
                 .map_err(|error| reader.blame(error))?,
-            Curve::Table { path } => return Ok(Course::Table(Polyline::read(path, reader)?)),
+            Curve::Table { path } => return Ok(Course::Table(read_table(path, reader)?)),
             Curve::After(delay, curve) => {
                 let delay = reader.constant(delay, Dimension::TIME)?;
                 match curve.course(reader)? {
                     Course::Formula(formula) => {
                         formula.replace(&[time], &[(time - delay).max(0.0)])
                     }
-                    Course::Table(Polyline(rows)) => {
-                        return Ok(Course::Table(Polyline(
-                            rows.iter().map(|row| (row.0 + delay, row.1)).collect(),
-                        )));
-                    }
+                    Course::Table(rows) => return Ok(Course::Table(rows.delayed(delay))),
                 }
             }
         }))

@@ -3,6 +3,8 @@
 mod curve;
 mod steps;
 
+use std::collections::BTreeMap;
+
 use bevy_app::App;
 use bevy_ecs::name::Name;
 use bevy_ecs::prelude::*;
@@ -11,12 +13,12 @@ use serde::Deserialize;
 
 use self::curve::Course;
 pub use self::curve::Curve;
-pub(crate) use self::curve::Polyline;
+
 pub use self::steps::StaticRamp;
-pub(crate) use self::steps::advance as advance_step;
+
 use crate::{
-    Clock, Context, Engine, Explain, Outcome, RegisterComponents, Run, Setup, SetupSet, Sync,
-    SyncSet, inputs,
+    AddToStage, Attached, BodyState, Clock, Context, Engine, Explain, Outcome, RegisterComponents,
+    Result, Run, SetupSet, SyncSet, inputs,
 };
 
 /// The most load steps of a run.
@@ -50,7 +52,7 @@ pub(crate) struct FollowedBy(Vec<Entity>);
 #[derive(Component, Clone, Copy, Debug)]
 pub struct LoadFactor(pub Expr);
 
-/// The [`LoadFactor`] for a [`Diffusion`](crate::Diffusion), whose time is the scene's `t` in a static
+/// The [`LoadFactor`] for a diffusion, whose time is the scene's `t` in a static
 /// run too.
 #[derive(Component, Clone, Copy, Debug)]
 pub struct SlowFactor(pub Expr);
@@ -58,15 +60,10 @@ pub struct SlowFactor(pub Expr);
 pub(crate) fn plugin(app: &mut App) {
     crate::explain!(app: Follows, Ramp);
     app.scene_component::<Ramp>().scene_component::<Follows>();
-    app.add_systems(Setup, link_followers.in_set(SetupSet::Resolve));
-    app.add_systems(
-        Setup,
-        assign_factors.in_set(SetupSet::Discretize).after(crate::body::discretize),
-    );
-    app.add_systems(
-        Sync,
-        steps::advance.after(SyncSet::Commit).run_if(resource_exists::<StaticRamp>),
-    );
+    app.body_state::<StaticRamp>();
+    app.add_to(SetupSet::Resolve, "ramps", link_followers);
+    app.add_to(SetupSet::Discretize, "load factors", assign_factors);
+    app.add_to(SyncSet::Advance, "load step", steps::advance);
 }
 
 fn link_followers(
@@ -89,62 +86,89 @@ fn link_followers(
     Ok(())
 }
 
+type Ramps<'w, 's> = Query<'w, 's, (Entity, &'static Name, &'static Resolved)>;
+
+/// An entity of no body takes its factor from each in turn. They agree, since these uniforms are
+/// the first of every engine.
 fn assign_factors(
     mut commands: Commands,
-    (mut engine, mut clock): (ResMut<Engine>, ResMut<Clock>),
-    (run, context): (Res<Run>, Res<Context>),
-    loaded: Query<(Entity, Option<&Following>), With<Name>>,
-    ramps: Query<(Entity, &Name, &Resolved)>,
+    run: Res<Run>,
+    mut bodies: Query<(Entity, &mut Engine, &mut Clock, &Context)>,
+    loaded: Attached<(Entity, Option<&Following>), With<Name>>,
+    ramps: Ramps,
 ) -> Outcome {
-    let (mut steps, mut until, reader) = (None, None, context.section("run"));
-    if let Run::Static { steps: count, until: end, .. } = &*run {
-        until =
-            end.as_ref().map(|end| reader.positive("until", end, Dimension::TIME)).transpose()?;
-        steps = count
-            .as_ref()
-            .map(|count| reader.count("steps", count, 1..=MOST_STEPS))
-            .transpose()?
-            .or(until.map(|_| SLOW_STEPS));
-    }
-    let mut ramp = run.is_static().then(|| StaticRamp::new(steps.unwrap_or(1), until, &mut engine));
-    let plain = if steps.is_some() && until.is_none() { inputs::time() } else { Expr::one() };
-    let common =
-        ramp.as_mut().map_or(Expr::one(), |ramp| ramp.factor(Course::Formula(plain), &mut engine));
-    let samples = (1..=1000).map(|k| clock.end().unwrap_or(1.0) * f64::from(k) / 1000.0);
-    let times = ramp.as_ref().map_or_else(|| samples.collect(), StaticRamp::marks);
-    let mut factors = std::collections::BTreeMap::new();
-    for (entity, name, Resolved(course)) in &ramps {
-        if let Some(time) = times.iter().find(|&&time| !course.at(time).is_finite()) {
-            let help = "look for a division by zero or a root of a negative number";
-            return Err(context
-                .reader::<Ramp>(name)
-                .error(format!("this is not a finite number at t = {time}"), help)
-                .into());
+    for (body, mut engine, mut clock, context) in &mut bodies {
+        let factors = Factors::new(&run, &ramps, &mut engine, &mut clock, context)?;
+        for (entity, following) in loaded.of(body) {
+            let own = factors.of_ramps.get(&following.map_or(entity, |ramp| ramp.0));
+            let (fast, slow) = own.copied().unwrap_or(factors.common);
+            commands.entity(entity).insert((LoadFactor(fast), SlowFactor(slow)));
         }
-        let slow = course.expr(&mut engine);
-        factors.insert(
-            entity,
-            match &mut ramp {
-                Some(ramp) if steps.is_some() => (ramp.factor(course.clone(), &mut engine), slow),
-                Some(_) => (common, plain),
-                None => (slow, slow),
-            },
-        );
-    }
-    for (entity, following) in &loaded {
-        let (fast, slow) = factors
-            .get(&following.map_or(entity, |ramp| ramp.0))
-            .copied()
-            .unwrap_or((common, plain));
-        commands.entity(entity).insert((LoadFactor(fast), SlowFactor(slow)));
-    }
-    if let Some(mut ramp) = ramp {
-        match steps {
-            // The unloaded body is the first settled state.
-            Some(_) => (clock.load, clock.slow) = (Some((0.0, true)), until.map(|_| [0.0; 2])),
-            None => ramp.begin(1, &mut engine, &mut clock),
+        if let Some(ramp) = factors.static_ramp {
+            commands.entity(body).insert(ramp);
         }
-        commands.insert_resource(ramp);
     }
     Ok(())
+}
+
+/// The [`LoadFactor`] and the [`SlowFactor`] of each ramp, and of what follows none.
+struct Factors {
+    of_ramps: BTreeMap<Entity, (Expr, Expr)>,
+    common: (Expr, Expr),
+    static_ramp: Option<StaticRamp>,
+}
+
+impl Factors {
+    fn new(
+        run: &Run,
+        ramps: &Ramps,
+        engine: &mut Engine,
+        clock: &mut Clock,
+        context: &Context,
+    ) -> Result<Factors> {
+        let (mut steps, mut until, reader) = (None, None, context.section("run"));
+        if let Run::Static { steps: count, until: end, .. } = run {
+            until = end
+                .as_ref()
+                .map(|end| reader.positive("until", end, Dimension::TIME))
+                .transpose()?;
+            steps = count
+                .as_ref()
+                .map(|count| reader.count("steps", count, 1..=MOST_STEPS))
+                .transpose()?
+                .or(until.map(|_| SLOW_STEPS));
+        }
+        let mut ramp = run.is_static().then(|| StaticRamp::new(steps.unwrap_or(1), until, engine));
+        let plain = if steps.is_some() && until.is_none() { inputs::time() } else { Expr::one() };
+        let common =
+            ramp.as_mut().map_or(Expr::one(), |ramp| ramp.factor(Course::Formula(plain), engine));
+        let samples = (1..=1000).map(|k| clock.end().unwrap_or(1.0) * f64::from(k) / 1000.0);
+        let times = ramp.as_ref().map_or_else(|| samples.collect(), StaticRamp::load_factors);
+        let mut factors = BTreeMap::new();
+        for (entity, name, Resolved(course)) in ramps {
+            if let Some(time) = times.iter().find(|&&time| !course.at(time).is_finite()) {
+                let help = "look for a division by zero or a root of a negative number";
+                return Err(context
+                    .reader::<Ramp>(name)
+                    .error(format!("this is not a finite number at t = {time}"), help));
+            }
+            let slow = course.expr(engine);
+            factors.insert(
+                entity,
+                match &mut ramp {
+                    Some(ramp) if steps.is_some() => (ramp.factor(course.clone(), engine), slow),
+                    Some(_) => (common, plain),
+                    None => (slow, slow),
+                },
+            );
+        }
+        if let Some(ramp) = &mut ramp {
+            match steps {
+                // The unloaded body is the first state in equilibrium.
+                Some(_) => (clock.load, clock.slow) = (Some((0.0, true)), until.map(|_| [0.0; 2])),
+                None => ramp.begin(1, engine, clock),
+            }
+        }
+        Ok(Factors { of_ramps: factors, common: (common, plain), static_ramp: ramp })
+    }
 }

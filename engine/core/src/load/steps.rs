@@ -4,11 +4,11 @@ use bevy_ecs::prelude::*;
 use piola_expr::Expr;
 
 use super::curve::{Course, smooth};
-use crate::{Clock, Engine, Report, Settling, Status, Uniform, inputs};
+use crate::{Active, Clock, Convergence, Engine, Report, Status, Uniform, inputs};
 
-/// The ramp that takes the loads of a static run from one load step to the next. The physics
+/// The ramp that takes the loads on a body from one load step to the next. The physics
 /// chooses its duration.
-#[derive(Resource, Clone, Debug)]
+#[derive(Component, Clone, Debug)]
 pub struct StaticRamp {
     /// When the ramp starts, and how long it takes.
     timing: [Uniform; 2],
@@ -21,6 +21,8 @@ pub struct StaticRamp {
     until: Option<f64>,
     pub(crate) duration: f64,
 }
+
+impl Resource for StaticRamp {}
 
 impl StaticRamp {
     pub(super) fn new(steps: u64, until: Option<f64>, engine: &mut Engine) -> StaticRamp {
@@ -56,6 +58,11 @@ impl StaticRamp {
         self.start
     }
 
+    /// The number of the present load step, counted from 1. It is 0 for the unloaded body.
+    pub fn step(&self) -> u64 {
+        self.step
+    }
+
     /// The most that any load factor changes in one step.
     pub fn largest_change(&self) -> f64 {
         let change = |course: &Course, step: u64| {
@@ -69,23 +76,23 @@ impl StaticRamp {
     }
 
     fn level(&self, course: &Course, step: u64) -> f64 {
-        if step == 0 { 0.0 } else { course.at(self.mark(step)) }
+        if step == 0 { 0.0 } else { course.at(self.load_factor(step)) }
     }
 
     /// The `t` of a step.
-    pub(super) fn mark(&self, step: u64) -> f64 {
+    pub(super) fn load_factor(&self, step: u64) -> f64 {
         match self.until {
             Some(end) => end * step.saturating_sub(1) as f64 / (self.steps - 1) as f64,
             None => step as f64 / self.steps as f64,
         }
     }
 
-    pub(super) fn marks(&self) -> Vec<f64> {
-        (1..=self.steps).map(|step| self.mark(step)).collect()
+    pub(super) fn load_factors(&self) -> Vec<f64> {
+        (1..=self.steps).map(|step| self.load_factor(step)).collect()
     }
 
     /// How far the loads have come from the last step to this one.
-    pub(crate) fn share(&self, time: f64) -> f64 {
+    pub fn share(&self, time: f64) -> f64 {
         (std::f64::consts::FRAC_PI_2 * ((time - self.start) / self.duration).min(1.0)).sin().powi(2)
     }
 
@@ -115,27 +122,25 @@ impl StaticRamp {
             engine.set(*from, self.level(course, step - 1));
             engine.set(*to, self.level(course, step));
         }
-        clock.load = clock.load.map(|_| (self.mark(step), false));
-        clock.slow = self.until.map(|_| [step - 1, step].map(|step| self.mark(step)));
+        clock.load = clock.load.map(|_| (self.load_factor(step), false));
+        clock.slow = self.until.map(|_| [step - 1, step].map(|step| self.load_factor(step)));
     }
 }
 
-/// Moves on once a settled state has been written, or back when the run starts again.
-pub(crate) fn advance(
-    mut ramp: ResMut<StaticRamp>,
-    mut engine: ResMut<Engine>,
-    mut clock: ResMut<Clock>,
-    mut settling: ResMut<Settling>,
+/// Moves on once a converged state has been written, or back when a body starts again.
+pub(super) fn advance(
     report: Res<Report>,
+    mut bodies: Query<(&mut StaticRamp, &mut Engine, &mut Clock, &mut Convergence), With<Active>>,
 ) {
-    let next = match clock.rewound() {
-        true => (clock.time() == 0.0).then_some(1),
-        false => {
-            (clock.is_at_load_step() && report.status() == Status::Running).then_some(ramp.step + 1)
+    for (mut ramp, mut engine, mut clock, mut convergence) in &mut bodies {
+        let next = match clock.rewound() {
+            true => (clock.time() == 0.0).then_some(1),
+            false => (clock.is_at_load_step() && report.status() == Status::Running)
+                .then_some(ramp.step + 1),
+        };
+        if let Some(step) = next {
+            ramp.begin(step, &mut engine, &mut clock);
+            convergence.reset();
         }
-    };
-    if let Some(step) = next {
-        ramp.begin(step, &mut engine, &mut clock);
-        settling.unsettle();
     }
 }

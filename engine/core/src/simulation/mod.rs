@@ -4,6 +4,7 @@ mod continuing;
 mod guess;
 mod results;
 mod scene;
+mod turns;
 
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
@@ -11,42 +12,60 @@ use std::sync::atomic::{AtomicBool, Ordering};
 use bevy_app::{App, Plugins};
 use bevy_ecs::prelude::*;
 use bevy_ecs::schedule::ScheduleLabel;
+#[allow(deprecated)]
 pub use guess::Guess;
+use piola_compute::driver::Snapshot;
+use piola_expr::Lease;
+use piola_scene::host::{Configure, Document, inputs_of};
 
 use crate::backend::OpenBackend;
-use crate::scene::Document;
+use crate::body::{self, Bodies};
 use crate::{
-    Checkpoint, Clock, Context, Engine, Error, Finish, Handover, Inputs, Observables, Options,
-    Quantities, Report, Result, Run, Setup, Status, Step, Sync, checkpoint, schedule,
+    BodyState, Clock, Context, Convergence, Engine, Error, Finish, Observables, Options, Report,
+    Result, Run, Setup, Status, checkpoint, handover, load, schedule, stop,
 };
 
 /// One simulation: an ECS world with its plugins. Failures come back as values, and the first one
 /// ends the run.
 pub struct Simulation {
     app: App,
+    has_started: bool,
     closed: bool,
-    interrupt: Arc<AtomicBool>,
+    /// Owns the expressions of this simulation.
+    lease: Lease,
 }
+
+#[derive(Resource, Clone, Default)]
+struct Interrupt(Arc<AtomicBool>);
 
 impl Simulation {
     /// An empty simulation with these plugins, which must supply a back end.
     pub fn new<M>(plugins: impl Plugins<M>) -> Simulation {
-        let mut app = App::empty();
-        app.init_resource::<Context>().init_resource::<Options>().init_resource::<Clock>();
-        app.init_resource::<Document>().init_resource::<Handover>();
-        app.init_resource::<Report>()
-            .init_resource::<Observables>()
-            .insert_resource(Run::equilibrium());
-        app.add_plugins((
-            schedule::plugin,
-            crate::body::plugin,
-            crate::load::plugin,
-            crate::stop::plugin,
-            crate::diffusion::plugin,
-            checkpoint::plugin,
-        ));
+        let (mut app, lease) = (App::empty(), Lease::default());
+        let entered = lease.enter();
+        app.each_body_starts_with(Context::default()).each_body_starts_with(Clock::default());
+        app.each_body_starts_with(Observables::default()).body_state::<Convergence>();
+        app.init_resource::<Options>().init_resource::<Document>().init_resource::<Interrupt>();
+        app.init_resource::<Report>().insert_resource(Run::equilibrium());
+        app.add_plugins((schedule::plugin, body::plugin, handover::plugin));
+        app.add_plugins((load::plugin, stop::plugin, checkpoint::plugin));
         app.add_plugins(plugins);
-        Simulation { app, closed: false, interrupt: Arc::default() }
+        drop(entered);
+        Simulation { app, has_started: false, closed: false, lease }
+    }
+
+    /// An empty simulation that a system runs to help its own. It has the parameters, the units, the
+    /// back end and the interrupt flag of that one.
+    pub fn within<M>(outer: &World, plugins: impl Plugins<M>) -> Simulation {
+        let mut inner = Simulation::new(plugins);
+        *inner.context().scope_mut() = outer.resource::<Context>().scope().clone();
+        inner.app.insert_resource(outer.resource::<Options>().clone());
+        inner.app.insert_resource(outer.resource::<Interrupt>().clone());
+        outer
+            .get_resource::<OpenBackend>()
+            .into_iter()
+            .for_each(|&open| _ = inner.app.insert_resource(open));
+        inner
     }
 
     /// The Bevy app, for adding systems and resources before set-up.
@@ -69,20 +88,29 @@ impl Simulation {
         }
     }
 
-    /// Steps until a motion is within two steps of a time, or until a load step at or beyond it has settled.
+    /// The entities of the bodies in the order of the scene, once set-up has begun.
+    pub fn bodies(&self) -> &[Entity] {
+        &self.world().resource::<Bodies>().0
+    }
+
+    /// Steps until a motion is within two steps of a time, or until a load step at or beyond it has converged.
     pub fn advance_to(&mut self, time: f64) -> Result<Status> {
         self.setup()?;
         let has_arrived = |clock: &Clock| match clock.end() {
             Some(_) => clock.reached == clock.time() && clock.has_reached(time),
             None => clock.reached >= time - 1e-9 * time.abs(),
         };
-        while !has_arrived(self.clock()) && self.goes_on() {
-            if self.clock().end().is_some() {
-                self.app.world_mut().resource_mut::<Clock>().sync_at(time);
+        loop {
+            let world = self.app.world_mut();
+            for body in
+                turns::bodies_with(world, |clock| clock.end().is_some() && !has_arrived(clock))
+            {
+                world.get_mut::<Clock>(body).into_iter().for_each(|mut clock| clock.sync_at(time));
             }
-            self.step(1)?;
+            if !self.step_all_but(&has_arrived)? {
+                return Ok(self.report().status());
+            }
         }
-        Ok(self.report().status())
     }
 
     /// How to use the machine.
@@ -92,19 +120,15 @@ impl Simulation {
 
     /// Makes every call that steps return at the end of a cycle once this flag is set.
     pub fn interrupt_on(&mut self, flag: Arc<AtomicBool>) {
-        self.interrupt = flag;
-    }
-
-    fn goes_on(&self) -> bool {
-        self.report().status() == Status::Running
-            && !(self.interrupt.load(Ordering::Relaxed) && self.clock().is_between_cycles())
+        self.app.insert_resource(Interrupt(flag));
     }
 
     /// Runs an action unless an earlier one failed, and keeps its error.
-    fn guard(&mut self, action: impl FnOnce(&mut World) -> Result) -> Result {
+    fn guard<T>(&mut self, action: impl FnOnce(&mut World) -> Result<T>) -> Result<T> {
         if let Some(error) = self.report().error() {
             return Err(error.clone());
         }
+        let _entered = self.lease.enter();
         action(self.app.world_mut()).map_err(|error| self.fail(error))
     }
 
@@ -120,9 +144,9 @@ impl Simulation {
         report.error.get_or_insert(error).clone()
     }
 
-    /// Builds the lattice and the initial state, unless that is done.
+    /// Builds the lattices and the initial state, unless that is done.
     pub fn setup(&mut self) -> Result {
-        self.start(Status::Running, sync)
+        self.start(Status::Running, sync_all)
     }
 
     fn start(&mut self, status: Status, then: impl FnOnce(&mut World) -> Result) -> Result {
@@ -138,39 +162,58 @@ impl Simulation {
                     "add the default plugins",
                 ));
             }
-            for label in
-                [Setup.intern(), Step.intern(), Sync.intern(), Finish.intern(), Checkpoint.intern()]
-            {
-                schedule::build(world, label)?;
-            }
-            world.resource_mut::<Context>().is_static = world.resource::<Run>().is_static();
+            schedule::labels().into_iter().try_for_each(|label| schedule::build(world, label))?;
+            let is_static = world.resource::<Run>().is_static();
+            world.resource_mut::<Context>().set_static(is_static);
+            body::hand_out(world)?;
+            continuing::inherit(world)?;
+            world.resource_mut::<Report>().names_bodies = world.resource::<Bodies>().0.len() > 1;
             schedule::run(world, Setup)?;
             world.resource_mut::<Report>().status = status;
-            world.resource_mut::<Engine>().settle_state();
-            world.insert_resource(Inputs::of(world));
+            world
+                .query::<&mut Engine>()
+                .iter_mut(world)
+                .for_each(|mut engine| engine.settle_state());
+            world.insert_resource(inputs_of(world));
             then(world)
         })
     }
 
-    /// Takes up to this many steps, and returns how the run then stands.
+    /// Sets up, and lets plugins improve the initial state, unless that is done.
+    fn predict(&mut self) -> Result {
+        self.setup()?;
+        let is_first = !std::mem::replace(&mut self.has_started, true);
+        match is_first && self.report().status() == Status::Running {
+            true => self.guard(turns::start),
+            false => Ok(()),
+        }
+    }
+
+    /// Takes one step, in which the bodies that pass a test have no part. Says whether any body stepped.
+    fn step_all_but(&mut self, waits: &dyn Fn(&Clock) -> bool) -> Result<bool> {
+        if !self.has_started {
+            if turns::bodies_with(self.world(), |clock| !waits(clock)).is_empty() {
+                return Ok(false);
+            }
+            self.predict()?;
+        }
+        if self.report().status() != Status::Running {
+            return Ok(false);
+        }
+        let stops = self.world().resource::<Interrupt>().0.load(Ordering::Relaxed);
+        self.guard(|world| {
+            turns::step(world, &|clock| waits(clock) || (stops && clock.is_between_cycles()))
+        })
+    }
+
+    /// Takes up to this many steps, and returns how the run then stands. Bodies with a longer time
+    /// step leave some of them out.
     pub fn step(&mut self, steps: u64) -> Result<Status> {
         self.setup()?;
         for _ in 0..steps {
-            if !self.goes_on() {
+            if !self.step_all_but(&|_| false)? {
                 break;
             }
-            self.guard(|world| {
-                follow_clock(world);
-                schedule::run(world, Step)?;
-                world.resource_mut::<Observables>().invalidate();
-                let mut clock = world.resource_mut::<Clock>();
-                clock.advance();
-                let (is_due, ends_cycle) = (clock.sync_is_due(), clock.is_between_cycles());
-                if ends_cycle {
-                    world.resource_mut::<Engine>().cut();
-                }
-                if is_due { sync(world) } else { Ok(()) }
-            })?;
         }
         Ok(self.report().status())
     }
@@ -190,11 +233,12 @@ impl Simulation {
     /// Ends the run where it stands and writes the results. Fields can still be read afterwards.
     pub fn finish(&mut self) -> Result {
         if !std::mem::replace(&mut self.closed, true) {
-            if self.report().status() == Status::Running && self.guard(sync).is_ok() {
+            if self.report().status() == Status::Running && self.guard(sync_all).is_ok() {
                 let status = &mut self.app.world_mut().resource_mut::<Report>().into_inner().status;
                 *status = if *status == Status::Done { Status::Done } else { Status::Interrupted };
             }
-            let world = self.app.world_mut();
+            let (_entered, world) = (self.lease.enter(), self.app.world_mut());
+            turns::activate(world, &turns::all_bodies(world));
             let finished =
                 schedule::build(world, Finish.intern()).and_then(|()| schedule::run(world, Finish));
             _ = finished.map_err(|error| self.fail(error));
@@ -207,34 +251,13 @@ impl Simulation {
         self.world().resource()
     }
 
-    /// The time and the count of steps.
+    /// The time and the count of steps of the body that has taken the most.
     pub fn clock(&self) -> &Clock {
-        self.world().resource()
+        let clocks = self.bodies().iter().rev().filter_map(|&body| self.world().get::<Clock>(body));
+        clocks.max_by_key(|clock| clock.step()).unwrap_or_else(|| self.world().resource())
     }
 }
 
-fn follow_clock(world: &mut World) {
-    let clock = world.resource::<Clock>().clone();
-    world.resource_mut::<Engine>().follow(&clock);
-}
-
-fn refresh(world: &mut World) {
-    follow_clock(world);
-    world.resource_scope(|world, mut engine: Mut<'_, Engine>| {
-        world.resource_mut::<Observables>().refresh(&mut engine)
-    });
-}
-
-fn sync(world: &mut World) -> Result {
-    refresh(world);
-    world.resource_mut::<Clock>().begin_sync();
-    let mut query = world.query::<(Entity, &Quantities)>();
-    let before: Vec<_> = query.iter(world).map(|(entity, old)| (entity, old.clone())).collect();
-    let outcome = schedule::run(world, Sync);
-    world.resource_mut::<Engine>().cut();
-    // What was measured on a rejected state must not be reported.
-    if world.resource::<Clock>().rewound() {
-        world.insert_batch(before);
-    }
-    outcome
+fn sync_all(world: &mut World) -> Result {
+    turns::sync(world, &turns::all_bodies(world))
 }

@@ -6,22 +6,24 @@ use bevy_ecs::name::Name;
 use bevy_ecs::prelude::*;
 use piola_expr::{Number, UnitSystem, suggest};
 
+use piola_scene::host::{Configure, Document, Registry, read_scene};
+
 use super::Simulation;
-use crate::scene::{self, Document};
+use crate::body::Refinement;
 use crate::{Context, Error, Quantities, Resolution, Result, Run};
 
 impl Simulation {
     /// Every component that a scene may use, by name.
     pub fn components(&self) -> Vec<crate::Explanation> {
-        self.world().resource::<crate::scene::Registry>().explanations()
+        self.world().resource::<Registry>().explanations()
     }
 
     /// Adds the contents of a scene file.
     pub fn load(&mut self, path: impl AsRef<Path>) -> Result {
         let path = path.as_ref();
-        self.context().scope.folder = path.parent().unwrap_or(Path::new("")).to_path_buf();
+        self.context().scope_mut().folder = path.parent().unwrap_or(Path::new("")).to_path_buf();
         self.edit(|document, world| {
-            document.load(world, &path.display().to_string(), &scene::read_scene(path)?)
+            document.load(world, &path.display().to_string(), &read_scene(path)?)
         })
     }
 
@@ -62,7 +64,8 @@ impl Simulation {
     /// Changes a parameter that the scene declares.
     pub fn set_parameter(&mut self, name: &str, value: impl Into<Number>) -> Result {
         self.guard(|world| {
-            let parameters = &mut world.resource_mut::<Context>().into_inner().scope.parameters;
+            let parameters =
+                &mut world.resource_mut::<Context>().into_inner().scope_mut().parameters;
             let help = suggest(name, parameters.keys().map(String::as_str));
             let unknown = || Error::input(format!("the scene has no parameter `{name}`"), help);
             *parameters.get_mut(name).ok_or_else(unknown)? = value.into();
@@ -72,19 +75,19 @@ impl Simulation {
 
     /// Sets the units of bare numbers and of results.
     pub fn set_units(&mut self, units: UnitSystem) -> &mut Simulation {
-        self.context().scope.units = units;
+        self.context().scope_mut().units = units;
         self
     }
 
-    /// Sets how fine the lattice is.
+    /// Sets how fine the lattice is, for the bodies that have no [`Lattice`](crate::Lattice).
     pub fn set_resolution(&mut self, resolution: Resolution) -> &mut Simulation {
         self.app.insert_resource(resolution);
         self
     }
 
-    /// Divides the spacing by a factor, whatever sets it.
+    /// Divides every spacing by a factor, whatever sets it.
     pub fn refine(&mut self, factor: f64) -> &mut Simulation {
-        self.app.insert_resource(crate::settings::Refinement(factor));
+        self.app.insert_resource(Refinement(factor));
         self
     }
 
@@ -102,7 +105,7 @@ impl Simulation {
             .id()
     }
 
-    fn context(&mut self) -> &mut Context {
+    pub(super) fn context(&mut self) -> &mut Context {
         self.app.world_mut().resource_mut::<Context>().into_inner()
     }
 }

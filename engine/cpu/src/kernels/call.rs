@@ -3,10 +3,10 @@
 use piola_expr::Op;
 use piola_geometry::LANES;
 
+use super::native::{CONSTANTS, Native, Stream};
+use super::plan::Plan;
 use super::tape::Registers;
 use super::{Memory, Row};
-use crate::native::{CONSTANTS, Native, Stream};
-use crate::plan::Plan;
 use crate::real::Real;
 use crate::tasks::Block;
 

@@ -4,8 +4,8 @@ use fearless_simd::prelude::*;
 use piola_geometry::{Direction, LANES};
 
 use super::Work;
+use super::plan::{Offset, Rows};
 use super::streams::{Bonds, Streams, axes, prefetch};
-use crate::plan::{Offset, Rows};
 use crate::real::Real;
 
 /// Whether a row starts a cache line.
@@ -84,7 +84,7 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
         }
     }
 
-    /// `terms` are as [`Kernel::collides`](piola_core::backend::Kernel) lists them.
+    /// `terms` are as [`Kernel::collides`](piola_compute::backend::Kernel) lists them.
     ///
     /// # Safety
     /// The contract, and `streams` are this block's.

@@ -1,6 +1,6 @@
 //! Weighted sums of scattered elements.
 
-use piola_core::backend::Sums;
+use piola_compute::backend::Sums;
 use piola_geometry::LANES;
 
 use super::{Memory, Row, Storage};

@@ -1,13 +1,13 @@
 //! Filling registers from memory.
 
 use fearless_simd::prelude::*;
-use piola_core::backend::{Place, Source, Value};
+use piola_compute::backend::{Place, Source, Value};
 use piola_geometry::{Direction, LANES, Lattice, NO_CHUNK};
 
 use super::memory::Storage;
+use super::plan::Rows;
 use super::streams::Streams;
 use super::{Row, Work};
-use crate::plan::Rows;
 use crate::real::Real;
 
 impl<R: Real, S: Simd> Work<'_, R, S> {

@@ -4,8 +4,8 @@ use std::ptr::NonNull;
 use std::sync::Arc;
 
 use memmap2::MmapMut;
-use piola_core::backend::{Buffer, Layout, Slot};
-use piola_core::{Error, Result};
+use piola_base::{Error, Result};
+use piola_compute::backend::{Buffer, Layout, Slot};
 use piola_geometry::LANES;
 
 use super::Row;
@@ -39,15 +39,19 @@ impl<R: Real> Storage<R> {
 
     pub fn new(name: &str, length: usize, rows: usize) -> Result<Storage<R>> {
         const PAGE: usize = 4096;
-        let (count, bytes) = (length * rows, length * rows * size_of::<R>());
+        // A size that overflows becomes one that no system grants.
+        let count = length.next_multiple_of(LANES).saturating_mul(rows);
+        let bytes = count.saturating_mul(size_of::<R>());
         // One chunk more, which stays zero and stands for those outside the body.
-        let mut map =
-            MmapMut::map_anon(bytes + PAGE.max(rows * size_of::<Row<R>>())).map_err(|error| {
-                Error::run(
-                    format!("no memory for {bytes} bytes of {name}: {error}"),
-                    "raise the spacing",
-                )
-            })?;
+        let mut map = MmapMut::map_anon(
+            bytes.saturating_add(PAGE.max(rows.saturating_mul(size_of::<Row<R>>()))),
+        )
+        .map_err(|error| {
+            Error::run(
+                format!("no memory for {bytes} bytes of {name}: {error}"),
+                "raise the spacing",
+            )
+        })?;
         // Only a hint: large pages spare the translation buffer when a dozen streams are open.
         #[cfg(target_os = "linux")]
         if bytes >= 4 << 20 {
@@ -160,11 +164,20 @@ impl<R: Real> Memory<R> {
 /// Gives freed memory back to the system. Fields have pages of their own, and would not reuse it.
 pub(crate) fn return_free_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: neither function has conditions.
+    // SAFETY: the function has no conditions.
     unsafe {
-        // Left alone, these two limits rise to many megabytes, which each thread's heap then keeps.
+        libc::malloc_trim(0);
+    }
+}
+
+/// Keeps each thread's heap from holding on to many megabytes that were freed, which matters for a
+/// large body. It changes glibc's allocator for the whole process, so it is for a program to call:
+/// the `piola` command does, and the library never.
+pub fn limit_heaps() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: the function has no conditions.
+    unsafe {
         libc::mallopt(libc::M_TRIM_THRESHOLD, 1 << 18);
         libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
-        libc::malloc_trim(0);
     }
 }

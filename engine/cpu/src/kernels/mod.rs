@@ -2,8 +2,8 @@
 //!
 //! # Safety
 //!
-//! Threads share fields through raw pointers. That is sound because of the *contract* that the
-//! engine checks before it declares a pass, and that the tasks keep:
+//! Threads share fields through raw pointers. That is sound because of the *contract* that
+//! [`contract`](crate::contract) checks before a pass is declared, and that the tasks keep:
 //!
 //! - Every row, index and range lies within its buffer, and no buffer that a pass uses is released.
 //! - What one element stores, no other element of the pass loads or stores.
@@ -18,6 +18,8 @@ mod collide;
 mod gather;
 mod load;
 mod memory;
+pub(crate) mod native;
+pub(crate) mod plan;
 mod scattered;
 mod store;
 mod streams;
@@ -29,14 +31,15 @@ pub(crate) use call::function_address;
 use fearless_simd::{Level, dispatch, prelude::*};
 pub(crate) use gather::gather;
 pub(crate) use load::{mask_beside, walk};
+pub use memory::limit_heaps;
 pub(crate) use memory::{Memory, Storage, return_free_memory};
-use piola_core::Total;
-use piola_core::backend::Value;
+use piola_compute::Total;
+use piola_compute::backend::Value;
 use piola_geometry::LANES;
 
+use self::plan::{Offset, Plan};
 use self::streams::Streams;
 use self::tape::{CacheLine, Registers};
-use crate::plan::{Offset, Plan};
 use crate::real::Real;
 use crate::tasks::{Block, Task};
 

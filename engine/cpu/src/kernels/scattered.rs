@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use piola_geometry::LANES;
 
 use super::Work;
-use crate::plan::Rows;
+use super::plan::Rows;
 use crate::real::Real;
 
 /// Where the elements of a list have their rows in a buffer.

@@ -1,12 +1,12 @@
 //! Writing registers to memory, and reducing them.
 
 use fearless_simd::prelude::*;
-use piola_core::Total;
-use piola_core::backend::{Reduction, Target};
+use piola_compute::Total;
+use piola_compute::backend::{Reduction, Target};
 use piola_geometry::LANES;
 
 use super::Work;
-use crate::plan::{Offset, Rows};
+use super::plan::{Offset, Rows};
 use crate::real::Real;
 
 impl<R: Real, S: Simd> Work<'_, R, S> {

@@ -4,7 +4,7 @@ use fearless_simd::prelude::*;
 use piola_expr::Op;
 
 use super::Row;
-use crate::plan::{Offset, Plan};
+use super::plan::{Offset, Plan};
 use crate::real::Real;
 use crate::tasks::WIDTH;
 

@@ -62,7 +62,7 @@ fn level_for(pattern: &Pattern, fraction: f64) -> f64 {
         registers[tape.outputs[0] as usize]
     };
     let mut values: Vec<f64> =
-        crate::solid::scatter(Bounds { min: DVec3::ZERO, max: DVec3::ONE }, SAMPLES)
+        crate::bounds::scatter(Bounds { min: DVec3::ZERO, max: DVec3::ONE }, SAMPLES)
             .map(value)
             .collect();
     *values.select_nth_unstable_by((fraction * SAMPLES as f64) as usize, f64::total_cmp).1

@@ -11,7 +11,7 @@ use self::imported::ImageOptions;
 use crate::region::{
     Ball, Block, Combination, Cylinder, LevelSet, Map, Mapped, Named, Operation, Polygon, Region,
 };
-use crate::{Bounds, Shape, ShapeError};
+use crate::{Bounds, Shape, ShapeError, Solid};
 
 type Built = Result<Box<dyn Region>, ShapeError>;
 
@@ -188,5 +188,15 @@ impl<'a> Builder<'a> {
             point[axis] = self.scope.constant(number, Dimension::LENGTH)?;
         }
         Ok(point)
+    }
+}
+
+impl Solid {
+    /// Checks a shape and evaluates its numbers.
+    pub fn new(shape: &Shape, scope: &Scope) -> Result<Solid, ShapeError> {
+        let mut builder = Builder::new(scope);
+        let region = builder.region(shape, glam::DAffine3::IDENTITY)?;
+        let solid = Solid::of_region(region, builder.dim.unwrap_or(3))?;
+        Ok(Solid { names: builder.names, warnings: builder.warnings, ..solid })
     }
 }

@@ -1,12 +1,13 @@
 //! Shapes that move, repeat or sweep another.
 
+use crate::offset::Offset;
 use std::f64::consts::{PI, TAU};
 
 use glam::{DAffine3, DMat3, DVec2, DVec3, UVec3};
 use piola_expr::{Dimension, Number};
 
 use super::{Builder, Built, intersect};
-use crate::region::{Block, Map, Mapped, Offset, Polygon, Region, Repeat};
+use crate::region::{Block, Map, Mapped, Polygon, Region, Repeat};
 use crate::{Bounds, Shape, ShapeError, Solid};
 
 /// The most copies that nested repeats may make.
@@ -48,7 +49,7 @@ impl Builder<'_> {
     ) -> Result<DMat3, ShapeError> {
         let axis = axis
             .as_ref()
-            .map_or(Ok(DVec3::Z), |axis| crate::selector::direction("axis", axis, 3, self.scope))?;
+            .map_or(Ok(DVec3::Z), |axis| crate::vectors::direction("axis", axis, 3, self.scope))?;
         if axis.truncate() != DVec2::ZERO {
             self.require(3, "axis")?;
         }
@@ -66,7 +67,7 @@ impl Builder<'_> {
 
     pub(super) fn reflection(&mut self, normal: &[Number]) -> Result<DMat3, ShapeError> {
         self.require(normal.len(), "normal")?;
-        let n = crate::selector::direction("normal", normal, normal.len(), self.scope)?;
+        let n = crate::vectors::direction("normal", normal, normal.len(), self.scope)?;
         Ok(DMat3::IDENTITY - DMat3::from_cols(n * n.x, n * n.y, n * n.z) * 2.0)
     }
 

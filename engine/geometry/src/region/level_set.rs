@@ -34,7 +34,7 @@ impl LevelSet {
 
     /// Refuses a formula that has no value in part of its box, which would silently be left out.
     pub fn check_defined(&self) -> Result<(), ShapeError> {
-        let mut points = crate::solid::scatter(self.bounds, 1024);
+        let mut points = crate::bounds::scatter(self.bounds, 1024);
         match points.find(|&x| evaluate::<1>(&self.value, x)[0].is_nan()) {
             Some(x) => Err(ShapeError::invalid(
                 "phi",

@@ -7,7 +7,7 @@ mod cylinder;
 mod level_set;
 mod mapped;
 mod named;
-mod offset;
+
 mod polygon;
 mod repeat;
 
@@ -19,7 +19,7 @@ use glam::DVec3;
 pub(crate) use level_set::LevelSet;
 pub(crate) use mapped::{Map, Mapped};
 pub(crate) use named::Named;
-pub(crate) use offset::Offset;
+
 pub(crate) use polygon::Polygon;
 pub(crate) use repeat::Repeat;
 

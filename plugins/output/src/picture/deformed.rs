@@ -4,16 +4,17 @@ use std::io::{self, Write};
 
 use glam::Vec3;
 
-use super::EYE;
 use super::canvas::{Canvas, INK, colour_scale, write_png};
 use super::raster::View;
-use super::skin::Facets;
+use super::skin::{Facets, Frame};
+use super::{EYE, GREY};
 use crate::grid::{Grid, NodeField};
 
 /// The undeformed facets: a plane body's cells and its outline, or a 3D body whole and cut in half.
 pub(crate) struct Stage {
     parts: [Facets; 2],
     dim: usize,
+    size: f64,
 }
 
 /// The body at one time: for each of the stage's parts, where its corners are and their values.
@@ -23,32 +24,53 @@ pub(crate) struct Shot {
     title: String,
 }
 
-impl Stage {
-    pub fn new(grid: &Grid) -> Stage {
-        let parts = match grid.mesh.dim() {
-            2 => [Facets::plane(grid), Facets::surface(grid)],
-            _ => [Facets::surface(grid), Facets::cut_open(grid, EYE)],
+impl Shot {
+    /// Several bodies at one time, under the first one's title.
+    pub fn join(all: &[&Shot]) -> Shot {
+        let part = |k: usize| {
+            all.iter().flat_map(|shot| shot.parts[k].0.iter().zip(&shot.parts[k].1)).unzip()
         };
-        Stage { parts, dim: grid.mesh.dim() }
+        Shot { parts: [0, 1].map(part), title: all[0].title.clone() }
+    }
+}
+
+impl Stage {
+    pub fn new(grid: &Grid, frame: Frame) -> Stage {
+        let parts = match grid.mesh.dim() {
+            2 => [Facets::plane(grid, frame), Facets::surface(grid, frame)],
+            _ => [Facets::surface(grid, frame), Facets::cut_open(grid, frame, EYE)],
+        };
+        Stage { parts, dim: grid.mesh.dim(), size: frame.size }
     }
 
-    /// The body moved by `magnify` times a displacement, with the values of `colour`.
+    /// Several bodies in one frame, in the order of [`Shot::join`].
+    pub fn join(all: &[Stage]) -> Stage {
+        Stage {
+            parts: [0, 1].map(|k| Facets::join(all.iter().map(|stage| &stage.parts[k]))),
+            ..all[0]
+        }
+    }
+
+    /// The body moved by `magnify` times a displacement, with the values of `colour`, or else grey.
     pub fn shoot(
         &self,
         grid: &Grid,
-        colour: &NodeField,
+        colour: Option<&NodeField>,
         displacement: Option<&NodeField>,
         magnify: f32,
         title: String,
     ) -> Shot {
-        let scale = magnify / grid.mesh.length() as f32;
+        let scale = magnify / self.size as f32;
         // A field that is never negative stays so, whatever extrapolation to the surface gives.
-        let floor =
-            if colour.values.iter().all(|&value| value >= 0.0) { 0.0 } else { f32::NEG_INFINITY };
+        let floor = if colour.iter().flat_map(|field| &field.values).all(|&value| value >= 0.0) {
+            0.0
+        } else {
+            f32::NEG_INFINITY
+        };
         let corner = |(&point, &rest): (&u32, &Vec3)| {
             (
                 rest + displacement.map_or(Vec3::ZERO, |field| scale * grid.vector(field, point)),
-                grid.vector(colour, point).x.max(floor),
+                colour.map_or(f32::NAN, |field| grid.vector(field, point).x.max(floor)),
             )
         };
         Shot {
@@ -71,8 +93,10 @@ impl Stage {
         let range = [values().fold(f32::MAX, f32::min), values().fold(f32::MIN, f32::max)];
         let shades = colour_scale();
         let scale = (shades.len() - 1) as f32 / (range[1] - range[0]).max(f32::MIN_POSITIVE);
-        let shade =
-            |value: f32| shades[(((value - range[0]) * scale) as usize).min(shades.len() - 1)];
+        let shade = |value: f32| match value.is_nan() {
+            true => GREY,
+            false => shades[(((value - range[0]) * scale) as usize).min(shades.len() - 1)],
+        };
 
         let (panels, outline) = (self.dim - 1, &self.parts[1]);
         let mut blank = Canvas::new(panels);

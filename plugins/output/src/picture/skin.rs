@@ -1,17 +1,39 @@
 //! The faces of the body that a picture shows.
 
-use glam::Vec3;
+use glam::{DVec3, Vec3};
 use piola_geometry::{Direction, Node};
 use rustc_hash::FxHashMap;
 
 use crate::grid::Grid;
 
+/// The bounds of all that a picture shows, and the size of the largest body in it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Frame {
+    pub min: DVec3,
+    pub max: DVec3,
+    pub size: f64,
+}
+
+impl Frame {
+    pub fn around<'a>(bodies: impl Iterator<Item = &'a piola_core::Discretization>) -> Frame {
+        let (mut min, mut max, mut size) = (DVec3::MAX, DVec3::MIN, 0.0f64);
+        for mesh in bodies {
+            (min, max, size) = (
+                min.min(mesh.skin.bounds.min),
+                max.max(mesh.skin.bounds.max),
+                size.max(mesh.length()),
+            );
+        }
+        Frame { min, max, size }
+    }
+}
+
 /// Quadrilaterals with shared corners. An edge of a plane body repeats its two ends.
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(super) struct Facets {
     /// The grid's number for each corner.
     pub points: Vec<u32>,
-    /// Measured from the middle of the body, in units of its size.
+    /// Measured from the middle of the frame, in units of its size.
     pub positions: Vec<Vec3>,
     pub quads: Vec<[usize; 4]>,
     /// The cut link that each of the first quadrilaterals stands for.
@@ -19,9 +41,9 @@ pub(super) struct Facets {
 }
 
 impl Facets {
-    fn new(grid: &Grid, quads: impl Iterator<Item = [u32; 4]>) -> Facets {
+    fn new(grid: &Grid, frame: Frame, quads: impl Iterator<Item = [u32; 4]>) -> Facets {
         let (mut facets, mut numbers) = (Facets::default(), FxHashMap::default());
-        let (middle, size) = (grid.mesh.skin.bounds.center(), grid.mesh.length());
+        let (middle, size) = (0.5 * (frame.min + frame.max), frame.size);
         for quad in quads {
             let corners = quad.map(|point| {
                 *numbers.entry(point).or_insert_with(|| {
@@ -35,22 +57,34 @@ impl Facets {
         facets
     }
 
+    /// Those of several bodies, one after the other.
+    pub fn join<'a>(all: impl Iterator<Item = &'a Facets>) -> Facets {
+        let mut joined = Facets::default();
+        for facets in all {
+            joined.quads.extend(
+                facets.quads.iter().map(|quad| quad.map(|corner| corner + joined.positions.len())),
+            );
+            joined.positions.extend(&facets.positions);
+        }
+        joined
+    }
+
     /// The cells of a plane body.
-    pub fn plane(grid: &Grid) -> Facets {
+    pub fn plane(grid: &Grid, frame: Frame) -> Facets {
         let corners = |node: Node| {
             let mut points = grid.cell(node);
             [(); 4].map(|()| points.next().unwrap_or_default())
         };
-        Facets::new(grid, grid.mesh.lattice.nodes().map(corners))
+        Facets::new(grid, frame, grid.mesh.lattice.nodes().map(corners))
     }
 
     /// The whole surface.
-    pub fn surface(grid: &Grid) -> Facets {
-        Facets::part(grid, |_| true, std::iter::empty())
+    pub fn surface(grid: &Grid, frame: Frame) -> Facets {
+        Facets::part(grid, frame, |_| true, std::iter::empty())
     }
 
     /// The half of the body that is further from `eye`, cut so that the section is large.
-    pub fn cut_open(grid: &Grid, eye: Vec3) -> Facets {
+    pub fn cut_open(grid: &Grid, frame: Frame, eye: Vec3) -> Facets {
         let (lattice, bounds) = (&*grid.mesh.lattice, grid.mesh.skin.bounds);
         // The cut along Y faces the eye best, so another must be clearly larger.
         let axis = (bounds.size() * glam::DVec3::new(1.3, 1.0, 1.5)).min_position();
@@ -65,11 +99,12 @@ impl Facets {
             let points: Vec<u32> = grid.cell(node).collect();
             FACES[way.index()].map(|corner| points[corner])
         };
-        Facets::part(grid, kept, section.map(face))
+        Facets::part(grid, frame, kept, section.map(face))
     }
 
     fn part(
         grid: &Grid,
+        frame: Frame,
         kept: impl Fn(Node) -> bool,
         section: impl Iterator<Item = [u32; 4]>,
     ) -> Facets {
@@ -77,6 +112,6 @@ impl Facets {
         let outer =
             links().map(|link| std::array::from_fn(|k| link.corners()[k % link.corners().len()]));
         let faces = links().map(|link| (link.node, link.direction)).collect();
-        Facets { faces, ..Facets::new(grid, outer.chain(section)) }
+        Facets { faces, ..Facets::new(grid, frame, outer.chain(section)) }
     }
 }

@@ -111,57 +111,64 @@ pub(super) fn plugin(app: &mut App) {
         }
         Ok(())
     });
-    app.scene_component_on::<Force, Boundary>().scene_component_on::<Absorbing, Boundary>();
-    app.add_systems(Setup, (spread_forces, lay_absorbers).in_set(SetupSet::Declare));
+    register::<Force, Boundary>(app, |Force(force), site| {
+        let force = site.reader.vector(force, Dimension::FORCE, Variables::Time)?;
+        site.mechanics.forces.push((site.entity, force * Mechanics::load_factor(), None));
+        Ok(())
+    });
+    app.scene_component_on::<Absorbing, Boundary>();
+    app.add_to(SetupSet::Declare, "loads", (spread_forces, lay_absorbers).chain());
 }
 
-fn spread_forces(
-    context: Res<Context>,
-    mut mechanics: ResMut<Mechanics>,
-    all: Query<(Entity, &Name, &Force, &Quantities)>,
-) -> Outcome {
-    for (entity, name, Force(force), quantities) in &all {
-        let site =
-            Site { entity, reader: context.reader::<Force>(name), mechanics: &mut mechanics };
-        let force = site.reader.vector(force, Dimension::FORCE, Variables::Time)?
-            * Mechanics::load_factor();
-        let area = quantities.get("area").map_or(f64::NAN, |area| area[0]);
-        site.mechanics.add_traction(entity, force * (1.0 / area));
+fn spread_forces(mut bodies: Query<&mut Mechanics>, boundaries: Query<&Quantities>) -> Outcome {
+    for mechanics in &mut bodies {
+        let Mechanics { forces, tractions, .. } = mechanics.into_inner();
+        for (boundary, force, spread) in forces {
+            let area = boundaries.get(*boundary)?.get("area").map_or(f64::NAN, |area| area[0]);
+            tractions.push((*boundary, *spread.insert(*force * (1.0 / area))));
+        }
     }
     Ok(())
 }
 
+/// The peak rate of an absorbing layer, in crossings of it. A wave that crosses it twice keeps about 3 %.
+const ABSORPTION: f64 = 11.0;
+/// The drag of a layer of fewer cells rises so steeply that it reflects.
+const THINNEST_LAYER: f64 = 4.0;
+
 fn lay_absorbers(
-    (mut engine, mut mechanics): (ResMut<Engine>, ResMut<Mechanics>),
-    (context, mesh): (Res<Context>, Res<Discretization>),
-    all: Query<(&Name, &Absorbing, &BoundaryBit)>,
+    mut bodies: Query<(Entity, &mut Engine, &mut Mechanics, &Context, &Discretization)>,
+    all: Attached<(&Name, &Absorbing, &BoundaryBit)>,
 ) -> Outcome {
-    /// The peak rate, in crossings of the layer. A wave that crosses it twice keeps about 3 %.
-    const STRENGTH: f64 = 11.0;
-    for (name, layer, bit) in &all {
-        let reader = context.reader::<Absorbing>(name);
-        let thickness = reader.positive("thickness", &layer.thickness, Dimension::LENGTH)?;
-        let speed = layer
-            .speed
-            .as_ref()
-            .map(|speed| reader.positive("speed", speed, Dimension::VELOCITY))
-            .transpose()?;
-        if thickness < 4.0 * mesh.spacing() {
-            return Err(reader
-                .error("the layer is under four cells thick", "thicken it, or lower the spacing")
-                .near("thickness")
-                .into());
-        }
-        if !context.is_static() {
-            let (distances, cells) = (mesh.distances(bit.0), thickness / mesh.spacing());
-            let depth =
-                |node: usize, _| (1.0 - f64::from(distances[node]) / cells).max(0.0).powi(2);
-            let profile = engine.field_from("absorbing layer", Domain::NODES, 1, depth).row(0);
-            mechanics.add_drag(
-                profile
-                    * (STRENGTH / thickness
-                        * speed.map_or(crate::mechanics::shear_speed_symbol(), Expr::from)),
-            );
+    for (body, mut engine, mut mechanics, context, mesh) in &mut bodies {
+        for (name, layer, bit) in all.of(body) {
+            let reader = context.reader::<Absorbing>(name);
+            let thickness = reader.positive("thickness", &layer.thickness, Dimension::LENGTH)?;
+            let speed = layer
+                .speed
+                .as_ref()
+                .map(|speed| reader.positive("speed", speed, Dimension::VELOCITY))
+                .transpose()?;
+            if thickness < THINNEST_LAYER * mesh.spacing() {
+                return Err(reader
+                    .error(
+                        "the layer is under four cells thick",
+                        "thicken it, or lower the spacing",
+                    )
+                    .near("thickness")
+                    .into());
+            }
+            if !context.is_static() {
+                let (distances, cells) = (mesh.distances(bit.0), thickness / mesh.spacing());
+                let depth =
+                    |node: usize, _| (1.0 - f64::from(distances[node]) / cells).max(0.0).powi(2);
+                let profile = engine.field_from("absorbing layer", Domain::NODES, 1, depth).row(0);
+                mechanics.add_drag(
+                    profile
+                        * (ABSORPTION / thickness
+                            * speed.map_or(crate::symbols::SYMBOLS.shear_speed, Expr::from)),
+                );
+            }
         }
     }
     Ok(())

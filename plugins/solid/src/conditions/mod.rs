@@ -2,6 +2,7 @@
 
 mod body;
 mod loads;
+mod sleeve;
 mod supports;
 
 pub use body::{
@@ -13,6 +14,7 @@ pub use loads::{
 };
 use piola_core::prelude::*;
 use serde::de::DeserializeOwned;
+pub use sleeve::RigidSleeve;
 pub use supports::{Displacement, Fixed, Hold, RigidMotion, Roller, Symmetry};
 
 use crate::Mechanics;
@@ -59,19 +61,24 @@ fn register<T: Component + DeserializeOwned, Host: Component>(
     app: &mut App,
     add: fn(&T, Site<'_>) -> Result,
 ) {
-    let resolve = move |context: Res<Context>,
-                        mut mechanics: ResMut<Mechanics>,
-                        all: Query<(Entity, &Name, &T)>|
+    let resolve = move |mut bodies: Query<(Entity, &Context, &mut Mechanics)>,
+                        all: Attached<(Entity, &Name, &T)>|
           -> Outcome {
-        for (entity, name, component) in &all {
-            add(
-                component,
-                Site { entity, reader: context.reader::<T>(name), mechanics: &mut mechanics },
-            )?;
+        for (body, context, mut mechanics) in &mut bodies {
+            for (entity, name, component) in all.of(body) {
+                add(
+                    component,
+                    Site { entity, reader: context.reader::<T>(name), mechanics: &mut mechanics },
+                )?;
+            }
         }
         Ok(())
     };
-    app.scene_component_on::<T, Host>().add_systems(Setup, resolve.in_set(SetupSet::Resolve));
+    app.scene_component_on::<T, Host>().add_to(
+        SetupSet::Resolve,
+        std::any::type_name::<T>(),
+        resolve,
+    );
 }
 
 pub(crate) fn plugin(app: &mut App) {

@@ -1,10 +1,13 @@
-//! What holds a boundary.
+//! The supports of a boundary: its Dirichlet conditions.
 
 use piola_core::prelude::*;
 use serde::Deserialize;
 
-use super::{Site, register};
-use crate::{Mechanics, RigidSleeve};
+use super::{RigidSleeve, Site, register};
+use crate::Mechanics;
+
+/// The cosine of the most that a plane of symmetry may bend: what facets of a flat face differ by.
+const FLAT: f64 = 0.999;
 
 /// Holds a boundary in place.
 #[derive(Component, Clone, Copy, Debug, Deserialize, Explain)]
@@ -59,18 +62,18 @@ pub struct Symmetry;
 
 pub(super) fn plugin(app: &mut App) {
     register::<Fixed, Boundary>(app, |Fixed, site| {
-        site.mechanics.hold(site.entity, Vector::default());
+        site.mechanics.prescribe(site.entity, Vector::default());
         Ok(())
     });
     register::<Displacement, Boundary>(app, |Displacement(vector), site| {
         let displacement = site.ramped_vector(vector, Dimension::LENGTH)?;
-        site.mechanics.hold(site.entity, displacement);
+        site.mechanics.prescribe(site.entity, displacement);
         Ok(())
     });
 
     register::<RigidMotion, Boundary>(app, |motion, site| {
         let displacement = motion.displacement(site.reader)?;
-        site.mechanics.hold(site.entity, displacement);
+        site.mechanics.prescribe(site.entity, displacement);
         Ok(())
     });
     register::<Hold, Boundary>(app, |hold, site| {
@@ -91,43 +94,44 @@ pub(super) fn plugin(app: &mut App) {
                 (site.ramped(number, Dimension::LENGTH)?, Vector::axis(axis));
         }
         let whole = given[..dim].iter().all(|entry| entry.is_some());
-        site.mechanics.hold_along(
+        site.mechanics.prescribe_along(
             site.entity,
             displacement,
             if whole { Matrix::identity() } else { directions },
         );
         Ok(())
     });
-    register::<Roller, Boundary>(app, |roller, site| roller.hold(site));
-    register::<Symmetry, Boundary>(app, |Symmetry, site| Roller::default().hold(site));
+    register::<Roller, Boundary>(app, |roller, site| roller.prescribe(site));
+    register::<Symmetry, Boundary>(app, |Symmetry, site| Roller::default().prescribe(site));
     register::<RigidSleeve, Boundary>(app, |sleeve, site| {
         site.mechanics.sleeves.push(sleeve.drive(site.entity, site.reader)?);
         Ok(())
     });
-    app.add_systems(Setup, check_symmetry.in_set(SetupSet::Declare));
+    app.add_to(SetupSet::Declare, "symmetry", check_symmetry);
 }
 
 fn check_symmetry(
-    context: Res<Context>,
-    mesh: Res<Discretization>,
-    all: Query<(&Name, &piola_core::BoundaryBit), With<Symmetry>>,
+    bodies: Query<(Entity, &Context, &Discretization)>,
+    all: Attached<(&Name, &piola_core::BoundaryBit), With<Symmetry>>,
 ) -> Outcome {
-    for (name, bit) in &all {
-        let cuts = || mesh.links_of(bit.0).map(|element| mesh.link(element).cut);
-        let normal = cuts().map(|cut| cut.normal).sum::<glam::DVec3>().normalize_or_zero();
-        if let Some(cut) = cuts().find(|cut| cut.normal.dot(normal) < 0.999) {
-            let message = format!("this boundary is not flat at {}", mesh.describe(cut.point));
-            return Err(context
-                .reader::<Symmetry>(name)
-                .error(message, "give each plane a boundary of its own, or use Roller()")
-                .into());
+    for (body, context, mesh) in &bodies {
+        for (name, bit) in all.of(body) {
+            let cuts = || mesh.links_of(bit.0).map(|element| mesh.link(element).cut);
+            let normal = cuts().map(|cut| cut.normal).sum::<glam::DVec3>().normalize_or_zero();
+            if let Some(cut) = cuts().find(|cut| cut.normal.dot(normal) < FLAT) {
+                let message = format!("this boundary is not flat at {}", mesh.describe(cut.point));
+                return Err(context
+                    .reader::<Symmetry>(name)
+                    .error(message, "give each plane a boundary of its own, or use Roller()")
+                    .into());
+            }
         }
     }
     Ok(())
 }
 
 impl Roller {
-    fn hold(&self, site: Site<'_>) -> Result {
+    fn prescribe(&self, site: Site<'_>) -> Result {
         let given = self
             .normal
             .as_ref()
@@ -142,7 +146,7 @@ impl Roller {
         let normal = given.map_or(Mechanics::normal(), |normal| normal.to_array().into());
         let by =
             self.by.as_ref().map_or(Ok(Expr::zero()), |by| site.ramped(by, Dimension::LENGTH))?;
-        site.mechanics.hold_along(site.entity, normal * by, normal.outer(normal));
+        site.mechanics.prescribe_along(site.entity, normal * by, normal.outer(normal));
         Ok(())
     }
 }

@@ -63,16 +63,18 @@ impl RegisterMaterial for App {
     }
 }
 
+fn body_of(world: &World, part: Entity) -> Entity {
+    world.get::<BelongsTo>(part).map_or(part, |owner| owner.0)
+}
+
 /// Each entity that has a material, with its name and its energy.
 fn energies(world: &mut World) -> Result<Vec<(Entity, String, Expr)>> {
     let (mut parts, mut found) =
         (world.query_filtered::<(EntityRef<'_>, &Name), With<Part>>(), Vec::new());
     for (entity, name) in parts.iter(world) {
-        let mut given = world
-            .resource::<Kinds>()
-            .0
-            .iter()
-            .filter_map(|kind| kind(&entity, name, world.resource()));
+        let context = world.get(body_of(world, entity.id())).unwrap_or_else(|| world.resource());
+        let mut given =
+            world.resource::<Kinds>().0.iter().filter_map(|kind| kind(&entity, name, context));
         found.extend(
             given.next().transpose()?.map(|energy| (entity.id(), name.to_string(), energy)),
         );
@@ -90,7 +92,9 @@ fn energies(world: &mut World) -> Result<Vec<(Entity, String, Expr)>> {
 
 fn resolve(world: &mut World) -> Outcome {
     for (entity, _, energy) in energies(world)? {
-        world.resource_mut::<Mechanics>().materials.insert(entity, energy);
+        if let Some(mut mechanics) = world.get_mut::<Mechanics>(body_of(world, entity)) {
+            mechanics.materials.insert(entity, energy);
+        }
     }
     Ok(())
 }
@@ -100,5 +104,5 @@ pub(crate) fn plugin(app: &mut App) {
     app.material::<HolzapfelGasserOgden>().material::<IsochoricNeoHookean>();
     app.material::<LinearElastic>().material::<MooneyRivlin>().material::<NeoHookean>();
     app.material::<Ogden>().material::<SaintVenantKirchhoff>().material::<Yeoh>();
-    app.add_systems(Setup, resolve.in_set(SetupSet::Resolve));
+    app.add_to(SetupSet::Resolve, "materials", resolve);
 }

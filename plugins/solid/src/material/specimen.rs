@@ -5,7 +5,7 @@ use piola_core::prelude::*;
 use piola_expr::{Symbol, Tape, directional_derivative, gradient, suggest};
 use piola_geometry::Solid;
 
-use crate::mechanics::gradient_symbol;
+use crate::symbols::gradient_symbol;
 
 /// A homogeneous test. Each pulls or shears along X, and leaves the faces across Z free unless it shears.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

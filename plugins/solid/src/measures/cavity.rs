@@ -7,7 +7,7 @@ use piola_core::BoundaryBit;
 use piola_core::prelude::*;
 use serde::Deserialize;
 
-use crate::feet::Feet;
+use crate::closest_points::ClosestPoints;
 use crate::model::Model;
 use crate::surface::Surface;
 
@@ -36,8 +36,11 @@ struct Cavity {
 
 pub(super) fn plugin(app: &mut App) {
     app.scene_component_on::<CavityVolume, Boundary>();
-    app.add_systems(Setup, prepare.in_set(SetupSet::Compile));
-    app.add_systems(Sync, collect.in_set(SyncSet::Collect));
+    app.add_to(SetupSet::Compile, "cavities", prepare).add_to(
+        SyncSet::Collect,
+        "cavities",
+        collect,
+    );
 }
 
 /// The rims of a surface. In the plane, each run of edges has one, from its start to its end.
@@ -89,14 +92,14 @@ fn is_flat(rim: &[[usize; 2]], points: &[DVec3], tolerance: f64) -> bool {
 
 fn prepare(
     mut commands: Commands,
-    (mut engine, mut report): (ResMut<Engine>, ResMut<Report>),
-    (context, mesh): (Res<Context>, Res<Discretization>),
-    solid: (Option<Res<Model>>, Option<Res<Surface>>),
-    all: Query<(Entity, &Name, &CavityVolume, &BoundaryBit)>,
+    mut report: ResMut<Report>,
+    mut bodies: Query<(&mut Engine, &Context, &Discretization, Option<(&Model, &Surface)>)>,
+    all: Query<(Entity, &Name, &CavityVolume, &BoundaryBit, &BelongsTo)>,
 ) -> Outcome {
-    for (entity, name, cavity, bit) in &all {
+    for (entity, name, cavity, bit, body) in &all {
+        let (mut engine, context, mesh, solid) = bodies.get_mut(body.0)?;
         let reader = context.reader::<CavityVolume>(name);
-        let (Some(model), Some(surface)) = &solid else {
+        let Some((model, surface)) = solid else {
             return Err(reader.error("the body has no material", "add one").into());
         };
         let about = cavity.about.as_ref().map(|point| reader.point(point)).transpose()?;
@@ -122,22 +125,28 @@ fn prepare(
             (rim, about.filter(|_| !flat || mesh.dim() == 2))
         };
         let lids = openings(&facets).into_iter().map(&mut lid).collect();
-        let feet =
-            Feet::new(&vertices, model.displacement, surface.correction, model, &mesh, &mut engine);
-        let moved = engine.field("cavity displacement", feet.domain, 3);
-        let pass =
-            engine.declare(Pass::new("cavity", feet.domain).store(moved, &feet.displacement.0));
+        let closest = ClosestPoints::new(
+            &vertices,
+            model.displacement,
+            surface.correction,
+            model,
+            mesh,
+            &mut engine,
+        );
+        let moved = engine.field("cavity displacement", closest.domain, 3);
+        let pass = engine
+            .declare(Pass::new("cavity", closest.domain).store(moved, &closest.displacement.0));
         commands.entity(entity).insert(Cavity { pass, moved, points, facets, lids });
     }
     Ok(())
 }
 
 fn collect(
-    mut engine: ResMut<Engine>,
-    mesh: Res<Discretization>,
-    mut all: Query<(&Cavity, &mut Quantities)>,
+    mut bodies: Query<(&mut Engine, &Discretization), With<Active>>,
+    mut all: Query<(&Cavity, &BelongsTo, &mut Quantities)>,
 ) -> Outcome {
-    for (cavity, mut quantities) in &mut all {
+    for (cavity, body, mut quantities) in &mut all {
+        let Ok((mut engine, mesh)) = bodies.get_mut(body.0) else { continue };
         engine.record(cavity.pass);
         let origin = cavity.points[0];
         let place = |(rest, moved): (&DVec3, &[f64])| {

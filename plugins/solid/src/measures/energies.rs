@@ -1,7 +1,7 @@
 //! The energies of the body, and their balance with the work done on it.
 //!
 //! Work is summed by the trapezoidal rule between the states that count: every few steps of a
-//! motion, or the settled states of a static run.
+//! motion, or the converged states of a static run.
 
 use glam::{DMat3, DVec3};
 use piola_core::Integral;
@@ -33,7 +33,7 @@ struct Entry {
     largest: f64,
 }
 
-#[derive(Resource)]
+#[derive(Component)]
 struct Ledger {
     /// The two energies, the work of weight and against drag since the last entry, what materials
     /// have dissipated, and the stress.
@@ -49,76 +49,92 @@ struct Ledger {
 
 pub(super) fn plugin(app: &mut App) {
     app.scene_component_on::<Energies, Body>();
-    app.add_systems(Setup, prepare.in_set(SetupSet::Compile).run_if(resource_exists::<Model>));
-    let present = resource_exists::<Ledger>;
-    let keep = |mut archive: ResMut<Archive>, mut ledger: ResMut<Ledger>| keep!(archive, "energies", ledger: start, last);
-    app.add_systems(Checkpoint, keep.run_if(present));
-    app.add_systems(Sync, measure.after(SyncSet::Collect).before(SyncSet::Check).run_if(present));
-    app.add_systems(Sync, enter.after(SyncSet::Control).before(SyncSet::Output).run_if(present));
+    app.add_to(SetupSet::Compile, "energies", prepare);
+    app.add_to(SetupSet::Release, "patches", forget_patches);
+    app.add_to(SyncSet::Estimate, "energies", measure).add_to(SyncSet::Commit, "energies", enter);
+    app.add_to(CheckpointSet::Keep, "energies", keep);
+}
+
+/// After set-up only the balance of energy reads the host's copy of the patches.
+fn forget_patches(mut bodies: Query<&mut Surface, Without<Energies>>) {
+    bodies.iter_mut().for_each(|mut surface| surface.patches.forget_geometry());
+}
+
+fn keep(mut bodies: Query<(&mut Archive, &mut Ledger)>) {
+    for (mut archive, mut ledger) in &mut bodies {
+        keep!(archive, "energies", ledger: start, last);
+    }
 }
 
 fn prepare(
     mut commands: Commands,
-    mut engine: ResMut<Engine>,
-    (model, surface, context): (Res<Model>, Res<Surface>, Res<Context>),
-    (mesh, links, solid): (Res<Discretization>, Res<Links>, Res<Deformation>),
-    asked: Query<&Energies>,
+    mut bodies: Query<
+        (
+            Entity,
+            &mut Engine,
+            (&Model, &Surface, &Deformation),
+            (&Discretization, &Links, &Context),
+        ),
+        With<Energies>,
+    >,
 ) {
-    if asked.is_empty() {
-        return;
-    }
-    let (dim, state, moving) = (model.dim, model.stored(), f64::from(!context.is_static()));
-    let now = [
-        model.weight(model.displacement),
-        state.velocity * (moving * model.mass.density * model.damping_rate()),
-        model.displacement.vector(),
-    ];
-    let fields = ["last weight", "last drag", "last displacement"]
-        .map(|name| engine.field(name, Domain::NODES, dim));
-    let keep = fields
-        .iter()
-        .zip(now)
-        .fold(Pass::new("energies", Domain::NODES), |pass, (&field, value)| {
-            pass.store(field, &value.entries(dim))
-        });
-    let work = |k: usize| 0.5 * (now[k] + fields[k].vector()).dot(now[2] - fields[2].vector());
-    let strain = (solid.energy + solid.hidden_energy) / solid.stiffness;
-    let mut integrands = vec![
-        strain,
-        0.5 * moving * model.mass.density * state.velocity.dot(state.velocity),
-        work(0),
-        work(1),
-        solid.dissipated / solid.stiffness,
-    ];
-    integrands.extend(model.stress(state.gradient).entries(if mesh.seams.is_empty() {
-        0
-    } else {
-        dim
-    }));
+    for (body, mut engine, (model, surface, solid), (mesh, links, context)) in &mut bodies {
+        let (dim, state, moving) = (model.dim, model.stored(), f64::from(!context.is_static()));
+        let now = [
+            model.weight(model.displacement),
+            state.velocity * (moving * model.mass.density * model.damping_rate()),
+            model.displacement.vector(),
+        ];
+        let fields = ["last weight", "last drag", "last displacement"]
+            .map(|name| engine.field(name, Domain::NODES, dim));
+        let keep = fields
+            .iter()
+            .zip(now)
+            .fold(Pass::new("energies", Domain::NODES), |pass, (&field, value)| {
+                pass.store(field, &value.entries(dim))
+            });
+        let work = |k: usize| 0.5 * (now[k] + fields[k].vector()).dot(now[2] - fields[2].vector());
+        let strain = (solid.energy + solid.hidden_energy) / solid.stiffness;
+        let mut integrands = vec![
+            strain,
+            0.5 * moving * model.mass.density * state.velocity.dot(state.velocity),
+            work(0),
+            work(1),
+            solid.dissipated / solid.stiffness,
+        ];
+        integrands.extend(
+            model.stress(state.gradient).entries(if mesh.periodic_links().is_empty() {
+                0
+            } else {
+                dim
+            }),
+        );
 
-    let patches = &surface.patches;
-    let field = engine.field("patch work", patches.domain, 6);
-    let store = |(boundaries, range): &(u64, std::ops::Range<usize>)| {
-        let traction = surface.observed_traction(*boundaries, *boundaries, &model)
-            + surface.support_traction(*boundaries, &model) * model.scale.stress();
-        let rows = [
-            (traction * (patches.area * mesh.face_area())).0,
-            surface.displacement(*boundaries, &model).0,
-        ]
-        .concat();
-        engine
-            .declare(Pass::new("energies", patches.domain).over(range.clone()).store(field, &rows))
-    };
-    let patches = (field, patches.groups.iter().map(store).collect());
-    let integral = Integral::new("energies", &integrands, &mesh, &links, &mut engine);
-    commands.insert_resource(Ledger {
-        integral,
-        keep: engine.declare(keep),
-        patches,
-        start: Entry::default(),
-        last: Entry::default(),
-        latest: Entry::default(),
-    });
+        let patches = &surface.patches;
+        let field = engine.field("patch work", patches.domain, 6);
+        let store = |(boundaries, range): &(u64, std::ops::Range<usize>)| {
+            let traction = surface.observed_traction(*boundaries, *boundaries, model)
+                + surface.support_traction(*boundaries, model) * model.scale.stress();
+            let rows = [
+                (traction * (patches.area * mesh.face_area())).0,
+                surface.displacement(*boundaries, model).0,
+            ]
+            .concat();
+            engine.declare(
+                Pass::new("energies", patches.domain).over(range.clone()).store(field, &rows),
+            )
+        };
+        let patches = (field, patches.groups.iter().map(store).collect());
+        let integral = Integral::new("energies", &integrands, mesh, links, &mut engine);
+        commands.entity(body).insert(Ledger {
+            integral,
+            keep: engine.declare(keep),
+            patches,
+            start: Entry::default(),
+            last: Entry::default(),
+            latest: Entry::default(),
+        });
+    }
 }
 
 /// Adds a rigid pattern to the forces on some patches, so that they add up to a support's reaction,
@@ -151,87 +167,96 @@ fn match_reaction(
 }
 
 fn measure(
-    (mut engine, mut ledger, mut clock): (ResMut<Engine>, ResMut<Ledger>, ResMut<Clock>),
-    (model, surface, context): (Res<Model>, Res<Surface>, Res<Context>),
-    body: Single<Entity, With<Body>>,
+    mut bodies: Query<
+        (Entity, &mut Engine, &mut Ledger, &mut Clock, (&Model, &Surface, &Context)),
+        With<Active>,
+    >,
     mut quantities: Query<&mut Quantities>,
 ) -> Outcome {
-    let sums: Vec<f64> = ledger
-        .integral
-        .measure(&mut engine)?
-        .iter()
-        .map(|sum| sum * model.scale.stress())
-        .collect();
-    engine.record_all(&ledger.patches.1);
-    let mut rows = engine.read(ledger.patches.0)?;
-    for hold in surface.holds.iter().filter(|hold| hold.value.displacement != Vector::default()) {
-        let groups = surface.patches.groups.iter().filter(|group| group.0 & hold.bit != 0);
-        let members: Vec<usize> = groups.flat_map(|group| group.1.clone()).collect();
-        let wrench = ["force", "moment"].map(|name| {
-            match quantities.get(hold.entity).ok().and_then(|all| all.get(name)) {
-                Some(&[z]) => DVec3::Z * z,
-                Some(&[x, y]) => DVec3::new(x, y, 0.0),
-                other => other.map_or(DVec3::ZERO, DVec3::from_slice),
+    for (body, mut engine, mut ledger, mut clock, (model, surface, context)) in &mut bodies {
+        let sums: Vec<f64> = ledger
+            .integral
+            .measure(&mut engine)?
+            .iter()
+            .map(|sum| sum * model.scale.stress())
+            .collect();
+        engine.record_all(&ledger.patches.1);
+        let mut rows = engine.read(ledger.patches.0)?;
+        for hold in
+            surface.supports.iter().filter(|hold| hold.value.displacement != Vector::default())
+        {
+            let groups = surface.patches.groups.iter().filter(|group| group.0 & hold.bit != 0);
+            let members: Vec<usize> = groups.flat_map(|group| group.1.clone()).collect();
+            let wrench = ["force", "moment"].map(|name| {
+                match quantities.get(hold.entity).ok().and_then(|all| all.get(name)) {
+                    Some(&[z]) => DVec3::Z * z,
+                    Some(&[x, y]) => DVec3::new(x, y, 0.0),
+                    other => other.map_or(DVec3::ZERO, DVec3::from_slice),
+                }
+            });
+            if members.len() > 1 {
+                match_reaction(&mut rows, &members, surface, wrench);
             }
-        });
-        if members.len() > 1 {
-            match_reaction(&mut rows, &members, &surface, wrench);
         }
-    }
-    let column = |first: usize| rows.chunks(6).flat_map(move |row| &row[first..first + 3]).copied();
-    let cell = model
-        .mean_gradient
-        .entries(model.dim)
-        .into_iter()
-        .map(|entry| entry.evaluate(|symbol| engine.value_of(symbol)));
-    let (forces, displacements) =
-        column(0).chain(sums[5..].iter().copied()).zip(column(3).chain(cell)).unzip();
+        let column =
+            |first: usize| rows.chunks(6).flat_map(move |row| &row[first..first + 3]).copied();
+        let cell = model
+            .mean_gradient
+            .entries(model.dim)
+            .into_iter()
+            .map(|entry| entry.evaluate(|symbol| engine.value_of(symbol)));
+        let (forces, displacements) =
+            column(0).chain(sums[5..].iter().copied()).zip(column(3).chain(cell)).unzip();
 
-    let (held, last) = (sums[0] + sums[1], &ledger.last);
-    let mut entry =
-        Entry { forces, displacements, first: held, largest: held.abs(), ..Entry::default() };
-    if clock.step() > 0 {
-        let on_surface = (0..last.forces.len()).map(|k| {
-            0.5 * (last.forces[k] + entry.forces[k])
-                * (entry.displacements[k] - last.displacements[k])
-        });
-        entry.work = last.work + sums[2] + on_surface.sum::<f64>();
-        (entry.dissipated, entry.first) = (last.dissipated + sums[3], last.first);
-        entry.largest = entry.largest.max(last.largest).max(entry.work.abs());
-    }
-    let balance = (held + entry.dissipated + sums[4] - entry.first - entry.work)
-        / entry.largest.max(f64::MIN_POSITIVE);
-    let mut quantities = quantities.get_mut(*body)?;
-    for (name, value) in [
-        ("strain_energy", sums[0]),
-        ("kinetic_energy", sums[1]),
-        ("external_work", entry.work),
-        ("dissipated_energy", entry.dissipated + sums[4]),
-    ] {
-        quantities.set(Quantity::scalar(name, value, Dimension::ENERGY));
-    }
-    quantities.set(Quantity::scalar("energy_balance", balance, Dimension::NONE));
-    ledger.latest = entry;
-    if !context.is_static() {
-        clock.sync_within(EVERY);
+        let (stored, last) = (sums[0] + sums[1], &ledger.last);
+        let mut entry = Entry {
+            forces,
+            displacements,
+            first: stored,
+            largest: stored.abs(),
+            ..Entry::default()
+        };
+        if clock.step() > 0 {
+            let on_surface = (0..last.forces.len()).map(|k| {
+                0.5 * (last.forces[k] + entry.forces[k])
+                    * (entry.displacements[k] - last.displacements[k])
+            });
+            entry.work = last.work + sums[2] + on_surface.sum::<f64>();
+            (entry.dissipated, entry.first) = (last.dissipated + sums[3], last.first);
+            entry.largest = entry.largest.max(last.largest).max(entry.work.abs());
+        }
+        let balance = (stored + entry.dissipated + sums[4] - entry.first - entry.work)
+            / entry.largest.max(f64::MIN_POSITIVE);
+        let mut quantities = quantities.get_mut(body)?;
+        for (name, value) in [
+            ("strain_energy", sums[0]),
+            ("kinetic_energy", sums[1]),
+            ("external_work", entry.work),
+            ("dissipated_energy", entry.dissipated + sums[4]),
+        ] {
+            quantities.set(Quantity::scalar(name, value, Dimension::ENERGY));
+        }
+        quantities.set(Quantity::scalar("energy_balance", balance, Dimension::NONE));
+        ledger.latest = entry;
+        if !context.is_static() {
+            clock.sync_within(EVERY);
+        }
     }
     Ok(())
 }
 
-fn enter(
-    mut engine: ResMut<Engine>,
-    mut ledger: ResMut<Ledger>,
-    (clock, context): (Res<Clock>, Res<Context>),
-) {
-    let counts = !context.is_static() || clock.step() == 0 || clock.is_at_load_step();
-    if clock.step() == 0 {
-        ledger.start = ledger.latest.clone();
-    }
-    if clock.rewound() && clock.time() == 0.0 {
-        ledger.last = ledger.start.clone();
-        engine.record(ledger.keep);
-    } else if counts && !clock.rewound() {
-        ledger.last = std::mem::take(&mut ledger.latest);
-        engine.record(ledger.keep);
+fn enter(mut bodies: Query<(&mut Engine, &mut Ledger, &Clock, &Context), With<Active>>) {
+    for (mut engine, mut ledger, clock, context) in &mut bodies {
+        let counts = !context.is_static() || clock.step() == 0 || clock.is_at_load_step();
+        if clock.step() == 0 {
+            ledger.start = ledger.latest.clone();
+        }
+        if clock.rewound() && clock.time() == 0.0 {
+            ledger.last = ledger.start.clone();
+            engine.record(ledger.keep);
+        } else if counts && !clock.rewound() {
+            ledger.last = std::mem::take(&mut ledger.latest);
+            engine.record(ledger.keep);
+        }
     }
 }

@@ -1,4 +1,4 @@
-//! What the supports, and the seams of a periodic cell, add to a sweep.
+//! What the supports, and the periodic of a periodic cell, add to a sweep.
 
 use std::collections::BTreeMap;
 
@@ -9,43 +9,49 @@ use piola_core::{Gather, Index};
 use super::Builder;
 use crate::spot::HostMatrix;
 
-/// The nodes that have held links or seams.
+/// The share of one support's projector at which a direction counts as supported. Below it lie
+/// the differences between the normals of a curved roller.
+const DISTINCT: f64 = 0.15;
+/// The iterations that round the soft projector's eigenvalues to 0 or 1 in double precision.
+const PURIFICATIONS: usize = 24;
+
+/// The nodes that have supported links or periodic links.
 pub(super) struct Anchors {
     domain: Domain,
     node: Index,
-    /// For each link, how far its support and its seam would move the node.
+    /// For each link, how far its support and its periodic link would move the node.
     misfit: Field,
     sum: Field,
     gather: PassId,
     neighbours: Expr,
-    /// The response to the pull of the supports, and to that of neighbours and seams.
+    /// The response to the pull of the supports, and to that of neighbours and periodic links.
     response: [Matrix; 2],
-    /// The node at the other end of each seam.
+    /// The node at the other end of each periodic link.
     across: Option<Index>,
 }
 
 /// The projector on the directions in which some projectors, here added up, hold a node. Those
 /// that nearly agree count once, so that a curved roller does not lock.
 fn span(sum: DMat3) -> DMat3 {
-    let soft = sum * (sum + DMat3::IDENTITY * 0.15).inverse();
-    (0..24).fold(soft, |x, _| x * x * (DMat3::IDENTITY * 3.0 - x * 2.0))
+    let soft = sum * (sum + DMat3::IDENTITY * DISTINCT).inverse();
+    (0..PURIFICATIONS).fold(soft, |x, _| x * x * (DMat3::IDENTITY * 3.0 - x * 2.0))
 }
 
 impl Anchors {
     pub fn new(builder: &mut Builder<'_>) -> Option<Anchors> {
         let Builder { ref mut engine, mesh, surface, settings, .. } = *builder;
         let (dim, weight) = (mesh.dim(), settings.anchor_weight);
-        // A node's links, the sum of their projectors, and the number of its seams.
+        // A node's links, the sum of their projectors, and the number of its periodic links.
         let mut members: BTreeMap<u32, (Vec<u32>, DMat3, f64)> = BTreeMap::new();
-        let mut add = |element: usize, directions: DMat3, seams: f64| {
+        let mut add = |element: usize, directions: DMat3, periodic: f64| {
             let member =
                 members.entry(mesh.link(element).node).or_insert((Vec::new(), DMat3::ZERO, 0.0));
             member.0.push(element as u32);
-            (member.1, member.2) = (member.1 + directions, member.2 + seams);
+            (member.1, member.2) = (member.1 + directions, member.2 + periodic);
         };
         let mut is_scalar = true;
         for group in mesh.groups.iter().filter(|_| weight > 0.0) {
-            let Some(held) = surface.held(group.boundaries) else { continue };
+            let Some(held) = surface.prescribed(group.boundaries) else { continue };
             let mut directions = HostMatrix::new(held.directions);
             is_scalar &= held.is_whole();
             group
@@ -53,14 +59,14 @@ impl Anchors {
                 .clone()
                 .for_each(|element| add(element, directions.at(&mesh.link(element).cut), 0.0));
         }
-        mesh.seams.clone().for_each(|element| add(element, DMat3::ZERO, 1.0));
+        mesh.periodic_links().for_each(|element| add(element, DMat3::ZERO, 1.0));
         if members.is_empty() {
             return None;
         }
 
         let (domain, nodes) =
             (engine.list(members.len()), members.keys().copied().collect::<Vec<_>>());
-        let rows = dim * (1 + usize::from(!mesh.seams.is_empty()));
+        let rows = dim * (1 + usize::from(!mesh.periodic_links().is_empty()));
         let (misfit, sum) =
             (engine.field("anchor", Domain::LINKS, rows), engine.field("anchor sum", domain, rows));
         let mut gather = Gather::new("project: anchors", misfit, sum);
@@ -68,9 +74,9 @@ impl Anchors {
             .values()
             .for_each(|member| gather.push(member.0.iter().map(|&element| (element, [1.0]))));
         let neighbours = |node: u32| mesh.lattice.neighbours(node).count() as f64;
-        let respond = |(&node, &(_, held, seams)): (&u32, &(Vec<u32>, DMat3, f64))| {
+        let respond = |(&node, &(_, held, periodic)): (&u32, &(Vec<u32>, DMat3, f64))| {
             let span = if is_scalar { DMat3::IDENTITY } else { span(held) };
-            let give = (DMat3::IDENTITY * (neighbours(node) + seams).max(1e-9)
+            let give = (DMat3::IDENTITY * (neighbours(node) + periodic).max(1e-9)
                 + span * held * span * weight)
                 .inverse();
             [give * span * weight, give]
@@ -92,7 +98,8 @@ impl Anchors {
             neighbours: engine
                 .field_from("anchor neighbours", domain, 1, |k, _| neighbours(nodes[k]))
                 .row(0),
-            across: (!mesh.seams.is_empty()).then(|| Links::across_seams(mesh, engine)),
+            across: (!mesh.periodic_links().is_empty())
+                .then(|| Links::across_periodic_links(mesh, engine)),
             node: engine.index(domain, Domain::NODES, nodes),
         })
     }
@@ -105,7 +112,7 @@ impl Anchors {
         let pass = |range| Pass::new("project: anchors", Domain::LINKS).over(range);
         let mut passes = Vec::new();
         for group in &mesh.groups {
-            let Some(held) = surface.held(group.boundaries) else { continue };
+            let Some(held) = surface.prescribed(group.boundaries) else { continue };
             let wanted = spot.evaluate(held.displacement) * (1.0 / model.scale.length)
                 - spot.gradient * links.direction * links.fraction;
             let misfit = spot.matrix(held.directions) * (wanted - own);
@@ -122,7 +129,7 @@ impl Anchors {
                 - slope
                 - own;
             let rows = [vec![Expr::zero(); dim], misfit.entries(dim)].concat();
-            passes.push(engine.declare(pass(mesh.seams.clone()).store(self.misfit, &rows)));
+            passes.push(engine.declare(pass(mesh.periodic_links()).store(self.misfit, &rows)));
         }
         let [own, free] = [from, to].map(|field| self.node.read_vector(field.vector()));
         let sums = self.sum.rows();

@@ -54,7 +54,8 @@ pub(super) fn collide(
         target = target + (shift - handed_over) * (1.0 / omega);
         gradient = if settings.repair == 1.0 { compatible } else { gradient + shift };
         stress = stress
-            + (relieved_stress(model, settings, engine, gradient, omega) - stress) * (1.0 / omega);
+            + (compensated_stress(model, settings, engine, gradient, omega) - stress)
+                * (1.0 / omega);
         travel = model.displacement.vector() + velocity * (0.5 * step);
     }
     let momentum = velocity
@@ -86,20 +87,22 @@ pub(super) fn collide(
 ///
 /// That stress is `τ (c²/D ∇v - dP/dt)`. Central differences of the velocity see it whole in long
 /// waves and not at all in the shortest, which therefore stay damped.
-fn relieved_stress(
+fn compensated_stress(
     model: &Model,
     settings: &Settings,
     engine: &Engine,
     gradient: Matrix,
     omega: Expr,
 ) -> Matrix {
-    if !settings.relieves() {
+    if !settings.compensates_viscosity() {
         return model.stress(gradient);
     }
 
     // The caller divides by omega, and the sum over the steps of what a collision adds does not.
-    let lag =
-        (1.0 - 0.5 * omega) * settings.relief * model.daring.expr() * settings.project_every as f64;
+    let lag = (1.0 - 0.5 * omega)
+        * settings.viscosity_compensation
+        * model.high_order.expr()
+        * settings.project_every as f64;
     let rate = model.grad(engine, model.velocity.vector(), Matrix::default());
     model.stress(gradient + rate * (lag * model.step()))
         - rate * (lag / (model.dim as f64 * model.step()))

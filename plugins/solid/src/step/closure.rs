@@ -4,8 +4,8 @@ use piola_core::prelude::*;
 
 use super::{Builder, at_half_step};
 use crate::Closure;
-use crate::mechanics::gradient_symbol;
 use crate::spot::Spot;
+use crate::symbols::gradient_symbol;
 
 impl Builder<'_> {
     /// `solved` is the displacement gradient at the cut points that are not held.
@@ -17,15 +17,16 @@ impl Builder<'_> {
         let force = (any_free && self.settings.closure == Closure::Conservative)
             .then(|| self.face_force(&mut passes));
         if let Some(sleeves) = &surface.sleeves {
-            passes.extend(sleeves.balance(force, surface, model, self.mesh, links, self.engine));
+            let spots = (surface.link_spot(links, model, Matrix::default()), &surface.patches);
+            passes.extend(sleeves.balance(force, spots, model, self.mesh, links, self.engine));
         }
         for group in &self.mesh.groups {
-            let incoming = match surface.held(group.boundaries) {
+            let incoming = match surface.prescribed(group.boundaries) {
                 None => self.free(&spot, force),
-                Some(held) if held.is_whole() => self.held(&spot, held.velocity),
+                Some(held) if held.is_whole() => self.dirichlet(&spot, held.velocity),
                 Some(held) => self.mixed(
                     self.free(&spot, force),
-                    self.held(&spot, held.velocity),
+                    self.dirichlet(&spot, held.velocity),
                     spot.matrix(held.directions),
                 ),
             };
@@ -37,8 +38,8 @@ impl Builder<'_> {
         // The next cell moves faster by the rate of the mean deformation.
         let ahead =
             model.mean_gradient * super::period_ahead(links, self.mesh) * model.scale.time();
-        let jumps = self.wall_sources(crate::surface::rate(ahead) * 0.5);
-        passes.extend(Links::join_seams(model.law, &jumps, self.mesh, self.engine));
+        let jumps = self.wall_sources(crate::terms::rate(ahead) * 0.5);
+        passes.extend(Links::join_periodic_links(model.law, &jumps, self.mesh, self.engine));
         passes
     }
 
@@ -66,7 +67,7 @@ impl Builder<'_> {
         )
     }
 
-    fn held(&self, spot: &Spot, velocity: Vector) -> Vec<Expr> {
+    fn dirichlet(&self, spot: &Spot, velocity: Vector) -> Vec<Expr> {
         let model = self.model;
         let sources =
             self.wall_sources(spot.evaluate(at_half_step(velocity) * (1.0 / model.scale.speed)));
@@ -78,7 +79,7 @@ impl Builder<'_> {
             .collect()
     }
 
-    /// The held rule in some directions of space, and the free one in the others.
+    /// The Dirichlet rule in some directions of space, and the free one in the others.
     fn mixed(&self, free: Vec<Expr>, held: Vec<Expr>, directions: Matrix) -> Vec<Expr> {
         let dim = self.model.dim;
         let part = |rows: &[Expr], directions: Matrix| {
@@ -94,7 +95,7 @@ impl Builder<'_> {
             .collect()
     }
 
-    /// The force on the face that a link crosses, from the balance of its thin cell.
+    /// The force on the face that a link crosses, from the balance of its cut cell.
     fn face_force(&mut self, passes: &mut Vec<PassId>) -> Vector {
         let (model, mesh, links, dim) = (self.model, self.mesh, self.links, self.model.dim);
         let mut nodes: Vec<u32> = mesh.skin.links.iter().map(|link| link.node).collect();

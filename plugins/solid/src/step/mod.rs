@@ -1,15 +1,15 @@
 //! The passes of one time step, and the systems that record them.
 
 mod anchors;
-mod brake;
 mod bulk;
 mod closure;
+mod damper;
 mod initial;
 mod projection;
 mod tangents;
 mod traction;
 
-pub(crate) use brake::Brake;
+pub use damper::Damper;
 pub(crate) use initial::Initial;
 use piola_core::Status;
 use piola_core::prelude::*;
@@ -30,7 +30,7 @@ struct Builder<'a> {
     parts: &'a Parts,
 }
 
-#[derive(Resource, Clone, Debug)]
+#[derive(Component, Clone, Debug)]
 pub(crate) struct Passes {
     /// Stores the displacement, velocity and gradient that the populations hold.
     pub observe: PassId,
@@ -41,41 +41,57 @@ pub(crate) struct Passes {
     repair_and_collide: Vec<PassId>,
     traction: Vec<PassId>,
     close: Vec<PassId>,
-    /// The brake while it is on, and whether its shift waits for the next projection.
-    pub braking: Option<(Brake, bool)>,
+    /// The damper while it is on, and whether its shift waits for the next projection.
+    pub damper: Option<(Damper, bool)>,
 }
 
 pub(crate) fn compose(
     mut commands: Commands,
-    mut engine: ResMut<Engine>,
-    mut clock: ResMut<Clock>,
-    (model, surface, settings): (Res<Model>, Res<Surface>, Res<Settings>),
-    (mesh, links, parts, mechanics): (Res<Discretization>, Res<Links>, Res<Parts>, Res<Mechanics>),
+    mut bodies: Query<(
+        Entity,
+        &mut Engine,
+        &mut Clock,
+        (&Model, &Surface, &Settings, &Mechanics),
+        (&Discretization, &Links, &Parts),
+    )>,
 ) {
-    let mut builder = Builder {
-        engine: &mut engine,
-        model: &model,
-        surface: &surface,
-        settings: *settings,
-        mesh: &mesh,
-        links: &links,
-        parts: &parts,
-    };
-    let (project, second_projection) = builder.projection();
-    let solved = builder.traction();
-    clock.set_cadence(settings.project_every.max(1));
-    commands.insert_resource(Deformation::new(&model, solved.gradient, settings.project_every));
-    commands.insert_resource(Passes {
-        observe: builder.observe(),
-        initial: builder.initial(&mechanics),
+    for (
+        body,
+        mut engine,
+        mut clock,
+        (model, surface, settings, mechanics),
+        (mesh, links, parts),
+    ) in &mut bodies
+    {
+        let mut builder = Builder {
+            engine: &mut engine,
+            model,
+            surface,
+            settings: *settings,
+            mesh,
+            links,
+            parts,
+        };
+        let (project, second_projection) = builder.projection();
+        let solved = builder.traction();
+        clock.set_cadence(settings.project_every.max(1));
+        commands.entity(body).insert(Deformation::new(
+            model,
+            solved.gradient,
+            settings.project_every,
+        ));
+        commands.entity(body).insert(Passes {
+            observe: builder.observe(),
+            initial: builder.initial(mechanics),
 
-        project,
-        collide: builder.collide(false),
-        repair_and_collide: [vec![builder.collide(true)], second_projection].concat(),
-        close: builder.closure(solved.gradient),
-        traction: solved.passes,
-        braking: None,
-    });
+            project,
+            collide: builder.collide(false),
+            repair_and_collide: [vec![builder.collide(true)], second_projection].concat(),
+            close: builder.closure(solved.gradient),
+            traction: solved.passes,
+            damper: None,
+        });
+    }
 }
 
 /// The solid's systems in a [`Step`], to order others against or to [replace](ReplaceStage).
@@ -93,70 +109,64 @@ pub enum SolidStage {
 }
 
 pub(crate) fn plugin(app: &mut App) {
+    // Their sets are public, so a plugin's systems in the same stage must say which comes first.
     let systems = (
         project.in_set(StepSet::Project).in_set(SolidStage::Project),
         collide_and_stream.in_set(StepSet::CollideStream).in_set(SolidStage::CollideStream),
         solve_traction.in_set(StepSet::Traction).in_set(SolidStage::Traction),
         close_links.in_set(StepSet::CloseLinks).in_set(SolidStage::CloseLinks),
     );
-    app.add_systems(Step, systems.run_if(resource_exists::<Passes>));
-    app.add_systems(
-        Finish,
-        make_room
-            .after(FinishSet::Restore)
-            .before(FinishSet::Output)
-            .run_if(resource_exists::<Passes>),
-    );
+    app.add_systems(Step, systems);
 }
 
 /// A run that has ended well has its state in the fields, and the results need the memory.
-fn make_room(mut engine: ResMut<Engine>, model: Res<Model>, report: Res<Report>) {
+pub(crate) fn make_room(
+    report: Res<Report>,
+    mut bodies: Query<(&mut Engine, &Model), With<Passes>>,
+) {
     if matches!(report.status(), Status::Done | Status::Interrupted) {
-        engine.release_law(model.law);
+        bodies.iter_mut().for_each(|(mut engine, model)| engine.release_law(model.law));
     }
 }
 
-fn project(
-    mut engine: ResMut<Engine>,
-    passes: Res<Passes>,
-    solid: Res<Deformation>,
-    clock: Res<Clock>,
-) {
-    if solid.is_fresh(&clock) {
-        engine.record_all(&passes.project);
-    }
-}
-
-fn collide_and_stream(
-    mut engine: ResMut<Engine>,
-    passes: ResMut<Passes>,
-    solid: Res<Deformation>,
-    clock: Res<Clock>,
-) {
-    let passes = passes.into_inner();
-    match &mut passes.braking {
-        _ if !solid.is_fresh(&clock) => engine.record(passes.collide),
-        None => engine.record_all(&passes.repair_and_collide),
-        Some((brake, is_shifting)) => {
-            engine.record_all(std::mem::take(is_shifting).then_some(brake.add_shift).as_slice());
-            engine.record(brake.collide);
+fn project(mut bodies: Query<(&mut Engine, &Passes, &Deformation, &Clock), With<Active>>) {
+    for (mut engine, passes, solid, clock) in &mut bodies {
+        if solid.is_fresh(clock) {
+            engine.record_all(&passes.project);
         }
     }
 }
 
-fn solve_traction(mut engine: ResMut<Engine>, passes: Res<Passes>) {
-    engine.record_all(&passes.traction);
+fn collide_and_stream(
+    mut bodies: Query<(&mut Engine, &mut Passes, &Deformation, &Clock), With<Active>>,
+) {
+    for (mut engine, passes, solid, clock) in &mut bodies {
+        let passes = passes.into_inner();
+        match &mut passes.damper {
+            _ if !solid.is_fresh(clock) => engine.record(passes.collide),
+            None => engine.record_all(&passes.repair_and_collide),
+            Some((damper, is_shifting)) => {
+                engine
+                    .record_all(std::mem::take(is_shifting).then_some(damper.add_shift).as_slice());
+                engine.record(damper.collide);
+            }
+        }
+    }
+}
+
+fn solve_traction(mut bodies: Query<(&mut Engine, &Passes), With<Active>>) {
+    bodies.iter_mut().for_each(|(mut engine, passes)| engine.record_all(&passes.traction));
 }
 
 fn close_links(
-    mut engine: ResMut<Engine>,
-    passes: Res<Passes>,
-    (surface, solid, clock): (Res<Surface>, Res<Deformation>, Res<Clock>),
+    mut bodies: Query<(&mut Engine, &Passes, &Surface, &Deformation, &Clock), With<Active>>,
 ) {
-    if let Some((_, weight)) = surface.mean_load {
-        engine.set(weight, 1.0 / (1 + clock.step() % solid.period.max(1)) as f64);
+    for (mut engine, passes, surface, solid, clock) in &mut bodies {
+        if let Some((_, weight)) = surface.mean_load {
+            engine.set(weight, 1.0 / (1 + clock.step() % solid.period.max(1)) as f64);
+        }
+        engine.record_all(&passes.close);
     }
-    engine.record_all(&passes.close);
 }
 
 /// From a periodic cell to the one that a link leads into, in cells.

@@ -28,7 +28,7 @@ impl Builder<'_> {
                 &(model.travel.vector() + state.velocity * half).entries(dim),
             )
             .store(model.gradient, &state.gradient.entries(dim));
-        if self.settings.relieves() {
+        if self.settings.compensates_viscosity() {
             start = start.store(model.velocity, &state.velocity.entries(dim));
         }
         let relax = model.matter.relax.iter().map(|passes| passes[1]).collect();

@@ -9,6 +9,8 @@ use super::Builder;
 
 /// The cosine of the most that the surface may turn near a link that extrapolates.
 const SMOOTH: f64 = 0.5;
+/// Halves the extrapolation where springs press with a tenth of the shear modulus.
+const CONTACT_FADING: f64 = 100.0;
 
 /// Whether the surface around a link is smooth, and the material there is uniform. `normals` is
 /// sorted by node.
@@ -33,8 +35,9 @@ impl Builder<'_> {
         let (mesh, gradient, mixed) =
             (self.mesh, self.model.gradient.matrix(), self.parts.mixed_nodes());
         // A plane of symmetry makes no edge with the surface that it cuts.
-        let slides =
-            |boundaries: u64| self.surface.held(boundaries).is_some_and(|held| !held.is_whole());
+        let slides = |boundaries: u64| {
+            self.surface.prescribed(boundaries).is_some_and(|held| !held.is_whole())
+        };
         let elements = mesh
             .groups
             .iter()
@@ -61,7 +64,8 @@ impl Builder<'_> {
             field.vector().dot(normal) * (scale.speed / scale.shear_speed).powi(2)
         });
         own + (own - inner)
-            * (self.links.fraction * self.model.daring.expr() / (1.0 + 100.0 * load * load))
+            * (self.links.fraction * self.model.high_order.expr()
+                / (1.0 + CONTACT_FADING * load * load))
     }
 
     /// The gradient from a quadratic fit of the displacement.

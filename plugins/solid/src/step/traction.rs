@@ -1,4 +1,4 @@
-//! The deformation of the surface where it is not held.
+//! The deformation of the surface where it has no support.
 //!
 //! The tangential part comes from the body. The image of the normal is found by Newton's method, so
 //! that the stress there carries the traction.
@@ -8,10 +8,12 @@ use piola_core::prelude::*;
 use super::{Builder, at_half_step};
 use crate::Tangents;
 use crate::spot::Spot;
-use crate::surface::springs;
+use crate::terms::springs;
 
 /// The least share of its value that the volume ratio keeps in one iteration.
 const KEPT_VOLUME: f64 = 0.3;
+/// A start from the last step that leaves less of the volume ratio is too near the pole of the stress.
+const USABLE_VOLUME: f64 = 0.05;
 /// The share of a change in the traction of springs that reaches the gradient in one step. A stiff
 /// spring would feed on the displacement that this gradient brings. Its force acts at once.
 const EASE: f64 = 0.05;
@@ -38,7 +40,7 @@ impl Builder<'_> {
         {
             let held = self
                 .surface
-                .held(group.boundaries)
+                .prescribed(group.boundaries)
                 .map_or(Matrix::default(), |held| spot.matrix(held.directions));
             let term = at_half_step(self.surface.traction(group.boundaries))
                 * (1.0 / model.scale.stress());
@@ -68,11 +70,11 @@ impl Builder<'_> {
         let (model, dim) = (self.model, self.model.dim);
         let f = Matrix::identity() + spot.gradient;
         let (volume, area) = (f.determinant(), f.cofactor() * spot.normal);
-        let usable = (0.05 * volume).less(volume + last.dot(area));
+        let usable = (USABLE_VOLUME * volume).less(volume + last.dot(area));
         let start = Vector::from_fn(dim, |i| usable.select(last[i], 0.0));
 
         // Built on symbols, because the material may read the node's fields.
-        let (gradient, normal) = (crate::mechanics::gradient_symbol(), crate::Mechanics::normal());
+        let (gradient, normal) = (crate::symbols::gradient_symbol(), crate::Mechanics::normal());
         let trial = Spot { gradient: spot.gradient + start.outer(spot.normal), ..*spot };
         let residual =
             Vector::from_slice(&trial.evaluate(model.stress(gradient) * normal).0[..dim])

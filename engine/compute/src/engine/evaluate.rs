@@ -1,0 +1,90 @@
+//! The values of node expressions on the host.
+
+use super::Engine;
+use piola_expr::Expr;
+use piola_geometry::LANES;
+
+use crate::backend::Reading;
+use crate::{Domain, Field, Pass, PassId};
+use piola_base::Result;
+
+/// The passes that evaluate node expressions a few at a time, into one small field.
+#[derive(Debug, Default)]
+pub(super) struct Evaluator {
+    field: Option<Field>,
+    passes: Vec<(Vec<Expr>, PassId)>,
+}
+
+/// The rows of that field.
+const AT_A_TIME: usize = 3;
+
+/// Values that are on their way from the device. Steps can go on meanwhile, and any thread can wait.
+pub struct Evaluation {
+    readings: Vec<Reading>,
+    components: usize,
+    places: usize,
+}
+
+impl Evaluation {
+    /// The values side by side for every place in storage, each converted.
+    pub fn wait<T: Copy + Default>(self, convert: impl Fn(f64) -> T) -> Result<Vec<T>> {
+        let mut values = vec![T::default(); self.places * self.components];
+        for (first, reading) in (0..).step_by(AT_A_TIME).zip(self.readings) {
+            let mut chunks = values.chunks_mut(LANES * self.components);
+            reading(&mut |piece| {
+                for (from, to) in piece.chunks_exact(LANES * AT_A_TIME).zip(chunks.by_ref()) {
+                    for (row, lanes) in (first..self.components).zip(from.chunks_exact(LANES)) {
+                        for lane in 0..LANES {
+                            to[lane * self.components + row] = convert(lanes[lane]);
+                        }
+                    }
+                }
+            })?;
+        }
+        Ok(values)
+    }
+}
+
+impl Engine {
+    /// Compiles what [`Engine::evaluate`] needs for these expressions, unless that is done.
+    pub fn prepare_evaluation(&mut self, exprs: &[Expr]) {
+        exprs.chunks(AT_A_TIME).for_each(|few| _ = self.evaluation(few));
+    }
+
+    fn evaluation(&mut self, few: &[Expr]) -> (Field, PassId) {
+        let field = self
+            .evaluator
+            .field
+            .unwrap_or_else(|| self.scratch_field("output", Domain::NODES, AT_A_TIME));
+        self.evaluator.field = Some(field);
+        let known = self.evaluator.passes.iter().find(|pass| pass.0 == few).map(|pass| pass.1);
+        let pass = known
+            .unwrap_or_else(|| self.declare(Pass::new("output", Domain::NODES).store(field, few)));
+        self.evaluator.passes.extend(known.is_none().then(|| (few.to_vec(), pass)));
+        (field, pass)
+    }
+
+    /// The values of node expressions, side by side for every place in storage.
+    pub fn evaluate<T: Copy + Default>(
+        &mut self,
+        exprs: &[Expr],
+        convert: impl Fn(f64) -> T,
+    ) -> Result<Vec<T>> {
+        self.evaluate_later(exprs)?.wait(convert)
+    }
+
+    /// Starts [`Engine::evaluate`] on the present state, and does not wait for the device.
+    pub fn evaluate_later(&mut self, exprs: &[Expr]) -> Result<Evaluation> {
+        let start = |few: &[Expr]| {
+            let (field, pass) = self.evaluation(few);
+            self.record(pass);
+            self.read_later(field)
+        };
+        let readings = exprs.chunks(AT_A_TIME).map(start).collect::<Result<_>>()?;
+        Ok(Evaluation {
+            readings,
+            components: exprs.len(),
+            places: self.catalog.domains[Domain::NODES.0],
+        })
+    }
+}

@@ -1,0 +1,100 @@
+//! The schedules of a run.
+//!
+//! A system may return an [`Outcome`](crate::Outcome). The first error ends its schedule after the
+//! current stage, and the [`Simulation`](crate::Simulation) returns it.
+
+mod order;
+mod stages;
+
+use std::cell::RefCell;
+
+use bevy_app::App;
+use bevy_ecs::error::{BevyError, ErrorContext};
+use bevy_ecs::prelude::*;
+use bevy_ecs::schedule::{
+    InternedScheduleLabel, LogLevel, ScheduleBuildSettings, ScheduleLabel, SingleThreadedExecutor,
+};
+
+use self::order::AfterNamedSets;
+pub use self::order::{AddToStage, ReplaceStage};
+pub use self::stages::*;
+use crate::Error;
+
+thread_local! {
+    // Bevy's error handler has no access to the world. Systems run on the calling thread.
+    static FAILURE: RefCell<Option<Error>> = const { RefCell::new(None) };
+}
+
+fn keep_first(error: BevyError, context: ErrorContext) {
+    let error = error.downcast_ref::<Error>().cloned().unwrap_or_else(|| {
+        let message = format!("`{}` failed: {}", context.name(), error.to_string().trim());
+        Error::input(message, "check the plugin that adds it")
+    });
+    FAILURE.with_borrow_mut(|failure| _ = failure.get_or_insert(error));
+}
+
+fn no_failure() -> bool {
+    FAILURE.with_borrow(Option::is_none)
+}
+
+/// `stops` says whether an error skips the later stages.
+fn add<S: Stage>(app: &mut App, stops: bool) {
+    let mut schedule = Schedule::new(S::Schedule::default());
+    schedule.set_executor(SingleThreadedExecutor::new());
+    schedule.set_build_settings(ScheduleBuildSettings {
+        ambiguity_detection: LogLevel::Error,
+        ..Default::default()
+    });
+    let in_turn = schedule.label() != Step.intern();
+    schedule.add_build_pass(AfterNamedSets { in_turn, ..Default::default() });
+    if stops {
+        S::ALL.iter().for_each(|set| _ = schedule.configure_sets(set.run_if(no_failure)));
+    }
+    for pair in S::ALL.windows(2) {
+        schedule.configure_sets(pair[1].after(pair[0]));
+    }
+    app.add_schedule(schedule);
+}
+
+pub(crate) fn plugin(app: &mut App) {
+    app.set_error_handler(keep_first);
+    add::<SetupSet>(app, true);
+    add::<StartSet>(app, true);
+    add::<StepSet>(app, false);
+    add::<SyncSet>(app, true);
+    add::<FinishSet>(app, false);
+    add::<CheckpointSet>(app, false);
+}
+
+pub(crate) fn labels() -> [InternedScheduleLabel; 6] {
+    [
+        Setup.intern(),
+        Start.intern(),
+        Step.intern(),
+        Sync.intern(),
+        Finish.intern(),
+        Checkpoint.intern(),
+    ]
+}
+
+/// Builds a schedule, so that a mistake in its order is an error and not a panic.
+pub(crate) fn build(world: &mut World, label: InternedScheduleLabel) -> crate::Result {
+    world.schedule_scope(label, |world, schedule| match schedule.initialize(world) {
+        Ok(_) => Ok(()),
+        Err(error) => Err(Error::input(
+            format!(
+                "the {label:?} schedule is invalid: {}",
+                error.to_string(schedule.graph(), world)
+            ),
+            "give the systems that plugins add an order, with `before` or `after`",
+        )),
+    })
+}
+
+/// Runs a schedule and returns its first error.
+pub(crate) fn run(world: &mut World, label: impl ScheduleLabel) -> crate::Result {
+    // A system may run a simulation of its own.
+    let outer = FAILURE.take();
+    world.run_schedule(label);
+    FAILURE.replace(outer).map_or(Ok(()), Err)
+}

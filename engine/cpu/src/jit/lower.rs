@@ -1,0 +1,336 @@
+//! From a plan to the steps of one chunk.
+
+use std::collections::BTreeSet;
+
+use piola_compute::backend::{Place, Source, Target, Value};
+use piola_expr::Op;
+use piola_geometry::LANES;
+use rustc_hash::FxHashMap;
+
+use super::steps::{Address, Base, Constant, ROW, Step, Val};
+use super::x86::{self, Opcode};
+use crate::kernels::Memory;
+use crate::kernels::native::Stream;
+use crate::kernels::plan::{Offset, Plan};
+use crate::tasks::WIDTH;
+
+/// Less memory than this stays in a core's own cache.
+const CACHED: usize = 1 << 18;
+/// How many chunks ahead memory is asked for.
+const LEAD: usize = 4;
+const LINE: usize = 64;
+const LAST_LANE: u8 = 1 << (LANES - 1);
+
+/// Whether the code reads this source itself.
+pub(super) fn loads(Source { value, place }: Source, streamed: Option<usize>) -> bool {
+    match value {
+        Value::Field(..) => !matches!(place, Place::Via(_)),
+        Value::Moment(law, _) => streamed == Some(law),
+        _ => value == Value::Inside,
+    }
+}
+
+/// Whether the code writes this target itself.
+pub(super) fn stores(target: Target) -> bool {
+    matches!(target, Target::Field(..) | Target::NearSurface(..))
+}
+
+struct Lowering<'a, R> {
+    plan: &'a Plan,
+    memory: &'a Memory<R>,
+    steps: Vec<Step>,
+    known: FxHashMap<Step, Val>,
+    streams: Vec<Stream>,
+    /// What each register of the plan holds by now.
+    held: FxHashMap<Offset, Val>,
+    /// What the code loads into a register when that is first read.
+    pending: FxHashMap<Offset, (Source, usize)>,
+}
+
+fn in_block(register: Offset) -> Address {
+    Address { base: Base::Lanes, bytes: 4 * register as usize }
+}
+
+pub(super) fn lower<R>(
+    plan: &Plan,
+    is_interior: bool,
+    memory: &Memory<R>,
+) -> (Vec<Step>, Vec<Stream>) {
+    let own_loads = plan.loads.iter().filter(|load| loads(load.0, plan.streamed));
+    let pending = own_loads
+        .flat_map(|(source, rows)| rows.iter().map(|&(row, register)| (register, (*source, row))))
+        .collect();
+    let (steps, known, streams, held) = Default::default();
+    let mut code = Lowering { plan, memory, steps, known, streams, held, pending };
+    for &(op, to, from) in &plan.operations {
+        let from = from.map(|register| code.value(register));
+        let result = code.apply(op, from);
+        code.held.insert(to, result);
+    }
+    // All loads come before any store.
+    let stored = plan.stores.iter().flat_map(|store| store.1.iter().map(|row| row.1));
+    let reduced = plan.reductions.iter().map(|reduction| reduction.1);
+    for register in stored.chain(reduced.clone()).chain(plan.collision.iter().flatten().copied()) {
+        code.value(register);
+    }
+    reduced.for_each(|register| code.hand_over(register));
+    for (target, rows) in &plan.stores {
+        for &(row, register) in rows {
+            match *target {
+                Target::NearSurface(..) if is_interior => {}
+                Target::Field(id, _) | Target::NearSurface(id, _) => {
+                    code.store_row(id, row, register, is_interior)
+                }
+                _ => code.hand_over(register),
+            }
+        }
+    }
+    if let Some(terms) = &plan.collision {
+        code.collide(terms);
+    }
+    (code.with_prefetches(), code.streams)
+}
+
+impl<R> Lowering<'_, R> {
+    fn add(&mut self, step: Step) -> Val {
+        *self.known.entry(step).or_insert_with(|| {
+            self.steps.push(step);
+            self.steps.len() - 1
+        })
+    }
+
+    fn at(&mut self, stream: Stream, row: usize) -> Address {
+        let number = self.streams.iter().position(|&known| known == stream).unwrap_or_else(|| {
+            self.streams.push(stream);
+            self.streams.len() - 1
+        });
+        Address { base: Base::Stream(number), bytes: row * ROW }
+    }
+
+    fn stored(&mut self, stream: Stream, row: usize) -> Val {
+        let address = self.at(stream, row);
+        self.add(Step::Stored(address))
+    }
+
+    fn store(&mut self, stream: Stream, row: usize, value: Val) {
+        let address = self.at(stream, row);
+        self.steps.push(Step::Store(address, value));
+    }
+
+    fn constant(&mut self, constant: Constant) -> Val {
+        self.add(Step::Stored(constant.address()))
+    }
+
+    fn binary(&mut self, opcode: Opcode, a: Val, b: Val) -> Val {
+        self.add(Step::Binary(opcode, [a, b]))
+    }
+
+    fn with_constant(&mut self, opcode: Opcode, a: Val, constant: Constant) -> Val {
+        let b = self.constant(constant);
+        self.binary(opcode, a, b)
+    }
+
+    /// The `a` of which a value is [`Self::with_constant`], if there is one.
+    fn undo(&mut self, opcode: Opcode, value: Val, constant: Constant) -> Option<Val> {
+        let constant = self.constant(constant);
+        match self.steps[value] {
+            Step::Binary(found, [a, b]) if found == opcode && b == constant => Some(a),
+            _ => None,
+        }
+    }
+
+    fn rotate(&mut self, value: Val, lanes: usize) -> Val {
+        let order = self.constant(Constant::Rotation(lanes));
+        self.binary(x86::PERMUTE, order, value)
+    }
+
+    fn value(&mut self, register: Offset) -> Val {
+        if let Some(&value) = self.held.get(&register) {
+            return value;
+        }
+        let value = match self.pending.remove(&register) {
+            Some((source, row)) => self.load(source, row),
+            None if (register as usize) < self.plan.program.tape.invariants.len() * WIDTH => {
+                self.add(Step::Stored(Address { base: Base::Bank, ..in_block(register) }))
+            }
+            None => self.add(Step::Stored(in_block(register))),
+        };
+        self.held.insert(register, value);
+        value
+    }
+
+    fn load(&mut self, Source { value, place }: Source, row: usize) -> Val {
+        let lattice = &*self.memory.layout.lattice;
+        match (value, place) {
+            (Value::Field(id, _), Place::Beside(way, steps))
+                if way.axis() == lattice.lane_axis() =>
+            {
+                let own = self.stored(Stream::Field(id, Place::Here), row);
+                let next = self.stored(Stream::Field(id, Place::Beside(way, 1)), row);
+                let (taken, turn) = match way.sign() {
+                    1 => (!(u8::MAX << steps), steps),
+                    _ => (!(u8::MAX >> steps), LANES - steps),
+                };
+                let merged = self.binary(x86::MERGE.with(taken), own, next);
+                self.rotate(merged, turn)
+            }
+            (Value::Field(id, _), _) => {
+                let address = self.at(Stream::Field(id, place), row);
+                let overwrites = |store: &(Target, _)| {
+                    [Target::Field(id, 0), Target::NearSurface(id, 0)].contains(&store.0)
+                };
+                match self.plan.stores.iter().any(overwrites) {
+                    true => self.add(Step::Load(address)),
+                    false => self.add(Step::Stored(address)),
+                }
+            }
+            (Value::Moment(..), _) => {
+                let mut sum = self.pair(0, row);
+                for axis in 1..lattice.dim() {
+                    let pair = self.pair(axis, row);
+                    sum = self.binary(x86::ADD, sum, pair);
+                }
+                sum
+            }
+            _ => {
+                let mask = self.stored(Stream::Mask(place), 0);
+                self.with_constant(x86::AND, mask, Constant::One)
+            }
+        }
+    }
+
+    /// The populations that move up and down an axis.
+    fn populations(&mut self, axis: usize, row: usize) -> [Val; 2] {
+        let mut up = self.stored(Stream::Low(axis), row);
+        if axis == 0 {
+            let edge = self.stored(Stream::Edge, row);
+            let merged = self.binary(x86::MERGE.with(LAST_LANE), up, edge);
+            up = self.rotate(merged, LANES - 1);
+        }
+        [up, self.stored(Stream::High(axis), row)]
+    }
+
+    fn pair(&mut self, axis: usize, row: usize) -> Val {
+        let [up, down] = self.populations(axis, row);
+        self.binary(x86::ADD, down, up)
+    }
+
+    fn apply(&mut self, op: Op, [a, b, c]: [Val; 3]) -> Val {
+        match op {
+            Op::Neg => self.with_constant(x86::XOR, a, Constant::Sign),
+            Op::Abs => self.with_constant(x86::AND, a, Constant::Magnitude),
+            Op::Floor => self.add(Step::Unary(x86::FLOOR, a)),
+            Op::Sqrt => self.add(Step::Unary(x86::SQRT, a)),
+            Op::Add => self.binary(x86::ADD, a, b),
+            Op::Sub => self.binary(x86::SUB, a, b),
+            Op::Mul => self.binary(x86::MUL, a, b),
+            Op::Div => self.binary(x86::DIV, a, b),
+            Op::Min => self.binary(x86::MIN, a, b),
+            Op::Max => self.binary(x86::MAX, a, b),
+            Op::Less | Op::LessEq => {
+                let mask =
+                    self.binary(if op == Op::Less { x86::LESS } else { x86::LESS_OR_EQUAL }, a, b);
+                self.with_constant(x86::AND, mask, Constant::One)
+            }
+            Op::Select => {
+                let mask = self.undo(x86::AND, a, Constant::One);
+                let mask =
+                    mask.unwrap_or_else(|| self.with_constant(x86::UNEQUAL, a, Constant::Zero));
+                self.add(Step::Blend([c, b, mask]))
+            }
+            Op::MulAdd => self.add(Step::Fused(x86::MUL_ADD, [a, b, c])),
+            Op::MulSub => self.add(Step::Fused(x86::MUL_SUB, [a, b, c])),
+            Op::NegMulAdd => self.add(Step::Fused(x86::NEG_MUL_ADD, [a, b, c])),
+            Op::Exp | Op::ExpM1 | Op::Ln | Op::Ln1p | Op::Sin | Op::Cos | Op::Pow | Op::Atan2 => {
+                self.add(Step::Call(op, [a, b]))
+            }
+        }
+    }
+
+    /// Leaves a result in the block's register, where the interpreter's loops expect it.
+    fn hand_over(&mut self, register: Offset) {
+        let value = self.value(register);
+        if self.steps[value] != Step::Stored(in_block(register)) {
+            self.add(Step::Store(in_block(register), value));
+        }
+    }
+
+    /// Lanes with no element keep what they have, which outside the body is zero.
+    fn store_row(&mut self, id: usize, row: usize, register: Offset, is_full: bool) {
+        let (stream, mut value) = (Stream::Field(id, Place::Here), self.value(register));
+        if !is_full {
+            let (old, mask) = (self.stored(stream, row), self.stored(Stream::Mask(Place::Here), 0));
+            value = if self.plan.is_on_nodes {
+                self.binary(x86::AND, value, mask)
+            } else {
+                self.add(Step::Blend([old, value, mask]))
+            };
+        }
+        self.store(stream, row, value);
+    }
+
+    /// `sign * odd * flux + rest`, for a flux in a register.
+    fn add_flux(&mut self, positive: bool, odd: Val, flux: Offset, rest: Val) -> Val {
+        let invariant = self.plan.program.tape.invariants.get(flux as usize / WIDTH);
+        if invariant.is_some_and(|flux| flux.is_zero()) {
+            return rest;
+        }
+        let flux = self.value(flux);
+        let negated = self.undo(x86::XOR, flux, Constant::Sign);
+        let opcode = if positive == negated.is_none() { x86::MUL_ADD } else { x86::NEG_MUL_ADD };
+        self.add(Step::Fused(opcode, [odd, negated.unwrap_or(flux), rest]))
+    }
+
+    fn collide(&mut self, terms: &[Offset]) {
+        let [keep, even, odd] = [0, 1, 2].map(|k| self.value(terms[k]));
+        let dim = self.memory.layout.lattice.dim();
+        // The first rows have the costly fluxes, which can finish while the others are written.
+        for (row, terms) in terms[3..].chunks(1 + dim).enumerate().rev() {
+            let state = self.value(terms[0]);
+            let mean = self.binary(x86::MUL, even, state);
+            for axis in 0..dim {
+                let [up, down] = self.populations(axis, row).map(|population| {
+                    self.add(Step::Fused(x86::MUL_ADD, [keep, population, mean]))
+                });
+                let up = self.add_flux(true, odd, terms[1 + axis], up);
+                let mut down = self.add_flux(false, odd, terms[1 + axis], down);
+                self.store(Stream::High(axis), row, up);
+                if axis == 0 {
+                    // The last lane of each entry belongs to the chunk after it.
+                    let turned = self.rotate(down, 1);
+                    let [low, edge] = [Stream::Low(0), Stream::Edge].map(|at| self.stored(at, row));
+                    let edge = self.binary(x86::MERGE.with(LAST_LANE), edge, turned);
+                    down = self.binary(x86::MERGE.with(LAST_LANE), turned, low);
+                    self.store(Stream::Edge, row, edge);
+                }
+                self.store(Stream::Low(axis), row, down);
+            }
+        }
+    }
+
+    /// Where a later chunk is likely to be in a stream, unless that is in cache.
+    fn lead(&self, stream: Stream) -> Option<usize> {
+        let lane_axis = self.memory.layout.lattice.lane_axis();
+        let is_own_line = match stream {
+            Stream::Field(_, Place::Beside(way, _)) => way.axis() != lane_axis,
+            other => other != Stream::Edge,
+        };
+        let storage = stream.storage(self.memory, self.plan.streamed).filter(|_| is_own_line)?;
+        (storage.bytes() > CACHED).then_some(LEAD * storage.rows * ROW)
+    }
+
+    /// The steps, followed by requests for the memory of a later chunk.
+    fn with_prefetches(&self) -> Vec<Step> {
+        let line = |step: &Step| match *step {
+            Step::Stored(at) | Step::Load(at) | Step::Store(at, _) => match at.base {
+                Base::Stream(k) => Some((at.bytes / LINE * LINE + self.lead(self.streams[k])?, k)),
+                _ => None,
+            },
+            _ => None,
+        };
+        let lines: BTreeSet<(usize, usize)> = self.steps.iter().filter_map(line).collect();
+        let prefetch =
+            |(bytes, k): (usize, usize)| Step::Prefetch(Address { base: Base::Stream(k), bytes });
+        self.steps.iter().copied().chain(lines.into_iter().map(prefetch)).collect()
+    }
+}

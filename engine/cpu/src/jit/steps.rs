@@ -1,0 +1,100 @@
+//! A chunk's work as vector instructions on values that have no registers yet.
+
+use piola_compute::backend::{Layout, Place};
+use piola_expr::Op;
+use piola_geometry::LANES;
+
+use super::columns::Column;
+use super::x86::Opcode;
+use crate::kernels::native::Stream;
+
+/// The bytes of a vector, which is one row of a chunk.
+pub(super) const ROW: usize = 4 * LANES;
+
+impl Stream {
+    /// The columns that lead to it from the chunk's own number. `end` is that of a pass over a list.
+    pub(super) fn columns(self, layout: &Layout, end: Option<usize>) -> Vec<Column> {
+        match self {
+            Stream::Field(_, Place::Beside(way, steps)) => vec![Column::Neighbour(way); steps],
+            Stream::Field(..) | Stream::High(_) | Stream::Low(0) => Vec::new(),
+
+            Stream::Mask(place) => vec![end.map_or(Column::Mask(place), Column::Filled)],
+            Stream::Low(j) => vec![Column::Below(layout.axis(j))],
+            Stream::Edge => vec![Column::Below(layout.axis(0))],
+        }
+    }
+}
+
+/// What an address counts from.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Base {
+    /// The stream of this number.
+    Stream(usize),
+    /// This chunk's lanes of the block's first register.
+    Lanes,
+    /// The block's first register.
+    Bank,
+    Constants,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) struct Address {
+    pub base: Base,
+    pub bytes: usize,
+}
+
+/// The number of the step that gives a value.
+pub(super) type Val = usize;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Step {
+    /// A value that stays at an address for as long as it is needed.
+    Stored(Address),
+    /// A value that is read now.
+    Load(Address),
+    Unary(Opcode, Val),
+    Binary(Opcode, [Val; 2]),
+    /// The first value, or the second where the third has its sign set.
+    Blend([Val; 3]),
+    /// A product and a third value, combined by the form `132` of an instruction.
+    Fused(Opcode, [Val; 3]),
+    /// An operation that a function computes.
+    Call(Op, [Val; 2]),
+    Store(Address, Val),
+    Prefetch(Address),
+}
+
+impl Step {
+    pub fn reads(&self) -> &[Val] {
+        match self {
+            Step::Stored(_) | Step::Load(_) | Step::Prefetch(_) => &[],
+            Step::Unary(_, value) | Step::Store(_, value) => std::slice::from_ref(value),
+            Step::Binary(_, values) | Step::Call(_, values) => values,
+            Step::Blend(values) | Step::Fused(_, values) => values,
+        }
+    }
+}
+
+/// The rows of [`CONSTANTS`](crate::kernels::native::CONSTANTS).
+#[derive(Clone, Copy)]
+pub(super) enum Constant {
+    Zero,
+    One,
+    Sign,
+    Magnitude,
+    /// The permutation that gives each lane the one this many further on, round the end.
+    Rotation(usize),
+}
+
+impl Constant {
+    pub fn address(self) -> Address {
+        let row = match self {
+            Constant::Zero => 0,
+            Constant::One => 1,
+            Constant::Sign => 2,
+            Constant::Magnitude => 3,
+            Constant::Rotation(lanes) => 4 + lanes,
+        };
+        Address { base: Base::Constants, bytes: row * ROW }
+    }
+}

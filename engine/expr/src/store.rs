@@ -1,0 +1,306 @@
+//! Where the nodes of expressions live, and when they are freed.
+//!
+//! A handle is `Copy`, so nodes cannot count their users. They belong to the [`Lease`]s under which
+//! they were built or read, and are swept up once none of those is left.
+
+use std::cell::RefCell;
+use std::collections::VecDeque;
+use std::hash::{BuildHasher, Hash, Hasher};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, OnceLock, PoisonError};
+
+use crossbeam::atomic::AtomicCell;
+use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+
+use crate::Op;
+
+/// The nodes of this many ended leases stay, since results are often read after their run is dropped.
+const GRACE: usize = 4;
+/// A graph of fewer nodes, a few megabytes, is not worth a sweep.
+const LEAST_SWEPT: usize = 1 << 15;
+/// Nodes are allocated in pages, which never move, so that reading one takes no lock.
+const PAGE: usize = 1 << 12;
+const MOST_PAGES: usize = 1 << 16;
+
+/// The name of an input. What it stands for is up to whoever runs the expression.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+pub struct Symbol(pub u64);
+
+impl Symbol {
+    /// The undeformed coordinates `X`, `Y` and `Z` of scene formulas.
+    pub const POSITION: [Symbol; 3] = [Symbol(0), Symbol(1), Symbol(2)];
+    /// The time `t` of scene formulas.
+    pub const TIME: Symbol = Symbol(3);
+    /// The bits that mark a placeholder.
+    pub(crate) const PLACEHOLDER: u64 = 0xf << 60;
+    /// The bits of a placeholder that tell its family.
+    pub(crate) const FAMILY: u64 = 0xf_ffff << 20;
+}
+
+/// A scalar expression: a cheap handle to a node of one shared graph.
+///
+/// Equal expressions are the same node, so common parts are computed once. A value that changes
+/// during a run belongs in a symbol, not in a constant.
+///
+/// One that is built outside any [`Lease`], and so outside any simulation, lasts as long as the
+/// process. One that is built within lasts until several more have ended without using it, unless
+/// it is [kept](Expr::keep). After that it reads as not-a-number.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub struct Expr {
+    place: u32,
+    /// Tells it from the later nodes at its place.
+    generation: u32,
+}
+
+/// What an expression is at its root.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub enum Kind {
+    /// A number.
+    Constant(f64),
+    /// An input.
+    Symbol(Symbol),
+    /// An operation on [`Expr::operands`].
+    Apply(Op),
+}
+
+/// The up to three operands of an operation, as a slice.
+#[derive(Clone, Copy, Debug)]
+pub struct Operands([Expr; 3], u8);
+
+#[derive(Clone, Copy)]
+struct Node {
+    kind: Kind,
+    operands: Operands,
+    /// Depends on the structure alone, so that operand order does not depend on history.
+    fingerprint: u64,
+    generation: u32,
+}
+
+const UNUSED: Expr = Expr { place: 0, generation: 0 };
+const FREED: Node = Node {
+    kind: Kind::Constant(f64::NAN),
+    operands: Operands([UNUSED; 3], 0),
+    fingerprint: 0,
+    generation: 0,
+};
+
+#[derive(Clone, Copy, PartialEq, Eq, Hash)]
+pub(crate) enum Key {
+    Constant(u64),
+    Symbol(Symbol),
+    Apply(Op, [Option<Expr>; 3]),
+}
+
+type Places = FxHashSet<u32>;
+
+#[derive(Default)]
+struct Graph {
+    nodes: FxHashMap<Key, Expr>,
+    /// The handles that the next nodes will get, in place of freed ones.
+    free: Vec<Expr>,
+    places: usize,
+    kept: Places,
+    leased: FxHashMap<u64, Places>,
+    ended: VecDeque<Places>,
+    leases: u64,
+    /// The nodes that the last sweep has left.
+    survivors: usize,
+    /// What [`Expr::arguments`] has handed out.
+    lent: FxHashMap<u32, &'static [Expr]>,
+}
+
+static PAGES: [OnceLock<Box<[AtomicCell<Node>]>>; MOST_PAGES] =
+    [const { OnceLock::new() }; MOST_PAGES];
+
+thread_local! {
+    static CURRENT: RefCell<Option<Lease>> = const { RefCell::new(None) };
+}
+
+fn graph() -> MutexGuard<'static, Graph> {
+    static GRAPH: LazyLock<Mutex<Graph>> = LazyLock::new(Mutex::default);
+    GRAPH.lock().unwrap_or_else(PoisonError::into_inner)
+}
+
+fn cell(place: u32) -> &'static AtomicCell<Node> {
+    let page = || (0..PAGE).map(|_| AtomicCell::new(FREED)).collect();
+    &PAGES[place as usize / PAGE].get_or_init(page)[place as usize % PAGE]
+}
+
+fn current_number() -> Option<u64> {
+    CURRENT.with_borrow(|lease| lease.as_ref().map(|lease| lease.0.0))
+}
+
+impl Key {
+    fn node(self, generation: u32) -> Node {
+        let (kind, operands) = match self {
+            Key::Constant(bits) => (Kind::Constant(f64::from_bits(bits)), FREED.operands),
+            Key::Symbol(symbol) => (Kind::Symbol(symbol), FREED.operands),
+            Key::Apply(op, all) => (
+                Kind::Apply(op),
+                Operands(all.map(|operand| operand.unwrap_or(UNUSED)), op.arity() as u8),
+            ),
+        };
+        // Families of placeholders are numbered in the order of their first use, which is history.
+        let structure = match self {
+            Key::Symbol(Symbol(bits)) if bits & Symbol::PLACEHOLDER == Symbol::PLACEHOLDER => {
+                Key::Symbol(Symbol(bits & !Symbol::FAMILY))
+            }
+            _ => self,
+        };
+        Node { kind, operands, fingerprint: FxBuildHasher.hash_one(structure), generation }
+    }
+}
+
+/// The node with this key. A symbol is never freed, since there are few and statics hold them.
+pub(crate) fn intern(key: Key) -> Expr {
+    let Graph { nodes, free, places, kept, leased, .. } = &mut *graph();
+    let expr = *nodes.entry(key).or_insert_with(|| {
+        let expr = free.pop().unwrap_or_else(|| {
+            *places += 1;
+            Expr { place: *places as u32 - 1, generation: 1 }
+        });
+        cell(expr.place).store(key.node(expr.generation));
+        expr
+    });
+    let lease = current_number().filter(|_| !matches!(key, Key::Symbol(_)));
+    lease.and_then(|number| leased.get_mut(&number)).unwrap_or(kept).insert(expr.place);
+    expr
+}
+
+/// Adds expressions that are being read to the current lease, if there is one.
+pub(crate) fn hold(exprs: &[Expr]) {
+    if let Some(number) = current_number() {
+        graph().leased.entry(number).or_default().extend(exprs.iter().map(|expr| expr.place));
+    }
+}
+
+impl Graph {
+    /// Frees each node that nothing leased or kept is made of.
+    fn sweep(&mut self) {
+        let roots = self.leased.values().chain(&self.ended).chain([&self.kept]);
+        let (mut pending, mut is_used) =
+            (roots.flatten().copied().collect::<Vec<_>>(), vec![false; self.places]);
+        while let Some(place) = pending.pop() {
+            if !std::mem::replace(&mut is_used[place as usize], true) {
+                pending.extend(cell(place).load().operands.iter().map(|operand| operand.place));
+            }
+        }
+        let freed: Vec<Expr> =
+            self.nodes.extract_if(|_, expr| !is_used[expr.place as usize]).map(|n| n.1).collect();
+        for Expr { place, generation } in freed {
+            cell(place).store(FREED);
+            self.free
+                .extend(generation.checked_add(1).map(|generation| Expr { place, generation }));
+        }
+        self.survivors = self.nodes.len();
+    }
+}
+
+/// Owns the expressions that a thread builds or reads while it has [entered](Lease::enter). Each
+/// simulation has one, so that many runs in one process do not grow its memory.
+#[derive(Clone, Debug)]
+pub struct Lease(Arc<LeaseNumber>);
+
+#[derive(Debug)]
+struct LeaseNumber(u64);
+
+/// Keeps a [`Lease`] current on its thread until it is dropped.
+#[must_use]
+pub struct Entered(Option<Lease>, std::marker::PhantomData<*const ()>);
+
+impl Lease {
+    /// Makes this the thread's lease for as long as the result lives.
+    pub fn enter(&self) -> Entered {
+        Entered(CURRENT.replace(Some(self.clone())), std::marker::PhantomData)
+    }
+
+    /// The thread's lease.
+    pub(crate) fn current() -> Option<Lease> {
+        CURRENT.with_borrow(Clone::clone)
+    }
+
+    /// The nodes that the process holds.
+    pub fn node_count() -> usize {
+        graph().nodes.len()
+    }
+}
+
+impl Default for Lease {
+    fn default() -> Lease {
+        let graph = &mut *graph();
+        graph.leases += 1;
+        graph.leased.insert(graph.leases, Places::default());
+        Lease(Arc::new(LeaseNumber(graph.leases)))
+    }
+}
+
+impl Drop for Entered {
+    fn drop(&mut self) {
+        CURRENT.replace(self.0.take());
+    }
+}
+
+impl Drop for LeaseNumber {
+    fn drop(&mut self) {
+        let graph = &mut *graph();
+        // One that has built nothing, as when a scene is only read, should not push others out.
+        graph.ended.extend(graph.leased.remove(&self.0).filter(|places| !places.is_empty()));
+        if graph.ended.len() > GRACE {
+            graph.ended.pop_front();
+        }
+        if graph.nodes.len() > LEAST_SWEPT.max(2 * graph.survivors) {
+            graph.sweep();
+        }
+    }
+}
+
+impl Expr {
+    fn node(self) -> Node {
+        Some(cell(self.place).load())
+            .filter(|node| node.generation == self.generation)
+            .unwrap_or(FREED)
+    }
+
+    /// What the expression is at its root.
+    pub fn kind(self) -> Kind {
+        self.node().kind
+    }
+
+    /// The operands of the root operation; none for a constant or a symbol.
+    pub fn operands(self) -> Operands {
+        self.node().operands
+    }
+
+    /// The same for the life of the process, which [keeps](Expr::keep) the expression.
+    #[deprecated = "use `operands`, which lets the expression be freed"]
+    pub fn arguments(self) -> &'static [Expr] {
+        match &*self.keep().operands() {
+            [] => &[],
+            all => graph().lent.entry(self.place).or_insert_with(|| all.to_vec().leak()),
+        }
+    }
+
+    /// Makes the expression last as long as the process, as one in a `static` should.
+    pub fn keep(self) -> Expr {
+        graph().kept.insert(self.place);
+        self
+    }
+
+    pub(crate) fn fingerprint(self) -> u64 {
+        self.node().fingerprint
+    }
+}
+
+impl Hash for Expr {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        state.write_u64(self.fingerprint());
+    }
+}
+
+impl std::ops::Deref for Operands {
+    type Target = [Expr];
+
+    fn deref(&self) -> &[Expr] {
+        &self.0[..self.1.into()]
+    }
+}

@@ -1,0 +1,108 @@
+//! What applies to a whole scene: the lattice and the kind of run.
+
+use bevy_ecs::prelude::*;
+use piola_base::{Error, Result};
+use piola_expr::Number;
+use serde::Deserialize;
+
+use crate::Explain;
+
+/// How fine the lattice is.
+#[derive(Resource, Clone, Debug)]
+#[non_exhaustive]
+pub enum Resolution {
+    /// The distance between nodes.
+    Spacing(Number),
+    /// The number of cells along the longest side of the body's box.
+    Cells(Number),
+}
+
+/// How fine the lattice of this body is, in place of the scene's `lattice`. Give one of the two fields.
+#[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
+#[serde(default, deny_unknown_fields)]
+#[non_exhaustive]
+pub struct Lattice {
+    /// The distance between nodes.
+    pub spacing: Option<Number>,
+    /// The number of cells along the longest side of the body's box.
+    pub cells: Option<Number>,
+}
+
+impl Lattice {
+    /// A lattice with this distance between nodes.
+    pub fn spacing(spacing: impl Into<Number>) -> Lattice {
+        Lattice { spacing: Some(spacing.into()), cells: None }
+    }
+
+    /// A lattice with this many cells along the longest side of the body's box.
+    pub fn cells(cells: impl Into<Number>) -> Lattice {
+        Lattice { spacing: None, cells: Some(cells.into()) }
+    }
+
+    /// The one field that is given.
+    pub fn resolution(&self) -> Result<Resolution> {
+        match (self.spacing.clone(), self.cells.clone()) {
+            (Some(spacing), None) => Ok(Resolution::Spacing(spacing)),
+            (None, Some(cells)) => Ok(Resolution::Cells(cells)),
+            _ => Err(Error::input(
+                "this needs either `spacing` or `cells`",
+                "write (spacing: …) or (cells: …)",
+            )),
+        }
+    }
+}
+
+/// What to compute.
+#[derive(Resource, Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+#[non_exhaustive]
+pub enum Run {
+    /// The equilibrium under the full loads.
+    #[non_exhaustive]
+    Static {
+        /// The relative error in displacement that may be left when the run stops.
+        #[serde(default)]
+        tolerance: Option<Number>,
+        /// The load steps: the body settles this many times, at `t = 1 / steps` and so on up to 1.
+        /// A load that follows no ramp is in proportion to `t`.
+        #[serde(default)]
+        steps: Option<Number>,
+        /// Makes the steps follow a slow process, such as heating or creep, from `t = 0` to this time.
+        /// A load that follows no ramp then acts in full from the start. There are 20 steps by default.
+        #[serde(default)]
+        until: Option<Number>,
+    },
+    /// The motion in physical time.
+    #[non_exhaustive]
+    Dynamic {
+        /// The end time.
+        until: Number,
+    },
+}
+
+impl Run {
+    /// A static run with the default tolerance.
+    pub fn equilibrium() -> Run {
+        Run::Static { tolerance: None, steps: None, until: None }
+    }
+
+    /// A static run with this many load steps.
+    pub fn load_steps(steps: impl Into<Number>) -> Run {
+        Run::Static { tolerance: None, steps: Some(steps.into()), until: None }
+    }
+
+    /// A slow process, with the body in equilibrium at each of some steps.
+    pub fn slowly(until: impl Into<Number>, steps: impl Into<Number>) -> Run {
+        Run::Static { tolerance: None, steps: Some(steps.into()), until: Some(until.into()) }
+    }
+
+    /// A dynamic run.
+    pub fn until(end: impl Into<Number>) -> Run {
+        Run::Dynamic { until: end.into() }
+    }
+
+    /// Whether time is only a means to reach equilibrium.
+    pub fn is_static(&self) -> bool {
+        matches!(self, Run::Static { .. })
+    }
+}

@@ -1,0 +1,32 @@
+//! Fields that spread by diffusion, on a clock of their own.
+//!
+//! Diffusion is far slower than sound, so it is not stepped with the waves. It is solved implicitly
+//! over whole intervals: a load step, some dozens of time steps, or for ever.
+
+mod course;
+mod law;
+mod operator;
+mod solver;
+mod systems;
+
+use bevy_app::{App, Plugin};
+use piola_runtime::{AddToStage, CheckpointSet, SetupSet, StepSet, SyncSet};
+
+pub use crate::law::Diffusion;
+
+/// Solves every [`Diffusion`] that other plugins spawn.
+#[derive(Debug, Default)]
+pub struct DiffusionPlugin;
+
+impl Plugin for DiffusionPlugin {
+    fn build(&self, app: &mut App) {
+        app.add_to(SetupSet::Clocks, "diffusion", systems::begin);
+        app.add_to(StepSet::Loads, "diffusion", systems::blend);
+        app.add_to(SyncSet::Prepare, "diffusion", systems::blend);
+        app.add_to(SyncSet::Collect, "diffusion", systems::collect);
+        app.add_to(SyncSet::Couple, "diffusion", systems::revise);
+        app.add_to(SyncSet::Output, "diffusion", systems::close);
+        app.add_to(SyncSet::Advance, "diffusion", systems::open);
+        app.add_to(CheckpointSet::Keep, "diffusion", systems::keep);
+    }
+}

@@ -1,0 +1,332 @@
+//! Keeping the lattice faster than the body's waves, and going back when a run goes wrong.
+
+mod audit;
+
+use piola_core::BodyReport;
+use piola_core::prelude::*;
+
+pub(crate) use self::audit::Trouble;
+use self::audit::{Audit, Fastest};
+use crate::model::Model;
+use crate::scheme::Settings;
+use crate::step::{Initial, Passes};
+
+/// The lattice speed over that of the fastest wave, in 2D and 3D. The bulk needs 2 and 3.
+const MARGIN: [f64; 2] = [3.1, 4.1];
+
+/// The lattice speed is raised when this share of the margin is left.
+const LEAST_MARGIN: f64 = 0.87;
+
+/// The share of the margin for a state near equilibrium, which will stiffen little more.
+const LEAP_MARGIN: f64 = 0.95;
+/// The most that waves may speed up before the material counts as crushed.
+const MOST_STIFFENING: f64 = 30.0;
+
+/// The steps between audits, unless the run's controller asks for more.
+const AUDIT_EVERY: u64 = 96;
+
+/// The Newton steps that find the relaxed strains of a state from nothing.
+const FRESH_ITERATIONS: usize = 20;
+/// By then the lattice is three times as fast, and more would not help.
+const MOST_RETRIES: u32 = 5;
+/// Each attempt to converge is long, and a faster lattice seldom cures drift.
+const MOST_STATIC_RETRIES: u32 = 2;
+/// What each retry multiplies the margin by: enough to tell, at a quarter more steps.
+const RETRY_MARGIN: f64 = 1.25;
+/// What has gone wrong this often gets the most robust form of the scheme, which costs accuracy.
+const RETRIES_BEFORE_DISSIPATION: u32 = 2;
+/// The share of the over-relaxation that each such retry gives up.
+const RETRY_DISSIPATION: f64 = 0.25;
+
+#[derive(Component, Debug)]
+pub(crate) struct Guard {
+    audit: Audit,
+    initial: Initial,
+    /// The displacement and the velocity of the last good state.
+    pub kept: Field,
+    pub kept_velocity: Field,
+    keep: Vec<PassId>,
+    restore: Vec<PassId>,
+    /// Puts the scene's initial state in the fields.
+    seed: Vec<PassId>,
+    /// The speed that the stiffest springs on the surface stand for.
+    pub least_speed: f64,
+    good_time: f64,
+    rest_speed: f64,
+    lattice_speed: f64,
+    margin: f64,
+    omega: [f64; 2],
+    pub retries: u32,
+    /// Trouble that the static controller has found.
+    pub reported: Option<Trouble>,
+    /// Whether this sync has started the populations afresh.
+    pub restarted: bool,
+}
+
+pub(crate) fn compose(
+    mut commands: Commands,
+    mut bodies: Query<(Entity, &mut Engine, &Model, &Passes, &Settings, &crate::Mechanics)>,
+) {
+    for (body, mut engine, model, passes, settings, mechanics) in &mut bodies {
+        let dim = model.dim;
+        let [kept, kept_velocity] = ["good displacement", "good velocity"]
+            .map(|name| engine.field(name, Domain::NODES, dim));
+        let keep = Pass::new("keep", Domain::NODES)
+            .store(kept, &model.displacement.rows())
+            .store(kept_velocity, &model.velocity.rows());
+        let restore = Pass::new("start", Domain::NODES)
+            .store(model.displacement, &kept.rows())
+            .store(model.travel, &kept.rows())
+            .store(model.velocity, &kept_velocity.rows())
+            .store(
+                model.gradient,
+                &model.grad(&engine, kept.vector(), Matrix::default()).entries(dim),
+            );
+        let (mut keep, mut restore, mut seed) =
+            (vec![engine.declare(keep)], vec![engine.declare(restore)], vec![passes.initial.seed]);
+        for (field, start) in &mechanics.internal_variables {
+            let ([out, back], domain) = (engine.backup(*field), engine.domain(*field));
+            keep.push(out);
+            restore.push(back);
+            seed.push(engine.declare(Pass::new("start", domain).store(*field, start)));
+        }
+        for passes in [&mut restore, &mut seed] {
+            passes.extend(model.matter.relax.iter().flat_map(|&[forget, renew]| {
+                [forget].into_iter().chain([renew; FRESH_ITERATIONS])
+            }));
+        }
+        commands.entity(body).insert(Guard {
+            audit: Audit::new(model, &mut engine),
+            initial: passes.initial,
+            kept,
+            kept_velocity,
+            keep,
+            restore,
+            seed,
+            least_speed: 0.0,
+            good_time: 0.0,
+            rest_speed: 0.0,
+            lattice_speed: 0.0,
+            margin: MARGIN[dim - 2],
+            omega: [settings.omega, settings.surface_omega],
+            retries: 0,
+            reported: None,
+            restarted: false,
+        });
+    }
+}
+
+/// What the guard acts on.
+pub(crate) struct Levers<'a> {
+    pub engine: &'a mut Engine,
+    pub clock: &'a mut Clock,
+    pub report: BodyReport<'a>,
+    pub model: &'a Model,
+    pub mesh: &'a Discretization,
+    pub settings: &'a Settings,
+}
+
+type Guarded<'a> = (
+    &'a Name,
+    &'a mut Guard,
+    &'a mut Engine,
+    &'a mut Clock,
+    (&'a Model, &'a Discretization, &'a Settings),
+);
+
+/// Lets the guard of each active body act.
+fn for_each(
+    report: &mut Report,
+    bodies: &mut Query<Guarded<'static>, With<Active>>,
+    action: fn(&mut Guard, &mut Levers<'_>, &str) -> Result,
+) -> Outcome {
+    for (name, mut guard, mut engine, mut clock, (model, mesh, settings)) in bodies {
+        let mut levers = Levers {
+            engine: &mut engine,
+            clock: &mut clock,
+            report: report.about(name),
+            model,
+            mesh,
+            settings,
+        };
+        action(&mut guard, &mut levers, name)?;
+    }
+    Ok(())
+}
+
+impl Levers<'_> {
+    fn place(&self, trouble: Trouble) -> String {
+        self.mesh.describe(self.mesh.lattice.position(trouble.node()))
+    }
+}
+
+impl Guard {
+    /// Starts the populations from the state in the fields, at a new lattice speed.
+    fn restart(&mut self, speed: f64, levers: &mut Levers<'_>) {
+        let Levers { engine, clock, report, model, .. } = levers;
+        (self.lattice_speed, self.restarted) = (speed, true);
+        clock.set_time_step(model.scale.length / speed);
+        engine.follow(clock);
+        model.omega.iter().zip(self.omega).for_each(|(&uniform, omega)| engine.set(uniform, omega));
+        engine.set(model.high_order, f64::from(self.retries < RETRIES_BEFORE_DISSIPATION));
+        engine.record(self.initial.populate);
+        report.note("lattice_speed", model.scale.length / clock.dt());
+        report.note("time_step", clock.dt());
+        report.note("omega", self.omega[0]);
+        report.note("surface_omega", self.omega[1]);
+    }
+
+    /// Starts at a later time from the displacement that has been put in `kept`, if that is sound.
+    pub fn leap(&mut self, time: f64, levers: &mut Levers<'_>) -> Result<bool> {
+        levers.engine.record_all(&self.restore);
+        let Ok(fastest) = self.judge(levers.engine)? else {
+            levers.engine.record_all(&[&self.seed[..], &self.keep].concat());
+            self.restart(self.lattice_speed, levers);
+            return Ok(false);
+        };
+        let dt = levers.clock.dt();
+        levers.clock.rewind(time, dt);
+        self.good_time = time;
+        // As on the way there, the lattice never slows down.
+        let wanted = self.lattice_speed.max(LEAP_MARGIN * self.margin * fastest.speed);
+        self.restart(levers.settings.lattice_speed.unwrap_or(wanted), levers);
+        levers.report.note("guessed", 1.0);
+        Ok(true)
+    }
+
+    fn judge(&mut self, engine: &mut Engine) -> Result<Result<Fastest, Trouble>> {
+        let verdict = self.audit.run(engine)?.and_then(|fastest| {
+            match fastest.speed > MOST_STIFFENING * self.rest_speed {
+                true => Err(Trouble::TooStiff(fastest.node)),
+                false => Ok(fastest),
+            }
+        });
+        Ok(verdict.and_then(|fastest| self.reported.take().map_or(Ok(fastest), Err)))
+    }
+
+    /// Tries again with a faster lattice and more dissipation: first from the last good state, and
+    /// then from the start, since that state may already hold the seed of the trouble.
+    fn recover(&mut self, trouble: Trouble, levers: &mut Levers<'_>) -> Result {
+        let (time, (what, remedy), place) =
+            (levers.clock.time(), trouble.words(), levers.place(trouble));
+        // The time of a static run means nothing to its user.
+        let when = match (levers.clock.load_step(), levers.clock.end()) {
+            (Some((factor, _)), _) => format!("on the way to the load step t = {factor:.4}"),
+            (None, None) => "on the way to equilibrium".to_string(),
+            _ => format!("at t = {time:.4e}"),
+        };
+        let dt = levers.clock.dt();
+        levers.engine.record_all(&self.restore);
+        levers.engine.record(self.initial.forget);
+        levers.clock.rewind(self.good_time, dt);
+        self.reported = None;
+        let most = if matches!(trouble, Trouble::NotConverging(_)) {
+            MOST_STATIC_RETRIES
+        } else {
+            MOST_RETRIES
+        };
+        if self.retries >= most || levers.settings.lattice_speed.is_some() {
+            self.restart(self.lattice_speed, levers);
+            let tried = match self.retries {
+                0 => "the scene fixes the lattice speed, so nothing else was tried".to_string(),
+                retries => format!("{retries} retries with a faster lattice did not help"),
+            };
+            let message = format!(
+                "{what} near {place} {when}; {tried}. The results hold the last good state"
+            );
+            return Err(Error::run(message, remedy));
+        }
+        self.retries += 1;
+        self.margin *= RETRY_MARGIN;
+        self.omega = self.omega.map(|omega| {
+            omega
+                - RETRY_DISSIPATION
+                    * (omega - 1.0).max(0.0)
+                    * f64::from(self.retries >= RETRIES_BEFORE_DISSIPATION)
+        });
+        let mut verdict = self.audit.run(levers.engine)?;
+        if self.retries.is_multiple_of(2) || verdict.is_err() {
+            levers.clock.rewind(0.0, dt);
+            levers.engine.follow(levers.clock);
+            levers.engine.record_all(&[&self.seed[..], &self.keep].concat());
+            verdict = self.audit.run(levers.engine)?;
+            self.good_time = 0.0;
+        }
+        let speed = self.margin
+            * verdict.map_or(self.rest_speed, |fastest| fastest.speed.max(self.least_speed));
+        tracing::info!("{what} near {place} {when}; trying again with a faster lattice");
+        self.restart(speed, levers);
+        if self.retries == RETRIES_BEFORE_DISSIPATION {
+            levers.report.warn(format!("the run needed more dissipation near {place}, which costs accuracy; check the result on a finer lattice"));
+        }
+        levers.report.note("retries", self.retries.into());
+        Ok(())
+    }
+}
+
+pub(crate) fn begin(
+    mut report: ResMut<Report>,
+    mut bodies: Query<Guarded<'static>, With<Active>>,
+) -> Outcome {
+    for_each(&mut report, &mut bodies, start)
+}
+
+pub(crate) fn check(
+    mut report: ResMut<Report>,
+    mut bodies: Query<Guarded<'static>, With<Active>>,
+) -> Outcome {
+    for_each(&mut report, &mut bodies, |guard, levers, _| examine(guard, levers))
+}
+
+fn start(guard: &mut Guard, levers: &mut Levers<'_>, body: &str) -> Result {
+    levers.engine.record_all(&[&guard.seed[..], &guard.keep].concat());
+    guard.rest_speed = match guard.audit.run(levers.engine)? {
+        Ok(fastest) => fastest.speed.max(guard.least_speed),
+        Err(trouble) => {
+            let message =
+                format!("at the start {} near {}", trouble.words().0, levers.place(trouble));
+            return Err(Error::input(
+                message,
+                "check the initial state and the material's constants",
+            )
+            .of_entity(body));
+        }
+    };
+    let speed = levers.settings.lattice_speed.unwrap_or(guard.margin * guard.rest_speed);
+    if speed < LEAST_MARGIN * guard.margin * guard.least_speed {
+        levers.report.warn("the lattice speed that the scene fixes is too low for its contact or its springs, whose forces may be far wrong");
+    }
+    levers.report.note("wave_speed", guard.rest_speed);
+    guard.restart(speed, levers);
+    Ok(())
+}
+
+fn examine(guard: &mut Guard, levers: &mut Levers<'_>) -> Result {
+    guard.restarted = false;
+    match guard.judge(levers.engine)? {
+        Ok(Fastest { speed, .. }) => {
+            levers.engine.record_all(&guard.keep);
+            guard.good_time = levers.clock.time();
+            let running = levers.clock.end() != Some(levers.clock.time());
+            let wanted = guard.margin * speed;
+            if levers.settings.lattice_speed.is_some() {
+                if guard.lattice_speed < levers.model.dim as f64 * speed {
+                    levers.report.warn("the lattice speed that the scene fixes is below what the body's waves need");
+                }
+            } else if running && guard.lattice_speed < LEAST_MARGIN * wanted {
+                guard.restart(wanted, levers);
+            }
+        }
+        Err(trouble) => guard.recover(trouble, levers)?,
+    }
+    if levers.clock.end().is_some() {
+        levers.clock.sync_within(AUDIT_EVERY);
+    }
+    Ok(())
+}
+
+pub(crate) fn keep(mut bodies: Query<(&mut Archive, &mut Guard)>) {
+    for (mut archive, mut guard) in &mut bodies {
+        keep!(archive, "guard", guard: good_time, rest_speed, lattice_speed, margin, omega, retries);
+    }
+}

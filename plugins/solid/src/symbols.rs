@@ -1,0 +1,69 @@
+//! The symbols that terms are written in, and ways to fill them in.
+
+use std::sync::LazyLock;
+
+use glam::DVec3;
+use piola_core::prelude::*;
+use piola_expr::{Placeholders, Symbol};
+
+pub(crate) struct Symbols {
+    /// The displacement gradient `H = F - I`, which keeps its digits at small strain.
+    pub gradient: [Expr; 9],
+    pub normal: [Expr; 3],
+    pub displacement: [Expr; 3],
+    pub load_factor: Expr,
+    /// A direction in which to differentiate by the gradient and the position.
+    pub rates: [Expr; 12],
+    /// The jump of the gradient across an interface, along its normal.
+    pub jump: [Expr; 3],
+    /// The speed of the slowest shear waves at rest.
+    pub shear_speed: Expr,
+    pub stiffness: Expr,
+}
+
+pub(crate) static SYMBOLS: LazyLock<Symbols> = LazyLock::new(|| {
+    let mut family = Placeholders::default();
+    Symbols {
+        gradient: family.draw(),
+        normal: family.draw(),
+        displacement: family.draw(),
+        load_factor: family.draw::<1>()[0],
+        rates: family.draw(),
+        jump: family.draw(),
+        shear_speed: family.draw::<1>()[0],
+        stiffness: family.draw::<1>()[0],
+    }
+});
+
+impl Symbols {
+    /// Whether a symbol means the same on any lattice.
+    pub fn is_universal(&self, symbol: Expr) -> bool {
+        let single = [self.load_factor, self.shear_speed, self.stiffness, inputs::time()];
+        let all =
+            [&self.gradient[..], &self.normal, &self.displacement, &inputs::position().0, &single];
+        all.iter().any(|some| some.contains(&symbol))
+    }
+}
+
+pub(crate) fn gradient_symbol() -> Matrix {
+    Matrix::from_slice(3, &SYMBOLS.gradient)
+}
+
+/// A term with its entity's load factor in place.
+pub(crate) fn ramped(term: Vector, factor: Expr) -> Vector {
+    Vector::from_slice(&Expr::replace_all(&term.0, &[SYMBOLS.load_factor], &[factor]))
+}
+
+/// The value of a symbol in the undeformed body at a point, with every field zero.
+pub(crate) fn at_rest(point: DVec3) -> impl Fn(Symbol) -> f64 {
+    move |symbol| {
+        Symbol::POSITION.iter().position(|&axis| axis == symbol).map_or(0.0, |axis| point[axis])
+    }
+}
+
+/// A matrix in [`gradient_symbol`], for some gradient.
+pub(crate) fn evaluated(matrix: Matrix, gradient: Matrix) -> Matrix {
+    matrix.map_all(|entries| {
+        Expr::replace_all(entries, &gradient_symbol().entries(3), &gradient.entries(3))
+    })
+}

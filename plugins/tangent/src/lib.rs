@@ -1,0 +1,14 @@
+//! The spline model of a body: its tangent stiffness on a few smooth displacements, and its solves.
+//!
+//! It only speeds the lattice up. Where the lattice's forces balance it proposes nothing, so its own
+//! errors do not reach the result. All is in the lattice's units, and it knows no physics.
+
+mod envelope;
+mod model;
+mod newton;
+mod samples;
+mod space;
+mod stiffness;
+
+pub use model::{Linearization, Shift, SplineModel, likely_width};
+pub use newton::{Proposal, QuasiNewton};
