@@ -8,7 +8,7 @@ use crate::support::{assert_close, empty, on_gpu, with_small_bindings};
 
 const STEPS: usize = 60;
 
-/// A block with corners between the nodes and a hole, held at one end and loaded everywhere else.
+/// A block with corners between the nodes and a hole, supported at one end and loaded everywhere else.
 /// Its longest side, along which the lanes lie, is `long`.
 fn problem(dim: usize, long: usize, paper: bool) -> Problem {
     let size: Vec<f64> =
@@ -18,10 +18,10 @@ fn problem(dim: usize, long: usize, paper: bool) -> Problem {
     Problem {
         shape: Shape::Difference(vec![block, hole]),
         spacing: if dim == 2 { 0.03 } else { 0.06 },
-        lattice_speed: 10.0,
+
         damping: 0.7,
         lambda: 1.5,
-        is_held: |x| x.x < 0.0131,
+        is_supported: |x| x.x < 0.0131,
         support: |x, t| [t * t, 2.0 * t].map(|course| course * DVec3::new(-0.3 * x.y, 0.1, 0.0)),
         traction: |x, t| t * DVec3::new(0.2 * x.x, -0.1, 0.0),
         body_force: |t| DVec3::new(0.0, 0.5 * t, 0.0),
@@ -29,46 +29,36 @@ fn problem(dim: usize, long: usize, paper: bool) -> Problem {
     }
 }
 
-fn simulate(problem: &Problem, dim: usize, mut simulation: Simulation) -> Vec<f64> {
+/// The time step and the displacement. The default algorithm has no `Scheme` at all.
+fn simulate(problem: &Problem, dim: usize, mut simulation: Simulation) -> (f64, Vec<f64>) {
     let vector = |entries: [&str; 3]| Number::list(entries.into_iter().take(dim));
-    let mut scheme = Scheme::default();
-    scheme.preset = if problem.paper { Preset::Paper } else { Preset::Default };
-    (scheme.lattice_speed, scheme.omega) = (Some(problem.lattice_speed.into()), Some(1.8.into()));
-    scheme.newton_iterations = Some(5.into());
-    scheme.thin_mass = Some(false);
-    scheme.tangents = (!problem.paper).then_some(Tangents::Node);
-    scheme.relief = Some(0.into());
     simulation.set_resolution(Resolution::Spacing(problem.spacing.into()));
-    simulation.set_run(Run::until(STEPS as f64 * problem.spacing / problem.lattice_speed));
+    simulation.set_run(Run::until(10));
     let matter =
         (NeoHookean::lame(1, problem.lambda), Density(1.into()), Damping(problem.damping.into()));
-    simulation.spawn(
+    let block = simulation.spawn(
         "block",
-        (
-            Body::new(problem.shape.clone()),
-            matter,
-            scheme,
-            Acceleration(vector(["0", "0.5 * t", "0"])),
-        ),
+        (Body::new(problem.shape.clone()), matter, Acceleration(vector(["0", "0.5 * t", "0"]))),
     );
+    if problem.paper {
+        let mut scheme = Scheme::default();
+        scheme.preset = Preset::Paper;
+        simulation.app().world_mut().entity_mut(block).insert(scheme);
+    }
     let support = Displacement(vector(["-0.3 * Y * t^2", "0.1 * t^2", "0"]));
     simulation.spawn("end", (Boundary::new(Selector::Where("X < 0.0131".into())), support));
     let load = Traction(vector(["0.2 * X * t", "-0.1 * t", "0"]));
     simulation.spawn("rest", (Boundary::new(Selector::Where("X >= 0.0131".into())), load));
-    simulation.run().unwrap();
-    assert_eq!(simulation.clock().step(), STEPS as u64);
-    simulation.field("displacement").unwrap().values
+    simulation.step(STEPS as u64).unwrap();
+    (simulation.clock().dt(), simulation.field("displacement").unwrap().values)
 }
 
 fn agrees(dim: usize, long: usize, paper: bool, simulations: Vec<(Simulation, f64)>) {
-    let mut oracle = Oracle::new(problem(dim, long, paper));
-    (0..STEPS).for_each(|_| oracle.step());
     for (simulation, tolerance) in simulations {
-        assert_close(
-            &simulate(&problem(dim, long, paper), dim, simulation),
-            &oracle.displacement(),
-            tolerance,
-        );
+        let (dt, found) = simulate(&problem(dim, long, paper), dim, simulation);
+        let mut oracle = Oracle::new(problem(dim, long, paper), dt);
+        (0..STEPS).for_each(|_| oracle.step());
+        assert_close(&found, &oracle.displacement(), tolerance);
     }
 }
 
@@ -129,6 +119,13 @@ fn machine_code_gives_the_numbers_of_the_interpreter() {
         bytes.as_chunks::<4>().0.iter().map(|&word| f32::from_le_bytes(word)).collect::<Vec<_>>()
     };
     assert!(a.len() > 100_000 && numbers(&a) == numbers(&b));
+    let [compiled, interpreted] = ["compiled", "interpreted"].map(|folder| shop.summary(folder));
+    assert_eq!(interpreted["launches"]["machine_code"], 0);
+    if compiled["device"].as_str().unwrap().contains("AVX") {
+        let [all, native] =
+            ["all", "machine_code"].map(|kind| compiled["launches"][kind].as_u64().unwrap());
+        assert!(2 * native > all, "{native} of {all} launches were machine code");
+    }
 }
 
 #[test]
@@ -147,12 +144,17 @@ fn tiles_change_no_bit_on_any_number_of_threads() {
         crate::support::scene(0.04, "Dynamic(until: 0.3)", space),
         plane.replace(r#""history""#, r#""nodes": [NumPy()], "history""#),
     ] {
-        let results = [(0, 1), (40_000, 1), (40_000, 3), (70_000, 9)].map(|(bytes, threads)| {
+        let results = [(0, 1), (40_000, 1), (40_000, 3), (10_000, 9)].map(|(bytes, threads)| {
             let mut command = shop
                 .write("s.ron", &scene)
                 .command(&format!("run s.ron --backend cpu --threads {threads} --out o"));
             assert!(
                 command.env("PIOLA_TILE", bytes.to_string()).output().unwrap().status.success()
+            );
+            assert_eq!(
+                shop.summary("o")["launches"]["in_tiles"] != 0,
+                bytes > 0,
+                "{bytes} bytes on {threads} threads"
             );
             std::fs::read(shop.path("o/nodes.npy")).unwrap()
         });

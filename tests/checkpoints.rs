@@ -39,8 +39,10 @@ fn a_run_in_many_pieces_writes_the_same_bytes() {
     );
     let slow = edited(&mixed(), r#"Dynamic(until: "end")"#, "Static(until: 6, steps: 2)");
     let free = read("scenes/balloon.ron").replace("lattice: (", "lattice: (cells: 14), // (");
-    let in_rounds = edited(&read("tests/stored/beam.ron"), "Static()", "Static(steps: 2)");
-    for scene in [moving, slow, free, in_rounds] {
+    let corrected = edited(&read("tests/stored/beam.ron"), "Static()", "Static(steps: 2)");
+    let [together, loaded] = [crate::bodies::in_motion(), crate::bodies::in_steps()]
+        .map(|parts| parts.scene(&[0, 1], crate::bodies::OUTPUTS));
+    for scene in [moving, slow, free, corrected, together, loaded] {
         let shop = Workshop::new();
         let mut whole = with_results(&scene, &shop.path("whole"));
         whole.run().unwrap();

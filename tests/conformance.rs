@@ -7,21 +7,25 @@ use piola::prelude::*;
 
 use crate::support::{empty, on_gpu, with_small_bindings};
 
-/// Runs `check` with the engine of each back end in each precision, and that precision's epsilon.
+/// Runs `check` with the engine of each back end in each precision, and that precision's epsilon, on
+/// a ring and on a hollow ball.
 fn on_every_backend(check: impl Fn(&mut Engine, &Lattice, f64)) {
-    for (precision, epsilon) in
-        [(Precision::F32, f64::from(f32::EPSILON)), (Precision::F64, f64::EPSILON)]
+    let precisions = [(Precision::F32, f64::from(f32::EPSILON)), (Precision::F64, f64::EPSILON)];
+    for ((precision, epsilon), (dim, cells)) in
+        precisions.into_iter().flat_map(|each| [(each, (2, 44)), (each, (3, 13))])
     {
         for mut simulation in [Some(empty(precision)), on_gpu(precision).map(with_small_bindings)]
             .into_iter()
             .flatten()
         {
-            simulation.set_resolution(Resolution::Cells(44.into()));
-            let ring = Shape::Difference(vec![
-                Shape::ball([0.3, -0.2], 1.0),
-                Shape::ball([0.4, 0.0], 0.45),
-            ]);
-            simulation.spawn("ring", (Body::new(ring), NeoHookean::lame(1, 1)));
+            let ball = |center: [f64; 3], radius: f64| Shape::Ball {
+                center: Number::list(center.into_iter().take(dim)),
+                radius: radius.into(),
+            };
+            let hollow =
+                Shape::Difference(vec![ball([0.3, -0.2, 0.1], 1.0), ball([0.4, 0.0, 0.0], 0.45)]);
+            simulation.set_resolution(Resolution::Cells(cells.into()));
+            simulation.spawn("hollow", (Body::new(hollow), NeoHookean::lame(1, 1)));
             simulation.setup().unwrap();
             let lattice = simulation.world().resource::<Discretization>().lattice.clone();
             check(&mut simulation.app().world_mut().resource_mut::<Engine>(), &lattice, epsilon);
@@ -112,13 +116,13 @@ fn nodes_see_their_neighbours_and_reduce() {
     on_every_backend(|engine, lattice, epsilon| {
         let field = engine.field_from("noise", Domain::NODES, 2, noise);
         let places: Vec<(Direction, usize)> =
-            Direction::all(2).flat_map(|way| [(way, 1), (way, 2)]).collect();
+            Direction::all(lattice.dim()).flat_map(|way| [(way, 1), (way, 2)]).collect();
         let seen = |&(way, steps): &(Direction, usize)| {
             let reached = inputs::inside(way, 1) * inputs::inside(way, steps);
             reached.select(engine.beside(&[field.row(1)], way, steps)[0], 7.0)
         };
         let mut exprs: Vec<Expr> = places.iter().map(seen).collect();
-        exprs.push(inputs::position()[1]);
+        exprs.push(inputs::position()[lattice.dim() - 1]);
         let values = engine.evaluate(&exprs, |value| value).unwrap();
         for node in lattice.nodes() {
             let own = &values[node as usize * exprs.len()..][..exprs.len()];
@@ -126,7 +130,10 @@ fn nodes_see_their_neighbours_and_reduce() {
                 let other = (0..steps).try_fold(node, |at, _| lattice.neighbour(at, way));
                 assert_eq!(value, other.map_or(7.0, |other| noise(other as usize, 1)));
             }
-            assert!((own[places.len()] - lattice.position(node).y).abs() < 4.0 * epsilon);
+            assert!(
+                (own[places.len()] - lattice.position(node)[lattice.dim() - 1]).abs()
+                    < 4.0 * epsilon
+            );
         }
 
         let factor = engine.uniform(2.0);

@@ -10,21 +10,23 @@ use crate::support::{
 
 #[test]
 fn a_static_run_agrees_with_the_processor() {
-    let Some(mut gpu) = on_gpu(Precision::F32) else { return };
-    let scene = edited(&read("scenes/rubber_plate.ron"), r#""cells": 96"#, r#""cells": 20"#);
-    let scene =
-        edited(&edited(&scene, "0.49", "0.3"), r#"Displacement(["pull", 0])"#, "Pressure(-0.3)");
+    let scene = edited(&read("scenes/rubber_plate.ron"), "0.49", "0.3");
+    let scene = edited(&scene, r#"Displacement(["pull", 0])"#, "Pressure(-0.3)");
     // Round-off can tip the choice of damping, on which a lattice this coarse depends slightly.
     let scene = edited(&scene, "Density(", "Damping(700), Density(");
-    gpu.load_text(&scene).unwrap();
-    gpu.run().unwrap();
-    let cpu = solve(&scene, Precision::F32);
-    for (entity, quantity) in [("rim", "displacement"), ("clamp", "force"), ("clamp", "moment")] {
-        assert_close(
-            &gpu.quantity(entity, quantity).unwrap(),
-            &cpu.quantity(entity, quantity).unwrap(),
-            1e-4,
-        );
+    for cells in 19..=22 {
+        let Some(mut gpu) = on_gpu(Precision::F32) else { return };
+        let scene = edited(&scene, r#""cells": 96"#, &format!(r#""cells": {cells}"#));
+        gpu.load_text(&scene).and_then(|()| gpu.run()).unwrap();
+        let cpu = solve(&scene, Precision::F32);
+        for (entity, quantity) in [("rim", "displacement"), ("clamp", "force"), ("clamp", "moment")]
+        {
+            assert_close(
+                &gpu.quantity(entity, quantity).unwrap(),
+                &cpu.quantity(entity, quantity).unwrap(),
+                1e-4,
+            );
+        }
     }
 }
 
@@ -113,10 +115,11 @@ fn a_gyroid_and_a_mesh_move_alike_on_both_back_ends() {
         &format!("{:?}", project("scenes/bracket.stl")),
     );
     let gyroid = edited(&read("scenes/gyroid.ron"), "Displacement([0, 0, -1.6])", "Pressure(0.1)");
-    for (scene, parameter, value) in [(bracket, "spacing", 2.5), (gyroid, "cells", 20.0)] {
+    let sizes = |k: f64| [(&bracket, "spacing", 2.4 + 0.1 * k), (&gyroid, "cells", 19.0 + k)];
+    for (scene, parameter, value) in [0.0, 1.0, 2.0].into_iter().flat_map(sizes) {
         let Some(gpu) = on_gpu(Precision::F32) else { return };
         let [gpu, cpu] = [gpu, empty(Precision::F32)].map(|mut simulation| {
-            simulation.load_text(&scene).unwrap();
+            simulation.load_text(scene).unwrap();
             simulation.set_parameter(parameter, value).unwrap();
             simulation.step(120).unwrap();
             simulation.field("displacement").unwrap().values

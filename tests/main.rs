@@ -1,6 +1,7 @@
 //! The integration tests, as one binary so that they link once.
 
 mod agreement;
+mod bodies;
 mod bonded;
 mod checkpoints;
 mod command;
@@ -12,6 +13,7 @@ mod gpu;
 mod hashes;
 mod invariants;
 mod laboratory;
+mod layout;
 mod loading;
 mod manufactured;
 mod materials;
@@ -23,7 +25,8 @@ mod pipelines;
 mod plugins;
 mod published;
 mod results;
-mod settling;
+mod schedules;
+mod statics;
 mod support;
 mod supports;
 mod thermal;

@@ -1,5 +1,7 @@
 //! The paper's six cases on small lattices, with its algorithm and with the default one.
 
+use std::ops::RangeInclusive;
+
 use piola::prelude::*;
 
 use crate::support::{difference, displacement_error, edited, load, project, read, solve, table};
@@ -54,47 +56,59 @@ pub fn reference_error(name: &str, simulation: &mut Simulation) -> f64 {
     difference(&simulation.sample("displacement", &points).unwrap().concat(), &expected)
 }
 
-/// `limits` are for the default algorithm and the paper's.
-fn equilibrium(name: &str, parameter: (&str, f64), limits: [f64; 2]) {
-    // The long tube would creep under the damping that suits the others.
+/// Runs both algorithms on lattices in a row, since the surface cuts each in another way. `limit`
+/// is for the cells of a unit of length, and for whether the algorithm is the paper's.
+fn equilibrium(name: &str, sizes: RangeInclusive<u32>, limit: fn(f64, bool) -> f64) {
+    // The long tube would be overdamped at the rate that suits the others.
     let paper = format!(
         "Scheme(preset: Paper, lattice_speed: 10), Damping({})",
         if name == "tube" { 2 } else { 10 }
     );
-    for (scheme, limit) in ["Scheme()", &paper].into_iter().zip(limits) {
+    let mut misses = Vec::new();
+    for (cells, scheme) in
+        sizes.map(f64::from).flat_map(|cells| [(cells, "Scheme()"), (cells, &paper)])
+    {
         let scene = edited(
             &read(&format!("tests/scenes/{name}.ron")),
             "Density(1),",
             &format!("Density(1), {scheme},"),
         );
         let mut simulation = load(&scene, Precision::F32);
-        simulation.set_parameter(parameter.0, parameter.1).unwrap();
-        simulation.run().unwrap();
-        let error = reference_error(name, &mut simulation);
-        assert!(error < limit, "{name} with {scheme}: {error:e}");
+        let (parameter, value) =
+            if name == "tube" { ("spacing", 1.0 / cells) } else { ("n", cells) };
+        simulation.set_parameter(parameter, value).and_then(|()| simulation.run()).unwrap();
+        let (error, limit) =
+            (reference_error(name, &mut simulation), limit(cells, scheme == paper));
+        misses.extend(
+            (error >= limit)
+                .then(|| format!("{cells} cells with {scheme}: {error:.2e} > {limit:.2e}")),
+        );
     }
+    assert!(misses.is_empty(), "{misses:#?}");
 }
 
-// Each limit is the paper's error on its own lattice, scaled to this one at second order.
+// Each limit is the paper's error on its own lattice, scaled to these at second order.
 
 #[test]
 fn radial_annulus() {
-    equilibrium("radial_annulus", ("n", 49.0), [3.86e-4 * 16.0; 2]);
+    equilibrium("radial_annulus", 47..=52, |cells, _| 3.86e-4 * (196.0 / cells).powi(2));
 }
 
 #[test]
 fn superellipse_shell() {
-    // On this shape the paper's algorithm is not yet second order on a lattice this coarse.
-    equilibrium("superellipse_shell", ("n", 64.0), [2.88e-4 * 36.0, 2e-2]);
+    // On this shape the paper's algorithm has twice that error on lattices this coarse.
+    equilibrium("superellipse_shell", 70..=74, |cells, paper| {
+        if paper { 2e-2 } else { 2.88e-4 * (384.0 / cells).powi(2) }
+    });
 }
 
 #[test]
 fn spherical_shell() {
-    equilibrium("spherical_shell", ("n", 32.0), [1.18e-3 * 39.0; 2]);
+    equilibrium("spherical_shell", 31..=33, |cells, _| 1.18e-3 * (200.0 / cells).powi(2));
 }
 
 #[test]
 fn stretched_and_twisted_tube() {
     // The paper gives no comparable figure, so this asks for engineering accuracy.
-    equilibrium("tube", ("spacing", 0.05), [1e-2; 2]);
+    equilibrium("tube", 19..=21, |_, _| 1e-2);
 }

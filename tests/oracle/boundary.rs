@@ -7,11 +7,11 @@ use super::{Oracle, Rows, ZERO, outer};
 
 impl Oracle {
     /// The population that enters through link number `k`.
-    pub(super) fn incoming(&self, k: usize, collided: &[[Rows; 6]], states: &[Rows]) -> Rows {
+    pub(super) fn incoming(&mut self, k: usize, collided: &[[Rows; 6]], states: &[Rows]) -> Rows {
         let (link, c, later) =
-            (&self.skin.links[k], self.problem.lattice_speed, self.time() + self.dt / 2.0);
+            (&self.skin.links[k].clone(), self.lattice_speed, self.time() + self.dt / 2.0);
         let inward = -link.direction.vector();
-        if (self.problem.is_held)(link.cut.point) {
+        if (self.problem.is_supported)(link.cut.point) {
             let [_, velocity] = (self.problem.support)(link.cut.point, later);
             return self.interpolate(
                 link,
@@ -20,7 +20,11 @@ impl Oracle {
                 Rows { v: velocity / self.dim, f: outer(velocity, inward) / -c },
             );
         }
-        let f = self.surface_gradient(link, states, (self.problem.traction)(link.cut.point, later));
+        let f = self.surface_gradient(
+            k,
+            states,
+            (self.problem.traction)(link.cut.point, later) / self.moving_density,
+        );
         let mut incoming = self.interpolate(
             link,
             collided,
@@ -51,28 +55,51 @@ impl Oracle {
         )
     }
 
-    fn surface_gradient(&self, link: &Link, states: &[Rows], traction: DVec3) -> DMat3 {
-        let (mut f, normal) = (states[link.node as usize].f, link.cut.normal);
+    /// Whether the surface turns by less than 60 degrees within √5 cells of a link.
+    fn is_smooth(&self, link: &Link) -> bool {
+        let is_near = |other: &&Link| {
+            (self.lattice.cell(other.node) - self.lattice.cell(link.node)).length_squared() <= 5
+        };
+        self.skin
+            .links
+            .iter()
+            .filter(is_near)
+            .all(|other| other.cut.normal.dot(link.cut.normal) > 0.5)
+    }
+
+    /// The gradient that gives the surface its tangents.
+    fn tangents(&self, link: &Link, states: &[Rows]) -> DMat3 {
         if self.problem.paper {
             let taps = self.lattice.quadratic_fit(link.cut.point, link.node, 3.08);
             let slope: DMat3 =
                 taps.iter().map(|tap| outer(self.travel[tap.node as usize], tap.slope)).sum();
-            f = DMat3::IDENTITY + slope / self.problem.spacing;
+            return DMat3::IDENTITY + slope / self.problem.spacing;
         }
-        let residual = |f: DMat3| self.stress(f) * normal - traction;
-        for _ in 0..8 {
-            let column = |axis: usize| match axis < self.lattice.dim() {
-                true => {
-                    (residual(f + outer(1e-7 * DVec3::AXES[axis], normal)) - residual(f)) / 1e-7
-                }
-                false => DVec3::Z,
+        let behind = |node| self.lattice.neighbour(node, link.direction.opposite());
+        let inner =
+            behind(link.node).filter(|&node| behind(node).is_some() && self.is_smooth(link));
+        let [own, inner] =
+            [link.node, inner.unwrap_or(link.node)].map(|node| states[node as usize].f);
+        own + link.fraction * (own - inner)
+    }
+
+    /// Newton's method for the image of the normal, from where the last step left it.
+    fn surface_gradient(&mut self, k: usize, states: &[Rows], traction: DVec3) -> DMat3 {
+        let (base, normal) =
+            (self.tangents(&self.skin.links[k], states), self.skin.links[k].cut.normal);
+        let residual =
+            |correction: DVec3| self.stress(base + outer(correction, normal)) * normal - traction;
+        let mut correction = self.corrections[k];
+        for _ in 0..if self.problem.paper { 3 } else { 1 } {
+            let column = |axis: usize| match (axis < self.lattice.dim(), 1e-5 * DVec3::AXES[axis]) {
+                (true, step) => (residual(correction + step) - residual(correction - step)) / 2e-5,
+                (false, _) => DVec3::Z,
             };
-            f -= outer(
-                DMat3::from_cols(column(0), column(1), column(2)).inverse() * residual(f),
-                normal,
-            );
+            correction -=
+                DMat3::from_cols(column(0), column(1), column(2)).inverse() * residual(correction);
         }
-        f
+        self.corrections[k] = correction;
+        base + outer(correction, normal)
     }
 
     /// The balance of the cut cell, per area of a face.
@@ -81,11 +108,16 @@ impl Oracle {
         let own = stress(self.skin.links[k].node);
         let walls: DVec3 =
             cell.walls.iter().map(|wall| (own + stress(wall.partner)) * wall.area / 2.0).sum();
-        let on_patch = cell.shares.iter().map(|share| match (self.problem.is_held)(share.point) {
-            true => own * share.normal * share.area,
-            false => (self.problem.traction)(share.point, self.time() + self.dt / 2.0) * share.area,
-        });
-        let weight = (self.problem.body_force)(self.time()) * cell.volume * self.problem.spacing;
+        let on_patch =
+            cell.shares.iter().map(|share| match (self.problem.is_supported)(share.point) {
+                true => own * share.normal * share.area,
+                false => {
+                    (self.problem.traction)(share.point, self.time() + self.dt / 2.0)
+                        / self.moving_density
+                        * share.area
+                }
+            });
+        let weight = self.weight() * cell.volume * self.problem.spacing;
         on_patch.sum::<DVec3>() + own * cell.remainder + walls + weight
     }
 }

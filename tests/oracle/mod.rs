@@ -2,30 +2,29 @@
 //! engine: its stress is written out by hand, and it has no tape, no layout and no scaling.
 
 mod boundary;
+mod mass;
 mod projection;
 
 use glam::{DMat3, DVec3};
-use piola::geometry::{CutCell, Direction, Lattice, Occupancy, Skin, Solid};
+use piola::geometry::{CutCell, Direction, Lattice, Node, Occupancy, Skin, Solid};
 use piola::prelude::Shape;
 
 /// A problem of unit density that starts from rest with no load.
 pub struct Problem {
     pub shape: Shape,
     pub spacing: f64,
-    pub lattice_speed: f64,
+
     pub damping: f64,
     pub lambda: f64,
-    /// Whether a point of the surface is held. The rest carries the traction.
-    pub is_held: fn(DVec3) -> bool,
-    /// The displacement and the velocity of a held point.
+    /// Whether a point of the surface has the support. The rest carries the traction.
+    pub is_supported: fn(DVec3) -> bool,
+    /// The displacement and the velocity of such a point.
     pub support: fn(DVec3, f64) -> [DVec3; 2],
     pub traction: fn(DVec3, f64) -> DVec3,
     pub body_force: fn(f64) -> DVec3,
     /// The paper's algorithm, or else the default one.
     pub paper: bool,
 }
-
-const OMEGA: f64 = 1.8;
 
 /// A value of the conserved variables, or one population of them.
 #[derive(Clone, Copy)]
@@ -52,6 +51,13 @@ pub struct Oracle {
     skin: Skin,
     cells: Vec<CutCell>,
     dim: f64,
+    lattice_speed: f64,
+    /// The density that the moving populations carry.
+    moving_density: f64,
+    /// Each node's further mass, in that density, and the momentum that rests with it.
+    resting: Vec<(f64, DVec3)>,
+    /// What each link's surface has added to the image of its normal.
+    corrections: Vec<DVec3>,
     dt: f64,
     steps: usize,
     populations: Vec<[Rows; 6]>,
@@ -60,21 +66,27 @@ pub struct Oracle {
 }
 
 impl Oracle {
-    pub fn new(problem: Problem) -> Oracle {
+    pub fn new(problem: Problem, dt: f64) -> Oracle {
         let solid = Solid::new(&problem.shape, &Default::default()).unwrap();
         let lattice = Lattice::new(&Occupancy::new(&solid, problem.spacing).unwrap());
         let skin = Skin::new(&solid, &lattice);
         let cell = |link| {
             CutCell::new(link, &skin, &lattice, &solid, |at| {
-                if (problem.is_held)(at.point) { 1 } else { 2 }
+                if (problem.is_supported)(at.point) { 1 } else { 2 }
             })
         };
-        let (cells, dim) = (skin.links.iter().map(cell).collect(), lattice.dim() as f64);
+        let (cells, dim): (Vec<_>, _) =
+            (skin.links.iter().map(cell).collect(), lattice.dim() as f64);
         let rest = Rows { v: DVec3::ZERO, f: DMat3::IDENTITY / (2.0 * dim) };
         let (populations, travel) =
             (vec![[rest; 6]; lattice.capacity()], vec![DVec3::ZERO; lattice.capacity()]);
+        let (moving_density, masses) = mass::distribute(&problem, &lattice, &skin, &cells);
         Oracle {
-            dt: problem.spacing / problem.lattice_speed,
+            dt,
+            lattice_speed: problem.spacing / dt,
+            moving_density,
+            resting: masses.into_iter().map(|mass| (mass, DVec3::ZERO)).collect(),
+            corrections: vec![DVec3::ZERO; cells.len()],
             problem,
             lattice,
             skin,
@@ -94,25 +106,45 @@ impl Oracle {
         Direction::all(self.lattice.dim())
     }
 
-    /// The neo-Hookean stress with unit shear modulus.
+    /// The neo-Hookean stress with unit shear modulus, over the moving density.
     fn stress(&self, f: DMat3) -> DMat3 {
         let inverse = f.inverse().transpose();
-        f - inverse + self.problem.lambda / 2.0 * (f.determinant().powi(2) - 1.0) * inverse
+        (f - inverse + self.problem.lambda / 2.0 * (f.determinant().powi(2) - 1.0) * inverse)
+            / self.moving_density
     }
 
-    fn equilibrium(&self, state: Rows, e: DVec3) -> Rows {
-        let flux = Rows { v: -(self.stress(state.f) * e), f: -outer(state.v, e) };
-        ZERO.plus(0.5 / self.dim, state).plus(0.5 / self.problem.lattice_speed, flux)
+    /// The force per volume, over the moving density.
+    fn weight(&self) -> DVec3 {
+        (self.problem.body_force)(self.time()) / self.moving_density
+    }
+
+    fn omega(&self, node: Node) -> f64 {
+        match (
+            self.problem.paper,
+            self.directions().all(|q| self.lattice.neighbour(node, q).is_some()),
+        ) {
+            (true, _) => 1.8,
+            (false, true) => 1.9,
+            (false, false) => 1.6,
+        }
+    }
+
+    fn equilibrium(&self, state: Rows, stress: DMat3, e: DVec3) -> Rows {
+        let flux = Rows { v: -(stress * e), f: -outer(state.v, e) };
+        ZERO.plus(0.5 / self.dim, state).plus(0.5 / self.lattice_speed, flux)
     }
 
     /// The state and the displacement at every place.
     fn recover(&self) -> (Vec<Rows>, Vec<DVec3>) {
-        let state = |populations: &[Rows; 6]| {
+        let state = |(populations, (mass, momentum)): (&[Rows; 6], &(f64, DVec3))| {
             let sum = self.directions().fold(ZERO, |sum, q| sum.plus(1.0, populations[q.index()]));
-            let pushed = sum.v + self.dt / 2.0 * (self.problem.body_force)(self.time());
-            Rows { v: pushed / (1.0 + self.problem.damping * self.dt / 2.0), f: sum.f }
+            let pushed = sum.v + momentum + self.dt / 2.0 * self.weight();
+            Rows {
+                v: pushed / ((1.0 + mass) * (1.0 + self.problem.damping * self.dt / 2.0)),
+                f: sum.f,
+            }
         };
-        let states: Vec<Rows> = self.populations.iter().map(state).collect();
+        let states: Vec<Rows> = self.populations.iter().zip(&self.resting).map(state).collect();
         let moved = self
             .travel
             .iter()
@@ -122,28 +154,44 @@ impl Oracle {
         (states, moved)
     }
 
+    /// The stress of a repaired state, less 80 % of the scheme's viscous stress until the next repair.
+    fn compensated_stress(&self, node: Node, f: DMat3, velocities: &[DVec3]) -> DMat3 {
+        let lag = if self.problem.paper {
+            0.0
+        } else {
+            0.8 * 4.0 * (1.0 - self.omega(node) / 2.0) * self.dt
+        };
+        let rate = self.gradient(node, velocities, DMat3::ZERO);
+        self.stress(f + lag * rate) - lag * self.lattice_speed.powi(2) / self.dim * rate
+    }
+
     pub fn step(&mut self) {
         let (mut states, mut moved) = self.recover();
+        let velocities: Vec<DVec3> = states.iter().map(|state| state.v).collect();
         let projects = self.steps.is_multiple_of(if self.problem.paper { 20 } else { 4 });
         let mut collided = self.populations.clone();
         if projects {
             moved = self.project(moved, &states);
         }
         for node in self.lattice.nodes() {
-            let m = node as usize;
-            let before = states[m];
+            let (m, omega) = (node as usize, self.omega(node));
+            let (before, mut stress) = (states[m], self.stress(states[m].f));
             if projects {
-                states[m].f = self.compatible_gradient(node, &moved, before.f);
+                states[m].f =
+                    DMat3::IDENTITY + self.gradient(node, &moved, before.f - DMat3::IDENTITY);
+                stress = self.compensated_stress(node, states[m].f, &velocities);
             }
-            let source = (self.problem.body_force)(self.time()) - self.problem.damping * before.v;
+            let (mass, momentum) = self.resting[m];
+            let source = self.weight() - (1.0 + mass) * self.problem.damping * before.v;
             for q in self.directions() {
-                let equilibrium = self.equilibrium(states[m], q.vector());
+                let equilibrium = self.equilibrium(states[m], stress, q.vector());
                 let repaired = self.populations[m][q.index()]
                     .plus(1.0, equilibrium)
-                    .plus(-1.0, self.equilibrium(before, q.vector()));
-                collided[m][q.index()] = repaired.plus(OMEGA, equilibrium.plus(-1.0, repaired));
-                collided[m][q.index()].v += self.dt * (2.0 - OMEGA) / (4.0 * self.dim) * source;
+                    .plus(-1.0, self.equilibrium(before, self.stress(before.f), q.vector()));
+                collided[m][q.index()] = repaired.plus(omega, equilibrium.plus(-1.0, repaired));
+                collided[m][q.index()].v += self.dt * (2.0 - omega) / (4.0 * self.dim) * source;
             }
+            self.resting[m].1 += omega * (mass * before.v - momentum);
         }
         if projects && self.problem.paper {
             moved = self.project(moved, &states);
@@ -157,9 +205,9 @@ impl Oracle {
                 }
             }
         }
-        for (k, link) in self.skin.links.iter().enumerate() {
-            self.populations[link.node as usize][link.direction.opposite().index()] =
-                self.incoming(k, &collided, &states);
+        for (k, link) in self.skin.links.clone().iter().enumerate() {
+            let incoming = self.incoming(k, &collided, &states);
+            self.populations[link.node as usize][link.direction.opposite().index()] = incoming;
         }
         self.steps += 1;
     }

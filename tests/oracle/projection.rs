@@ -23,13 +23,14 @@ impl Oracle {
                     add(m, 1.0, moved[k as usize] - dx / 2.0 * (h(m) + h(k)) * q.vector());
                 }
             }
-            for link in self.skin.links.iter().filter(|link| (self.problem.is_held)(link.cut.point))
+            for link in
+                self.skin.links.iter().filter(|link| (self.problem.is_supported)(link.cut.point))
             {
-                let [held, _] = (self.problem.support)(link.cut.point, self.time());
+                let [prescribed, _] = (self.problem.support)(link.cut.point, self.time());
                 add(
                     link.node,
                     weight,
-                    held - link.fraction * dx * h(link.node) * link.direction.vector(),
+                    prescribed - link.fraction * dx * h(link.node) * link.direction.vector(),
                 );
             }
             for (moved, (sum, total)) in moved.iter_mut().zip(sums).filter(|(_, sum)| sum.1 > 0.0) {
@@ -39,7 +40,8 @@ impl Oracle {
         moved
     }
 
-    pub(super) fn compatible_gradient(&self, node: Node, moved: &[DVec3], mut f: DMat3) -> DMat3 {
+    /// By differences of second order. Along an axis with no neighbour, `f` stands.
+    pub(super) fn gradient(&self, node: Node, moved: &[DVec3], mut f: DMat3) -> DMat3 {
         for axis in 0..self.lattice.dim() {
             let line = |up: bool| {
                 let next = |node: &Node| self.lattice.neighbour(*node, Direction::new(axis, up));
@@ -56,7 +58,7 @@ impl Oracle {
                 (_, &[own, down]) => own - down,
                 _ => continue,
             };
-            *f.col_mut(axis) = DVec3::AXES[axis] + slope / self.problem.spacing;
+            *f.col_mut(axis) = slope / self.problem.spacing;
         }
         f
     }

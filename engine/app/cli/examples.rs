@@ -31,6 +31,7 @@ const FILES: &[(&str, &[u8])] = bundled![
     "warm_mount.ron",
     "swinging_beam.ron",
     "paper_annulus.ron",
+    "two_parts.ron",
     "strip.ron",
     "finger.ron",
     "pluck.rhai",

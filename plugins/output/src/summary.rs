@@ -1,5 +1,6 @@
 //! `summary.json`: how the run ended, and every entity's quantities.
 
+use piola_core::backend::Cost;
 use piola_core::prelude::*;
 use piola_core::{Inputs, Options, Status, write_whole};
 use serde_json::{Map, Value, json};
@@ -52,6 +53,8 @@ pub fn summary(world: &World) -> Value {
     };
     let parameters = &world.resource::<Context>().scope().parameters;
     let units = &world.resource::<Context>().scope().units;
+    let costs: Vec<_> = bodies.iter().flat_map(|body| body.4.costs()).collect();
+    let launches = |count: fn(&Cost) -> u64| costs.iter().map(count).sum::<u64>();
     let mut summary = json!({
         "status": report.status().name(),
         "version": env!("CARGO_PKG_VERSION"),
@@ -64,6 +67,11 @@ pub fn summary(world: &World) -> Value {
         "time": clock.map_or(0.0, Clock::load_factor_or_time),
         "bodies": bodies.iter().map(body).collect::<Map<_, _>>(),
         "seconds": report.seconds(),
+        "launches": {
+            "all": launches(|cost| cost.launches),
+            "machine_code": launches(|cost| cost.compiled),
+            "in_tiles": launches(|cost| cost.tiled),
+        },
         "units": {
             "length": units.label(Dimension::LENGTH),
             "mass": units.label(Dimension::MASS),

@@ -342,3 +342,22 @@ impl Unknowns<'_> {
         (values, passes)
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_stress_of_an_energy_keeps_its_digits_at_small_strain() {
+        // The neo-Hookean law with both Lamé constants 1, which is Hooke's there.
+        let f = Mechanics::deformation_gradient();
+        let energy = 0.5 * (f.contract(f) - 3.0) - f.determinant().ln()
+            + 0.5 * f.determinant().ln().pow(2.0);
+        let (stress, _) = law(energy, &gradient_symbol());
+        let stretch =
+            |symbol| if Expr::symbol(symbol) == SYMBOLS.gradient[0] { 1e-14 } else { 0.0 };
+        for (entry, expected) in [(0, 3.0), (4, 1.0), (1, 0.0)] {
+            assert!((stress[entry].evaluate(stretch) / 1e-14 - expected).abs() < 1e-9);
+        }
+    }
+}

@@ -154,3 +154,25 @@ fn borrow(node: Node, reach: usize, extra: &mut [f64], lattice: &Lattice) {
         extra[node as usize] += taken;
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    use piola_geometry::{Occupancy, Shape, Solid};
+
+    #[test]
+    fn a_negative_mass_borrows_from_its_neighbours_and_the_sum_stays() {
+        let block = Solid::new(&Shape::block([0.0, 0.0], [5.0, 5.0]), &Default::default()).unwrap();
+        let lattice = Lattice::new(&Occupancy::new(&block, 1.0).unwrap());
+        let corner = lattice.nodes().next().unwrap();
+        let mut extra = vec![0.25; lattice.capacity()];
+        extra[corner as usize] = -0.6;
+        let sum = |extra: &[f64]| lattice.nodes().map(|node| extra[node as usize]).sum::<f64>();
+        // Its two neighbours have only 0.5 to give.
+        borrow(corner, 1, &mut extra, &lattice);
+        assert!((extra[corner as usize] + 0.1).abs() < 1e-12);
+        borrow(corner, 2, &mut extra, &lattice);
+        assert!(extra.iter().all(|&mass| mass > -1e-12) && (sum(&extra) - 5.4).abs() < 1e-12);
+    }
+}

@@ -289,3 +289,30 @@ impl Mechanics {
         self.add_internal_variable(field, start);
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn one_term_decides_the_properties_of_all() {
+        let mut mechanics = Mechanics::default();
+        mechanics.declare(TermProperties::INCREMENTAL);
+        mechanics.declare(TermProperties::default());
+        assert_eq!(mechanics.properties, TermProperties::INCREMENTAL);
+        mechanics.declare(TermProperties::EVOLVING);
+        mechanics.declare(TermProperties::INCREMENTAL);
+        assert_eq!(mechanics.properties, TermProperties::EVOLVING);
+    }
+
+    #[test]
+    fn only_terms_that_read_no_foreign_symbol_go_to_another_lattice() {
+        let (mut world, mut mechanics) = (World::new(), Mechanics::default());
+        let [here, there] = [(); 2].map(|()| world.spawn_empty().id());
+        let traction = Mechanics::normal() * (inputs::position()[0] * Mechanics::load_factor());
+        mechanics.add_traction(here, traction);
+        assert_eq!(mechanics.on_another_lattice(|_| there).unwrap().tractions, [(there, traction)]);
+        mechanics.add_energy(piola_expr::Placeholders::default().draw::<1>()[0]);
+        assert!(mechanics.on_another_lattice(|_| there).is_none());
+    }
+}

@@ -34,3 +34,26 @@ pub(crate) fn half_logarithm(change: Matrix) -> Matrix {
         + less(low) * less(middle) * bend)
         * 0.5
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// A tensor with these eigenvalues, along axes that are oblique to all three.
+    fn oblique(values: [f64; 3]) -> Matrix {
+        let turn = glam::DMat3::from_axis_angle(glam::DVec3::new(2.0, 3.0, 6.0) / 7.0, 0.8);
+        let tensor = turn * glam::DMat3::from_diagonal(values.into()) * turn.transpose();
+        Matrix(tensor.to_cols_array_2d().map(Vector::from))
+    }
+
+    #[test]
+    fn eigenvalues_and_the_logarithm_hold_where_values_meet() {
+        for values in [[3.0, 0.5, -0.6], [2.0, 2.0, -0.5], [1.0, 0.2, 0.2], [0.3; 3]] {
+            let found = eigenvalues(oblique(values)).map(|value| value.evaluate(|_| 0.0));
+            assert!((0..3).all(|k| (found[k] - values[k]).abs() < 1e-12), "{found:?}");
+            let error =
+                half_logarithm(oblique(values)) - oblique(values.map(|value| 0.5 * value.ln_1p()));
+            assert!(error.contract(error).evaluate(|_| 0.0) < 1e-18, "{values:?}");
+        }
+    }
+}

@@ -71,3 +71,31 @@ impl Freedom {
         self.free_part([force, (moment + (about - self.center).cross(force)) / self.size])
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_roller_leaves_a_slide_and_a_second_one_across_it_nothing() {
+        let mut block = Freedom::new(DVec3::ZERO, 1.0, 2);
+        assert!(block.is_whole());
+        [-1.0, 0.0, 1.0].into_iter().for_each(|x| block.hold(DVec3::new(x, -1.0, 0.0), DVec3::Y));
+        let [shift, turn] = block.free_motion(DVec3::new(2.0, 3.0, 4.0), DVec3::ONE);
+        assert!(
+            shift.abs_diff_eq(2.0 * DVec3::X, 1e-12) && turn.length() < 1e-12 && !block.is_none()
+        );
+        block.hold(DVec3::X, DVec3::X);
+        assert!(block.is_none());
+    }
+
+    #[test]
+    fn a_pin_bears_any_force_through_it_and_no_moment() {
+        let (mut lever, pin) = (Freedom::new(DVec3::ZERO, 1.0, 2), DVec3::X);
+        [DVec3::X, DVec3::Y].into_iter().for_each(|direction| lever.hold(pin, direction));
+        let left = |force, about| {
+            lever.unresisted(force, DVec3::ZERO, about).map(DVec3::length).iter().sum::<f64>()
+        };
+        assert!(left(DVec3::new(1.0, 2.0, 0.0), pin) < 1e-12 && left(DVec3::Y, DVec3::ZERO) > 0.5);
+    }
+}

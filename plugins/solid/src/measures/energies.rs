@@ -63,6 +63,8 @@ fn forget_patches(mut bodies: Query<&mut Surface, Without<Energies>>) {
 fn keep(mut bodies: Query<(&mut Archive, &mut Ledger)>) {
     for (mut archive, mut ledger) in &mut bodies {
         keep!(archive, "energies", ledger: start, last);
+        // A body that waits for the others has yet to enter it.
+        archive.keep_added("energies.latest", &mut ledger.latest);
     }
 }
 

@@ -71,3 +71,25 @@ pub(super) fn doubly_enclosed(mut crossings: Vec<Crossing>) -> (f64, DVec3) {
     }
     (volume, longest.1)
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_what_two_stretches_of_a_ray_share_counts() {
+        let stretch =
+            |ray: i32, from: f32, to: f32| [([ray, 0], from, true), ([ray, 0], to, false)];
+        let mut crossings = [
+            stretch(0, 3.0, 9.0),
+            stretch(0, 0.0, 5.0),
+            stretch(1, 0.0, 2.0),
+            stretch(1, 3.0, 4.0),
+        ]
+        .concat();
+        // This ray has slipped between two facets.
+        crossings.extend([([2, 0], 0.0, true), ([2, 0], 1.0, true), ([2, 0], 7.0, false)]);
+        let (volume, middle) = doubly_enclosed(crossings);
+        assert_eq!((volume, middle.x, middle.y.floor()), (2.0, 4.0, 0.0));
+    }
+}

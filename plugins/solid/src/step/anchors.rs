@@ -147,3 +147,21 @@ impl Anchors {
         passes
     }
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn normals_that_nearly_agree_support_one_direction_and_distinct_ones_two() {
+        let projector = |angle: f64| {
+            let normal = glam::DVec3::new(angle.cos(), angle.sin(), 0.0);
+            DMat3::from_cols(normal * normal.x, normal * normal.y, glam::DVec3::ZERO)
+        };
+        assert!(span(projector(-0.1) + projector(0.1)).abs_diff_eq(projector(0.0), 1e-9));
+        assert!(
+            span(projector(0.0) + projector(1.2))
+                .abs_diff_eq(DMat3::from_diagonal([1.0, 1.0, 0.0].into()), 1e-9)
+        );
+    }
+}

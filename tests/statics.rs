@@ -4,7 +4,6 @@ use piola::prelude::*;
 
 use crate::support::{
     assert_close, assert_column, assert_same_on_gpu, column, edited, load, read, scene, settle,
-    solve,
 };
 
 /// A beam along X, clamped at one end, with this on the other.
@@ -39,7 +38,7 @@ fn four_times_the_cells_along_the_body_take_about_twice_the_steps() {
 }
 
 #[test]
-fn rounds_end_where_plain_damping_does_on_a_hinge_a_fork_and_a_block() {
+fn corrections_end_where_plain_damping_does_on_a_hinge_a_fork_and_a_block() {
     let notch = "Box(min: [0.45, 0.15], max: [0.55, 1]), Box(min: [0.45, -1], max: [0.55, 0.05])";
     for (cut, traction, damping) in [
         (notch, "[0, 2e-4]", 0.06),
@@ -60,7 +59,7 @@ fn rounds_end_where_plain_damping_does_on_a_hinge_a_fork_and_a_block() {
 }
 
 #[test]
-fn rounds_wait_for_heat_at_each_load_step() {
+fn corrections_wait_for_heat_at_each_load_step() {
     let entities = edited(
         &cantilever("Box(min: [0, 0], max: [1, 0.25])", "Traction([0.3, 0.01])"),
         "NeoHookean",
@@ -71,8 +70,8 @@ fn rounds_wait_for_heat_at_each_load_step() {
     let plain = edited(&entities, "Density(1)", "Density(1), Damping(0.6)");
     let [mut quick, mut slow] = [entities, plain]
         .map(|entities| load(&scene(0.025, "Static(steps: 3)", &entities), Precision::F32));
-    for mark in [1.0 / 3.0, 2.0 / 3.0, 1.0] {
-        quick.advance_to(mark).and(slow.advance_to(mark)).unwrap();
+    for factor in [1.0 / 3.0, 2.0 / 3.0, 1.0] {
+        quick.advance_to(factor).and(slow.advance_to(factor)).unwrap();
         for path in ["end.ux", "end.uy"] {
             assert_column(&quick, path, column(&slow, path), 1e-3);
         }
@@ -81,7 +80,7 @@ fn rounds_wait_for_heat_at_each_load_step() {
 }
 
 #[test]
-fn rounds_run_on_the_gpu() {
+fn corrections_run_on_the_gpu() {
     let entities = cantilever("Box(min: [0, 0], max: [1, 0.2])", "Traction([0, 2e-3])");
     assert_same_on_gpu(&scene(0.025, "Static()", &entities), &["end.uy", "root.mz"]);
 }
@@ -90,9 +89,14 @@ fn rounds_run_on_the_gpu() {
 fn a_start_from_a_coarser_lattice_reaches_the_same_equilibrium_in_fewer_steps() {
     let entities = cantilever("Box(min: [0, 0], max: [1, 0.6])", "Displacement([0.3, 0.1])");
     let text = scene(0.01, "Static()", &entities);
-    let again = || load(&text, Precision::F32);
-    let (mut cold, mut warm) = (solve(&text, Precision::F32), again());
-    warm.start_from_coarser(&again).and_then(|()| warm.run()).unwrap();
+    let (mut cold, mut warm) = (load(&text, Precision::F32), load(&text, Precision::F32));
+    // A term that depends on the path rules the leap out. A warning does not.
+    let declare = |mut mechanics: ResMut<Mechanics>| mechanics.declare(TermProperties::INCREMENTAL);
+    cold.app().add_to(SetupSet::Declare, "path", declare);
+    warm.app().add_to(SetupSet::Declare, "warning", |mut report: ResMut<Report>| {
+        report.warn("a plugin's remark")
+    });
+    cold.run().and(warm.run()).unwrap();
     let [before, after] =
         [&mut cold, &mut warm].map(|run| run.field("displacement").unwrap().values);
     assert_close(&after, &before, 2e-4);
