@@ -3,11 +3,11 @@
 //! It only speeds the lattice up. Where the lattice's forces balance it proposes nothing, so its own
 //! errors do not reach the result. All is in the lattice's units, and it knows no physics.
 
-mod envelope;
 mod model;
 mod newton;
 mod samples;
 mod space;
+mod sparse;
 mod stiffness;
 
 pub use model::{Linearization, Shift, SplineModel, likely_width};

@@ -7,9 +7,9 @@ use piola_core::Index;
 use piola_core::prelude::*;
 use piola_geometry::{Direction, Lattice};
 
-use crate::envelope::Envelope;
 use crate::samples::Samples;
 use crate::space::Space;
+use crate::sparse::{Factor, Pattern, Symmetric};
 use crate::stiffness::{self, Spring};
 
 /// The least cells along a box. The lattice damps shorter waves at once.
@@ -58,6 +58,7 @@ pub struct SplineModel {
     lattice: Arc<Lattice>,
     crossing: f64,
     space: Space,
+    pattern: Arc<Pattern>,
     samples: Samples,
     springs: Vec<Vec<Spring>>,
     /// The mass of each unknown, and the part of it in pieces that can move freely.
@@ -108,6 +109,7 @@ impl SplineModel {
             [2, 3, 4].into_iter().map(|halves| Space::new(lattice, likely * halves / 2));
         let space = spaces.find(|space| space.cost() <= OVERRUN * budget(lattice, space.width))?;
         Some(SplineModel {
+            pattern: Arc::new(Pattern::new(&space)?),
             samples: Samples::new(&space, body.gradient, body.stress_change, mesh, engine),
             springs: stiffness::springs(&space, &body.supports, mesh),
             masses: [
@@ -141,8 +143,9 @@ impl SplineModel {
     }
 
     /// The stiffness of the last linearisation.
-    pub(crate) fn stiffness(&self, engine: &mut Engine) -> Result<Envelope> {
+    pub(crate) fn stiffness(&self, engine: &mut Engine) -> Result<Symmetric> {
         Ok(stiffness::assemble(
+            &self.pattern,
             &self.space,
             &self.samples,
             &engine.read(self.tangents())?,
@@ -151,15 +154,12 @@ impl SplineModel {
     }
 
     /// The factor of a stiffness with springs of this frequency on all of the body, if that is stable.
-    pub(crate) fn factor(&self, mut stiffness: Envelope, frequency: f64) -> Option<Envelope> {
+    pub(crate) fn factor(&self, mut stiffness: Symmetric, frequency: f64) -> Option<Factor> {
         let [steadying, tether] =
             [frequency, TETHER * self.crossing].map(|frequency| frequency * frequency);
         for (row, (mass, loose)) in self.masses[0].iter().zip(&self.masses[1]).enumerate() {
-            stiffness.add(
-                row,
-                row,
-                RIDGE * stiffness.diagonal(row) + steadying * mass + tether * loose,
-            );
+            let diagonal = stiffness.diagonal(row);
+            *diagonal += RIDGE * *diagonal + steadying * mass + tether * loose;
         }
         stiffness.factor()
     }

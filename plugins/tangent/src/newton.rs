@@ -6,8 +6,8 @@
 use piola_core::prelude::*;
 use serde::{Deserialize, Serialize};
 
-use crate::envelope::{Envelope, dot};
 use crate::model::{Shift, SplineModel};
+use crate::sparse::Factor;
 
 /// The steepest slope of one shift.
 const MOST_SLOPE: f64 = 0.2;
@@ -36,7 +36,7 @@ const STEADYING: [f64; 4] = [0.04, 0.16, 0.7, 3.0];
 pub struct QuasiNewton {
     /// It follows from the model's [tangents](SplineModel::tangents), and so is not stored.
     #[serde(skip)]
-    factor: Option<Envelope>,
+    factor: Option<Factor>,
     /// Whether the stiffness was unstable, and needed springs.
     is_steadied: bool,
     /// The slope of the last shift, and the sum of those since the stiffness was made.
@@ -67,6 +67,10 @@ pub struct Proposal {
     pub doubt: f64,
     /// Whether the last shift was small enough to have done its work.
     pub is_linear: bool,
+}
+
+fn dot(a: &[f64], b: &[f64]) -> f64 {
+    a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
 fn add(to: &mut [f64], factor: f64, other: &[f64]) {

@@ -4,9 +4,9 @@ use glam::{DMat3, DVec3};
 use piola_core::prelude::*;
 use rayon::prelude::*;
 
-use crate::envelope::Envelope;
 use crate::samples::{Samples, blocks_of, in_triangle};
 use crate::space::{Element, Space, digits, splines_at};
+use crate::sparse::{Pattern, Symmetric};
 
 /// The springs that stand for a support, beside a cell of the body.
 const SUPPORT: f64 = 3.0;
@@ -168,11 +168,12 @@ impl Assembly<'_> {
 
 /// The stiffness for the `tangents` of the samples.
 pub(crate) fn assemble(
+    pattern: &std::sync::Arc<Pattern>,
     space: &Space,
     samples: &Samples,
     tangents: &[f64],
     springs: &[Vec<Spring>],
-) -> Envelope {
+) -> Symmetric {
     let (dim, square) = (space.dim, space.dim * space.dim);
     let entry = |k: usize| {
         let (coordinates, components) = (k / square, k % square);
@@ -193,8 +194,7 @@ pub(crate) fn assemble(
         [3, 1].map(|step| k / step % 3 + 3 * (k / 9 / step % 3) + 9 * (k / 81 / step % 3))
     };
     let pairs: Vec<[usize; 2]> = (0..9usize.pow(dim as u32)).map(pair).collect();
-    let mut matrix =
-        Envelope::new((0..dim * space.firsts.len()).map(|row| dim * space.firsts[row / dim]));
+    let mut matrix = Symmetric::zeros(pattern);
     let numbers: Vec<usize> = (0..space.elements.len()).collect();
     // A few at a time, since together they would take many times the memory of the matrix.
     for few in numbers.chunks(32) {
@@ -207,13 +207,7 @@ pub(crate) fn assemble(
             few.par_iter().with_min_len(if dim == 2 { 32 } else { 2 }).map(of_element).collect();
         for (&number, blocks) in few.iter().zip(parts) {
             for (block, pair) in blocks.chunks_exact(square).zip(&pairs) {
-                let [row, column] = pair.map(|spline| dim * space.elements[number].splines[spline]);
-                for (i, values) in block.chunks_exact(dim).enumerate().filter(|_| column <= row) {
-                    values
-                        .iter()
-                        .enumerate()
-                        .for_each(|(k, &value)| matrix.add(row + i, column + k, value));
-                }
+                matrix.add_block(pair.map(|spline| space.elements[number].splines[spline]), block);
             }
         }
     }
