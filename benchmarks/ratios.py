@@ -11,11 +11,13 @@ import tempfile
 import time
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeVar
 
 BUILT_IN = "NeoHookean(mu: 1, lambda: 1)"
 TYPED = 'Energy("(I1 - 3) / 2 - 1.5 * ln(J) + (J^2 - 1) / 4")'
 PIOLA = sys.argv[1] if len(sys.argv) > 1 else "piola"
 FOLDER = tempfile.TemporaryDirectory()
+Case = TypeVar("Case")
 
 
 def cube(cells: int, material: str = BUILT_IN, end: float = 1000) -> Path:
@@ -46,23 +48,23 @@ def whole_run(scene: Path) -> tuple[int, float]:
     return usage.ru_maxrss * 1024, ready
 
 
-def ratio(first: Callable[[], float], second: Callable[[], float], rounds: int = 7) -> float:
-    """The two take turns, so that both meet the same load on the machine."""
-    times = [(first(), second()) for _ in range(rounds)]
+def ratio(seconds: Callable[[Case], float], first: Case, second: Case, rounds: int = 7) -> float:
+    """The two cases take turns, so that both meet the same load on the machine."""
+    times = [(seconds(first), seconds(second)) for _ in range(rounds)]
     return min(pair[0] for pair in times) / min(pair[1] for pair in times)
 
 
 def on_threads(cells: int, steps: int) -> float:
-    return ratio(*(lambda count=count: step_seconds(cube(cells), steps, f"--threads={count}") for count in (1, 2)))
+    return ratio(lambda count: step_seconds(cube(cells), steps, f"--threads={count}"), 1, 2)
 
 
 def main() -> None:
     print(f"start-up of a small body: {1e3 * min(whole_run(cube(8, end=0.1))[1] for _ in range(9)):.0f} ms")
     print(f"two threads over one, 4 cells a side: {on_threads(4, 4000):.2f}")
     print(f"two threads over one, 24 cells a side: {on_threads(24, 400):.2f}")
-    typed = ratio(*(lambda material=material: step_seconds(cube(24, material), 400) for material in (TYPED, BUILT_IN)))
+    typed = ratio(lambda material: step_seconds(cube(24, material), 400), TYPED, BUILT_IN)
     print(f"typed energy over the built-in one: {typed:.2f}")
-    slower = ratio(*(lambda cells=cells: step_seconds(cube(cells), 24) / cells**3 for cells in (100, 216)), rounds=4)
+    slower = ratio(lambda cells: step_seconds(cube(cells), 24) / cells**3, 100, 216, rounds=4)
     print(f"time a node, one million nodes over ten million: {slower:.2f}")
     for cells in 100, 216:
         print(f"peak bytes a node, {cells**3 / 1e6:.1f} million nodes: {whole_run(cube(cells, end=0.005))[0] / cells**3:.0f}")

@@ -60,6 +60,8 @@ fn error(dim: usize, moving: bool, cells: i32) -> f64 {
             .insert((InitialDisplacement(at_start(u)), InitialVelocity(at_start(rate(u)))));
         simulation.spawn("outer", (boundary("outer"), Displacement(numbers(u))));
     } else {
+        // Far below the error of the lattice, whose order is wanted.
+        simulation.set_run_text("Static(tolerance: 1e-6)").unwrap();
         let arm = Vector::from_fn(dim, |i| inputs::position()[i] - center[i]);
         simulation.spawn(
             "outer",

@@ -5,10 +5,9 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-import numpy as np
-
 import exact
-from exact import Array, Field
+import numpy as np
+from exact import Array, Field, Records
 
 SCENES = Path(__file__).resolve().parents[1] / "tests" / "scenes"
 
@@ -23,8 +22,8 @@ class Measure:
     expected: list[float]
 
 
-def columns(rows: Array, names: str | list[str]) -> Array:
-    return np.column_stack([rows[name] for name in names if name in rows.dtype.names]).astype(float)
+def columns(rows: Records, names: str | list[str]) -> Array:
+    return np.column_stack([rows[name] for name in names if name in (rows.dtype.names or ())]).astype(float)
 
 
 def compared(points: Array, found: Array, expected: Array) -> Measure:

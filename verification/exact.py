@@ -9,12 +9,13 @@ from numpy.typing import NDArray
 from scipy.integrate import solve_bvp
 
 Array = NDArray[np.float64]
+Records = NDArray[np.void]
 Field = Callable[[Array], Array]
 REFERENCES = Path(__file__).resolve().parents[1] / "tests" / "reference"
 MU, LAMBDA = 1.0, 2 / 3
 
 
-def table(path: Path) -> Array:
+def table(path: Path) -> Records:
     return np.genfromtxt(path, delimiter=",", names=True)
 
 

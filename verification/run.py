@@ -11,10 +11,9 @@ from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
+from cases import CASES, Case
 from matplotlib.figure import Figure
 from matplotlib.image import imread
-
-from cases import CASES, Case
 
 ALGORITHMS = {"default": "o", "paper": "s"}
 Result = dict[str, Any]

@@ -34,7 +34,7 @@ def artery() -> None:
 
     r = radii
     for step in range(1, 21):
-        slopes = lambda r: [potential(r + 1e-30j * unit, step / 20).imag * 1e30 for unit in np.eye(len(r))]
+        slopes = lambda r, step=step: [potential(r + 1e-30j * unit, step / 20).imag * 1e30 for unit in np.eye(len(r))]
         r = root(slopes, r).x
         if step % 4 == 0:
             print(step / 20, r[0] - radii[0])
