@@ -19,7 +19,7 @@ pub type Outcome = bevy_ecs::error::Result;
 pub enum ErrorKind {
     /// The scene, an option or a plugin. Nothing has run.
     Input,
-    /// The run: it diverged, did not settle, or lost its device or its disk.
+    /// The run: it diverged, did not converge, or lost its device or its disk.
     Run,
 }
 

@@ -63,12 +63,12 @@ impl Clock {
     }
 
     /// In a static run with load steps, the `t` that the loads are heading for, and whether the body
-    /// has settled there.
+    /// has converged there.
     pub fn load_step(&self) -> Option<(f64, bool)> {
         self.load
     }
 
-    /// Whether this sync has found the body settled at a load step.
+    /// Whether this sync has found the body converged at a load step.
     pub fn is_at_load_step(&self) -> bool {
         self.load.is_some_and(|step| step.1)
     }

@@ -26,7 +26,7 @@ pub struct StopWhenSettled(pub f64);
 #[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct StepLimit(pub Number);
 
-/// Ends the run when a quantity passes a limit. A static run looks only at its settled load steps.
+/// Ends the run when a quantity passes a limit. A static run looks only at its converged load steps.
 #[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]

@@ -51,7 +51,7 @@ pub struct CutCell {
     pub volume: f64,
 }
 
-/// Feet that lie on one smooth surface.
+/// Closest points that lie on one smooth surface.
 struct Sheet {
     sample: SurfacePoint,
     boundaries: u64,

@@ -63,7 +63,7 @@ pub enum Run {
         /// The relative error in displacement that may be left when the run stops.
         #[serde(default)]
         tolerance: Option<Number>,
-        /// The load steps: the body settles this many times, at `t = 1 / steps` and so on up to 1.
+        /// The load steps: the equilibrium is found this many times, at `t = 1 / steps` and so on up to 1.
         /// A load that follows no ramp is in proportion to `t`.
         #[serde(default)]
         steps: Option<Number>,

@@ -18,6 +18,10 @@ use crate::solver::Solver;
 const STEP_TOLERANCE: f64 = 1e-3;
 /// A step is at least this share of its interval.
 const SHORTEST_STEP: f64 = 1e-5;
+/// The share of a rejected step that is tried next, which leaves a sixteenth of its error.
+const RETREAT: f64 = 0.25;
+/// The least and the most that one step may be of the last, so that their lengths do not oscillate.
+const GROWTH: [f64; 2] = [0.7, 2.5];
 
 #[derive(Component)]
 pub(crate) struct Course {
@@ -151,11 +155,12 @@ impl Course {
             let slack = (STEP_TOLERANCE * size.max(norm) / error.max(f64::MIN_POSITIVE)).sqrt();
             if slack < 0.5 && error > 0.0 && length > SHORTEST_STEP * (*to - *from) {
                 self.solver.reject(engine);
-                plan[done] = time + 0.25 * length;
+                plan[done] = time + RETREAT * length;
                 plan.truncate(done + 1);
             } else {
                 (time, done, *size) = (plan[done], done + 1, size.max(norm));
-                *stride = length * if error > 0.0 { slack.clamp(0.7, 2.5) } else { 2.5 };
+                *stride = length
+                    * if error > 0.0 { slack.clamp(GROWTH[0], GROWTH[1]) } else { GROWTH[1] };
             }
         }
         Ok(())

@@ -23,6 +23,18 @@ const PATIENCE: u32 = 12;
 const TOLERABLE: f64 = 1e-3;
 /// The stages of Alexander's two-stage method, which is of second order and damps every stiff mode.
 const STAGE: f64 = 1.0 - FRAC_1_SQRT_2;
+/// A solve that fails is tried again with this share of it, as a stiff nonlinear term needs.
+const CAUTION: f64 = 0.3;
+/// The first guess at the rate of the slowest mode in a sweep. It is high, since it is only ever lowered.
+const FIRST_RATE: f64 = 0.25;
+/// A Rayleigh quotient lies above that rate, so this share of it is taken.
+const QUOTIENT_SHARE: f64 = 0.9;
+/// One check leaves at least this share of the guess, since one quotient may be noise.
+const LEAST_KEPT: f64 = 0.05;
+/// A slower mode means that nothing sets the level.
+const SINGULAR_RATE: f64 = 1e-11;
+/// The least sweeps between two checks, each of which waits for the device.
+const LEAST_SWEEPS: f64 = 6.0;
 
 pub(crate) struct Solver {
     name: &'static str,
@@ -116,14 +128,14 @@ impl Solver {
 
     /// Whether the sweeps have converged.
     fn converge(&self, relaxation: f64, engine: &mut Engine) -> Result<bool> {
-        let (mut slowest, mut best, mut waited) = (0.25, f64::INFINITY, 0);
+        let (mut slowest, mut best, mut waited) = (FIRST_RATE, f64::INFINITY, 0);
         engine.set(self.pace[0], relaxation);
         engine.record_all(&self.operator.passes);
         engine.record(self.check);
         loop {
             let decay: f64 = f64::sqrt(slowest);
             engine.set(self.pace[1], (1.0 - decay) / (1.0 + decay));
-            for _ in 0..(2.0 / decay).max(6.0) as u32 {
+            for _ in 0..(2.0 / decay).max(LEAST_SWEEPS) as u32 {
                 engine.record(self.sweep);
                 engine.record_all(&self.operator.passes);
             }
@@ -144,8 +156,8 @@ impl Solver {
             } else {
                 (best, waited + 1)
             };
-            slowest = slowest.min(0.9 * quotient).max(0.05 * slowest);
-            if waited > PATIENCE || slowest < 1e-11 {
+            slowest = slowest.min(QUOTIENT_SHARE * quotient).max(LEAST_KEPT * slowest);
+            if waited > PATIENCE || slowest < SINGULAR_RATE {
                 return Ok(error <= TOLERABLE * sums[4].sqrt());
             }
         }
@@ -157,7 +169,7 @@ impl Solver {
         engine: &mut Engine,
         stages: impl Fn(f64, &mut Engine) -> Result<bool>,
     ) -> Result {
-        for relaxation in [RELAXATION, 0.3 * RELAXATION] {
+        for relaxation in [RELAXATION, CAUTION * RELAXATION] {
             engine.record(self.stages[0]);
             if stages(relaxation, engine)? {
                 return Ok(());

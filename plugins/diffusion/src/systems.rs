@@ -14,6 +14,8 @@ const OWN_STEPS: f64 = 240.0;
 const COUPLING_WEIGHT: f64 = 0.2;
 /// A coupling that converges does so in far fewer solves of one load step.
 const MOST_REVISIONS: u32 = 60;
+/// The rest need only be within this share of the last change before the next solve is worth it.
+const FORCING: f64 = 0.03;
 
 /// Marks a body in which nothing but diffusion takes time steps.
 #[derive(Component)]
@@ -146,7 +148,7 @@ pub(crate) fn revise(
             let has_begun = course.state.load_step > 0 && !clock.rewound();
             if is_alone && names.len() == 1 {
                 course.state.change = 0.0;
-            } else if has_begun && rest <= tolerance.max(0.03 * course.state.change.min(1.0)) {
+            } else if has_begun && rest <= tolerance.max(FORCING * course.state.change.min(1.0)) {
                 course.solve(clock, &mut engine)?;
                 course.state.revisions +=
                     u32::from(COUPLING_WEIGHT * course.state.change > tolerance);

@@ -16,6 +16,8 @@ use crate::Mechanics;
 const MOVING_SHARE: f64 = 0.8;
 /// A node borrows what it lacks from those within this many steps.
 const FARTHEST_LOAN: usize = 4;
+/// A smaller cut cell, in cells, is round-off on a face that lies along the lattice.
+const NEGLIGIBLE_VOLUME: f64 = 1e-6;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Mass {
@@ -57,7 +59,7 @@ impl Mass {
         let cut = |is: fn(f64) -> bool| {
             inertia == Some(true) && mesh.cut_volumes().any(|cell| is(cell.1))
         };
-        let share = if cut(|volume| volume < -1e-6) { MOVING_SHARE } else { 1.0 };
+        let share = if cut(|volume| volume < -NEGLIGIBLE_VOLUME) { MOVING_SHARE } else { 1.0 };
         let mut mass = match given[0]
             .as_constant()
             .filter(|_| !matters || given.iter().all(|&other| other == given[0]))
@@ -72,7 +74,7 @@ impl Mass {
                 Mass::varying(parts.evaluate(&given, &mesh.lattice, |_| 0.0), share, mesh, engine)?
             }
         };
-        let cut = cut(|volume| volume.abs() > 1e-6);
+        let cut = cut(|volume| volume.abs() > NEGLIGIBLE_VOLUME);
         if cut || (inertia.is_some() && mass.densities.is_some()) {
             mass.resting = Some(mass.resting(cut, mesh, engine));
         }

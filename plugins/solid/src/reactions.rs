@@ -3,7 +3,7 @@
 //! A load is summed over its patches. A reaction comes from virtual work: the stress against the
 //! gradient of a weight, less the loads and the inertia times that weight. The sum runs over the
 //! bonds and walls of the scheme, so it is exact for a uniform stress. Where supports touch, the weight
-//! cannot tell them apart, and the stress of the nodes there settles what belongs to which.
+//! cannot tell them apart, and the stress of the nodes there decides what belongs to which.
 
 use piola_core::BoundaryBit;
 use piola_core::prelude::*;
@@ -82,7 +82,10 @@ fn declare(
     supports.dedup();
     let weights = support_weights(&supports, surface, mesh, engine);
     let weight = |bit: u64| {
-        supports.iter().position(|&held| held == bit).map_or(Vector::default(), |k| weights[k])
+        supports
+            .iter()
+            .position(|&prescribed| prescribed == bit)
+            .map_or(Vector::default(), |k| weights[k])
     };
     let is_even =
         weights.iter().flat_map(|weight| weight.0).all(|weight| weight.as_constant().is_some());

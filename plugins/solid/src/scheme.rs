@@ -105,6 +105,8 @@ pub(crate) struct Settings {
     pub second_projection: bool,
 }
 
+/// `docs/method.md` gives the reason for each departure from the paper. More sweeps are worse, and a
+/// full repair on every step is unstable.
 const DEFAULT: Settings = Settings {
     lattice_speed: None,
     omega: 1.8,

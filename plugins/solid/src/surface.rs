@@ -17,11 +17,11 @@ use crate::terms::{Prescribed, Term, bits, rate, springs};
 pub(crate) struct Surface {
     pub supports: Vec<Term<Prescribed>>,
     pub tractions: Vec<Term<Vector>>,
-    /// The boundaries that are held in every direction.
+    /// The boundaries that have a support in every direction.
     pub fixed: u64,
     pub sleeves: Option<Sleeves>,
     pub patches: Patches,
-    /// What the surface adds to the image of its normal, at each cut point that is not held.
+    /// What the surface adds to the image of its normal, at each cut point that has no support.
     pub correction: Field,
     /// The traction that it carries, where springs give that.
     pub eased: Option<Field>,
@@ -79,8 +79,9 @@ impl Surface {
             None => spot.evaluate(term.value),
         };
         let sum = self.tractions.iter().filter(|term| term.bit & boundaries != 0).map(value).sum();
-        self.prescribed(around)
-            .map_or(sum, |held| (Matrix::identity() - spot.matrix(held.directions)) * sum)
+        self.prescribed(around).map_or(sum, |prescribed| {
+            (Matrix::identity() - spot.matrix(prescribed.directions)) * sum
+        })
     }
 
     /// The traction where these boundaries meet.
@@ -91,21 +92,23 @@ impl Surface {
             .filter(|term| term.bit & boundaries != 0)
             .map(|term| term.value)
             .sum();
-        self.prescribed(boundaries).map_or(sum, |held| (Matrix::identity() - held.directions) * sum)
+        self.prescribed(boundaries)
+            .map_or(sum, |prescribed| (Matrix::identity() - prescribed.directions) * sum)
     }
 
-    /// On a patch, the traction of its node's stress in the directions that are held.
+    /// On a patch, the traction of its node's stress in the directions that are prescribed.
     pub fn support_traction(&self, boundaries: u64, model: &Model) -> Vector {
-        self.prescribed(boundaries)
-            .map_or(Vector::default(), |held| self.patches.own_traction(held.directions, model))
+        self.prescribed(boundaries).map_or(Vector::default(), |prescribed| {
+            self.patches.own_traction(prescribed.directions, model)
+        })
     }
 
     /// The displacement of a patch at a sync, in the scene's units.
     pub fn displacement(&self, boundaries: u64, model: &Model) -> Vector {
         let spot = self.patches.observed(model);
-        self.prescribed(boundaries).map_or(spot.displacement, |held| {
-            let directions = spot.matrix(held.directions);
-            directions * spot.evaluate(held.displacement)
+        self.prescribed(boundaries).map_or(spot.displacement, |prescribed| {
+            let directions = spot.matrix(prescribed.directions);
+            directions * spot.evaluate(prescribed.displacement)
                 + (Matrix::identity() - directions) * spot.displacement
         })
     }

@@ -26,7 +26,7 @@ fn supported_axes(bit: u64, surface: &Surface, mesh: &Discretization) -> [bool; 
 }
 
 /// For each support and axis, a smooth node field that is 1 on it and 0 on the others that hold
-/// that axis. They add up to 1 on every piece that is held, so the reactions balance the loads exactly.
+/// that axis. They add up to 1 on every piece that has a support, so the reactions balance the loads exactly.
 pub(crate) fn support_weights(
     supports: &[u64],
     surface: &Surface,

@@ -46,7 +46,7 @@ pub struct Engine {
     bonds: usize,
     /// The fields that a pass stores.
     stored: std::collections::BTreeSet<usize>,
-    /// What a checkpoint holds, which is settled when set-up ends.
+    /// What a checkpoint holds, which is fixed when set-up ends.
     state: snapshot::State,
     /// The buffers that each pass uses, and the back end's passes that it has become.
     passes: Vec<(Vec<Buffer>, Range<usize>)>,

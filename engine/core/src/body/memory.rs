@@ -11,6 +11,11 @@ const HOST_BYTES: f64 = 40.0;
 
 /// Stored places are counted in 32 bits, with room for bonds and slots.
 const MOST_NODES: f64 = 3e8;
+/// A box of fewer cells fits whatever it holds, and so do fewer bytes on any machine.
+const FEW_CELLS: f64 = 2e5;
+const FEW_BYTES: f64 = 1e8;
+/// The spacing that is suggested takes this share of the memory, since the estimate is rough.
+const SUGGESTED_SHARE: f64 = 0.8;
 
 /// The numbers that will be stored for each node of a body. Plugins add to it in
 /// [`SetupSet::Resolve`](crate::SetupSet::Resolve).
@@ -47,8 +52,7 @@ fn available_bytes() -> f64 {
 /// An estimate of the number of nodes.
 pub(crate) fn estimate_nodes(solid: &Solid, spacing: f64) -> f64 {
     let cells: f64 = (0..solid.dim()).map(|axis| solid.bounds().size()[axis] / spacing).product();
-    // A small box fits whatever it holds.
-    if cells < 2e5 { cells } else { cells * solid.filled_share() }
+    if cells < FEW_CELLS { cells } else { cells * solid.filled_share() }
 }
 
 /// The bytes that earlier bodies will take, and have not allocated yet.
@@ -60,14 +64,14 @@ impl Budget {
     pub fn check(&self, nodes: f64, dim: usize, spacing: f64, bytes_per_node: usize) -> Result {
         let per_node = bytes_per_node as f64 + HOST_BYTES;
         let need = nodes * per_node;
-        if need + self.0 < 1e8 {
+        if need + self.0 < FEW_BYTES {
             return Ok(());
         }
         let supply = (available_bytes() - self.0).clamp(1.0, MOST_NODES * per_node);
         if need <= supply {
             return Ok(());
         }
-        let fitting = spacing * (need / (0.8 * supply)).powf(1.0 / dim as f64);
+        let fitting = spacing * (need / (SUGGESTED_SHARE * supply)).powf(1.0 / dim as f64);
         let message = format!(
             "about {nodes:.1e} nodes need {:.1} GB of memory, but only {:.1} GB can be used",
             need / 1e9,

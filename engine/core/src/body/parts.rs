@@ -20,6 +20,10 @@ use crate::{Context, Discretization, Domain, Engine, Outcome, Quantities, Quanti
 const MOST_PARTS: usize = 16;
 /// A smaller share of a cell counts as none.
 const NEGLIGIBLE: f64 = 2e-3;
+/// No node is this pure in a region that is under about two cells thick.
+const RESOLVED_FRACTION: f64 = 0.8;
+/// How many cells from a node a crossing of an interface is taken into account.
+const SHEET_REACH: f64 = 2.6;
 
 /// The matter of each node, from [`SetupSet::Declare`](crate::SetupSet::Declare) on.
 #[derive(Component, Clone, Debug)]
@@ -168,8 +172,8 @@ fn sheets(owners: &[u8], solids: &[Arc<Solid>], lattice: &Lattice) -> FxHashMap<
             .flat_map(|z| (-3..=3).flat_map(move |y| (-3..=3).map(move |x| IVec3::new(x, y, z))))
         {
             let sheet = Sheet { offset: sheet.offset + shift.as_dvec3(), ..sheet };
-            let near =
-                (sheet.offset.length() < 2.6).then(|| lattice.image(lattice.cell(node) + shift));
+            let near = (sheet.offset.length() < SHEET_REACH)
+                .then(|| lattice.image(lattice.cell(node) + shift));
             let Some(known) = near.flatten().map(|near| seen.entry(near).or_default()) else {
                 continue;
             };
@@ -263,7 +267,7 @@ fn divide_body(world: &mut World, body: Entity) -> Outcome {
                 .error("no node lies in this region", help)
                 .into());
         }
-        if lattice.nodes().all(|node| parts.fraction(node, part) < 0.8) {
+        if lattice.nodes().all(|node| parts.fraction(node, part) < RESOLVED_FRACTION) {
             let warning = format!(
                 "the region {:?} is under two cells thick, so its effect is unreliable; lower the spacing",
                 name.as_str()

@@ -63,7 +63,7 @@ impl Resultant {
     }
 }
 
-/// Refuses a static run in which a piece that nothing holds would accelerate for ever.
+/// Refuses a static run in which a piece with no support would accelerate for ever.
 pub(crate) fn check_balance(
     bodies: Query<(&Name, &Mechanics, &Surface, &Discretization, &FreePieces, &Model)>,
     boundaries: Query<&piola_core::BoundaryBit>,

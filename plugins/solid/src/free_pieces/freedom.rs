@@ -38,9 +38,9 @@ impl Freedom {
     }
 
     fn free_part(&self, twist: Twist) -> Twist {
-        self.resisted
-            .iter()
-            .fold(twist, |rest, &held| [0, 1].map(|k| rest[k] - held[k] * dot(rest, held)))
+        self.resisted.iter().fold(twist, |rest, &prescribed| {
+            [0, 1].map(|k| rest[k] - prescribed[k] * dot(rest, prescribed))
+        })
     }
 
     fn resist(&mut self, twist: Twist) {
@@ -51,12 +51,12 @@ impl Freedom {
     }
 
     /// Keeps a point from moving along a direction.
-    pub fn hold(&mut self, point: DVec3, direction: DVec3) {
+    pub fn prescribe(&mut self, point: DVec3, direction: DVec3) {
         self.resist([direction, (point - self.center).cross(direction) / self.size]);
     }
 
     /// Keeps the piece from turning about an axis.
-    pub fn hold_turn(&mut self, axis: DVec3) {
+    pub fn prescribe_turn(&mut self, axis: DVec3) {
         self.resist([DVec3::ZERO, axis]);
     }
 
@@ -80,19 +80,21 @@ mod tests {
     fn a_roller_leaves_a_slide_and_a_second_one_across_it_nothing() {
         let mut block = Freedom::new(DVec3::ZERO, 1.0, 2);
         assert!(block.is_whole());
-        [-1.0, 0.0, 1.0].into_iter().for_each(|x| block.hold(DVec3::new(x, -1.0, 0.0), DVec3::Y));
+        [-1.0, 0.0, 1.0]
+            .into_iter()
+            .for_each(|x| block.prescribe(DVec3::new(x, -1.0, 0.0), DVec3::Y));
         let [shift, turn] = block.free_motion(DVec3::new(2.0, 3.0, 4.0), DVec3::ONE);
         assert!(
             shift.abs_diff_eq(2.0 * DVec3::X, 1e-12) && turn.length() < 1e-12 && !block.is_none()
         );
-        block.hold(DVec3::X, DVec3::X);
+        block.prescribe(DVec3::X, DVec3::X);
         assert!(block.is_none());
     }
 
     #[test]
     fn a_pin_bears_any_force_through_it_and_no_moment() {
         let (mut lever, pin) = (Freedom::new(DVec3::ZERO, 1.0, 2), DVec3::X);
-        [DVec3::X, DVec3::Y].into_iter().for_each(|direction| lever.hold(pin, direction));
+        [DVec3::X, DVec3::Y].into_iter().for_each(|direction| lever.prescribe(pin, direction));
         let left = |force, about| {
             lever.unresisted(force, DVec3::ZERO, about).map(DVec3::length).iter().sum::<f64>()
         };

@@ -1,4 +1,4 @@
-//! Keeping the pieces that nothing holds, or that can slide, from drifting in a static run.
+//! Keeping the pieces that have no support, or that can slide, from drifting in a static run.
 //!
 //! A weak body force pulls each piece's mean translation and rotation back, and what is left of
 //! them is taken out of the results. No node is pinned, so no stress is concentrated.
@@ -47,7 +47,7 @@ struct Piece {
 
 #[derive(Component, Debug, Default)]
 pub(crate) struct FreePieces {
-    /// For each piece of the body, how it can move; nothing if it is held or is a fragment.
+    /// For each piece of the body, how it can move; nothing if it is supported or is a fragment.
     freedoms: Vec<Option<Freedom>>,
     pieces: Vec<Piece>,
     integral: Option<Integral>,
@@ -118,8 +118,9 @@ fn freedoms(
             if let Some(freedom) =
                 all[piece_of(element)].as_mut().filter(|freedom| !freedom.is_none())
             {
-                let (cut, held) = (mesh.link(element).cut, directions.at(&mesh.link(element).cut));
-                (0..3).for_each(|axis| freedom.hold(cut.point, held.col(axis)));
+                let (cut, prescribed) =
+                    (mesh.link(element).cut, directions.at(&mesh.link(element).cut));
+                (0..3).for_each(|axis| freedom.prescribe(cut.point, prescribed.col(axis)));
             }
         }
     }
@@ -130,8 +131,8 @@ fn freedoms(
             .flat_map(|element| DVec3::AXES.map(|axis| (piece_of(element), axis)))
         {
             if let Some(freedom) = &mut all[piece] {
-                freedom.hold(point, axis * f64::from(!drive.slides));
-                freedom.hold_turn(axis * f64::from(!drive.turns));
+                freedom.prescribe(point, axis * f64::from(!drive.slides));
+                freedom.prescribe_turn(axis * f64::from(!drive.turns));
             }
         }
     }
@@ -139,7 +140,7 @@ fn freedoms(
     for element in mesh.periodic_links() {
         if let Some(freedom) = &mut all[piece_of(element)] {
             DVec3::AXES.into_iter().for_each(|axis| {
-                freedom.hold_turn(axis.cross(mesh.link(element).direction.vector()))
+                freedom.prescribe_turn(axis.cross(mesh.link(element).direction.vector()))
             });
         }
     }

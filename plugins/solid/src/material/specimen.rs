@@ -129,7 +129,7 @@ impl Specimen {
     }
 
     /// Deforms to `amount` from the state in `gradient`, and lets the free faces find their place.
-    fn settle(&self, test: Test, amount: f64, gradient: &mut [f64; 9]) -> State {
+    fn deform(&self, test: Test, amount: f64, gradient: &mut [f64; 9]) -> State {
         let before = (1.0 + gradient[0]) * (1.0 + gradient[4]);
         let (driven, free): (&[usize], &[usize]) = match test {
             Test::Uniaxial => (&[0], &[1, 2]),
@@ -181,14 +181,14 @@ impl Specimen {
             let (reached, gradient) = &mut paths[usize::from(amounts[k] < test.rest())];
             let stages = ((amounts[k] - *reached).abs() / 0.1).ceil().clamp(1.0, 200.0);
             for stage in 1..stages as u32 {
-                self.settle(
+                self.deform(
                     test,
                     *reached + (amounts[k] - *reached) * f64::from(stage) / stages,
                     gradient,
                 );
             }
-            let state = self.settle(test, amounts[k], gradient);
-            let rises = self.settle(test, amounts[k] + NUDGE, &mut gradient.clone()).0[entry]
+            let state = self.deform(test, amounts[k], gradient);
+            let rises = self.deform(test, amounts[k] + NUDGE, &mut gradient.clone()).0[entry]
                 > state.0[entry];
             (*reached, responses[k]) = (
                 amounts[k],

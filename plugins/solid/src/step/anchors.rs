@@ -51,9 +51,9 @@ impl Anchors {
         };
         let mut is_scalar = true;
         for group in mesh.groups.iter().filter(|_| weight > 0.0) {
-            let Some(held) = surface.prescribed(group.boundaries) else { continue };
-            let mut directions = HostMatrix::new(held.directions);
-            is_scalar &= held.is_whole();
+            let Some(prescribed) = surface.prescribed(group.boundaries) else { continue };
+            let mut directions = HostMatrix::new(prescribed.directions);
+            is_scalar &= prescribed.is_whole();
             group
                 .range
                 .clone()
@@ -74,10 +74,10 @@ impl Anchors {
             .values()
             .for_each(|member| gather.push(member.0.iter().map(|&element| (element, [1.0]))));
         let neighbours = |node: u32| mesh.lattice.neighbours(node).count() as f64;
-        let respond = |(&node, &(_, held, periodic)): (&u32, &(Vec<u32>, DMat3, f64))| {
-            let span = if is_scalar { DMat3::IDENTITY } else { span(held) };
+        let respond = |(&node, &(_, prescribed, periodic)): (&u32, &(Vec<u32>, DMat3, f64))| {
+            let span = if is_scalar { DMat3::IDENTITY } else { span(prescribed) };
             let give = (DMat3::IDENTITY * (neighbours(node) + periodic).max(1e-9)
-                + span * held * span * weight)
+                + span * prescribed * span * weight)
                 .inverse();
             [give * span * weight, give]
         };
@@ -112,10 +112,10 @@ impl Anchors {
         let pass = |range| Pass::new("project: anchors", Domain::LINKS).over(range);
         let mut passes = Vec::new();
         for group in &mesh.groups {
-            let Some(held) = surface.prescribed(group.boundaries) else { continue };
-            let wanted = spot.evaluate(held.displacement) * (1.0 / model.scale.length)
+            let Some(prescribed) = surface.prescribed(group.boundaries) else { continue };
+            let wanted = spot.evaluate(prescribed.displacement) * (1.0 / model.scale.length)
                 - spot.gradient * links.direction * links.fraction;
-            let misfit = spot.matrix(held.directions) * (wanted - own);
+            let misfit = spot.matrix(prescribed.directions) * (wanted - own);
             passes.push(
                 engine.declare(pass(group.range.clone()).store(self.misfit, &misfit.entries(dim))),
             );
@@ -133,10 +133,10 @@ impl Anchors {
         }
         let [own, free] = [from, to].map(|field| self.node.read_vector(field.vector()));
         let sums = self.sum.rows();
-        let [held, joined] =
+        let [prescribed, joined] =
             [&sums[..dim], &sums[dim..]].map(|sum| Vector::from_slice(sum) * settings.relaxation);
         let anchored = own
-            + self.response[0] * held
+            + self.response[0] * prescribed
             + self.response[1] * (joined + (free - own) * self.neighbours);
         let mix = Pass::new("project: anchors", self.domain).scatter(
             self.node,

@@ -8,7 +8,7 @@ use crate::spot::Spot;
 use crate::symbols::gradient_symbol;
 
 impl Builder<'_> {
-    /// `solved` is the displacement gradient at the cut points that are not held.
+    /// `solved` is the displacement gradient at the cut points that have no support.
     pub fn closure(&mut self, solved: Field) -> Vec<PassId> {
         let (model, links, surface) = (self.model, self.links, self.surface);
         let spot = surface.link_spot(links, model, solved.matrix());
@@ -23,11 +23,13 @@ impl Builder<'_> {
         for group in &self.mesh.groups {
             let incoming = match surface.prescribed(group.boundaries) {
                 None => self.free(&spot, force),
-                Some(held) if held.is_whole() => self.dirichlet(&spot, held.velocity),
-                Some(held) => self.mixed(
+                Some(prescribed) if prescribed.is_whole() => {
+                    self.dirichlet(&spot, prescribed.velocity)
+                }
+                Some(prescribed) => self.mixed(
                     self.free(&spot, force),
-                    self.dirichlet(&spot, held.velocity),
-                    spot.matrix(held.directions),
+                    self.dirichlet(&spot, prescribed.velocity),
+                    spot.matrix(prescribed.directions),
                 ),
             };
             let pass = Pass::new("close links", Domain::LINKS).over(group.range.clone());
@@ -80,7 +82,7 @@ impl Builder<'_> {
     }
 
     /// The Dirichlet rule in some directions of space, and the free one in the others.
-    fn mixed(&self, free: Vec<Expr>, held: Vec<Expr>, directions: Matrix) -> Vec<Expr> {
+    fn mixed(&self, free: Vec<Expr>, prescribed: Vec<Expr>, directions: Matrix) -> Vec<Expr> {
         let dim = self.model.dim;
         let part = |rows: &[Expr], directions: Matrix| {
             self.model.rows(
@@ -88,7 +90,7 @@ impl Builder<'_> {
                 directions * Matrix::from_slice(dim, &rows[dim..]),
             )
         };
-        part(&held, directions)
+        part(&prescribed, directions)
             .into_iter()
             .zip(part(&free, Matrix::identity() - directions))
             .map(|(a, b)| a + b)

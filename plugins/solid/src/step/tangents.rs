@@ -36,7 +36,7 @@ impl Builder<'_> {
             (self.mesh, self.model.gradient.matrix(), self.parts.mixed_nodes());
         // A plane of symmetry makes no edge with the surface that it cuts.
         let slides = |boundaries: u64| {
-            self.surface.prescribed(boundaries).is_some_and(|held| !held.is_whole())
+            self.surface.prescribed(boundaries).is_some_and(|prescribed| !prescribed.is_whole())
         };
         let elements = mesh
             .groups

@@ -38,10 +38,10 @@ impl Builder<'_> {
         for group in
             self.mesh.groups.iter().filter(|group| !self.surface.is_fixed(group.boundaries))
         {
-            let held = self
+            let prescribed = self
                 .surface
                 .prescribed(group.boundaries)
-                .map_or(Matrix::default(), |held| spot.matrix(held.directions));
+                .map_or(Matrix::default(), |prescribed| spot.matrix(prescribed.directions));
             let term = at_half_step(self.surface.traction(group.boundaries))
                 * (1.0 / model.scale.stress());
             let (mut traction, mut pass) = (
@@ -52,7 +52,7 @@ impl Builder<'_> {
                 traction = eased.vector() + (traction - eased.vector()) * EASE;
                 pass = pass.store(eased, &traction.entries(dim));
             }
-            let next = self.newton(&spot, correction.vector(), traction, held);
+            let next = self.newton(&spot, correction.vector(), traction, prescribed);
             let pass = pass
                 .store(correction, &next.entries(dim))
                 .store(gradient, &(base + next.outer(links.normal)).entries(dim));
@@ -65,8 +65,8 @@ impl Builder<'_> {
     }
 
     /// One iteration. The volume ratio is linear in the correction, so the search along the step
-    /// that keeps it positive has a closed form. Nothing is solved in the directions that are `held`.
-    fn newton(&self, spot: &Spot, last: Vector, traction: Vector, held: Matrix) -> Vector {
+    /// that keeps it positive has a closed form. Nothing is solved in the directions that are `prescribed`.
+    fn newton(&self, spot: &Spot, last: Vector, traction: Vector, prescribed: Matrix) -> Vector {
         let (model, dim) = (self.model, self.model.dim);
         let f = Matrix::identity() + spot.gradient;
         let (volume, area) = (f.determinant(), f.cofactor() * spot.normal);
@@ -81,8 +81,8 @@ impl Builder<'_> {
                 - traction;
         let flat_normal = Vector::from_slice(&normal.0[..dim]);
         let stiffness = trial.matrix(model.acoustic(gradient, flat_normal));
-        let free = Matrix::identity() - held;
-        let step = -((free * stiffness * free + held).inverse() * (free * residual));
+        let free = Matrix::identity() - prescribed;
+        let step = -((free * stiffness * free + prescribed).inverse() * (free * residual));
 
         let (room, loss) = ((1.0 - KEPT_VOLUME) * (volume + start.dot(area)), -step.dot(area));
         start + step * room.less(loss).select(room / loss, 1.0)
