@@ -133,6 +133,7 @@ fn what_belongs_to_no_body_or_to_an_unknown_one_is_named() {
         (r#""tip": [Of("beam"),"#, r#""tip": ["#, ["tip", "names none"]),
         (r#""root": [Of("beam"),"#, r#""root": [Of("baem"),"#, ["baem", "beam"]),
         ("[0, 1], max: [1, 1.3]", "[0, 1, 0], max: [1, 1.3, 1]", ["3D", "plate"]),
+        ("Lattice(cells: 31)", "Lattice(spacing: 9)", ["no node", "Lattice(spacing: 9)"]),
         ("Lattice(cells: 31)", "Lattice(cells: 31, spacing: 0.1)", ["spacing", "cells"]),
         (
             r#""root": [Of("beam"),"#,

@@ -20,16 +20,21 @@ pub(super) fn discretize(
     mut report: ResMut<Report>,
     (options, open, spares): (Res<Options>, Res<OpenBackend>, Res<Spares>),
     order: Res<Bodies>,
-    mut bodies: Query<(&Name, &mut Blank, &Context, &Footprint)>,
+    mut bodies: Query<(&Name, &mut Blank, &Context, &Footprint, Has<crate::Lattice>)>,
     boundaries: Attached<(Entity, &Name, &Boundary)>,
     mut quantities: Query<&mut Quantities>,
 ) -> Outcome {
     let mut budget = Budget::default();
     for &body in &order.0 {
-        let (name, mut blank, context, footprint) = bodies.get_mut(body)?;
+        let (name, mut blank, context, footprint, has_lattice) = bodies.get_mut(body)?;
         let Some(solid) = blank.solid.take() else { continue };
         let (mut report, bytes) = (report.about(name), footprint.bytes(options.precision));
-        let occupancy = occupy(&solid, blank.spacing, (&mut budget, bytes), name, context)?;
+        let reader = if has_lattice {
+            context.reader::<crate::Lattice>(name)
+        } else {
+            context.section("lattice")
+        };
+        let occupancy = occupy(&solid, blank.spacing, (&mut budget, bytes, reader), name, context)?;
         let mut boundaries: Vec<_> = boundaries.of(body).collect();
         boundaries.sort_by_key(|boundary| boundary.0.index());
         let mesh = cut(solid, occupancy, blank.period, &boundaries, (name, context), &mut report)?;
@@ -67,21 +72,25 @@ pub(super) fn discretize(
 fn occupy(
     solid: &Solid,
     spacing: f64,
-    (budget, bytes): (&mut Budget, usize),
+    (budget, bytes, lattice): (&mut Budget, usize, crate::Reader<'_>),
     name: &str,
     context: &Context,
 ) -> Result<Occupancy> {
-    budget.check(memory::estimate_nodes(solid, spacing), solid.dim(), spacing, bytes)?;
+    budget
+        .check(memory::estimate_nodes(solid, spacing), solid.dim(), spacing, bytes)
+        .map_err(|error| lattice.blame(error))?;
     let occupancy =
         Occupancy::new(solid, spacing).map_err(|e| context.reader::<Body>(name).blame(e))?;
-    budget.spend(occupancy.count() as f64, solid.dim(), spacing, bytes)?;
+    budget
+        .spend(occupancy.count() as f64, solid.dim(), spacing, bytes)
+        .map_err(|error| lattice.blame(error))?;
     if occupancy.count() == 0 {
         let size = solid.bounds().size().max_element().max(0.0);
         let message = format!(
             "no node lies in {name:?}, which is {size:.3e} long, at a spacing of {spacing:e}"
         );
         let help = "lower the spacing, and check that the shape is not empty and that a file has its `unit`";
-        return Err(Error::input(message, help).of_part("lattice"));
+        return Err(lattice.error(message, help));
     }
     Ok(occupancy)
 }

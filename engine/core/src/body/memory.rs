@@ -77,7 +77,7 @@ impl Budget {
             need / 1e9,
             supply / 1e9
         );
-        Err(Error::input(message, format!("a spacing of {fitting:.2e} fits")).of_part("lattice"))
+        Err(Error::input(message, format!("a spacing of {fitting:.2e} fits")))
     }
 
     /// The same, and sets that memory aside.
