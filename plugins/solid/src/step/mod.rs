@@ -6,6 +6,7 @@ mod closure;
 mod damper;
 mod initial;
 mod projection;
+mod sliding;
 mod tangents;
 mod traction;
 

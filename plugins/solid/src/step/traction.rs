@@ -34,14 +34,16 @@ impl Builder<'_> {
             Tangents::Node => (links.node.read_matrix(model.gradient.matrix()), Vec::new()),
             Tangents::LeastSquares => self.fitted_gradient(),
         };
-        let spot = self.surface.link_spot(links, model, base);
+        let (surface, curvature) = (self.surface, self.curvature());
         for group in
             self.mesh.groups.iter().filter(|group| !self.surface.is_fixed(group.boundaries))
         {
-            let prescribed = self
-                .surface
-                .prescribed(group.boundaries)
-                .map_or(Matrix::default(), |prescribed| spot.matrix(prescribed.directions));
+            let mut spot = surface.link_spot(links, model, base);
+            let mut prescribed = Matrix::default();
+            if let Some(support) = surface.prescribed(group.boundaries) {
+                prescribed = spot.matrix(support.directions);
+                spot.gradient = self.along_support(&spot, support, curvature);
+            }
             let term = at_half_step(self.surface.traction(group.boundaries))
                 * (1.0 / model.scale.stress());
             let (mut traction, mut pass) = (
@@ -55,7 +57,7 @@ impl Builder<'_> {
             let next = self.newton(&spot, correction.vector(), traction, prescribed);
             let pass = pass
                 .store(correction, &next.entries(dim))
-                .store(gradient, &(base + next.outer(links.normal)).entries(dim));
+                .store(gradient, &(spot.gradient + next.outer(links.normal)).entries(dim));
             passes.extend(std::iter::repeat_n(
                 self.engine.declare(pass),
                 self.settings.newton_iterations as usize,
