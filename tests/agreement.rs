@@ -3,14 +3,14 @@
 use glam::DVec3;
 use piola::prelude::*;
 
-use crate::oracle::{Oracle, Problem};
+use crate::oracle::{Algorithm, Oracle, Problem};
 use crate::support::{assert_close, empty, on_gpu, with_small_bindings};
 
 const STEPS: usize = 60;
 
 /// A block with corners between the nodes and a hole, supported at one end and loaded everywhere else.
 /// Its longest side, along which the lanes lie, is `long`.
-fn problem(dim: usize, long: usize, paper: bool) -> Problem {
+fn problem(dim: usize, long: usize, algorithm: Algorithm) -> Problem {
     let size: Vec<f64> =
         (0..dim).map(|axis| if axis == long { 0.93 } else { 0.58 + 0.05 * axis as f64 }).collect();
     let block = Shape::Box { min: Number::list(vec![0.013; dim]), max: Number::list(size) };
@@ -20,12 +20,12 @@ fn problem(dim: usize, long: usize, paper: bool) -> Problem {
         spacing: if dim == 2 { 0.03 } else { 0.06 },
 
         damping: 0.7,
-        lambda: 1.5,
+        lambda: if long == 0 { 1.5 } else { 30.0 },
         is_supported: |x| x.x < 0.0131,
         support: |x, t| [t * t, 2.0 * t].map(|course| course * DVec3::new(-0.3 * x.y, 0.1, 0.0)),
         traction: |x, t| t * DVec3::new(0.2 * x.x, -0.1, 0.0),
         body_force: |t| DVec3::new(0.0, 0.5 * t, 0.0),
-        paper,
+        algorithm,
     }
 }
 
@@ -40,9 +40,14 @@ fn simulate(problem: &Problem, dim: usize, mut simulation: Simulation) -> (f64, 
         "block",
         (Body::new(problem.shape.clone()), matter, Acceleration(vector(["0", "0.5 * t", "0"]))),
     );
-    if problem.paper {
-        let mut scheme = Scheme::default();
-        scheme.preset = Preset::Paper;
+    let mut scheme = Scheme::default();
+    match problem.algorithm {
+        Algorithm::Default => {}
+        // Naming a setting of the dissipation fixes all of it.
+        Algorithm::Dissipative => scheme.project_every = Some(4.into()),
+        Algorithm::Paper => scheme.preset = Preset::Paper,
+    }
+    if problem.algorithm != Algorithm::Default {
         simulation.app().world_mut().entity_mut(block).insert(scheme);
     }
     let support = Displacement(vector(["-0.3 * Y * t^2", "0.1 * t^2", "0"]));
@@ -53,10 +58,10 @@ fn simulate(problem: &Problem, dim: usize, mut simulation: Simulation) -> (f64, 
     (simulation.clock().dt(), simulation.field("displacement").unwrap().values)
 }
 
-fn agrees(dim: usize, long: usize, paper: bool, simulations: Vec<(Simulation, f64)>) {
+fn agrees(dim: usize, long: usize, algorithm: Algorithm, simulations: Vec<(Simulation, f64)>) {
     for (simulation, tolerance) in simulations {
-        let (dt, found) = simulate(&problem(dim, long, paper), dim, simulation);
-        let mut oracle = Oracle::new(problem(dim, long, paper), dt);
+        let (dt, found) = simulate(&problem(dim, long, algorithm), dim, simulation);
+        let mut oracle = Oracle::new(problem(dim, long, algorithm), dt);
         (0..STEPS).for_each(|_| oracle.step());
         assert_close(&found, &oracle.displacement(), tolerance);
     }
@@ -69,26 +74,27 @@ fn on_the_processor() -> Vec<(Simulation, f64)> {
 #[test]
 fn the_default_algorithm_matches_the_oracle() {
     for (dim, long) in [(2, 0), (2, 1), (3, 0), (3, 1), (3, 2)] {
-        agrees(dim, long, false, on_the_processor());
+        agrees(dim, long, Algorithm::Default, on_the_processor());
+        agrees(dim, long, Algorithm::Dissipative, on_the_processor());
     }
 }
 
 #[test]
 fn the_papers_algorithm_matches_the_oracle() {
-    agrees(2, 0, true, on_the_processor());
-    agrees(3, 2, true, on_the_processor());
+    agrees(2, 0, Algorithm::Paper, on_the_processor());
+    agrees(3, 2, Algorithm::Paper, on_the_processor());
 }
 
 #[test]
 fn the_gpu_matches_the_oracle() {
     let single = || on_gpu(Precision::F32).map(|simulation| (simulation, 1e-5));
     let double = || on_gpu(Precision::F64).map(|simulation| (simulation, 1e-10));
-    agrees(2, 1, false, single().into_iter().chain(double()).collect());
-    agrees(2, 0, true, double().into_iter().collect());
+    agrees(2, 1, Algorithm::Default, single().into_iter().chain(double()).collect());
+    agrees(2, 0, Algorithm::Paper, double().into_iter().collect());
     agrees(
         3,
         2,
-        false,
+        Algorithm::Default,
         single().map(|(gpu, limit)| (with_small_bindings(gpu), limit)).into_iter().collect(),
     );
 }

@@ -3,7 +3,7 @@
 use glam::{DMat3, DVec3};
 use piola::geometry::Link;
 
-use super::{Oracle, Rows, ZERO, outer};
+use super::{Algorithm, Oracle, Rows, ZERO, outer};
 
 impl Oracle {
     /// The population that enters through link number `k`.
@@ -20,9 +20,16 @@ impl Oracle {
                 Rows { v: velocity / self.dim, f: outer(velocity, inward) / -c },
             );
         }
+        let outgoing = collided[link.node as usize][link.direction.index()];
+        let reflects = self.problem.algorithm == Algorithm::Default;
+        let flux = outer(states[link.node as usize].v, link.direction.vector());
         let f = self.surface_gradient(
             k,
-            states,
+            if reflects {
+                self.dim * (2.0 * outgoing.f + flux * (1.0 / c))
+            } else {
+                self.tangents(link, states)
+            },
             (self.problem.traction)(link.cut.point, later) / self.moving_density,
         );
         let mut incoming = self.interpolate(
@@ -31,9 +38,11 @@ impl Oracle {
             1.0,
             Rows { v: self.stress(f) * inward / -c, f: f / self.dim },
         );
-        if !self.problem.paper {
-            incoming.v = collided[link.node as usize][link.direction.index()].v
-                + self.face_force(k, states) / c;
+        if !self.problem.is_papers() {
+            incoming.v = outgoing.v + self.face_force(k, states) / c;
+        }
+        if reflects {
+            incoming.f = f / self.dim - outgoing.f;
         }
         incoming
     }
@@ -69,7 +78,7 @@ impl Oracle {
 
     /// The gradient that gives the surface its tangents.
     fn tangents(&self, link: &Link, states: &[Rows]) -> DMat3 {
-        if self.problem.paper {
+        if self.problem.is_papers() {
             let taps = self.lattice.quadratic_fit(link.cut.point, link.node, 3.08);
             let slope: DMat3 =
                 taps.iter().map(|tap| outer(self.travel[tap.node as usize], tap.slope)).sum();
@@ -84,13 +93,12 @@ impl Oracle {
     }
 
     /// Newton's method for the image of the normal, from where the last step left it.
-    fn surface_gradient(&mut self, k: usize, states: &[Rows], traction: DVec3) -> DMat3 {
-        let (base, normal) =
-            (self.tangents(&self.skin.links[k], states), self.skin.links[k].cut.normal);
+    fn surface_gradient(&mut self, k: usize, base: DMat3, traction: DVec3) -> DMat3 {
+        let normal = self.skin.links[k].cut.normal;
         let residual =
             |correction: DVec3| self.stress(base + outer(correction, normal)) * normal - traction;
         let mut correction = self.corrections[k];
-        for _ in 0..if self.problem.paper { 3 } else { 1 } {
+        for _ in 0..if self.problem.is_papers() { 3 } else { 1 } {
             let column = |axis: usize| match (axis < self.lattice.dim(), 1e-5 * DVec3::AXES[axis]) {
                 (true, step) => (residual(correction + step) - residual(correction - step)) / 2e-5,
                 (false, _) => DVec3::Z,

@@ -13,7 +13,7 @@ pub(super) fn distribute(
     skin: &Skin,
     cells: &[CutCell],
 ) -> (f64, Vec<f64>) {
-    if problem.paper {
+    if problem.is_papers() {
         return (1.0, vec![0.0; lattice.capacity()]);
     }
     let moving = if cells.iter().any(|cell| cell.volume < -1e-6) { 0.8 } else { 1.0 };

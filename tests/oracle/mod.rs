@@ -22,8 +22,22 @@ pub struct Problem {
     pub support: fn(DVec3, f64) -> [DVec3; 2],
     pub traction: fn(DVec3, f64) -> DVec3,
     pub body_force: fn(f64) -> DVec3,
-    /// The paper's algorithm, or else the default one.
-    pub paper: bool,
+    pub algorithm: Algorithm,
+}
+
+#[derive(Clone, Copy, PartialEq)]
+pub enum Algorithm {
+    /// The default one while the stress is small.
+    Default,
+    /// The same with all its dissipation, as under a large stress.
+    Dissipative,
+    Paper,
+}
+
+impl Problem {
+    fn is_papers(&self) -> bool {
+        self.algorithm == Algorithm::Paper
+    }
 }
 
 /// A value of the conserved variables, or one population of them.
@@ -118,15 +132,33 @@ impl Oracle {
         (self.problem.body_force)(self.time()) / self.moving_density
     }
 
+    /// Whether one of a node's links meets the surface aslant, or not half-way.
+    fn is_cut(&self, node: Node) -> bool {
+        self.skin.links.iter().filter(|link| link.node == node).any(|link| {
+            (link.fraction - 0.5).abs() > 1e-4
+                || link.cut.normal.distance(link.direction.vector()) > 1e-4
+        })
+    }
+
+    /// A node's shares of the viscosity, of the projection and of the viscosity compensation.
+    fn shares(&self, node: Node) -> [f64; 3] {
+        let shear = (2.0 / (self.problem.lambda + 2.0).sqrt()).min(1.0);
+        match self.problem.algorithm {
+            Algorithm::Default if self.is_cut(node) => [1.0, shear.max(0.4), 0.7],
+            Algorithm::Default => [0.2 * shear, shear, 1.0],
+            Algorithm::Dissipative => [1.0; 3],
+            Algorithm::Paper => [1.0, 1.0, 0.0],
+        }
+    }
+
     fn omega(&self, node: Node) -> f64 {
-        match (
-            self.problem.paper,
-            self.directions().all(|q| self.lattice.neighbour(node, q).is_some()),
-        ) {
+        let is_enclosed = self.directions().all(|q| self.lattice.neighbour(node, q).is_some());
+        let full = match (self.problem.is_papers(), is_enclosed) {
             (true, _) => 1.8,
             (false, true) => 1.9,
             (false, false) => 1.6,
-        }
+        };
+        2.0 - (2.0 - full) * self.shares(node)[0]
     }
 
     fn equilibrium(&self, state: Rows, stress: DMat3, e: DVec3) -> Rows {
@@ -156,11 +188,7 @@ impl Oracle {
 
     /// The stress of a repaired state, less 80 % of the scheme's viscous stress until the next repair.
     fn compensated_stress(&self, node: Node, f: DMat3, velocities: &[DVec3]) -> DMat3 {
-        let lag = if self.problem.paper {
-            0.0
-        } else {
-            0.8 * 4.0 * (1.0 - self.omega(node) / 2.0) * self.dt
-        };
+        let lag = 0.8 * self.shares(node)[2] * 4.0 * (1.0 - self.omega(node) / 2.0) * self.dt;
         let rate = self.gradient(node, velocities, DMat3::ZERO);
         self.stress(f + lag * rate) - lag * self.lattice_speed.powi(2) / self.dim * rate
     }
@@ -168,7 +196,7 @@ impl Oracle {
     pub fn step(&mut self) {
         let (mut states, mut moved) = self.recover();
         let velocities: Vec<DVec3> = states.iter().map(|state| state.v).collect();
-        let projects = self.steps.is_multiple_of(if self.problem.paper { 20 } else { 4 });
+        let projects = self.steps.is_multiple_of(if self.problem.is_papers() { 20 } else { 4 });
         let mut collided = self.populations.clone();
         if projects {
             moved = self.project(moved, &states);
@@ -177,8 +205,8 @@ impl Oracle {
             let (m, omega) = (node as usize, self.omega(node));
             let (before, mut stress) = (states[m], self.stress(states[m].f));
             if projects {
-                states[m].f =
-                    DMat3::IDENTITY + self.gradient(node, &moved, before.f - DMat3::IDENTITY);
+                let own = before.f - DMat3::IDENTITY;
+                states[m].f += self.shares(node)[1] * (self.gradient(node, &moved, own) - own);
                 stress = self.compensated_stress(node, states[m].f, &velocities);
             }
             let (mass, momentum) = self.resting[m];
@@ -193,7 +221,7 @@ impl Oracle {
             }
             self.resting[m].1 += omega * (mass * before.v - momentum);
         }
-        if projects && self.problem.paper {
+        if projects && self.problem.is_papers() {
             moved = self.project(moved, &states);
         }
         for node in self.lattice.nodes() {

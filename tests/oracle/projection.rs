@@ -8,19 +8,22 @@ use super::{Oracle, Rows};
 impl Oracle {
     pub(super) fn project(&self, mut moved: Vec<DVec3>, states: &[Rows]) -> Vec<DVec3> {
         let (sweeps, relaxation, weight) =
-            if self.problem.paper { (10, 2.0 / 3.0, 1.0) } else { (1, 0.85, 1e4) };
+            if self.problem.is_papers() { (10, 2.0 / 3.0, 1.0) } else { (1, 0.85, 1e4) };
         let (dx, h) =
             (self.problem.spacing, |node: Node| states[node as usize].f - DMat3::IDENTITY);
         for _ in 0..sweeps {
-            let mut sums = vec![(DVec3::ZERO, 0.0); moved.len()];
-            let mut add = |node: Node, weight: f64, wanted: DVec3| {
-                sums[node as usize].0 += weight * wanted;
-                sums[node as usize].1 += weight;
+            let mut sums = vec![[(DVec3::ZERO, 0.0); 2]; moved.len()];
+            let mut add = |node: Node, is_support: bool, wanted: DVec3| {
+                let (sum, weight) = (
+                    &mut sums[node as usize][usize::from(is_support)],
+                    if is_support { weight } else { 1.0 },
+                );
+                *sum = (sum.0 + weight * wanted, sum.1 + weight);
             };
             for (m, q) in self.lattice.nodes().flat_map(|m| self.directions().map(move |q| (m, q)))
             {
                 if let Some(k) = self.lattice.neighbour(m, q) {
-                    add(m, 1.0, moved[k as usize] - dx / 2.0 * (h(m) + h(k)) * q.vector());
+                    add(m, false, moved[k as usize] - dx / 2.0 * (h(m) + h(k)) * q.vector());
                 }
             }
             for link in
@@ -29,12 +32,15 @@ impl Oracle {
                 let [prescribed, _] = (self.problem.support)(link.cut.point, self.time());
                 add(
                     link.node,
-                    weight,
+                    true,
                     prescribed - link.fraction * dx * h(link.node) * link.direction.vector(),
                 );
             }
-            for (moved, (sum, total)) in moved.iter_mut().zip(sums).filter(|(_, sum)| sum.1 > 0.0) {
-                *moved += relaxation * (sum / total - *moved);
+            for m in self.lattice.nodes() {
+                let ([free, supported], k) = (sums[m as usize], m as usize);
+                let pull = |(sum, total): (DVec3, f64)| sum - total * moved[k];
+                let pulls = self.shares(m)[1] * pull(free) + pull(supported);
+                moved[k] += relaxation * pulls / (free.1 + supported.1).max(1e-9);
             }
         }
         moved

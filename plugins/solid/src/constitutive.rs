@@ -9,16 +9,12 @@ use piola_core::Index;
 use piola_core::prelude::*;
 use piola_expr::{directional_derivative, gradient, without_cancellation};
 
-use piola_geometry::Direction;
-
 use crate::Mechanics;
 use crate::symbols::gradient_symbol;
 use crate::symbols::{SYMBOLS, at_rest};
 
 /// The most that one Newton step may change a stretch.
 const LONGEST_STEP: f64 = 0.15;
-/// With slower sweeps than this, the shortest waves outlast the rest of a static run.
-const LEAST_PACE: f64 = 0.05;
 /// A cell with more than this share of one material has no jump, whose equation would be singular.
 const PURE: f64 = 0.9999;
 /// A smaller stress at rest, beside the stiffness, is what is left of terms that should cancel.
@@ -83,6 +79,12 @@ impl Phase {
         (stress.collect(), energy.replace(&symbols, &elastic) * stretch.pow(3.0))
     }
 
+    /// The modulus of shear in the XY plane, which may depend on the position.
+    pub fn shear_modulus(&self) -> Expr {
+        let shear = [gradient_symbol()[0][1]];
+        gradient(gradient(self.energy, &shear)[0], &shear)[0]
+    }
+
     /// At a point at rest: the moduli of pressure and shear waves along X, and the largest stress.
     pub fn at_rest(&self, point: glam::DVec3) -> [f64; 3] {
         let symbols = gradient_symbol().entries(3);
@@ -99,40 +101,6 @@ impl Phase {
     }
 }
 
-/// The share of a sweep that each node takes.
-///
-/// A sweep smooths the kink at an interface, the velocity undoes that, and the scheme's viscosity,
-/// which suits the stiffest material, turns the velocity into stress. So sweeps are slow in and
-/// beside a soft material, as its waves are.
-pub(crate) fn pace(
-    phases: &[Phase],
-    parts: &Parts,
-    mesh: &Discretization,
-    engine: &mut Engine,
-) -> Expr {
-    if phases.len() == 1 {
-        return Expr::one();
-    }
-    let lattice = &*mesh.lattice;
-    let symbols = gradient_symbol().entries(3);
-    let compliance = |part: usize| {
-        let energy = phases
-            .iter()
-            .find(|phase| phase.parts.contains(&part))
-            .map_or(Expr::zero(), |phase| phase.energy);
-        1.0 / gradient(gradient(energy, &symbols[1..2])[0], &symbols[1..2])[0]
-    };
-    let compliances: Vec<Expr> = (0..parts.entities().len()).map(compliance).collect();
-    let soft = parts.evaluate(&compliances, lattice, |_| 0.0);
-    let least = lattice.nodes().map(|node| soft[node as usize]).fold(f64::MAX, f64::min);
-    let softest_near = |node: u32| {
-        let others = Direction::all(mesh.dim()).filter_map(|way| lattice.across(node, way));
-        others.map(|next| soft[next as usize]).fold(soft[node as usize], f64::max)
-    };
-    let pace = |node: usize, _| (least / softest_near(node as u32)).sqrt().max(LEAST_PACE);
-    engine.field_from("sweep pace", Domain::NODES, 1, pace).row(0)
-}
-
 /// A node's response, in [`gradient_symbol`] and the lattice's unit of stress.
 #[derive(Clone, Debug)]
 pub(crate) struct Constitutive {
@@ -145,6 +113,8 @@ pub(crate) struct Constitutive {
     pub own: (Matrix, Matrix),
     /// The gradient in each of the [`Parts`].
     pub gradients: Vec<Matrix>,
+    /// Not zero at a node that holds several materials.
+    pub is_mixed: Expr,
     /// The passes that forget the unknowns, and that renew them for the gradient in its field.
     pub relax: Option<[PassId; 2]>,
 }
@@ -184,6 +154,7 @@ impl Constitutive {
             Matrix::from_fn(3, |i, j| present(k, phases[k].fraction * stress[i][j]))
         };
         let each = || 0..phases.len();
+        let is_mixed = each().map(|k| present(k, phases[k].fraction.less(PURE))).sum::<Expr>();
 
         let unknowns: Vec<Expr> =
             jump.0.into_iter().chain([swelling]).filter(|unknown| !unknown.is_zero()).collect();
@@ -196,7 +167,6 @@ impl Constitutive {
                 )
             };
             let traction: Vector = each().map(|k| guarded(k) * parts.normal() * lever(k)).sum();
-            let is_mixed = each().map(|k| present(k, phases[k].fraction.less(PURE))).sum::<Expr>();
             let mut residuals: Vec<Expr> = (0..dim)
                 .filter(|_| phases.len() > 1)
                 .map(|i| is_mixed.select(traction[i], jump[i]))
@@ -247,6 +217,7 @@ impl Constitutive {
                 solved(prevailing(common, &gradient_of)),
                 solved(prevailing(stress, &|k| stress_of(k, gradient_of(k)))),
             ),
+            is_mixed,
             relax,
         }
     }

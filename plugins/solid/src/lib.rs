@@ -11,6 +11,7 @@ mod conditions;
 mod constitutive;
 pub mod control;
 mod deformation;
+mod dissipation;
 mod free_pieces;
 mod guard;
 mod handover;

@@ -6,10 +6,10 @@
 use piola_core::prelude::*;
 use piola_core::{BodyReport, Law, LoadFactor, Uniform};
 use piola_expr::directional_derivative;
-use piola_geometry::Direction;
 
 use crate::Mechanics;
 use crate::constitutive::{self, Constitutive};
+use crate::dissipation::{Dissipation, is_enclosed};
 use crate::mass::Mass;
 use crate::scheme::Settings;
 use crate::symbols::{SYMBOLS, evaluated, gradient_symbol, ramped};
@@ -65,12 +65,13 @@ pub(crate) struct Model {
     pub displacement: Field,
     pub velocity: Field,
     pub gradient: Field,
+    /// How far the one-sided differences of a compressed surface have moved inwards.
+    pub bias: Option<Field>,
     pub mass: Mass,
     /// In a body of several materials, the part of the gradient that has been there for some time.
     /// The populations carry only the rest, since they would blur its jump at an interface.
     pub base: Option<Field>,
-    /// The share of a sweep that a node takes.
-    pub pace: Expr,
+    pub dissipation: Dissipation,
     /// The loads' force per mass.
     pub acceleration: Vector,
     /// The force per mass that keeps free pieces in place.
@@ -196,9 +197,8 @@ impl Model {
 
     /// The node's relaxation rate.
     pub fn omega(&self) -> Expr {
-        let enclosed =
-            Direction::all(self.dim).fold(Expr::one(), |all, way| all * inputs::inside(way, 1));
-        enclosed.select(self.omega[0].expr(), self.omega[1].expr())
+        let [inside, surface] = self.omega.map(Uniform::expr);
+        self.dissipation.eased(is_enclosed(self.dim).select(inside, surface))
     }
 
     /// The gradient of a node vector by [`Engine::differences`].
@@ -316,7 +316,14 @@ fn build(
         velocity: engine.field("velocity", Domain::NODES, dim),
         gradient,
         base: (phases.len() > 1).then(|| engine.field("base gradient", Domain::NODES, dim * dim)),
-        pace: constitutive::pace(&phases, parts, mesh, engine),
+        dissipation: Dissipation::new(
+            &phases,
+            settings,
+            scale.shear_speed / scale.speed,
+            (parts, mesh),
+            engine,
+        ),
+        bias: (!settings.is_paper).then(|| engine.scratch_field("surface bias", Domain::NODES, 1)),
         mass,
         acceleration: acceleration * (1.0 / scale.acceleration()),
         restraint: Vector::default(),

@@ -103,6 +103,9 @@ pub(crate) struct Settings {
     pub anchor_weight: f64,
     pub repair: f64,
     pub second_projection: bool,
+    pub is_paper: bool,
+    /// Whether the dissipation may fall below what these settings give.
+    pub is_adaptive: bool,
 }
 
 /// `docs/method.md` gives the reason for each departure from the paper. More sweeps are worse, and a
@@ -123,6 +126,8 @@ const DEFAULT: Settings = Settings {
     anchor_weight: 1e4,
     repair: 1.0,
     second_projection: false,
+    is_paper: false,
+    is_adaptive: false,
 };
 
 /// Motion needs little numerical damping, which only the inside of a body can do without.
@@ -131,6 +136,7 @@ const MOVING: Settings = Settings {
     surface_omega: 1.6,
     viscosity_compensation: 0.8,
     cut_cell_mass: true,
+    is_adaptive: true,
     ..DEFAULT
 };
 
@@ -143,6 +149,7 @@ const PAPER: Settings = Settings {
     relaxation: 2.0 / 3.0,
     anchor_weight: 1.0,
     second_projection: true,
+    is_paper: true,
     ..DEFAULT
 };
 
@@ -154,6 +161,14 @@ impl Settings {
 }
 
 impl Scheme {
+    fn sets_dissipation(&self) -> bool {
+        let rates = [&self.omega, &self.surface_omega, &self.relaxation, &self.repair];
+        rates.iter().any(|rate| rate.is_some())
+            || self.project_every.is_some()
+            || self.tangents.is_some()
+            || self.closure.is_some()
+    }
+
     fn settings(&self, is_static: bool, reader: Reader<'_>) -> Result<Settings> {
         let base = match self.preset {
             Preset::Paper => PAPER,
@@ -213,14 +228,16 @@ impl Scheme {
             )?,
             repair: real("repair", &self.repair, 0.0..=1.0, base.repair)?,
             second_projection: self.second_projection.unwrap_or(base.second_projection),
+            is_paper: base.is_paper,
+            is_adaptive: base.is_adaptive && !self.sets_dissipation(),
         })
     }
 }
 
-/// The populations, the gradient, five vectors and the weights of two reactions. Statics adds the
+/// The populations, the gradient, five vectors, two scalars and the weights of two reactions. Statics adds the
 /// damper's two vectors, and the spline model.
 fn numbers_per_node(dim: usize, is_static: bool) -> usize {
-    2 * dim * (dim + dim * dim) + dim * dim + 5 * dim + 2 + usize::from(is_static) * (2 * dim + 18)
+    2 * dim * (dim + dim * dim) + dim * dim + 5 * dim + 4 + usize::from(is_static) * (2 * dim + 18)
 }
 
 pub(crate) fn resolve(

@@ -52,6 +52,8 @@ pub struct Engine {
     passes: Vec<(Vec<Buffer>, Range<usize>)>,
     released: Vec<Buffer>,
     uniforms: Vec<f64>,
+    /// The uniforms that checkpoints leave out.
+    scratch_uniforms: Vec<usize>,
     /// Tables, each with its value, its slope and the time of those.
     timelines: Vec<(Polyline, [Uniform; 3])>,
     /// Whether the batch lacks the current uniforms.
@@ -94,6 +96,7 @@ impl Engine {
             state: Default::default(),
             released: Vec::new(),
             uniforms: vec![0.0; 2],
+            scratch_uniforms: Vec::new(),
             timelines: Vec::new(),
             uniforms_changed: true,
             batch: Batch::default(),
@@ -205,6 +208,12 @@ impl Engine {
         self.uniforms.push(value);
         self.uniforms_changed = true;
         Uniform(self.uniforms.len() - 1, self.owner)
+    }
+
+    /// A new uniform that checkpoints leave out. Its owner sets it again when a run resumes.
+    pub fn scratch_uniform(&mut self, value: f64) -> Uniform {
+        self.scratch_uniforms.push(self.uniforms.len());
+        self.uniform(value)
     }
 
     /// Changes a uniform for the passes that are recorded from now on.

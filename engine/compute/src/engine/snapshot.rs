@@ -12,11 +12,11 @@ use piola_base::Result;
 /// The numbers that are read at a time.
 const PIECE: usize = 1 << 20;
 
-/// Each buffer with its name and its count of numbers, and the count of uniforms.
+/// Each buffer with its name and its count of numbers, and the numbers of the uniforms.
 #[derive(Debug, Default)]
 pub(super) struct State {
     buffers: Vec<(Buffer, (String, u64))>,
-    uniforms: usize,
+    uniforms: Vec<usize>,
 }
 
 /// What the stream holds, and the small parts of the state.
@@ -62,7 +62,7 @@ impl Engine {
         let is_whole = left.iter().all(|own| optional.contains(&own.1.0.as_str()))
             && [4, 8].contains(&contents.width)
             && (contents.uniforms.len(), contents.parities.len())
-                == (self.state.uniforms, self.catalog.laws.len());
+                == (self.state.uniforms.len(), self.catalog.laws.len());
         is_whole.then_some(matched)
     }
 }
@@ -84,7 +84,8 @@ impl Snapshot for Engine {
         let laws = catalog.laws.iter().enumerate().map(|(id, rows)| {
             (Buffer::Law(id), ("populations".to_string(), (self.bonds * rows) as u64))
         });
-        self.state = State { buffers: fields.chain(laws).collect(), uniforms: self.uniforms.len() };
+        let uniforms = (0..self.uniforms.len()).filter(|k| !self.scratch_uniforms.contains(k));
+        self.state = State { buffers: fields.chain(laws).collect(), uniforms: uniforms.collect() };
     }
 
     fn contents(&mut self, width: usize) -> Result<Contents> {
@@ -93,7 +94,7 @@ impl Snapshot for Engine {
             width: width as u8,
             buffers: self.state.buffers.iter().map(|buffer| buffer.1.clone()).collect(),
             parities: self.backend.parities().to_vec(),
-            uniforms: self.uniforms[..self.state.uniforms].to_vec(),
+            uniforms: self.state.uniforms.iter().map(|&k| self.uniforms[k]).collect(),
         })
     }
 
@@ -144,7 +145,9 @@ impl Snapshot for Engine {
             }
         }
         self.backend.parities().copy_from_slice(&contents.parities);
-        self.uniforms[..contents.uniforms.len()].copy_from_slice(&contents.uniforms);
+        for (&k, &value) in self.state.uniforms.iter().zip(&contents.uniforms) {
+            self.uniforms[k] = value;
+        }
         self.uniforms_changed = true;
         Ok(())
     }

@@ -54,6 +54,8 @@ impl Trouble {
 pub(super) struct Fastest {
     pub speed: f64,
     pub node: u32,
+    /// The largest norm of the stress anywhere, in the lattice's unit.
+    pub stress: f64,
 }
 
 /// Examines the acoustic tensor along the axes and the diagonals between them.
@@ -101,8 +103,10 @@ impl Audit {
             (Expr::zero().less(volume) * size.less(HUGE)).select(0.0, 1.0 + size.min(HUGE));
         let pass = Pass::new("audit", Domain::NODES)
             .max(inverted)
-            .max(-least_minor)
-            .max(largest.min(HUGE));
+            // The thin stiff layers of a laminate would buckle, which the true parts do not.
+            .max(model.matter.is_mixed.select(-1.0, -least_minor))
+            .max(largest.min(HUGE))
+            .max(stress.contract(stress).min(HUGE));
         Audit { pass: engine.declare(pass), unit: model.scale.speed }
     }
 
@@ -116,7 +120,11 @@ impl Audit {
         } else if unstable.value >= 0.0 {
             Err(Trouble::NotElliptic(unstable.element))
         } else {
-            Ok(Fastest { speed: fastest.value.sqrt() * self.unit, node: fastest.element })
+            Ok(Fastest {
+                speed: fastest.value.sqrt() * self.unit,
+                node: fastest.element,
+                stress: totals[3].value.sqrt(),
+            })
         })
     }
 }

@@ -56,6 +56,9 @@ pub(crate) struct Guard {
     lattice_speed: f64,
     margin: f64,
     omega: [f64; 2],
+    /// What [`Dissipation::set`](crate::dissipation::Dissipation::set) was last given.
+    slowing: f64,
+    level: f64,
     pub retries: u32,
     /// Trouble that the static controller has found.
     pub reported: Option<Trouble>,
@@ -109,6 +112,8 @@ pub(crate) fn compose(
             lattice_speed: 0.0,
             margin: MARGIN[dim - 2],
             omega: [settings.omega, settings.surface_omega],
+            slowing: 1.0,
+            level: 1.0,
             retries: 0,
             reported: None,
             restarted: false,
@@ -174,6 +179,19 @@ impl Guard {
         report.note("time_step", clock.dt());
         report.note("omega", self.omega[0]);
         report.note("surface_omega", self.omega[1]);
+    }
+
+    /// Suits the dissipation to a sound state, and to the lattice speed.
+    fn adapt(&mut self, fastest: Fastest, speed: f64, levers: &mut Levers<'_>) {
+        let Levers { engine, model, settings, .. } = levers;
+        let needed = MARGIN[model.dim - 2] * fastest.speed.max(self.least_speed);
+        let viscosity = |omega: f64| (1.0 / omega - 0.5).max(f64::EPSILON);
+        let thickening = viscosity(self.omega[0]) / viscosity(settings.omega);
+        self.slowing = (needed / speed).min(1.0).powi(2) / thickening;
+        let level =
+            if self.retries > 0 { 1.0 } else { model.dissipation.level_for(fastest.stress) };
+        self.level = self.level.max(level);
+        model.dissipation.set(self.slowing, self.level, engine);
     }
 
     /// Starts at a later time from the displacement that has been put in `kept`, if that is sound.
@@ -255,6 +273,7 @@ impl Guard {
         let speed = self.margin
             * verdict.map_or(self.rest_speed, |fastest| fastest.speed.max(self.least_speed));
         tracing::info!("{what} near {place} {when}; trying again with a faster lattice");
+        verdict.into_iter().for_each(|fastest| self.adapt(fastest, speed, levers));
         self.restart(speed, levers);
         if self.retries == RETRIES_BEFORE_DISSIPATION {
             levers.report.warn(format!("the run needed more dissipation near {place}, which costs accuracy; check the result on a finer lattice"));
@@ -280,8 +299,8 @@ pub(crate) fn check(
 
 fn start(guard: &mut Guard, levers: &mut Levers<'_>, body: &str) -> Result {
     levers.engine.record_all(&[&guard.seed[..], &guard.keep].concat());
-    guard.rest_speed = match guard.audit.run(levers.engine)? {
-        Ok(fastest) => fastest.speed.max(guard.least_speed),
+    let fastest = match guard.audit.run(levers.engine)? {
+        Ok(fastest) => fastest,
         Err(trouble) => {
             let message =
                 format!("at the start {} near {}", trouble.words().0, levers.place(trouble));
@@ -292,7 +311,9 @@ fn start(guard: &mut Guard, levers: &mut Levers<'_>, body: &str) -> Result {
             .of_entity(body));
         }
     };
+    (guard.rest_speed, guard.level) = (fastest.speed.max(guard.least_speed), 0.0);
     let speed = levers.settings.lattice_speed.unwrap_or(guard.margin * guard.rest_speed);
+    guard.adapt(fastest, speed, levers);
     if speed < LEAST_MARGIN * guard.margin * guard.least_speed {
         levers.report.warn("the lattice speed that the scene fixes is too low for its contact or its springs, whose forces may be far wrong");
     }
@@ -304,7 +325,7 @@ fn start(guard: &mut Guard, levers: &mut Levers<'_>, body: &str) -> Result {
 fn examine(guard: &mut Guard, levers: &mut Levers<'_>) -> Result {
     guard.restarted = false;
     match guard.judge(levers.engine)? {
-        Ok(Fastest { speed, .. }) => {
+        Ok(fastest @ Fastest { speed, .. }) => {
             levers.engine.record_all(&guard.keep);
             guard.good_time = levers.clock.time();
             let running = levers.clock.end() != Some(levers.clock.time());
@@ -316,6 +337,7 @@ fn examine(guard: &mut Guard, levers: &mut Levers<'_>) -> Result {
             } else if running && guard.lattice_speed < LEAST_MARGIN * wanted {
                 guard.restart(wanted, levers);
             }
+            guard.adapt(fastest, guard.lattice_speed, levers);
         }
         Err(trouble) => guard.recover(trouble, levers)?,
     }
@@ -325,8 +347,15 @@ fn examine(guard: &mut Guard, levers: &mut Levers<'_>) -> Result {
     Ok(())
 }
 
-pub(crate) fn keep(mut bodies: Query<(&mut Archive, &mut Guard)>) {
-    for (mut archive, mut guard) in &mut bodies {
+pub(crate) fn keep(mut bodies: Query<(&mut Archive, &mut Guard, &mut Engine, &Model)>) {
+    for (mut archive, mut guard, mut engine, model) in &mut bodies {
         keep!(archive, "guard", guard: good_time, rest_speed, lattice_speed, margin, omega, retries);
+        if archive.is_loading() {
+            // A checkpoint that lacks them was run with all the dissipation.
+            (guard.slowing, guard.level) = (1.0, 1.0);
+        }
+        archive.keep_added("guard.slowing", &mut guard.slowing);
+        archive.keep_added("guard.level", &mut guard.level);
+        model.dissipation.set(guard.slowing, guard.level, &mut engine);
     }
 }

@@ -47,12 +47,14 @@ pub(super) fn collide(
     let mut handed_over = Matrix::default();
     let mut travel = model.travel.vector() + velocity * step;
     if repair {
-        let compatible = model.grad(engine, model.displacement.vector(), gradient);
-        let shift = (compatible - gradient) * settings.repair;
+        let compatible = model.grad(engine, model.displacement.vector(), gradient)
+            + super::wrinkling::correction(model, engine);
+        let share = settings.repair * model.dissipation.of_repair();
+        let shift = (compatible - gradient) * share;
         // The repair adds a change of equilibrium, which the collision then scales by 1 - omega.
         handed_over = model.base.map_or(handed_over, |_| (target + shift) * HANDOVER);
         target = target + (shift - handed_over) * (1.0 / omega);
-        gradient = if settings.repair == 1.0 { compatible } else { gradient + shift };
+        gradient = if share == Expr::one() { compatible } else { gradient + shift };
         stress = stress
             + (compensated_stress(model, settings, engine, gradient, omega) - stress)
                 * (1.0 / omega);
@@ -74,6 +76,11 @@ pub(super) fn collide(
 
     if let Some(base) = model.base.filter(|_| repair) {
         pass = pass.store(base, &(base.matrix() + handed_over).entries(dim));
+    }
+    // A projection that stores the velocity has just done so.
+    let is_stored = repair && (settings.compensates_viscosity() || settings.second_projection);
+    if model.dissipation.of_extrapolation() != Expr::one() && !is_stored {
+        pass = pass.store_near_surface(model.velocity, &velocity.entries(dim));
     }
     match repair && settings.second_projection {
         true => pass
@@ -102,6 +109,7 @@ fn compensated_stress(
     let lag = (1.0 - 0.5 * omega)
         * settings.viscosity_compensation
         * model.high_order.expr()
+        * model.dissipation.of_compensation()
         * settings.project_every as f64;
     let rate = model.grad(engine, model.velocity.vector(), Matrix::default());
     model.stress(gradient + rate * (lag * model.step()))

@@ -1,11 +1,19 @@
 //! The populations that enter the body through cut links.
 
+use std::ops::Range;
+
 use piola_core::prelude::*;
+use piola_geometry::Link;
 
 use super::{Builder, at_half_step};
-use crate::Closure;
 use crate::spot::Spot;
 use crate::symbols::gradient_symbol;
+use crate::{Closure, Tangents};
+
+/// The cosine between a link and the normal of a face that lies along the lattice.
+const ALONG_LATTICE: f64 = 1.0 - 1e-8;
+/// The stress at a sliding support, over the shear modulus, at which interpolation begins and has taken over.
+const SLIDING_STRESS: [f64; 2] = [0.5, 1.5];
 
 impl Builder<'_> {
     /// `solved` is the displacement gradient at the cut points that have no support.
@@ -21,13 +29,14 @@ impl Builder<'_> {
             passes.extend(sleeves.balance(force, spots, model, self.mesh, links, self.engine));
         }
         for group in &self.mesh.groups {
+            let interpolated = self.interpolated_share(group.boundaries, group.range.clone());
             let incoming = match surface.prescribed(group.boundaries) {
-                None => self.free(&spot, force),
+                None => self.free(&spot, force, interpolated),
                 Some(prescribed) if prescribed.is_whole() => {
                     self.dirichlet(&spot, prescribed.velocity)
                 }
                 Some(prescribed) => self.mixed(
-                    self.free(&spot, force),
+                    self.free(&spot, force, interpolated),
                     self.dirichlet(&spot, prescribed.velocity),
                     spot.matrix(prescribed.directions),
                 ),
@@ -45,18 +54,48 @@ impl Builder<'_> {
         passes
     }
 
-    fn free(&self, spot: &Spot, force: Option<Vector>) -> Vec<Expr> {
+    /// How far the momentum rows of some links give up the balance of their cut cells for interpolation.
+    /// Under a large stress, the stress on the walls of those cells would feed on itself.
+    pub fn interpolated_share(&self, boundaries: u64, elements: Range<usize>) -> Expr {
+        let (model, node) = (self.model, self.links.node);
+        let is_turned = |link: &Link| link.cut.normal.dot(link.direction.vector()) < ALONG_LATTICE;
+        let has_springs = self.surface.springs().any(|term| term.bit & boundaries != 0);
+        if has_springs || !elements.map(|k| self.mesh.link(k)).any(is_turned) {
+            return Expr::zero();
+        }
+        if self.surface.prescribed(boundaries).is_none() {
+            return model.bias.map_or(Expr::zero(), |bias| node.read(bias.row(0)));
+        }
+        let stress = node.read_matrix(model.stress(model.gradient.matrix()));
+        let relative =
+            stress.contract(stress).sqrt() * (model.scale.speed / model.scale.shear_speed).powi(2);
+        ((relative - SLIDING_STRESS[0]) / (SLIDING_STRESS[1] - SLIDING_STRESS[0])).max(0.0).min(1.0)
+    }
+
+    fn free(&self, spot: &Spot, force: Option<Vector>, interpolated: Expr) -> Vec<Expr> {
         let (model, links, dim) = (self.model, self.links, self.model.dim);
-        let momentum = |i: usize| match force {
-            Some(force) => model.law.outgoing(i) + force[i] * model.step(),
-            None => {
-                let carried =
-                    spot.evaluate(model.stress(gradient_symbol())[i]).dot(links.direction);
-                links.reflect(model.law, i, 1.0, carried * model.step())
-            }
+        let momentum = |i: usize| {
+            let carried = spot.evaluate(model.stress(gradient_symbol())[i]).dot(links.direction);
+            let plain = links.reflect(model.law, i, 1.0, carried * model.step());
+            force.map_or(plain, |force| {
+                let balanced = model.law.outgoing(i) + force[i] * model.step();
+                interpolated.select(balanced + (plain - balanced) * interpolated, balanced)
+            })
         };
         let carried = (spot.gradient - links.node.read_matrix(model.base())).entries(dim);
-        let gradient = |k: usize| links.reflect(model.law, dim + k, -1.0, carried[k] / dim as f64);
+        let share = match self.settings.tangents {
+            Tangents::Extrapolated => links.node.read(model.dissipation.of_extrapolation()),
+            _ => Expr::one(),
+        };
+        let gradient = |k: usize| {
+            let interpolated = links.reflect(model.law, dim + k, -1.0, carried[k] / dim as f64);
+            let reflected = carried[k] / dim as f64 - model.law.outgoing(dim + k);
+            if share == Expr::one() {
+                interpolated
+            } else {
+                reflected + (interpolated - reflected) * share
+            }
+        };
         (0..dim).map(momentum).chain((0..dim * dim).map(gradient)).collect()
     }
 

@@ -9,6 +9,7 @@ mod projection;
 mod sliding;
 mod tangents;
 mod traction;
+mod wrinkling;
 
 pub use damper::Damper;
 pub(crate) use initial::Initial;

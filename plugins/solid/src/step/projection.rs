@@ -32,7 +32,13 @@ impl Builder<'_> {
             start = start.store(model.velocity, &state.velocity.entries(dim));
         }
         let relax = model.matter.relax.iter().map(|passes| passes[1]).collect();
-        let before = [vec![self.engine.declare(start)], relax, all_sweeps(sweeps % 2)].concat();
+        let before = [
+            vec![self.engine.declare(start)],
+            relax,
+            self.bias().into_iter().collect(),
+            all_sweeps(sweeps % 2),
+        ]
+        .concat();
         if !self.settings.second_projection {
             return (before, Vec::new());
         }
@@ -53,7 +59,7 @@ impl Builder<'_> {
             misfit = misfit + gap * inputs::inside(way, 1);
             neighbours += inputs::inside(way, 1);
         }
-        let relaxation = self.settings.relaxation * self.model.pace;
+        let relaxation = self.settings.relaxation * self.model.dissipation.of_sweep();
         let swept = own + misfit * (relaxation / neighbours.max(1.0));
         let sweep = self
             .engine

@@ -31,7 +31,7 @@ fn is_calm(element: usize, mesh: &Discretization, normals: &[(u32, DVec3)], mixe
 impl Builder<'_> {
     /// The gradient carried along each link from the two nodes within, which a thin part needs in
     /// bending. Near an edge that would be unstable, and the node's own gradient stands.
-    pub fn extrapolated_gradient(&mut self) -> Matrix {
+    fn extrapolated_gradient(&mut self) -> Matrix {
         let (mesh, gradient, mixed) =
             (self.mesh, self.model.gradient.matrix(), self.parts.mixed_nodes());
         // A plane of symmetry makes no edge with the surface that it cuts.
@@ -63,9 +63,29 @@ impl Builder<'_> {
         let load = self.surface.eased.map_or(Expr::zero(), |field| {
             field.vector().dot(normal) * (scale.speed / scale.shear_speed).powi(2)
         });
+        // And on a surface that is about to wrinkle.
+        let calm =
+            1.0 - self.model.bias.map_or(Expr::zero(), |bias| self.links.node.read(bias.row(0)));
         own + (own - inner)
-            * (self.links.fraction * self.model.high_order.expr()
+            * (self.links.fraction * calm * self.model.high_order.expr()
                 / (1.0 + CONTACT_FADING * load * load))
+    }
+
+    /// The extrapolated gradient where there is dissipation to spare. Elsewhere it is the gradient of
+    /// which the population that meets the wall is the equilibrium. The closure then reflects that
+    /// population, which conserves energy exactly at a wall half-way between two nodes.
+    pub fn blended_gradient(&mut self) -> Matrix {
+        let (model, links, dim) = (self.model, self.links, self.model.dim);
+        let (extrapolated, share) =
+            (self.extrapolated_gradient(), model.dissipation.of_extrapolation());
+        if share == Expr::one() {
+            return extrapolated;
+        }
+        let rows: Vec<Expr> = (0..dim * dim).map(|k| model.law.outgoing(dim + k)).collect();
+        let flux = links.node.read_vector(model.velocity.vector()).outer(links.direction);
+        let carried = (Matrix::from_slice(dim, &rows) * 2.0 + flux * model.step()) * dim as f64;
+        let reflected = carried + links.node.read_matrix(model.base());
+        reflected + (extrapolated - reflected) * links.node.read(share)
     }
 
     /// The gradient from a quadratic fit of the displacement.

@@ -17,6 +17,9 @@ const USABLE_VOLUME: f64 = 0.05;
 /// The share of a change in the traction of springs that reaches the gradient in one step. A stiff
 /// spring would feed on the displacement that this gradient brings. Its force acts at once.
 const EASE: f64 = 0.05;
+/// A laminate is so soft in shear that its surface equation may have no root. It gets one step from
+/// nothing, with this share of its stiffness added in every direction.
+const LAMINATE_SHIFT: f64 = 0.3;
 
 pub(super) struct Solved {
     /// The displacement gradient at each cut point.
@@ -30,7 +33,7 @@ impl Builder<'_> {
         let gradient = self.engine.field("surface gradient", Domain::LINKS, dim * dim);
         let correction = self.surface.correction;
         let (base, mut passes) = match self.settings.tangents {
-            Tangents::Extrapolated => (self.extrapolated_gradient(), Vec::new()),
+            Tangents::Extrapolated => (self.blended_gradient(), Vec::new()),
             Tangents::Node => (links.node.read_matrix(model.gradient.matrix()), Vec::new()),
             Tangents::LeastSquares => self.fitted_gradient(),
         };
@@ -41,6 +44,11 @@ impl Builder<'_> {
             let mut spot = surface.link_spot(links, model, base);
             let mut prescribed = Matrix::default();
             if let Some(support) = surface.prescribed(group.boundaries) {
+                let own = links.node.read_matrix(model.gradient.matrix());
+                let share = self.interpolated_share(group.boundaries, group.range.clone());
+                if !share.is_zero() {
+                    spot.gradient = base + (own - base) * share;
+                }
                 prescribed = spot.matrix(support.directions);
                 spot.gradient = self.along_support(&spot, support, curvature);
             }
@@ -73,6 +81,8 @@ impl Builder<'_> {
         let f = Matrix::identity() + spot.gradient;
         let (volume, area) = (f.determinant(), f.cofactor() * spot.normal);
         let usable = (USABLE_VOLUME * volume).less(volume + last.dot(area));
+        let is_mixed = spot.node.read(model.matter.is_mixed);
+        let usable = is_mixed.select(0.0, usable);
         let start = Vector::from_fn(dim, |i| usable.select(last[i], 0.0));
 
         // Built on symbols, because the material may read the node's fields.
@@ -83,6 +93,9 @@ impl Builder<'_> {
                 - traction;
         let flat_normal = Vector::from_slice(&normal.0[..dim]);
         let stiffness = trial.matrix(model.acoustic(gradient, flat_normal));
+        let trace: Expr = (0..dim).map(|i| stiffness[i][i]).sum();
+        let stiffness =
+            stiffness + Matrix::identity() * is_mixed.select(LAMINATE_SHIFT * trace, 0.0);
         let free = Matrix::identity() - prescribed;
         let step = -((free * stiffness * free + prescribed).inverse() * (free * residual));
 

@@ -1,0 +1,153 @@
+//! How much of the scheme's stabilisation acts, at each node and as a run goes on.
+//!
+//! The collisions' viscosity and the sweeps' rate both grow with the lattice speed, and together they
+//! act as a stiffness against short waves. Left alone, that would suit only the fastest wave of the
+//! stiffest material: a shorter step would move the answer, and slow waves would die out.
+
+use piola_core::Uniform;
+use piola_core::prelude::*;
+use piola_geometry::{Direction, Link};
+
+use crate::constitutive::Phase;
+use crate::scheme::Settings;
+
+/// With slower sweeps than this, the shortest waves outlast the rest of a static run.
+const LEAST_PACE: f64 = 0.05;
+/// A material whose shear waves have half the speed of its pressure waves gets the full rates.
+const SHEAR_GAIN: f64 = 2.0;
+/// The share of the viscosity that small motion needs.
+const LEAST_VISCOSITY: f64 = 0.2;
+/// Where a link does not reflect exactly, rubber flutters with less of the sweeps and the repair than
+/// this, or with more of the viscosity compensation.
+const PROJECTION_AT_CUTS: f64 = 0.4;
+const COMPENSATION_AT_CUTS: f64 = 0.7;
+/// The share that a stress needs, over that stress in the geometric mean of the two moduli. Under a
+/// stress, gradients that belong to no displacement have a negative energy, and only viscosity holds them.
+const STRESS_GAIN: f64 = 1.0;
+/// Within this, in cells and in radians, a wall lies half-way between two nodes and along the lattice.
+const ALIGNED: f64 = 1e-4;
+
+/// 1 at a node that has all its neighbours, else 0.
+pub(crate) fn is_enclosed(dim: usize) -> Expr {
+    Direction::all(dim).fold(Expr::one(), |all, way| all * inputs::inside(way, 1))
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Dissipation {
+    /// The speed of shear waves in the softest material near a node, over that in the stiffest.
+    pace: Expr,
+    /// What the sweeps give up so that a lattice that is faster than needed leaves the answer alone.
+    slowing: Option<Uniform>,
+    /// Only a body of one material in motion has less than the settings give.
+    motion: Option<Motion>,
+}
+
+#[derive(Clone, Copy, Debug)]
+struct Motion {
+    /// The speed of shear waves over that of pressure waves.
+    speed_ratio: f64,
+    /// The share that the largest stress so far needs.
+    level: Uniform,
+    /// 1 at a node with a link that does not reflect exactly.
+    is_cut: Expr,
+}
+
+fn pace(phases: &[Phase], parts: &Parts, mesh: &Discretization, engine: &mut Engine) -> Expr {
+    if phases.len() == 1 {
+        return Expr::one();
+    }
+    let lattice = &*mesh.lattice;
+    let compliance = |part: usize| {
+        let phase = phases.iter().find(|phase| phase.parts.contains(&part));
+        1.0 / phase.map_or(Expr::zero(), Phase::shear_modulus)
+    };
+    let compliances: Vec<Expr> = (0..parts.entities().len()).map(compliance).collect();
+    let soft = parts.evaluate(&compliances, lattice, |_| 0.0);
+    let least = lattice.nodes().map(|node| soft[node as usize]).fold(f64::MAX, f64::min);
+    let softest_near = |node: u32| {
+        let others = Direction::all(mesh.dim()).filter_map(|way| lattice.across(node, way));
+        others.map(|next| soft[next as usize]).fold(soft[node as usize], f64::max)
+    };
+    let pace = |node: usize, _| (least / softest_near(node as u32)).sqrt().max(LEAST_PACE);
+    engine.field_from("sweep pace", Domain::NODES, 1, pace).row(0)
+}
+
+fn is_cut(mesh: &Discretization, engine: &mut Engine) -> Expr {
+    let is_aligned = |link: &Link| {
+        (link.fraction - 0.5).abs() < ALIGNED
+            && link.cut.normal.distance(link.direction.vector()) < ALIGNED
+    };
+    let links = mesh.skin.links.iter().filter(|link| !is_aligned(link));
+    let nodes: Vec<u32> = links.map(|link| link.node).collect();
+    if nodes.is_empty() {
+        return Expr::zero();
+    }
+    let flag = |node: usize, _| f64::from(nodes.binary_search(&(node as u32)).is_ok());
+    let flags = engine.field_from("cut nodes", Domain::NODES, 1, flag).row(0);
+    // So that nodes far from the surface load no flag.
+    is_enclosed(mesh.dim()).select(0.0, flags)
+}
+
+impl Dissipation {
+    pub fn new(
+        phases: &[Phase],
+        settings: &Settings,
+        speed_ratio: f64,
+        (parts, mesh): (&Parts, &Discretization),
+        engine: &mut Engine,
+    ) -> Dissipation {
+        Dissipation {
+            pace: pace(phases, parts, mesh, engine),
+            slowing: (!settings.is_paper).then(|| engine.scratch_uniform(1.0)),
+            motion: (settings.is_adaptive && phases.len() == 1).then(|| Motion {
+                speed_ratio,
+                level: engine.scratch_uniform(1.0),
+                is_cut: is_cut(mesh, engine),
+            }),
+        }
+    }
+
+    /// The level that a stress needs, given in the lattice's unit.
+    pub fn level_for(&self, stress: f64) -> f64 {
+        self.motion.map_or(1.0, |motion| (STRESS_GAIN * stress / motion.speed_ratio).min(1.0))
+    }
+
+    pub fn set(&self, slowing: f64, level: f64, engine: &mut Engine) {
+        self.slowing.into_iter().for_each(|uniform| engine.set(uniform, slowing));
+        self.motion.into_iter().for_each(|motion| engine.set(motion.level, level));
+    }
+
+    /// A node's share of some rate, of which small motion needs `least`, and `at_cuts` there.
+    fn share(&self, least: f64, at_cuts: f64) -> Expr {
+        self.motion.map_or(Expr::one(), |motion| {
+            let shear = (SHEAR_GAIN * motion.speed_ratio).min(1.0);
+            motion.is_cut.select(shear.max(at_cuts), least * shear).max(motion.level.expr())
+        })
+    }
+
+    /// The relaxation rate of a node for which the settings give `omega`.
+    pub fn eased(&self, omega: Expr) -> Expr {
+        self.motion.map_or(omega, |_| 2.0 - (2.0 - omega) * self.share(LEAST_VISCOSITY, 1.0))
+    }
+
+    /// A node's share of a repair.
+    pub fn of_repair(&self) -> Expr {
+        self.share(1.0, PROJECTION_AT_CUTS)
+    }
+
+    /// Its share of a sweep.
+    pub fn of_sweep(&self) -> Expr {
+        self.of_repair() * self.pace * self.slowing.map_or(Expr::one(), Uniform::expr)
+    }
+
+    /// Its share of the viscosity compensation.
+    pub fn of_compensation(&self) -> Expr {
+        self.motion.map_or(Expr::one(), |motion| motion.is_cut.select(COMPENSATION_AT_CUTS, 1.0))
+    }
+
+    /// The share of extrapolation and interpolation in the closure of its free links. They bend
+    /// better than a reflection, but need dissipation.
+    pub fn of_extrapolation(&self) -> Expr {
+        self.motion.map_or(Expr::one(), |motion| motion.level.expr()) * self.pace
+    }
+}
