@@ -95,3 +95,22 @@ fn bonded_parts_agree_on_both_back_ends() {
         &["end.ux"],
     );
 }
+
+#[test]
+fn a_stiff_plaque_in_the_wall_of_an_artery_narrows_it_a_little() {
+    let cavities = [10, 30, 100].map(|ratio| {
+        let entities = format!(
+            r#""wall": [Body(shape: Difference([Ball(center: [0, 0], radius: 3), Named("lumen", Ball(center: [0, 0], radius: 2))])),
+                IsochoricNeoHookean(mu: 100, poisson: 0.45)],
+            "plaque": [Region(shape: Ball(center: [2.1, 0], radius: 0.6)), IsochoricNeoHookean(mu: "100 * {ratio}", poisson: 0.45)],
+            "blood": [Boundary(on: Surface("lumen")), Pressure(16), CavityVolume()]"#
+        );
+        let simulation = settle(0.125, &entities);
+        assert_eq!(simulation.report().warnings(), [""; 0]);
+        column(&simulation, "blood.cavity_volume")
+    });
+    assert!(
+        cavities.is_sorted_by(|a, b| a > b) && cavities[2] > 0.98 * cavities[0],
+        "{cavities:?}"
+    );
+}

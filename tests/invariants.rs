@@ -4,7 +4,10 @@ use std::f64::consts::PI;
 
 use piola::prelude::*;
 
-use crate::support::{assert_close, displacement_error, edited, load, read, solve};
+use crate::support::{
+    assert_close, assert_column, assert_same_on_gpu, column, displacement_error, edited, load,
+    read, scene, settle, solve,
+};
 
 /// The stretch at which a plane neo-Hookean body with μ = λ = 1 has a nominal stress `s` all round.
 fn equibiaxial_stretch(s: f64) -> f64 {
@@ -170,14 +173,49 @@ fn loose_pieces_do_not_keep_a_run_from_settling() {
 #[test]
 fn pressure_in_a_closed_cavity_with_sharp_corners_has_no_net_force() {
     for spacing in [0.05, 0.04999995, 0.05000005] {
-        let part = crate::support::settle(
+        let part = settle(
             spacing,
             r#"
             "box": [Body(shape: Difference([Box(min: [0, 0], max: [1.5, 1]), Named("hole", Box(min: [0.2, 0.2], max: [1.2, 0.7]))])),
                 NeoHookean(mu: 1, lambda: 2)],
             "root": [Boundary(on: Side(XMin)), Fixed], "air": [Boundary(on: Surface("hole")), Pressure(0.08)]"#,
         );
-        let net = ["air.fx", "air.fy"].map(|path| crate::support::column(&part, path));
+        let net = ["air.fx", "air.fy"].map(|path| column(&part, path));
         assert!(net[0].hypot(net[1]) < 1e-6, "{net:?} at a spacing of {spacing}");
     }
+}
+
+#[test]
+fn a_spinning_plate_far_from_the_origin_deforms_as_at_it() {
+    let plate = |x: f64| {
+        let at = |along: f64, across: f64| [x + along, across - x];
+        let entities = format!(
+            r#""plate": [Body(shape: Difference([Box(min: {:?}, max: {:?}), Ball(center: {:?}, radius: 0.23)])),
+                NeoHookean(young: 1, poisson: 0.35), Density(1), Centrifugal(angular_velocity: 0.2, about: {:?})],
+            "root": [Boundary(on: Side(XMin)), Displacement(["0.1 * (Y + {x})", 0])],
+            "tip": [Probe(at: {:?})]"#,
+            at(0.0, 0.0),
+            at(2.0, 1.0),
+            at(1.13, 0.47),
+            at(-0.2, 0.1),
+            at(1.8, 0.8),
+        );
+        scene(0.0625, "Static()", &entities)
+    };
+    let [near, far] = [0.0, 6e5].map(|x| solve(&plate(x), Precision::F32));
+    for path in ["tip.ux", "tip.uy"] {
+        assert_column(&far, path, column(&near, path), 1e-4);
+    }
+    assert_same_on_gpu(&plate(6e5), &["tip.ux", "tip.uy"]);
+}
+
+#[test]
+fn a_shorter_time_step_leaves_a_settled_cavity_alone() {
+    let entities = r#""ring": [Body(shape: Difference([Ball(center: [0, 0], radius: 2), Named("hole", Ball(center: [0, 0], radius: 1))])),
+            NeoHookean(mu: 1, lambda: 4), Density(1), Damping(2), Scheme(lattice_speed: 120)],
+        "rise": [Ramp(Smooth(duration: 2))],
+        "air": [Boundary(on: Surface("hole")), Pressure(0.3), Follows("rise"), CavityVolume()]"#;
+    let simulation = solve(&scene(0.125, "Dynamic(until: 30)", entities), Precision::F32);
+    // The radial equation of equilibrium gives this volume. Its growth must hold to half a per cent.
+    assert_column(&simulation, "air.cavity_volume", 5.2946, 2e-3);
 }

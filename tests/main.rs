@@ -29,5 +29,7 @@ mod schedules;
 mod statics;
 mod support;
 mod supports;
+mod surfaces;
 mod thermal;
+mod uniform;
 mod viscoelastic;

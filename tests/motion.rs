@@ -2,7 +2,7 @@
 
 use piola::prelude::*;
 
-use crate::support::{assert_close, assert_column, column, scene, settle, solve};
+use crate::support::{assert_close, assert_column, column, load, scene, settle, solve};
 
 #[test]
 fn a_curved_body_falls_at_the_acceleration_of_gravity() {
@@ -38,4 +38,35 @@ fn a_strip_twelve_nodes_thick_bends_as_a_beam() {
     );
     assert_column(&simulation, "middle.uy", 0.00045, 0.01);
     assert_column(&simulation, "root.mz", -0.01 * 0.2_f64.powi(3) / 12.0, 0.01);
+}
+
+/// The share of its amplitude that a body loses in a period, measured and as the run states it.
+fn losses(spacing: f64, period: f64, entities: &str) -> [f64; 2] {
+    let mut simulation = load(
+        &scene(spacing, &format!("Dynamic(until: {})", 3.0 * period), entities),
+        Precision::F32,
+    );
+    let mut energy_after = |steps: u64| {
+        simulation.step(steps).unwrap();
+        column(&simulation, "body.kinetic_energy") + column(&simulation, "body.strain_energy")
+    };
+    let kept = energy_after(8).recip() * energy_after(u64::MAX);
+    let stated = simulation.report().notes().find(|note| note.0 == "numerical_loss").unwrap().1;
+    [1.0 - kept.powf(1.0 / 6.0), stated]
+}
+
+#[test]
+fn small_motion_loses_little_amplitude_and_the_run_says_how_much() {
+    let beam = r#""body": [Body(shape: Box(min: [0, 0], max: [1, 0.2])), NeoHookean(mu: 1, lambda: "2 / 3"), Density(1), Energies,
+            InitialVelocity([0, "1e-3 * X^2 * (6 - 4 * X + X^2)"])],
+        "root": [Boundary(on: Side(XMin)), Fixed]"#;
+    let rubber = r#""body": [Body(shape: Box(min: [-20, 0], max: [20, 10])), IsochoricNeoHookean(mu: 1, bulk: 2000), Density(1), Energies,
+            InitialVelocity(["3e-4 * sin(pi * Y / 10)", 0])],
+        "plates": [Boundary(on: Where("abs(Y - 5) > 4.999")), Fixed]"#;
+    for ([lost, stated], limit) in
+        [(losses(0.01, 20.2, beam), 0.01), (losses(1.0, 20.3, rubber), 0.02)]
+    {
+        assert!(lost > 0.0 && lost < limit, "{lost}");
+        assert!((0.2..5.0).contains(&(stated / lost)), "{stated} against {lost}");
+    }
 }

@@ -2,10 +2,11 @@
 
 use std::ops::Range;
 
-use piola_expr::{Expr, Vector};
+use piola_expr::{Expr, Vector, substitute, with_offsets_gathered};
 use piola_geometry::Direction;
 
 use crate::handle::Owner;
+use crate::source::{Source, Value};
 use crate::{Domain, Field, Index, Law};
 
 /// Where a kernel stores a value.
@@ -148,6 +149,26 @@ impl Pass {
 }
 
 impl Pass {
+    /// The same pass, for a back end whose coordinates count from `origin`.
+    pub(crate) fn counted_from(mut self, origin: [f64; 3]) -> Pass {
+        if origin == [0.0; 3] {
+            return self;
+        }
+        let mut exprs: Vec<&mut Expr> = self.stores.iter_mut().map(|store| &mut store.1).collect();
+        exprs.extend(self.reductions.iter_mut().map(|reduction| &mut reduction.1));
+        if let Some(Collision { omega, courant, state, flux, .. }) = &mut self.collision {
+            exprs.extend([omega, courant].into_iter().chain(state));
+            exprs.extend(flux.iter_mut().flat_map(|flux| &mut flux.0));
+        }
+        let given: Vec<Expr> = exprs.iter().map(|expr| **expr).collect();
+        let shifted = substitute(&given, |symbol| match Source::of(symbol).value {
+            Value::Coordinate(axis) => Some(Expr::symbol(symbol) + origin[axis]),
+            _ => None,
+        });
+        exprs.into_iter().zip(with_offsets_gathered(&shifted)).for_each(|(old, new)| *old = new);
+        self
+    }
+
     /// Passes that do the same in turn, none of which closes padding: two elements would then write
     /// one population. The last has the reductions.
     pub(crate) fn without_closing_padding(mut self, link_ranges: &[Range<usize>]) -> Vec<Pass> {

@@ -16,6 +16,7 @@ mod sampler;
 mod schedule;
 mod simulation;
 mod stop;
+mod surface_state;
 
 pub use body::{
     Active, Attached, Axis, BelongsTo, Body, BodyState, Boundary, BoundaryBit, Discretization,
@@ -47,6 +48,7 @@ pub use schedule::{
 pub use simulation::Guess;
 pub use simulation::Simulation;
 pub use stop::{StepLimit, StopAt, StopWhen, StopWhenSettled};
+pub use surface_state::SurfaceState;
 
 /// The earlier name of [`Convergence`].
 #[deprecated = "use `Convergence`"]

@@ -3,7 +3,7 @@
 use bevy_ecs::prelude::*;
 use piola_expr::{Dimension, Expr, Vector, suggest};
 
-use crate::{Engine, Error, PassId, Result};
+use crate::{Engine, Error, PassId, Result, SurfaceState};
 
 /// A field that users see, as expressions in node fields and in the scene's units.
 #[derive(Clone, Debug)]
@@ -58,6 +58,7 @@ pub struct Observables {
     list: Vec<Observable>,
     refresh: Vec<PassId>,
     fresh: bool,
+    surface: Option<SurfaceState>,
 }
 
 impl Resource for Observables {}
@@ -76,6 +77,16 @@ impl Observables {
     /// Adds a pass that brings the node fields behind the observables up to date.
     pub fn refresh_with(&mut self, pass: PassId) {
         self.refresh.push(pass);
+    }
+
+    /// Says what the state on the surface is.
+    pub fn set_surface(&mut self, surface: SurfaceState) {
+        self.surface = Some(surface);
+    }
+
+    /// The state on the surface, if a physics knows it.
+    pub fn surface(&self) -> Option<&SurfaceState> {
+        self.surface.as_ref()
     }
 
     /// The fields, in the order in which they were added.

@@ -32,6 +32,65 @@ pub struct Sampler {
     dim: usize,
     field: Field,
     pass: PassId,
+    surface: Option<OnSurface>,
+}
+
+/// What the points on the surface take from its own state.
+#[derive(Clone, Debug)]
+struct OnSurface {
+    /// For each point, the weights of its elements of `field`.
+    weights: Vec<Vec<f64>>,
+    /// The component that each row of `field` belongs to.
+    components: Vec<usize>,
+    field: Field,
+    passes: Vec<PassId>,
+}
+
+impl OnSurface {
+    fn new(
+        points: &[DVec3],
+        observables: &Observables,
+        mesh: &Discretization,
+        engine: &mut Engine,
+    ) -> Option<OnSurface> {
+        let state = observables.surface()?;
+        let stencils = state.stencils(points, mesh);
+        let links: Vec<u32> = stencils.iter().flatten().map(|term| term.0 as u32).collect();
+        let nodes = links.iter().map(|&k| mesh.link(k as usize).node).collect();
+        let domain = (!links.is_empty()).then(|| engine.list(links.len()))?;
+        let (link, node) = (
+            engine.index(domain, Domain::LINKS, links),
+            engine.index(domain, Domain::NODES, nodes),
+        );
+        let all = observables.list().iter().flat_map(Observable::values).enumerate();
+        let (components, values): (Vec<usize>, Vec<Expr>) =
+            all.filter_map(|(k, value)| Some((k, state.value(value, link, node)?))).unzip();
+        let field = (!values.is_empty())
+            .then(|| engine.scratch_field("surface samples", domain, values.len()))?;
+        let pass = engine.declare(Pass::new("sample", domain).store(field, &values));
+        let weights = stencils.iter().map(|terms| terms.iter().map(|term| term.1).collect());
+        Some(OnSurface {
+            weights: weights.collect(),
+            components,
+            field,
+            passes: [state.passes(), &[pass]].concat(),
+        })
+    }
+
+    fn correct(&self, points: &mut [Vec<f64>], engine: &mut Engine) -> Result {
+        engine.record_all(&self.passes);
+        let values = engine.read(self.field)?;
+        let mut links = values.chunks(self.components.len());
+        for (point, weights) in points.iter_mut().zip(&self.weights) {
+            let terms: Vec<_> = weights.iter().zip(links.by_ref()).collect();
+            for (row, &component) in self.components.iter().enumerate() {
+                let inner = point[component];
+                point[component] +=
+                    terms.iter().map(|(weight, link)| *weight * (link[row] - inner)).sum::<f64>();
+            }
+        }
+        Ok(())
+    }
 }
 
 impl Sampler {
@@ -55,7 +114,8 @@ impl Sampler {
         let field = engine.field("samples", domain, exprs.len());
         let pass =
             engine.declare(Pass::new("sample", domain).store(field, &index.read_all(&exprs)));
-        Ok(Sampler { stencils, rows, dim: mesh.dim(), field, pass })
+        let surface = OnSurface::new(points, observables, mesh, engine);
+        Ok(Sampler { stencils, rows, dim: mesh.dim(), field, pass, surface })
     }
 
     /// For each point, the components of all observables in order.
@@ -70,7 +130,9 @@ impl Sampler {
                 .map(|&(value, gradient)| combine(&terms, value, gradient, self.dim))
                 .collect()
         };
-        Ok(self.stencils.iter().map(point).collect())
+        let mut points: Vec<Vec<f64>> = self.stencils.iter().map(point).collect();
+        self.surface.iter().try_for_each(|surface| surface.correct(&mut points, engine))?;
+        Ok(points)
     }
 }
 

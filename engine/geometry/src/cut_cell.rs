@@ -10,6 +10,9 @@ use crate::{Lattice, Link, Node, Skin, Solid, SurfacePoint};
 /// Faces whose normals are nearer than this cosine count as one smooth surface.
 const SMOOTH: f64 = 0.9;
 
+/// A patch that cuts off an edge can lie this many cells from one of its faces.
+const FARTHEST_FACE: f64 = 2.0;
+
 /// Keeps the split of a patch bounded when its surfaces are nearly parallel.
 const RIDGE: f64 = 1e-4;
 
@@ -105,7 +108,8 @@ impl CutCell {
         let sheets = sheets(link.corners().iter().map(|&vertex| skin.contacts(vertex)), &classify);
         let share = |sheet: &Sheet, normal: DVec3, area: f64| {
             let landed = sheet.sample.face.and_then(|face| solid.project(&[face], center, spacing));
-            let point = landed.filter(|x| x.distance(center) < spacing).unwrap_or(center);
+            let point =
+                landed.filter(|x| x.distance(center) < FARTHEST_FACE * spacing).unwrap_or(center);
             let at = SurfacePoint { point, normal: sheet.normal(), ..sheet.sample };
             Share { boundaries: classify(&at), point, normal, area }
         };

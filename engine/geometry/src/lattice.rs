@@ -131,6 +131,12 @@ impl Lattice {
         Lattice { dim, spacing, axes, low, size, period, row_starts, chunks, node_count }
     }
 
+    /// A cell near the body, from which kernels count their coordinates so that those keep their digits.
+    /// It is zero unless the body lies a thousand cells from there.
+    pub fn origin(&self) -> IVec3 {
+        (self.low + self.size / 2) / 1024 * 1024
+    }
+
     /// The lattice of a cell that repeats after this many cells along each axis; zero for never.
     pub fn repeating(self, period: IVec3) -> Lattice {
         Lattice { period, ..self }

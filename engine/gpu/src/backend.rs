@@ -72,7 +72,7 @@ impl Gpu {
             flags: u32::from(chunk.mask) | u32::from(layout.near_surface[k]) << LANES,
             neighbours: chunk.neighbours,
             below: layout.below[k],
-            first_cell: chunk.first.into(),
+            first_cell: (chunk.first - layout.lattice.origin()).into(),
         };
         let records: Vec<ChunkRecord> =
             layout.lattice.chunks().iter().enumerate().map(record).collect();

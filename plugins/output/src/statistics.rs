@@ -19,6 +19,8 @@ struct Tally {
     dimension: Dimension,
     /// Stores the field, and finds its extremes at the nodes; then carries it to the surface.
     passes: [PassId; 3],
+    /// Find the state on the surface.
+    before: Vec<PassId>,
     mean: Integral,
 }
 
@@ -64,8 +66,8 @@ fn prepare(
         let on_surface = |link: &&piola_geometry::Link| {
             counts(link.node) && holds(link.cut.point - 1e-3 * mesh.spacing() * link.cut.normal)
         };
-        let cuts: Vec<_> =
-            mesh.links().map(|element| mesh.link(element)).filter(on_surface).collect();
+        let elements: Vec<usize> = mesh.links().filter(|&k| on_surface(&mesh.link(k))).collect();
+        let cuts: Vec<_> = elements.iter().map(|&k| mesh.link(k)).collect();
         let stencils: Vec<_> =
             cuts.par_iter().map(|link| lattice.interpolation(link.cut.point, link.node)).collect();
         let (stored, surface) =
@@ -76,8 +78,14 @@ fn prepare(
             .iter()
             .for_each(|taps| gather.push(taps.iter().map(|tap| (tap.node, [tap.value]))));
         let carry = engine.declare_gather(gather);
-        let outer = engine
-            .declare(Pass::new("statistics", surface).max(carried.row(0)).max(-carried.row(0)));
+        let link =
+            engine.index(surface, Domain::LINKS, elements.iter().map(|&k| k as u32).collect());
+        let node =
+            engine.index(surface, Domain::NODES, cuts.iter().map(|link| link.node).collect());
+        let own = observables.surface().map(|state| {
+            let is_known = |k: usize, _| f64::from(state.is_known(elements[k]));
+            (state, engine.field_from("known on the surface", surface, 1, is_known).row(0))
+        });
         let mean =
             Integral::new("statistics", &[stored.row(0) * mask, mask], mesh, links, &mut engine);
 
@@ -88,7 +96,15 @@ fn prepare(
                 .store(stored, &[value])
                 .max(mask.select(value, NOWHERE))
                 .max(mask.select(-value, NOWHERE));
+            let (mut at_cuts, mut before) = (carried.row(0), Vec::new());
+            if let Some((state, is_known)) = own
+                && let Some(value) = state.value(value, link, node)
+            {
+                (at_cuts, before) = (is_known.select(value, at_cuts), state.passes().to_vec());
+            }
+            let outer = engine.declare(Pass::new("statistics", surface).max(at_cuts).max(-at_cuts));
             Ok(Tally {
+                before,
                 name: field.clone(),
                 dimension,
                 passes: [engine.declare(inner), carry, outer],
@@ -109,7 +125,8 @@ fn collect(
 ) -> Outcome {
     for (Tallies { all, surface }, mut quantities, body) in &mut asked {
         let Ok((mut engine, mesh)) = bodies.get_mut(body.body()) else { continue };
-        for &Tally { ref name, dimension, passes, mean } in all {
+        for &Tally { ref name, dimension, passes, ref before, mean } in all {
+            engine.record_all(before);
             engine.record_all(&passes[..if surface.is_empty() { 1 } else { 3 }]);
             let (inner, sums) = (engine.totals(passes[0])?, mean.measure(&mut engine)?);
             let (mut high, mut low, mut place) =

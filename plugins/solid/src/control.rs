@@ -141,6 +141,11 @@ impl<'w> SolidItem<'w, '_> {
         self.model.gradient
     }
 
+    /// The first Piola stress.
+    pub fn stress(&self) -> Matrix {
+        self.model.stress(self.model.gradient.matrix())
+    }
+
     /// The force and the moment on each boundary in turn, in the scene's units.
     pub fn reactions(&self) -> &[f64] {
         &self.reactions.latest

@@ -8,8 +8,10 @@ use piola_core::Uniform;
 use piola_core::prelude::*;
 use piola_geometry::{Direction, Link};
 
+use crate::Mechanics;
 use crate::constitutive::Phase;
 use crate::scheme::Settings;
+use crate::terms::springs;
 
 /// With slower sweeps than this, the shortest waves outlast the rest of a static run.
 const LEAST_PACE: f64 = 0.05;
@@ -23,7 +25,8 @@ const PROJECTION_AT_CUTS: f64 = 0.4;
 const COMPENSATION_AT_CUTS: f64 = 0.7;
 /// The share that a stress needs, over that stress in the geometric mean of the two moduli. Under a
 /// stress, gradients that belong to no displacement have a negative energy, and only viscosity holds them.
-const STRESS_GAIN: f64 = 1.0;
+/// A fifth of this is too little.
+const STRESS_GAIN: f64 = 2.0;
 /// Within this, in cells and in radians, a wall lies half-way between two nodes and along the lattice.
 const ALIGNED: f64 = 1e-4;
 
@@ -38,7 +41,7 @@ pub(crate) struct Dissipation {
     pace: Expr,
     /// What the sweeps give up so that a lattice that is faster than needed leaves the answer alone.
     slowing: Option<Uniform>,
-    /// Only a body of one material in motion has less than the settings give.
+    /// Only a plain body of one material in motion has less than the settings give.
     motion: Option<Motion>,
 }
 
@@ -50,6 +53,16 @@ struct Motion {
     level: Uniform,
     /// 1 at a node with a link that does not reflect exactly.
     is_cut: Expr,
+}
+
+/// Whether nothing lags behind the motion or pushes back on it, which takes dissipation to stay stable.
+fn is_plain(mechanics: &Mechanics) -> bool {
+    let is_load = |term: &(Entity, Vector)| springs(term.1) == Matrix::default();
+    mechanics.properties.has_tangent
+        && mechanics.tractions.iter().all(is_load)
+        && mechanics.sleeves.is_empty()
+        && mechanics.drag.is_zero()
+        && !mechanics.plane_stress
 }
 
 fn pace(phases: &[Phase], parts: &Parts, mesh: &Discretization, engine: &mut Engine) -> Expr {
@@ -91,7 +104,7 @@ fn is_cut(mesh: &Discretization, engine: &mut Engine) -> Expr {
 impl Dissipation {
     pub fn new(
         phases: &[Phase],
-        settings: &Settings,
+        (settings, mechanics): (&Settings, &Mechanics),
         speed_ratio: f64,
         (parts, mesh): (&Parts, &Discretization),
         engine: &mut Engine,
@@ -99,10 +112,12 @@ impl Dissipation {
         Dissipation {
             pace: pace(phases, parts, mesh, engine),
             slowing: (!settings.is_paper).then(|| engine.scratch_uniform(1.0)),
-            motion: (settings.is_adaptive && phases.len() == 1).then(|| Motion {
-                speed_ratio,
-                level: engine.scratch_uniform(1.0),
-                is_cut: is_cut(mesh, engine),
+            motion: (settings.is_adaptive && phases.len() == 1 && is_plain(mechanics)).then(|| {
+                Motion {
+                    speed_ratio,
+                    level: engine.scratch_uniform(1.0),
+                    is_cut: is_cut(mesh, engine),
+                }
             }),
         }
     }

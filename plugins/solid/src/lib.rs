@@ -10,6 +10,7 @@ mod closest_points;
 mod conditions;
 mod constitutive;
 pub mod control;
+mod creases;
 mod deformation;
 mod dissipation;
 mod free_pieces;
@@ -20,6 +21,7 @@ mod material;
 mod measures;
 mod mechanics;
 mod model;
+mod numerical_loss;
 mod observables;
 mod overlap;
 mod patches;
@@ -84,6 +86,8 @@ impl Plugin for SolidPlugin {
             reactions::compose,
             guard::compose,
             overlap::compose,
+            creases::compose,
+            numerical_loss::compose,
         );
         app.add_to(SetupSet::Compose, "solid", compose.chain());
         app.add_to(SetupSet::Initialize, "solid", (checks::check_springs, guard::begin).chain());
@@ -98,10 +102,22 @@ impl Plugin for SolidPlugin {
 
         app.add_to(SyncSet::Prepare, "rigid motion", free_pieces::measure);
         app.add_to(SyncSet::Collect, "reactions", reactions::collect).add_plugins(measures::plugin);
-        app.add_to(SyncSet::Check, "solid", (guard::check, overlap::check).chain());
+        app.add_to(
+            SyncSet::Check,
+            "solid",
+            (guard::check, overlap::check, numerical_loss::estimate).chain(),
+        );
         app.add_to(SyncSet::Output, "overlap of bodies", overlap::compare);
+        app.add_to(SyncSet::Output, "creases", creases::check);
 
-        let keep = (reactions::keep, guard::keep, overlap::keep, free_pieces::keep);
+        let keep = (
+            reactions::keep,
+            guard::keep,
+            overlap::keep,
+            creases::keep,
+            numerical_loss::keep,
+            free_pieces::keep,
+        );
         app.add_to(CheckpointSet::Keep, "solid", keep.chain());
         app.add_to(FinishSet::Output, "free the populations", step::make_room);
     }

@@ -201,6 +201,12 @@ impl Model {
         self.dissipation.eased(is_enclosed(self.dim).select(inside, surface))
     }
 
+    /// The share of a node's viscosity that long waves are spared.
+    pub fn compensation(&self, settings: &Settings) -> Expr {
+        let share = f64::from(settings.compensates_viscosity()) * settings.viscosity_compensation;
+        share * self.high_order.expr() * self.dissipation.of_compensation()
+    }
+
     /// The gradient of a node vector by [`Engine::differences`].
     pub fn grad(&self, engine: &Engine, vector: Vector, alone: Matrix) -> Matrix {
         let column = |axis: usize| {
@@ -318,7 +324,7 @@ fn build(
         base: (phases.len() > 1).then(|| engine.field("base gradient", Domain::NODES, dim * dim)),
         dissipation: Dissipation::new(
             &phases,
-            settings,
+            (settings, mechanics),
             scale.shear_speed / scale.speed,
             (parts, mesh),
             engine,

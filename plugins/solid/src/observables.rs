@@ -101,6 +101,7 @@ fn add_all(
         derived.in_files = false;
         observables.add(derived)?;
     }
+    passes.surface.iter().for_each(|state| observables.set_surface(state.clone()));
     observables.refresh_with(passes.observe);
     Ok(())
 }

@@ -211,11 +211,10 @@ fn lay_out(
     // A static stage moves its supports on from where the earlier stage has left the surface.
     let earlier =
         mechanics.initial_gradient.zip(ramp).map_or(Vector::default(), |(gradient, ramp)| {
-            let nodes =
-                engine.field_from("node position", Domain::NODES, model.dim, |node, axis| {
-                    mesh.lattice.position(node as u32)[axis]
-                });
-            (mechanics.initial_displacement + gradient * (inputs::position() - nodes.vector()))
+            let nodes = engine.points("node position", Domain::NODES, |node, axis| {
+                mesh.lattice.position(node as u32)[axis]
+            });
+            (mechanics.initial_displacement + gradient * (inputs::position() - nodes))
                 * ramp.fading(engine)
         });
     let (mut supports, mut tractions) = (Vec::new(), Vec::new());

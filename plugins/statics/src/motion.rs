@@ -10,6 +10,9 @@ const REACTION_SLACK: f64 = 10.0;
 const LEAST_FORCE: f64 = 1e-2;
 /// The net force of the damping is judged against at least this many of those least forces.
 const LEAST_LOAD: f64 = 10.0;
+/// A node counts as having moved at least by its elastic strain over this share of the body's length.
+/// Otherwise a body that is stressed and cannot move would be judged by its round-off.
+const LEAST_REACH: f64 = 1e-2;
 
 /// The passes that measure the change of the displacement.
 #[derive(Debug)]
@@ -36,8 +39,10 @@ impl Gauge {
     pub fn new(change: Vector, solid: &mut SolidItem<'_, '_>) -> Gauge {
         let (moved, (stiffness, springs)) =
             (solid.displacement().vector(), solid.second_variation(change));
+        let reach = LEAST_REACH * solid.mesh.length() / solid.mesh.spacing();
+        let size = moved.dot(moved).max(solid.stress().contract(solid.stress()) * (reach * reach));
         let nodes = Pass::new("convergence", Domain::NODES)
-            .sum(&[stiffness, change.dot(change), moved.dot(moved)])
+            .sum(&[stiffness, change.dot(change), size])
             .max(change.dot(change))
             .sum(&solid.velocity().vector().0);
         let springs = springs.into_iter().map(|pass| solid.engine.declare(pass)).collect();

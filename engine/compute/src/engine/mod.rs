@@ -8,7 +8,7 @@ use std::ops::{Deref, Range};
 use std::sync::Arc;
 
 use bevy_ecs::prelude::*;
-use piola_expr::{Expr, substitute};
+use piola_expr::{Expr, Vector, substitute};
 use piola_geometry::{Direction, LANES, Lattice};
 
 pub use self::evaluate::Evaluation;
@@ -157,6 +157,22 @@ impl Engine {
         field
     }
 
+    /// Undeformed points, from `coordinate(element, axis)`. They keep their digits far from the origin.
+    pub fn points(
+        &mut self,
+        name: &str,
+        domain: Domain,
+        coordinate: impl Fn(usize, usize) -> f64,
+    ) -> Vector {
+        let (origin, dim) = (self.origin(), self.lattice.dim());
+        let near = |element: usize, axis: usize| coordinate(element, axis) - origin[axis];
+        self.field_from(name, domain, dim, near).vector() + origin.into()
+    }
+
+    fn origin(&self) -> [f64; 3] {
+        (self.lattice.origin().as_dvec3() * self.lattice.spacing()).to_array()
+    }
+
     /// Fills a field with `value(element, row)`.
     pub fn write(&mut self, field: Field, value: impl Fn(usize, usize) -> f64) {
         if !self.owns(&[field.owner]) {
@@ -303,7 +319,7 @@ impl Engine {
             Target::Field(id, _) | Target::NearSurface(id, _) | Target::Scatter(id, ..) => Some(id),
             _ => None,
         }));
-        let parts = pass.without_closing_padding(&self.link_ranges);
+        let parts = pass.counted_from(self.origin()).without_closing_padding(&self.link_ranges);
         let lower = |part: Pass| Declaration::Kernel(Box::new(part.lower(dim, length)));
         self.add_pass(&name, used, || parts.into_iter().map(lower).collect())
     }

@@ -37,8 +37,9 @@ impl Links {
             engine.field_from(name, Domain::LINKS, mesh.dim(), |k, axis| value(k)[axis]).vector()
         };
         let direction = vector("link direction", &|k| mesh.link(k).direction.vector());
-        let point = vector("cut point", &|k| mesh.link(k).cut.point);
         let normal = vector("cut normal", &|k| mesh.link(k).cut.normal);
+        let point =
+            engine.points("cut point", Domain::LINKS, |k, axis| mesh.link(k).cut.point[axis]);
         let mut volumes = vec![0.0; mesh.link_elements()];
         mesh.links().for_each(|k| volumes[k] = mesh.cell(k).volume);
         let mut scalar = |name: &str, value: &dyn Fn(usize) -> f64| {

@@ -56,10 +56,8 @@ impl Patches {
         let offset = vector("patch offset", &|k| {
             (all[k].1.point - mesh.lattice.position(link(k).node)) / mesh.spacing()
         });
-        let (point, normal) = (
-            vector("patch point", &|k| all[k].1.point),
-            vector("patch normal", &|k| all[k].1.normal),
-        );
+        let normal = vector("patch normal", &|k| all[k].1.normal);
+        let point = engine.points("patch point", domain, |k, axis| all[k].1.point[axis]);
         let area = engine.field_from("patch area", domain, 1, |k, _| all[k].1.area).row(0);
         let (links, shares) = all.iter().map(|patch| (patch.0 as u32, patch.1)).unzip();
         Patches { domain, groups, links, shares, node, point, normal, area, offset }

@@ -83,6 +83,7 @@ impl Simulation {
             let found = self.observe(body, |observables, mesh, engine| {
                 let mut only = Observables::default();
                 only.add(observables.get(name)?.clone())?;
+                observables.surface().into_iter().for_each(|state| only.set_surface(state.clone()));
                 let points: Vec<DVec3> = own.iter().map(|&k| points[k].into()).collect();
                 Sampler::new(&points, &only, mesh, engine).map_err(|fault| fault.1)?.read(engine)
             })?;

@@ -164,9 +164,10 @@ fn coordinates<R: Real>(
     chunk: usize,
     axis: usize,
 ) -> [R; LANES] {
+    let origin = lattice.origin();
     std::array::from_fn(|lane| {
         let element = chunk * LANES + lane;
         let cell = lattice.cell(index.map_or(element as u32, |index| index[element]));
-        R::from_f64((f64::from(cell[axis]) + 0.5) * lattice.spacing())
+        R::from_f64((f64::from(cell[axis] - origin[axis]) + 0.5) * lattice.spacing())
     })
 }

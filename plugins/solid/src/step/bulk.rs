@@ -106,11 +106,7 @@ fn compensated_stress(
     }
 
     // The caller divides by omega, and the sum over the steps of what a collision adds does not.
-    let lag = (1.0 - 0.5 * omega)
-        * settings.viscosity_compensation
-        * model.high_order.expr()
-        * model.dissipation.of_compensation()
-        * settings.project_every as f64;
+    let lag = (1.0 - 0.5 * omega) * model.compensation(settings) * settings.project_every as f64;
     let rate = model.grad(engine, model.velocity.vector(), Matrix::default());
     model.stress(gradient + rate * (lag * model.step()))
         - rate * (lag / (model.dim as f64 * model.step()))

@@ -36,6 +36,7 @@ struct Builder<'a> {
 pub(crate) struct Passes {
     /// Stores the displacement, velocity and gradient that the populations hold.
     pub observe: PassId,
+    pub surface: Option<piola_core::SurfaceState>,
     pub initial: Initial,
     project: Vec<PassId>,
     collide: PassId,
@@ -84,6 +85,7 @@ pub(crate) fn compose(
         ));
         commands.entity(body).insert(Passes {
             observe: builder.observe(),
+            surface: builder.observed_surface(mechanics),
             initial: builder.initial(mechanics),
 
             project,

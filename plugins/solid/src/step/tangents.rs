@@ -31,7 +31,7 @@ fn is_calm(element: usize, mesh: &Discretization, normals: &[(u32, DVec3)], mixe
 impl Builder<'_> {
     /// The gradient carried along each link from the two nodes within, which a thin part needs in
     /// bending. Near an edge that would be unstable, and the node's own gradient stands.
-    fn extrapolated_gradient(&mut self) -> Matrix {
+    pub fn extrapolated_gradient(&mut self) -> Matrix {
         let (mesh, gradient, mixed) =
             (self.mesh, self.model.gradient.matrix(), self.parts.mixed_nodes());
         // A plane of symmetry makes no edge with the surface that it cuts.

@@ -4,11 +4,12 @@
 //! that the stress there carries the traction.
 
 use piola_core::prelude::*;
+use piola_core::{LinkGroup, SurfaceState};
 
 use super::{Builder, at_half_step};
-use crate::Tangents;
 use crate::spot::Spot;
 use crate::terms::springs;
+use crate::{Mechanics, Tangents};
 
 /// The least share of its value that the volume ratio keeps in one iteration.
 const KEPT_VOLUME: f64 = 0.3;
@@ -20,6 +21,8 @@ const EASE: f64 = 0.05;
 /// A laminate is so soft in shear that its surface equation may have no root. It gets one step from
 /// nothing, with this share of its stiffness added in every direction.
 const LAMINATE_SHIFT: f64 = 0.3;
+/// The Newton iterations that find the surface from the nodes alone.
+const OBSERVED_ITERATIONS: usize = 3;
 
 pub(super) struct Solved {
     /// The displacement gradient at each cut point.
@@ -37,21 +40,11 @@ impl Builder<'_> {
             Tangents::Node => (links.node.read_matrix(model.gradient.matrix()), Vec::new()),
             Tangents::LeastSquares => self.fitted_gradient(),
         };
-        let (surface, curvature) = (self.surface, self.curvature());
+        let curvature = self.curvature();
         for group in
             self.mesh.groups.iter().filter(|group| !self.surface.is_fixed(group.boundaries))
         {
-            let mut spot = surface.link_spot(links, model, base);
-            let mut prescribed = Matrix::default();
-            if let Some(support) = surface.prescribed(group.boundaries) {
-                let own = links.node.read_matrix(model.gradient.matrix());
-                let share = self.interpolated_share(group.boundaries, group.range.clone());
-                if !share.is_zero() {
-                    spot.gradient = base + (own - base) * share;
-                }
-                prescribed = spot.matrix(support.directions);
-                spot.gradient = self.along_support(&spot, support, curvature);
-            }
+            let (spot, prescribed) = self.on_support(base, group, curvature);
             let term = at_half_step(self.surface.traction(group.boundaries))
                 * (1.0 / model.scale.stress());
             let (mut traction, mut pass) = (
@@ -74,6 +67,60 @@ impl Builder<'_> {
         Solved { gradient, passes }
     }
 
+    /// The gradient at the cut points during a sync, solved afresh from the nodes so that it carries the
+    /// traction. There is none where the material changes, or grows with a field of the nodes.
+    pub fn observed_surface(&mut self, mechanics: &Mechanics) -> Option<SurfaceState> {
+        let (mesh, model, links, surface) = (self.mesh, self.model, self.links, self.surface);
+        let groups: Vec<_> =
+            mesh.groups.iter().filter(|group| !surface.is_fixed(group.boundaries)).collect();
+        if groups.is_empty() || !mechanics.growth.is_empty() {
+            return None;
+        }
+        let (base, curvature) = (self.extrapolated_gradient(), self.curvature());
+        let gradient =
+            self.engine.scratch_field("observed gradient", Domain::LINKS, model.dim * model.dim);
+        let (mixed, mut known) = (self.parts.mixed_nodes(), vec![false; mesh.link_elements()]);
+        let mut passes = Vec::new();
+        for group in groups {
+            group
+                .range
+                .clone()
+                .for_each(|k| known[k] = mixed.binary_search(&mesh.link(k).node).is_err());
+            let (spot, prescribed) = self.on_support(base, group, curvature);
+            let pass = || Pass::new("observe", Domain::LINKS).over(group.range.clone());
+            passes.push(
+                self.engine.declare(pass().store(gradient, &spot.gradient.entries(model.dim))),
+            );
+
+            let (spot, term) =
+                (Spot { gradient: gradient.matrix(), ..spot }, surface.traction(group.boundaries));
+            let traction = match surface.eased.filter(|_| springs(term) != Matrix::default()) {
+                Some(eased) => eased.vector(),
+                None => spot.evaluate(term * (1.0 / model.scale.stress())),
+            };
+            let step = self.newton(&spot, Vector::default(), traction, prescribed);
+            let next = (spot.gradient + step.outer(links.normal)).entries(model.dim);
+            passes
+                .extend([self.engine.declare(pass().store(gradient, &next)); OBSERVED_ITERATIONS]);
+        }
+        Some(SurfaceState::new(passes, (model.gradient.rows(), gradient.rows()), known, links))
+    }
+
+    /// The cut points of a group with what its support says of their gradient, and the directions that it prescribes.
+    fn on_support(&self, base: Matrix, group: &LinkGroup, curvature: Matrix) -> (Spot, Matrix) {
+        let mut spot = self.surface.link_spot(self.links, self.model, base);
+        let Some(support) = self.surface.prescribed(group.boundaries) else {
+            return (spot, Matrix::default());
+        };
+        let own = self.links.node.read_matrix(self.model.gradient.matrix());
+        spot.gradient =
+            base + (own - base) * self.interpolated_share(group.boundaries, group.range.clone());
+        (
+            Spot { gradient: self.along_support(&spot, support, curvature), ..spot },
+            spot.matrix(support.directions),
+        )
+    }
+
     /// One iteration. The volume ratio is linear in the correction, so the search along the step
     /// that keeps it positive has a closed form. Nothing is solved in the directions that are `prescribed`.
     fn newton(&self, spot: &Spot, last: Vector, traction: Vector, prescribed: Matrix) -> Vector {
@@ -86,7 +133,7 @@ impl Builder<'_> {
         let start = Vector::from_fn(dim, |i| usable.select(last[i], 0.0));
 
         // Built on symbols, because the material may read the node's fields.
-        let (gradient, normal) = (crate::symbols::gradient_symbol(), crate::Mechanics::normal());
+        let (gradient, normal) = (crate::symbols::gradient_symbol(), Mechanics::normal());
         let trial = Spot { gradient: spot.gradient + start.outer(spot.normal), ..*spot };
         let residual =
             Vector::from_slice(&trial.evaluate(model.stress(gradient) * normal).0[..dim])

@@ -1,0 +1,32 @@
+//! The stress on surfaces.
+
+use crate::support::{assert_column, column, settle};
+
+#[test]
+fn the_free_edge_of_a_bonded_rubber_strip_carries_no_traction() {
+    let simulation = settle(
+        1.0,
+        r#""strip": [Body(shape: Box(min: [-20, 0], max: [20, 10])), IsochoricNeoHookean(mu: 1, bulk: 2000)],
+        "base": [Boundary(on: Side(YMin)), Fixed], "top": [Boundary(on: Side(YMax)), Displacement([0, -0.01])],
+        "edge": [Probe(at: [20, 5])]"#,
+    );
+    // Finite elements give this force.
+    assert_column(&simulation, "top.fy", -0.770, 0.02);
+    assert!(column(&simulation, "edge.sxx").abs() < 1e-3 * 0.770 / 40.0);
+}
+
+#[test]
+fn the_wall_of_a_pressed_ring_has_the_stresses_of_lame() {
+    let simulation = settle(
+        1.0 / 32.0,
+        r#""ring": [Body(shape: Difference([Ball(center: [0, 0], radius: 2), Named("hole", Ball(center: [0, 0], radius: 1))])),
+            LinearElastic(young: 1, poisson: 0.45)],
+        "air": [Boundary(on: Surface("hole")), NominalPressure(1e-5)],
+        "wall": [Probe(at: [0.6, 0.8])], "all": [Statistics(["s1", "s3"])]"#,
+    );
+    // The radial stress is -p, and the hoop stress p (b² + a²) / (b² - a²).
+    assert_column(&simulation, "wall.s3", -1e-5, 1e-3);
+    assert_column(&simulation, "all.min_s3", -1e-5, 5e-3);
+    assert_column(&simulation, "wall.s1", 5e-5 / 3.0, 2e-2);
+    assert_column(&simulation, "all.max_s1", 5e-5 / 3.0, 2e-2);
+}
