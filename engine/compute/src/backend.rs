@@ -122,6 +122,11 @@ pub trait Backend: Send + Sync {
     /// The device, in a few words.
     fn describe(&self) -> String;
 
+    /// Whether its coordinates count from the lattice's [origin](piola_geometry::Lattice::origin), and not from zero.
+    fn counts_from_origin(&self) -> bool {
+        false
+    }
+
     /// Allocates or compiles something.
     fn declare(&mut self, declaration: Declaration) -> Result;
 

@@ -6,8 +6,7 @@ use piola_geometry::Direction;
 /// A value that a kernel can load.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub enum Value {
-    /// A node's undeformed coordinate along an axis. A back end counts it from the lattice's
-    /// [origin](piola_geometry::Lattice::origin).
+    /// A node's undeformed coordinate along an axis, as the back end [counts](crate::backend::Backend::counts_from_origin) it.
     Coordinate(usize),
     /// A number that is the same for all elements. The time is number 0.
     Uniform(usize),

@@ -115,6 +115,10 @@ impl<R: Real> Backend for Cpu<R> {
         "cpu"
     }
 
+    fn counts_from_origin(&self) -> bool {
+        true
+    }
+
     fn describe(&self) -> String {
         let Runner { threads, level, is_native, .. } = self.runner;
         format!(

@@ -280,6 +280,10 @@ impl Backend for Gpu {
         "gpu"
     }
 
+    fn counts_from_origin(&self) -> bool {
+        true
+    }
+
     fn describe(&self) -> String {
         format!(
             "{}{}",

@@ -170,7 +170,8 @@ impl Engine {
     }
 
     fn origin(&self) -> [f64; 3] {
-        (self.lattice.origin().as_dvec3() * self.lattice.spacing()).to_array()
+        let cell = self.lattice.origin() * i32::from(self.backend.counts_from_origin());
+        (cell.as_dvec3() * self.lattice.spacing()).to_array()
     }
 
     /// Fills a field with `value(element, row)`.
