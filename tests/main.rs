@@ -4,6 +4,7 @@ mod agreement;
 mod bodies;
 mod bonded;
 mod checkpoints;
+mod combinations;
 mod command;
 mod conformance;
 mod contact;
