@@ -89,6 +89,16 @@ fn the_stored_checkpoint_opens_and_ends_like_a_fresh_run() {
 }
 
 #[test]
+fn the_stored_checkpoint_of_two_materials_in_motion_opens_and_ends_like_a_fresh_run() {
+    let [mut fresh, mut resumed] =
+        [(); 2].map(|()| load(&read("tests/stored/joint.ron"), Precision::F32));
+    resumed.resume(project("tests/stored/joint.piola")).unwrap();
+    assert!(resumed.clock().time() > 0.5);
+    fresh.run().and(resumed.run()).unwrap();
+    assert_column(&resumed, "behind.vx", column(&fresh, "behind.vx"), 0.02);
+}
+
+#[test]
 fn the_stored_static_checkpoints_open_and_settle_where_a_fresh_run_does() {
     let scene = read("tests/stored/beam.ron");
     let fresh = crate::support::solve(&scene, Precision::F32);

@@ -46,6 +46,7 @@ fn cases() -> Vec<(&'static str, String, Precision, u64)> {
         ("plane equilibrium in f64", plate("Static()", RUBBER, ""), F64, 600),
         ("equilibrium in space", block("Static()", RUBBER), F32, 500),
         ("load steps with two materials", plate("Static(steps: 2)", RUBBER, stiff_spot), F32, 2500),
+        ("motion with two materials", plate(moving, RUBBER, stiff_spot), F32, 200),
         ("heat in motion", plate(moving, HEATED, HEAT), F32, 200),
         ("heat at rest in f64", plate("Static(steps: 2)", HEATED, HEAT), F64, 1200),
         ("creep", plate("Static(until: 1, steps: 2)", &viscous, ""), F32, 1500),

@@ -37,22 +37,30 @@ pub(crate) fn is_enclosed(dim: usize) -> Expr {
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Dissipation {
-    /// The speed of shear waves in the softest material near a node, over that in the stiffest.
+    /// In statics, the speed of shear waves in the softest material near a node, over that in the stiffest.
     pace: Expr,
+    /// Where the populations carry the stress, the speed of the slowest pressure waves over that of
+    /// the fastest. All rates have this share, since rates that differ between nodes would make energy.
+    common: Option<f64>,
     /// What the sweeps give up so that a lattice that is faster than needed leaves the answer alone.
     slowing: Option<Uniform>,
-    /// Only a plain body of one material in motion has less than the settings give.
+    /// With a common share, 1 at a node that has no neighbour along some axis. Its stress along that
+    /// axis comes from its own cut cells alone, and would feed on itself without all the viscosity.
+    is_lone: Expr,
+    /// Only a plain body in motion has less than the settings give.
     motion: Option<Motion>,
 }
 
 #[derive(Clone, Copy, Debug)]
 struct Motion {
-    /// The speed of shear waves over that of pressure waves.
+    /// The speed of the slowest shear waves over that of the slowest pressure waves.
     speed_ratio: f64,
     /// The share that the largest stress so far needs.
     level: Uniform,
     /// 1 at a node with a link that does not reflect exactly.
     is_cut: Expr,
+    /// 1 at a node whose interface does not lie along the lattice.
+    is_oblique: Expr,
 }
 
 /// Whether nothing lags behind the motion or pushes back on it, which takes dissipation to stay stable.
@@ -101,30 +109,57 @@ fn is_cut(mesh: &Discretization, engine: &mut Engine) -> Expr {
     is_enclosed(mesh.dim()).select(0.0, flags)
 }
 
+fn is_lone(dim: usize) -> Expr {
+    let has_neighbour = |axis: usize| {
+        let [up, down] = [true, false].map(|up| inputs::inside(Direction::new(axis, up), 1));
+        up.max(down)
+    };
+    1.0 - (0..dim).map(has_neighbour).fold(Expr::one(), |all, has| all * has)
+}
+
+fn is_oblique(parts: &Parts) -> Expr {
+    let [x, y, z] = parts.normal().0.map(Expr::abs);
+    (x * y).max(z * (x + y)).less(ALIGNED).select(0.0, 1.0)
+}
+
 impl Dissipation {
+    /// The speeds are those of the slowest shear and pressure waves, in the lattice's unit.
     pub fn new(
         phases: &[Phase],
-        (settings, mechanics): (&Settings, &Mechanics),
-        speed_ratio: f64,
+        (settings, mechanics, context): (&Settings, &Mechanics, &Context),
+        [shear_speed, pressure_speed]: [f64; 2],
         (parts, mesh): (&Parts, &Discretization),
         engine: &mut Engine,
     ) -> Dissipation {
+        let is_bonded = phases.len() > 1;
+        let common = (is_bonded && settings.is_adaptive).then_some(pressure_speed);
         Dissipation {
-            pace: pace(phases, parts, mesh, engine),
+            pace: match is_bonded && context.is_static() {
+                true => pace(phases, parts, mesh, engine),
+                false => Expr::one(),
+            },
+            common,
+            is_lone: common.map_or(Expr::zero(), |_| is_lone(mesh.dim())),
             slowing: (!settings.is_paper).then(|| engine.scratch_uniform(1.0)),
-            motion: (settings.is_adaptive && phases.len() == 1 && is_plain(mechanics)).then(|| {
-                Motion {
-                    speed_ratio,
-                    level: engine.scratch_uniform(1.0),
-                    is_cut: is_cut(mesh, engine),
-                }
+            motion: (settings.is_adaptive && is_plain(mechanics)).then(|| Motion {
+                speed_ratio: shear_speed / pressure_speed,
+                level: engine.scratch_uniform(1.0),
+                is_cut: is_cut(mesh, engine),
+                is_oblique: if is_bonded { is_oblique(parts) } else { Expr::zero() },
             }),
         }
     }
 
+    /// Whether it is so little that the populations must carry the stress.
+    pub fn is_common(&self) -> bool {
+        self.common.is_some()
+    }
+
     /// The level that a stress needs, given in the lattice's unit.
     pub fn level_for(&self, stress: f64) -> f64 {
-        self.motion.map_or(1.0, |motion| (STRESS_GAIN * stress / motion.speed_ratio).min(1.0))
+        let modulus = self.common.map_or(1.0, |speed| speed * speed);
+        let level = |motion: Motion| STRESS_GAIN * stress / (motion.speed_ratio * modulus);
+        self.motion.map_or(1.0, level).min(1.0)
     }
 
     pub fn set(&self, slowing: f64, level: f64, engine: &mut Engine) {
@@ -142,12 +177,18 @@ impl Dissipation {
 
     /// The relaxation rate of a node for which the settings give `omega`.
     pub fn eased(&self, omega: Expr) -> Expr {
-        self.motion.map_or(omega, |_| 2.0 - (2.0 - omega) * self.share(LEAST_VISCOSITY, 1.0))
+        let least = if self.is_common() { 1.0 } else { LEAST_VISCOSITY };
+        let share = self
+            .motion
+            .map_or(Expr::one(), |motion| motion.is_oblique.select(1.0, self.share(least, 1.0)))
+            * self.common.unwrap_or(1.0);
+        let share = self.is_lone.select(1.0, share);
+        if share == Expr::one() { omega } else { 2.0 - (2.0 - omega) * share }
     }
 
     /// A node's share of a repair.
     pub fn of_repair(&self) -> Expr {
-        self.share(1.0, PROJECTION_AT_CUTS)
+        self.share(1.0, PROJECTION_AT_CUTS) * self.common.unwrap_or(1.0)
     }
 
     /// Its share of a sweep.
@@ -163,6 +204,9 @@ impl Dissipation {
     /// The share of extrapolation and interpolation in the closure of its free links. They bend
     /// better than a reflection, but need dissipation.
     pub fn of_extrapolation(&self) -> Expr {
-        self.motion.map_or(Expr::one(), |motion| motion.level.expr()) * self.pace
+        match self.common {
+            Some(_) => Expr::zero(),
+            None => self.motion.map_or(Expr::one(), |motion| motion.level.expr()) * self.pace,
+        }
     }
 }

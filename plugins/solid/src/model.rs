@@ -17,6 +17,9 @@ use crate::symbols::{SYMBOLS, evaluated, gradient_symbol, ramped};
 /// A stress at rest above this share of the shear modulus shows in the results.
 const NOTICEABLE_PRESTRESS: f64 = 1e-6;
 
+/// The compliance of the moving populations, over the least with which they are stable.
+const SPARE_COMPLIANCE: f64 = 1.02;
+
 /// What the lattice's units are in the scene's.
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
@@ -68,8 +71,8 @@ pub(crate) struct Model {
     /// How far the one-sided differences of a compressed surface have moved inwards.
     pub bias: Option<Field>,
     pub mass: Mass,
-    /// In a body of several materials, the part of the gradient that has been there for some time.
-    /// The populations carry only the rest, since they would blur its jump at an interface.
+    /// In a body of several materials, the part of the gradient that rests on its node. The moving
+    /// populations would blur its jump at an interface. In statics they carry only its recent change.
     pub base: Option<Field>,
     pub dissipation: Dissipation,
     /// The loads' force per mass.
@@ -177,6 +180,18 @@ impl Model {
         self.base.map_or(Matrix::default(), Field::matrix)
     }
 
+    /// Whether the moving populations carry the stress times [`Model::compliance`] in place of the
+    /// gradient, as they do when several materials are in motion.
+    pub fn carries_stress(&self) -> bool {
+        self.dissipation.is_common()
+    }
+
+    /// With this and the unit density, the moving populations are one uniform medium. Each node's
+    /// further compliance rests on it like its further mass, so an interface makes no energy.
+    pub fn compliance(&self) -> Expr {
+        (self.step() * self.dim as f64).pow(2.0) * SPARE_COMPLIANCE
+    }
+
     /// The state that the fields hold.
     pub fn stored(&self) -> State {
         State { velocity: self.velocity.vector(), gradient: self.gradient.matrix() }
@@ -267,6 +282,7 @@ fn build(
 
     let mut scale =
         Scale { length: mesh.spacing(), speed: 0.0, density: mass.unit, shear_speed: f64::MAX };
+    let mut least_speed = f64::MAX;
     for phase in &phases {
         let Some(node) =
             mesh.lattice.nodes().find(|&node| parts.fraction(node, phase.parts[0]) > 0.0)
@@ -290,6 +306,7 @@ fn build(
         }
         (scale.speed, scale.shear_speed) =
             (scale.speed.max(speed), scale.shear_speed.min(shear_speed));
+        least_speed = least_speed.min(speed);
     }
 
     let (dim, factor) =
@@ -324,8 +341,8 @@ fn build(
         base: (phases.len() > 1).then(|| engine.field("base gradient", Domain::NODES, dim * dim)),
         dissipation: Dissipation::new(
             &phases,
-            (settings, mechanics),
-            scale.shear_speed / scale.speed,
+            (settings, mechanics, context),
+            [scale.shear_speed, least_speed].map(|speed| speed / scale.speed),
             (parts, mesh),
             engine,
         ),

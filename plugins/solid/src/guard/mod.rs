@@ -14,6 +14,14 @@ use crate::step::{Initial, Passes};
 /// The lattice speed over that of the fastest wave, in 2D and 3D. The bulk needs 2 and 3.
 const MARGIN: [f64; 2] = [3.1, 4.1];
 
+/// The same where the populations carry the stress. No node may be stiffer than they are even in a
+/// change of volume, which needs `D √D`.
+const BONDED_MARGIN: [f64; 2] = [3.3, 6.05];
+
+fn margin(model: &Model) -> f64 {
+    (if model.carries_stress() { BONDED_MARGIN } else { MARGIN })[model.dim - 2]
+}
+
 /// The lattice speed is raised when this share of the margin is left.
 const LEAST_MARGIN: f64 = 0.87;
 
@@ -110,7 +118,7 @@ pub(crate) fn compose(
             good_time: 0.0,
             rest_speed: 0.0,
             lattice_speed: 0.0,
-            margin: MARGIN[dim - 2],
+            margin: margin(model),
             omega: [settings.omega, settings.surface_omega],
             slowing: 1.0,
             level: 1.0,
@@ -184,7 +192,7 @@ impl Guard {
     /// Suits the dissipation to a sound state, and to the lattice speed.
     fn adapt(&mut self, fastest: Fastest, speed: f64, levers: &mut Levers<'_>) {
         let Levers { engine, model, settings, .. } = levers;
-        let needed = MARGIN[model.dim - 2] * fastest.speed.max(self.least_speed);
+        let needed = margin(model) * fastest.speed.max(self.least_speed);
         let viscosity = |omega: f64| (1.0 / omega - 0.5).max(f64::EPSILON);
         let thickening = viscosity(self.omega[0]) / viscosity(settings.omega);
         self.slowing = (needed / speed).min(1.0).powi(2) / thickening;
@@ -347,15 +355,29 @@ fn examine(guard: &mut Guard, levers: &mut Levers<'_>) -> Result {
     Ok(())
 }
 
-pub(crate) fn keep(mut bodies: Query<(&mut Archive, &mut Guard, &mut Engine, &Model)>) {
-    for (mut archive, mut guard, mut engine, model) in &mut bodies {
+pub(crate) fn keep(
+    mut report: ResMut<Report>,
+    mut bodies: Query<(&mut Archive, Guarded<'static>)>,
+) {
+    for (mut archive, (name, mut guard, mut engine, mut clock, (model, mesh, settings))) in
+        &mut bodies
+    {
         keep!(archive, "guard", guard: good_time, rest_speed, lattice_speed, margin, omega, retries);
-        if archive.is_loading() {
-            // A checkpoint that lacks them was run with all the dissipation.
+        // A checkpoint without a level was run with all the dissipation.
+        let is_earlier = archive.is_loading() && archive.retired::<f64>("guard.level").is_none();
+        if is_earlier {
             (guard.slowing, guard.level) = (1.0, 1.0);
         }
         archive.keep_added("guard.slowing", &mut guard.slowing);
         archive.keep_added("guard.level", &mut guard.level);
         model.dissipation.set(guard.slowing, guard.level, &mut engine);
+        // Its populations also carry the gradient, so they start afresh from its fields.
+        if is_earlier && model.carries_stress() {
+            let faster = margin(model) / MARGIN[model.dim - 2];
+            guard.margin *= faster;
+            let speed = settings.lattice_speed.unwrap_or(faster * guard.lattice_speed);
+            let (engine, clock, report) = (&mut *engine, &mut *clock, report.about(name));
+            guard.restart(speed, &mut Levers { engine, clock, report, model, mesh, settings });
+        }
     }
 }

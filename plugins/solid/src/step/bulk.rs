@@ -44,7 +44,11 @@ pub(super) fn collide(
     let (state, omega, step) = (model.recovered(), model.omega(), model.step());
     let (velocity, mut gradient) = (state.velocity + impulse * 0.5, state.gradient);
     let (mut target, mut stress) = (model.carried(), model.stress(gradient));
-    let mut handed_over = Matrix::default();
+    let (mut base, unrepaired) = (model.base(), stress);
+    if model.carries_stress() {
+        target = stress * model.compliance();
+        base = base + (gradient - target - base) * omega;
+    }
     let mut travel = model.travel.vector() + velocity * step;
     if repair {
         let compatible = model.grad(engine, model.displacement.vector(), gradient)
@@ -52,9 +56,15 @@ pub(super) fn collide(
         let share = settings.repair * model.dissipation.of_repair();
         let shift = (compatible - gradient) * share;
         // The repair adds a change of equilibrium, which the collision then scales by 1 - omega.
-        handed_over = model.base.map_or(handed_over, |_| (target + shift) * HANDOVER);
-        target = target + (shift - handed_over) * (1.0 / omega);
         gradient = if share == Expr::one() { compatible } else { gradient + shift };
+        let resting = match model.base {
+            None => Matrix::default(),
+            Some(_) if model.carries_stress() => {
+                shift - (model.stress(gradient) - unrepaired) * model.compliance()
+            }
+            Some(_) => (target + shift) * HANDOVER,
+        };
+        (target, base) = (target + (shift - resting) * (1.0 / omega), base + resting);
         stress = stress
             + (compensated_stress(model, settings, engine, gradient, omega) - stress)
                 * (1.0 / omega);
@@ -74,8 +84,8 @@ pub(super) fn collide(
         );
     }
 
-    if let Some(base) = model.base.filter(|_| repair) {
-        pass = pass.store(base, &(base.matrix() + handed_over).entries(dim));
+    if let Some(field) = model.base.filter(|_| repair || model.carries_stress()) {
+        pass = pass.store(field, &base.entries(dim));
     }
     // A projection that stores the velocity has just done so.
     let is_stored = repair && (settings.compensates_viscosity() || settings.second_projection);

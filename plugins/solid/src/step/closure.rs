@@ -82,11 +82,19 @@ impl Builder<'_> {
                 interpolated.select(balanced + (plain - balanced) * interpolated, balanced)
             })
         };
-        let carried = (spot.gradient - links.node.read_matrix(model.base())).entries(dim);
         let share = match self.settings.tangents {
             Tangents::Extrapolated => links.node.read(model.dissipation.of_extrapolation()),
             _ => Expr::one(),
         };
+        let carried = match force.filter(|_| model.carries_stress()) {
+            // Only the traction on the link's face is known, and the other rows are reflected.
+            Some(force) => {
+                let (arriving, along) = (self.arriving(), links.direction);
+                arriving + (force * model.compliance() - arriving * along).outer(along)
+            }
+            None => spot.gradient - links.node.read_matrix(model.base()),
+        };
+        let carried = carried.entries(dim);
         let gradient = |k: usize| {
             let interpolated = links.reflect(model.law, dim + k, -1.0, carried[k] / dim as f64);
             let reflected = carried[k] / dim as f64 - model.law.outgoing(dim + k);

@@ -58,13 +58,20 @@ impl Builder<'_> {
         let divergence: Vector = (0..dim).map(|axis| along[axis].1.column(axis)).sum();
         let source = model.source(state.velocity);
 
-        let carried = |matrix: Matrix| model.base.map_or(matrix, |_| Matrix::default());
-        let values = model.rows(state.velocity - source * (0.5 * step), carried(state.gradient));
+        let carried = |gradient: Matrix, stress: Matrix| match model.base {
+            None => gradient,
+            Some(_) if model.carries_stress() => stress * model.compliance(),
+            Some(_) => Matrix::default(),
+        };
+        let moving = carried(state.gradient, model.stress(state.gradient));
+        let values = model.rows(state.velocity - source * (0.5 * step), moving);
         let acceleration = (divergence + source) * (1.0 / model.mass.inertia());
         let extra = model.mass.resting.map_or(Expr::zero(), |resting| resting.mass);
         let flux = model.flux(state.velocity, model.stress(state.gradient));
-        let rates = model.rows(divergence - acceleration * extra, grad_velocity);
         let stress_rate = model.stress_change(state.gradient, grad_velocity, Vector::default());
+        let moving_rate =
+            if model.carries_stress() { stress_rate * model.compliance() } else { grad_velocity };
+        let rates = model.rows(divergence - acceleration * extra, moving_rate);
         let flux_rates = model.flux(acceleration, stress_rate);
 
         let travel = model.displacement.vector() - state.velocity * (0.5 * step);
@@ -78,11 +85,13 @@ impl Builder<'_> {
         }
 
         if let Some(base) = model.base {
-            pass = pass.store(base, &model.gradient.rows());
+            let resting = state.gradient - moving - (grad_velocity - moving_rate) * (lag * step);
+            pass = pass.store(base, &resting.entries(dim));
         }
         for way in Direction::all(dim) {
             let (axis, sign) = (way.axis(), f64::from(way.sign()));
-            let slopes = model.rows(grad_velocity.column(axis), carried(along[axis].0));
+            let slopes =
+                model.rows(grad_velocity.column(axis), carried(along[axis].0, along[axis].1));
             let flux_slopes = model.flux(grad_velocity.column(axis), along[axis].1);
             let population = |row: usize| {
                 let even = share * (values[row] - lag * step * rates[row])

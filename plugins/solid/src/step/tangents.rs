@@ -75,17 +75,22 @@ impl Builder<'_> {
     /// which the population that meets the wall is the equilibrium. The closure then reflects that
     /// population, which conserves energy exactly at a wall half-way between two nodes.
     pub fn blended_gradient(&mut self) -> Matrix {
-        let (model, links, dim) = (self.model, self.links, self.model.dim);
+        let (model, links) = (self.model, self.links);
         let (extrapolated, share) =
             (self.extrapolated_gradient(), model.dissipation.of_extrapolation());
-        if share == Expr::one() {
+        if share == Expr::one() || model.carries_stress() {
             return extrapolated;
         }
+        let reflected = self.arriving() + links.node.read_matrix(model.base());
+        reflected + (extrapolated - reflected) * links.node.read(share)
+    }
+
+    /// What the rows of the gradient carry, if the population that meets the wall is at equilibrium.
+    pub fn arriving(&self) -> Matrix {
+        let (model, links, dim) = (self.model, self.links, self.model.dim);
         let rows: Vec<Expr> = (0..dim * dim).map(|k| model.law.outgoing(dim + k)).collect();
         let flux = links.node.read_vector(model.velocity.vector()).outer(links.direction);
-        let carried = (Matrix::from_slice(dim, &rows) * 2.0 + flux * model.step()) * dim as f64;
-        let reflected = carried + links.node.read_matrix(model.base());
-        reflected + (extrapolated - reflected) * links.node.read(share)
+        (Matrix::from_slice(dim, &rows) * 2.0 + flux * model.step()) * dim as f64
     }
 
     /// The gradient from a quadratic fit of the displacement.
