@@ -24,6 +24,7 @@ def describe(path: Path, time: float) -> dict[str, object]:
         "size": integral.GetOutput().GetCellData().GetArray(0).GetValue(0),
         "largest_x": grid.GetBounds()[1],
         "largest_uy": data.GetVectors().GetRange(1)[1],
+        "range_of_s3": data.GetArray("principal_stress").GetRange(2) if data.HasArray("principal_stress") else None,
         "arrays": [data.GetArrayName(k) for k in range(data.GetNumberOfArrays())],
     }
 

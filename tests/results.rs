@@ -78,16 +78,42 @@ fn a_sample_never_overwrites_its_points() {
     );
 }
 
+fn script() -> std::process::Command {
+    let mut command =
+        std::process::Command::new(std::env::var("PIOLA_TEST_PYTHON").unwrap_or("python3".into()));
+    command.arg(project("tests/read_with_vtk.py"));
+    command
+}
+
+fn has_vtk() -> bool {
+    let has = script().arg("--probe").output().is_ok_and(|output| output.status.success());
+    if !has {
+        skip("no Python with the vtk package; set PIOLA_TEST_PYTHON");
+    }
+    has
+}
+
+#[test]
+fn the_stress_in_a_file_carries_the_traction_of_the_surface() {
+    if !has_vtk() {
+        return;
+    }
+    let shop = Workshop::new();
+    shop.write("ring.ron", r#"(lattice: (spacing: 0.1), run: Static(), entities: {
+        "ring": [Body(shape: Difference([Ball(center: [0, 0], radius: 2), Named("hole", Ball(center: [0, 0], radius: 1))])), LinearElastic(young: 1, poisson: 0.45)],
+        "air": [Boundary(on: Surface("hole")), NominalPressure(1e-5)], "all": [Fields(also: ["principal_stress"])] })"#);
+    shop.piola("run ring.ron --out out", 0);
+    let output = script().arg(shop.path("out/all.pvd")).output().unwrap();
+    let frames: Vec<serde_json::Value> = serde_json::from_slice(&output.stdout).unwrap();
+    let range = [0, 1].map(|k| frames.last().unwrap()["range_of_s3"][k].as_f64().unwrap());
+    // The radial stress is the least, and runs from the pressure inside to nothing outside.
+    assert_close(&range, &[-1e-5, 0.0], 5e-3);
+}
+
 #[test]
 fn vtk_reads_the_series() {
-    let python = std::env::var("PIOLA_TEST_PYTHON").unwrap_or("python3".into());
-    let script = || {
-        let mut command = std::process::Command::new(&python);
-        command.arg(project("tests/read_with_vtk.py"));
-        command
-    };
-    if !script().arg("--probe").output().is_ok_and(|output| output.status.success()) {
-        return skip("no Python with the vtk package; set PIOLA_TEST_PYTHON");
+    if !has_vtk() {
+        return;
     }
     for (dim, size) in [(2, 1.03 * 0.6), (3, 1.03 * 0.6 * 0.4)] {
         let shop = run(dim);

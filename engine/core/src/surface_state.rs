@@ -4,6 +4,7 @@ use std::sync::Arc;
 
 use glam::{DMat3, DVec3, IVec3};
 use piola_expr::{Expr, substitute};
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::{Discretization, Index, Links, PassId, inputs};
@@ -53,24 +54,26 @@ impl SurfaceState {
     /// A node expression on the surface, for a list that has an index to links and one to their nodes.
     /// `None` if the surface has nothing to add to it.
     pub fn value(&self, expr: Expr, link: Index, node: Index) -> Option<Expr> {
+        self.replaced(expr, |value| link.read(value), node)
+    }
+
+    /// [`SurfaceState::value`] as an expression of the links themselves.
+    pub fn on_links(&self, expr: Expr, links: &Links) -> Option<Expr> {
+        self.replaced(expr, |value| value, links.node)
+    }
+
+    fn replaced(&self, expr: Expr, of_link: impl Fn(Expr) -> Expr, node: Index) -> Option<Expr> {
         let replaced = [&self.fields[..], &inputs::position().0].concat();
         let read = |symbol| {
             let place = replaced.iter().position(|&field| field == Expr::symbol(symbol));
-            Some(
-                place
-                    .map_or_else(|| node.read(Expr::symbol(symbol)), |k| link.read(self.values[k])),
-            )
+            Some(place.map_or_else(|| node.read(Expr::symbol(symbol)), |k| of_link(self.values[k])))
         };
         expr.depends_on(&self.fields).then(|| substitute(&[expr], read)[0])
     }
 
     /// For each point, the links that carry their values to it. Their weights add up to 1 on the
     /// surface, and there are none inside.
-    pub(crate) fn stencils(
-        &self,
-        points: &[DVec3],
-        mesh: &Discretization,
-    ) -> Vec<Vec<(usize, f64)>> {
+    pub fn stencils(&self, points: &[DVec3], mesh: &Discretization) -> Vec<Vec<(usize, f64)>> {
         let cell = |point: DVec3| (point / (REACH * mesh.spacing())).floor().as_ivec3();
         let mut by_cell: FxHashMap<IVec3, Vec<usize>> = FxHashMap::default();
         mesh.links().for_each(|k| by_cell.entry(cell(mesh.link(k).cut.point)).or_default().push(k));
@@ -79,7 +82,7 @@ impl SurfaceState {
             let near = shifts.filter_map(|shift| by_cell.get(&(cell(point) + shift))).flatten();
             self.fit(point, near.copied().collect(), mesh).unwrap_or_default()
         };
-        points.iter().map(stencil).collect()
+        points.par_iter().map(stencil).collect()
     }
 
     /// Weights that are exact for values that are linear along the surface.

@@ -8,12 +8,13 @@ use piola_core::prelude::*;
 use piola_core::{Evaluation, Observable, Observables};
 
 use crate::grid::{Grid, NodeField};
+use crate::skin_values::{Pending, Stencils};
 
 /// Built when it is first needed, which is mostly on the writer's thread.
 pub(crate) type LazyGrid = Arc<LazyLock<Grid, Box<dyn FnOnce() -> Grid + Send>>>;
 
 #[derive(Component)]
-pub(crate) struct SharedGrid(LazyGrid);
+pub(crate) struct SharedGrid(LazyGrid, Stencils);
 
 /// A body, as its outputs see it.
 #[derive(QueryData)]
@@ -24,6 +25,7 @@ pub(crate) struct Desk {
     pub observables: &'static Observables,
     pub mesh: &'static Discretization,
     pub is_active: Has<Active>,
+    links: &'static Links,
     grid: &'static SharedGrid,
 }
 
@@ -59,7 +61,11 @@ impl DeskItem<'_, '_> {
 
     pub fn read(&mut self, name: &str, components: &[(String, Expr)]) -> Result<Arriving> {
         let (columns, exprs): (Vec<String>, Vec<Expr>) = components.iter().cloned().unzip();
+        let on_skin = self.observables.surface().map(|state| {
+            Pending::new(&exprs, (state, &self.grid.1), (self.mesh, self.links), &mut self.engine)
+        });
         Ok(Arriving {
+            on_skin: on_skin.transpose()?.flatten(),
             name: name.to_string(),
             columns,
             values: self.engine.evaluate_later(&exprs)?,
@@ -85,6 +91,7 @@ pub(crate) struct Arriving {
     name: String,
     columns: Vec<String>,
     values: Evaluation,
+    on_skin: Option<Pending>,
 }
 
 impl Arriving {
@@ -93,6 +100,7 @@ impl Arriving {
             name: self.name,
             columns: self.columns,
             values: self.values.wait(|value| value as f32)?,
+            on_skin: self.on_skin.map(Pending::wait).transpose()?,
         })
     }
 }
@@ -138,9 +146,10 @@ pub(crate) fn plugin(app: &mut App) {
     let share = |mut commands: Commands, bodies: Query<(Entity, &Discretization)>| {
         for (body, mesh) in &bodies {
             let mesh = mesh.clone();
-            commands
-                .entity(body)
-                .insert(SharedGrid(Arc::new(LazyLock::new(Box::new(move || Grid::new(mesh))))));
+            commands.entity(body).insert(SharedGrid(
+                Arc::new(LazyLock::new(Box::new(move || Grid::new(mesh)))),
+                Stencils::default(),
+            ));
         }
     };
     app.add_to(SetupSet::Declare, "grids", share);

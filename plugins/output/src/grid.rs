@@ -6,11 +6,14 @@ use piola_geometry::{Direction, Node};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
+use crate::skin_values::SkinValues;
+
 /// A field at every place of the lattice's storage.
 pub(crate) struct NodeField {
     pub name: String,
     pub columns: Vec<String>,
     pub values: Vec<f32>,
+    pub on_skin: Option<SkinValues>,
 }
 
 /// The corners of a cell, in the order of a VTK quadrilateral or hexahedron.
@@ -115,6 +118,7 @@ impl Grid {
                     .for_each(|&node| add(node, 1.0 / count as f32));
             }
         }
+        field.on_skin.iter().for_each(|skin| skin.correct(point as usize, values));
     }
 
     /// The first three components of a field at a point.

@@ -15,6 +15,7 @@ mod probe;
 mod sample;
 mod series;
 mod skin_files;
+mod skin_values;
 mod statistics;
 mod summary;
 mod tables;

@@ -8,11 +8,11 @@ use crate::backend::Reading;
 use crate::{Domain, Field, Pass, PassId};
 use piola_base::Result;
 
-/// The passes that evaluate node expressions a few at a time, into one small field.
+/// The passes that evaluate expressions a few at a time, into one small field for each domain.
 #[derive(Debug, Default)]
 pub(super) struct Evaluator {
-    field: Option<Field>,
-    passes: Vec<(Vec<Expr>, PassId)>,
+    fields: Vec<(Domain, Field)>,
+    passes: Vec<(Field, Vec<Expr>, PassId)>,
 }
 
 /// The rows of that field.
@@ -48,19 +48,18 @@ impl Evaluation {
 impl Engine {
     /// Compiles what [`Engine::evaluate`] needs for these expressions, unless that is done.
     pub fn prepare_evaluation(&mut self, exprs: &[Expr]) {
-        exprs.chunks(AT_A_TIME).for_each(|few| _ = self.evaluation(few));
+        exprs.chunks(AT_A_TIME).for_each(|few| _ = self.evaluation(Domain::NODES, few));
     }
 
-    fn evaluation(&mut self, few: &[Expr]) -> (Field, PassId) {
-        let field = self
-            .evaluator
-            .field
-            .unwrap_or_else(|| self.scratch_field("output", Domain::NODES, AT_A_TIME));
-        self.evaluator.field = Some(field);
-        let known = self.evaluator.passes.iter().find(|pass| pass.0 == few).map(|pass| pass.1);
-        let pass = known
-            .unwrap_or_else(|| self.declare(Pass::new("output", Domain::NODES).store(field, few)));
-        self.evaluator.passes.extend(known.is_none().then(|| (few.to_vec(), pass)));
+    fn evaluation(&mut self, domain: Domain, few: &[Expr]) -> (Field, PassId) {
+        let known = self.evaluator.fields.iter().find(|it| it.0 == domain).map(|it| it.1);
+        let field = known.unwrap_or_else(|| self.scratch_field("output", domain, AT_A_TIME));
+        self.evaluator.fields.extend(known.is_none().then_some((domain, field)));
+        let known =
+            self.evaluator.passes.iter().find(|it| it.0 == field && it.1 == few).map(|it| it.2);
+        let pass =
+            known.unwrap_or_else(|| self.declare(Pass::new("output", domain).store(field, few)));
+        self.evaluator.passes.extend(known.is_none().then(|| (field, few.to_vec(), pass)));
         (field, pass)
     }
 
@@ -75,16 +74,17 @@ impl Engine {
 
     /// Starts [`Engine::evaluate`] on the present state, and does not wait for the device.
     pub fn evaluate_later(&mut self, exprs: &[Expr]) -> Result<Evaluation> {
+        self.evaluate_later_on(Domain::NODES, exprs)
+    }
+
+    /// [`Engine::evaluate_later`] for the expressions of any domain.
+    pub fn evaluate_later_on(&mut self, domain: Domain, exprs: &[Expr]) -> Result<Evaluation> {
         let start = |few: &[Expr]| {
-            let (field, pass) = self.evaluation(few);
+            let (field, pass) = self.evaluation(domain, few);
             self.record(pass);
             self.read_later(field)
         };
         let readings = exprs.chunks(AT_A_TIME).map(start).collect::<Result<_>>()?;
-        Ok(Evaluation {
-            readings,
-            components: exprs.len(),
-            places: self.catalog.domains[Domain::NODES.0],
-        })
+        Ok(Evaluation { readings, components: exprs.len(), places: self.catalog.domains[domain.0] })
     }
 }

@@ -1,0 +1,79 @@
+//! The values that a physics has solved for on the surface, carried to the vertices of the skin.
+
+use std::sync::{Arc, OnceLock};
+
+use piola_core::prelude::*;
+use piola_core::{Evaluation, SurfaceState};
+
+/// For each vertex, the links that carry their values to it. Made when first needed.
+pub(crate) type Stencils = Arc<OnceLock<Vec<Box<[(u32, f32)]>>>>;
+
+/// Some components of a field, on their way from the device.
+pub(crate) struct Pending {
+    components: Vec<usize>,
+    values: Evaluation,
+    stencils: Stencils,
+    state: SurfaceState,
+    mesh: Discretization,
+}
+
+/// Those components at the links.
+pub(crate) struct SkinValues {
+    components: Vec<usize>,
+    values: Vec<f32>,
+    stencils: Stencils,
+}
+
+impl Pending {
+    /// `None` if the surface has nothing to add to these node expressions.
+    pub fn new(
+        exprs: &[Expr],
+        (state, stencils): (&SurfaceState, &Stencils),
+        (mesh, links): (&Discretization, &Links),
+        engine: &mut Engine,
+    ) -> Result<Option<Pending>> {
+        let solved = |(k, &expr): (usize, &Expr)| Some((k, state.on_links(expr, links)?));
+        let (components, exprs): (Vec<_>, Vec<_>) =
+            exprs.iter().enumerate().filter_map(solved).unzip();
+        if exprs.is_empty() {
+            return Ok(None);
+        }
+        engine.record_all(state.passes());
+        let values = engine.evaluate_later_on(Domain::LINKS, &exprs)?;
+        Ok(Some(Pending {
+            components,
+            values,
+            stencils: stencils.clone(),
+            state: state.clone(),
+            mesh: mesh.clone(),
+        }))
+    }
+
+    pub fn wait(self) -> Result<SkinValues> {
+        let Pending { components, values, stencils, state, mesh } = self;
+        let compact = |terms: Vec<(usize, f64)>| {
+            terms.iter().map(|&(link, weight)| (link as u32, weight as f32)).collect()
+        };
+        stencils.get_or_init(|| {
+            state.stencils(&mesh.skin.outline, &mesh).into_iter().map(compact).collect()
+        });
+        Ok(SkinValues { components, values: values.wait(|value| value as f32)?, stencils })
+    }
+}
+
+impl SkinValues {
+    /// Replaces what extrapolation from the nodes has given at a vertex.
+    pub fn correct(&self, vertex: usize, values: &mut [f32]) {
+        let Some(stencil) = self.stencils.get().and_then(|all| all.get(vertex)) else { return };
+        for (row, &component) in self.components.iter().enumerate() {
+            let Some(value) = values.get_mut(component) else { continue };
+            let at = |link: u32| self.values[link as usize * self.components.len() + row];
+            let change: f32 =
+                stencil.iter().map(|&(link, weight)| weight * (at(link) - *value)).sum();
+            // A state that has failed may have no solution there.
+            if change.is_finite() {
+                *value += change;
+            }
+        }
+    }
+}
