@@ -4,7 +4,9 @@ use std::f64::consts::{PI, TAU};
 
 use piola::prelude::*;
 
-use crate::support::{assert_close, assert_column, assert_same_on_gpu, column, scene, solve};
+use crate::support::{
+    Workshop, assert_close, assert_column, assert_same_on_gpu, column, scene, solve, table,
+};
 
 const RUBBER: &str =
     "Body(shape: Box(min: [0, 0], max: [1, 1])), IsochoricNeoHookean(mu: 1, bulk: 10)";
@@ -24,14 +26,46 @@ fn a_large_shear_relaxes_by_each_term() {
     assert_column(&sheared("Static()"), "cell.P12", 0.8, 1e-3);
 }
 
+/// A layer under a steady shear stress, which creeps by `1 - 0.75 exp(-t / 4)`.
+fn layer(name: &str, more: &str) -> String {
+    format!(
+        r#""{name}": [{RUBBER}, Periodic([X]), {more}], "{name} base": [Of("{name}"), Boundary(on: Side(YMin)), Fixed],
+        "{name} top": [Of("{name}"), Boundary(on: Side(YMax)), Traction([0.01, 0])],"#
+    )
+}
+
+const SERIES: &str = "Prony(weights: [3], times: [1])";
+
+fn crept(time: f64) -> f64 {
+    0.01 * (1.0 - 0.75 * (-time / 4.0).exp())
+}
+
 #[test]
-fn a_layer_creeps_under_a_steady_shear_stress() {
-    let entities = format!(
-        r#""layer": [{RUBBER}, Prony(weights: [3], times: [1]), Periodic([X])],
-        "base": [Boundary(on: Side(YMin)), Fixed], "top": [Boundary(on: Side(YMax)), Traction([0.01, 0])]"#
-    );
-    let simulation = solve(&scene(0.125, "Static(until: 4, steps: 20)", &entities), Precision::F32);
-    assert_column(&simulation, "top.ux", 0.01 * (1.0 - 0.75 * (-1.0_f64).exp()), 3e-3);
+fn a_layer_creeps_alike_in_any_number_of_load_steps_and_each_has_one_row() {
+    for (until, steps) in [(4, 20), (4, 1), (40, 4)] {
+        let (shop, run) = (Workshop::new(), format!("Static(until: {until}, steps: {steps})"));
+        shop.write("s.ron", scene(0.125, &run, &layer("pad", SERIES)))
+            .piola("run s.ron --out out", 0);
+        let (header, rows) = table(&shop.path("out/history.csv"));
+        let moved = header.iter().position(|name| name == "pad top.ux").unwrap();
+        assert_eq!(rows.len(), steps + 1);
+        for (k, row) in rows.iter().enumerate() {
+            assert_close(&[row[moved]], &[crept(f64::from(until) * k as f64 / steps as f64)], 3e-3);
+        }
+    }
+}
+
+#[test]
+fn each_body_takes_its_own_substeps_and_its_heat_follows_them() {
+    // The temperature is t, so the relaxation time is 1 / t, and the retarded time is t² / 2.
+    let warming = r#"Prony(weights: [3], times: ["1 / (T + 1e-9)"]), Density(1), SpecificHeat(1), Conductivity(1), HeatSource(1)"#;
+    let entities = [layer("pad", SERIES), layer("warm", warming), layer("elastic", "")].concat()
+        + r#""middle": [Of("warm"), Probe(at: [0.5, 0.5])]"#;
+    let simulation = solve(&scene(0.125, "Static(until: 3, steps: 2)", &entities), Precision::F32);
+    assert_column(&simulation, "pad top.ux", crept(3.0), 3e-3);
+    assert_column(&simulation, "elastic top.ux", 0.01, 1e-3);
+    assert_column(&simulation, "middle.T", 3.0, 1e-3);
+    assert_column(&simulation, "warm top.ux", crept(4.5), 0.01);
 }
 
 /// A cell that is sheared to and fro at one cycle in a unit of time, with `ωτ = 1`.

@@ -15,6 +15,8 @@ pub(crate) struct FieldEntry {
     pub rows: usize,
     /// Whether it is filled anew before each use, so that a checkpoint can leave it out.
     pub is_scratch: bool,
+    /// Whether a checkpoint may lack it.
+    pub is_added: bool,
 }
 
 pub(crate) struct IndexEntry {

@@ -68,12 +68,13 @@ impl Clock {
         self.load
     }
 
-    /// Whether this sync has found the body converged at a load step.
+    /// Whether this sync has found the body converged at a load step, or at a substep of a slow
+    /// process. A substep has no [`SyncSet::Output`](crate::SyncSet).
     pub fn is_at_load_step(&self) -> bool {
         self.load.is_some_and(|step| step.1)
     }
 
-    /// In a static run that follows a slow process, the times at which the present load step starts
+    /// In a static run that follows a slow process, the times at which the present load step or substep starts
     /// and ends. The first step takes no time.
     pub fn slow_step(&self) -> Option<[f64; 2]> {
         self.slow

@@ -63,8 +63,13 @@ pub(crate) fn plugin(app: &mut App) {
     app.add_to(SetupSet::Audit, "length of the run", check_length);
     let rules = (end_motion, end_load_step, limit_steps, watch_quantities);
     app.add_to(SyncSet::Control, "stop rules", rules.chain());
-    let stands = |clocks: Query<&Clock, With<Active>>| !clocks.iter().any(Clock::rewound);
-    app.configure_sets(Sync, SyncSet::Output.run_if(stands));
+    app.configure_sets(Sync, SyncSet::Output.run_if(is_worth_writing));
+}
+
+fn is_worth_writing(bodies: Query<(&Clock, Option<&StaticRamp>), With<Active>>) -> bool {
+    !bodies.iter().any(|(clock, ramp)| {
+        clock.rewound() || (clock.is_at_load_step() && ramp.is_some_and(|it| it.is_substep(clock)))
+    })
 }
 
 fn spawn_rule(
@@ -144,22 +149,32 @@ fn end_motion(mut report: ResMut<Report>, mut clocks: Query<(&mut Clock, Has<Act
 }
 
 /// A load step is over when every body has converged at it. Those that have waited then join this
-/// sync. A body that has had to start again catches up on its own.
+/// sync. A body that has had to start again catches up on its own, and each takes its own substeps.
 fn end_load_step(
     mut commands: Commands,
     mut report: ResMut<Report>,
     rules: Query<&StopWhenSettled>,
-    mut bodies: Query<(Entity, &mut Clock, &mut Convergence, &StaticRamp, Has<Active>)>,
+    mut bodies: Query<(Entity, &mut Clock, &mut Convergence, &mut StaticRamp, Has<Active>)>,
 ) {
     let Some(earliest) = bodies.iter().map(|body| body.3.step).min() else { return };
     let (mut progress, mut is_over) = (0.0, true);
-    for (_, clock, mut convergence, ramp, is_active) in &mut bodies {
+    for (_, mut clock, mut convergence, mut ramp, is_active) in &mut bodies {
         if is_active {
             let is_within = rules.iter().any(|rule| convergence.is_within(rule.0));
             convergence.is_reached = (is_within || clock.is_at_load_step()) && !clock.rewound();
         }
+        if let Some([from, to]) = clock.slow.filter(|_| is_active && convergence.is_reached) {
+            ramp.substeps.judge(to - from);
+            if ramp.substeps.has_given_up() && ramp.substeps.error > 1.0 {
+                report.warn(format!("the slow process changes too often within a load step, so the result is doubtful from the load step t = {to:.4} on; take more load steps"));
+            }
+            if ramp.substeps.is_rejected || ramp.is_substep(&clock) {
+                clock.load = Some((to, !ramp.substeps.is_rejected));
+                convergence.is_reached = false;
+            }
+        }
         is_over &= convergence.is_reached || ramp.step > earliest;
-        progress += ramp.progress(convergence.progress());
+        progress += ramp.progress(convergence.progress(), &clock);
     }
     report.progress = progress / bodies.count() as f64;
     for (body, mut clock, _, ramp, is_active) in bodies.iter_mut().filter(|_| is_over) {
@@ -201,7 +216,7 @@ fn limit_steps(
 
 fn watch_quantities(
     (mut report, context): (ResMut<Report>, Res<Context>),
-    mut clocks: Query<&mut Clock, With<Active>>,
+    mut clocks: Query<(&mut Clock, Option<&StaticRamp>), With<Active>>,
     rules: Query<(&Name, &StopWhen)>,
     entities: Query<(&Name, &Quantities)>,
 ) -> Outcome {
@@ -220,7 +235,7 @@ fn watch_quantities(
         if above.or(below).is_none() {
             return Err(reader.error("there is no limit", "add `above: …` or `below: …`").into());
         }
-        if context.is_static() && clocks.iter().any(|clock| clock.load_step().is_none()) {
+        if context.is_static() && clocks.iter().any(|(clock, _)| clock.load_step().is_none()) {
             return Err(reader
                 .error(
                     "this run has only one state to stop at",
@@ -230,8 +245,11 @@ fn watch_quantities(
         }
         let passed =
             above.is_some_and(|limit| value >= limit) || below.is_some_and(|limit| value <= limit);
-        let stands = |clock: &Clock| {
-            clock.step() > 0 && !clock.rewound() && clock.load_step().is_none_or(|step| step.1)
+        let stands = |(clock, ramp): (&Clock, Option<&StaticRamp>)| {
+            !ramp.is_some_and(|ramp| ramp.is_substep(clock))
+                && clock.step() > 0
+                && !clock.rewound()
+                && clock.load_step().is_none_or(|step| step.1)
         };
         if passed && clocks.iter().all(stands) {
             tracing::info!(
@@ -241,7 +259,7 @@ fn watch_quantities(
             );
             report.finish();
         } else if !context.is_static() {
-            clocks.iter_mut().for_each(|mut clock| clock.sync_within(WATCH_EVERY));
+            clocks.iter_mut().for_each(|(mut clock, _)| clock.sync_within(WATCH_EVERY));
         }
     }
     Ok(())

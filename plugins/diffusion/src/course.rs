@@ -186,6 +186,23 @@ impl Course {
 
     pub fn open(&mut self, interval: [f64; 2], clock: &Clock, engine: &mut Engine) -> Result {
         engine.record(self.shift);
+        self.aim(interval, clock, engine)
+    }
+
+    /// Goes on to the next substep of a load step, or shortens the present one.
+    pub fn follow_substep(
+        &mut self,
+        interval: [f64; 2],
+        clock: &Clock,
+        engine: &mut Engine,
+    ) -> Result {
+        match interval[0] == self.state.interval[0] {
+            true => self.aim(interval, clock, engine),
+            false => self.open(interval, clock, engine),
+        }
+    }
+
+    fn aim(&mut self, interval: [f64; 2], clock: &Clock, engine: &mut Engine) -> Result {
         (self.state.interval, self.state.plan, self.state.revisions) = (interval, Vec::new(), 0);
         self.solve(clock, engine)
     }

@@ -25,7 +25,7 @@ impl Plugin for DiffusionPlugin {
         app.add_to(SyncSet::Prepare, "diffusion", systems::blend);
         app.add_to(SyncSet::Collect, "diffusion", systems::collect);
         app.add_to(SyncSet::Couple, "diffusion", systems::revise);
-        app.add_to(SyncSet::Output, "diffusion", systems::close);
+        app.add_to(SyncSet::Commit, "diffusion", systems::close);
         app.add_to(SyncSet::Advance, "diffusion", systems::open);
         app.add_to(CheckpointSet::Keep, "diffusion", systems::keep);
     }

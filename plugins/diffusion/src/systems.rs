@@ -202,6 +202,10 @@ pub(crate) fn open(
                     let factor = clock.load_step().map_or(1.0, |step| step.0);
                     course.open(clock.slow_step().unwrap_or([factor; 2]), &clock, &mut engine)?;
                 }
+                Some(_) => {
+                    let moved = clock.slow_step().filter(|&now| now != course.state.interval);
+                    moved.map_or(Ok(()), |now| course.follow_substep(now, &clock, &mut engine))?;
+                }
                 None if clock.has_reached(end) => {
                     let most = if is_alone { 1.0 } else { INTERVAL };
                     let length =

@@ -6,6 +6,9 @@ use piola_solid::{Deformation, Mechanics};
 
 /// The entries of a symmetric tensor; a plane body has the first four.
 const ENTRIES: [(usize, usize); 6] = [(0, 0), (1, 1), (2, 2), (0, 1), (1, 2), (0, 2)];
+/// The change of shape counts as at least this share of the displacement gradient, so that the noise
+/// of a body that only turns or swells is no error.
+const LEAST_STRAIN: f64 = 1e-2;
 
 /// The state at the last update, and the expressions that carry it on. Stresses are deviatoric second
 /// Piola stresses, conjugate to `Ē = (C̄ - I) / 2`.
@@ -21,6 +24,11 @@ pub(crate) struct InternalVariables {
     /// For each term its weight, and the shares that an interval keeps of its stress, less one, and
     /// of a steady change of the material's.
     terms: Vec<[Expr; 3]>,
+    /// The interval over the relaxation time of each, and the relative error of that.
+    elapsed: Vec<[Expr; 2]>,
+    /// In a slow process whose relaxation times vary, their inverses at the last update, or else
+    /// zero; and the present ones.
+    pub rates: Option<(Field, Vec<Expr>)>,
 }
 
 /// [`InternalVariables`] at the end of an interval.
@@ -29,6 +37,8 @@ pub(crate) struct Advanced {
     pub dissipated: Expr,
     /// What the terms store, less their [`InternalVariables::potential`].
     pub hidden_energy: Expr,
+    /// The error of the material's stress from this interval, and that stress, as norms.
+    pub error: [Expr; 2],
 }
 
 fn shape_strain() -> Matrix {
@@ -46,7 +56,7 @@ impl InternalVariables {
         material: Expr,
         terms: Vec<[Expr; 2]>,
         interval: Expr,
-        dim: usize,
+        context: &Context,
         engine: &mut Engine,
     ) -> InternalVariables {
         let (f, symbols) =
@@ -55,8 +65,23 @@ impl InternalVariables {
             &symbols,
             &(f * f.determinant().pow(-1.0 / 3.0) - Matrix::identity()).entries(3),
         );
-        let shares = |[weight, time]: [Expr; 2]| {
-            let elapsed = (interval / time).max(1e-12);
+        let (dim, varies) =
+            (context.dim(), terms.iter().any(|term| term[1].as_constant().is_none()));
+        let rates = (context.is_static() && varies).then(|| {
+            let field = engine.added_field("relaxation rates", Domain::NODES, terms.len());
+            (field, terms.iter().map(|term| 1.0 / term[1]).collect::<Vec<_>>())
+        });
+        // The trapezoidal rule, with its error for a rate that changes exponentially.
+        let integrate = |k: usize| match &rates {
+            Some((field, now)) => {
+                let (before, now) = (field.row(k).select(field.row(k), now[k]), now[k]);
+                let change = (now - before) / (now + before).max(1e-30);
+                [(0.5 * interval * (before + now)).max(1e-12), change * change / 3.0]
+            }
+            None => [(interval / terms[k][1]).max(1e-12), Expr::zero()],
+        };
+        let elapsed: Vec<[Expr; 2]> = (0..terms.len()).map(integrate).collect();
+        let shares = |(&[weight, _], &[elapsed, _]): (&[Expr; 2], &[Expr; 2])| {
             [weight, (-elapsed).exp_m1(), -(-elapsed).exp_m1() / elapsed]
         };
         InternalVariables {
@@ -70,7 +95,9 @@ impl InternalVariables {
             shape,
             modulus: gradient(gradient(material, &symbols[1..2])[0], &symbols[1..2])[0]
                 .replace(&symbols, &[Expr::zero(); 9]),
-            terms: terms.into_iter().map(shares).collect(),
+            terms: terms.iter().zip(&elapsed).map(shares).collect(),
+            elapsed,
+            rates,
         }
     }
 
@@ -101,6 +128,19 @@ impl InternalVariables {
             + self.terms.iter().enumerate().map(history).sum::<Matrix>().contract(shape_strain())
     }
 
+    /// The error that a term makes by taking the material's stress for linear in time, when that
+    /// changes by `change` and its own by `own`. It is exact for creep under a steady load, and there
+    /// is none in relaxation, but for that of a relaxation time that changes.
+    fn error_of(&self, term: usize, change: Expr, own: Expr) -> Expr {
+        let [weight, lost, kept] = self.terms[term];
+        let others = self.terms.iter().enumerate().filter(|other| other.0 != term);
+        let weight = weight / (1.0 + others.map(|(_, it)| it[0] * it[2]).sum::<Expr>());
+        let [elapsed, doubt] = self.elapsed[term];
+        let exact = (-elapsed / (1.0 + weight)).exp_m1();
+        change.min(weight * own) * (1.0 - exact * (1.0 + weight * kept) / lost).abs()
+            + weight * own * doubt
+    }
+
     /// The state when the interval ends at a displacement gradient.
     pub fn advanced(&self, reached: Matrix) -> Advanced {
         let (f, symbols) =
@@ -117,6 +157,7 @@ impl InternalVariables {
 
         let (mut tensors, mut work, mut stored) =
             (vec![strain, stress], Expr::zero(), Expr::zero());
+        let (norm, mut error) = (|tensor: Matrix| tensor.contract(tensor).sqrt(), Expr::zero());
         for (k, &[weight, lost, kept]) in self.terms.iter().enumerate() {
             let before = self.tensor(2 + k);
             let after = before + (before * lost + (stress - self.tensor(1)) * kept);
@@ -124,6 +165,7 @@ impl InternalVariables {
             work += 0.5 * weight * (before + after).contract(strain - self.tensor(0));
             // Exact at small strain. Its error at large strain cancels over a cycle.
             stored += weight * pushed.contract(pushed.transpose()) / (4.0 * self.modulus);
+            error += self.error_of(k, norm(stress - self.tensor(1)), norm(after - before));
             tensors.push(after);
         }
         let work = self.field.row(0) + work;
@@ -134,6 +176,7 @@ impl InternalVariables {
             rows: [work].into_iter().chain(entries).collect(),
             dissipated: work - stored,
             hidden_energy: stored - all[18],
+            error: [error, norm(stress) + LEAST_STRAIN * self.modulus * norm(reached)],
         }
     }
 }

@@ -5,6 +5,7 @@
 //! engine gets the stress and its tangent as it does for any material.
 
 mod history;
+mod step_error;
 
 use piola_core::Footprint;
 use piola_core::prelude::*;
@@ -12,6 +13,7 @@ use piola_solid::{Deformation, Mechanics, TermProperties};
 use serde::Deserialize;
 
 use self::history::InternalVariables;
+use self::step_error::StepError;
 
 const MOST_TERMS: usize = 8;
 
@@ -75,7 +77,9 @@ impl Plugin for ViscoelasticPlugin {
         );
         app.add_to(SetupSet::Compose, "viscoelastic", compose);
         app.add_to(StepSet::Prepare, "viscoelastic", step);
-        app.add_to(SyncSet::Commit, "viscoelastic", close_load_step);
+        app.add_to(SyncSet::Collect, "viscoelastic", step_error::estimate);
+        app.add_to(SyncSet::Commit, "viscoelastic", (close_load_step, step_error::commit).chain());
+        app.add_to(CheckpointSet::Keep, "viscoelastic", step_error::keep);
     }
 }
 
@@ -125,7 +129,7 @@ fn declare(
                 material,
                 series.terms(reader)?,
                 interval.expr(),
-                context.dim(),
+                context,
                 &mut engine,
             );
             let name = format!("viscous memory of {name}");
@@ -156,7 +160,9 @@ fn declare(
 }
 
 fn compose(
+    mut commands: Commands,
     mut bodies: Query<(
+        Entity,
         &mut Engine,
         &mut Deformation,
         &mut Relaxation,
@@ -165,7 +171,7 @@ fn compose(
         &Parts,
     )>,
 ) -> Outcome {
-    for (mut engine, mut solid, relaxation, mut handover, context, parts) in &mut bodies {
+    for (body, mut engine, mut solid, relaxation, mut handover, context, parts) in &mut bodies {
         if solid.period == 0 {
             return Err(Error::input(
                 "viscoelasticity needs the projection",
@@ -174,21 +180,38 @@ fn compose(
             .into());
         }
         let Relaxation { all, update, forget, .. } = relaxation.into_inner();
+        let mut error = [Expr::zero(); 2];
         for (part, name, variables) in all.iter() {
             let (next, fraction) =
                 (variables.advanced(solid.gradient_in[*part]), parts.fractions()[*part]);
             let within = |value: Expr| fraction.select(context.bound(value), 0.0);
             solid.dissipated += fraction * within(next.dissipated);
             solid.hidden_energy += fraction * within(next.hidden_energy);
+            error = [0, 1].map(|k| error[k] + fraction * within(next.error[k] / solid.stiffness));
             let (pass, rows) = (
                 || Pass::new("viscoelastic", Domain::NODES),
                 next.rows.into_iter().map(within).collect::<Vec<_>>(),
             );
             handover.offer(name, rows.clone());
-            update.push(engine.declare(pass().store(variables.field, &rows)));
-            forget.push(engine.declare(pass().store(variables.field, &variables.start)));
+            let mut passes =
+                [&rows, &variables.start].map(|rows| pass().store(variables.field, rows));
+            if let Some((field, rates)) = &variables.rates {
+                let ([renew, clear], rates) =
+                    (passes, rates.iter().map(|&rate| within(rate)).collect::<Vec<_>>());
+                passes = [
+                    renew.store(*field, &rates),
+                    clear.store(*field, &vec![Expr::zero(); rates.len()]),
+                ];
+            }
+            let [renew, clear] = passes.map(|pass| engine.declare(pass));
+            update.push(renew);
+            forget.push(clear);
         }
         engine.record_all(forget);
+        if context.is_static() {
+            let stress = solid.stress * (1.0 / solid.stiffness);
+            commands.entity(body).insert(StepError::new(error, stress, &mut engine));
+        }
     }
     Ok(())
 }

@@ -133,7 +133,13 @@ impl Engine {
         self.attempt(|backend| {
             backend.declare(Declaration::Field { name: name.into(), length, rows })
         });
-        self.catalog.fields.push(FieldEntry { name: name.into(), domain, rows, is_scratch: false });
+        self.catalog.fields.push(FieldEntry {
+            name: name.into(),
+            domain,
+            rows,
+            is_scratch: false,
+            is_added: false,
+        });
         Field { id: self.catalog.fields.len() - 1, rows, owner: self.owner }
     }
 
@@ -141,6 +147,13 @@ impl Engine {
     pub fn scratch_field(&mut self, name: &str, domain: Domain, rows: usize) -> Field {
         let field = self.field(name, domain, rows);
         self.catalog.fields[field.id].is_scratch = true;
+        field
+    }
+
+    /// A new field that the checkpoints of an earlier release lack. It then stays as set-up has left it.
+    pub fn added_field(&mut self, name: &str, domain: Domain, rows: usize) -> Field {
+        let field = self.field(name, domain, rows);
+        self.catalog.fields[field.id].is_added = true;
         field
     }
 

@@ -59,10 +59,13 @@ impl Engine {
             Some((left.remove(place).0, stored.1))
         };
         let matched = contents.buffers.iter().map(take).collect::<Option<Vec<_>>>()?;
-        let is_whole = left.iter().all(|own| optional.contains(&own.1.0.as_str()))
-            && [4, 8].contains(&contents.width)
-            && (contents.uniforms.len(), contents.parities.len())
-                == (self.state.uniforms.len(), self.catalog.laws.len());
+        let is_added =
+            |buffer| matches!(buffer, Buffer::Field(id) if self.catalog.fields[id].is_added);
+        let is_whole =
+            left.iter().all(|own| is_added(own.0) || optional.contains(&own.1.0.as_str()))
+                && [4, 8].contains(&contents.width)
+                && (contents.uniforms.len(), contents.parities.len())
+                    == (self.state.uniforms.len(), self.catalog.laws.len());
         is_whole.then_some(matched)
     }
 }

@@ -65,6 +65,7 @@ fn keep_bodies(
             archive.keep("settling.errors", &mut convergence.errors);
             archive.keep_added("convergence.is_reached", &mut convergence.is_reached);
             crate::keep!(archive, "static ramp", ramp: start, step, duration);
+            archive.keep_added("static ramp.substeps", &mut ramp.substeps);
         }
     }
 }

@@ -2,6 +2,7 @@
 
 mod curve;
 mod steps;
+mod substeps;
 
 use std::collections::BTreeMap;
 

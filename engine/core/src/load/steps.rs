@@ -4,6 +4,7 @@ use bevy_ecs::prelude::*;
 use piola_expr::Expr;
 
 use super::curve::{Course, smooth};
+use super::substeps::Substeps;
 use crate::{Active, Clock, Convergence, Engine, Report, Status, Uniform, inputs};
 
 /// The ramp that takes the loads on a body from one load step to the next. The physics
@@ -20,6 +21,7 @@ pub struct StaticRamp {
     /// The end of a slow process, whose first step is an extra one at time zero.
     until: Option<f64>,
     pub(crate) duration: f64,
+    pub(crate) substeps: Substeps,
 }
 
 impl Resource for StaticRamp {}
@@ -35,6 +37,7 @@ impl StaticRamp {
             steps: steps + u64::from(until.is_some()),
             until,
             duration: 1.0,
+            substeps: Substeps::default(),
         }
     }
 
@@ -107,7 +110,10 @@ impl StaticRamp {
     }
 
     /// The share of the steps that is done, when the present one is `part` done.
-    pub(crate) fn progress(&self, part: f64) -> f64 {
+    pub(crate) fn progress(&self, part: f64, clock: &Clock) -> f64 {
+        let [first, last] = [self.step.saturating_sub(1), self.step].map(|k| self.load_factor(k));
+        let within = |[from, to]: [f64; 2]| (from + part * (to - from) - first) / (last - first);
+        let part = clock.slow.filter(|_| last > first).map_or(part, within);
         (self.step.saturating_sub(1) as f64 + part) / self.steps as f64
     }
 
@@ -115,32 +121,72 @@ impl StaticRamp {
         self.step == self.steps
     }
 
+    /// In a slow process, states the error of integrating over [`Clock::slow_step`], over its
+    /// tolerance. Call it at each sync before [`SyncSet::Control`](crate::SyncSet). A load step is
+    /// cut into substeps until that is at most 1.
+    pub fn report_step_error(&mut self, error: f64) {
+        self.substeps.error = self.substeps.error.max(error);
+    }
+
+    /// Whether the loads are heading for a time before the end of their load step.
+    pub(crate) fn is_substep(&self, clock: &Clock) -> bool {
+        clock.slow.is_some_and(|[_, to]| to < self.load_factor(self.step))
+    }
+
     pub(super) fn begin(&mut self, step: u64, engine: &mut Engine, clock: &mut Clock) {
-        (self.step, self.start) = (step, clock.time());
-        engine.set(self.timing[0], self.start);
-        for (course, [from, to]) in &self.levels {
-            engine.set(*from, self.level(course, step - 1));
-            engine.set(*to, self.level(course, step));
+        self.step = step;
+        if step == 1 {
+            self.substeps = Substeps::default();
         }
-        clock.load = clock.load.map(|_| (self.load_factor(step), false));
-        clock.slow = self.until.map(|_| [step - 1, step].map(|step| self.load_factor(step)));
+        let from = self.load_factor(step - 1);
+        self.aim((step > 1).then_some(from), from, true, engine, clock);
+    }
+
+    /// Starts the loads on their way from those at `t = present`, or from none. A slow process has
+    /// been followed until `from`.
+    fn aim(
+        &mut self,
+        present: Option<f64>,
+        from: f64,
+        is_first: bool,
+        engine: &mut Engine,
+        clock: &mut Clock,
+    ) {
+        let to = self.substeps.next([from, self.load_factor(self.step)], is_first);
+        self.start = clock.time();
+        engine.set(self.timing[0], self.start);
+        for (course, [before, after]) in &self.levels {
+            engine.set(*before, present.map_or(0.0, |t| course.at(t)));
+            engine.set(*after, course.at(to));
+        }
+        clock.load = clock.load.map(|_| (to, false));
+        clock.slow = self.until.map(|_| [from, to]);
     }
 }
 
-/// Moves on once a converged state has been written, or back when a body starts again.
+/// Moves on once a converged state has been written, or back when a body starts again or a substep
+/// was too long.
 pub(super) fn advance(
     report: Res<Report>,
     mut bodies: Query<(&mut StaticRamp, &mut Engine, &mut Clock, &mut Convergence), With<Active>>,
 ) {
     for (mut ramp, mut engine, mut clock, mut convergence) in &mut bodies {
-        let next = match clock.rewound() {
-            true => (clock.time() == 0.0).then_some(1),
-            false => (clock.is_at_load_step() && report.status() == Status::Running)
-                .then_some(ramp.step + 1),
-        };
-        if let Some(step) = next {
-            ramp.begin(step, &mut engine, &mut clock);
-            convergence.reset();
+        let ([from, to], is_running) =
+            (clock.slow.unwrap_or_default(), report.status() == Status::Running);
+        let goes_on = clock.is_at_load_step() && is_running && !clock.rewound();
+        ramp.substeps.error = 0.0;
+        if clock.rewound() && clock.time() == 0.0 {
+            ramp.begin(1, &mut engine, &mut clock);
+        } else if ramp.substeps.is_rejected {
+            ramp.aim(Some(to), from, false, &mut engine, &mut clock);
+        } else if goes_on && ramp.is_substep(&clock) {
+            ramp.aim(Some(to), to, false, &mut engine, &mut clock);
+        } else if goes_on {
+            let next = ramp.step + 1;
+            ramp.begin(next, &mut engine, &mut clock);
+        } else {
+            continue;
         }
+        convergence.reset();
     }
 }
