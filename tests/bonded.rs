@@ -98,7 +98,7 @@ fn bonded_parts_agree_on_both_back_ends() {
 
 #[test]
 fn a_stiff_plaque_in_the_wall_of_an_artery_narrows_it_a_little() {
-    let cavities = [10, 30, 100].map(|ratio| {
+    let cavities = [10, 30, 100_000].map(|ratio| {
         let entities = format!(
             r#""wall": [Body(shape: Difference([Ball(center: [0, 0], radius: 3), Named("lumen", Ball(center: [0, 0], radius: 2))])),
                 IsochoricNeoHookean(mu: 100, poisson: 0.45)],
@@ -113,4 +113,59 @@ fn a_stiff_plaque_in_the_wall_of_an_artery_narrows_it_a_little() {
         cavities.is_sorted_by(|a, b| a > b) && cavities[2] > 0.98 * cavities[0],
         "{cavities:?}"
     );
+}
+
+fn note(simulation: &Simulation, name: &str) -> f64 {
+    simulation.report().notes().find(|note| note.0 == name).unwrap().1
+}
+
+/// A bar whose first four cells are soft, and whose rest up to `length` is stiffer by `ratio`.
+fn soft_foot(length: u32, ratio: f64, end: &str) -> Simulation {
+    let entities = format!(
+        r#""bar": [Body(shape: Box(min: [0, 0], max: [{length}, 6])), LinearElastic(young: 1, poisson: 0)],
+        "steel": [Region(shape: Box(min: [4, -1], max: [99, 7])), LinearElastic(young: {ratio}, poisson: 0)],
+        "root": [Boundary(on: Side(XMin)), Fixed], "end": [Boundary(on: Side(XMax)), {end}], "inside": [Probe(at: [8, 3])]"#
+    );
+    settle(1.0, &entities)
+}
+
+#[test]
+fn a_part_that_is_as_good_as_rigid_is_softened_and_keeps_its_stress_and_strain() {
+    for end in ["Traction([0.01, 0])", "Displacement([0.04, 0])"] {
+        let simulation = soft_foot(12, 1e5, end);
+        assert_close(&[note(&simulation, "stiffness_share")], &[3e-3], 1e-9);
+        // The stiff part has twice the length, and works with 300 times the modulus.
+        assert_close(&[note(&simulation, "softening_error")], &[2.0 / 302.0], 0.1);
+        assert_column(&simulation, "end.ux", 0.04, 0.01);
+        assert_column(&simulation, "root.fx", -0.06, 0.01);
+        assert_column(&simulation, "inside.sxx", 0.01, 0.01);
+        assert_column(&simulation, "inside.Exx", 1e-7, 0.01);
+    }
+}
+
+#[test]
+fn a_stiff_part_whose_strain_shows_gets_its_stiffness_back() {
+    let simulation = soft_foot(44, 1000.0, "Traction([0.01, 0])");
+    assert_eq!(note(&simulation, "stiffness_share"), 1.0);
+    // Softened, it would be 0.0413.
+    assert_column(&simulation, "end.ux", 0.0404, 1e-2);
+}
+
+#[test]
+fn the_stress_beside_an_interface_is_right_at_the_first_try() {
+    let simulation = soft_foot(12, 300.0, "Traction([0.01, 0])");
+    assert_column(&simulation, "inside.sxx", 0.01, 0.02);
+    assert!(simulation.report().notes().all(|note| note.0 != "retries"));
+}
+
+#[test]
+fn a_stiff_part_that_its_supports_strain_is_never_softened() {
+    let simulation = settle(
+        1.0,
+        r#""pad": [Body(shape: Box(min: [0, 0], max: [8, 12])), LinearElastic(young: 1, poisson: 0)],
+        "steel": [Region(shape: Box(min: [-1, 7], max: [9, 13])), LinearElastic(young: 1000, poisson: 0)],
+        "left": [Boundary(on: Side(XMin)), Hold(x: 0)], "right": [Boundary(on: Side(XMax)), Hold(x: 8e-5)],
+        "base": [Boundary(on: Side(YMin)), Hold(y: 0)], "top": [Boundary(on: Side(YMax)), Traction([0, -0.05])]"#,
+    );
+    assert_column(&simulation, "right.fx", 1e-5 * (7.0 + 5000.0), 0.01);
 }

@@ -1,6 +1,7 @@
 //! The integration tests, as one binary so that they link once.
 
 mod agreement;
+mod arteries;
 mod bodies;
 mod bonded;
 mod checkpoints;
@@ -13,6 +14,7 @@ mod failures;
 mod gpu;
 mod hashes;
 mod invariants;
+mod judges;
 mod laboratory;
 mod layout;
 mod loading;

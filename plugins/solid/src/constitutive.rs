@@ -10,6 +10,7 @@ use piola_core::prelude::*;
 use piola_expr::{directional_derivative, gradient, without_cancellation};
 
 use crate::Mechanics;
+use crate::softening::Softening;
 use crate::symbols::gradient_symbol;
 use crate::symbols::{SYMBOLS, at_rest};
 
@@ -26,6 +27,8 @@ pub(crate) struct Phase {
     /// The parts that are made of it.
     pub parts: Vec<usize>,
     fraction: Expr,
+    /// Whether a plugin has added a term to its material.
+    has_additions: bool,
     energy: Expr,
     growth: Expr,
 }
@@ -54,7 +57,10 @@ pub(crate) fn phases(
                 phase.fraction += fraction;
                 phase.parts.push(part);
             }
-            None => phases.push(Phase { parts: vec![part], fraction, energy, growth }),
+            None => {
+                let has_additions = mechanics.additions.contains_key(entity);
+                phases.push(Phase { parts: vec![part], fraction, has_additions, energy, growth });
+            }
         }
     }
     if let [only] = &mut phases[..] {
@@ -79,6 +85,14 @@ impl Phase {
         (stress.collect(), energy.replace(&symbols, &elastic) * stretch.pow(3.0))
     }
 
+    /// Whether it is a plain material that has a stress only when it is deformed.
+    pub fn is_passive(&self) -> bool {
+        let (stress, symbols) =
+            (law(self.energy, &gradient_symbol()).0, gradient_symbol().entries(3));
+        let at_rest = Expr::replace_all(&stress, &symbols, &[Expr::zero(); 9]);
+        !self.has_additions && self.growth.is_zero() && at_rest.iter().all(|entry| entry.is_zero())
+    }
+
     /// The modulus of shear in the XY plane, which may depend on the position.
     pub fn shear_modulus(&self) -> Expr {
         let shear = [gradient_symbol()[0][1]];
@@ -101,6 +115,15 @@ impl Phase {
     }
 }
 
+/// What one of the phases does at a node.
+#[derive(Clone, Debug)]
+pub(crate) struct PhaseState {
+    pub parts: Vec<usize>,
+    pub fraction: Expr,
+    pub gradient: Matrix,
+    pub stress: Matrix,
+}
+
 /// A node's response, in [`gradient_symbol`] and the lattice's unit of stress.
 #[derive(Clone, Debug)]
 pub(crate) struct Constitutive {
@@ -113,6 +136,9 @@ pub(crate) struct Constitutive {
     pub own: (Matrix, Matrix),
     /// The gradient in each of the [`Parts`].
     pub gradients: Vec<Matrix>,
+    /// The share of its stiffness that this material works with.
+    pub own_share: Expr,
+    pub phases: Vec<PhaseState>,
     /// Not zero at a node that holds several materials.
     pub is_mixed: Expr,
     /// The passes that forget the unknowns, and that renew them for the gradient in its field.
@@ -121,7 +147,7 @@ pub(crate) struct Constitutive {
 
 impl Constitutive {
     pub fn new(
-        phases: &[Phase],
+        (phases, softening): (&[Phase], Option<&Softening>),
         plane_stress: bool,
         unit: f64,
         stored: Field,
@@ -145,8 +171,10 @@ impl Constitutive {
 
         let laws: Vec<(Vec<Expr>, Expr)> =
             phases.iter().map(|phase| phase.law(unit, &with_thickness(swelling))).collect();
+        let share = |k: usize| softening.map_or(Expr::one(), |softening| softening.shares[k]);
         let stress_of = |k: usize, gradient: Matrix| {
             Matrix::from_slice(3, &Expr::replace_all(&laws[k].0, &symbols, &gradient.entries(3)))
+                * share(k)
         };
         // A material that is absent may have no value there, so it is selected away.
         let present = |k: usize, value: Expr| phases[k].fraction.select(value, 0.0);
@@ -192,7 +220,8 @@ impl Constitutive {
         };
         let stress: Matrix = each().map(|k| weighted(k, stress_of(k, gradient_of(k)))).sum();
         let energy = |k: usize| {
-            present(k, phases[k].fraction * laws[k].1.replace(&symbols, &gradient_of(k).entries(3)))
+            let whole = laws[k].1.replace(&symbols, &gradient_of(k).entries(3));
+            present(k, phases[k].fraction * (whole * share(k)))
         };
         let prevailing = |mixture: Matrix, of: &dyn Fn(usize) -> Matrix| {
             each().fold(mixture, |other, k| {
@@ -217,6 +246,18 @@ impl Constitutive {
                 solved(prevailing(common, &gradient_of)),
                 solved(prevailing(stress, &|k| stress_of(k, gradient_of(k)))),
             ),
+            own_share: each().fold(Expr::one(), |other, k| match share(k) == Expr::one() {
+                true => other,
+                false => phases[k].fraction.less(0.5).select(other, share(k)),
+            }),
+            phases: each()
+                .map(|k| PhaseState {
+                    parts: phases[k].parts.clone(),
+                    fraction: phases[k].fraction,
+                    gradient: solved(gradient_of(k)),
+                    stress: solved(stress_of(k, gradient_of(k))),
+                })
+                .collect(),
             is_mixed,
             relax,
         }

@@ -9,6 +9,8 @@ use piola_core::{BoundaryBit, Index};
 
 use crate::free_pieces::FreePieces;
 use crate::guard::{Guard, Levers, Trouble};
+use crate::judges::residual::PatchLoads;
+pub use crate::judges::residual::Residual;
 use crate::mechanics::{Mechanics, TermProperties};
 use crate::model::Model;
 pub use crate::model::Scale;
@@ -45,6 +47,7 @@ pub struct Solid {
     model: &'static Model,
     surface: &'static Surface,
     reactions: &'static Reactions,
+    loads: Option<&'static PatchLoads>,
     passes: &'static mut Passes,
     guard: &'static mut Guard,
     free: &'static mut FreePieces,
@@ -149,6 +152,11 @@ impl<'w> SolidItem<'w, '_> {
     /// The force and the moment on each boundary in turn, in the scene's units.
     pub fn reactions(&self) -> &[f64] {
         &self.reactions.latest
+    }
+
+    /// The forces that the stress and the loads of a static run leave on the nodes.
+    pub fn residual(&mut self) -> Result<Residual> {
+        Residual::new(self.model, self.loads, self.mesh, &mut self.engine)
     }
 
     /// Whether an entry of [`SolidItem::reactions`] belongs to a force.
@@ -260,6 +268,7 @@ impl SolidItem<'_, '_> {
             model,
             mesh,
             settings,
+            limit: None,
         };
         let is_sound = self.guard.leap(time, &mut levers)?;
         if is_sound {

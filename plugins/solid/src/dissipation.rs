@@ -15,6 +15,9 @@ use crate::terms::springs;
 
 /// With slower sweeps than this, the shortest waves outlast the rest of a static run.
 const LEAST_PACE: f64 = 0.05;
+/// The sweeps take the kink of the displacement at an interface for a short wave. At their full pace
+/// there, they leave an error of a fifth in the stress of a part that is 300 times stiffer.
+const PACE_AT_INTERFACES: f64 = 0.3;
 /// A material whose shear waves have half the speed of its pressure waves gets the full rates.
 const SHEAR_GAIN: f64 = 2.0;
 /// The share of the viscosity that small motion needs.
@@ -85,11 +88,15 @@ fn pace(phases: &[Phase], parts: &Parts, mesh: &Discretization, engine: &mut Eng
     let compliances: Vec<Expr> = (0..parts.entities().len()).map(compliance).collect();
     let soft = parts.evaluate(&compliances, lattice, |_| 0.0);
     let least = lattice.nodes().map(|node| soft[node as usize]).fold(f64::MAX, f64::min);
-    let softest_near = |node: u32| {
-        let others = Direction::all(mesh.dim()).filter_map(|way| lattice.across(node, way));
-        others.map(|next| soft[next as usize]).fold(soft[node as usize], f64::max)
+    let mixed = parts.mixed_nodes();
+    let pace = |node: usize, _| {
+        let others =
+            || Direction::all(mesh.dim()).filter_map(|way| lattice.across(node as u32, way));
+        let near = || others().chain([node as u32]);
+        let softest = near().map(|next| soft[next as usize]).fold(0.0, f64::max);
+        let is_kinked = near().any(|next| mixed.binary_search(&next).is_ok());
+        (least / softest).sqrt().max(LEAST_PACE) * if is_kinked { PACE_AT_INTERFACES } else { 1.0 }
     };
-    let pace = |node: usize, _| (least / softest_near(node as u32)).sqrt().max(LEAST_PACE);
     engine.field_from("sweep pace", Domain::NODES, 1, pace).row(0)
 }
 

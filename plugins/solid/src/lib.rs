@@ -10,12 +10,12 @@ mod closest_points;
 mod conditions;
 mod constitutive;
 pub mod control;
-mod creases;
 mod deformation;
 mod dissipation;
 mod free_pieces;
 mod guard;
 mod handover;
+mod judges;
 mod mass;
 mod material;
 mod measures;
@@ -28,6 +28,7 @@ mod patches;
 mod reactions;
 mod scheme;
 mod sleeve;
+mod softening;
 mod spectral;
 mod spot;
 mod step;
@@ -84,9 +85,10 @@ impl Plugin for SolidPlugin {
             observables::compose,
             handover::offer,
             reactions::compose,
-            guard::compose,
+            (guard::stiffness_limit::compose, guard::compose).chain(),
             overlap::compose,
-            creases::compose,
+            (judges::oscillation::compose, judges::residual::compose, judges::symmetry::compose)
+                .chain(),
             numerical_loss::compose,
         );
         app.add_to(SetupSet::Compose, "solid", compose.chain());
@@ -102,19 +104,26 @@ impl Plugin for SolidPlugin {
 
         app.add_to(SyncSet::Prepare, "rigid motion", free_pieces::measure);
         app.add_to(SyncSet::Collect, "reactions", reactions::collect).add_plugins(measures::plugin);
+        app.add_to(SyncSet::Collect, "softening", guard::stiffness_limit::judge);
         app.add_to(
             SyncSet::Check,
             "solid",
             (guard::check, overlap::check, numerical_loss::estimate).chain(),
         );
         app.add_to(SyncSet::Output, "overlap of bodies", overlap::compare);
-        app.add_to(SyncSet::Output, "creases", creases::check);
+        app.add_to(
+            SyncSet::Output,
+            "judges",
+            (judges::oscillation::check, judges::symmetry::check).chain(),
+        );
 
         let keep = (
             reactions::keep,
             guard::keep,
+            guard::stiffness_limit::keep,
             overlap::keep,
-            creases::keep,
+            judges::oscillation::keep,
+            judges::symmetry::keep,
             numerical_loss::keep,
             free_pieces::keep,
         );

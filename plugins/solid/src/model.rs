@@ -8,10 +8,11 @@ use piola_core::{BodyReport, Law, LoadFactor, Uniform};
 use piola_expr::directional_derivative;
 
 use crate::Mechanics;
-use crate::constitutive::{self, Constitutive};
+use crate::constitutive::{self, Constitutive, Phase};
 use crate::dissipation::{Dissipation, is_enclosed};
 use crate::mass::Mass;
 use crate::scheme::Settings;
+use crate::softening::{Softening, Stiffness};
 use crate::symbols::{SYMBOLS, evaluated, gradient_symbol, ramped};
 
 /// A stress at rest above this share of the shear modulus shows in the results.
@@ -90,6 +91,7 @@ pub(crate) struct Model {
     /// The mean gradient of a periodic cell.
     pub mean_gradient: Matrix,
     pub matter: Constitutive,
+    pub softening: Option<Softening>,
 }
 
 impl Model {
@@ -282,8 +284,8 @@ fn build(
 
     let mut scale =
         Scale { length: mesh.spacing(), speed: 0.0, density: mass.unit, shear_speed: f64::MAX };
-    let mut least_speed = f64::MAX;
-    for phase in &phases {
+    let (mut least_speed, mut moduli) = (f64::MAX, vec![None; phases.len()]);
+    for (phase, moduli) in phases.iter().zip(&mut moduli) {
         let Some(node) =
             mesh.lattice.nodes().find(|&node| parts.fraction(node, phase.parts[0]) > 0.0)
         else {
@@ -306,14 +308,22 @@ fn build(
         }
         (scale.speed, scale.shear_speed) =
             (scale.speed.max(speed), scale.shear_speed.min(shear_speed));
-        least_speed = least_speed.min(speed);
+        (least_speed, *moduli) = (least_speed.min(speed), Some([along, across]));
     }
 
     let (dim, factor) =
         (mesh.dim(), |entity: Entity| entities.get(entity).map_or(Expr::one(), |found| found.1.0));
     let gradient = engine.field("displacement gradient", Domain::NODES, dim * dim);
+    let stiffness = |(phase, moduli): (&Phase, Option<[f64; 2]>)| {
+        let moduli = moduli?.map(|modulus| modulus / scale.stress());
+        Some(Stiffness { moduli, may_soften: phase.is_passive() })
+    };
+    let is_free = settings.lattice_speed.is_none() && !settings.is_paper;
+    let softening = (context.is_static() && is_free && phases.len() > 1)
+        .then(|| phases.iter().zip(moduli).map(stiffness).collect::<Vec<_>>())
+        .and_then(|all| Softening::new(&all, engine));
     let matter = Constitutive::new(
-        &phases,
+        (&phases, softening.as_ref()),
         mechanics.plane_stress,
         scale.stress(),
         gradient,
@@ -356,5 +366,6 @@ fn build(
         drag: mechanics.drag.replace(&[SYMBOLS.shear_speed], &[scale.shear_speed.into()]),
         mean_gradient: Matrix(mechanics.mean_gradient.0.map(|row| ramped(row, factor(body)))),
         matter,
+        softening,
     }))
 }

@@ -78,9 +78,13 @@ fn add_all(
         ))?;
     }
 
+    // A softened part strains too much by the inverse of this.
+    let share = model.matter.own_share;
     // `C - I` and `b - I`, which keep their digits at small strain.
     let [right, left] = [gradient.transpose() * gradient, gradient * gradient.transpose()]
-        .map(|square| gradient + gradient.transpose() + square);
+        .map(|square| (gradient + gradient.transpose() + square) * share);
+    let volume =
+        if share == Expr::one() { f.determinant() } else { 1.0 + (f.determinant() - 1.0) * share };
     for mut derived in [
         ranked(
             "principal_stress",
@@ -96,7 +100,7 @@ fn add_all(
         ),
         tensor("green_strain", "E", Dimension::NONE, right * 0.5),
         tensor("log_strain", "L", Dimension::NONE, half_logarithm(left)),
-        Observable::new("volume_ratio", Dimension::NONE, [("J", f.determinant())]),
+        Observable::new("volume_ratio", Dimension::NONE, [("J", volume)]),
     ] {
         derived.in_files = false;
         observables.add(derived)?;

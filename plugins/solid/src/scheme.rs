@@ -91,6 +91,8 @@ pub(crate) struct Settings {
     pub lattice_speed: Option<f64>,
     pub omega: f64,
     pub surface_omega: f64,
+    /// What takes the place of both in a body of several materials.
+    pub bonded_omega: Option<f64>,
     pub viscosity_compensation: f64,
     pub cut_cell_mass: bool,
     pub closure: Closure,
@@ -114,6 +116,8 @@ const DEFAULT: Settings = Settings {
     lattice_speed: None,
     omega: 1.8,
     surface_omega: 1.8,
+    // Damping that suits the soft part is too weak for the fastest waves at a corner of the stiff one.
+    bonded_omega: Some(1.6),
     viscosity_compensation: 0.0,
     cut_cell_mass: false,
     closure: Closure::Conservative,
@@ -134,6 +138,7 @@ const DEFAULT: Settings = Settings {
 const MOVING: Settings = Settings {
     omega: 1.9,
     surface_omega: 1.6,
+    bonded_omega: None,
     viscosity_compensation: 0.8,
     cut_cell_mass: true,
     is_adaptive: true,
@@ -141,6 +146,7 @@ const MOVING: Settings = Settings {
 };
 
 const PAPER: Settings = Settings {
+    bonded_omega: None,
     closure: Closure::Interpolated,
     tangents: Tangents::LeastSquares,
     newton_iterations: 3,
@@ -191,6 +197,7 @@ impl Scheme {
             lattice_speed: speed.transpose()?,
             omega,
             surface_omega: real("surface_omega", &self.surface_omega, 0.1..=2.0, surface_omega)?,
+            bonded_omega: base.bonded_omega.filter(|_| !self.sets_dissipation()),
             viscosity_compensation: real(
                 "viscosity_compensation",
                 &self.viscosity_compensation,

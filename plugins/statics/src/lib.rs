@@ -6,6 +6,7 @@
 
 mod coarser;
 mod correction;
+mod judge;
 mod motion;
 mod phase;
 mod relaxation;
@@ -21,12 +22,13 @@ pub struct StaticsPlugin;
 
 impl Plugin for StaticsPlugin {
     fn build(&self, app: &mut App) {
-        app.add_to(SetupSet::Compose, "statics", search::begin);
+        app.add_to(SetupSet::Compose, "statics", (search::begin, judge::begin).chain());
         app.insert_resource(coarser::Plugins(|app| _ = app.add_plugins(StaticsPlugin)));
         app.add_to(StartSet::Predict, "coarser lattice", coarser::predict);
         app.add_to(SyncSet::Estimate, "statics", search::estimate);
         app.add_to(SyncSet::Steer, "statics", search::steer);
+        app.add_to(SyncSet::Output, "weak form", judge::check);
         app.add_to(SyncSet::Advance, "statics", (search::follow_load_step, coarser::leap).chain());
-        app.add_to(CheckpointSet::Keep, "statics", stored::keep);
+        app.add_to(CheckpointSet::Keep, "statics", (stored::keep, judge::keep).chain());
     }
 }

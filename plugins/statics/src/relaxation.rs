@@ -82,6 +82,8 @@ impl Relaxation {
         let wanted = NEARLY_CRITICAL * frequency;
         if wanted < DEAD_BAND[0] * self.damping {
             self.damping = wanted.max(LONGEST_CHANGE[0] * self.damping);
+            // The errors so far were underestimated, so their failing to fall shows no stall.
+            (self.best, self.stalled) = ((self.error.max(1e-30), 0.0), false);
         } else if is_loading && wanted > DEAD_BAND[1] * self.damping {
             self.damping = wanted.min(LONGEST_CHANGE[1] * self.damping);
         }

@@ -202,12 +202,13 @@ impl Search {
         // Even the thinnest beam that the lattice can hold would have come to rest by then.
         let slowest = (mesh.length() / mesh.spacing()).max(LEAST_SLENDERNESS) * mesh.length()
             / solid.scale().shear_speed;
-        relaxation.stalled |= time > self.loaded + PATIENCE * slowest;
-        if relaxation.stalled && relaxation.error > TOLERABLE {
-            solid.give_up(seen.farthest);
-        }
         if solid.given_damping().is_none() {
             relaxation.adapt(frequency.max(LOWEST_FREQUENCY / slowest), time < self.loaded);
+        }
+        relaxation.stalled |= time > self.loaded + PATIENCE * slowest;
+        // Under too much damping a body creeps so slowly that it seems to have arrived.
+        if relaxation.stalled && (relaxation.error > TOLERABLE || relaxation.drag > MOST_DRAG) {
+            solid.give_up(seen.farthest);
         }
         Ok(())
     }

@@ -1,12 +1,15 @@
 //! Keeping the lattice faster than the body's waves, and going back when a run goes wrong.
 
 mod audit;
+mod stiff_pieces;
+pub(crate) mod stiffness_limit;
 
 use piola_core::BodyReport;
 use piola_core::prelude::*;
 
 pub(crate) use self::audit::Trouble;
 use self::audit::{Audit, Fastest};
+use self::stiffness_limit::StiffnessLimit;
 use crate::model::Model;
 use crate::scheme::Settings;
 use crate::step::{Initial, Passes};
@@ -119,7 +122,10 @@ pub(crate) fn compose(
             rest_speed: 0.0,
             lattice_speed: 0.0,
             margin: margin(model),
-            omega: [settings.omega, settings.surface_omega],
+            omega: match settings.bonded_omega.filter(|_| model.matter.phases.len() > 1) {
+                Some(omega) => [omega; 2],
+                None => [settings.omega, settings.surface_omega],
+            },
             slowing: 1.0,
             level: 1.0,
             retries: 0,
@@ -137,6 +143,7 @@ pub(crate) struct Levers<'a> {
     pub model: &'a Model,
     pub mesh: &'a Discretization,
     pub settings: &'a Settings,
+    pub limit: Option<&'a mut StiffnessLimit>,
 }
 
 type Guarded<'a> = (
@@ -145,6 +152,7 @@ type Guarded<'a> = (
     &'a mut Engine,
     &'a mut Clock,
     (&'a Model, &'a Discretization, &'a Settings),
+    Option<&'a mut StiffnessLimit>,
 );
 
 /// Lets the guard of each active body act.
@@ -153,7 +161,7 @@ fn for_each(
     bodies: &mut Query<Guarded<'static>, With<Active>>,
     action: fn(&mut Guard, &mut Levers<'_>, &str) -> Result,
 ) -> Outcome {
-    for (name, mut guard, mut engine, mut clock, (model, mesh, settings)) in bodies {
+    for (name, mut guard, mut engine, mut clock, (model, mesh, settings), limit) in bodies {
         let mut levers = Levers {
             engine: &mut engine,
             clock: &mut clock,
@@ -161,6 +169,7 @@ fn for_each(
             model,
             mesh,
             settings,
+            limit: limit.map(|it| it.into_inner()),
         };
         action(&mut guard, &mut levers, name)?;
     }
@@ -230,9 +239,23 @@ impl Guard {
         Ok(verdict.and_then(|fastest| self.reported.take().map_or(Ok(fastest), Err)))
     }
 
+    /// Goes back to the start with stiffer parts, which is no retry: the scheme has done nothing wrong.
+    fn start_again(&mut self, levers: &mut Levers<'_>) -> Result {
+        let dt = levers.clock.dt();
+        levers.clock.rewind(0.0, dt);
+        levers.engine.follow(levers.clock);
+        levers.engine.record(self.initial.forget);
+        (self.good_time, self.reported) = (0.0, None);
+        start(self, levers, "")
+    }
+
     /// Tries again with a faster lattice and more dissipation: first from the last good state, and
     /// then from the start, since that state may already hold the seed of the trouble.
     fn recover(&mut self, trouble: Trouble, levers: &mut Levers<'_>) -> Result {
+        if let Some(limit) = levers.limit.as_mut().filter(|it| it.is_active()) {
+            limit.raise(levers.engine);
+            return self.start_again(levers);
+        }
         let (time, (what, remedy), place) =
             (levers.clock.time(), trouble.words(), levers.place(trouble));
         // The time of a static run means nothing to its user.
@@ -306,6 +329,10 @@ pub(crate) fn check(
 }
 
 fn start(guard: &mut Guard, levers: &mut Levers<'_>, body: &str) -> Result {
+    if let Some(limit) = &mut levers.limit {
+        // Springs may need a fast lattice anyway.
+        limit.raise_to((guard.least_speed / levers.model.scale.speed).powi(2), levers.engine);
+    }
     levers.engine.record_all(&[&guard.seed[..], &guard.keep].concat());
     let fastest = match guard.audit.run(levers.engine)? {
         Ok(fastest) => fastest,
@@ -359,7 +386,7 @@ pub(crate) fn keep(
     mut report: ResMut<Report>,
     mut bodies: Query<(&mut Archive, Guarded<'static>)>,
 ) {
-    for (mut archive, (name, mut guard, mut engine, mut clock, (model, mesh, settings))) in
+    for (mut archive, (name, mut guard, mut engine, mut clock, (model, mesh, settings), _)) in
         &mut bodies
     {
         keep!(archive, "guard", guard: good_time, rest_speed, lattice_speed, margin, omega, retries);
@@ -377,7 +404,10 @@ pub(crate) fn keep(
             guard.margin *= faster;
             let speed = settings.lattice_speed.unwrap_or(faster * guard.lattice_speed);
             let (engine, clock, report) = (&mut *engine, &mut *clock, report.about(name));
-            guard.restart(speed, &mut Levers { engine, clock, report, model, mesh, settings });
+            guard.restart(
+                speed,
+                &mut Levers { engine, clock, report, model, mesh, settings, limit: None },
+            );
         }
     }
 }

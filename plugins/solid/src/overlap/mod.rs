@@ -11,7 +11,7 @@ use crate::model::Model;
 use crate::surface::Surface;
 
 /// A run fails once this share of the body lies inside the rest.
-const FATAL_SHARE: f64 = 0.05;
+pub(crate) const FATAL_SHARE: f64 = 0.05;
 
 /// Less than this many cells may be an artefact of the surface's facets.
 const NOTICEABLE: f64 = 4.0;
