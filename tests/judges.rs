@@ -33,6 +33,22 @@ fn a_displacement_that_oscillates_is_noticed() {
     assert_warns(&strip("project_every: 200"), &["oscillates from node to node"]);
 }
 
+#[test]
+fn a_thin_layer_that_its_interfaces_lock_is_noticed() {
+    let pad = |modulus: u32| {
+        settle(
+            1.0,
+            &format!(
+                r#""plates": [Body(shape: Box(min: [-12, -3], max: [12, 9])), NeoHookean(mu: {modulus}, lambda: {modulus})],
+        "rubber": [Region(shape: Box(min: [-30, 0], max: [30, 6])), IsochoricNeoHookean(mu: 1, bulk: 20)],
+        "base": [Boundary(on: Side(YMin)), Fixed], "top": [Boundary(on: Side(YMax)), Displacement([0, -0.01])]"#
+            ),
+        )
+    };
+    assert_warns(&pad(200), &["may lock"]);
+    assert_eq!(pad(10).report().warnings(), [""; 0]);
+}
+
 /// Half a fork, whose prong starts two cells from the plane of symmetry and is bent towards it.
 fn fork(travel: f64) -> String {
     let entities = format!(

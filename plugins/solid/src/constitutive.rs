@@ -11,8 +11,7 @@ use piola_expr::{directional_derivative, gradient, without_cancellation};
 
 use crate::Mechanics;
 use crate::softening::Softening;
-use crate::symbols::gradient_symbol;
-use crate::symbols::{SYMBOLS, at_rest};
+use crate::symbols::{SYMBOLS, at_rest, evaluated, gradient_symbol};
 
 /// The most that one Newton step may change a stretch.
 const LONGEST_STEP: f64 = 0.15;
@@ -120,8 +119,20 @@ impl Phase {
 pub(crate) struct PhaseState {
     pub parts: Vec<usize>,
     pub fraction: Expr,
-    pub gradient: Matrix,
-    pub stress: Matrix,
+    /// The modulus at rest that it works with.
+    pub shear_modulus: Expr,
+    gradient: Matrix,
+    stress: Matrix,
+}
+
+impl PhaseState {
+    /// The size of its stress times its strain, over the cell, at a displacement gradient of the node.
+    pub fn work(&self, of_node: Matrix) -> Expr {
+        let [gradient, stress] = [self.gradient, self.stress].map(|it| evaluated(it, of_node));
+        let strain = (gradient + gradient.transpose() + gradient.transpose() * gradient) * 0.5;
+        let work = ((Matrix::identity() + gradient).inverse() * stress).contract(strain).abs();
+        self.fraction.select(self.fraction * work, 0.0)
+    }
 }
 
 /// A node's response, in [`gradient_symbol`] and the lattice's unit of stress.
@@ -254,6 +265,8 @@ impl Constitutive {
                 .map(|k| PhaseState {
                     parts: phases[k].parts.clone(),
                     fraction: phases[k].fraction,
+                    shear_modulus: phases[k].shear_modulus().replace(&symbols, &[Expr::zero(); 9])
+                        * share(k),
                     gradient: solved(gradient_of(k)),
                     stress: solved(stress_of(k, gradient_of(k))),
                 })

@@ -87,8 +87,7 @@ impl Plugin for SolidPlugin {
             reactions::compose,
             (guard::stiffness_limit::compose, guard::compose).chain(),
             overlap::compose,
-            (judges::oscillation::compose, judges::residual::compose, judges::symmetry::compose)
-                .chain(),
+            judges::compose(),
             numerical_loss::compose,
         );
         app.add_to(SetupSet::Compose, "solid", compose.chain());
@@ -111,19 +110,13 @@ impl Plugin for SolidPlugin {
             (guard::check, overlap::check, numerical_loss::estimate).chain(),
         );
         app.add_to(SyncSet::Output, "overlap of bodies", overlap::compare);
-        app.add_to(
-            SyncSet::Output,
-            "judges",
-            (judges::oscillation::check, judges::symmetry::check).chain(),
-        );
+        app.add_plugins(judges::plugin);
 
         let keep = (
             reactions::keep,
             guard::keep,
             guard::stiffness_limit::keep,
             overlap::keep,
-            judges::oscillation::keep,
-            judges::symmetry::keep,
             numerical_loss::keep,
             free_pieces::keep,
         );

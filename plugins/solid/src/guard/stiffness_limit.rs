@@ -7,7 +7,6 @@ use super::stiff_pieces::StiffPieces;
 use super::{Guard, Trouble};
 use crate::Mechanics;
 use crate::model::Model;
-use crate::symbols::evaluated;
 
 /// The relative error that softening may make. It is about that of an interface on the lattice.
 const TOLERANCE: f64 = 1e-2;
@@ -58,12 +57,10 @@ pub(crate) fn compose(
         let Some(softening) = &model.softening else { continue };
         let (mut sums, mut stiff) = ([Expr::zero(); 2], Vec::new());
         for (phase, &share) in model.matter.phases.iter().zip(&softening.shares) {
-            let [gradient, stress] =
-                [phase.gradient, phase.stress].map(|it| evaluated(it, model.gradient.matrix()));
-            let strain = (gradient + gradient.transpose() + gradient.transpose() * gradient) * 0.5;
-            let work = ((Matrix::identity() + gradient).inverse() * stress).contract(strain).abs();
-            let work = phase.fraction.select(phase.fraction * work, 0.0);
-            sums = [sums[0] + work * (1.0 - share), sums[1] + work];
+            let work = phase.work(model.gradient.matrix());
+            // In a cell that is mostly soft, that work comes from locking, which stiffness would worsen.
+            let added = phase.fraction.less(0.5).select(0.0, work * (1.0 - share));
+            sums = [sums[0] + added, sums[1] + work];
             stiff.extend(phase.parts.iter().filter(|_| share != Expr::one()));
         }
         let mut limit = StiffnessLimit {
