@@ -36,7 +36,8 @@ fn plate(random: &mut Rng, bends: bool) -> String {
     }
     let pull = within(random, 0.05..0.25) * if random.u8(0..3) == 0 { -0.3 } else { 1.0 };
     let end = match (bends, random.bool()) {
-        (true, true) => format!("Traction([{pull}, 0.02])"),
+        // A weakened plate buckles under a dead load from about 0.04.
+        (true, true) => format!("Traction([{}, 0.02])", pull.max(-0.02)),
         (true, false) => format!("Displacement([{}, 0.2])", 2.0 * pull),
         (false, true) => format!("Pressure({})", -pull),
         (false, false) => format!("Hold(x: {})", 2.0 * pull),
@@ -88,6 +89,11 @@ fn assert_sound(seeds: Range<u64>) {
 #[test]
 fn random_scenes_are_in_balance_and_keep_their_symmetry() {
     assert_sound(0..12);
+}
+
+#[test]
+fn a_follower_load_favours_neither_side() {
+    assert_sound(386..387);
 }
 
 #[test]
