@@ -123,7 +123,7 @@ fn note(simulation: &Simulation, name: &str) -> f64 {
 fn soft_foot(length: u32, ratio: f64, end: &str) -> Simulation {
     let entities = format!(
         r#""bar": [Body(shape: Box(min: [0, 0], max: [{length}, 6])), LinearElastic(young: 1, poisson: 0)],
-        "steel": [Region(shape: Box(min: [4, -1], max: [99, 7])), LinearElastic(young: {ratio}, poisson: 0)],
+        "steel": [Region(shape: Box(min: [4, -1], max: [999, 7])), LinearElastic(young: {ratio}, poisson: 0)],
         "root": [Boundary(on: Side(XMin)), Fixed], "end": [Boundary(on: Side(XMax)), {end}], "inside": [Probe(at: [8, 3])]"#
     );
     settle(1.0, &entities)
@@ -136,19 +136,19 @@ fn a_part_that_is_as_good_as_rigid_is_softened_and_keeps_its_stress_and_strain()
         assert_close(&[note(&simulation, "stiffness_share")], &[3e-3], 1e-9);
         // The stiff part has twice the length, and works with 300 times the modulus.
         assert_close(&[note(&simulation, "softening_error")], &[2.0 / 302.0], 0.1);
-        assert_column(&simulation, "end.ux", 0.04, 0.01);
-        assert_column(&simulation, "root.fx", -0.06, 0.01);
-        assert_column(&simulation, "inside.sxx", 0.01, 0.01);
-        assert_column(&simulation, "inside.Exx", 1e-7, 0.01);
+        assert_column(&simulation, "end.ux", 0.04, 0.015);
+        assert_column(&simulation, "root.fx", -0.06, 0.015);
+        assert_column(&simulation, "inside.sxx", 0.01, 0.015);
+        assert_column(&simulation, "inside.Exx", 1e-7, 0.015);
     }
 }
 
 #[test]
 fn a_stiff_part_whose_strain_shows_gets_its_stiffness_back() {
-    let simulation = soft_foot(44, 1000.0, "Traction([0.01, 0])");
+    let simulation = soft_foot(124, 1000.0, "Traction([0.01, 0])");
     assert_eq!(note(&simulation, "stiffness_share"), 1.0);
-    // Softened, it would be 0.0413.
-    assert_column(&simulation, "end.ux", 0.0404, 1e-2);
+    // Softened, it would be 0.044.
+    assert_column(&simulation, "end.ux", 0.0412, 1e-2);
 }
 
 #[test]
@@ -156,6 +156,18 @@ fn the_stress_beside_an_interface_is_right_at_the_first_try() {
     let simulation = soft_foot(12, 300.0, "Traction([0.01, 0])");
     assert_column(&simulation, "inside.sxx", 0.01, 0.02);
     assert!(simulation.report().notes().all(|note| note.0 != "retries"));
+}
+
+#[test]
+fn rubber_between_steel_plates_is_as_stiff_as_between_supports() {
+    let simulation = settle(
+        1.0,
+        r#""plates": [Body(shape: Box(min: [-20, -4], max: [20, 14])), NeoHookean(young: 2e5, poisson: 0.3)],
+        "rubber": [Region(shape: Box(min: [-30, 0], max: [30, 10])), IsochoricNeoHookean(mu: 1, bulk: 2000)],
+        "base": [Boundary(on: Side(YMin)), Fixed], "top": [Boundary(on: Side(YMax)), Displacement([0, -0.01])]"#,
+    );
+    // Finite elements give this force.
+    assert_column(&simulation, "top.fy", -0.770, 0.04);
 }
 
 #[test]

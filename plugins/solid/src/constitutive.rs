@@ -5,16 +5,15 @@
 //! These unknowns minimise the energy. Each node stores them as an affine function of the gradient,
 //! which one Newton step renews at every projection.
 
-use piola_core::Index;
 use piola_core::prelude::*;
 use piola_expr::{directional_derivative, gradient, without_cancellation};
 
 use crate::Mechanics;
+use crate::sharpening::Sharpening;
 use crate::softening::Softening;
 use crate::symbols::{SYMBOLS, at_rest, evaluated, gradient_symbol};
+use crate::unknowns::Unknowns;
 
-/// The most that one Newton step may change a stretch.
-const LONGEST_STEP: f64 = 0.15;
 /// A cell with more than this share of one material has no jump, whose equation would be singular.
 const PURE: f64 = 0.9999;
 /// A smaller stress at rest, beside the stiffness, is what is left of terms that should cancel.
@@ -25,7 +24,7 @@ const ROUND_OFF: f64 = 1e-13;
 pub(crate) struct Phase {
     /// The parts that are made of it.
     pub parts: Vec<usize>,
-    fraction: Expr,
+    pub fraction: Expr,
     /// Whether a plugin has added a term to its material.
     has_additions: bool,
     energy: Expr,
@@ -84,10 +83,11 @@ impl Phase {
         (stress.collect(), energy.replace(&symbols, &elastic) * stretch.pow(3.0))
     }
 
-    /// Whether it is a plain material that has a stress only when it is deformed.
-    pub fn is_passive(&self) -> bool {
+    /// Whether it is a plain material that has a stress only when it is deformed. `unit` is the
+    /// size of its moduli.
+    pub fn is_passive(&self, unit: f64) -> bool {
         let (stress, symbols) =
-            (law(self.energy, &gradient_symbol()).0, gradient_symbol().entries(3));
+            (law(self.energy / unit, &gradient_symbol()).0, gradient_symbol().entries(3));
         let at_rest = Expr::replace_all(&stress, &symbols, &[Expr::zero(); 9]);
         !self.has_additions && self.growth.is_zero() && at_rest.iter().all(|entry| entry.is_zero())
     }
@@ -158,7 +158,7 @@ pub(crate) struct Constitutive {
 
 impl Constitutive {
     pub fn new(
-        (phases, softening): (&[Phase], Option<&Softening>),
+        (phases, softening, sharpening): (&[Phase], Option<&Softening>, &[Option<Sharpening>]),
         plane_stress: bool,
         unit: f64,
         stored: Field,
@@ -183,9 +183,29 @@ impl Constitutive {
         let laws: Vec<(Vec<Expr>, Expr)> =
             phases.iter().map(|phase| phase.law(unit, &with_thickness(swelling))).collect();
         let share = |k: usize| softening.map_or(Expr::one(), |softening| softening.shares[k]);
+        let at = |stress: &[Expr], gradient: Matrix| {
+            Matrix::from_slice(3, &Expr::replace_all(stress, &symbols, &gradient.entries(3)))
+        };
+        let sharp = |k: usize| sharpening.get(k).copied().flatten();
+        let fillers: Vec<_> = (0..phases.len())
+            .map(|k| {
+                let Sharpening { factor, filler: [weight, energy] } = sharp(k)?;
+                Some((
+                    factor,
+                    weight,
+                    Phase { energy, ..phases[k].clone() }.law(unit, &with_thickness(swelling)),
+                ))
+            })
+            .collect();
         let stress_of = |k: usize, gradient: Matrix| {
-            Matrix::from_slice(3, &Expr::replace_all(&laws[k].0, &symbols, &gradient.entries(3)))
-                * share(k)
+            let own = at(&laws[k].0, gradient) * share(k);
+            fillers[k]
+                .as_ref()
+                .map_or(own, |(factor, weight, law)| own * *factor + at(&law.0, gradient) * *weight)
+        };
+        let true_stress = |k: usize| {
+            let own = at(&laws[k].0, gradient_of(k)) * share(k);
+            sharp(k).map_or(own, |it| it.true_stress(own, gradient_of(k), parts.normal()))
         };
         // A material that is absent may have no value there, so it is selected away.
         let present = |k: usize, value: Expr| phases[k].fraction.select(value, 0.0);
@@ -231,8 +251,11 @@ impl Constitutive {
         };
         let stress: Matrix = each().map(|k| weighted(k, stress_of(k, gradient_of(k)))).sum();
         let energy = |k: usize| {
-            let whole = laws[k].1.replace(&symbols, &gradient_of(k).entries(3));
-            present(k, phases[k].fraction * (whole * share(k)))
+            let own = laws[k].1 * share(k);
+            let whole = fillers[k]
+                .as_ref()
+                .map_or(own, |(factor, weight, law)| own * *factor + law.1 * *weight);
+            present(k, phases[k].fraction * whole.replace(&symbols, &gradient_of(k).entries(3)))
         };
         let prevailing = |mixture: Matrix, of: &dyn Fn(usize) -> Matrix| {
             each().fold(mixture, |other, k| {
@@ -255,7 +278,7 @@ impl Constitutive {
             thickening: thickening.replace(&unknowns, &values),
             own: (
                 solved(prevailing(common, &gradient_of)),
-                solved(prevailing(stress, &|k| stress_of(k, gradient_of(k)))),
+                solved(prevailing(stress, &true_stress)),
             ),
             own_share: each().fold(Expr::one(), |other, k| match share(k) == Expr::one() {
                 true => other,
@@ -299,73 +322,6 @@ fn law(energy: Expr, pattern: &Matrix) -> (Vec<Expr>, Expr) {
     };
     let all: Vec<Expr> = all.into_iter().zip(rests).map(clean).collect();
     (all[..9].to_vec(), all[9])
-}
-
-/// Up to three unknowns of each node, and what they must make zero.
-struct Unknowns<'a> {
-    symbols: &'a [Expr],
-    residuals: Vec<Expr>,
-    /// The strain that a unit of each one makes.
-    scales: Vec<Expr>,
-}
-
-impl Unknowns<'_> {
-    /// Their values as functions of `inputs`, and the passes of [`Constitutive::relax`], on some
-    /// nodes or on all.
-    fn declare(
-        &self,
-        inputs: &[Expr],
-        stored: Field,
-        nodes: Option<Vec<u32>>,
-        engine: &mut Engine,
-    ) -> (Vec<Expr>, [PassId; 2]) {
-        let (count, width) = (self.symbols.len(), 1 + inputs.len());
-        let field = engine.field("relaxed strains", Domain::NODES, count * width);
-        let along = |slopes: &[Expr]| {
-            slopes.iter().zip(inputs).map(|(&slope, &input)| slope * input).sum::<Expr>()
-        };
-        let values: Vec<Expr> =
-            field.rows().chunks(width).map(|row| row[0] + along(&row[1..])).collect();
-
-        let slopes: Vec<Vec<Expr>> = self
-            .residuals
-            .iter()
-            .map(|&residual| gradient(residual, &[self.symbols, inputs].concat()))
-            .collect();
-        let inverse = Matrix::from_fn(3, |i, k| {
-            if i.max(k) < count { slopes[i][k] } else { f64::from(i == k).into() }
-        })
-        .inverse();
-        let step = -(inverse * Vector::from_slice(&self.residuals));
-        let length = (0..count)
-            .map(|i| (step[i] * self.scales[i]).abs())
-            .fold(LONGEST_STEP.into(), Expr::max);
-        let rates: Vec<Vector> = (0..inputs.len())
-            .map(|m| -(inverse * Vector::from_fn(count, |i| slopes[i][count + m])))
-            .collect();
-        let row = |i: usize| {
-            let rates: Vec<Expr> = rates.iter().map(|rate| rate[i]).collect();
-            [vec![self.symbols[i] + step[i] * (LONGEST_STEP / length) - along(&rates)], rates]
-                .concat()
-        };
-        let renewed =
-            Expr::replace_all(&(0..count).flat_map(row).collect::<Vec<_>>(), self.symbols, &values);
-        let renewed = Expr::replace_all(&renewed, inputs, &stored.rows());
-
-        let list: Option<(Domain, Index)> = nodes.map(|nodes| {
-            let domain = engine.list(nodes.len());
-            (domain, engine.index(domain, Domain::NODES, nodes))
-        });
-        let passes = [vec![Expr::zero(); renewed.len()], renewed].map(|values| {
-            engine.declare(match list {
-                Some((domain, node)) => {
-                    Pass::new("relax", domain).scatter(node, field, &node.read_all(&values))
-                }
-                None => Pass::new("relax", Domain::NODES).store(field, &values),
-            })
-        });
-        (values, passes)
-    }
 }
 
 #[cfg(test)]

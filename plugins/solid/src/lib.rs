@@ -27,6 +27,7 @@ mod overlap;
 mod patches;
 mod reactions;
 mod scheme;
+mod sharpening;
 mod sleeve;
 mod softening;
 mod spectral;
@@ -35,6 +36,7 @@ mod step;
 mod surface;
 mod symbols;
 mod terms;
+mod unknowns;
 mod weights;
 
 pub use conditions::{

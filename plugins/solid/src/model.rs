@@ -12,6 +12,7 @@ use crate::constitutive::{self, Constitutive, Phase};
 use crate::dissipation::{Dissipation, is_enclosed};
 use crate::mass::Mass;
 use crate::scheme::Settings;
+use crate::sharpening::Sharpening;
 use crate::softening::{Softening, Stiffness};
 use crate::symbols::{SYMBOLS, evaluated, gradient_symbol, ramped};
 
@@ -316,14 +317,16 @@ fn build(
     let gradient = engine.field("displacement gradient", Domain::NODES, dim * dim);
     let stiffness = |(phase, moduli): (&Phase, Option<[f64; 2]>)| {
         let moduli = moduli?.map(|modulus| modulus / scale.stress());
-        Some(Stiffness { moduli, may_soften: phase.is_passive() })
+        Some(Stiffness { moduli, may_soften: phase.is_passive(scale.stress()) })
     };
-    let is_free = settings.lattice_speed.is_none() && !settings.is_paper;
-    let softening = (context.is_static() && is_free && phases.len() > 1)
-        .then(|| phases.iter().zip(moduli).map(stiffness).collect::<Vec<_>>())
-        .and_then(|all| Softening::new(&all, engine));
+    let is_adapted = context.is_static() && !settings.is_paper && phases.len() > 1;
+    let stiffnesses: Vec<_> =
+        phases.iter().zip(moduli).filter(|_| is_adapted).map(stiffness).collect();
+    let softening =
+        settings.lattice_speed.map_or_else(|| Softening::new(&stiffnesses, engine), |_| None);
+    let fractions: Vec<Expr> = phases.iter().map(|phase| phase.fraction).collect();
     let matter = Constitutive::new(
-        (&phases, softening.as_ref()),
+        (&phases, softening.as_ref(), &Sharpening::all(&stiffnesses, &fractions, scale.stress())),
         mechanics.plane_stress,
         scale.stress(),
         gradient,

@@ -8,8 +8,10 @@ use super::{Guard, Trouble};
 use crate::Mechanics;
 use crate::model::Model;
 
-/// The relative error that softening may make. It is about that of an interface on the lattice.
-const TOLERANCE: f64 = 1e-2;
+/// The least and the most that the relative error of softening may be. Between them it may be a share
+/// of the soft material in mixed cells, since more stiffness would lock those and gain nothing.
+const TOLERANCE: [f64; 2] = [1e-2, 5e-2];
+const OF_MIXED: f64 = 0.25;
 /// What the limit is multiplied by when a run fails with it. With a known error it aims this far below
 /// the tolerance.
 const STIFFENING: f64 = 10.0;
@@ -27,6 +29,7 @@ pub(crate) struct StiffnessLimit {
     work: PassId,
     /// The estimated relative error of the latest state that was judged.
     error: f64,
+    tolerance: f64,
 }
 
 impl StiffnessLimit {
@@ -42,7 +45,7 @@ impl StiffnessLimit {
 
     /// Raises it for a run that has failed with it.
     pub fn raise(&mut self, engine: &mut Engine) {
-        let excess = std::mem::take(&mut self.error) / TOLERANCE;
+        let excess = std::mem::take(&mut self.error) / self.tolerance;
         let factor = if excess > 1.0 { SAFETY * excess } else { STIFFENING };
         self.raise_to(self.modulus * factor, engine);
     }
@@ -63,12 +66,17 @@ pub(crate) fn compose(
             sums = [sums[0] + added, sums[1] + work];
             stiff.extend(phase.parts.iter().filter(|_| share != Expr::one()));
         }
+        let soft =
+            |node: u32| 1.0 - stiff.iter().map(|&part| parts.fraction(node, part)).sum::<f64>();
+        let mixed: f64 = parts.mixed_nodes().into_iter().map(soft).sum();
+        let all: f64 = mesh.lattice.nodes().map(soft).sum();
         let mut limit = StiffnessLimit {
             uniform: softening.limit.0,
             modulus: softening.limit.1,
             pieces: StiffPieces::new(&stiff, parts, mesh),
             work: engine.declare(Pass::new("audit", Domain::NODES).sum(&sums)),
             error: 0.0,
+            tolerance: (OF_MIXED * mixed / all).clamp(TOLERANCE[0], TOLERANCE[1]),
         };
         // Where a displacement decides the stress, no error would show in the softened body.
         if !mesh.periodic_links().is_empty() || limit.pieces.are_forced(mechanics, &bits, mesh) {
@@ -91,7 +99,7 @@ pub(crate) fn judge(
             // A body that has not moved gives no number, and nor does one that the audit will reject.
             let errors = [work[0] / work[1], bending * (1.0 - limit.modulus)];
             limit.error = errors.into_iter().filter(|error| error.is_finite()).fold(0.0, f64::max);
-            if limit.error > TOLERANCE {
+            if limit.error > limit.tolerance {
                 guard.reported = Some(Trouble::NotConverging(0));
             }
         }

@@ -1,7 +1,7 @@
 //! Noticing a thin soft layer that its interfaces lock.
 //!
-//! An interface is spread over three cells. In those that are mostly soft, the stiff share resists
-//! the shear of the layer wherever that varies along it, so the layer acts thinner than it is.
+//! The stiff share of a mixed cell resists the shear of the layer wherever that varies along it, and
+//! so does a stabilisation that suits the stiff material. The layer acts thinner than it is.
 
 use piola_core::prelude::*;
 
@@ -10,7 +10,7 @@ use crate::model::Model;
 
 /// The limit of the ratio of the shear moduli times the cube of the share of a material that lies in
 /// mixed cells. A bonded pad of rubber is then about 5 % too stiff.
-const NOTICEABLE: f64 = 1.0;
+const NOTICEABLE: f64 = 5.0;
 /// With less of the work done in the lesser shares of mixed cells, nothing is locked.
 const LEAST_WORK: f64 = 2e-3;
 
