@@ -60,16 +60,44 @@ impl DeskItem<'_, '_> {
     }
 
     pub fn read(&mut self, name: &str, components: &[(String, Expr)]) -> Result<Arriving> {
+        let mut field = [self.at_nodes(name, components)?];
+        self.add_skin(&mut field)?;
+        let [field] = field;
+        Ok(field)
+    }
+
+    fn at_nodes(&mut self, name: &str, components: &[(String, Expr)]) -> Result<Arriving> {
         let (columns, exprs): (Vec<String>, Vec<Expr>) = components.iter().cloned().unzip();
-        let on_skin = self.observables.surface().map(|state| {
-            Pending::new(&exprs, (state, &self.grid.1), (self.mesh, self.links), &mut self.engine)
-        });
-        Ok(Arriving {
-            on_skin: on_skin.transpose()?.flatten(),
-            name: name.to_string(),
-            columns,
-            values: self.engine.evaluate_later(&exprs)?,
-        })
+        let values = self.engine.evaluate_later(&exprs)?;
+        Ok(Arriving { name: name.to_string(), columns, exprs, values, on_skin: None })
+    }
+
+    /// Adds what the surface knows of some fields, and solves for it once.
+    fn add_skin(&mut self, fields: &mut [Arriving]) -> Result {
+        let Some(state) = self.observables.surface() else { return Ok(()) };
+        let mut passes = state.passes();
+        for field in fields {
+            let solved = |(k, &expr): (usize, &Expr)| Some((k, state.on_links(expr, self.links)?));
+            let (components, exprs): (Vec<_>, Vec<_>) =
+                field.exprs.iter().enumerate().filter_map(solved).unzip();
+            if !exprs.is_empty() {
+                self.engine.record_all(std::mem::take(&mut passes));
+                field.on_skin = Some(Pending {
+                    components,
+                    values: self.engine.evaluate_later_on(Domain::LINKS, &exprs)?,
+                    stencils: self.grid.1.clone(),
+                    state: state.clone(),
+                    mesh: self.mesh.clone(),
+                });
+            }
+        }
+        Ok(())
+    }
+
+    /// The fields that files have, at the nodes alone.
+    pub fn all_at_nodes(&mut self, also: &[String]) -> Result<Vec<Arriving>> {
+        let fields = filed(self.observables, also)?;
+        fields.iter().map(|field| self.at_nodes(&field.name, &field.components)).collect()
     }
 
     /// The fields that files have, as a function that waits for them.
@@ -77,11 +105,8 @@ impl DeskItem<'_, '_> {
         &mut self,
         also: &[String],
     ) -> Result<impl FnOnce() -> Result<Vec<NodeField>> + Send + use<>> {
-        let fields = filed(self.observables, also)?;
-        let all = fields
-            .iter()
-            .map(|field| self.read(&field.name, &field.components))
-            .collect::<Result<Vec<_>>>()?;
+        let mut all = self.all_at_nodes(also)?;
+        self.add_skin(&mut all)?;
         Ok(move || all.into_iter().map(Arriving::wait).collect())
     }
 }
@@ -90,6 +115,7 @@ impl DeskItem<'_, '_> {
 pub(crate) struct Arriving {
     name: String,
     columns: Vec<String>,
+    exprs: Vec<Expr>,
     values: Evaluation,
     on_skin: Option<Pending>,
 }

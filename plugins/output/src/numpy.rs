@@ -6,7 +6,7 @@ use piola_core::prelude::*;
 use serde::Deserialize;
 
 use crate::OutputFolder;
-use crate::desk::{Desk, has_stepped};
+use crate::desk::{Arriving, Desk, has_stepped};
 use crate::grid::NodeField;
 
 /// Writes `<entity>.npy`: one record for each node, with `X`, `Y`, `Z` and the final fields by their columns.
@@ -53,7 +53,8 @@ fn write(
 ) -> Outcome {
     for (asked, File(name), body) in &all {
         let mut desk = desks.get_mut(body.body())?;
-        let (fields, mesh) = (desk.all_fields(&asked.also)?()?, desk.mesh.clone());
+        let fields = desk.all_at_nodes(&asked.also)?.into_iter().map(Arriving::wait);
+        let (fields, mesh) = (fields.collect::<Result<Vec<_>>>()?, desk.mesh.clone());
         folder.write(name, move |out| write_records(out, &mesh, &fields));
     }
     Ok(())

@@ -10,11 +10,11 @@ pub(crate) type Stencils = Arc<OnceLock<Vec<Box<[(u32, f32)]>>>>;
 
 /// Some components of a field, on their way from the device.
 pub(crate) struct Pending {
-    components: Vec<usize>,
-    values: Evaluation,
-    stencils: Stencils,
-    state: SurfaceState,
-    mesh: Discretization,
+    pub components: Vec<usize>,
+    pub values: Evaluation,
+    pub stencils: Stencils,
+    pub state: SurfaceState,
+    pub mesh: Discretization,
 }
 
 /// Those components at the links.
@@ -25,30 +25,6 @@ pub(crate) struct SkinValues {
 }
 
 impl Pending {
-    /// `None` if the surface has nothing to add to these node expressions.
-    pub fn new(
-        exprs: &[Expr],
-        (state, stencils): (&SurfaceState, &Stencils),
-        (mesh, links): (&Discretization, &Links),
-        engine: &mut Engine,
-    ) -> Result<Option<Pending>> {
-        let solved = |(k, &expr): (usize, &Expr)| Some((k, state.on_links(expr, links)?));
-        let (components, exprs): (Vec<_>, Vec<_>) =
-            exprs.iter().enumerate().filter_map(solved).unzip();
-        if exprs.is_empty() {
-            return Ok(None);
-        }
-        engine.record_all(state.passes());
-        let values = engine.evaluate_later_on(Domain::LINKS, &exprs)?;
-        Ok(Some(Pending {
-            components,
-            values,
-            stencils: stencils.clone(),
-            state: state.clone(),
-            mesh: mesh.clone(),
-        }))
-    }
-
     pub fn wait(self) -> Result<SkinValues> {
         let Pending { components, values, stencils, state, mesh } = self;
         let compact = |terms: Vec<(usize, f64)>| {
