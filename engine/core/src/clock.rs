@@ -2,6 +2,8 @@
 
 use bevy_ecs::prelude::*;
 
+use crate::{Report, Status};
+
 /// The most steps between two syncs.
 const LONGEST_BATCH: u64 = 512;
 
@@ -72,6 +74,17 @@ impl Clock {
     /// process. A substep has no [`SyncSet::Output`](crate::SyncSet).
     pub fn is_at_load_step(&self) -> bool {
         self.load.is_some_and(|step| step.1)
+    }
+
+    /// Whether the state at this sync is a result: that of a load step, or the last of the run.
+    pub fn is_result(&self, report: &Report) -> bool {
+        self.is_at_load_step() || report.status() == Status::Done
+    }
+
+    /// The words of a warning for a fault in this state, which name its load step if it has one.
+    pub fn doubt(&self) -> String {
+        let since = self.load.map(|(t, _)| format!(" from the load step t = {t:.4} on"));
+        format!("the result is doubtful{}", since.unwrap_or_default())
     }
 
     /// In a static run that follows a slow process, the times at which the present load step or substep starts

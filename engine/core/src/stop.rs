@@ -166,7 +166,7 @@ fn end_load_step(
         if let Some([from, to]) = clock.slow.filter(|_| is_active && convergence.is_reached) {
             ramp.substeps.judge(to - from);
             if ramp.substeps.has_given_up() && ramp.substeps.error > 1.0 {
-                report.warn(format!("the slow process changes too often within a load step, so the result is doubtful from the load step t = {to:.4} on; take more load steps"));
+                report.warn(format!("the slow process changes too often within a load step, so {}; take more load steps", clock.doubt()));
             }
             if ramp.substeps.is_rejected || ramp.is_substep(&clock) {
                 clock.load = Some((to, !ramp.substeps.is_rejected));

@@ -196,13 +196,12 @@ fn judge_area(
     bodies: Query<(&Clock, &Context), With<Active>>,
     all: Query<(&Name, &Quantities, &BelongsTo), With<Obstacle>>,
 ) {
-    let is_done = report.status() == piola_core::Status::Done;
-    let has_converged = |body: &BelongsTo| {
-        bodies.get(body.0).is_ok_and(|(clock, context)| {
-            clock.is_at_load_step() || (context.is_static() && is_done)
-        })
-    };
-    for (name, quantities, _) in all.iter().filter(|found| has_converged(found.2)) {
+    for (name, quantities, body) in &all {
+        let is_settled =
+            |(clock, context): (&Clock, &Context)| context.is_static() && clock.is_result(&report);
+        if !bodies.get(body.0).is_ok_and(is_settled) {
+            continue;
+        }
         let size = |name: &str| {
             quantities.get(name).unwrap_or_default().iter().map(|x| x * x).sum::<f64>().sqrt()
         };

@@ -183,9 +183,7 @@ impl Constitutive {
         let laws: Vec<(Vec<Expr>, Expr)> =
             phases.iter().map(|phase| phase.law(unit, &with_thickness(swelling))).collect();
         let share = |k: usize| softening.map_or(Expr::one(), |softening| softening.shares[k]);
-        let at = |stress: &[Expr], gradient: Matrix| {
-            Matrix::from_slice(3, &Expr::replace_all(stress, &symbols, &gradient.entries(3)))
-        };
+        let at = |stress: &[Expr], gradient| evaluated(Matrix::from_slice(3, stress), gradient);
         let sharp = |k: usize| sharpening.get(k).copied().flatten();
         let fillers: Vec<_> = (0..phases.len())
             .map(|k| {

@@ -77,9 +77,6 @@ fn is_plain(mechanics: &Mechanics) -> bool {
 }
 
 fn pace(phases: &[Phase], parts: &Parts, mesh: &Discretization, engine: &mut Engine) -> Expr {
-    if phases.len() == 1 {
-        return Expr::one();
-    }
     let lattice = &*mesh.lattice;
     let compliance = |part: usize| {
         let phase = phases.iter().find(|phase| phase.parts.contains(&part));

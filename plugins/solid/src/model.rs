@@ -6,6 +6,7 @@
 use piola_core::prelude::*;
 use piola_core::{BodyReport, Law, LoadFactor, Uniform};
 use piola_expr::directional_derivative;
+use piola_geometry::Direction;
 
 use crate::Mechanics;
 use crate::constitutive::{self, Constitutive, Phase};
@@ -223,6 +224,14 @@ impl Model {
     pub fn compensation(&self, settings: &Settings) -> Expr {
         let share = f64::from(settings.compensates_viscosity()) * settings.viscosity_compensation;
         share * self.high_order.expr() * self.dissipation.of_compensation()
+    }
+
+    /// What a displacement at the next node differs by from the trapezoidal rule with the stored gradient.
+    pub fn misfit(&self, engine: &Engine, own: Vector, way: Direction) -> Vector {
+        let slope = self.gradient.matrix().column(way.axis());
+        let [next, next_slope] =
+            [own, slope].map(|v| Vector::from_slice(&engine.beside(&v.0, way, 1)));
+        next - own - (slope + next_slope) * (0.5 * f64::from(way.sign()))
     }
 
     /// The gradient of a node vector by [`Engine::differences`].

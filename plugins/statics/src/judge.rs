@@ -3,7 +3,6 @@
 //! The lattice's own balance includes its stabilisation and its damping. Here only the stress and
 //! the loads count, so what is left is the share that those have borne.
 
-use piola_core::Status;
 use piola_core::prelude::*;
 use piola_solid::control::Solid;
 use piola_tangent::TestFunctions;
@@ -16,24 +15,29 @@ const NOTICEABLE: f64 = 0.2;
 const REMEMBERED: f64 = 1e-2;
 
 #[derive(Component, Debug, Default)]
-pub(crate) struct Judge {
+struct Judge {
     /// Made at the first result.
     functions: Option<TestFunctions>,
     largest: f64,
     has_warned: bool,
 }
 
-pub(crate) fn begin(mut commands: Commands, bodies: Query<Entity, With<Search>>) {
+pub(crate) fn plugin(app: &mut App) {
+    app.add_to(SetupSet::Compose, "weak form", begin);
+    app.add_to(SyncSet::Output, "weak form", check);
+    app.add_to(CheckpointSet::Keep, "weak form", keep);
+}
+
+fn begin(mut commands: Commands, bodies: Query<Entity, With<Search>>) {
     bodies.iter().for_each(|body| _ = commands.entity(body).insert(Judge::default()));
 }
 
-pub(crate) fn check(
+fn check(
     mut report: ResMut<Report>,
     mut bodies: Query<(&mut Judge, Solid), With<Active>>,
 ) -> Outcome {
     for (judge, mut solid) in &mut bodies {
-        let is_result = solid.clock.is_at_load_step() || report.status() == Status::Done;
-        if !is_result || solid.clock.step() == 0 {
+        if !solid.clock.is_result(&report) || solid.clock.step() == 0 {
             continue;
         }
         let Judge { functions, largest, has_warned } = judge.into_inner();
@@ -46,17 +50,17 @@ pub(crate) fn check(
         let mut report = report.about(solid.name);
         report.note("weak_residual", share);
         if share > NOTICEABLE && !std::mem::replace(has_warned, true) {
-            let since = solid
-                .clock
-                .load_step()
-                .map_or(String::new(), |(t, _)| format!(" from the load step t = {t:.4} on"));
-            report.warn(format!("the stress is {:.0} % out of balance with the loads, so the result is doubtful{since}; lower the spacing", 100.0 * share));
+            report.warn(format!(
+                "the stress is {:.0} % out of balance with the loads, so {}; lower the spacing",
+                100.0 * share,
+                solid.clock.doubt()
+            ));
         }
     }
     Ok(())
 }
 
-pub(crate) fn keep(mut bodies: Query<(&mut Archive, &mut Judge)>) {
+fn keep(mut bodies: Query<(&mut Archive, &mut Judge)>) {
     for (mut archive, mut judge) in &mut bodies {
         archive.keep_added("weak form.largest", &mut judge.largest);
         archive.keep_added("weak form.has_warned", &mut judge.has_warned);

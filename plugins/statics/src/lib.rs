@@ -22,13 +22,17 @@ pub struct StaticsPlugin;
 
 impl Plugin for StaticsPlugin {
     fn build(&self, app: &mut App) {
-        app.add_to(SetupSet::Compose, "statics", (search::begin, judge::begin).chain());
-        app.insert_resource(coarser::Plugins(|app| _ = app.add_plugins(StaticsPlugin)));
-        app.add_to(StartSet::Predict, "coarser lattice", coarser::predict);
-        app.add_to(SyncSet::Estimate, "statics", search::estimate);
-        app.add_to(SyncSet::Steer, "statics", search::steer);
-        app.add_to(SyncSet::Output, "weak form", judge::check);
-        app.add_to(SyncSet::Advance, "statics", (search::follow_load_step, coarser::leap).chain());
-        app.add_to(CheckpointSet::Keep, "statics", (stored::keep, judge::keep).chain());
+        app.add_plugins((search_for_equilibrium, judge::plugin));
     }
+}
+
+/// All that a coarser lattice needs, since its state is no result.
+fn search_for_equilibrium(app: &mut App) {
+    app.add_to(SetupSet::Compose, "statics", search::begin);
+    app.insert_resource(coarser::Plugins(search_for_equilibrium));
+    app.add_to(StartSet::Predict, "coarser lattice", coarser::predict);
+    app.add_to(SyncSet::Estimate, "statics", search::estimate);
+    app.add_to(SyncSet::Steer, "statics", search::steer);
+    app.add_to(SyncSet::Advance, "statics", (search::follow_load_step, coarser::leap).chain());
+    app.add_to(CheckpointSet::Keep, "statics", stored::keep);
 }

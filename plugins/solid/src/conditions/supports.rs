@@ -116,9 +116,9 @@ fn check_symmetry(
 ) -> Outcome {
     for (body, context, mesh) in &bodies {
         for (name, bit) in all.of(body) {
-            let cuts = || mesh.links_of(bit.0).map(|element| mesh.link(element).cut);
-            let normal = cuts().map(|cut| cut.normal).sum::<glam::DVec3>().normalize_or_zero();
-            if let Some(cut) = cuts().find(|cut| cut.normal.dot(normal) < FLAT) {
+            let mut cuts = mesh.links_of(bit.0).map(|element| mesh.link(element).cut);
+            let normal = Symmetry::normal(bit, mesh);
+            if let Some(cut) = cuts.find(|cut| cut.normal.dot(normal) < FLAT) {
                 let message = format!("this boundary is not flat at {}", mesh.describe(cut.point));
                 return Err(context
                     .reader::<Symmetry>(name)
@@ -128,6 +128,14 @@ fn check_symmetry(
         }
     }
     Ok(())
+}
+
+impl Symmetry {
+    /// The mean outward normal of a boundary, or zero.
+    pub(crate) fn normal(bit: &piola_core::BoundaryBit, mesh: &Discretization) -> glam::DVec3 {
+        let normals = mesh.links_of(bit.0).map(|element| mesh.link(element).cut.normal);
+        normals.sum::<glam::DVec3>().normalize_or_zero()
+    }
 }
 
 impl Roller {

@@ -5,7 +5,6 @@
 
 use piola_core::prelude::*;
 
-use super::{is_result, since};
 use crate::model::Model;
 
 /// The limit of the ratio of the shear moduli times the cube of the share of a material that lies in
@@ -53,7 +52,7 @@ pub(crate) fn check(
     mut bodies: Query<(&Name, &mut Locking, &mut Engine, &Discretization, &Clock), With<Active>>,
 ) -> Outcome {
     for (name, mut judge, mut engine, mesh, clock) in &mut bodies {
-        if judge.has_warned || !is_result(clock, &report) {
+        if judge.has_warned || !clock.is_result(&report) {
             continue;
         }
         engine.record(judge.pass);
@@ -65,7 +64,7 @@ pub(crate) fn check(
         if let Some(phase) = thin.filter(|_| is_strained) {
             let (place, ratio) =
                 (mesh.describe(mesh.lattice.position(phase[2].element)), phase[2].value);
-            report.about(name).warn(format!("the soft material near {place} is too few cells thick beside one that is {ratio:.0} times stiffer, so it may lock and the result is doubtful{}; lower the spacing", since(clock)));
+            report.about(name).warn(format!("the soft material near {place} is too few cells thick beside one that is {ratio:.0} times stiffer, so it may lock and {}; lower the spacing", clock.doubt()));
             judge.has_warned = true;
         }
     }

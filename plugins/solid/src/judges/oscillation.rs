@@ -6,7 +6,6 @@
 use piola_core::prelude::*;
 use piola_geometry::Direction;
 
-use super::{is_result, since};
 use crate::model::Model;
 
 /// The slope of that misfit, in the root mean square of a node's links, which shows a crease.
@@ -36,10 +35,7 @@ pub(crate) fn compose(
         let bias = model.bias.map_or(Expr::zero(), |bias| bias.row(0));
         let (own, gradient) = (model.displacement.vector(), model.gradient.matrix());
         let squared = |way: Direction| {
-            let slope = gradient.column(way.axis());
-            let [next, next_slope] =
-                [own, slope].map(|v| Vector::from_slice(&engine.beside(&v.0, way, 1)));
-            let misfit = next - own - (slope + next_slope) * (0.5 * f64::from(way.sign()));
+            let misfit = model.misfit(&engine, own, way);
             inputs::inside(way, 1) * misfit.dot(misfit)
         };
         let mean = Direction::all(model.dim).map(squared).sum::<Expr>() / (2 * model.dim) as f64;
@@ -67,23 +63,23 @@ pub(crate) fn check(
     >,
 ) -> Outcome {
     for (name, mut judge, mut engine, mesh, clock) in &mut bodies {
-        if judge.has_warned || !is_result(clock, &report) {
+        if judge.has_warned || !clock.is_result(&report) {
             continue;
         }
         engine.record(judge.pass);
         let totals = engine.totals(judge.pass)?;
-        let (place, since) =
-            (|k: usize| mesh.describe(mesh.lattice.position(totals[k].element)), since(clock));
+        let (place, doubt) =
+            (|k: usize| mesh.describe(mesh.lattice.position(totals[k].element)), clock.doubt());
         judge.largest = judge.largest.max(totals[3].value);
         let share = (totals[2].value / totals[3].value.max(REMEMBERED * judge.largest)).sqrt();
         let warning = if totals[0].value.sqrt() > CREASE {
             format!(
-                "the surface is compressed so far near {} that it creases, so the result is doubtful{since}; lower the load, or round a corner there",
+                "the surface is compressed so far near {} that it creases, so {doubt}; lower the load, or round a corner there",
                 place(0)
             )
         } else if share > WIDESPREAD {
             format!(
-                "the displacement oscillates from node to node, most near {}, so the result is doubtful{since}; lower the spacing",
+                "the displacement oscillates from node to node, most near {}, so {doubt}; lower the spacing",
                 place(1)
             )
         } else {

@@ -32,14 +32,16 @@ pub(crate) fn compose(
     mut commands: Commands,
     mut bodies: Query<(Entity, &mut Engine, &Model, &Surface, &Discretization, &Context)>,
 ) {
-    for (body, mut engine, model, surface, mesh, context) in &mut bodies {
+    for (body, mut engine, model, surface, mesh, _) in
+        bodies.iter_mut().filter(|body| body.5.is_static())
+    {
         let (patches, dim) = (&surface.patches, model.dim);
         let loads = patches.groups.iter().map(|(around, range)| {
             let traction = surface.observed_traction(*around, *around, model);
             (range.clone(), traction * (patches.area / model.scale.stress()))
         });
         let loads: Vec<_> = loads.filter(|load| load.1 != Vector::default()).collect();
-        if !context.is_static() || loads.is_empty() {
+        if loads.is_empty() {
             continue;
         }
         let field = engine.scratch_field("observed load", patches.domain, dim);

@@ -1,10 +1,8 @@
 //! Noticing material that has crossed a plane of symmetry, where it overlaps its mirror image.
 
-use glam::DVec3;
 use piola_core::BoundaryBit;
 use piola_core::prelude::*;
 
-use super::{is_result, since};
 use crate::Symmetry;
 use crate::model::Model;
 use crate::overlap::FATAL_SHARE;
@@ -27,11 +25,10 @@ pub(crate) fn compose(
 ) {
     for (body, mut engine, model, mesh) in &mut bodies {
         for (entity, bit) in planes.of(body) {
-            let cuts = || mesh.links_of(bit.0).map(|element| mesh.link(element).cut);
-            let Some(normal) = cuts().map(|cut| cut.normal).sum::<DVec3>().try_normalize() else {
-                continue;
-            };
-            let level = cuts().map(|cut| cut.point.dot(normal)).fold(f64::MIN, f64::max);
+            let normal = Symmetry::normal(bit, mesh);
+            let cuts = mesh.links_of(bit.0).map(|element| mesh.link(element).cut);
+            let heights = cuts.map(|cut| cut.point.dot(normal));
+            let Some(level) = heights.reduce(f64::max) else { continue };
             let [origin, normal] = [normal * level, normal].map(|v| Vector::from(v.to_array()));
             let height = (inputs::position() - origin).dot(normal) / mesh.spacing();
             // What lay beyond it from the start is no fault of the run.
@@ -51,7 +48,7 @@ pub(crate) fn check(
     mut planes: Attached<(&Name, &mut Plane)>,
 ) -> Outcome {
     for (body, mut engine, mesh, clock) in &mut bodies {
-        if !is_result(clock, &report) {
+        if !clock.is_result(&report) {
             continue;
         }
         for (name, mut plane) in planes.of_mut(body) {
@@ -64,8 +61,8 @@ pub(crate) fn check(
             let (place, name) =
                 (mesh.describe(mesh.lattice.position(totals[0].element)), name.as_str());
             let fault = format!(
-                "has crossed the plane of symmetry {name:?}, farthest with its point {place}, so the result is doubtful{}",
-                since(clock)
+                "has crossed the plane of symmetry {name:?}, farthest with its point {place}, so {}",
+                clock.doubt()
             );
             let remedy = "lower the load, or put an Obstacle behind the plane";
             if share > FATAL_SHARE {

@@ -49,14 +49,10 @@ impl Builder<'_> {
     }
 
     fn sweep(&mut self, from: Field, to: Field, anchors: Option<&Anchors>) -> Vec<PassId> {
-        let (dim, gradient, own) = (self.model.dim, self.model.gradient.matrix(), from.vector());
+        let (dim, own) = (self.model.dim, from.vector());
         let (mut misfit, mut neighbours) = (Vector::default(), Expr::zero());
         for way in Direction::all(dim) {
-            let slope = gradient.column(way.axis());
-            let [next, next_slope] =
-                [own, slope].map(|v| Vector::from_slice(&self.engine.beside(&v.0, way, 1)));
-            let gap = next - own - (slope + next_slope) * (0.5 * f64::from(way.sign()));
-            misfit = misfit + gap * inputs::inside(way, 1);
+            misfit = misfit + self.model.misfit(self.engine, own, way) * inputs::inside(way, 1);
             neighbours += inputs::inside(way, 1);
         }
         let relaxation = self.settings.relaxation * self.model.dissipation.of_sweep();
