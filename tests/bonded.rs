@@ -4,7 +4,8 @@ use glam::{DMat2, DVec2};
 use piola::prelude::*;
 
 use crate::support::{
-    OBLIQUE_BAR, assert_close, assert_column, assert_same_on_gpu, column, scene, settle, solve,
+    OBLIQUE_BAR, assert_close, assert_column, assert_same_on_gpu, column, note, scene, settle,
+    solve,
 };
 
 const MODULI: [f64; 2] = [1.0, 100.0];
@@ -98,7 +99,7 @@ fn bonded_parts_agree_on_both_back_ends() {
 
 #[test]
 fn a_stiff_plaque_in_the_wall_of_an_artery_narrows_it_a_little() {
-    let cavities = [10, 30, 100_000].map(|ratio| {
+    let cavities = [10, 30, 100, 100_000].map(|ratio| {
         let entities = format!(
             r#""wall": [Body(shape: Difference([Ball(center: [0, 0], radius: 3), Named("lumen", Ball(center: [0, 0], radius: 2))])),
                 IsochoricNeoHookean(mu: 100, poisson: 0.45)],
@@ -109,14 +110,11 @@ fn a_stiff_plaque_in_the_wall_of_an_artery_narrows_it_a_little() {
         assert_eq!(simulation.report().warnings(), [""; 0]);
         column(&simulation, "blood.cavity_volume")
     });
-    assert!(
-        cavities.is_sorted_by(|a, b| a > b) && cavities[2] > 0.98 * cavities[0],
-        "{cavities:?}"
-    );
-}
-
-fn note(simulation: &Simulation, name: &str) -> f64 {
-    simulation.report().notes().find(|note| note.0 == name).unwrap().1
+    // The last two differ by less than the lattice's error, so each is compared with the first two.
+    for stiffest in &cavities[2..] {
+        let three = [cavities[0], cavities[1], *stiffest];
+        assert!(three.is_sorted_by(|a, b| a > b) && three[2] > 0.98 * three[0], "{cavities:?}");
+    }
 }
 
 /// A bar whose first four cells are soft, and whose rest up to `length` is stiffer by `ratio`.

@@ -36,7 +36,7 @@ fn plate(random: &mut Rng, bends: bool) -> String {
     }
     let pull = within(random, 0.05..0.25) * if random.u8(0..3) == 0 { -0.3 } else { 1.0 };
     let end = match (bends, random.bool()) {
-        // A weakened plate buckles under a dead load from about 0.04.
+        // A plate with soft spots can collapse under a dead load of 0.07, on a finer lattice too.
         (true, true) => format!("Traction([{}, 0.02])", pull.max(-0.02)),
         (true, false) => format!("Displacement([{}, 0.2])", 2.0 * pull),
         (false, true) => format!("Pressure({})", -pull),

@@ -2,14 +2,7 @@
 
 use piola::prelude::*;
 
-use crate::support::{load, scene, settle, solve};
-
-#[track_caller]
-fn assert_warns(simulation: &Simulation, words: &[&str]) {
-    let warnings = simulation.report().warnings();
-    let has_all = |warning: &String| words.iter().all(|word| warning.contains(word));
-    assert!(warnings.iter().any(has_all), "{warnings:?}");
-}
+use crate::support::{assert_warns, load, scene, settle, solve};
 
 /// A bonded strip of rubber, which only the default scheme gets right.
 fn strip(scheme: &str) -> Simulation {

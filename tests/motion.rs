@@ -2,7 +2,7 @@
 
 use piola::prelude::*;
 
-use crate::support::{assert_close, assert_column, column, load, scene, settle, solve};
+use crate::support::{assert_close, assert_column, column, load, note, scene, settle, solve};
 
 #[test]
 fn a_curved_body_falls_at_the_acceleration_of_gravity() {
@@ -51,7 +51,7 @@ fn losses(spacing: f64, period: f64, entities: &str) -> [f64; 2] {
         column(&simulation, "body.kinetic_energy") + column(&simulation, "body.strain_energy")
     };
     let kept = energy_after(8).recip() * energy_after(u64::MAX);
-    let stated = simulation.report().notes().find(|note| note.0 == "numerical_loss").unwrap().1;
+    let stated = note(&simulation, "numerical_loss");
     [1.0 - kept.powf(1.0 / 6.0), stated]
 }
 

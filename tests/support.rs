@@ -162,6 +162,18 @@ pub fn assert_column(simulation: &Simulation, path: &str, expected: f64, toleran
     assert_close(&[column(simulation, path)], &[expected], tolerance);
 }
 
+#[track_caller]
+pub fn assert_warns(simulation: &Simulation, words: &[&str]) {
+    let warnings = simulation.report().warnings();
+    let has_all = |warning: &String| words.iter().all(|word| warning.contains(word));
+    assert!(warnings.iter().any(has_all), "{warnings:?}");
+}
+
+/// A number of the summary's `numerics`.
+pub fn note(simulation: &Simulation, name: &str) -> f64 {
+    simulation.report().notes().find(|note| note.0 == name).unwrap().1
+}
+
 /// Runs a scene on both back ends, and compares some columns.
 #[track_caller]
 pub fn assert_same_on_gpu(scene: &str, paths: &[&str]) {

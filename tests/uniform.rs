@@ -3,7 +3,7 @@
 use glam::{DMat3, DVec3};
 use piola::prelude::*;
 
-use crate::support::{assert_column, scene, settle, solve};
+use crate::support::{assert_column, assert_warns, scene, settle, solve};
 
 /// A unit block with a roller on each face, turned and shifted against the lattice.
 struct Block {
@@ -120,13 +120,7 @@ fn a_block_that_is_squeezed_until_it_creases_gets_a_warning_with_the_load_step()
     let block = Block { dim: 2, turn: DMat3::IDENTITY, moves: [None, Some(-0.46), None] };
     let entities = block.entities("NeoHookean(mu: 1, lambda: 20)");
     let simulation = solve(&scene(1.0 / 16.0, "Static(steps: 2)", &entities), Precision::F32);
-    let names_the_step =
-        |warning: &String| warning.contains("creases") && warning.contains("t = 1.0000");
-    assert!(
-        simulation.report().warnings().iter().any(names_the_step),
-        "{:?}",
-        simulation.report().warnings()
-    );
+    assert_warns(&simulation, &["creases", "t = 1.0000"]);
 }
 
 #[test]
