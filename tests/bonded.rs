@@ -118,9 +118,9 @@ fn a_stiff_plaque_in_the_wall_of_an_artery_narrows_it_a_little() {
 }
 
 /// A bar whose first four cells are soft, and whose rest up to `length` is stiffer by `ratio`.
-fn soft_foot(length: u32, ratio: f64, end: &str) -> Simulation {
+fn soft_foot(length: u32, ratio: f64, end: &str, corrects: bool) -> Simulation {
     let entities = format!(
-        r#""bar": [Body(shape: Box(min: [0, 0], max: [{length}, 6])), LinearElastic(young: 1, poisson: 0)],
+        r#""bar": [Body(shape: Box(min: [0, 0], max: [{length}, 6])), LinearElastic(young: 1, poisson: 0), Scheme(correction: {corrects})],
         "steel": [Region(shape: Box(min: [4, -1], max: [999, 7])), LinearElastic(young: {ratio}, poisson: 0)],
         "root": [Boundary(on: Side(XMin)), Fixed], "end": [Boundary(on: Side(XMax)), {end}], "inside": [Probe(at: [8, 3])]"#
     );
@@ -130,7 +130,7 @@ fn soft_foot(length: u32, ratio: f64, end: &str) -> Simulation {
 #[test]
 fn a_part_that_is_as_good_as_rigid_is_softened_and_keeps_its_stress_and_strain() {
     for end in ["Traction([0.01, 0])", "Displacement([0.04, 0])"] {
-        let simulation = soft_foot(12, 1e5, end);
+        let simulation = soft_foot(12, 1e5, end, false);
         assert_close(&[note(&simulation, "stiffness_share")], &[3e-3], 1e-9);
         // The stiff part has twice the length, and works with 300 times the modulus.
         assert_close(&[note(&simulation, "softening_error")], &[2.0 / 302.0], 0.1);
@@ -143,7 +143,7 @@ fn a_part_that_is_as_good_as_rigid_is_softened_and_keeps_its_stress_and_strain()
 
 #[test]
 fn a_stiff_part_whose_strain_shows_gets_its_stiffness_back() {
-    let simulation = soft_foot(124, 1000.0, "Traction([0.01, 0])");
+    let simulation = soft_foot(124, 1000.0, "Traction([0.01, 0])", false);
     assert_eq!(note(&simulation, "stiffness_share"), 1.0);
     // Softened, it would be 0.044.
     assert_column(&simulation, "end.ux", 0.0412, 1e-2);
@@ -151,9 +151,13 @@ fn a_stiff_part_whose_strain_shows_gets_its_stiffness_back() {
 
 #[test]
 fn the_stress_beside_an_interface_is_right_at_the_first_try() {
-    let simulation = soft_foot(12, 300.0, "Traction([0.01, 0])");
-    assert_column(&simulation, "inside.sxx", 0.01, 0.02);
-    assert!(simulation.report().notes().all(|note| note.0 != "retries"));
+    for (ratio, corrects, tolerance) in
+        [(300.0, false, 0.02), (300.0, true, 1e-4), (1e5, true, 1e-4)]
+    {
+        let simulation = soft_foot(12, ratio, "Traction([0.01, 0])", corrects);
+        assert_column(&simulation, "inside.sxx", 0.01, tolerance);
+        assert!(simulation.report().notes().all(|note| note.0 != "retries"));
+    }
 }
 
 #[test]

@@ -30,7 +30,7 @@ fn every_example_is_listed_and_passes_its_check() {
 
 #[test]
 fn an_error_shows_its_line_and_spares_earlier_results() {
-    let (shop, scene) = (Workshop::new(), read("scenes/rubber_plate.ron"));
+    let (shop, scene) = (Workshop::new(), read("tests/scenes/rubber_plate.ron"));
     let windows = format!("\u{feff}{}", scene.replace('\n', "\r\n"));
     shop.write("plate.ron", &windows)
         .piola("run plate.ron --set cells=16 --set pull=1mm --threads 1", 0);

@@ -5,7 +5,7 @@ use piola::prelude::*;
 use crate::support::{Workshop, edited, empty, read};
 
 fn plate() -> String {
-    edited(&read("scenes/rubber_plate.ron"), r#""cells": 96"#, r#""cells": 24"#)
+    edited(&read("tests/scenes/rubber_plate.ron"), r#""cells": 96"#, r#""cells": 24"#)
 }
 
 fn refusal(scene: &str) -> Error {
@@ -27,7 +27,7 @@ fn mistakes_are_placed_and_explained() {
         (r#"cells: "cells""#, r#"cells: "2 * cels""#, "cels", "did you mean `cells`"),
         (r#""30 mm""#, r#""30 mn""#, "mn", "not a unit"),
         ("1100 kg/m^3", "1100 kPa", "1100 kPa", "must be a density"),
-        ("0.49", "0.5", "poisson", "between -1 and 0.5"),
+        ("0.49", "0.51", "poisson", "between -1 and 0.5"),
         ("poisson: 0.49", "mu: 1", "NeoHookean", "(young, poisson)"),
         ("radius: 20", "radius: -20", "radius", "positive"),
         ("[100, 100]", "[100, 100, 1]", "max", "3 coordinates"),

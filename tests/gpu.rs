@@ -10,7 +10,7 @@ use crate::support::{
 
 #[test]
 fn a_static_run_agrees_with_the_processor() {
-    let scene = edited(&read("scenes/rubber_plate.ron"), "0.49", "0.3");
+    let scene = edited(&read("tests/scenes/rubber_plate.ron"), "0.49", "0.3");
     let scene = edited(&scene, r#"Displacement(["pull", 0])"#, "Pressure(-0.3)");
     // Round-off can tip the choice of damping, on which a lattice this coarse depends slightly.
     let scene = edited(&scene, "Density(", "Damping(700), Density(");
@@ -34,7 +34,7 @@ fn a_static_run_agrees_with_the_processor() {
 fn a_body_beyond_the_device_is_refused_with_a_spacing_that_fits() {
     let attempt = |lattice: &str| {
         let mut gpu = with_small_bindings(on_gpu(Precision::F32)?);
-        let scene = edited(&read("scenes/rubber_plate.ron"), r#"cells: "cells""#, lattice);
+        let scene = edited(&read("tests/scenes/rubber_plate.ron"), r#"cells: "cells""#, lattice);
         Some(gpu.load_text(&scene).and_then(|()| gpu.setup()))
     };
     let Some(outcome) = attempt("cells: 400") else { return };
@@ -68,7 +68,7 @@ fn every_shader_translates_to_metal_and_direct3d() {
     let mut texts = String::new();
     for arguments in [
         "bench --cells 8 --steps 4 --json",
-        "check balloon.ron --set cells=12",
+        "check balloon.ron --set accuracy=0.1",
         "check paper_annulus.ron --set n=24",
     ] {
         let shop = Workshop::new();

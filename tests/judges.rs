@@ -32,7 +32,7 @@ fn a_thin_layer_that_its_interfaces_lock_is_noticed() {
         settle(
             1.0,
             &format!(
-                r#""plates": [Body(shape: Box(min: [-12, -3], max: [12, 9])), NeoHookean(mu: {modulus}, lambda: {modulus})],
+                r#""plates": [Body(shape: Box(min: [-12, -3], max: [12, 9])), NeoHookean(mu: {modulus}, lambda: {modulus}), Scheme(correction: false)],
         "rubber": [Region(shape: Box(min: [-30, 0], max: [30, 6])), IsochoricNeoHookean(mu: 1, bulk: 20)],
         "base": [Boundary(on: Side(YMin)), Fixed], "top": [Boundary(on: Side(YMax)), Displacement([0, -0.01])]"#
             ),

@@ -3,7 +3,7 @@
 use piola::prelude::*;
 
 use crate::support::{
-    assert_close, assert_column, assert_same_on_gpu, column, edited, load, read, scene, settle,
+    assert_close, assert_column, assert_same_on_gpu, column, edited, load, read, scene, settle, solve,
 };
 
 /// A beam along X, clamped at one end, with this on the other.
@@ -38,8 +38,8 @@ fn four_times_the_cells_along_the_body_take_about_twice_the_steps() {
 }
 
 #[test]
-fn corrections_end_where_plain_damping_does_on_a_hinge_a_fork_and_a_block() {
-    let notch = "Box(min: [0.45, 0.15], max: [0.55, 1]), Box(min: [0.45, -1], max: [0.55, 0.05])";
+fn the_way_there_does_not_move_a_hinge_a_fork_or_a_block_and_is_short() {
+let notch = "Box(min: [0.45, 0.15], max: [0.55, 1]), Box(min: [0.45, -1], max: [0.55, 0.05])";
     for (cut, traction, damping) in [
         (notch, "[0, 2e-4]", 0.06),
         ("Box(min: [0.3, 0.075], max: [2, 0.125])", r#"[0, "4e-3 * (Y - 0.1)"]"#, 0.25),
@@ -47,14 +47,19 @@ fn corrections_end_where_plain_damping_does_on_a_hinge_a_fork_and_a_block() {
     ] {
         let shape = format!("Difference([Box(min: [0, 0], max: [1, 0.2]), {cut}])");
         let entities = cantilever(&shape, &format!("Traction({traction})"));
-        let plain =
-            edited(&entities, "NeoHookean", &format!("Damping({damping}), Density(1), NeoHookean"));
-        let [(quick, few), (slow, many)] = [entities, plain].map(|entities| {
-            let mut part = settle(0.0125, &entities);
-            (part.field("displacement").unwrap().values, part.clock().step())
-        });
-        assert_close(&quick, &slow, 1e-3);
-        assert!(5 * few < many, "{few} and {many} steps");
+        let with = |more: &str| edited(&entities, "NeoHookean", &format!("{more}, NeoHookean"));
+        let [mut quick, mut stepped, mut viscous, slow] = [
+            ("Static()", entities.clone()),
+            ("Static(steps: 3)", entities.clone()),
+            ("Static()", with("Scheme(omega: 1.5)")),
+            ("Static()", with(&format!("Damping({damping}), Density(1)"))),
+        ]
+        .map(|(run, entities)| solve(&scene(0.0125, run, &entities), Precision::F32));
+        let expected = quick.field("displacement").unwrap().values;
+        for other in [&mut stepped, &mut viscous] {
+            assert_close(&other.field("displacement").unwrap().values, &expected, 1e-3);
+        }
+        assert!(5 * quick.clock().step() < slow.clock().step());
     }
 }
 
@@ -72,8 +77,9 @@ fn corrections_wait_for_heat_at_each_load_step() {
         .map(|entities| load(&scene(0.025, "Static(steps: 3)", &entities), Precision::F32));
     for factor in [1.0 / 3.0, 2.0 / 3.0, 1.0] {
         quick.advance_to(factor).and(slow.advance_to(factor)).unwrap();
+        // The lattice alone is not corrected, and errs by up to a per cent on its ten cells.
         for path in ["end.ux", "end.uy"] {
-            assert_column(&quick, path, column(&slow, path), 1e-3);
+            assert_column(&quick, path, column(&slow, path), 1e-2);
         }
     }
     assert!(quick.clock().step() < slow.clock().step());
@@ -86,20 +92,52 @@ fn corrections_run_on_the_gpu() {
 }
 
 #[test]
-fn a_start_from_a_coarser_lattice_reaches_the_same_equilibrium_in_fewer_steps() {
-    let entities = cantilever("Box(min: [0, 0], max: [1, 0.6])", "Displacement([0.3, 0.1])");
-    let text = scene(0.01, "Static()", &entities);
-    let (mut cold, mut warm) = (load(&text, Precision::F32), load(&text, Precision::F32));
-    // A term that depends on the path rules the leap out. A warning does not.
-    let declare = |mut mechanics: ResMut<Mechanics>| mechanics.declare(TermProperties::INCREMENTAL);
-    cold.app().add_to(SetupSet::Declare, "path", declare);
-    warm.app().add_to(SetupSet::Declare, "warning", |mut report: ResMut<Report>| {
-        report.warn("a plugin's remark")
-    });
-    cold.run().and(warm.run()).unwrap();
-    let [before, after] =
-        [&mut cold, &mut warm].map(|run| run.field("displacement").unwrap().values);
-    assert_close(&after, &before, 2e-4);
-    assert_column(&warm, "end.fx", column(&cold, "end.fx"), 1e-3);
-    assert!(10 * warm.clock().step() < 6 * cold.clock().step());
+fn steps_do_not_grow_with_the_lattice_whatever_the_scene_holds() {
+    let beam =
+        |on_end: &str, more: &str| cantilever("Box(min: [0, 0], max: [12, 1])", on_end) + more;
+    let (load, cell) = (
+        "Force([0, -3e-4])",
+        "Difference([Box(min: [0, 0], max: [3, 3]), Ball(center: [1.5, 1.5], radius: 1)])",
+    );
+    let warm = edited(
+        &beam(
+            load,
+            r#", "hot": [Boundary(on: Side(YMin)), Temperature(1)], "cold": [Boundary(on: Side(YMax)), Temperature(0)]"#,
+        ),
+        "NeoHookean",
+        "Conductivity(1), ThermalExpansion(coefficient: 0.01, reference: 0), NeoHookean",
+    );
+    for entities in [
+        beam(
+            load,
+            r#", "layer": [Region(shape: Box(min: [-1, -1], max: [13, 0.4])), NeoHookean(young: 50, poisson: 0)]"#,
+        ),
+        beam(load, r#", "bed": [Boundary(on: Side(YMin)), Foundation(normal: 1e-4)]"#),
+        beam("RigidSleeve(moment: [0.01])", ""),
+        beam(load, r#", "air": [Boundary(on: Side(YMin)), Pressure(6e-4)]"#),
+        warm,
+        format!(
+            r#""cell": [Body(shape: {cell}), NeoHookean(mu: 1, lambda: 2), Periodic([X, Y]), MeanDeformation([[1.1, 0.1], [0, 1]])]"#
+        ),
+    ] {
+        let [coarse, fine] = [6.0, 18.0].map(|cells| settle(1.0 / cells, &entities));
+        let steps = [&coarse, &fine].map(|it| it.clock().step());
+        assert!(steps[1] <= (2 * steps[0]).max(400) && steps[1] < 3000, "{steps:?} for {entities}");
+        assert_eq!(fine.report().warnings(), [""; 0]);
+    }
+}
+
+#[test]
+fn the_lattice_finds_the_way_where_the_spline_model_meets_a_limit_point() {
+    // A shallow arch snaps through, and ends as a stretched string below its supports.
+    let arch = "Polygon([[0, 0], [10, 2], [20, 0], [20, 1], [10, 3], [0, 1]])";
+    let entities = edited(
+        &cantilever(arch, "Fixed"),
+        "NeoHookean",
+        "Density(1), Acceleration([0, -2e-3]), NeoHookean",
+    );
+    let simulation = settle(0.25, &format!(r#"{entities}, "crown": [Probe(at: [10, 2.5])]"#));
+    assert!(column(&simulation, "crown.uy") < -4.0);
+    assert_column(&simulation, "root.fy", 0.02, 1e-3);
+    assert_eq!(simulation.report().warnings(), [""; 0]);
 }

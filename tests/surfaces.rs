@@ -30,3 +30,18 @@ fn the_wall_of_a_pressed_ring_has_the_stresses_of_lame() {
     assert_column(&simulation, "wall.s1", 5e-5 / 3.0, 2e-2);
     assert_column(&simulation, "all.max_s1", 5e-5 / 3.0, 2e-2);
 }
+
+#[test]
+fn the_wall_of_a_pipe_that_is_hot_inside_has_its_thermal_stress() {
+    let simulation = settle(
+        1.0 / 16.0,
+        r#""pipe": [Body(shape: Difference([Named("skin", Ball(center: [0, 0], radius: 2)), Named("bore", Ball(center: [0, 0], radius: 1))])),
+            LinearElastic(young: 1, poisson: 0), Conductivity(1), ThermalExpansion(coefficient: 1e-5, reference: 0)],
+        "bore": [Boundary(on: Surface("bore")), Temperature(1)], "skin": [Boundary(on: Surface("skin")), Temperature(0)],
+        "wall": [Probe(at: [1, 0])]"#,
+    );
+    // Timoshenko and Goodier's long cylinder in a steady flow of heat.
+    let hoop = 1e-5 / (2.0 * 2f64.ln()) * (1.0 - 8.0 / 3.0 * 2f64.ln());
+    assert_column(&simulation, "wall.syy", hoop, 2e-2);
+    assert!(column(&simulation, "wall.sxx").abs() < 1e-3 * hoop.abs());
+}

@@ -39,10 +39,7 @@ impl Block {
     /// The largest error of a node's deformation gradient, over the largest strain.
     fn error(&self, material: &str, cells: u32, stretches: DVec3) -> f64 {
         let mut simulation = settle(1.0 / f64::from(cells), &self.entities(material));
-        // A turned block of eight cells can need retries in space, and says so.
-        if self.dim == 2 {
-            assert_eq!(simulation.report().warnings(), [""; 0], "{}", self.entities(material));
-        }
+        assert_eq!(simulation.report().warnings(), [""; 0], "{}", self.entities(material));
         let (dim, exact) =
             (self.dim, self.turn * DMat3::from_diagonal(stretches) * self.turn.transpose());
         let found = simulation.field("deformation_gradient").unwrap().values;
@@ -88,6 +85,7 @@ fn a_block_between_smooth_plates_is_uniform_from_a_squeeze_to_a_stretch_of_five(
         (2, 0.6, false),
         (2, 0.7, false),
         (2, 0.75, true),
+        (2, 0.6, true),
         (2, 5.0, true),
         (3, 0.65, false),
         (3, 0.8, true),
@@ -118,7 +116,7 @@ fn a_block_between_smooth_plates_is_uniform_from_a_squeeze_to_a_stretch_of_five(
 #[test]
 fn a_block_that_is_squeezed_until_it_creases_gets_a_warning_with_the_load_step() {
     let block = Block { dim: 2, turn: DMat3::IDENTITY, moves: [None, Some(-0.46), None] };
-    let entities = block.entities("NeoHookean(mu: 1, lambda: 20)");
+    let entities = block.entities("NeoHookean(mu: 1, lambda: 20), Scheme(correction: false)");
     let simulation = solve(&scene(1.0 / 16.0, "Static(steps: 2)", &entities), Precision::F32);
     assert_warns(&simulation, &["creases", "t = 1.0000"]);
 }

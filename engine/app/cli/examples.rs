@@ -25,6 +25,8 @@ const FILES: &[(&str, &[u8])] = bundled![
     "bushing.ron",
     "artery.ron",
     "actuator.ron",
+    "layered_actuator.ron",
+    "bonded_mount.ron",
     "lattice.ron",
     "shear_waves.ron",
     "o_ring.ron",

@@ -104,6 +104,12 @@ pub(super) fn number(value: f64, largest: f64) -> String {
     }
 }
 
+/// A share in per cent, to two digits.
+fn percent(share: f64) -> String {
+    let digits = (1.0 - (100.0 * share).log10().floor()).clamp(0.0, 6.0) as usize;
+    format!("{:.digits$}", 100.0 * share)
+}
+
 fn spell(value: &Value) -> String {
     match value {
         Value::Array(entries) => {
@@ -128,10 +134,12 @@ fn quantities(summary: &Value, wanted: impl Fn(&str) -> bool) -> String {
         let chosen =
             quantities.as_object().into_iter().flatten().filter(|quantity| wanted(quantity.0));
         for (k, (name, value)) in chosen.enumerate() {
+            let error = summary["errors"][entity][name].as_f64().filter(|&error| error > 0.0);
             text += &format!(
-                "  {:width$}  {name:17} {}\n",
+                "  {:width$}  {name:17} {}{}\n",
                 if k == 0 { entity } else { "" },
-                spell(value)
+                spell(value),
+                error.map(|error| format!("  ± {} %", percent(error))).unwrap_or_default()
             );
         }
     }
@@ -147,7 +155,10 @@ pub(super) fn print_results(simulation: &Simulation, folder: &Path) {
         (piola_core::Status::Interrupted, _) => {
             format!("Interrupted at t = {}", number(clock.load_factor_or_time(), 0.0))
         }
-        (_, Some(error)) => format!("Settled to a relative error of about {error:.0e}"),
+        (_, Some(_)) if summary["errors"] != serde_json::json!({}) => "Settled".to_string(),
+        (_, Some(error)) => {
+            format!("Settled to within about {error:.0e}, with no estimate of the lattice's error,")
+        }
         _ if clock.end().is_none() && clock.slow_step().is_none() => "Settled".to_string(),
         _ => format!("Reached t = {}", number(clock.load_factor_or_time(), 0.0)),
     };
@@ -198,9 +209,10 @@ pub(super) fn print_check(simulation: &Simulation, folder: &Path, seconds: Optio
     if let Some(time) =
         seconds.and_then(|seconds| Duration::try_from_secs_f64(seconds.max(1.0)).ok())
     {
-        let caveat =
-            if clock.end().is_none() { "; a slender body takes longer to settle" } else { "" };
-        text += &format!("Run time   roughly {}{caveat}\n", HumanDuration(time));
+        text += &format!("Run time   roughly {}\n", HumanDuration(time));
+    } else if clock.end().is_none() {
+        text +=
+            "Run time   cannot be foretold, since a static run refines and iterates as it needs\n";
     }
     text += &format!("Warnings   {}\n", simulation.report().warnings().len());
     for warning in simulation.report().warnings() {

@@ -6,7 +6,6 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::{Duration, Instant};
 
-use piola_core::prelude::{Entity, Name};
 use piola_core::{Clock, Engine, Status};
 use piola_output::OutputFolder;
 use signal_hook::consts::{SIGINT, SIGTERM};
@@ -126,22 +125,12 @@ pub(super) fn run(
 /// What a step costs beside one pass over all that is stored.
 const SWEEPS: f64 = 1.8;
 
-/// The steps that a body is likely to take.
-fn likely_steps(simulation: &Simulation, body: Entity) -> Option<f64> {
-    let (name, clock) =
-        (simulation.world().get::<Name>(body)?, simulation.world().get::<Clock>(body)?);
-    let note = |what: &str| report::note(simulation, name, what);
-    Some(
-        clock.end().or_else(|| Some(note("ramp_time")? + note("likely_settling_time")?))?
-            / clock.dt(),
-    )
-}
-
-/// A rough run time, from how fast the device passes over its memory.
+/// A rough run time of a motion, from how fast the device passes over its memory.
 fn estimate_seconds(simulation: &mut Simulation) -> Result<Option<f64>> {
     let (width, mut seconds) = (simulation.options().precision.bytes(), None);
     for body in simulation.bodies().to_vec() {
-        let steps = likely_steps(simulation, body);
+        let clock = simulation.world().get::<Clock>(body);
+        let steps = clock.and_then(|clock| Some(clock.end()? / clock.dt()));
         if let Some((steps, mut engine)) =
             steps.zip(simulation.app().world_mut().get_mut::<Engine>(body))
         {

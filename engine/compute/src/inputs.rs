@@ -30,6 +30,11 @@ pub fn inside(direction: Direction, steps: usize) -> Expr {
     Source { value: Value::Inside, place: Place::Beside(direction, steps.clamp(1, 2)) }.expr()
 }
 
+/// Whether a symbol is the same for all elements, so that [`Engine::value_of`](crate::Engine::value_of) knows it.
+pub fn is_uniform(symbol: Symbol) -> bool {
+    Source::of(symbol).value.is_uniform()
+}
+
 /// A symbol that no pass can read, to differentiate by and then replace.
 #[deprecated = "two plugins can choose the same number; use `Placeholders`"]
 pub fn placeholder(number: u16) -> Expr {

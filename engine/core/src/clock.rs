@@ -137,6 +137,11 @@ impl Clock {
         self.rewound = true;
     }
 
+    /// Goes on from a later time, with a state that stands.
+    pub fn skip_to(&mut self, time: f64) {
+        self.restart(time, self.dt);
+    }
+
     /// Whether this sync has gone back in time.
     pub fn rewound(&self) -> bool {
         self.rewound

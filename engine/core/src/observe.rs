@@ -137,6 +137,10 @@ impl Observables {
     }
 }
 
+/// The undeformed point at which an entity reports fields, so that a physics can mind its error there.
+#[derive(Component, Clone, Copy, Debug)]
+pub struct ProbePoint(pub glam::DVec3);
+
 /// A field at every node.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

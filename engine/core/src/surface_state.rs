@@ -23,7 +23,9 @@ const RIDGE: f64 = 1e-2;
 pub struct SurfaceState {
     passes: Vec<PassId>,
     fields: Vec<Expr>,
-    /// The values of `fields`, and then the position.
+    /// The position, and other node fields that only go along with those.
+    others: Vec<Expr>,
+    /// The values of `fields`, and then of the `others`.
     values: Vec<Expr>,
     is_known: Arc<[bool]>,
 }
@@ -38,7 +40,20 @@ impl SurfaceState {
         links: &Links,
     ) -> SurfaceState {
         let values = [values, links.point.0.to_vec()].concat();
-        SurfaceState { passes, fields, values, is_known: known.into() }
+        SurfaceState {
+            passes,
+            fields,
+            others: inputs::position().0.to_vec(),
+            values,
+            is_known: known.into(),
+        }
+    }
+
+    /// Replaces these node fields too, but only in expressions that read one of the first.
+    pub fn along_with(mut self, fields: &[Expr], values: &[Expr]) -> SurfaceState {
+        self.others.extend(fields);
+        self.values.extend(values);
+        self
     }
 
     /// The passes to record at a sync, before [`SurfaceState::value`] is read.
@@ -63,7 +78,7 @@ impl SurfaceState {
     }
 
     fn replaced(&self, expr: Expr, of_link: impl Fn(Expr) -> Expr, node: Index) -> Option<Expr> {
-        let replaced = [&self.fields[..], &inputs::position().0].concat();
+        let replaced = [&self.fields[..], &self.others].concat();
         let read = |symbol| {
             let place = replaced.iter().position(|&field| field == Expr::symbol(symbol));
             Some(place.map_or_else(|| node.read(Expr::symbol(symbol)), |k| of_link(self.values[k])))

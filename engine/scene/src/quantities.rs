@@ -19,6 +19,9 @@ pub struct Quantity {
     pub dimension: Dimension,
     /// Whether histories list it unasked.
     pub in_histories: bool,
+    /// The estimated error of its components together, over their magnitude, if that is known.
+    #[serde(skip)]
+    pub error: Option<f64>,
 }
 
 impl Quantity {
@@ -30,6 +33,7 @@ impl Quantity {
             columns: Vec::new(),
             dimension: Dimension::NONE,
             in_histories: false,
+            error: None,
         }
     }
 
@@ -56,6 +60,11 @@ impl Quantities {
             Some(old) => *old = quantity,
             None => self.0.push(quantity),
         }
+    }
+
+    /// States the [error](Quantity::error) of a quantity, until it is set again.
+    pub fn set_error(&mut self, name: &str, error: f64) {
+        self.0.iter_mut().filter(|it| it.name == name).for_each(|it| it.error = Some(error));
     }
 
     /// The components of a quantity.

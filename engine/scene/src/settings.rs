@@ -15,9 +15,11 @@ pub enum Resolution {
     Spacing(Number),
     /// The number of cells along the longest side of the body's box.
     Cells(Number),
+    /// The relative error that the forces and displacements of a static run may have.
+    Accuracy(Number),
 }
 
-/// How fine the lattice of this body is, in place of the scene's `lattice`. Give one of the two fields.
+/// How fine the lattice of this body is, in place of the scene's `lattice`. Give one of the fields.
 #[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -26,27 +28,35 @@ pub struct Lattice {
     pub spacing: Option<Number>,
     /// The number of cells along the longest side of the body's box.
     pub cells: Option<Number>,
+    /// The relative error that the forces and displacements of a static run may have.
+    pub accuracy: Option<Number>,
 }
 
 impl Lattice {
     /// A lattice with this distance between nodes.
     pub fn spacing(spacing: impl Into<Number>) -> Lattice {
-        Lattice { spacing: Some(spacing.into()), cells: None }
+        Lattice { spacing: Some(spacing.into()), ..Lattice::default() }
     }
 
     /// A lattice with this many cells along the longest side of the body's box.
     pub fn cells(cells: impl Into<Number>) -> Lattice {
-        Lattice { spacing: None, cells: Some(cells.into()) }
+        Lattice { cells: Some(cells.into()), ..Lattice::default() }
+    }
+
+    /// A lattice that is chosen for this relative error.
+    pub fn accuracy(accuracy: impl Into<Number>) -> Lattice {
+        Lattice { accuracy: Some(accuracy.into()), ..Lattice::default() }
     }
 
     /// The one field that is given.
     pub fn resolution(&self) -> Result<Resolution> {
-        match (self.spacing.clone(), self.cells.clone()) {
-            (Some(spacing), None) => Ok(Resolution::Spacing(spacing)),
-            (None, Some(cells)) => Ok(Resolution::Cells(cells)),
+        match (self.spacing.clone(), self.cells.clone(), self.accuracy.clone()) {
+            (Some(spacing), None, None) => Ok(Resolution::Spacing(spacing)),
+            (None, Some(cells), None) => Ok(Resolution::Cells(cells)),
+            (None, None, Some(accuracy)) => Ok(Resolution::Accuracy(accuracy)),
             _ => Err(Error::input(
-                "this needs either `spacing` or `cells`",
-                "write (spacing: …) or (cells: …)",
+                "this needs either `spacing` or `cells` or `accuracy`",
+                "write (accuracy: 0.01), (spacing: …) or (cells: …)",
             )),
         }
     }

@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 use piola_core::prelude::*;
-use piola_core::{Observables, Sampler};
+use piola_core::{Observables, ProbePoint, Sampler};
 use serde::Deserialize;
 
 /// Measures every field at a material point.
@@ -22,9 +22,6 @@ impl Probe {
 }
 
 #[derive(Component)]
-struct Point(DVec3);
-
-#[derive(Component)]
 struct Probes {
     entities: Vec<Entity>,
     sampler: Sampler,
@@ -42,7 +39,7 @@ fn resolve(
     probes: Query<(Entity, &Name, &Probe)>,
 ) -> Outcome {
     for (entity, name, probe) in &probes {
-        commands.entity(entity).insert(Point(context.reader::<Probe>(name).point(&probe.at)?));
+        commands.entity(entity).insert(ProbePoint(context.reader::<Probe>(name).point(&probe.at)?));
     }
     Ok(())
 }
@@ -50,7 +47,7 @@ fn resolve(
 fn place(
     mut commands: Commands,
     mut bodies: Query<(Entity, &mut Engine, &Context, &Observables, &Discretization)>,
-    probes: Attached<(Entity, &Name, &Point)>,
+    probes: Attached<(Entity, &Name, &ProbePoint)>,
 ) -> Outcome {
     for (body, mut engine, context, observables, mesh) in &mut bodies {
         let probes: Vec<_> = probes.of(body).collect();

@@ -43,6 +43,10 @@ pub fn summary(world: &World) -> Value {
             .flat_map(|quantity| quantity.columns.iter().zip(&quantity.values));
         listed.map(|(column, value)| (format!("{name}.{column}"), json!(value))).collect::<Vec<_>>()
     };
+    let errors = |&(_, name, quantities): &(Entity, &Name, &Quantities)| {
+        let known = quantities.iter().filter_map(|it| Some((it.name.clone(), json!(it.error?))));
+        Some((name.to_string(), Value::Object(known.collect()))).filter(|it| it.1 != json!({}))
+    };
     let parameter = |value: &Number| {
         value
             .to_string()
@@ -82,6 +86,7 @@ pub fn summary(world: &World) -> Value {
         "file_checksums": world.get_resource::<Inputs>().map(|inputs| &inputs.files),
         "warnings": report.warnings(),
         "columns": entities.iter().flat_map(columns).collect::<Map<_, _>>(),
+        "errors": entities.iter().filter_map(errors).collect::<Map<_, _>>(),
         "entities": entities.iter().map(entity).collect::<Map<_, _>>(),
     });
     if let Some(error) = report.error() {

@@ -11,6 +11,7 @@ use piola_expr::{directional_derivative, gradient, without_cancellation};
 use crate::Mechanics;
 use crate::sharpening::Sharpening;
 use crate::softening::Softening;
+use crate::split_energy::SplitEnergy;
 use crate::symbols::{SYMBOLS, at_rest, evaluated, gradient_symbol};
 use crate::unknowns::Unknowns;
 
@@ -27,8 +28,12 @@ pub(crate) struct Phase {
     pub fraction: Expr,
     /// Whether a plugin has added a term to its material.
     has_additions: bool,
-    energy: Expr,
-    growth: Expr,
+    pub energy: Expr,
+    /// The same with its volumetric term apart, if a pressure field carries that.
+    pub split: Option<SplitEnergy>,
+    pub growth: Expr,
+    /// A point that holds some of it.
+    pub point: glam::DVec3,
 }
 
 /// The materials of the body, or none if it is no solid.
@@ -57,7 +62,20 @@ pub(crate) fn phases(
             }
             None => {
                 let has_additions = mechanics.additions.contains_key(entity);
-                phases.push(Phase { parts: vec![part], fraction, has_additions, energy, growth });
+                let owner = [entity, &parts.entities()[0]]
+                    .into_iter()
+                    .find(|it| mechanics.materials.contains_key(it));
+                let others =
+                    mechanics.energy.into_iter().chain(mechanics.additions.get(entity).copied());
+                let split =
+                    owner.and_then(|owner| mechanics.splits.get(owner)).map(|split| SplitEnergy {
+                        rest: context.bound(split.rest + others.sum::<Expr>()),
+                        shear: context.bound(split.shear),
+                        bulk: split.bulk.map(|bulk| context.bound(bulk)),
+                        ..*split
+                    });
+                let (parts, point) = (vec![part], glam::DVec3::ZERO);
+                phases.push(Phase { parts, fraction, has_additions, energy, split, growth, point });
             }
         }
     }
@@ -68,8 +86,12 @@ pub(crate) fn phases(
 }
 
 impl Phase {
+    pub fn with_energy(&self, energy: Expr) -> Phase {
+        Phase { energy, ..self.clone() }
+    }
+
     /// [`law`] with the growth in place.
-    fn law(&self, unit: f64, pattern: &Matrix) -> (Vec<Expr>, Expr) {
+    pub fn law(&self, unit: f64, pattern: &Matrix) -> (Vec<Expr>, Expr) {
         if self.growth.is_zero() {
             return law(self.energy / unit, pattern);
         }
@@ -191,7 +213,7 @@ impl Constitutive {
                 Some((
                     factor,
                     weight,
-                    Phase { energy, ..phases[k].clone() }.law(unit, &with_thickness(swelling)),
+                    phases[k].with_energy(energy).law(unit, &with_thickness(swelling)),
                 ))
             })
             .collect();

@@ -25,18 +25,21 @@ mod numerical_loss;
 mod observables;
 mod overlap;
 mod patches;
+mod pressure;
 mod reactions;
 mod scheme;
 mod sharpening;
 mod sleeve;
 mod softening;
 mod spectral;
+mod split_energy;
 mod spot;
 mod step;
 mod surface;
 mod symbols;
 mod terms;
 mod unknowns;
+mod weak_form;
 mod weights;
 
 pub use conditions::{
@@ -46,9 +49,9 @@ pub use conditions::{
 };
 pub use deformation::Deformation;
 pub use material::{
-    ArrudaBoyce, Energy, Gent, HolzapfelGasserOgden, IsochoricNeoHookean, LinearElastic, Material,
-    MooneyRivlin, NeoHookean, Ogden, RegisterMaterial, Response, SaintVenantKirchhoff, Specimen,
-    Test, Volumetric, Yeoh,
+    ArrudaBoyce, Energy, Gent, Guccione, HolzapfelGasserOgden, IsochoricNeoHookean, LinearElastic,
+    Material, MooneyRivlin, NeoHookean, Ogden, RegisterMaterial, Response, SaintVenantKirchhoff,
+    Specimen, Test, Yeoh,
 };
 pub use measures::{CavityVolume, Energies};
 pub use mechanics::{Mechanics, TermProperties};
@@ -56,6 +59,7 @@ use piola_core::BodyState;
 use piola_core::prelude::*;
 pub use scheme::{Closure, Preset, Scheme, Tangents};
 
+pub use split_energy::{SplitEnergy, Volumetric};
 pub use step::SolidStage;
 
 /// Simulates each body that has a material.
@@ -69,7 +73,7 @@ impl Plugin for SolidPlugin {
         explain!(app: MeanDeformation, NominalPressure, PlaneStress, RigidMotion, RigidSleeve);
         explain!(app: Roller, SpatialTraction, Symmetry, Traction, CavityVolume, Energies, Scheme);
         explain!(app: ArrudaBoyce, Energy, Gent, HolzapfelGasserOgden, IsochoricNeoHookean, Ogden);
-        explain!(app: LinearElastic, MooneyRivlin, NeoHookean, SaintVenantKirchhoff, Yeoh);
+        explain!(app: Guccione, LinearElastic, MooneyRivlin, NeoHookean, SaintVenantKirchhoff, Yeoh);
         app.each_body_starts_with(Mechanics::default()).body_state::<Deformation>();
         app.add_plugins((material::plugin, conditions::plugin));
         app.scene_component_on::<Scheme, Body>().add_to(
@@ -121,6 +125,7 @@ impl Plugin for SolidPlugin {
             overlap::keep,
             numerical_loss::keep,
             free_pieces::keep,
+            control::correction::keep,
         );
         app.add_to(CheckpointSet::Keep, "solid", keep.chain());
         app.add_to(FinishSet::Output, "free the populations", step::make_room);

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use glam::DVec3;
 use piola_core::prelude::*;
 
+use crate::split_energy::SplitEnergy;
 use crate::symbols::{SYMBOLS, gradient_symbol};
 
 /// The energy, loads and supports of a body, in the scene's units.
@@ -15,6 +16,8 @@ use crate::symbols::{SYMBOLS, gradient_symbol};
 pub struct Mechanics {
     /// The energy of each part that has a material of its own.
     pub(crate) materials: BTreeMap<Entity, Expr>,
+    /// The same with its volumetric term apart, for the materials that have one.
+    pub(crate) splits: BTreeMap<Entity, SplitEnergy>,
     /// What is added to the energy everywhere.
     pub(crate) energy: Option<Expr>,
     /// What is added in single parts.
@@ -219,58 +222,6 @@ impl Mechanics {
         self.properties.has_tangent &= term.has_tangent;
     }
 
-    /// The same problem for another lattice, on which `entity` gives the counterpart of each entity.
-    /// `None` if a term reads fields or uniforms, which belong to this one.
-    pub fn on_another_lattice(&self, entity: impl Fn(Entity) -> Entity) -> Option<Mechanics> {
-        let symbols = piola_expr::symbols(&self.expressions());
-        let is_universal =
-            symbols.into_iter().all(|symbol| SYMBOLS.is_universal(Expr::symbol(symbol)));
-        let mut copy =
-            (is_universal && self.internal_variables.is_empty()).then(|| self.clone())?;
-        for (boundary, _, spread) in &mut copy.forces {
-            let place = copy
-                .tractions
-                .iter()
-                .position(|term| (term.0, Some(term.1)) == (*boundary, *spread));
-            place.into_iter().for_each(|place| _ = copy.tractions.remove(place));
-            (*boundary, *spread) = (entity(*boundary), None);
-        }
-        for map in [&mut copy.materials, &mut copy.additions, &mut copy.growth, &mut copy.densities]
-        {
-            *map = map.iter().map(|(&part, &term)| (entity(part), term)).collect();
-        }
-        let owners =
-            copy.accelerations.iter_mut().chain(&mut copy.tractions).map(|term| &mut term.0);
-        let owners = owners.chain(copy.rests.iter_mut().map(|term| &mut term.0));
-        let owners = owners.chain(copy.supports.iter_mut().map(|support| &mut support.entity));
-        let owners = owners.chain(copy.sleeves.iter_mut().map(|drive| &mut drive.entity));
-        owners.for_each(|owner| *owner = entity(*owner));
-        Some(copy)
-    }
-
-    fn expressions(&self) -> Vec<Expr> {
-        let maps = [&self.materials, &self.additions, &self.growth, &self.densities];
-        let scalars = maps
-            .into_iter()
-            .flat_map(|map| map.values().copied())
-            .chain(self.energy)
-            .chain([self.drag]);
-        let matrices = self
-            .supports
-            .iter()
-            .map(|support| support.directions)
-            .chain(self.rests.iter().map(|term| term.1));
-        let matrices = matrices.chain(self.initial_gradient).chain([self.mean_gradient]);
-        let vectors = self.accelerations.iter().chain(&self.tractions).map(|term| term.1);
-        let vectors = vectors.chain(self.supports.iter().map(|support| support.displacement));
-        let vectors =
-            vectors.chain(self.sleeves.iter().flat_map(|drive| [drive.force, drive.moment]));
-        let vectors = vectors.chain([self.initial_displacement, self.initial_velocity]);
-        scalars
-            .chain(vectors.chain(matrices.flat_map(|matrix| matrix.0)).flat_map(|vector| vector.0))
-            .collect()
-    }
-
     /// The earlier name of [`Mechanics::prescribe`].
     #[deprecated = "use `prescribe`"]
     pub fn hold(&mut self, boundary: Entity, displacement: Vector) {
@@ -303,16 +254,5 @@ mod tests {
         mechanics.declare(TermProperties::EVOLVING);
         mechanics.declare(TermProperties::INCREMENTAL);
         assert_eq!(mechanics.properties, TermProperties::EVOLVING);
-    }
-
-    #[test]
-    fn only_terms_that_read_no_foreign_symbol_go_to_another_lattice() {
-        let (mut world, mut mechanics) = (World::new(), Mechanics::default());
-        let [here, there] = [(); 2].map(|()| world.spawn_empty().id());
-        let traction = Mechanics::normal() * (inputs::position()[0] * Mechanics::load_factor());
-        mechanics.add_traction(here, traction);
-        assert_eq!(mechanics.on_another_lattice(|_| there).unwrap().tractions, [(there, traction)]);
-        mechanics.add_energy(piola_expr::Placeholders::default().draw::<1>()[0]);
-        assert!(mechanics.on_another_lattice(|_| there).is_none());
     }
 }

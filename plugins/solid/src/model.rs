@@ -12,13 +12,17 @@ use crate::Mechanics;
 use crate::constitutive::{self, Constitutive, Phase};
 use crate::dissipation::{Dissipation, is_enclosed};
 use crate::mass::Mass;
+use crate::pressure::{self, PressureField};
 use crate::scheme::Settings;
 use crate::sharpening::Sharpening;
 use crate::softening::{Softening, Stiffness};
-use crate::symbols::{SYMBOLS, evaluated, gradient_symbol, ramped};
+use crate::symbols::{SYMBOLS, at_rest, evaluated, gradient_symbol, ramped};
 
 /// A stress at rest above this share of the shear modulus shows in the results.
 const NOTICEABLE_PRESTRESS: f64 = 1e-6;
+
+/// With no pressure field, splines lock above this longitudinal modulus over the shear modulus.
+const MOST_UNSPLIT: f64 = 120.0;
 
 /// The compliance of the moving populations, over the least with which they are stable.
 const SPARE_COMPLIANCE: f64 = 1.02;
@@ -94,6 +98,12 @@ pub(crate) struct Model {
     pub mean_gradient: Matrix,
     pub matter: Constitutive,
     pub softening: Option<Softening>,
+    /// Whether the spline model can hold all its terms, and correct its equilibrium.
+    pub suits_splines: bool,
+    pub phases: Vec<Phase>,
+    pub pressure: Option<PressureField>,
+    /// Whether a material has a Poisson's ratio of 0.5, which the lattice alone only comes near.
+    pub is_incompressible: bool,
 }
 
 impl Model {
@@ -278,7 +288,7 @@ fn build(
 ) -> Result<Option<Model>> {
     let name = |entity: Entity| entities.get(entity).map_or("", |found| found.0.as_str());
     let body = parts.entities()[0];
-    let Some(phases) = constitutive::phases(mechanics, parts, context) else {
+    let Some(mut phases) = constitutive::phases(mechanics, parts, context) else {
         let loads = mechanics.tractions.iter().chain(&mechanics.accelerations).map(|term| term.0);
         let mut acting = loads
             .chain(mechanics.supports.iter().map(|hold| hold.entity))
@@ -295,14 +305,15 @@ fn build(
     let mut scale =
         Scale { length: mesh.spacing(), speed: 0.0, density: mass.unit, shear_speed: f64::MAX };
     let (mut least_speed, mut moduli) = (f64::MAX, vec![None; phases.len()]);
-    for (phase, moduli) in phases.iter().zip(&mut moduli) {
+    for (phase, moduli) in phases.iter_mut().zip(&mut moduli) {
         let Some(node) =
             mesh.lattice.nodes().find(|&node| parts.fraction(node, phase.parts[0]) > 0.0)
         else {
             continue;
         };
+        phase.point = mesh.lattice.position(node);
         let ([along, across, stress], name) =
-            (phase.at_rest(mesh.lattice.position(node)), name(parts.entities()[phase.parts[0]]));
+            (phase.at_rest(phase.point), name(parts.entities()[phase.parts[0]]));
         let [speed, shear_speed] = [along, across].map(|modulus| (modulus / mass.unit).sqrt());
         if !(speed.is_normal() && shear_speed.is_normal()) {
             let message = format!(
@@ -324,6 +335,37 @@ fn build(
     let (dim, factor) =
         (mesh.dim(), |entity: Entity| entities.get(entity).map_or(Expr::one(), |found| found.1.0));
     let gradient = engine.field("displacement gradient", Domain::NODES, dim * dim);
+    let is_incompressible = !mechanics.plane_stress
+        && phases.iter().any(|it| it.split.is_some_and(|it| it.bulk.is_none()));
+    let would_lock = |(phase, moduli): (&Phase, &Option<[f64; 2]>)| {
+        phase.split.is_none() && moduli.is_some_and(|[along, across]| along > MOST_UNSPLIT * across)
+    };
+    let is_elastic = mechanics.properties.has_tangent && mechanics.springs == 0.0;
+    let mut suits_splines =
+        context.is_static() && settings.corrects() && is_elastic && mechanics.damping.is_none();
+    if suits_splines && !mechanics.plane_stress && phases.iter().zip(&moduli).any(would_lock) {
+        suits_splines = false;
+        report.warn("a material is nearly incompressible, but its energy has no volumetric term apart, so the result is not corrected and may lock; take a built-in material, or check it on a finer lattice");
+    }
+    if is_incompressible && !suits_splines {
+        report.warn(crate::split_energy::finite_bulk_warning());
+    }
+    for phase in &mut phases {
+        let is_carried = |split: &_| pressure::is_stiff(split, at_rest(phase.point));
+        phase.split =
+            phase.split.filter(|it| suits_splines && !mechanics.plane_stress && is_carried(it));
+    }
+    let pressure = phases
+        .iter()
+        .any(|it| it.split.is_some())
+        .then(|| PressureField::new(phases.len(), engine));
+    let augmented = |(k, phase): (usize, &Phase)| {
+        let split = phase.split.zip(pressure);
+        phase.with_energy(
+            split.map_or(phase.energy, |(split, it)| it.energy(k, &split, scale.stress())),
+        )
+    };
+    let augmented: Vec<Phase> = phases.iter().enumerate().map(augmented).collect();
     let stiffness = |(phase, moduli): (&Phase, Option<[f64; 2]>)| {
         let moduli = moduli?.map(|modulus| modulus / scale.stress());
         Some(Stiffness { moduli, may_soften: phase.is_passive(scale.stress()) })
@@ -335,7 +377,11 @@ fn build(
         settings.lattice_speed.map_or_else(|| Softening::new(&stiffnesses, engine), |_| None);
     let fractions: Vec<Expr> = phases.iter().map(|phase| phase.fraction).collect();
     let matter = Constitutive::new(
-        (&phases, softening.as_ref(), &Sharpening::all(&stiffnesses, &fractions, scale.stress())),
+        (
+            &augmented,
+            softening.as_ref(),
+            &Sharpening::all(&stiffnesses, &fractions, scale.stress()),
+        ),
         mechanics.plane_stress,
         scale.stress(),
         gradient,
@@ -379,5 +425,9 @@ fn build(
         mean_gradient: Matrix(mechanics.mean_gradient.0.map(|row| ramped(row, factor(body)))),
         matter,
         softening,
+        suits_splines,
+        phases,
+        pressure,
+        is_incompressible,
     }))
 }

@@ -5,9 +5,12 @@
 //! bonds and walls of the scheme, so it is exact for a uniform stress. Where supports touch, the weight
 //! cannot tell them apart, and the stress of the nodes there decides what belongs to which.
 
+use std::collections::BTreeMap;
+
 use piola_core::BoundaryBit;
 use piola_core::prelude::*;
 use piola_geometry::Direction;
+use piola_tangent::Resultant;
 
 use crate::model::Model;
 use crate::step::Passes;
@@ -28,6 +31,15 @@ pub(crate) struct Reactions {
     unit: f64,
     /// The latest force and moment of each boundary, in the scene's units.
     pub latest: Vec<f64>,
+    /// The step of the latest corrected state, and what the spline model has found on each boundary then.
+    pub corrected: Option<(u64, BTreeMap<u64, Resultant>)>,
+}
+
+impl Reactions {
+    /// Whether the present state is one that the spline model has corrected.
+    pub fn are_corrected(&self, clock: &Clock) -> bool {
+        self.corrected.as_ref().is_some_and(|it| it.0 == clock.step())
+    }
 }
 
 /// The weighted momentum, measured at a sync and shortly before it.
@@ -185,11 +197,13 @@ fn declare(
         unit: model.scale.stress() * mesh.face_area(),
         latest: vec![0.0; boundaries.len() * wrench_length(dim)],
         boundaries,
+        corrected: None,
     }
 }
 
 pub(crate) fn keep(mut bodies: Query<(&mut Archive, &mut Reactions)>) {
     for (mut archive, mut reactions) in &mut bodies {
+        archive.keep_added("reactions.corrected", &mut reactions.corrected);
         reactions
             .inertia
             .iter_mut()
@@ -232,7 +246,7 @@ pub(crate) fn collect(
     mut quantities: Query<&mut Quantities>,
 ) -> Outcome {
     for (mut engine, reactions, model, surface, clock) in &mut bodies {
-        let Reactions { boundaries, passes, movements, follow, inertia, unit, latest } =
+        let Reactions { boundaries, passes, movements, follow, inertia, unit, latest, corrected } =
             reactions.into_inner();
         engine.record_all(follow.as_slice());
         engine.record_all(passes);
@@ -256,10 +270,10 @@ pub(crate) fn collect(
             .iter()
             .map(|&(bits, pass)| Ok((bits, engine.totals(pass)?)))
             .collect::<Result<Vec<_>>>()?;
-        for (entity, turn) in surface
+        for (entity, [_, turn]) in surface
             .sleeves
             .as_ref()
-            .map_or(Ok(Vec::new()), |sleeves| sleeves.rotations(&mut engine))?
+            .map_or(Ok(Vec::new()), |sleeves| sleeves.motions(&mut engine))?
         {
             let first = if model.dim == 2 { 2 } else { 0 };
             let rotation = Quantity::new("rotation", turn.to_array().into_iter().skip(first));
@@ -275,6 +289,13 @@ pub(crate) fn collect(
                 && surface.supports.iter().any(|term| term.entity == entity)
             {
                 wrench.fill(0.0);
+            }
+            let given =
+                corrected.as_ref().filter(|it| it.0 == clock.step()).and_then(|it| it.1.get(&bit));
+            if let Some(given) = given {
+                let [force, moment] = [given.force, given.moment].map(|it| (it * *unit).to_array());
+                wrench
+                    .copy_from_slice(&[&force[..model.dim], &moment[6 - 2 * model.dim..]].concat());
             }
             let (force, moment) = wrench.split_at(model.dim);
             let mut quantities = quantities.get_mut(entity)?;
@@ -293,8 +314,10 @@ pub(crate) fn collect(
                     .map(|group| group.1[k].value)
                     .sum::<f64>()
             };
-            let mean = (1..=model.dim)
-                .map(|k| sum(k) * model.scale.length / sum(0).max(f64::MIN_POSITIVE));
+            let mean = (1..=model.dim).map(|k| match given {
+                Some(given) => given.displacement[k - 1] * model.scale.length,
+                None => sum(k) * model.scale.length / sum(0).max(f64::MIN_POSITIVE),
+            });
             quantities.set(
                 Quantity::new("mean_displacement", mean)
                     .with_columns(&["ux", "uy", "uz"], Dimension::LENGTH),

@@ -77,6 +77,8 @@ pub struct Scheme {
     pub repair: Option<Number>,
     /// Whether the displacement is projected again after the collision.
     pub second_projection: Option<bool>,
+    /// Whether the spline model predicts and corrects a static result, and estimates its error.
+    pub correction: Option<bool>,
     /// The earlier name of `viscosity_compensation`.
     #[deprecated = "use `viscosity_compensation`"]
     pub relief: Option<Number>,
@@ -105,6 +107,7 @@ pub(crate) struct Settings {
     pub anchor_weight: f64,
     pub repair: f64,
     pub second_projection: bool,
+    pub correction: bool,
     pub is_paper: bool,
     /// Whether the dissipation may fall below what these settings give.
     pub is_adaptive: bool,
@@ -130,6 +133,7 @@ const DEFAULT: Settings = Settings {
     anchor_weight: 1e4,
     repair: 1.0,
     second_projection: false,
+    correction: true,
     is_paper: false,
     is_adaptive: false,
 };
@@ -155,11 +159,23 @@ const PAPER: Settings = Settings {
     relaxation: 2.0 / 3.0,
     anchor_weight: 1.0,
     second_projection: true,
+    correction: false,
     is_paper: true,
     ..DEFAULT
 };
 
+/// With rarer projections the damper of a correction would lag too far behind the motion.
+const LONGEST_DAMPED_PERIOD: u64 = 4;
+
 impl Settings {
+    /// Whether the scheme is one that the spline model can work with, and is to.
+    pub fn corrects(&self) -> bool {
+        let projects = (1..=LONGEST_DAMPED_PERIOD).contains(&self.project_every);
+        let is_plain =
+            self.repair == 1.0 && !self.second_projection && self.lattice_speed.is_none();
+        self.correction && projects && is_plain
+    }
+
     /// The second projection needs the field in which the compensation would find the velocity.
     pub fn compensates_viscosity(&self) -> bool {
         self.viscosity_compensation > 0.0 && !self.second_projection
@@ -235,6 +251,7 @@ impl Scheme {
             )?,
             repair: real("repair", &self.repair, 0.0..=1.0, base.repair)?,
             second_projection: self.second_projection.unwrap_or(base.second_projection),
+            correction: self.correction.unwrap_or(base.correction),
             is_paper: base.is_paper,
             is_adaptive: base.is_adaptive && !self.sets_dissipation(),
         })

@@ -3,7 +3,7 @@
 //! A sleeve has no mass. Its links have a Dirichlet condition, so the momentum that they exchange is linear in its
 //! velocity, and each step finds the velocity at which that exchange equals the load.
 
-use glam::{DMat3, DVec3};
+use glam::{DMat3, DQuat, DVec3};
 use piola_core::prelude::*;
 use piola_core::{Gather, Index};
 
@@ -232,14 +232,36 @@ impl Sleeves {
         )
     }
 
-    /// Each sleeve's turn, as its axis times its angle.
-    pub fn rotations(&self, engine: &mut Engine) -> Result<Vec<(Entity, DVec3)>> {
+    /// The sleeves for the spline model.
+    pub fn for_splines(&self, model: &Model) -> Vec<piola_tangent::Sleeve> {
+        let unit = model.scale.stress() * model.scale.length.powi(model.dim as i32 - 1);
+        let each = |&Sleeve { drive, bit, center, arm, .. }: &Sleeve| {
+            let load =
+                [drive.force * (1.0 / unit), drive.moment * (1.0 / (unit * model.scale.length))];
+            piola_tangent::Sleeve { bit, center, arm, load, is_free: [drive.slides, drive.turns] }
+        };
+        self.all.iter().map(each).collect()
+    }
+
+    /// Puts each at rest, with a shift and a rotation vector.
+    pub fn place(&self, motions: &[[DVec3; 2]], engine: &mut Engine) {
+        let rows = |&[shift, turn]: &[DVec3; 2]| {
+            let turn = DQuat::from_scaled_axis(turn);
+            [shift, DVec3::ZERO, DVec3::ZERO, turn.xyz()]
+                .into_iter()
+                .flat_map(|it| it.to_array())
+                .chain([turn.w - 1.0])
+        };
+        let rows: Vec<f64> = motions.iter().flat_map(rows).collect();
+        engine.write(self.state, |_, row| rows[row]);
+    }
+
+    /// Each sleeve's shift, and its turn as its axis times its angle.
+    pub fn motions(&self, engine: &mut Engine) -> Result<Vec<(Entity, [DVec3; 2])>> {
         let rotation = |(sleeve, rows): (&Sleeve, &[f64])| {
             let axis = DVec3::from_slice(&rows[9..]);
-            (
-                sleeve.drive.entity,
-                axis.normalize_or_zero() * 2.0 * axis.length().atan2(1.0 + rows[12]),
-            )
+            let turn = axis.normalize_or_zero() * 2.0 * axis.length().atan2(1.0 + rows[12]);
+            (sleeve.drive.entity, [DVec3::from_slice(rows), turn])
         };
         Ok(self.all.iter().zip(engine.read(self.state)?.chunks(ROWS)).map(rotation).collect())
     }

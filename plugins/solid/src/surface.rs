@@ -17,6 +17,8 @@ use crate::terms::{Prescribed, Term, bits, rate, springs};
 pub(crate) struct Surface {
     pub supports: Vec<Term<Prescribed>>,
     pub tractions: Vec<Term<Vector>>,
+    /// The same for the spline model, which has its own thickness and areas.
+    pub loads: Vec<Term<Vector>>,
     /// The boundaries that have a support in every direction.
     pub fixed: u64,
     pub sleeves: Option<Sleeves>,
@@ -217,7 +219,7 @@ fn lay_out(
             (mechanics.initial_displacement + gradient * (inputs::position() - nodes))
                 * ramp.fading(engine)
         });
-    let (mut supports, mut tractions) = (Vec::new(), Vec::new());
+    let (mut supports, mut tractions, mut loads) = (Vec::new(), Vec::new(), Vec::new());
     for support in &mechanics.supports {
         let (bit, factor) = site(support.entity)?;
         let displacement = ramped(support.displacement, factor) + earlier;
@@ -234,13 +236,17 @@ fn lay_out(
     for &(entity, traction) in &mechanics.tractions {
         let (bit, factor) = site(entity)?;
         let thickness = (model.dim == 2).then_some(gradient_symbol()[2][2]);
-        tractions.push(Term {
+        let term = |traction: Vector| Term {
             entity,
             bit,
             value: Vector(ramped(traction, factor).0.map(|entry| context.bound(entry)))
-                .replace(&[Mechanics::stiffness()], &[model.scale.stress().into()])
-                .replace(thickness.as_slice(), &[model.matter.thickening]),
-        });
+                .replace(&[Mechanics::stiffness()], &[model.scale.stress().into()]),
+        };
+        let value = term(traction).value.replace(thickness.as_slice(), &[model.matter.thickening]);
+        tractions.push(Term { entity, bit, value });
+        let total = mechanics.forces.iter().find(|it| (it.0, it.2) == (entity, Some(traction)));
+        let area = piola_tangent::Point(model.dim).area(bit) * mesh.face_area();
+        loads.push(term(total.map_or(traction, |total| total.1 * (1.0 / area))));
     }
     let drives = mechanics
         .sleeves
@@ -296,6 +302,7 @@ fn lay_out(
     Ok(Surface {
         supports,
         tractions,
+        loads,
         fixed,
         sleeves,
         patches,

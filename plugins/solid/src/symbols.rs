@@ -35,16 +35,6 @@ pub(crate) static SYMBOLS: LazyLock<Symbols> = LazyLock::new(|| {
     }
 });
 
-impl Symbols {
-    /// Whether a symbol means the same on any lattice.
-    pub fn is_universal(&self, symbol: Expr) -> bool {
-        let single = [self.load_factor, self.shear_speed, self.stiffness, inputs::time()];
-        let all =
-            [&self.gradient[..], &self.normal, &self.displacement, &inputs::position().0, &single];
-        all.iter().any(|some| some.contains(&symbol))
-    }
-}
-
 pub(crate) fn gradient_symbol() -> Matrix {
     Matrix::from_slice(3, &SYMBOLS.gradient)
 }

@@ -1,192 +1,287 @@
-//! Coarse-grid correction, once the loads stand still.
+//! The two-grid cycle of the lattice and the spline model.
 //!
-//! A strong damper stops the short waves. What force is left then drives a slow drift, which shows
-//! that force, and the spline model says where it leads. Each correction goes there at once.
+//! The model predicts the equilibrium. Under a strong damper the lattice then finds what is too fine for the splines,
+//! and the model restores the balance of the whole with that detail in place. Each result goes back to the lattice.
 
+use piola_core::Accuracy;
 use piola_core::prelude::*;
+use piola_geometry::Selection;
 use piola_solid::control::{Damper, SolidItem};
-use piola_tangent::{Linearization, QuasiNewton, SplineModel, likely_width};
+use piola_tangent::{Assessment, Problem, SplineModel};
 use serde::{Deserialize, Serialize};
 
+use crate::errors::Estimate;
+use crate::refinement::{Places, Refinement, SLACK};
+
 /// The damper's rate, over that at which shear waves cross a box of the spline model.
-const STRENGTH: f64 = 3.0;
+const STRENGTH: f64 = 2.0;
 /// The most of the motion that the damper takes in a step. More would lag too far behind.
 const MOST_DAMPING: f64 = 0.1;
-/// The times of smoothing and of watching the drift, over the damper's own.
-const TIMES: [f64; 2] = [3.5, 1.5];
-/// A body of fewer boxes along it has no modes that are slow enough.
-const LEAST_BOXES: f64 = 2.5;
-/// Two corrections should leave less than this share of the error.
-const SLOW: f64 = 0.3;
-/// If they do not, the damper is eased by this factor, so that the lattice itself does more.
-const EASING: f64 = 1.5;
-/// The most steps of a watch, which must end before the clock would sync anyway.
-const LONGEST_WATCH: u64 = 480;
-/// Ten usually do, so this many mean that they lead nowhere.
-const MOST_CORRECTIONS: u32 = 200;
-/// An unstable state that is within this many times the tolerance is left to dynamic relaxation, which
-/// finds the way out as the body would.
-const NEAR: f64 = 100.0;
+/// The time of smoothing, over the damper's own.
+const SMOOTHING: f64 = 7.0;
+/// Where smoothing would take more steps, a far stiffer material locks the lattice, which then has nothing to add.
+const MOST_STEPS: u64 = 1500;
+/// Splines are first refined under this share of the loads, where one step of Newton's method does.
+const TRIAL_SHARE: f64 = 1e-3;
+const TRIAL_TOLERANCE: f64 = 1e-2;
+/// The lattice's detail is rough, but if it multiplies the misfit by more than this, it is noise.
+const MOST_ROUGHENING: f64 = 10.0;
+/// The cycles need not go on below this share of the estimated error if that is less than the second figure, nor beyond
+/// this count.
+const NEGLIGIBLE: f64 = 0.15;
+const MOST_LEFT: f64 = 4e-3;
+const MOST_CYCLES: u32 = 12;
+/// The tolerance of a state that a cycle will follow.
+const ROUGH: f64 = 1e-3;
+/// Newton's method goes this far below the tolerance of the run.
+const NEWTON_SHARE: f64 = 0.3;
 
-/// What is made when the first correction begins.
-#[derive(Debug)]
-pub(crate) struct Tools {
-    pub model: SplineModel,
-    pub damper: Damper,
-    /// Stores the mean unbalanced force since the last sync, times that time, in the damper's shift.
-    drift: PassId,
-}
-
-/// The corrections under one load.
+/// The cycles under one load.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(crate) struct Series {
-    /// The damper's rate, in the lattice's units.
-    pub rate: f64,
+pub(crate) struct Cycles {
     pub count: u32,
-    /// The errors that the last two corrections have found.
-    pub errors: [f64; 2],
-    pub newton: QuasiNewton,
+    /// The misfit of the splines alone.
+    misfit: f64,
+    /// How far the last has moved the body.
+    moved: f64,
+    /// Whether the lattice's detail is of no use under this load.
+    is_plain: bool,
+    /// Whether more refinement is of none.
+    is_exhausted: bool,
 }
 
-#[derive(Debug)]
 pub(crate) struct Correction {
-    /// The change of the displacement, less rigid motion, and of the velocity since the last sync.
-    change: [Vector; 2],
-    tools: Option<Tools>,
-    /// There is one while the damper is on.
-    pub series: Option<Series>,
-    /// Whether they do not suit the body, or have failed and are not tried again.
-    pub is_ruled_out: bool,
+    problem: Problem,
+    /// Made at the first prediction.
+    pub model: Option<SplineModel>,
+    pub damper: Damper,
+    pub cycles: Cycles,
+    width: usize,
+    refinement: Refinement,
 }
 
-/// What a watch has seen.
-pub(crate) struct Drift {
-    /// How long it took.
-    pub elapsed: f64,
-    /// The error that the motion itself and the change of the reactions suggest.
-    pub error: f64,
-    /// The sum of the squared displacements.
-    pub size: f64,
-}
-
-/// What a correction has found.
+/// What a prediction or a cycle has come to.
 pub(crate) struct Finding {
-    pub error: f64,
-    /// That of the slowest mode, in the scene's units.
-    pub frequency: f64,
+    /// The relative distance from where the cycles would end, and whether they should.
+    pub left: f64,
+    pub is_final: bool,
+    pub estimate: Estimate,
 }
 
-/// A time in which shear waves cross two boxes.
-pub(crate) fn quick_time(solid: &SolidItem<'_, '_>) -> f64 {
-    2.0 * likely_width(&solid.mesh.lattice) as f64 * solid.mesh.spacing()
-        / solid.scale().shear_speed
-}
-
-impl Tools {
-    fn new([moved, sped]: [Vector; 2], solid: &mut SolidItem<'_, '_>) -> Option<Tools> {
-        let (mesh, scale) = (solid.mesh, solid.scale());
-        let body = Linearization {
-            gradient: solid.gradient(),
-            stress_change: &solid.stress_change(),
-            supports: solid.supported_links(),
-            is_loose: solid.loose_pieces(),
-            crossing: scale.shear_speed * scale.time() / mesh.length(),
-        };
-        let (model, damper) =
-            (SplineModel::new(&body, mesh, &mut solid.engine)?, solid.declare_damper());
-        let drift = Pass::new("convergence", Domain::NODES)
-            .store(damper.shift, &(sped + moved * damper.rate.expr()).entries(mesh.dim()));
-        Some(Tools { model, damper, drift: solid.engine.declare(drift) })
-    }
+/// What a correction acts on.
+pub(crate) struct Task<'a, 'w, 's> {
+    pub solid: &'a mut SolidItem<'w, 's>,
+    pub places: Places<'a>,
+    pub report: &'a mut Report,
+    pub tolerance: f64,
+    /// The time at which the loads stand still.
+    pub time: f64,
 }
 
 impl Correction {
-    pub fn new(change: [Vector; 2], solid: &SolidItem<'_, '_>) -> Correction {
-        let mesh = solid.mesh;
-        let is_long =
-            mesh.length() / mesh.spacing() >= LEAST_BOXES * likely_width(&mesh.lattice) as f64;
-        let suits = solid.properties().has_tangent
-            && solid.allows_damper()
-            && solid.given_damping().is_none()
-            && is_long;
-        Correction { change, tools: None, series: None, is_ruled_out: !suits }
-    }
-
-    /// The tools, made when they are first asked for; none if corrections are ruled out.
-    pub fn tools(&mut self, solid: &mut SolidItem<'_, '_>) -> Option<&Tools> {
-        if !self.is_ruled_out && self.tools.is_none() {
-            self.tools = Tools::new(self.change, solid);
-            self.is_ruled_out = self.tools.is_none();
-        }
-        self.tools.as_ref().filter(|_| !self.is_ruled_out)
-    }
-
-    /// Puts the damper on, and returns the steps of smoothing and of a watch.
-    pub fn engage(&mut self, solid: &mut SolidItem<'_, '_>) -> Option<[u64; 2]> {
-        let (damper, width) = self.tools(solid).map(|tools| (tools.damper, tools.model.width()))?;
-        let scale = solid.scale();
-        let step = solid.clock.dt() / scale.time();
-        if self.series.is_none() || solid.has_restarted() {
-            solid.engine.record(damper.reset);
-        }
-        let series = self.series.get_or_insert_with(|| {
-            let rate = STRENGTH * scale.shear_speed / scale.speed / width as f64;
-            Series {
-                rate: rate.min(MOST_DAMPING / step),
-                errors: [f64::MAX; 2],
-                ..Series::default()
-            }
-        });
-        solid.engine.set(damper.rate, series.rate);
-        solid.damper().get_or_insert((damper, false));
-        let [smoothing, watch] = TIMES.map(|time| (time / (series.rate * step)) as u64);
-        Some([smoothing, watch.min(LONGEST_WATCH)])
-    }
-
-    /// Takes the damper off. If it was on when something failed, it stays off.
-    pub fn release(&mut self, has_failed: bool, solid: &mut SolidItem<'_, '_>) {
-        self.is_ruled_out |= has_failed && self.series.is_some();
-        (self.series, *solid.damper()) = (None, None);
-    }
-
-    /// Prepares the shift that ends a watch. `None` means that the corrections have failed.
-    pub fn correct(
-        &mut self,
-        seen: Drift,
-        tolerance: f64,
+    pub fn new(
+        problem: Problem,
+        accuracy: Option<&Accuracy>,
         solid: &mut SolidItem<'_, '_>,
-    ) -> Result<Option<Finding>> {
-        let (Some(Tools { model, damper, drift }), Some(series)) = (&self.tools, &mut self.series)
+    ) -> Correction {
+        Correction {
+            width: SplineModel::width_on(&solid.mesh.lattice),
+            refinement: Refinement::new(accuracy, solid.mesh),
+            problem,
+            model: None,
+            damper: solid.declare_damper(),
+            cycles: Cycles::default(),
+        }
+    }
+
+    /// The damper's rate in the lattice's units, and the steps of smoothing at the present time step.
+    pub fn smoothing(&self, dt: f64, solid: &SolidItem<'_, '_>) -> (f64, u64) {
+        let (scale, step) = (solid.scale(), dt / solid.scale().time());
+        let rate = (STRENGTH * scale.shear_speed / scale.speed / self.width as f64)
+            .min(MOST_DAMPING / step);
+        (rate, (SMOOTHING / (rate * step)) as u64)
+    }
+
+    /// Puts the damper on for a state that the lattice has just taken, and returns the steps to the next correction.
+    pub fn engage(&mut self, solid: &mut SolidItem<'_, '_>) -> u64 {
+        let (rate, steps) = self.smoothing(solid.clock.dt(), solid);
+        solid.engine.record(self.damper.reset);
+        solid.engine.set(self.damper.rate, rate);
+        solid.set_damping(0.0);
+        *solid.damper() = Some(self.damper);
+        if self.cycles.is_plain { 1 } else { steps }
+    }
+
+    pub fn build(
+        &self,
+        solid: &SolidItem<'_, '_>,
+        selections: &[Selection<'_>],
+    ) -> Option<SplineModel> {
+        SplineModel::new(self.problem.clone(), (solid.mesh, solid.parts), selections)
+    }
+
+    /// The model, with the present loads.
+    fn prepare(&mut self, task: &mut Task<'_, '_, '_>) -> Result<Option<SplineModel>> {
+        let is_new = self.model.is_none();
+        let Some(mut model) =
+            self.model.take().or_else(|| self.build(task.solid, task.places.boundaries))
         else {
             return Ok(None);
         };
-        let (unit, dim, engine) = (solid.scale().time(), solid.mesh.dim(), &mut *solid.engine);
-        engine.record(*drift);
-        let forces = model
-            .forces(&engine.read_as(damper.shift, |value| (value * unit / seen.elapsed) as f32)?);
-        let Some(found) = series.newton.propose(forces, model, engine)? else { return Ok(None) };
-
-        let distance =
-            if found.shift.size > 0.0 { (found.shift.size / seen.size).sqrt() } else { 0.0 };
-        let progress = distance.max(seen.error);
-        let error = progress.max(distance * found.doubt);
-        // The body goes on drifting from the middle of the watch until the damper has stopped it.
-        let lag = (0.5 * seen.elapsed / unit + 1.0 / series.rate) / series.rate;
-        let share = found.share.min(1.0 / (1.0 + lag * found.frequency.powi(2)));
-        if found.is_linear
-            && progress > SLOW * series.errors[0].max(series.errors[1])
-            && error > tolerance
-        {
-            series.rate /= EASING;
+        if is_new && task.solid.starts_deformed() {
+            model.take(task.solid.read_state()?.each_ref().map(Vec::as_slice), true);
         }
-        (series.errors, series.count) = ([series.errors[1], progress], series.count + 1);
-        let is_useless =
-            series.count > MOST_CORRECTIONS || series.rate < model.crossing().max(found.slowest);
-        if (is_useless && error > tolerance) || (found.is_steadied && error < NEAR * tolerance) {
+        model.read(task.time, &mut task.solid.engine)?;
+        Ok(Some(model))
+    }
+
+    /// Follows the loads from the last equilibrium. `time` gives the time at each share of their way.
+    pub fn predict(
+        &mut self,
+        time: &dyn Fn(f64) -> f64,
+        task: &mut Task<'_, '_, '_>,
+    ) -> Result<Option<Finding>> {
+        let is_first = self.model.is_none();
+        self.cycles = Cycles { moved: 1.0, ..Cycles::default() };
+        let Some(mut model) = self.prepare(task)? else { return Ok(None) };
+        let tolerance = NEWTON_SHARE * task.tolerance;
+        model.mark_start();
+        if is_first && model.follow(&|share| time(TRIAL_SHARE * share), TRIAL_TOLERANCE) {
+            let solve = |finer: &mut SplineModel| finer.balance(TRIAL_TOLERANCE).is_some();
+            let assessment = model.assess(task.places.probes);
+            self.refinement.early().run(&mut model, assessment, task.places, solve);
+            model.rewind();
+        }
+        if !model.follow(time, tolerance) {
+            self.model = Some(model);
             return Ok(None);
         }
-        engine.write(damper.shift, |node, i| share * f64::from(found.shift.values[dim * node + i]));
-        *solid.damper() = Some((*damper, true));
-        Ok(Some(Finding { error: error.min(1.0), frequency: found.slowest / unit }))
+        let solve = |finer: &mut SplineModel| {
+            finer.balance(tolerance.max(ROUGH)).is_some() || {
+                finer.rewind();
+                finer.follow(time, tolerance)
+            }
+        };
+        let assessment = model.assess(task.places.probes);
+        let assessment = self.refine(&mut model, assessment, 1.0, task, solve);
+        self.conclude(model, assessment, 1.0, task)
+    }
+
+    /// Corrects an equilibrium that the lattice has found by itself.
+    pub fn take_over(&mut self, task: &mut Task<'_, '_, '_>) -> Result<Option<Finding>> {
+        let Some(mut model) = self.prepare(task)? else { return Ok(None) };
+        model.take(task.solid.read_state()?.each_ref().map(Vec::as_slice), true);
+        model.forget_detail();
+        model.set_sleeves(&task.solid.read_sleeves()?);
+        match model.balance(NEWTON_SHARE * task.tolerance) {
+            Some(_) => {
+                self.cycles = Cycles { moved: 1.0, ..Cycles::default() };
+                let assessment = model.assess(task.places.probes);
+                self.improve(model, assessment, 1.0, task)
+            }
+            None => Ok(None),
+        }
+    }
+
+    /// Ends a cycle. If the lattice has not stayed sound, the splines go on alone.
+    pub fn correct(
+        &mut self,
+        is_sound: bool,
+        task: &mut Task<'_, '_, '_>,
+    ) -> Result<Option<Finding>> {
+        let Some(mut model) = self.prepare(task)? else { return Ok(None) };
+        let tolerance =
+            NEWTON_SHARE * task.tolerance.max(NEGLIGIBLE * self.cycles.misfit).min(ROUGH);
+        self.cycles.count += 1;
+        if is_sound && !self.cycles.is_plain {
+            let mut detailed = model.clone();
+            detailed.take(task.solid.read_state()?.each_ref().map(Vec::as_slice), false);
+            let found = detailed
+                .balance(tolerance)
+                .map(|moved| (moved, detailed.assess(task.places.probes)));
+            let is_useful = |misfit: f64| misfit <= MOST_ROUGHENING * self.cycles.misfit;
+            if let Some((moved, assessment)) = found.filter(|it| is_useful(it.1.error)) {
+                drop(model);
+                return self.improve(detailed, assessment, moved, task);
+            }
+        }
+        self.cycles.is_plain = true;
+        model.forget_detail();
+        let Some(moved) = model.balance(tolerance) else { return Ok(None) };
+        let assessment = model.assess(task.places.probes);
+        self.improve(model, assessment, moved, task)
+    }
+
+    /// Refines to the goal if the error is more than `slack` times that, unless that has failed before.
+    fn refine(
+        &mut self,
+        model: &mut SplineModel,
+        assessment: Assessment,
+        slack: f64,
+        task: &Task<'_, '_, '_>,
+        solve: impl Fn(&mut SplineModel) -> bool,
+    ) -> Assessment {
+        if self.cycles.is_exhausted || self.refinement.excess(&assessment) <= slack {
+            return assessment;
+        }
+        let assessment = self.refinement.run(model, assessment, task.places, solve);
+        self.cycles.is_exhausted = self.refinement.excess(&assessment) > 1.0;
+        assessment
+    }
+
+    /// Refines an equilibrium that the model has `moved` to if need be, and concludes.
+    fn improve(
+        &mut self,
+        mut model: SplineModel,
+        assessment: Assessment,
+        moved: f64,
+        task: &mut Task<'_, '_, '_>,
+    ) -> Result<Option<Finding>> {
+        let (size, tolerance) = (model.size(), NEWTON_SHARE * task.tolerance);
+        let assessment = self.refine(&mut model, assessment, SLACK, task, |finer| {
+            finer.balance(tolerance).is_some()
+        });
+        let moved = if model.size() == size { moved } else { moved.max(self.refinement.goal) };
+        self.conclude(model, assessment, moved, task)
+    }
+
+    /// Hands the lattice an equilibrium that the model has `moved` to. `None` if its audit rejects that.
+    fn conclude(
+        &mut self,
+        model: SplineModel,
+        assessment: Assessment,
+        moved: f64,
+        task: &mut Task<'_, '_, '_>,
+    ) -> Result<Option<Finding>> {
+        let state = model.nodes();
+        if !task.solid.adopt(
+            task.time,
+            &state,
+            &model.sleeves(),
+            &assessment.resultants,
+            task.report,
+        )? {
+            return Ok(None);
+        }
+        let left =
+            moved * (moved / self.cycles.moved).min(1.0).max(f64::from(self.cycles.count < 2));
+        let estimate = Estimate::new(&assessment, &state, task.solid);
+        tracing::debug!(
+            cycle = self.cycles.count,
+            size = model.size(),
+            moved,
+            error = assessment.error,
+            "corrected"
+        );
+        task.report.about(task.solid.name).note("spline_unknowns", model.size() as f64);
+        if self.cycles.count == 0 {
+            self.cycles.misfit = assessment.error;
+        }
+        (self.cycles.moved, self.model) = (moved, Some(model));
+        self.cycles.is_plain |= self.smoothing(task.solid.clock.dt(), task.solid).1 > MOST_STEPS;
+        let is_final = left <= task.tolerance.max(MOST_LEFT.min(NEGLIGIBLE * estimate.error))
+            || self.cycles.count >= MOST_CYCLES;
+        let is_final = is_final && self.cycles.count > 0;
+        Ok(Some(Finding { left, is_final, estimate: estimate.with(left) }))
     }
 }

@@ -43,11 +43,6 @@ impl Relaxation {
         Relaxation { damping, error: 1.0, best: (1.0, 0.0), stalled: false, drag: 0.0 }
     }
 
-    /// Goes on from a state under the full loads, whose error the next syncs will show.
-    pub fn resume(&mut self) {
-        (self.error, self.best) = (RESTART_ERROR, (RESTART_ERROR, 0.0));
-    }
-
     /// Allows for populations that have started afresh, perhaps at an earlier time.
     pub fn restart(&mut self, is_rewound: bool) {
         self.error = if is_rewound { 1.0 } else { self.error.max(RESTART_ERROR) };
@@ -66,14 +61,9 @@ impl Relaxation {
         self.stalled = self.best.1 > PATIENCE;
     }
 
-    /// Takes the error that a correction has found, and the frequency of the slowest mode.
-    pub fn follow_correction(&mut self, error: f64, frequency: f64, tolerance: f64) {
-        // What the plain damping would have come to.
-        let damping = self.damping.min(NEARLY_CRITICAL * frequency);
-        (self.error, self.drag, self.stalled) = (error, self.drag * damping / self.damping, false);
-        if error <= tolerance {
-            self.damping = damping;
-        }
+    /// Takes the error that a correction has left, and whether more would be of no use.
+    pub fn follow_correction(&mut self, error: f64, is_final: bool) {
+        (self.error, self.drag, self.stalled) = (error, 0.0, is_final);
     }
 
     /// Matches the damping to a frequency. Once the loads stand still it only falls: the change is

@@ -3,16 +3,19 @@
 use std::f64::consts::PI;
 
 use piola_core::prelude::*;
-use piola_core::{BodyReport, BoundaryBit, Convergence, StaticRamp};
+use piola_core::{
+    Accuracy, BodyReport, BoundaryBit, Convergence, Extent, MindsAccuracy, StaticRamp,
+};
 use piola_solid::control::{Solid, SolidItem, Steered};
 
-use crate::correction::{Correction, Drift, Finding, quick_time};
+use crate::correction::Correction;
+use crate::errors::Errors;
 use crate::motion::{Gauge, judge_reactions};
-use crate::phase::{Event, Phase};
+use crate::phase::Phase;
 use crate::relaxation::{PATIENCE, Relaxation, decay_rate};
 
 /// The physics that this reports its error as.
-const NAME: &str = "solid";
+pub(crate) const NAME: &str = "solid";
 /// Supports move this many times slower than shear waves, so that they make no shock.
 const SLOWNESS: f64 = 5.0;
 /// The cells that waves cross during the shortest ramp. A steeper one would ring in the shortest waves.
@@ -29,26 +32,25 @@ const MOST_DRAG: f64 = 0.05;
 const LEAST_SLENDERNESS: f64 = 10.0;
 /// The lowest frequency that the damping follows, times the period of that slowest mode.
 const LOWEST_FREQUENCY: f64 = 0.3;
-/// The corrections, and the decay times, that a search usually takes. Only the forecast uses them.
-const LIKELY_CORRECTIONS: f64 = 10.0;
+/// The cycles, and the decay times, that a search usually takes. Only the forecast uses them.
+const LIKELY_CYCLES: f64 = 2.0;
 const LIKELY_DECAYS: f64 = 15.0;
 
 /// A body's search for equilibrium.
-#[derive(Component, Debug)]
-#[require(Steered)]
+#[derive(Component)]
+#[require(Steered, Errors)]
 pub(crate) struct Search {
     pub phase: Phase,
     /// How long the loads take to reach a step, and when they will have.
     pub ramp: f64,
     pub loaded: f64,
-    /// Whether the ramp is as short as only forces and corrections allow.
-    pub is_sudden: bool,
     /// The largest sum of squared displacements at an earlier load step, and the latest one.
     pub sizes: [f64; 2],
     /// The time and the reactions at the last sync.
     pub last: (f64, Vec<f64>),
     pub relaxation: Relaxation,
-    pub correction: Correction,
+    /// There is none if the spline model does not suit the body, or has failed.
+    pub correction: Option<Correction>,
     gauge: Gauge,
 }
 
@@ -61,21 +63,19 @@ fn crossing_time(solid: &SolidItem<'_, '_>) -> f64 {
 pub(crate) fn begin(
     mut commands: Commands,
     mut report: ResMut<Report>,
-    mut bodies: Query<(Entity, Solid, &mut StaticRamp)>,
-    bits: Query<&BoundaryBit>,
+    mut bodies: Query<(Entity, Solid, &mut StaticRamp, Option<&Accuracy>)>,
+    (bits, extents): (Query<&BoundaryBit>, Query<&Extent>),
 ) {
-    for (body, mut solid, mut ramp) in &mut bodies {
+    for (body, mut solid, mut ramp, accuracy) in &mut bodies {
         let change = solid.declare_change();
-        let (correction, gauge) =
-            (Correction::new(change, &solid), Gauge::new(change[0], &mut solid));
+        let gauge = Gauge::new(change, &mut solid);
+        let problem = solid.hand_over(&extents, &mut report);
+        let correction = problem.map(|problem| Correction::new(problem, accuracy, &mut solid));
         let (scale, crossing, travel) =
             (solid.scale(), crossing_time(&solid), solid.prescribed_travel(&bits));
-        let gentle = crossing
+        let duration = crossing
             .max(SLOWNESS * travel * ramp.largest_change() / scale.shear_speed)
             .max(SHORTEST_RAMP * scale.time());
-        // A sudden force strains the body no more than it will in the end, so corrections need not wait for it.
-        let is_sudden = !correction.is_ruled_out && travel == 0.0 && !solid.has_imposed_strain();
-        let duration = if is_sudden { gentle.min(quick_time(&solid)) } else { gentle };
         // Critical for a quarter of a shear wave along the body.
         let damping = solid.given_damping().unwrap_or(PI / crossing);
         ramp.set_duration(&mut solid.engine, duration);
@@ -84,17 +84,10 @@ pub(crate) fn begin(
         let mut report = report.about(solid.name);
         report.note("ramp_time", duration);
         report.note("damping", damping);
-        let likely = if correction.is_ruled_out {
-            2.0 * LIKELY_DECAYS / damping
-        } else {
-            LIKELY_CORRECTIONS * quick_time(&solid)
-        };
-        report.note("likely_settling_time", likely);
-        commands.entity(body).insert(Search {
-            phase: Phase::Ramp,
+        commands.entity(body).insert_if(MindsAccuracy, || correction.is_some()).insert(Search {
+            phase: if correction.is_some() { Phase::Predict { since: 0 } } else { Phase::Ramp },
             ramp: duration,
             loaded: 0.0,
-            is_sudden,
             sizes: [0.0; 2],
             last: (0.0, Vec::new()),
             relaxation: Relaxation::new(damping),
@@ -104,22 +97,25 @@ pub(crate) fn begin(
     }
 }
 
-/// Estimates the error that is left, in the way of the phase.
+/// Notes how long a load step is likely to take after its ramp.
+pub(crate) fn forecast(mut report: ResMut<Report>, mut bodies: Query<(&Search, Solid)>) {
+    for (search, solid) in &mut bodies {
+        let (dt, relaxing) = (solid.clock.dt(), 2.0 * LIKELY_DECAYS / search.relaxation.damping);
+        let cycles = |it: &Correction| LIKELY_CYCLES * it.smoothing(dt, &solid).1 as f64 * dt;
+        report
+            .about(solid.name)
+            .note("likely_settling_time", search.correction.as_ref().map_or(relaxing, cycles));
+    }
+}
+
+/// Estimates the error that dynamic relaxation has left.
 pub(crate) fn estimate(
-    mut bodies: Query<(&mut Search, Solid, &StaticRamp, &Convergence), With<Active>>,
+    mut bodies: Query<(&mut Search, Solid, &StaticRamp), With<Active>>,
 ) -> Outcome {
-    for (mut search, mut solid, ramp, convergence) in &mut bodies {
-        match search.phase {
-            Phase::Ramp | Phase::Relax => search.follow_relaxation(ramp, &mut solid)?,
-            Phase::Watch { halfway, .. } if solid.clock.step() >= halfway => {
-                search.correct(ramp, convergence.tolerance(), &mut solid)?
-            }
-            Phase::Smooth { .. } | Phase::Watch { .. } => {
-                // Another physics may have changed the loads since the last correction.
-                search.relaxation.error =
-                    search.relaxation.error.max(2.0 * convergence.tolerance());
-                search.last.0 = solid.clock.time();
-            }
+    for (mut search, mut solid, ramp) in &mut bodies {
+        match search.phase.is_relaxation() {
+            true => search.follow_relaxation(ramp, &mut solid)?,
+            false => search.last = (solid.clock.time(), Vec::new()),
         }
     }
     Ok(())
@@ -147,10 +143,9 @@ impl Interval {
 }
 
 impl Search {
-    /// `damping` is the rate that has been at work. `None` if there is nothing to learn.
+    /// `None` if there is nothing to learn.
     fn measure(
         &mut self,
-        damping: f64,
         ramp: &StaticRamp,
         solid: &mut SolidItem<'_, '_>,
     ) -> Result<Option<Interval>> {
@@ -174,14 +169,14 @@ impl Search {
             elapsed,
             size,
             frequency: motion.frequency,
-            rate: decay_rate(damping, motion.frequency),
+            rate: decay_rate(self.relaxation.damping, motion.frequency),
             changes: [(motion.change / size).sqrt(), reactions],
             farthest: motion.farthest,
         }))
     }
 
     fn follow_relaxation(&mut self, ramp: &StaticRamp, solid: &mut SolidItem<'_, '_>) -> Result {
-        let Some(seen) = self.measure(self.relaxation.damping, ramp, solid)? else { return Ok(()) };
+        let Some(seen) = self.measure(ramp, solid)? else { return Ok(()) };
         let (relaxation, mesh, time) = (&mut self.relaxation, solid.mesh, solid.clock.time());
         let frequency = seen.frequency.unwrap_or(0.5 * relaxation.damping);
         let left = seen.left(seen.changes[0].max(seen.changes[1]));
@@ -213,54 +208,10 @@ impl Search {
         Ok(())
     }
 
-    fn correct(
-        &mut self,
-        ramp: &StaticRamp,
-        tolerance: f64,
-        solid: &mut SolidItem<'_, '_>,
-    ) -> Result {
-        let rate = self.correction.series.as_ref().map_or(0.0, |series| series.rate)
-            / solid.scale().time();
-        let Some(seen) = self.measure(rate, ramp, solid)? else { return Ok(()) };
-        let drift = Drift {
-            elapsed: seen.elapsed,
-            error: seen.left(seen.changes[0]).max(seen.changes[1]),
-            size: seen.size,
-        };
-        match self.correction.correct(drift, tolerance, solid)? {
-            Some(Finding { error, frequency }) => {
-                self.relaxation.follow_correction(error, frequency, tolerance)
-            }
-            None => {
-                self.enter(Event::NoCorrection, true, solid);
-                self.resume_at(solid.clock.time());
-            }
-        }
-        Ok(())
-    }
-
-    /// Goes on from a state under the full loads, whose error the next syncs will show.
-    pub fn resume_at(&mut self, time: f64) {
-        self.last = (time, Vec::new());
-        self.relaxation.resume();
-    }
-
-    /// Moves on to the next phase, and puts the damping of that phase in place.
-    fn enter(&mut self, event: Event, has_failed: bool, solid: &mut SolidItem<'_, '_>) {
-        let (event, lengths) = match event {
-            Event::Restarted | Event::Unconverged => self
-                .correction
-                .engage(solid)
-                .map_or((Event::NoCorrection, [0; 2]), |lengths| (event, lengths)),
-            _ => (event, [0; 2]),
-        };
-        self.phase = self.phase.next(event, solid.clock.step(), lengths);
-        if self.phase.damped_until().is_some() {
-            solid.set_damping(0.0);
-        } else {
-            self.correction.release(has_failed, solid);
-            solid.set_damping(self.relaxation.damping);
-        }
+    /// Takes the damper off, and puts the damping of dynamic relaxation in its place.
+    fn relax(&mut self, phase: Phase, solid: &mut SolidItem<'_, '_>) {
+        (self.phase, *solid.damper()) = (phase, None);
+        solid.set_damping(self.relaxation.damping);
     }
 
     fn report(&self, error: f64, convergence: &mut Convergence, mut report: BodyReport<'_>) {
@@ -269,7 +220,10 @@ impl Search {
             report.warn("the body stands still, but its forces do not balance, so the result is unreliable; lower the spacing");
         }
         if self.relaxation.stalled && error > convergence.tolerance() {
-            report.warn(format!("the solution settled only to a relative error of about {error:.0e}; --precision f64 may go further"));
+            // A corrected result has that in its estimated error.
+            if self.phase.is_relaxation() {
+                report.warn(format!("the solution settled only to a relative error of about {error:.0e}; --precision f64 may go further"));
+            }
             convergence.accept(NAME, error);
         } else {
             convergence.report(NAME, error);
@@ -295,42 +249,44 @@ pub(crate) fn steer(
             solid.measure_rigid_motion()?;
             search.last.0 = time;
         }
-        if solid.has_restarted() {
+        if is_rewound || (solid.has_restarted() && search.phase.is_relaxation()) {
             search.relaxation.restart(is_rewound);
         }
         let is_loading = time == 0.0 || time < ramp.start() + search.ramp;
+        if is_rewound || search.phase.is_relaxation() {
+            search.relax(if is_loading { Phase::Ramp } else { Phase::Relax }, &mut solid);
+        }
+        // With a spline model, only a state that it has corrected is a result.
+        let is_pending = search.correction.is_some() && !solid.is_corrected();
         let error = if is_loading { 1.0 } else { search.relaxation.error };
-        search.report(error, &mut convergence, report.about(solid.name));
-
-        let is_within = error <= convergence.tolerance();
-        let events = [
-            (is_loading, Event::Loading),
-            (is_rewound, Event::Rewound),
-            (is_within && convergence.error() <= convergence.tolerance(), Event::Converged),
-            (solid.has_restarted(), Event::Restarted),
-        ];
-        let event =
-            events.into_iter().find(|event| event.0).map_or(Event::Unconverged, |event| event.1);
-        search.enter(event, is_rewound, &mut solid);
+        let least = 2.0 * convergence.tolerance();
+        match is_pending {
+            true => convergence.report(NAME, error.max(least)),
+            false => search.report(error, &mut convergence, report.about(solid.name)),
+        }
 
         // A body that has converged may begin its next ramp at once.
+        let is_within = error <= convergence.tolerance();
         let ramping =
             if is_loading || is_within { search.ramp / RAMP_SYNCS } else { f64::INFINITY };
-        let relaxing = (((1.0 / search.relaxation.damping).min(ramping) / solid.clock.dt()) as u64)
-            .max(LEAST_STEPS);
-        let steps =
-            search.phase.damped_until().map_or(relaxing, |until| until - solid.clock.step());
+        let relaxing = (1.0 / search.relaxation.damping).min(ramping) / solid.clock.dt();
+        let steps = match search.phase {
+            Phase::Ramp | Phase::Relax => (relaxing as u64).max(LEAST_STEPS),
+            Phase::Predict { .. } => 1,
+            Phase::Smooth { until } => until.saturating_sub(solid.clock.step()),
+        };
         solid.clock.sync_within(steps);
     }
     Ok(())
 }
 
-/// Takes the damper off when a load step has begun. It is still on if another physics converged last.
+/// Asks for a prediction when a load step has begun.
 pub(crate) fn follow_load_step(mut bodies: Query<(&mut Search, Solid, &StaticRamp), With<Active>>) {
     for (mut search, mut solid, ramp) in &mut bodies {
-        if ramp.start() == solid.clock.time() && search.phase.damped_until().is_some() {
-            search.enter(Event::Loading, false, &mut solid);
-            solid.clock.sync_within(LEAST_STEPS);
+        if ramp.start() == solid.clock.time() && matches!(search.phase, Phase::Smooth { .. }) {
+            search.relaxation.restart(true);
+            search.relax(Phase::Predict { since: solid.clock.step() }, &mut solid);
+            solid.clock.sync_within(1);
         }
     }
 }

@@ -1,195 +1,173 @@
-//! The size of the spline model, and what it does with forces and stiffnesses.
+//! The spline model of one body, with its state.
 
 use std::sync::Arc;
 
-use glam::{DMat3, DVec3};
-use piola_core::Index;
+use glam::{DVec3, IVec3};
 use piola_core::prelude::*;
-use piola_geometry::{Direction, Lattice};
+use piola_geometry::{Lattice, Selection};
+use serde::{Deserialize, Serialize};
 
-use crate::samples::Samples;
-use crate::space::Space;
-use crate::sparse::{Factor, Pattern, Symmetric};
-use crate::stiffness::{self, Spring};
+use crate::batch::State;
+use crate::detail::Detail;
+use crate::element::{Geometry, Grid};
+use crate::fields::Fields;
+use crate::inverse::Inverse;
+use crate::problem::Problem;
+use crate::space::{self, Key, Space};
+use crate::system::System;
+use crate::terms::input_rows;
 
-/// The least cells along a box. The lattice damps shorter waves at once.
-const LEAST_WIDTH: usize = 4;
+/// The least cells along a box of level 0. The lattice finds shorter waves at once.
+const LEAST_WIDTH: i32 = 4;
+/// The most boxes of that level, in 2D and 3D: so many, and so many more for each node.
+const MOST_BOXES: [[f64; 2]; 2] = [[1500.0, 5e-3], [500.0, 1e-3]];
 
-/// The multiplications that factoring may take for each node and each cell along a box, in 2D and 3D.
-/// That is a small part of a correction, whose steps go with the box.
-const BUDGET: [f64; 2] = [150.0, 600.0];
-
-/// Nor more than these in all, since one thread does them.
-const MOST_COST: f64 = 4e9;
-
-/// The entries that the factor may have: so many a node, and so many more.
-const ENTRIES: [f64; 2] = [4.0, 2e6];
-
-/// Weak springs keep loose pieces in place. This is their frequency over that of a compact body.
-const TETHER: f64 = 0.1;
-
-/// The share by which the diagonal is raised, since splines that barely reach the body are nearly alike.
-const RIDGE: f64 = 1e-11;
-
-/// The splines that reach a body beyond its own share of its bounds, as a factor.
-const FRINGE: f64 = 1.5;
-/// The band of the stiffness, in layers of splines across the body: each overlaps two, and a little.
-const BAND: f64 = 2.2;
-/// A ragged body may cost this many budgets before its boxes are widened.
-const OVERRUN: f64 = 3.0;
-
-/// What the spline model needs to know of a body.
-pub struct Linearization<'a> {
-    /// The node field of the displacement gradient.
-    pub gradient: Field,
-    /// For an index of nodes, a gradient and a change of it: the change of the stress.
-    pub stress_change: &'a dyn Fn(Index, Matrix, Matrix) -> Matrix,
-    /// Each link that has a support, with the projector on the directions that it prescribes.
-    pub supports: Vec<(usize, DMat3)>,
-    /// For each piece of the body, whether it can move freely.
-    pub is_loose: Vec<bool>,
-    /// The rate at which shear waves cross the body: about the lowest frequency of a compact one.
-    pub crossing: f64,
-}
-
-/// Quadratic B-splines on boxes of several cells, with the means to assemble their stiffness.
-#[derive(Debug)]
+/// Quadratic B-splines on boxes of several cells, refined where the error is. Its displacement is theirs plus the
+/// detail of the lattice's. A copy is cheap.
+#[derive(Clone)]
 pub struct SplineModel {
-    lattice: Arc<Lattice>,
-    crossing: f64,
-    space: Space,
-    pattern: Arc<Pattern>,
-    samples: Samples,
-    springs: Vec<Vec<Spring>>,
-    /// The mass of each unknown, and the part of it in pieces that can move freely.
-    masses: [Vec<f64>; 2],
+    pub(crate) mesh: Discretization,
+    pub(crate) parts: Parts,
+    pub(crate) system: Arc<System>,
+    pub(crate) fields: Fields,
+    pub(crate) detail: Option<Arc<Detail>>,
+    /// The gradient of that detail at the nodes, as the lattice itself has it.
+    pub(crate) slopes: Arc<[glam::Mat3]>,
+    /// The tangent of some earlier state.
+    pub(crate) inverse: Option<Arc<Inverse>>,
+    pub(crate) progress: Progress,
+    /// The unknowns of an earlier state to go back to.
+    pub(crate) start: Arc<[f64]>,
 }
 
-/// A displacement of the nodes.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct Shift {
-    /// The components for each place in storage.
-    pub values: Vec<f32>,
-    /// The sum of its squares.
-    pub size: f64,
-    /// The largest difference between neighbours.
-    pub slope: f64,
+/// What a model has found so far.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Progress {
+    /// The boxes that each refinement has halved.
+    pub(crate) refinements: Vec<Vec<Key>>,
+    pub(crate) unknowns: Vec<f64>,
+    pub(crate) time: f64,
+    /// The largest norm of the unknowns so far, and the largest work. A body that is unloaded again is judged by them.
+    pub(crate) largest: [f64; 2],
 }
 
-fn budget(lattice: &Lattice, width: usize) -> f64 {
-    (BUDGET[lattice.dim() - 2] * (lattice.node_count() * width) as f64).min(MOST_COST)
-}
-
-/// The cells along a box for which time and memory are likely to be within their budgets.
-pub fn likely_width(lattice: &Lattice) -> usize {
-    let (dim, size) = (lattice.dim(), lattice.size().as_dvec3());
-    let filled = (FRINGE * lattice.node_count() as f64 / size.element_product()).min(1.0);
-    let fits = |&width: &usize| {
-        let splines = (size / width as f64).ceil() + 2.0;
-        let unknowns = dim as f64 * filled * splines.to_array()[..dim].iter().product::<f64>();
-        let band = BAND * unknowns / splines.max_element();
-        0.5 * unknowns * band * band <= budget(lattice, width)
-            && unknowns * band <= ENTRIES[0] * lattice.node_count() as f64 + ENTRIES[1]
-    };
-    let most = lattice.size().max_element() as usize;
-    (LEAST_WIDTH..most).find(fits).unwrap_or(most.max(LEAST_WIDTH))
+pub(crate) fn grid(lattice: &Lattice) -> Grid {
+    let (dim, cells) = (lattice.dim(), || lattice.nodes().map(|node| lattice.cell(node)));
+    let (low, high) = (cells().fold(IVec3::MAX, IVec3::min), cells().fold(IVec3::MIN, IVec3::max));
+    let (spacing, period) = (lattice.spacing(), lattice.period());
+    let size =
+        IVec3::select(period.cmpgt(IVec3::ZERO), period, high - low + crate::basis::ones(dim));
+    let origin = low.as_dvec3() + 0.5 * size.as_dvec3();
+    let nodes = lattice.node_count() as f64;
+    let most = MOST_BOXES[dim - 2][0] + MOST_BOXES[dim - 2][1] * nodes;
+    let mut grid = Grid { dim, origin, spacing, width: LEAST_WIDTH, period };
+    while nodes > most * grid.side(0).powi(dim as i32)
+        || space::occupied(&grid, lattice).len() as f64 > most
+    {
+        grid.width *= 2;
+    }
+    grid
 }
 
 impl SplineModel {
-    /// `None` if the body is too ragged for any that is cheap.
+    /// The cells along a box of level 0 on a lattice.
+    pub fn width_on(lattice: &Lattice) -> usize {
+        grid(lattice).width as usize
+    }
+
+    /// The model of an undeformed body. `selections` has the boundaries in the order of their bits. `None`
+    /// if the memory runs out.
     pub fn new(
-        body: &Linearization<'_>,
-        mesh: &Discretization,
-        engine: &mut Engine,
+        problem: Problem,
+        (mesh, parts): (&Discretization, &Parts),
+        selections: &[Selection<'_>],
     ) -> Option<SplineModel> {
-        let (lattice, likely) = (&*mesh.lattice, likely_width(&mesh.lattice));
-        let is_loose = &body.is_loose;
-        let mut spaces =
-            [2, 3, 4].into_iter().map(|halves| Space::new(lattice, likely * halves / 2));
-        let space = spaces.find(|space| space.cost() <= OVERRUN * budget(lattice, space.width))?;
+        let (fields, problem) = (Fields::new(&problem), Arc::new(problem));
+        let geometry = Geometry::new(grid(&mesh.lattice), &problem, mesh, selections);
+        let space = Space::new(&geometry, &mesh.lattice);
+        let system = System::new(problem.clone(), space, &input_rows(&fields.symbols), None, mesh)?;
+        let unknowns = vec![0.0; system.rows * system.splines()];
         Some(SplineModel {
-            pattern: Arc::new(Pattern::new(&space)?),
-            samples: Samples::new(&space, body.gradient, body.stress_change, mesh, engine),
-            springs: stiffness::springs(&space, &body.supports, mesh),
-            masses: [
-                space.restrict(|_| DVec3::ONE),
-                space.restrict(|node| DVec3::splat(is_loose[mesh.pieces.of(node as u32)].into())),
-            ],
-            lattice: mesh.lattice.clone(),
-            crossing: body.crossing,
-            space,
+            mesh: mesh.clone(),
+            parts: parts.clone(),
+            system: Arc::new(system),
+            fields,
+            detail: None,
+            slopes: [].into(),
+            inverse: None,
+            start: unknowns[..].into(),
+            progress: Progress { unknowns, ..Progress::default() },
         })
     }
 
-    /// The cells along a box.
+    /// The same state with some boxes halved.
+    pub(crate) fn refined(
+        &self,
+        keys: Vec<Key>,
+        selections: &[Selection<'_>],
+    ) -> Option<SplineModel> {
+        let System { problem, space: old, rows, .. } = &*self.system;
+        let space = old.refined(&keys, &Geometry::new(old.grid, problem, &self.mesh, selections));
+        let mut model = SplineModel { inverse: None, ..self.clone() };
+        let inherit =
+            |all: &[f64]| [&space.inherit(old, all, *rows), &all[rows * old.unknowns()..]].concat();
+        (model.progress.unknowns, model.start) =
+            (inherit(&self.progress.unknowns), inherit(&self.start).into());
+        model.progress.refinements.push(keys);
+        let inputs = input_rows(&self.fields.symbols);
+        let system = System::new(problem.clone(), space, &inputs, Some(&self.system), &self.mesh)?;
+        Some(SplineModel { system: Arc::new(system), ..model })
+    }
+
+    /// Takes the present values of the uniforms and the node fields that its terms read, at a time.
+    pub fn read(&mut self, time: f64, engine: &mut Engine) -> Result {
+        self.progress.time = time;
+        self.fields.read(&self.mesh.lattice, engine)
+    }
+
+    /// The cells along a box of level 0.
     pub fn width(&self) -> usize {
-        self.space.width
+        self.system.space.grid.width as usize
     }
 
-    /// [`Linearization::crossing`].
-    pub fn crossing(&self) -> f64 {
-        self.crossing
+    /// The number of its unknowns.
+    pub fn size(&self) -> usize {
+        self.progress.unknowns.len()
     }
 
-    /// The field that keeps the material's tangent from one linearisation to the next.
-    pub fn tangents(&self) -> Field {
-        self.samples.field
-    }
-
-    /// Takes the tangent of the state in the fields.
-    pub(crate) fn linearize(&self, engine: &mut Engine) {
-        engine.record_all(&self.samples.passes);
-    }
-
-    /// The stiffness of the last linearisation.
-    pub(crate) fn stiffness(&self, engine: &mut Engine) -> Result<Symmetric> {
-        Ok(stiffness::assemble(
-            &self.pattern,
-            &self.space,
-            &self.samples,
-            &engine.read(self.tangents())?,
-            &self.springs,
-        ))
-    }
-
-    /// The factor of a stiffness with springs of this frequency on all of the body, if that is stable.
-    pub(crate) fn factor(&self, mut stiffness: Symmetric, frequency: f64) -> Option<Factor> {
-        let [steadying, tether] =
-            [frequency, TETHER * self.crossing].map(|frequency| frequency * frequency);
-        for (row, (mass, loose)) in self.masses[0].iter().zip(&self.masses[1]).enumerate() {
-            let diagonal = stiffness.diagonal(row);
-            *diagonal += RIDGE * *diagonal + steadying * mass + tether * loose;
-        }
-        stiffness.factor()
-    }
-
-    /// The force on each unknown, from those on the nodes.
-    pub fn forces(&self, on_nodes: &[f32]) -> Vec<f64> {
-        self.space.restrict(|node| self.space.vector(on_nodes, node))
-    }
-
-    /// The displacement for some values of the unknowns.
-    pub(crate) fn shift(&self, unknowns: &[f64]) -> Shift {
-        let (lattice, dim, mut size) = (&*self.lattice, self.space.dim, 0.0);
-        let mut values = vec![0.0; dim * lattice.capacity()];
-        self.space.prolong(unknowns, |node, moved| {
-            size += moved.length_squared();
-            (0..dim).for_each(|i| values[dim * node + i] = moved[i] as f32);
-        });
-        // It is smooth, so the ends of the lines show its steepest slope well enough.
-        let ends =
-            self.space.elements.iter().flat_map(|element| &element.lines).map(|line| line.first);
-        let rise = |node: u32, axis: usize| {
-            let next = lattice.neighbour(node, Direction::new(axis, true)).unwrap_or(node);
-            (0..dim)
-                .map(|i| {
-                    (values[dim * next as usize + i] - values[dim * node as usize + i]).powi(2)
-                })
-                .sum::<f32>()
+    /// The shift and the rotation vector of each sleeve.
+    pub fn sleeves(&self) -> Vec<[DVec3; 2]> {
+        let (rows, dim) = (self.system.rows, self.system.space.grid.dim);
+        let vector =
+            |own: &[f64]| DVec3::from(std::array::from_fn(|i| if i < dim { own[i] } else { 0.0 }));
+        let motion = |own: &[f64]| {
+            [vector(own), if dim == 2 { DVec3::Z * own[rows] } else { vector(&own[rows..]) }]
         };
-        let steepest =
-            ends.flat_map(|node| (0..dim).map(move |axis| rise(node, axis))).fold(0.0, f32::max);
-        Shift { values, size, slope: steepest.sqrt().into() }
+        self.progress.unknowns[rows * self.system.space.unknowns()..]
+            .chunks(2 * rows)
+            .map(motion)
+            .collect()
+    }
+
+    /// Sets them.
+    pub fn set_sleeves(&mut self, motions: &[[DVec3; 2]]) {
+        let (rows, dim) = (self.system.rows, self.system.space.grid.dim);
+        let all =
+            self.progress.unknowns[rows * self.system.space.unknowns()..].chunks_mut(2 * rows);
+        for (own, [shift, turn]) in all.zip(motions) {
+            own[..dim].copy_from_slice(&shift.to_array()[..dim]);
+            own[rows..][..2 * dim - 3].copy_from_slice(&turn.to_array()[6 - 2 * dim..]);
+        }
+    }
+
+    pub(crate) fn state(&self) -> State<'_> {
+        State {
+            system: &self.system,
+            unknowns: &self.progress.unknowns,
+            detail: self.detail.as_ref(),
+            fields: &self.fields,
+            lattice: &self.mesh.lattice,
+            time: self.progress.time,
+        }
     }
 }

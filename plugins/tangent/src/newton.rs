@@ -1,175 +1,309 @@
-//! Newton's method on the spline model, with the forces that the lattice measures.
-//!
-//! The stiffness lacks that of loads which follow the surface, and is too high where the body has
-//! detail within a box. Secants from the earlier shifts make up for that, as in the BFGS method.
+//! Newton's method with continuation. The factored tangent preconditions GMRES on differences of the residual,
+//! so it may be that of an earlier state, and it may lack the skew part of follower loads.
 
-use piola_core::prelude::*;
-use serde::{Deserialize, Serialize};
+use std::sync::Arc;
 
-use crate::model::{Shift, SplineModel};
-use crate::sparse::Factor;
+use crate::basis;
+use crate::batch::State;
+use crate::inverse::{Inverse, add, dot};
+use crate::krylov::gmres;
+use crate::model::SplineModel;
+use crate::terms::STRESS;
 
-/// The steepest slope of one shift.
-const MOST_SLOPE: f64 = 0.2;
+/// The most that the gradient may change in one stride, so that it does not jump to another branch.
+const MOST_SLOPE: f64 = 0.5;
+/// After a larger change for each product that it costs, or a step that is this share of the one before, the tangent is
+/// made anew.
+const STALE_SLOPE: f64 = 0.004;
+const SLOW: f64 = 0.3;
+/// The least share of the way that a stride may be, to a balance nearby and along the loads; and the most strides.
+const LEAST_STRIDE: [f64; 2] = [0.1, 0.005];
+const MOST_STRIDES: usize = 120;
+const MOST_ITERATIONS: usize = 12;
+/// The tolerance of a state on the way.
+const ROUGH: f64 = 1e-3;
+/// The most products of GMRES.
+const MOST_PRODUCTS: usize = 24;
+/// The largest displacement in a difference of the residual, over the body's length.
+const NUDGE: f64 = 1e-7;
+/// A strain counts as a displacement over this share of the body's length. Otherwise a body that is stressed
+/// and cannot move would be judged by its round-off.
+const REACH: f64 = 1e-2;
+/// If a new tangent misses this share of the answer, it is too skew to say what is stable.
+const SKEW: f64 = 0.02;
 
-/// The slopes after which the stiffness of a compact body is made anew. Stress stiffens a slender
-/// one far more.
-const STALE_SLOPE: f64 = 0.04;
-
-/// The slope up to which a compact body answers a shift linearly.
-const LINEAR_SLOPE: f64 = 0.1;
-
-/// A shift must take away this share of the force along it to say anything of the stiffness.
-const LEAST_EFFECT: f64 = 0.02;
-
-/// A smaller error of the stiffness may be only the lattice's short waves.
-const WORTH_LEARNING: f64 = 0.1;
-
-/// The doubt while no shift has tested the stiffness.
-const FIRST_DOUBT: f64 = 10.0;
-
-/// The springs that may steady an unstable stiffness, as frequencies over that of a compact body.
-const STEADYING: [f64; 4] = [0.04, 0.16, 0.7, 3.0];
-
-/// The iteration under one load.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub struct QuasiNewton {
-    /// It follows from the model's [tangents](SplineModel::tangents), and so is not stored.
-    #[serde(skip)]
-    factor: Option<Factor>,
-    /// Whether the stiffness was unstable, and needed springs.
-    is_steadied: bool,
-    /// The slope of the last shift, and the sum of those since the stiffness was made.
-    slopes: [f64; 2],
-    /// The lowest frequency that any shift has had.
-    slowest: Option<f64>,
-    /// Shifts, each with the fall of the forces that it brought.
-    secants: Vec<[Vec<f64>; 2]>,
-    /// The last shift, and the forces before it.
-    last: Option<[Vec<f64>; 2]>,
+/// The equations of one stride: the residual at a time, less a share of what was left at the start.
+struct Stride<'a> {
+    time: f64,
+    excused: Option<(f64, &'a [f64])>,
+    tolerance: f64,
 }
 
-/// Where the forces lead.
-#[derive(Debug)]
-#[non_exhaustive]
-pub struct Proposal {
-    /// The displacement that would balance them.
-    pub shift: Shift,
-    /// The lowest frequency that any shift has had.
-    pub slowest: f64,
-    /// The frequency of this one, by its Rayleigh quotient.
-    pub frequency: f64,
-    /// Whether the stiffness is unstable, and needed springs.
-    pub is_steadied: bool,
-    /// The share of the shift that is safe to take.
-    pub share: f64,
-    /// How many times too short it may be.
-    pub doubt: f64,
-    /// Whether the last shift was small enough to have done its work.
-    pub is_linear: bool,
+/// The norm of the unknowns: about that of the displacement.
+struct Norm {
+    weights: Vec<f64>,
+    least: f64,
 }
 
-fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
+impl Norm {
+    fn of(&self, x: &[f64]) -> f64 {
+        x.iter().zip(&self.weights).map(|(x, weight)| x * x * weight).sum::<f64>().sqrt()
+    }
 }
 
-fn add(to: &mut [f64], factor: f64, other: &[f64]) {
-    to.iter_mut().zip(other).for_each(|(sum, value)| *sum += factor * value);
+enum Fault {
+    /// The first step would change the gradient by this much.
+    TooFar(f64),
+    Diverged,
 }
 
-impl QuasiNewton {
-    fn solve(&self, forces: &[f64]) -> Vec<f64> {
-        let (mut x, mut shares) = (forces.to_vec(), Vec::new());
-        for [shift, fall] in self.secants.iter().rev() {
-            let share = dot(shift, &x) / dot(shift, fall);
-            add(&mut x, -share, fall);
-            shares.push(share);
-        }
-        self.factor.iter().for_each(|factor| factor.solve(&mut x));
-        for ([shift, fall], share) in self.secants.iter().zip(shares.into_iter().rev()) {
-            let share = share - dot(fall, &x) / dot(shift, fall);
-            add(&mut x, share, shift);
-        }
-        x
+impl SplineModel {
+    fn length(&self) -> f64 {
+        f64::from(self.mesh.lattice.size().max_element())
     }
 
-    /// Factors the stiffness of the last linearisation, if that can be done.
-    fn factor(&mut self, model: &SplineModel, engine: &mut Engine) -> Result {
-        self.factor = model.factor(model.stiffness(engine)?, 0.0);
-        self.is_steadied = self.factor.is_none();
-        if self.is_steadied {
-            // Assembled again, since a copy kept for this rare case would double the memory.
-            let stiffness = model.stiffness(engine)?;
-            self.factor = STEADYING
-                .iter()
-                .find_map(|share| model.factor(stiffness.clone(), share * model.crossing()));
-        }
-        Ok(())
+    /// The products of GMRES to try with an earlier tangent: about half of what a new one costs.
+    fn patience(&self) -> usize {
+        let [work, entries] = self.system.cost();
+        ([3, 6][self.mesh.dim() - 2] + (work / (150.0 * entries)) as usize).min(MOST_PRODUCTS)
     }
 
-    /// Makes the next proposal linearise anew.
-    pub fn discard_tangents(&mut self) {
-        self.slopes[1] = f64::MAX;
-    }
-
-    /// Learns from the last shift, and returns the doubt in the next.
-    fn learn(&mut self, forces: &[f64], is_linear: bool) -> f64 {
-        let Some([shift, mut fall]) = self.last.take().filter(|_| is_linear) else {
-            self.secants.clear();
-            return FIRST_DOUBT;
+    fn norm(&self) -> Norm {
+        let (system, reach) = (&*self.system, REACH * self.length());
+        let (space, rows, problem) = (&system.space, system.rows, &system.problem);
+        let weight = |unknown: usize| {
+            let element = space.owner(unknown / rows);
+            let volume = system.volumes[unknown / rows].max(1e-6 * element.moments.size);
+            let strain =
+                problem.scalar_modulus(element.medium) / problem.media[element.medium].moduli[0];
+            if unknown % rows < space.grid.dim {
+                volume
+            } else {
+                volume * strain.abs() * reach * reach
+            }
         };
-        let before = dot(&shift, &fall);
-        add(&mut fall, -1.0, forces);
-        let effect = dot(&shift, &fall) / before;
-        if effect > LEAST_EFFECT && (effect - 1.0).abs() > WORTH_LEARNING {
-            self.secants.push([shift, fall]);
-        }
-        1.0 / effect.clamp(LEAST_EFFECT, 1.0)
+        let mut weights: Vec<f64> = (0..rows * space.unknowns()).map(weight).collect();
+        weights.resize(self.size(), 0.0);
+        let plain = State { detail: None, ..self.state() };
+        let strains =
+            system.patches.iter().zip(plain.measures(|site| site.1.is_none())).filter_map(
+                |(patch, sums)| Some(sums.get(STRESS)? / problem.media[patch.site.0].moduli[0]),
+            );
+        let least = (reach * strains.sum::<f64>().sqrt()).max(self.progress.largest[0]);
+        Norm { weights, least }
     }
 
-    /// `None` if the body is too unstable. The caller takes the proposal's share of the shift.
-    pub fn propose(
+    /// The size of the gradient of a change where it is largest, but for single corners.
+    fn slope(&self, change: &[f64]) -> f64 {
+        let (space, mut sums) = (&self.system.space, [0.0; 2]);
+        for (element, leaf) in space.leaves.iter().map(|&leaf| (&space.elements[leaf], leaf)) {
+            let own = space.extraction(leaf).gather(change, self.system.rows);
+            let (within, dim) =
+                (element.within(element.moments.center, &space.grid), space.grid.dim);
+            let side = space.grid.side(element.level);
+            let all = basis::evaluate(|[i, j, k]| own[i + 3 * j + 9 * k], within, side, dim);
+            let square: f64 = all[1..].iter().map(|row| dot(&row[..dim], &row[..dim])).sum();
+            sums =
+                [sums[0] + element.moments.size * square.powi(3), sums[1] + element.moments.size];
+        }
+        (sums[0] / sums[1]).powf(1.0 / 6.0)
+    }
+
+    fn residual(&self, unknowns: &[f64], stride: &Stride<'_>) -> Vec<f64> {
+        let mut residual = State { unknowns, time: stride.time, ..self.state() }.residual();
+        stride.excused.into_iter().for_each(|(share, left)| add(&mut residual, -share, left));
+        residual
+    }
+
+    fn linearize(&mut self, time: f64) -> Option<Arc<Inverse>> {
+        self.inverse = None;
+        self.inverse = Inverse::new(&State { time, ..self.state() }).map(Arc::new);
+        tracing::trace!(is_stable = self.inverse.as_ref().map(|it| it.is_stable), "factored");
+        self.inverse.clone()
+    }
+
+    /// The inverse times the true derivative of the residual along a direction.
+    fn product(
+        &self,
+        along: &[f64],
+        residual: &[f64],
+        inverse: &Inverse,
+        stride: &Stride<'_>,
+        norm: &Norm,
+    ) -> Vec<f64> {
+        let volume: f64 = self.system.volumes.iter().sum();
+        let nudge = NUDGE * self.length() * volume.sqrt() / norm.of(along);
+        let mut moved = self.progress.unknowns.clone();
+        add(&mut moved, nudge, along);
+        let mut change = self.residual(&moved, stride);
+        change.iter_mut().zip(residual).for_each(|(new, old)| *new = (*new - old) / nudge);
+        inverse.apply(&change)
+    }
+
+    /// Newton's step, to subtract, and whether it is within the tolerance.
+    fn step(
         &mut self,
-        forces: Vec<f64>,
-        model: &SplineModel,
-        engine: &mut Engine,
-    ) -> Result<Option<Proposal>> {
-        let stoutness = self.slowest.map_or(0.0, |slowest| (slowest / model.crossing()).min(1.0));
-        let is_stale = self.is_steadied || self.slopes[1] >= STALE_SLOPE * stoutness * stoutness;
-        if is_stale {
-            (self.factor, self.slopes[1]) = (None, 0.0);
-            model.linearize(engine);
-        }
-        if self.factor.is_none() {
-            self.factor(model, engine)?;
-        }
-        if self.factor.is_none() {
-            return Ok(None);
-        }
-        let is_linear = self.slopes[0] < LINEAR_SLOPE * stoutness;
-        let doubt = self.learn(&forces, is_linear);
-        let mut unknowns = self.solve(&forces);
-        let shift = model.shift(&unknowns);
-        // With no force at all, any frequency will do.
-        let frequency = if shift.size > 0.0 {
-            (dot(&unknowns, &forces) / shift.size).sqrt()
-        } else {
-            model.crossing()
+        residual: &[f64],
+        is_stale: bool,
+        stride: &Stride<'_>,
+        norm: &Norm,
+    ) -> Option<(Vec<f64>, bool)> {
+        let goal = stride.tolerance * norm.of(&self.progress.unknowns).max(norm.least);
+        let inverse = match self.inverse.clone().filter(|_| !is_stale) {
+            Some(inverse) => inverse,
+            None => self.linearize(stride.time)?,
         };
-        let share = (MOST_SLOPE / shift.slope).min(1.0);
-        let slowest =
-            *self.slowest.insert(self.slowest.map_or(frequency, |slowest| slowest.min(frequency)));
-        self.slopes = [share * shift.slope, self.slopes[1] + share * shift.slope];
-        unknowns.iter_mut().for_each(|unknown| *unknown *= share);
-        self.last = (shift.size > 0.0).then_some([unknowns, forces]);
-        Ok((shift.size + frequency).is_finite().then_some(Proposal {
-            shift,
-            slowest,
-            frequency,
-            is_steadied: self.is_steadied,
-            share,
-            doubt,
-            is_linear,
-        }))
+        let plain = inverse.apply(residual);
+        let size = norm.of(&plain);
+        let is_exact = is_stale
+            && self.detail.is_none()
+            && self.system.problem.is_conservative(self.mesh.dim());
+        if size <= goal || is_exact {
+            return Some((plain, size <= goal));
+        }
+        let most = if is_stale { MOST_PRODUCTS } else { self.patience() };
+        let product = |along: &[f64]| self.product(along, residual, &inverse, stride, norm);
+        match gmres(product, &plain, &norm.weights, (goal / size).clamp(0.01, 0.1), most) {
+            (_, false) if !is_stale => {
+                drop(inverse);
+                self.step(residual, true, stride, norm)
+            }
+            (step, _) => Some((step, false)),
+        }
+    }
+
+    fn iterate(&mut self, stride: &Stride<'_>, norm: &Norm) -> std::result::Result<(), Fault> {
+        let mut residual = self.residual(&self.progress.unknowns, stride);
+        // The first step is the tangent's own: the true derivative is no guide while supports are far from met.
+        let inverse = self.inverse.clone().or_else(|| self.linearize(stride.time));
+        let mut step = inverse.ok_or(Fault::Diverged)?.apply(&residual);
+        let (first, mut before, mut is_last) = (norm.of(&step), f64::INFINITY, false);
+        for iteration in 0..MOST_ITERATIONS {
+            let slope = self.slope(&step);
+            tracing::trace!(
+                iteration,
+                slope,
+                step = norm.of(&step) / norm.of(&self.progress.unknowns)
+            );
+            if iteration == 0 && slope > MOST_SLOPE {
+                return Err(Fault::TooFar(slope));
+            } else if !slope.is_finite() || (slope > MOST_SLOPE && norm.of(&step) > 2.0 * first) {
+                break;
+            }
+            add(&mut self.progress.unknowns, -1.0, &step);
+            if is_last {
+                return Ok(());
+            }
+            let mut shares = [0.5, 0.25, 0.125].into_iter();
+            loop {
+                residual = self.residual(&self.progress.unknowns, stride);
+                if residual.iter().all(|force| force.is_finite()) {
+                    break;
+                }
+                add(&mut self.progress.unknowns, shares.next().ok_or(Fault::Diverged)?, &step);
+            }
+            let is_slow = norm.of(&step) > SLOW * std::mem::replace(&mut before, norm.of(&step));
+            let is_stale = slope > STALE_SLOPE * self.patience() as f64 || is_slow;
+            (step, is_last) =
+                self.step(&residual, is_stale, stride, norm).ok_or(Fault::Diverged)?;
+        }
+        Err(Fault::Diverged)
+    }
+
+    /// Whether the state that a stride has reached is stable, as far as the tangent can tell.
+    fn is_stable(&mut self, stride: &Stride<'_>, norm: &Norm) -> bool {
+        let Some(inverse) = self.linearize(stride.time) else { return false };
+        let is_skew = || {
+            let (x, residual) =
+                (&self.progress.unknowns, self.residual(&self.progress.unknowns, stride));
+            let along =
+                inverse.apply(&x.iter().zip(&norm.weights).map(|(x, w)| x * w).collect::<Vec<_>>());
+            let mut missed = self.product(&along, &residual, &inverse, stride, norm);
+            add(&mut missed, -1.0, &along);
+            norm.of(&missed) > SKEW * norm.of(&along)
+        };
+        inverse.is_stable || (!self.system.problem.is_conservative(self.mesh.dim()) && is_skew())
+    }
+
+    /// Goes from the present state to an equilibrium, in strides. `time` gives the time at each share of the way.
+    /// It returns how far it has moved, relative to the displacement.
+    fn travel(
+        &mut self,
+        time: &dyn Fn(f64) -> f64,
+        needs_stability: bool,
+        tolerance: f64,
+    ) -> Option<f64> {
+        let (start, norm) = (self.progress.unknowns.clone(), self.norm());
+        let (mut left, mut done, mut length) = (None, 0.0, 1.0);
+        for _ in 0..MOST_STRIDES {
+            let share = f64::min(1.0, done + length);
+            let mut stride = Stride { time: time(0.0), excused: None, tolerance };
+            if share < 1.0 {
+                let left = left.get_or_insert_with(|| self.residual(&start, &stride));
+                stride = Stride { excused: Some((1.0 - share, left)), tolerance: ROUGH, ..stride };
+            }
+            let before = self.progress.unknowns.clone();
+            if self.inverse.is_none() {
+                self.linearize(time(done))?;
+            }
+            let (stride, inverse) = (Stride { time: time(share), ..stride }, self.inverse.clone());
+            let found = self.iterate(&stride, &norm).and_then(|()| {
+                (!needs_stability || self.is_stable(&stride, &norm))
+                    .then_some(())
+                    .ok_or(Fault::Diverged)
+            });
+            tracing::debug!(share, is_found = found.is_ok(), unknowns = self.size());
+            length = match found {
+                Ok(()) if share == 1.0 => {
+                    let mut moved = start.clone();
+                    add(&mut moved, -1.0, &self.progress.unknowns);
+                    let (rows, dim) = (self.system.rows, self.mesh.dim());
+                    moved.chunks_mut(rows).for_each(|own| own[dim..].fill(0.0));
+                    let size = norm.of(&self.progress.unknowns);
+                    self.progress.largest[0] = self.progress.largest[0].max(size);
+                    return Some(norm.of(&moved) / size.max(norm.least).max(f64::MIN_POSITIVE));
+                }
+                Ok(()) => 1.5 * (share - std::mem::replace(&mut done, share)),
+                Err(fault) => {
+                    (self.progress.unknowns, self.inverse) = (before, inverse);
+                    match fault {
+                        Fault::TooFar(slope) => 0.9 * (share - done) * MOST_SLOPE / slope,
+                        Fault::Diverged
+                            if share - done < LEAST_STRIDE[usize::from(needs_stability)] =>
+                        {
+                            break;
+                        }
+                        Fault::Diverged => 0.4 * (share - done),
+                    }
+                }
+            };
+        }
+        (self.progress.unknowns, self.inverse) = (start, None);
+        None
+    }
+
+    /// Follows stable equilibria of the splines alone while the loads change. `time` gives the time at each share of
+    /// their way. Where that path ends, it says no and stays where it was.
+    pub fn follow(&mut self, time: &dyn Fn(f64) -> f64, tolerance: f64) -> bool {
+        self.detail = None;
+        self.progress.time = time(1.0);
+        self.travel(time, true, tolerance).is_some()
+    }
+
+    /// Goes back to where [`SplineModel::mark_start`] was last called, with the boxes that it has now.
+    pub fn rewind(&mut self) {
+        (self.progress.unknowns, self.inverse) = (self.start.to_vec(), None);
+    }
+
+    /// Remembers the present state.
+    pub fn mark_start(&mut self) {
+        self.start = self.progress.unknowns[..].into();
+    }
+
+    /// Moves the splines until the weak form holds. It returns by how much, relative to the displacement, or
+    /// `None` if there is no equilibrium nearby.
+    pub fn balance(&mut self, tolerance: f64) -> Option<f64> {
+        let time = self.progress.time;
+        self.travel(&|_| time, false, tolerance)
     }
 }

@@ -1,220 +1,374 @@
-//! Smooth displacements with few unknowns: quadratic B-splines on boxes of several cells.
+//! Truncated hierarchical B-splines on the elements of a body.
 //!
-//! Parts of a box that are not joined get splines of their own, so that they can move apart.
-//! Coordinates here have the lane axis first.
+//! Elements that are not joined get splines of their own, so the two sides of a slot move apart, and so do
+//! two media. A spline of a finer level is an unknown if all its support is refined. The others follow their parents.
 
+use std::collections::BTreeSet;
 use std::ops::Range;
+use std::sync::Arc;
 
 use glam::{DVec3, IVec3};
-use piola_geometry::{Direction, DisjointSets, Lattice, Node};
+use piola_geometry::{DisjointSets, Lattice};
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
-/// Nodes that follow each other in storage.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Line {
-    pub first: Node,
-    pub length: u16,
-    /// The cell of the first within its box.
-    pub start: [u16; 3],
+use crate::basis::{self, block, digits, ones};
+use crate::element::{Element, Geometry, Grid};
+use crate::problem::ROWS;
+
+/// A level, and the place of a box in it.
+pub(crate) type Key = (usize, [i32; 3]);
+
+/// A coefficient as a weighted sum of unknowns.
+type Row = Vec<(u32, f64)>;
+
+/// How the coefficients of an element's splines follow from the unknowns.
+#[derive(Clone, Debug)]
+pub(crate) struct Extraction {
+    pub unknowns: Vec<u32>,
+    /// A spline, the place of an unknown among those, and its weight. There are none if each is one unknown.
+    pub weights: Vec<(u16, u16, f64)>,
 }
 
-/// Joined nodes within one box.
-#[derive(Debug)]
-pub(crate) struct Element {
-    pub place: IVec3,
-    /// Plane by plane.
-    pub lines: Vec<Line>,
-    /// The number of each spline that reaches it, with the first axis running fastest.
-    pub splines: Vec<usize>,
-}
-
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Space {
-    pub dim: usize,
-    /// The cells along a box.
-    pub width: usize,
-    /// The axis of space of each coordinate.
-    pub axes: [usize; 3],
-    pub elements: Vec<Element>,
-    /// For each spline, the first one that it overlaps.
-    pub firsts: Vec<usize>,
-    /// The splines' values at each cell along a box.
-    values: Vec<[f64; 3]>,
+    pub grid: Grid,
+    /// Those of all levels. Parents come first.
+    pub elements: Vec<Arc<Element>>,
+    parents: Vec<usize>,
+    /// The elements of each box that has been cut, and whether its halves have.
+    boxes: FxHashMap<Key, (Range<usize>, bool)>,
+    /// The elements whose boxes are not refined.
+    pub leaves: Vec<usize>,
+    /// That of each element that is a leaf.
+    extractions: Vec<Option<Extraction>>,
+    /// For each spline of each element, its row.
+    splines: Vec<u32>,
+    rows: Vec<Row>,
+    /// For each unknown, a spline of an element that it is the coefficient of.
+    owners: Vec<(usize, usize)>,
 }
 
-impl Line {
-    pub fn nodes(self) -> Range<usize> {
-        self.first as usize..self.first as usize + usize::from(self.length)
+impl Extraction {
+    pub fn direct(unknowns: Vec<u32>) -> Extraction {
+        Extraction { unknowns, weights: Vec::new() }
+    }
+
+    /// The number of splines.
+    pub fn len(&self) -> usize {
+        self.weights.last().map_or(self.unknowns.len(), |last| usize::from(last.0) + 1)
+    }
+
+    /// Each spline with each unknown that it follows, and the weight.
+    pub fn for_each(&self, mut take: impl FnMut(usize, usize, f64)) {
+        if self.weights.is_empty() {
+            self.unknowns.iter().enumerate().for_each(|(k, &it)| take(k, it as usize, 1.0));
+        }
+        for &(spline, place, weight) in &self.weights {
+            take(spline.into(), self.unknowns[usize::from(place)] as usize, weight);
+        }
+    }
+
+    /// The coefficients, from unknowns that have `rows` numbers each.
+    pub fn gather(&self, all: &[f64], rows: usize) -> Vec<[f64; ROWS]> {
+        let mut own = vec![[0.0; ROWS]; self.len()];
+        self.for_each(|spline, unknown, weight| {
+            (0..rows).for_each(|row| own[spline][row] += weight * all[rows * unknown + row])
+        });
+        own
+    }
+
+    /// The transpose of that.
+    pub fn scatter(&self, own: &[[f64; ROWS]], all: &mut [f64], rows: usize) {
+        self.for_each(|spline, unknown, weight| {
+            (0..rows).for_each(|row| all[rows * unknown + row] += weight * own[spline][row])
+        });
     }
 }
 
-/// The lines of the lattice, each with its box.
-fn lines(lattice: &Lattice, axes: [usize; 3], width: i32) -> Vec<(IVec3, Line)> {
-    let low = lattice.nodes().fold(IVec3::MAX, |low, node| low.min(lattice.cell(node)));
-    let (mut all, mut last): (Vec<(IVec3, Line)>, _) = (Vec::new(), IVec3::MIN);
+/// The boxes of level 0 that hold nodes.
+pub(crate) fn occupied(grid: &Grid, lattice: &Lattice) -> BTreeSet<[i32; 3]> {
+    let mut places: Vec<[i32; 3]> = Vec::new();
     for node in lattice.nodes() {
-        let cell = IVec3::from_array(axes.map(|axis| lattice.cell(node)[axis] - low[axis]));
-        match all.last_mut() {
-            Some((_, line))
-                if cell == last + IVec3::X && i32::from(line.start[0] + line.length) < width =>
-            {
-                line.length += 1
-            }
-            _ => all.push((
-                cell / width,
-                Line { first: node, length: 1, start: (cell % width).as_u16vec3().to_array() },
-            )),
-        }
-        last = cell;
+        let place = grid.place(grid.node(lattice.cell(node)), 0).to_array();
+        places.extend((places.last() != Some(&place)).then_some(place));
     }
-    all
-}
-
-/// The elements, and each pair of them that touch with the coordinate along which they do.
-fn elements(
-    lattice: &Lattice,
-    axes: [usize; 3],
-    width: i32,
-) -> (Vec<Element>, Vec<(usize, usize, usize)>) {
-    let lines = lines(lattice, axes, width);
-    let mut line_of = vec![0; lattice.capacity()];
-    lines.iter().zip(0u32..).for_each(|((_, line), k)| line_of[line.nodes()].fill(k));
-    let (mut sets, mut touching) = (DisjointSets::new(lines.len()), Vec::new());
-    for (k, &(place, line)) in lines.iter().enumerate() {
-        for coordinate in 0..lattice.dim() {
-            let (way, mut last) = (Direction::new(axes[coordinate], true), k);
-            for next in line.nodes().filter_map(|node| lattice.neighbour(node as Node, way)) {
-                match std::mem::replace(&mut last, line_of[next as usize] as usize) {
-                    before if before == last => {}
-                    _ if lines[last].0 == place => sets.join(k as u32, last as u32),
-                    _ => touching.push((k, last, coordinate)),
-                }
-            }
-        }
-    }
-    let (mut all, mut element_of) = (Vec::new(), vec![0; lines.len()]);
-    for (k, &(place, line)) in lines.iter().enumerate() {
-        let root = sets.root(k as u32) as usize;
-        element_of[k] = if root == k { all.len() } else { element_of[root] };
-        if element_of[k] == all.len() {
-            all.push(Element { place, lines: Vec::new(), splines: Vec::new() });
-        }
-        all[element_of[k]].lines.push(line);
-    }
-    touching.iter_mut().for_each(|pair| *pair = (element_of[pair.0], element_of[pair.1], pair.2));
-    touching.sort_unstable();
-    touching.dedup();
-    (all, touching)
-}
-
-/// The values and the slopes per cell of the three splines, at `x` cells from the side of a box.
-pub(crate) fn splines_at(x: f64, width: usize) -> [[f64; 3]; 2] {
-    let t = x / width as f64;
-    [
-        [0.5 * (1.0 - t) * (1.0 - t), 0.5 + t - t * t, 0.5 * t * t],
-        [t - 1.0, 1.0 - 2.0 * t, t].map(|slope| slope / width as f64),
-    ]
-}
-
-/// Which of three it is along each coordinate, for a spline of an element.
-pub(crate) fn digits(spline: usize) -> [usize; 3] {
-    [spline % 3, spline / 3 % 3, spline / 9]
+    places.into_iter().collect()
 }
 
 impl Space {
-    pub fn new(lattice: &Lattice, width: usize) -> Space {
-        let (dim, axes) = (lattice.dim(), lattice.axes());
-        let ((mut elements, touching), each) =
-            (elements(lattice, axes, width as i32), 3usize.pow(dim as u32));
-        let count = each * elements.len();
-        let mut sets = DisjointSets::new(count);
-        for (low, high, coordinate) in touching {
-            for spline in (0..each).filter(|&spline| digits(spline)[coordinate] > 0) {
-                let beyond = spline - 3usize.pow(coordinate as u32);
+    /// Level 0 alone. It leaves out specks that hold no node.
+    pub fn new(geometry: &Geometry<'_>, lattice: &Lattice) -> Space {
+        let (grid, mut space) = (geometry.grid, Space::empty(geometry.grid));
+        let mut next = occupied(&grid, lattice);
+        while !next.is_empty() {
+            let first = space.elements.len();
+            space.cut(next.iter().map(|&place| (0, place)).collect(), geometry);
+            let beside = |element: &Element| -> Vec<[i32; 3]> {
+                let sides = (0..2 * grid.dim).filter(|&it| element.is_open(it) || element.is_tied);
+                sides.map(|side| beside(element.place, side).to_array()).collect()
+            };
+            next = space.elements[first..].iter().flat_map(|element| beside(element)).collect();
+            next.retain(|&place| !space.boxes.contains_key(&(0, place)));
+        }
+
+        let mut sets = DisjointSets::new(space.elements.len());
+        space.for_each_pair(|low, high, _| sets.join(low as u32, high as u32));
+        let mut is_held = vec![false; space.elements.len()];
+        for (element, k) in space.elements.iter().zip(0..) {
+            let has_node = |cube: piola_geometry::Moments| lattice.node_at(grid.cell(cube.center));
+            let held = &mut is_held[sets.root(k) as usize];
+            *held =
+                *held || element.is_tied || element.cubes(&grid).any(|it| has_node(it).is_some());
+        }
+        let mut kept = Space::empty(grid);
+        for (element, k) in space.elements.into_iter().zip(0..) {
+            if is_held[sets.root(k) as usize] {
+                kept.push(element, 0);
+            }
+        }
+        kept.number();
+        kept
+    }
+
+    fn empty(grid: Grid) -> Space {
+        let (elements, parents, boxes, leaves) = Default::default();
+        let (extractions, splines, rows, owners) = Default::default();
+        Space { grid, elements, parents, boxes, leaves, extractions, splines, rows, owners }
+    }
+
+    fn push(&mut self, element: Arc<Element>, parent: usize) {
+        let (key, next) = ((element.level, element.place.to_array()), self.elements.len());
+        let (range, _) = self.boxes.entry(key).or_default();
+        *range = if Range::is_empty(range) { next } else { range.start }..next + 1;
+        self.elements.push(element);
+        self.parents.push(parent);
+    }
+
+    fn in_box(&self, level: usize, place: IVec3) -> Range<usize> {
+        self.boxes.get(&(level, place.to_array())).map_or(0..0, |it| it.0.clone())
+    }
+
+    /// Of some elements, the one of a medium that comes nearest to a point.
+    fn choose(
+        &self,
+        among: impl Iterator<Item = usize>,
+        point: DVec3,
+        medium: Option<usize>,
+    ) -> Option<usize> {
+        let distance = |&k: &usize| self.elements[k].nearest(point, &self.grid).distance(point);
+        let fits = |&k: &usize| medium.is_none_or(|medium| self.elements[k].medium == medium);
+        among.filter(fits).min_by(|a, b| distance(a).total_cmp(&distance(b)))
+    }
+
+    fn cut(&mut self, keys: Vec<Key>, geometry: &Geometry<'_>) {
+        let cut = |&(level, place): &Key| geometry.cut(level, place.into());
+        let all: Vec<Vec<Element>> = keys.par_iter().map(cut).collect();
+        for ((level, place), elements) in keys.into_iter().zip(all) {
+            self.boxes.insert((level, place), (0..0, false));
+            for element in elements {
+                let parent = level.checked_sub(1).map_or(Some(0), |level| {
+                    let among = self.in_box(level, element.place >> 1);
+                    self.choose(among, element.moments.center, Some(element.medium))
+                });
+                if let Some(parent) = parent {
+                    self.push(Arc::new(element), parent);
+                }
+            }
+        }
+    }
+
+    /// This space with some boxes halved, and those that hold them.
+    pub fn refined(&self, keys: &[Key], geometry: &Geometry<'_>) -> Space {
+        let mut space = self.clone();
+        let ancestors = |&(level, place): &Key| {
+            (0..=level).map(move |up| (level - up, (IVec3::from(place) >> up as i32).to_array()))
+        };
+        let wanted: Vec<Key> =
+            keys.iter().flat_map(ancestors).collect::<BTreeSet<_>>().into_iter().collect();
+        for same_level in wanted.chunk_by(|a, b| a.0 == b.0) {
+            let mut halves = Vec::new();
+            for key in same_level {
+                if let Some((_, is_refined @ false)) = space.boxes.get_mut(key) {
+                    *is_refined = true;
+                    let half =
+                        |half: IVec3| (key.0 + 1, (2 * IVec3::from(key.1) + half).to_array());
+                    halves.extend(block(2, self.grid.dim).map(half));
+                }
+            }
+            space.cut(halves, geometry);
+        }
+        space.number();
+        space
+    }
+
+    /// Each two elements of one level that meet, with the axis along which they do.
+    fn for_each_pair(&self, mut take: impl FnMut(usize, usize, usize)) {
+        for (k, element) in self.elements.iter().enumerate() {
+            for axis in 0..self.grid.dim {
+                let next = self.in_box(element.level, element.place + IVec3::AXES[axis]);
+                next.filter(|&it| element.meets(&self.elements[it], axis))
+                    .for_each(|next| take(k, next, axis));
+            }
+        }
+    }
+
+    /// Finds the splines, and the unknowns among them.
+    fn number(&mut self) {
+        let (dim, each) = (self.grid.dim, basis::count(self.grid.dim));
+        let mut sets = DisjointSets::new(each * self.elements.len());
+        self.for_each_pair(|low, high, axis| {
+            for spline in (0..each).filter(|&spline| digits(spline)[axis] > 0) {
+                let beyond = spline - 3usize.pow(axis as u32);
                 sets.join((low * each + spline) as u32, (high * each + beyond) as u32);
             }
-        }
-        // Numbered across the body first, so that those that overlap have near numbers.
-        let mut longest = [0, 1, 2];
-        longest.sort_by_key(|&coordinate| -lattice.size()[axes[coordinate]]);
-        let mut root = |k: usize| sets.root(k as u32) as usize;
-        let mut roots: Vec<usize> = (0..count).filter(|&k| root(k) == k).collect();
-        roots.sort_by_key(|&k| {
-            longest.map(|along| elements[k / each].place[along] + digits(k % each)[along] as i32)
         });
-        let (mut numbers, mut firsts) = (vec![0; count], vec![usize::MAX; roots.len()]);
-        roots.iter().enumerate().for_each(|(number, &root)| numbers[root] = number);
-        for (k, element) in elements.iter_mut().enumerate() {
-            element.splines = (0..each).map(|spline| numbers[root(k * each + spline)]).collect();
-            let first = element.splines.iter().copied().min().unwrap_or(0);
-            element.splines.iter().for_each(|&spline| firsts[spline] = firsts[spline].min(first));
-        }
-        let values = (0..width).map(|cell| splines_at(cell as f64 + 0.5, width)[0]).collect();
-        Space { dim, width, axes, elements, firsts, values }
-    }
-
-    /// About the multiplications that it takes to factor a stiffness.
-    pub fn cost(&self) -> f64 {
-        let widths =
-            self.firsts.iter().enumerate().map(|(spline, first)| (spline + 1 - first) as f64);
-        0.5 * self.dim.pow(3) as f64 * widths.map(|width| width * width).sum::<f64>()
-    }
-
-    /// For each three splines that differ only along a line, their common factor on it.
-    fn across(&self, line: Line) -> [f64; 9] {
-        let [y, z] = [1, 2].map(|coordinate| self.values[usize::from(line.start[coordinate])]);
-        let z = if self.dim == 2 { [1.0; 3] } else { z };
-        std::array::from_fn(|k| y[k % 3] * z[k / 3])
-    }
-
-    /// For each spline, the sum over the nodes of its value times a vector.
-    pub fn restrict(&self, vector: impl Fn(usize) -> DVec3 + Sync) -> Vec<f64> {
-        let of_element = |element: &Element| {
-            let mut sums = vec![[DVec3::ZERO; 3]; element.splines.len() / 3];
-            for &line in &element.lines {
-                let mut along = [DVec3::ZERO; 3];
-                for (vector, values) in
-                    line.nodes().map(&vector).zip(&self.values[line.start[0].into()..])
-                {
-                    (0..3).for_each(|k| along[k] += vector * values[k]);
-                }
-                for (sums, factor) in sums.iter_mut().zip(self.across(line)) {
-                    (0..3).for_each(|k| sums[k] += along[k] * factor);
+        let mut follows = vec![false; each * self.elements.len()];
+        for (k, element) in self.elements.iter().enumerate().filter(|it| it.1.level > 0) {
+            let is_coarser = |&side: &usize| {
+                let key = (element.level, beside(element.place, side).to_array());
+                element.is_open(side) && !self.boxes.contains_key(&key)
+            };
+            for side in (0..2 * dim).filter(is_coarser) {
+                let reaches = |&spline: &usize| digits(spline)[side / 2] != [2, 0][side % 2];
+                for spline in (0..each).filter(reaches) {
+                    follows[sets.root((k * each + spline) as u32) as usize] = true;
                 }
             }
-            sums
+        }
+
+        // A root is the first of its set, so its row is made before any other member asks for it.
+        let (mut splines, mut rows) = (Vec::<u32>::new(), Vec::<Row>::new());
+        let mut owners = Vec::new();
+        for (k, spline) in (0..follows.len()).map(|member| (member / each, member % each)) {
+            let root = sets.root(splines.len() as u32) as usize;
+            if root < splines.len() {
+                splines.push(splines[root]);
+                continue;
+            }
+            let mut row = vec![(rows.len() as u32, 1.0)];
+            if follows[root] {
+                let terms = basis::parents(spline, self.elements[k].place, dim).flat_map(|it| {
+                    let parent = &rows[splines[self.parents[k] * each + it.0] as usize];
+                    parent.iter().map(move |term| (term.0, term.1 * it.1))
+                });
+                row = terms.collect();
+                row.sort_by_key(|term| term.0);
+                row.dedup_by(|term, sum| (term.0 == sum.0).then(|| sum.1 += term.1).is_some());
+            }
+            splines.push(rows.len() as u32);
+            rows.push(row);
+            owners.push((k, spline));
+        }
+
+        let is_leaf = |it: &Element| !self.boxes[&(it.level, it.place.to_array())].1;
+        self.leaves = (0..self.elements.len()).filter(|&k| is_leaf(&self.elements[k])).collect();
+        let mut numbers = vec![u32::MAX; rows.len()];
+        self.owners.clear();
+        for spline in self.leaves.iter().flat_map(|&k| &splines[k * each..][..each]) {
+            for &(row, _) in &rows[*spline as usize] {
+                if numbers[row as usize] == u32::MAX {
+                    numbers[row as usize] = self.owners.len() as u32;
+                    self.owners.push(owners[row as usize]);
+                }
+            }
+        }
+        for row in &mut rows {
+            row.iter_mut().for_each(|term| term.0 = numbers[term.0 as usize]);
+            row.retain(|term| term.0 != u32::MAX);
+        }
+        (self.splines, self.rows) = (splines, rows);
+        self.extractions = vec![None; self.elements.len()];
+        for &k in &self.leaves {
+            self.extractions[k] = Some(self.extract(k));
+        }
+    }
+
+    fn row(&self, element: usize, spline: usize) -> &Row {
+        &self.rows[self.splines[element * basis::count(self.grid.dim) + spline] as usize]
+    }
+
+    fn extract(&self, element: usize) -> Extraction {
+        let rows = || (0..basis::count(self.grid.dim)).map(|spline| self.row(element, spline));
+        let mut unknowns: Vec<u32> = rows().flatten().map(|term| term.0).collect();
+        if rows().all(|row| row.len() == 1) {
+            return Extraction::direct(unknowns);
+        }
+        unknowns.sort_unstable();
+        unknowns.dedup();
+        let mut weights = Vec::new();
+        for (row, spline) in rows().zip(0..) {
+            let place = |unknown: u32| unknowns.partition_point(|&k| k < unknown) as u16;
+            weights.extend(row.iter().map(|term| (spline, place(term.0), term.1)));
+        }
+        Extraction { unknowns, weights }
+    }
+
+    pub fn extraction(&self, leaf: usize) -> &Extraction {
+        static NONE: Extraction = Extraction { unknowns: Vec::new(), weights: Vec::new() };
+        self.extractions[leaf].as_ref().unwrap_or(&NONE)
+    }
+
+    pub fn unknowns(&self) -> usize {
+        self.owners.len()
+    }
+
+    /// An element that an unknown belongs to.
+    pub fn owner(&self, unknown: usize) -> &Element {
+        &self.elements[self.owners[unknown].0]
+    }
+
+    /// The middle of its spline's support.
+    pub fn middle(&self, unknown: usize) -> DVec3 {
+        let (element, digits) = (self.owner(unknown), digits(self.owners[unknown].1));
+        let within =
+            (DVec3::from(digits.map(|it| it as f64)) - 0.5) * ones(self.grid.dim).as_dvec3();
+        element.low(&self.grid) + within * self.grid.side(element.level)
+    }
+
+    /// The unknowns of a function of the space that this was [refined](Space::refined) from.
+    pub fn inherit(&self, old: &Space, values: &[f64], rows: usize) -> Vec<f64> {
+        let each = |&(element, spline): &(usize, usize)| {
+            (0..rows).map(move |row| {
+                self.coefficient(old, element, spline, &|unknown| values[rows * unknown + row])
+            })
         };
-        let mut all = vec![0.0; self.dim * self.firsts.len()];
-        let parts: Vec<_> = self.elements.par_iter().with_min_len(64).map(of_element).collect();
-        for (element, sums) in self.elements.iter().zip(parts) {
-            for (&spline, sum) in element.splines.iter().zip(sums.as_flattened()) {
-                (0..self.dim).for_each(|i| all[self.dim * spline + i] += sum[i]);
-            }
-        }
-        all
+        self.owners.iter().flat_map(each).collect()
     }
 
-    /// Hands each node the displacement that some coefficients give it.
-    pub fn prolong(&self, coefficients: &[f64], mut take: impl FnMut(usize, DVec3)) {
-        for element in &self.elements {
-            let own: Vec<DVec3> =
-                element.splines.iter().map(|&spline| self.vector(coefficients, spline)).collect();
-            for &line in &element.lines {
-                let mut along = [DVec3::ZERO; 3];
-                for (own, factor) in own.chunks(3).zip(self.across(line)) {
-                    (0..3).for_each(|k| along[k] += own[k] * factor);
-                }
-                for (node, values) in line.nodes().zip(&self.values[line.start[0].into()..]) {
-                    take(node, along[0] * values[0] + along[1] * values[1] + along[2] * values[2]);
-                }
-            }
+    fn coefficient(
+        &self,
+        old: &Space,
+        element: usize,
+        spline: usize,
+        value: &dyn Fn(usize) -> f64,
+    ) -> f64 {
+        if element < old.elements.len() {
+            return old.row(element, spline).iter().map(|it| it.1 * value(it.0 as usize)).sum();
         }
+        let parents = basis::parents(spline, self.elements[element].place, self.grid.dim);
+        parents.map(|it| it.1 * self.coefficient(old, self.parents[element], it.0, value)).sum()
     }
 
-    /// One of some vectors whose components stand side by side.
-    pub fn vector<T: Copy + Into<f64>>(&self, all: &[T], number: usize) -> DVec3 {
-        DVec3::from_array(std::array::from_fn(|i| {
-            if i < self.dim { all[self.dim * number + i].into() } else { 0.0 }
-        }))
+    fn leaves_at(&self, point: DVec3) -> Range<usize> {
+        let found = (0..).map(|it| self.boxes.get(&(it, self.grid.place(point, it).to_array())));
+        found.map_while(|it| it).last().map_or(0..0, |it| it.0.clone())
     }
+
+    /// The leaf that holds a point, or else one nearby.
+    pub fn locate(&self, point: DVec3, medium: Option<usize>) -> Option<usize> {
+        let dim = self.grid.dim;
+        self.choose(self.leaves_at(point), point, medium).or_else(|| {
+            [0.02, 0.2, 0.6, 1.2, 2.0].into_iter().find_map(|reach| {
+                let around = block(3, dim).map(|step| (step - ones(dim)).as_dvec3() * reach);
+                let near: BTreeSet<usize> =
+                    around.flat_map(|step| self.leaves_at(point + step)).collect();
+                self.choose(near.into_iter(), point, medium)
+            })
+        })
+    }
+}
+
+fn beside(place: IVec3, side: usize) -> IVec3 {
+    place + IVec3::AXES[side / 2] * [-1, 1][side % 2]
 }

@@ -1,101 +1,149 @@
-//! Symmetric matrices over the unknowns of a [`Space`], and their Cholesky factors.
+//! Symmetric matrices with a block for each two splines that meet, and their factors.
 
 use std::sync::Arc;
 
 use faer::dyn_stack::{MemBuffer, MemStack};
-use faer::sparse::linalg::amd;
+use faer::sparse::linalg::cholesky::supernodal::SupernodalLdltRef;
 use faer::sparse::linalg::cholesky::{
-    LltRef, SymbolicCholesky, SymmetricOrdering, factorize_symbolic_cholesky,
+    CholeskySymbolicParams, LdltRef, SymbolicCholesky, SymbolicCholeskyRaw, SymmetricOrdering,
+    factorize_symbolic_cholesky,
 };
+use faer::sparse::linalg::{SupernodalThreshold, amd};
 use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::{Conj, MatMut, Par, Side};
+use glam::DVec3;
 
-use crate::space::Space;
+use crate::ordering::nested_dissection;
 
-/// Where a matrix and its factor have entries. The splines stand in the order of elimination, so
-/// that factoring needs no permuted copy of the matrix.
+/// Which splines meet. They stand in the order of elimination, so that factoring needs no permuted copy.
 #[derive(Debug)]
-pub(crate) struct Pattern {
-    dim: usize,
+pub(crate) struct Graph {
     /// The place of each spline in that order.
     places: Vec<u32>,
+    /// For each place, those that it meets, in order.
+    neighbours: Vec<Vec<u32>>,
+    /// About the multiplications and the entries of the factor, for blocks of one entry.
+    pub cost: [f64; 2],
+}
+
+/// Where a matrix and its factor have entries.
+#[derive(Debug)]
+pub(crate) struct Pattern {
+    graph: Arc<Graph>,
+    rows: usize,
     lower: SymbolicSparseColMat<u32>,
     factor: SymbolicCholesky<u32>,
 }
 
 /// A matrix, by the columns of its lower triangle.
-#[derive(Clone, Debug)]
+#[derive(Debug)]
 pub(crate) struct Symmetric {
     pattern: Arc<Pattern>,
     values: Vec<f64>,
 }
 
-#[derive(Clone, Debug)]
+/// `L D Lᵀ`, with no pivoting: the blocks of Lagrange multipliers must be negative definite.
+#[derive(Debug)]
 pub(crate) struct Factor {
     pattern: Arc<Pattern>,
     values: Vec<f64>,
 }
 
-/// A square pattern from the rows of each column.
-fn compress(columns: impl Iterator<Item = Vec<u32>>) -> SymbolicSparseColMat<u32> {
+/// A square pattern from the sorted rows of each column.
+fn compress<Rows: Iterator<Item = u32>>(
+    columns: impl Iterator<Item = Rows>,
+) -> SymbolicSparseColMat<u32> {
     let (mut starts, mut rows) = (vec![0], Vec::new());
-    for mut column in columns {
-        column.sort_unstable();
-        column.dedup();
-        rows.append(&mut column);
+    for column in columns {
+        rows.extend(column);
         starts.push(rows.len() as u32);
     }
-    rows.shrink_to_fit();
     SymbolicSparseColMat::new_checked(starts.len() - 1, starts.len() - 1, starts, None, rows)
 }
 
-impl Pattern {
-    /// Couples all components of the splines that share an element. `None` if the memory runs out.
-    pub fn new(space: &Space) -> Option<Pattern> {
-        let (count, dim) = (space.firsts.len(), space.dim as u32);
-        let mut elements = vec![Vec::new(); count];
-        for element in &space.elements {
-            element.splines.iter().for_each(|&spline| elements[spline].push(element));
+impl Graph {
+    /// Joins the splines of each clique. Each has a point. `None` if the memory runs out.
+    pub fn new(points: &[DVec3], cliques: &[Vec<u32>]) -> Option<Graph> {
+        let count = points.len();
+        let mut cliques_of = vec![Vec::new(); count];
+        for clique in cliques {
+            clique.iter().for_each(|&spline| cliques_of[spline as usize].push(clique));
         }
-        let graph = compress(elements.iter().map(|own| {
-            own.iter().flat_map(|element| &element.splines).map(|&other| other as u32).collect()
-        }));
+        let mut seen = vec![u32::MAX; count];
+        let near = |(own, spline): (Vec<&Vec<u32>>, u32)| {
+            let all = own.into_iter().flatten().copied().chain([spline]);
+            let mut all: Vec<u32> = all
+                .filter(|&it| std::mem::replace(&mut seen[it as usize], spline) != spline)
+                .collect();
+            all.sort_unstable();
+            all
+        };
+        let near: Vec<Vec<u32>> = cliques_of.into_iter().zip(0..).map(near).collect();
+        let whole = compress(near.iter().map(|own| own.iter().copied()));
         let (mut order, mut places) = (vec![0; count], vec![0; count]);
-        let mut scratch = MemBuffer::new(amd::order_scratch::<u32>(count, graph.compute_nnz()));
-        amd::order(
-            &mut order,
-            &mut places,
-            graph.as_ref(),
-            Default::default(),
-            MemStack::new(&mut scratch),
-        )
-        .ok()?;
+        let mut scratch = MemBuffer::new(amd::order_scratch::<u32>(count, whole.compute_nnz()));
+        let stack = MemStack::new(&mut scratch);
+        amd::order(&mut order, &mut places, whole.as_ref(), Default::default(), stack).ok()?;
+        // Minimum degree suits a web of thin walls, and nested dissection a bulky body.
+        let [first, second] =
+            [order, nested_dissection(&near, points)].map(|it| Graph::ordered(&near, &it));
+        [first?, second?].into_iter().min_by(|a, b| a.cost[0].total_cmp(&b.cost[0]))
+    }
 
+    fn ordered(near: &[Vec<u32>], order: &[u32]) -> Option<Graph> {
+        let mut places = vec![0; order.len()];
+        order.iter().zip(0..).for_each(|(&spline, place)| places[spline as usize] = place);
+        let placed = |&spline: &u32| {
+            let mut own: Vec<u32> =
+                near[spline as usize].iter().map(|&it| places[it as usize]).collect();
+            own.sort_unstable();
+            own
+        };
+        let neighbours: Vec<Vec<u32>> = order.iter().map(placed).collect();
+        let factor = analyze(&compress(neighbours.iter().map(|own| own.iter().copied())))?;
+        let SymbolicCholeskyRaw::Supernodal(factor) = factor.raw() else { return None };
+        let mut cost = [0.0, factor.len_val() as f64];
+        for k in 0..factor.n_supernodes() {
+            let (width, below) = (
+                factor.supernode_end()[k] - factor.supernode_begin()[k],
+                factor.supernode(k).pattern().len(),
+            );
+            cost[0] += (0..width)
+                .map(|column| 0.5 * (below as f64 + f64::from(column)).powi(2))
+                .sum::<f64>();
+        }
+        Some(Graph { places, neighbours, cost })
+    }
+}
+
+/// The structure of the factor in the order given, from an upper triangle.
+fn analyze(upper: &SymbolicSparseColMat<u32>) -> Option<SymbolicCholesky<u32>> {
+    let settings = CholeskySymbolicParams {
+        supernodal_flop_ratio_threshold: SupernodalThreshold::FORCE_SUPERNODAL,
+        ..Default::default()
+    };
+    factorize_symbolic_cholesky(upper.as_ref(), Side::Upper, SymmetricOrdering::Identity, settings)
+        .ok()
+}
+
+impl Pattern {
+    /// For blocks of this many rows. `None` if the memory runs out.
+    pub fn new(graph: &Arc<Graph>, rows: usize) -> Option<Arc<Pattern>> {
+        let size = rows as u32;
         let triangle = |is_within: fn(&u32, &u32) -> bool| {
-            compress((0..dim * count as u32).map(|column| {
-                let coupled = graph
-                    .row_idx_of_col(order[(column / dim) as usize] as usize)
-                    .map(|other| places[other]);
-                coupled
-                    .flat_map(|place| dim * place..dim * (place + 1))
-                    .filter(|row| is_within(row, &column))
-                    .collect()
+            compress((0..size * graph.places.len() as u32).map(|column| {
+                let near = graph.neighbours[(column / size) as usize].iter();
+                near.flat_map(move |place| size * place..size * (place + 1))
+                    .filter(move |row| is_within(row, &column))
             }))
         };
-        // With no permutation, the analysis reads only an upper triangle.
-        let factor = factorize_symbolic_cholesky(
-            triangle(u32::le).as_ref(),
-            Side::Upper,
-            SymmetricOrdering::Identity,
-            Default::default(),
-        );
-        let lower = triangle(u32::ge);
-        Some(Pattern { dim: space.dim, factor: factor.ok()?, lower, places })
+        let (factor, lower) = (analyze(&triangle(u32::le))?, triangle(u32::ge));
+        Some(Arc::new(Pattern { graph: graph.clone(), rows, lower, factor }))
     }
 
     /// The column of an unknown.
     fn column(&self, unknown: usize) -> usize {
-        self.dim * self.places[unknown / self.dim] as usize + unknown % self.dim
+        self.rows * self.graph.places[unknown / self.rows] as usize + unknown % self.rows
     }
 }
 
@@ -108,43 +156,44 @@ impl Symmetric {
         &mut self.values[self.pattern.lower.col_range(self.pattern.column(unknown)).start]
     }
 
-    /// Adds the block of a pair of splines, but for what lies above the diagonal.
-    pub fn add_block(&mut self, splines: [usize; 2], block: &[f64]) {
-        let Pattern { dim, ref lower, .. } = *self.pattern;
-        let [column, row] = splines.map(|spline| self.pattern.column(dim * spline));
-        if row >= column {
-            let depth =
-                lower.row_idx_of_col_raw(column).partition_point(|&other| (other as usize) < row);
-            for (k, l) in (0..dim * dim)
-                .map(|entry| (entry / dim, entry % dim))
-                .filter(|&(k, l)| depth + l >= k)
-            {
-                self.values[lower.col_range(column + k).start + depth + l - k] +=
-                    block[dim * k + l];
+    /// Adds a symmetric matrix over some splines. `entry` takes two places among them, and a row for each.
+    pub fn add(&mut self, splines: &[u32], entry: impl Fn([usize; 2], [usize; 2]) -> f64) {
+        let Pattern { rows, ref lower, ref graph, .. } = *self.pattern;
+        let mut sorted: Vec<(u32, usize)> =
+            splines.iter().map(|&spline| graph.places[spline as usize]).zip(0..).collect();
+        sorted.sort_unstable();
+        for &(place, a) in &sorted {
+            let near = &graph.neighbours[place as usize];
+            let (near, mut depth) = (&near[near.partition_point(|&it| it < place)..], 0);
+            for &(other, b) in &sorted[sorted.partition_point(|it| it.0 < place)..] {
+                while near[depth] < other {
+                    depth += 1;
+                }
+                for i in 0..rows {
+                    let start = lower.col_ptr()[rows * place as usize + i] as usize + rows * depth;
+                    for j in if depth == 0 { i } else { 0 }..rows {
+                        self.values[start + j - i] += entry([a, b], [i, j]);
+                    }
+                }
             }
         }
     }
 
-    /// The factor, if the matrix is positive definite. One thread finds it, so that it does not depend
-    /// on how many there are.
+    /// `None` if a pivot is zero. One thread finds it, so that it does not depend on how many there are.
     pub fn factor(self) -> Option<Factor> {
         let symbolic = &self.pattern.factor;
         let mut values = vec![0.0; symbolic.len_val()];
         let mut scratch = MemBuffer::new(
-            symbolic.factorize_numeric_llt_scratch::<f64>(Par::Seq, Default::default()),
-        );
-        let (matrix, stack) = (
-            SparseColMatRef::new(self.pattern.lower.as_ref(), &self.values),
-            MemStack::new(&mut scratch),
+            symbolic.factorize_numeric_ldlt_scratch::<f64>(Par::Seq, Default::default()),
         );
         symbolic
-            .factorize_numeric_llt(
+            .factorize_numeric_ldlt(
                 &mut values,
-                matrix,
+                SparseColMatRef::new(self.pattern.lower.as_ref(), &self.values),
                 Side::Lower,
                 Default::default(),
                 Par::Seq,
-                stack,
+                MemStack::new(&mut scratch),
                 Default::default(),
             )
             .ok()?;
@@ -153,6 +202,14 @@ impl Symmetric {
 }
 
 impl Factor {
+    /// The number of negative eigenvalues of the matrix.
+    pub fn negatives(&self) -> usize {
+        let SymbolicCholeskyRaw::Supernodal(symbolic) = self.pattern.factor.raw() else { return 0 };
+        let factor = SupernodalLdltRef::new(symbolic, &self.values);
+        let blocks = (0..symbolic.n_supernodes()).map(|k| factor.supernode(k).val());
+        blocks.map(|block| (0..block.ncols()).filter(|&k| block[(k, k)] < 0.0).count()).sum()
+    }
+
     /// Replaces a right-hand side by the solution.
     pub fn solve(&self, x: &mut [f64]) {
         let (symbolic, size) = (&self.pattern.factor, x.len());
@@ -160,7 +217,7 @@ impl Factor {
         let mut ordered = vec![0.0; size];
         (0..size).for_each(|unknown| ordered[self.pattern.column(unknown)] = x[unknown]);
         let column = MatMut::from_column_major_slice_mut(&mut ordered, size, 1);
-        LltRef::new(symbolic, &self.values).solve_in_place_with_conj(
+        LdltRef::new(symbolic, &self.values).solve_in_place_with_conj(
             Conj::No,
             column,
             Par::Seq,
@@ -172,33 +229,30 @@ impl Factor {
 
 #[cfg(test)]
 mod tests {
-    use piola_geometry::{Lattice, Occupancy, Shape, Solid};
-
     use super::*;
 
     #[test]
-    fn a_solve_undoes_a_product_and_an_indefinite_matrix_has_no_factor() {
-        let block =
-            Solid::new(&Shape::block([0.0; 3], [12.0, 8.0, 8.0]), &Default::default()).unwrap();
-        let space = Space::new(&Lattice::new(&Occupancy::new(&block, 1.0).unwrap()), 4);
-        let mut matrix = Symmetric::zeros(&Arc::new(Pattern::new(&space).unwrap()));
-        let expected: Vec<f64> = (0..3 * space.firsts.len()).map(|k| (k as f64).sin()).collect();
-        let entry = |i: usize, j: usize| if i == j { 90.0 } else { ((i * j + i + j) as f64).cos() };
-        let mut product = vec![0.0; expected.len()];
-        for element in &space.elements {
-            for (&a, &b) in
-                element.splines.iter().flat_map(|a| element.splines.iter().map(move |b| (a, b)))
-            {
-                let block: [f64; 9] = std::array::from_fn(|k| entry(3 * a + k / 3, 3 * b + k % 3));
-                matrix.add_block([a, b], &block);
-                (0..9).for_each(|k| product[3 * a + k / 3] += block[k] * expected[3 * b + k % 3]);
+    fn a_solve_undoes_a_product_and_the_factor_counts_negative_eigenvalues() {
+        let cliques: Vec<Vec<u32>> = (0..20).map(|k| vec![(7 * k + 3) % 22, k, k + 2]).collect();
+        let pattern =
+            Pattern::new(&Arc::new(Graph::new(&[DVec3::ZERO; 22], &cliques).unwrap()), 3).unwrap();
+        let expected: Vec<f64> = (0..66).map(|k| f64::from(k).sin()).collect();
+        // The diagonal dominates, so its signs are those of the eigenvalues.
+        let entry = |i: usize, j: usize| match i == j {
+            true => [90.0, 90.0, -90.0][i % 3],
+            false => ((i * j + i + j) as f64).cos(),
+        };
+        let (mut matrix, mut product) = (Symmetric::zeros(&pattern), vec![0.0; 66]);
+        for clique in &cliques {
+            let unknown = |place: usize, row: usize| 3 * clique[place] as usize + row;
+            matrix.add(clique, |[a, b], [i, j]| entry(unknown(a, i), unknown(b, j)));
+            for [i, j] in (0..81).map(|k| [k / 9, k % 9].map(|k| unknown(k / 3, k % 3))) {
+                product[i] += entry(i, j) * expected[j];
             }
         }
-        matrix.clone().factor().unwrap().solve(&mut product);
-        assert!(
-            product.iter().zip(&expected).all(|(found, expected)| (found - expected).abs() < 1e-12)
-        );
-        *matrix.diagonal(7) = -1.0;
-        assert!(matrix.factor().is_none());
+        let factor = matrix.factor().unwrap();
+        factor.solve(&mut product);
+        assert!(product.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-12));
+        assert_eq!(factor.negatives(), 22);
     }
 }

@@ -37,7 +37,8 @@ impl Footprint {
     }
 }
 
-fn available_bytes() -> f64 {
+/// The memory that this process can still take.
+pub fn available_bytes() -> f64 {
     let mut system = System::new();
     system.refresh_memory();
     let container = system

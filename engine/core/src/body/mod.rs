@@ -1,5 +1,6 @@
 //! Bodies, their boundaries and regions, and their lattices.
 
+mod accuracy;
 mod cells;
 mod discretization;
 mod discretize;
@@ -16,13 +17,14 @@ mod specks;
 mod state;
 mod warnings;
 
+pub use accuracy::{Accuracy, MindsAccuracy};
 use bevy_app::App;
 use bevy_ecs::prelude::*;
 pub use discretization::{Discretization, LinkGroup};
 use glam::IVec3;
 pub use integral::Integral;
 pub use links::Links;
-pub use memory::Footprint;
+pub use memory::{Footprint, available_bytes};
 pub use parts::Parts;
 pub use patches::Patches;
 pub use periodic::{Axis, Periodic};
@@ -103,28 +105,56 @@ pub(crate) fn plugin(app: &mut App) {
     app.add_to(SetupSet::Relate, "bodies", (check, relation::relate, resolve).chain());
     app.add_to(SetupSet::Relate, "regions", region::resolve);
     app.add_to(SetupSet::Discretize, "lattices", (discretize::discretize, parts::divide).chain());
-    app.add_to(SetupSet::Initialize, "check declarations", check_declarations);
+    app.add_to(
+        SetupSet::Initialize,
+        "check declarations",
+        (check_declarations, check_accuracy).chain(),
+    );
     app.add_to(SetupSet::Release, "cut cells", cells::forget);
+}
+
+fn check_accuracy(
+    bodies: Query<(&Name, &Context), (With<Accuracy>, Without<MindsAccuracy>)>,
+) -> Outcome {
+    let Some((name, context)) = bodies.iter().next() else { return Ok(()) };
+    let message = format!(
+        "`accuracy` needs an error estimate, and {:?} has none: it has no solid, or has contact, loose fragments, a \
+         given Damping, a term with no tangent, or a Scheme with no correction",
+        name.as_str()
+    );
+    let help = "give `spacing` or `cells`, and compare lattices with `piola converge`";
+    Err(context.section("lattice").error(message, help).into())
 }
 
 fn check_declarations(engines: Query<&Engine>) -> Outcome {
     Ok(engines.iter().try_for_each(Engine::status)?)
 }
 
+/// The spacing, and the accuracy that it has been chosen for.
 fn spacing(
     (name, own): (&str, Option<&Lattice>),
     common: Option<&Resolution>,
-    solid: &Solid,
+    (solid, regions): (&Solid, &dyn Fn() -> Vec<Solid>),
     context: &Context,
-) -> Result<f64> {
+) -> Result<(f64, Option<Accuracy>)> {
     let reader = own.map_or(context.section("lattice"), |_| context.reader::<Lattice>(name));
     let own = own.map(Lattice::resolution).transpose().map_err(|error| reader.blame(error))?;
     match own.as_ref().or(common) {
         Some(Resolution::Spacing(spacing)) => {
-            reader.positive("spacing", spacing, Dimension::LENGTH)
+            Ok((reader.positive("spacing", spacing, Dimension::LENGTH)?, None))
         }
-        Some(Resolution::Cells(cells)) => Ok(solid.bounds().size().max_element()
-            / reader.positive("cells", cells, Dimension::NONE)?),
+        Some(Resolution::Cells(cells)) => {
+            let cells = reader.positive("cells", cells, Dimension::NONE)?;
+            Ok((solid.bounds().size().max_element() / cells, None))
+        }
+        Some(Resolution::Accuracy(_)) if !context.is_static() => Err(reader.error(
+            "`accuracy` does not work with Dynamic, since a motion has no error estimate",
+            "give `spacing` or `cells`, and compare lattices with `piola converge`",
+        )),
+        Some(Resolution::Accuracy(wanted)) => {
+            let wanted = reader.within("accuracy", wanted, 1e-4..=0.2)?;
+            Ok((accuracy::spacing(solid, &regions(), wanted), Some(Accuracy(wanted))))
+        }
         _ => {
             let help = "add Lattice(spacing: …) beside it, or give the scene a `lattice`";
             Err(context.reader::<Body>(name).error("its lattice is not set", help))
@@ -138,6 +168,7 @@ fn resolve(
     (resolution, refinement): (Option<Res<Resolution>>, Option<Res<Refinement>>),
     order: Res<Bodies>,
     bodies: Query<(Entity, &Name, &Body, Option<&Lattice>, Option<&Periodic>)>,
+    regions: Attached<&Region>,
 ) -> Outcome {
     let mut first = None;
     for (entity, name, body, lattice, periodic) in order.0.iter().flat_map(|&body| bodies.get(body))
@@ -152,7 +183,17 @@ fn resolve(
                 format!("this shape is {}D, but that of {other:?} is {dim}D", solid.dim());
             return Err(reader.error(message, "give all bodies as many coordinates").into());
         }
-        let spacing = spacing((name, lattice), resolution.as_deref(), &solid, context)?;
+        // A region that cannot be built is refused in its turn.
+        let regions = || {
+            regions
+                .of(entity)
+                .filter_map(|it| Solid::new(&it.shape, context.scope()).ok())
+                .filter(|it| it.dim() == dim)
+                .collect()
+        };
+        let (spacing, accuracy) =
+            spacing((name, lattice), resolution.as_deref(), (&solid, &regions), context)?;
+        accuracy.into_iter().for_each(|accuracy| _ = commands.entity(entity).insert(accuracy));
         let spacing = spacing / refinement.as_ref().map_or(1.0, |by| by.0);
         let fitted = periodic
             .map(|periodic| periodic.fit(&solid, spacing, context.reader::<Periodic>(name)));

@@ -70,6 +70,11 @@ impl Parts {
         self.normal
     }
 
+    /// [`Parts::normal`] on the host. It is zero at other nodes.
+    pub fn normal_at(&self, node: Node) -> DVec3 {
+        self.mixes.get(&node).map_or(DVec3::ZERO, |mix| mix.normal)
+    }
+
     /// The nodes that lie in several parts, in order.
     pub fn mixed_nodes(&self) -> Vec<Node> {
         let mut nodes: Vec<Node> = self.mixes.keys().copied().collect();
@@ -289,7 +294,7 @@ fn divide_body(world: &mut World, body: Entity) -> Outcome {
         parts.fraction(node as Node, part)
     });
     let normal = engine.field_from("interface normal", Domain::NODES, mesh.dim(), |node, axis| {
-        parts.mixes.get(&(node as Node)).map_or(0.0, |mix| mix.normal[axis])
+        parts.normal_at(node as Node)[axis]
     });
     world.entity_mut(body).insert(Parts {
         fractions: fractions.rows(),

@@ -60,6 +60,14 @@ impl Freedom {
         self.resist([DVec3::ZERO, axis]);
     }
 
+    /// Independent free motions: each a shift of the centre, and a turn.
+    pub fn modes(&self) -> Vec<[DVec3; 2]> {
+        let mut all = self.clone();
+        DVec3::AXES.into_iter().for_each(|axis| all.prescribe(self.center, axis));
+        DVec3::AXES.into_iter().for_each(|axis| all.prescribe_turn(axis));
+        all.resisted[self.resisted.len()..].iter().map(|it| [it[0], it[1] / self.size]).collect()
+    }
+
     /// The free part of a shift of the centre and a turn.
     pub fn free_motion(&self, shift: DVec3, turn: DVec3) -> [DVec3; 2] {
         let [shift, turn] = self.free_part([shift, turn * self.size]);

@@ -9,6 +9,7 @@ mod freedom;
 use glam::{DMat3, DVec3};
 use piola_core::prelude::*;
 use piola_core::{BoundaryBit, Integral, Uniform};
+use piola_tangent::RigidMode;
 
 pub(crate) use self::balance::check_balance;
 use self::freedom::Freedom;
@@ -16,8 +17,6 @@ use crate::Mechanics;
 use crate::mass::point_inertia;
 use crate::model::Model;
 use crate::spot::HostMatrix;
-use crate::surface::Surface;
-use crate::terms::bits;
 
 /// Only this many free pieces are steered. The others, and any with less than this share of the
 /// nodes, are fragments: they take no load and so stay at rest.
@@ -50,6 +49,7 @@ pub(crate) struct FreePieces {
     /// For each piece of the body, how it can move; nothing if it is supported or is a fragment.
     freedoms: Vec<Option<Freedom>>,
     pieces: Vec<Piece>,
+    has_fragments: bool,
     integral: Option<Integral>,
     /// For each piece, the change of its shift and its turn between the last two measurements.
     changes: Vec<[[Uniform; 3]; 2]>,
@@ -176,6 +176,7 @@ pub(crate) fn restrain(
         chosen.sort_by_key(|&piece| std::cmp::Reverse(sizes[piece]));
         let sizable = chosen.iter().take_while(|&&piece| is_sizable(piece, mesh));
         let mut fragments = chosen.split_off(sizable.count().min(MOST_PIECES));
+        free.has_fragments = !fragments.is_empty();
         fragments.retain(|&piece| free.freedoms[piece].as_ref().is_some_and(Freedom::is_whole));
         if !fragments.is_empty() && mechanics.tractions.len() + mechanics.accelerations.len() > 0 {
             let mut is_fragment = vec![0.0; sizes.len()];
@@ -239,16 +240,13 @@ pub(crate) fn measure(
 }
 
 impl FreePieces {
-    /// For each piece of the body, whether it can move as a whole.
-    pub fn loose(&self, surface: &Surface, mesh: &Discretization) -> Vec<bool> {
-        let mut loose = vec![true; self.freedoms.len()];
-        for piece in mesh
-            .links_of(bits(&surface.supports))
-            .map(|element| mesh.pieces.of(mesh.link(element).node))
-        {
-            loose[piece] = self.freedoms[piece].is_some();
-        }
-        loose
+    /// The motions that nothing resists. `None` if some pieces are too small or too many to be steered.
+    pub fn rigid_modes(&self) -> Option<Vec<RigidMode>> {
+        let of_piece = |&Piece { number: piece, center, .. }: &Piece| {
+            let modes = self.freedoms[piece].iter().flat_map(Freedom::modes);
+            modes.map(move |[shift, turn]| RigidMode { piece, center, shift, turn })
+        };
+        (!self.has_fragments).then(|| self.pieces.iter().flat_map(of_piece).collect())
     }
 
     /// Finds the rigid motion of the state in the fields.

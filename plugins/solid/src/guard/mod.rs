@@ -28,8 +28,6 @@ fn margin(model: &Model) -> f64 {
 /// The lattice speed is raised when this share of the margin is left.
 const LEAST_MARGIN: f64 = 0.87;
 
-/// The share of the margin for a state near equilibrium, which will stiffen little more.
-const LEAP_MARGIN: f64 = 0.95;
 /// The most that waves may speed up before the material counts as crushed.
 const MOST_STIFFENING: f64 = 30.0;
 
@@ -53,13 +51,14 @@ const RETRY_DISSIPATION: f64 = 0.25;
 pub(crate) struct Guard {
     audit: Audit,
     initial: Initial,
-    /// The displacement and the velocity of the last good state.
+    /// The displacement of the last good state.
     pub kept: Field,
-    pub kept_velocity: Field,
     keep: Vec<PassId>,
     restore: Vec<PassId>,
     /// Puts the scene's initial state in the fields.
     seed: Vec<PassId>,
+    /// Finds the strains that nodes solve for, from nothing.
+    relax: Vec<PassId>,
     /// The speed that the stiffest springs on the surface stand for.
     pub least_speed: f64,
     good_time: f64,
@@ -104,19 +103,19 @@ pub(crate) fn compose(
             restore.push(back);
             seed.push(engine.declare(Pass::new("start", domain).store(*field, start)));
         }
-        for passes in [&mut restore, &mut seed] {
-            passes.extend(model.matter.relax.iter().flat_map(|&[forget, renew]| {
-                [forget].into_iter().chain([renew; FRESH_ITERATIONS])
-            }));
-        }
+        let afresh =
+            |&[forget, renew]: &[PassId; 2]| [forget].into_iter().chain([renew; FRESH_ITERATIONS]);
+        let relax: Vec<PassId> = model.matter.relax.iter().flat_map(afresh).collect();
+        restore.extend(&relax);
+        seed.extend(&relax);
         commands.entity(body).insert(Guard {
             audit: Audit::new(model, &mut engine),
             initial: passes.initial,
             kept,
-            kept_velocity,
             keep,
             restore,
             seed,
+            relax,
             least_speed: 0.0,
             good_time: 0.0,
             rest_speed: 0.0,
@@ -211,21 +210,21 @@ impl Guard {
         model.dissipation.set(self.slowing, self.level, engine);
     }
 
-    /// Starts at a later time from the displacement that has been put in `kept`, if that is sound.
-    pub fn leap(&mut self, time: f64, levers: &mut Levers<'_>) -> Result<bool> {
-        levers.engine.record_all(&self.restore);
-        let Ok(fastest) = self.judge(levers.engine)? else {
-            levers.engine.record_all(&[&self.seed[..], &self.keep].concat());
-            self.restart(self.lattice_speed, levers);
-            return Ok(false);
-        };
-        let dt = levers.clock.dt();
-        levers.clock.rewind(time, dt);
-        self.good_time = time;
-        // As on the way there, the lattice never slows down.
-        let wanted = self.lattice_speed.max(LEAP_MARGIN * self.margin * fastest.speed);
-        self.restart(levers.settings.lattice_speed.unwrap_or(wanted), levers);
-        levers.report.note("guessed", 1.0);
+    /// Whether the state in the fields would pass the audit.
+    pub fn is_sound(&mut self, engine: &mut Engine) -> Result<bool> {
+        Ok(self.judge(engine)?.is_ok())
+    }
+
+    /// Goes on at some time from a state that has been put in the fields, if that is sound.
+    pub fn adopt(&mut self, time: f64, levers: &mut Levers<'_>) -> Result<bool> {
+        levers.clock.skip_to(time);
+        levers.engine.follow(levers.clock);
+        levers.engine.record(self.initial.forget);
+        levers.engine.record_all(&self.relax);
+        let Ok(fastest) = self.judge(levers.engine)? else { return Ok(false) };
+        let speed = self.margin * fastest.speed.max(self.least_speed);
+        self.adapt(fastest, speed, levers);
+        self.restart(speed, levers);
         Ok(true)
     }
 
@@ -240,7 +239,7 @@ impl Guard {
     }
 
     /// Goes back to the start with stiffer parts, which is no retry: the scheme has done nothing wrong.
-    fn start_again(&mut self, levers: &mut Levers<'_>) -> Result {
+    pub fn start_again(&mut self, levers: &mut Levers<'_>) -> Result {
         let dt = levers.clock.dt();
         levers.clock.rewind(0.0, dt);
         levers.engine.follow(levers.clock);

@@ -24,6 +24,8 @@ const NEARLY_SETTLED: f64 = 0.03;
 pub(crate) struct StiffnessLimit {
     uniform: Uniform,
     modulus: f64,
+    /// What the lattice starts with when it works alone.
+    first: f64,
     pieces: StiffPieces,
     /// Sums the work of the stress that softening adds, and all of it.
     work: PassId,
@@ -41,6 +43,17 @@ impl StiffnessLimit {
     pub fn raise_to(&mut self, modulus: f64, engine: &mut Engine) {
         self.modulus = self.modulus.max(modulus).min(1.0);
         engine.set(self.uniform, self.modulus);
+    }
+
+    /// Whether it softens anything when the lattice works alone.
+    pub fn softens(&self) -> bool {
+        self.first < 1.0
+    }
+
+    /// Goes back to that limit.
+    pub fn reset(&mut self, engine: &mut Engine) {
+        self.modulus = 0.0;
+        self.raise_to(self.first, engine);
     }
 
     /// Raises it for a run that has failed with it.
@@ -73,6 +86,7 @@ pub(crate) fn compose(
         let mut limit = StiffnessLimit {
             uniform: softening.limit.0,
             modulus: softening.limit.1,
+            first: 1.0,
             pieces: StiffPieces::new(&stiff, parts, mesh),
             work: engine.declare(Pass::new("audit", Domain::NODES).sum(&sums)),
             error: 0.0,
@@ -82,7 +96,7 @@ pub(crate) fn compose(
         if !mesh.periodic_links().is_empty() || limit.pieces.are_forced(mechanics, &bits, mesh) {
             limit.raise_to(1.0, &mut engine);
         }
-        commands.entity(body).insert(limit);
+        commands.entity(body).insert(StiffnessLimit { first: limit.modulus, ..limit });
     }
 }
 

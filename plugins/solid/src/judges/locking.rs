@@ -6,6 +6,7 @@
 use piola_core::prelude::*;
 
 use crate::model::Model;
+use crate::reactions::Reactions;
 
 /// The limit of the ratio of the shear moduli times the cube of the share of a material that lies in
 /// mixed cells. A bonded pad of rubber is then about 5 % too stiff.
@@ -21,13 +22,10 @@ pub(crate) struct Locking {
     has_warned: bool,
 }
 
-pub(crate) fn compose(
-    mut commands: Commands,
-    mut bodies: Query<(Entity, &mut Engine, &Model, &Context)>,
-) {
-    for (body, mut engine, model, context) in &mut bodies {
+pub(crate) fn compose(mut commands: Commands, mut bodies: Query<(Entity, &mut Engine, &Model)>) {
+    for (body, mut engine, model) in &mut bodies {
         let phases = &model.matter.phases;
-        if !context.is_static() || phases.len() == 1 {
+        if phases.len() == 1 {
             continue;
         }
         let moduli = phases.iter().map(|phase| phase.fraction.select(phase.shear_modulus, 0.0));
@@ -49,10 +47,13 @@ pub(crate) fn compose(
 
 pub(crate) fn check(
     mut report: ResMut<Report>,
-    mut bodies: Query<(&Name, &mut Locking, &mut Engine, &Discretization, &Clock), With<Active>>,
+    mut bodies: Query<
+        (&Name, &mut Locking, &mut Engine, &Discretization, &Clock, &Reactions),
+        With<Active>,
+    >,
 ) -> Outcome {
-    for (name, mut judge, mut engine, mesh, clock) in &mut bodies {
-        if judge.has_warned || !clock.is_result(&report) {
+    for (name, mut judge, mut engine, mesh, clock, reactions) in &mut bodies {
+        if judge.has_warned || reactions.are_corrected(clock) || !clock.is_result(&report) {
             continue;
         }
         engine.record(judge.pass);

@@ -1,6 +1,7 @@
 use piola_core::prelude::*;
 
 use super::rubber::{first_invariant, rubber_material};
+use crate::split_energy::SplitEnergy;
 
 rubber_material! {
     /// The eight-chain model to five terms: `W = μ Σ cᵢ (Ī1ⁱ - 3ⁱ) / λm²ⁱ⁻²`.
@@ -12,8 +13,8 @@ rubber_material! {
     }
 }
 
-impl super::Material for ArrudaBoyce {
-    fn energy(&self, f: Matrix, reader: Reader<'_>) -> Result<Expr> {
+impl ArrudaBoyce {
+    fn terms(&self, f: Matrix, reader: Reader<'_>) -> Result<SplitEnergy> {
         let mu = reader.positive_property("mu", &self.mu, Dimension::STRESS)?;
         let locking = reader.positive_property("lambda_m", &self.lambda_m, Dimension::NONE)?;
         let (mut shape, mut shear) = (Expr::zero(), Expr::zero());
@@ -23,7 +24,7 @@ impl super::Material for ArrudaBoyce {
             shape += term * (first_invariant(f).pow(power) - 3f64.powi(order));
             shear += term * 2.0 * power * 3f64.powi(order - 1);
         }
-        Ok(shape + self.of_volume(f, shear, reader)?)
+        self.with_volume(shape, f, shear, reader)
     }
 }
 

@@ -2,19 +2,21 @@
 
 use piola_core::prelude::*;
 
-/// Poisson's ratio, checked if it is a constant.
-pub(super) fn poisson(number: &Number, reader: Reader<'_>) -> Result<Expr> {
+/// Poisson's ratio, checked if it is a constant; none if it is that of an incompressible material.
+pub(super) fn poisson(number: &Number, reader: Reader<'_>) -> Result<Option<Expr>> {
     let poisson = reader.property(number, Dimension::NONE)?;
-    if let Some(poisson) = poisson.as_constant().filter(|&value| value <= -1.0 || value >= 0.5) {
+    if let Some(poisson) = poisson.as_constant().filter(|&value| value <= -1.0 || value > 0.5) {
         let message = format!("poisson is {poisson}, but must lie between -1 and 0.5");
-        let help = "for rubber take 0.49; the run time grows without bound towards 0.5";
-        return Err(reader.error(message, help).near("poisson"));
+        return Err(reader.error(message, "for rubber take 0.5").near("poisson"));
     }
-    Ok(poisson)
+    Ok((poisson.as_constant() != Some(0.5)).then_some(poisson))
 }
 
-/// The shear modulus and Lamé's first parameter, from `[mu, lambda, young, poisson]`.
-pub(super) fn lame(given: [&Option<Number>; 4], reader: Reader<'_>) -> Result<(Expr, Expr)> {
+/// The shear modulus and Lamé's first parameter unless that is infinite, from `[mu, lambda, young, poisson]`.
+pub(super) fn lame(
+    given: [&Option<Number>; 4],
+    reader: Reader<'_>,
+) -> Result<(Expr, Option<Expr>)> {
     match given {
         [Some(mu), Some(lambda), None, None] => {
             let mu = reader.positive_property("mu", mu, Dimension::STRESS)?;
@@ -27,13 +29,13 @@ pub(super) fn lame(given: [&Option<Number>; 4], reader: Reader<'_>) -> Result<(E
                 let message = format!("lambda is {lambda}, which makes the bulk modulus negative");
                 return Err(reader.error(message, "keep it above -2/3 of mu").near("lambda"));
             }
-            Ok((mu, lambda))
+            Ok((mu, Some(lambda)))
         }
         [None, None, Some(young), Some(ratio)] => {
             let young = reader.positive_property("young", young, Dimension::STRESS)?;
             let poisson = poisson(ratio, reader)?;
-            let mu = young / (2.0 * (1.0 + poisson));
-            Ok((mu, 2.0 * mu * poisson / (1.0 - 2.0 * poisson)))
+            let mu = young / (2.0 * (1.0 + poisson.unwrap_or(0.5.into())));
+            Ok((mu, poisson.map(|poisson| 2.0 * mu * poisson / (1.0 - 2.0 * poisson))))
         }
         _ => {
             Err(reader
@@ -58,7 +60,7 @@ macro_rules! isotropic_material {
             pub lambda: Option<Number>,
             /// Young's modulus.
             pub young: Option<Number>,
-            /// Poisson's ratio.
+            /// Poisson's ratio, up to 0.5.
             pub poisson: Option<Number>,
         }
 
@@ -73,7 +75,7 @@ macro_rules! isotropic_material {
                 $Name { young: Some(young.into()), poisson: Some(poisson.into()), ..$Name::default() }
             }
 
-            fn constants(&self, reader: Reader<'_>) -> Result<(Expr, Expr)> {
+            fn constants(&self, reader: Reader<'_>) -> Result<(Expr, Option<Expr>)> {
                 super::elastic::lame([&self.mu, &self.lambda, &self.young, &self.poisson], reader)
             }
         }

@@ -1,6 +1,7 @@
 use piola_core::prelude::*;
 
-use super::rubber::{first_invariant, rubber_material, shrinkage};
+use super::rubber::{direction, first_invariant, rubber_material, shrinkage};
+use crate::split_energy::SplitEnergy;
 
 rubber_material! {
     /// Tissue with fibres that carry only tension: `W = c10 (Ī1 - 3) + k1/2k2 Σ (exp(k2 E²) - 1)`,
@@ -20,8 +21,8 @@ rubber_material! {
     }
 }
 
-impl super::Material for HolzapfelGasserOgden {
-    fn energy(&self, f: Matrix, reader: Reader<'_>) -> Result<Expr> {
+impl HolzapfelGasserOgden {
+    fn terms(&self, f: Matrix, reader: Reader<'_>) -> Result<SplitEnergy> {
         let c10 = reader.positive_property("c10", &self.c10, Dimension::STRESS)?;
         let k1 = reader.positive_property("k1", &self.k1, Dimension::STRESS)?;
         let k2 = reader.positive_property("k2", &self.k2, Dimension::NONE)?;
@@ -35,9 +36,9 @@ impl super::Material for HolzapfelGasserOgden {
                 .near("fibres"));
         }
         let spread = first_invariant(f) - 3.0;
-        let mut energy = c10 * spread + self.of_volume(f, 2.0 * c10, reader)?;
+        let mut energy = c10 * spread;
         for fibre in &self.fibres {
-            let along = direction(fibre, reader)?;
+            let along = direction("fibres", fibre, reader)?;
             // As a change of length, so that it is exactly zero at rest.
             let moved = (f - Matrix::identity()) * along;
             let grown = moved.dot(along * 2.0 + moved) / along.dot(along);
@@ -46,21 +47,6 @@ impl super::Material for HolzapfelGasserOgden {
                 .max(0.0);
             energy += k1 / (2.0 * k2) * (k2 * strain * strain).exp_m1();
         }
-        Ok(energy)
+        self.with_volume(energy, f, 2.0 * c10, reader)
     }
-}
-
-fn direction(numbers: &[Number], reader: Reader<'_>) -> Result<Vector> {
-    let entries = numbers
-        .iter()
-        .map(|number| reader.expression(number, Dimension::NONE, Variables::Position));
-    let entries = entries.collect::<Result<Vec<_>>>()?;
-    if !(reader.dim().max(2)..=3).contains(&entries.len())
-        || entries.iter().all(|entry| entry.is_zero())
-    {
-        return Err(reader
-            .error("a fibre has no direction", "give three components, not all zero")
-            .near("fibres"));
-    }
-    Ok(Vector::from_slice(&entries))
 }

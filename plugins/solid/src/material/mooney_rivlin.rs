@@ -1,6 +1,7 @@
 use piola_core::prelude::*;
 
 use super::rubber::{first_invariant, rubber_material, second_invariant};
+use crate::split_energy::SplitEnergy;
 
 rubber_material! {
     /// `W = c10 (Ī1 - 3) + c01 (Ī2 - 3)`, with a shear modulus of `2 (c10 + c01)`.
@@ -12,11 +13,11 @@ rubber_material! {
     }
 }
 
-impl super::Material for MooneyRivlin {
-    fn energy(&self, f: Matrix, reader: Reader<'_>) -> Result<Expr> {
+impl MooneyRivlin {
+    fn terms(&self, f: Matrix, reader: Reader<'_>) -> Result<SplitEnergy> {
         let c10 = reader.property(&self.c10, Dimension::STRESS)?;
         let c01 = reader.property(&self.c01, Dimension::STRESS)?;
         let shape = c10 * (first_invariant(f) - 3.0) + c01 * (second_invariant(f) - 3.0);
-        Ok(shape + self.of_volume(f, 2.0 * (c10 + c01), reader)?)
+        self.with_volume(shape, f, 2.0 * (c10 + c01), reader)
     }
 }

@@ -1,6 +1,7 @@
 use piola_core::prelude::*;
 
 use super::rubber::{first_invariant, rubber_material};
+use crate::split_energy::SplitEnergy;
 
 rubber_material! {
     /// `W = Σ 2μ/α² (λ̄1^α + λ̄2^α + λ̄3^α - 3)`, with a shear modulus of `Σ μ`.
@@ -12,8 +13,8 @@ rubber_material! {
     }
 }
 
-impl super::Material for Ogden {
-    fn energy(&self, f: Matrix, reader: Reader<'_>) -> Result<Expr> {
+impl Ogden {
+    fn terms(&self, f: Matrix, reader: Reader<'_>) -> Result<SplitEnergy> {
         if self.mu.len() != self.alpha.len() || !(1..=6).contains(&self.mu.len()) {
             return Err(reader
                 .error("the lists do not make one to six terms", "give one alpha for each mu"));
@@ -32,7 +33,7 @@ impl super::Material for Ogden {
             shape += 2.0 * mu / (alpha * alpha) * (spectrum.power_sum(alpha / 2.0) - 3.0);
             shear += mu;
         }
-        Ok(shape + self.of_volume(f, shear, reader)?)
+        self.with_volume(shape, f, shear, reader)
     }
 }
 

@@ -1,20 +1,6 @@
 //! What the materials with separate energies for shape and for volume share.
 
 use piola_core::prelude::*;
-use serde::Deserialize;
-
-/// The energy of a change of volume `J`, for the bulk modulus `κ`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
-#[non_exhaustive]
-pub enum Volumetric {
-    /// `κ/4 (J² - 1 - 2 ln J)`, which is convex and resists any crushing.
-    #[default]
-    SimoTaylor,
-    /// `κ/2 (J - 1)²`.
-    Quadratic,
-    /// `κ/2 (ln J)²`.
-    Logarithmic,
-}
 
 /// The factor that takes the change of volume out of `C = FᵀF`.
 pub(super) fn shrinkage(f: Matrix) -> Expr {
@@ -31,43 +17,48 @@ pub(super) fn second_invariant(f: Matrix) -> Expr {
     f.cofactor().contract(f.cofactor()) * shrinkage(f).pow(2.0)
 }
 
-impl Volumetric {
-    /// `shear` is the shear modulus at rest.
-    pub(super) fn energy(
-        self,
-        j: Expr,
-        shear: Expr,
-        given: [&Option<Number>; 2],
-        reader: Reader<'_>,
-    ) -> Result<Expr> {
-        if let Some(shear) = shear.as_constant().filter(|&shear| shear <= 0.0) {
-            return Err(reader.error(
-                format!("these constants give a shear modulus of {shear} at rest"),
-                "make it positive",
-            ));
+/// The bulk modulus from `[bulk, poisson]`, or none if it is infinite. `shear` is the shear modulus at rest.
+pub(super) fn bulk(
+    shear: Expr,
+    given: [&Option<Number>; 2],
+    reader: Reader<'_>,
+) -> Result<Option<Expr>> {
+    if let Some(shear) = shear.as_constant().filter(|&shear| shear <= 0.0) {
+        return Err(reader.error(
+            format!("these constants give a shear modulus of {shear} at rest"),
+            "make it positive",
+        ));
+    }
+    match given {
+        [Some(bulk), None] => reader.positive_property("bulk", bulk, Dimension::STRESS).map(Some),
+        [None, Some(ratio)] => {
+            let poisson = super::elastic::poisson(ratio, reader)?;
+            Ok(poisson.map(|poisson| 2.0 * shear * (1.0 + poisson) / (3.0 * (1.0 - 2.0 * poisson))))
         }
-        let bulk = match given {
-            [Some(bulk), None] => reader.positive_property("bulk", bulk, Dimension::STRESS)?,
-            [None, Some(ratio)] => {
-                let poisson = super::elastic::poisson(ratio, reader)?;
-                2.0 * shear * (1.0 + poisson) / (3.0 * (1.0 - 2.0 * poisson))
-            }
-            _ => {
-                return Err(reader.error(
-                    "this needs either `bulk` or `poisson`",
-                    "for rubber add `poisson: 0.49`",
-                ));
-            }
-        };
-        Ok(match self {
-            Volumetric::SimoTaylor => bulk / 4.0 * (j * j - 1.0 - 2.0 * j.ln()),
-            Volumetric::Quadratic => bulk / 2.0 * (j - 1.0).pow(2.0),
-            Volumetric::Logarithmic => bulk / 2.0 * j.ln().pow(2.0),
-        })
+        _ => {
+            Err(reader
+                .error("this needs either `bulk` or `poisson`", "for rubber add `poisson: 0.5`"))
+        }
     }
 }
 
-/// Declares a material from the constants of its change of shape.
+/// The direction of a fibre, from the numbers of a field.
+pub(super) fn direction(field: &str, numbers: &[Number], reader: Reader<'_>) -> Result<Vector> {
+    let entries = numbers
+        .iter()
+        .map(|number| reader.expression(number, Dimension::NONE, Variables::Position));
+    let entries = entries.collect::<Result<Vec<_>>>()?;
+    if !(reader.dim().max(2)..=3).contains(&entries.len())
+        || entries.iter().all(|entry| entry.is_zero())
+    {
+        return Err(reader
+            .error("a fibre has no direction", "give three components, not all zero")
+            .near(field));
+    }
+    Ok(Vector::from_slice(&entries))
+}
+
+/// Declares a material from the constants of its change of shape. It needs a method `terms`.
 macro_rules! rubber_material {
     ($(#[$doc:meta])* $Name:ident { $($(#[$field_doc:meta])* $field:ident: $Type:ty,)* }) => {
         $(#[$doc])*
@@ -81,7 +72,7 @@ macro_rules! rubber_material {
             /// The bulk modulus.
             #[serde(default)]
             pub bulk: Option<Number>,
-            /// Poisson's ratio at rest.
+            /// Poisson's ratio at rest, up to 0.5.
             #[serde(default)]
             pub poisson: Option<Number>,
             /// The form of the energy of a change of volume.
@@ -96,8 +87,19 @@ macro_rules! rubber_material {
                 $Name { $($field: $field.into(),)* bulk, poisson: None, volumetric }
             }
 
-            fn of_volume(&self, f: Matrix, shear: Expr, reader: Reader<'_>) -> Result<Expr> {
-                self.volumetric.energy(f.determinant(), shear, [&self.bulk, &self.poisson], reader)
+            fn with_volume(&self, shape: Expr, f: Matrix, shear: Expr, reader: Reader<'_>) -> Result<SplitEnergy> {
+                let bulk = super::rubber::bulk(shear, [&self.bulk, &self.poisson], reader)?;
+                Ok(SplitEnergy::new(shape, shear, bulk, self.volumetric, f.determinant()))
+            }
+        }
+
+        impl super::Material for $Name {
+            fn energy(&self, f: Matrix, reader: Reader<'_>) -> Result<Expr> {
+                Ok(self.terms(f, reader)?.whole())
+            }
+
+            fn split(&self, f: Matrix, reader: Reader<'_>) -> Result<Option<SplitEnergy>> {
+                self.terms(f, reader).map(Some)
             }
         }
     };

@@ -84,7 +84,7 @@ impl Specimen {
     /// Constants that vary are taken `at` a point, by default at one inside the entity's shape.
     pub fn new(world: &mut World, name: Option<&str>, at: Option<DVec3>) -> Result<Specimen> {
         let all = super::energies(world)?;
-        let (entity, found, mut energy) =
+        let (entity, found, (mut energy, _)) =
             all.iter().find(|part| name.is_none_or(|name| name == part.1)).cloned().ok_or_else(
                 || match name {
                     Some(name) => Error::input(

@@ -16,34 +16,23 @@ pub struct Damper {
     pub rate: Uniform,
     /// The displacement at the last projection.
     pub origin: Field,
-    /// A displacement that a projection can add with no velocity.
-    pub shift: Field,
     /// Takes the state of a sync for the origin.
     pub reset: PassId,
-    /// Adds the shift to the projected displacement, whose gradient the repair then takes.
-    pub(super) add_shift: PassId,
     /// Takes the place of the collision after a projection.
     pub(super) collide: PassId,
 }
 
 impl Damper {
     pub(crate) fn new(model: &Model, settings: &Settings, engine: &mut Engine) -> Damper {
-        let (dim, rate) = (model.dim, engine.uniform(0.0));
-        let [origin, shift] =
-            ["damper origin", "coarse shift"].map(|name| engine.field(name, Domain::NODES, dim));
-        let pass = || Pass::new("coarse shift", Domain::NODES);
-        let shifted = |field: Field| (field.vector() + shift.vector()).entries(dim);
+        let rate = engine.scratch_uniform(0.0);
+        let origin = engine.scratch_field("damper origin", Domain::NODES, model.dim);
         let impulse = (origin.vector() - model.displacement.vector()) * rate.expr();
         let collide = super::bulk::collide(model, settings, engine, true, impulse);
         Damper {
             rate,
             origin,
-            shift,
-            reset: engine.declare(pass().store(origin, &model.displacement.rows())),
-            add_shift: engine.declare(
-                pass()
-                    .store(model.displacement, &shifted(model.displacement))
-                    .store(origin, &shifted(origin)),
+            reset: engine.declare(
+                Pass::new("damper", Domain::NODES).store(origin, &model.displacement.rows()),
             ),
             collide: engine.declare(collide.store(origin, &model.displacement.rows())),
         }

@@ -44,8 +44,8 @@ pub(crate) struct Passes {
     repair_and_collide: Vec<PassId>,
     traction: Vec<PassId>,
     close: Vec<PassId>,
-    /// The damper while it is on, and whether its shift waits for the next projection.
-    pub damper: Option<(Damper, bool)>,
+    /// The damper while it is on.
+    pub damper: Option<Damper>,
 }
 
 pub(crate) fn compose(
@@ -142,18 +142,13 @@ fn project(mut bodies: Query<(&mut Engine, &Passes, &Deformation, &Clock), With<
 }
 
 fn collide_and_stream(
-    mut bodies: Query<(&mut Engine, &mut Passes, &Deformation, &Clock), With<Active>>,
+    mut bodies: Query<(&mut Engine, &Passes, &Deformation, &Clock), With<Active>>,
 ) {
     for (mut engine, passes, solid, clock) in &mut bodies {
-        let passes = passes.into_inner();
-        match &mut passes.damper {
+        match passes.damper {
             _ if !solid.is_fresh(clock) => engine.record(passes.collide),
             None => engine.record_all(&passes.repair_and_collide),
-            Some((damper, is_shifting)) => {
-                engine
-                    .record_all(std::mem::take(is_shifting).then_some(damper.add_shift).as_slice());
-                engine.record(damper.collide);
-            }
+            Some(damper) => engine.record(damper.collide),
         }
     }
 }

@@ -32,8 +32,12 @@ impl Builder<'_> {
     /// The gradient carried along each link from the two nodes within, which a thin part needs in
     /// bending. Near an edge that would be unstable, and the node's own gradient stands.
     pub fn extrapolated_gradient(&mut self) -> Matrix {
-        let (mesh, gradient, mixed) =
-            (self.mesh, self.model.gradient.matrix(), self.parts.mixed_nodes());
+        self.model.gradient.matrix().map_all(self.extrapolation())
+    }
+
+    /// What carries any node expressions so.
+    pub fn extrapolation(&mut self) -> impl Fn(&[Expr]) -> Vec<Expr> + use<> {
+        let (mesh, mixed) = (self.mesh, self.parts.mixed_nodes());
         // A plane of symmetry makes no edge with the surface that it cuts.
         let slides = |boundaries: u64| {
             self.surface.prescribed(boundaries).is_some_and(|prescribed| !prescribed.is_whole())
@@ -56,8 +60,8 @@ impl Builder<'_> {
             .unwrap_or(link.node)
         };
         let nodes = (0..mesh.link_elements()).into_par_iter().map(behind).collect();
-        let inner = self.engine.index(Domain::LINKS, Domain::NODES, nodes).read_matrix(gradient);
-        let own = self.links.node.read_matrix(gradient);
+        let (inner, own) =
+            (self.engine.index(Domain::LINKS, Domain::NODES, nodes), self.links.node);
         // It would also be unstable where springs press about as hard as the shear modulus.
         let (scale, normal) = (self.model.scale, self.links.normal);
         let load = self.surface.eased.map_or(Expr::zero(), |field| {
@@ -66,9 +70,12 @@ impl Builder<'_> {
         // And on a surface that is about to wrinkle.
         let calm =
             1.0 - self.model.bias.map_or(Expr::zero(), |bias| self.links.node.read(bias.row(0)));
-        own + (own - inner)
-            * (self.links.fraction * calm * self.model.high_order.expr()
-                / (1.0 + CONTACT_FADING * load * load))
+        let share = self.links.fraction * calm * self.model.high_order.expr()
+            / (1.0 + CONTACT_FADING * load * load);
+        move |exprs| {
+            let pairs = own.read_all(exprs).into_iter().zip(inner.read_all(exprs));
+            pairs.map(|(own, inner)| own + (own - inner) * share).collect()
+        }
     }
 
     /// The extrapolated gradient where there is dissipation to spare. Elsewhere it is the gradient of

@@ -68,15 +68,23 @@ impl Builder<'_> {
     }
 
     /// The gradient at the cut points during a sync, solved afresh from the nodes so that it carries the
-    /// traction. There is none where the material changes, or grows with a field of the nodes.
+    /// traction. There is none where the material changes.
     pub fn observed_surface(&mut self, mechanics: &Mechanics) -> Option<SurfaceState> {
         let (mesh, model, links, surface) = (self.mesh, self.model, self.links, self.surface);
         let groups: Vec<_> =
             mesh.groups.iter().filter(|group| !surface.is_fixed(group.boundaries)).collect();
-        if groups.is_empty() || !mechanics.growth.is_empty() {
+        if groups.is_empty() {
             return None;
         }
-        let (base, curvature) = (self.extrapolated_gradient(), self.curvature());
+        let (outward, curvature) = (self.extrapolation(), self.curvature());
+        let base = model.gradient.matrix().map_all(&outward);
+        // A field that the material grows with must be taken where the gradient is.
+        let growth: Vec<Expr> = mechanics.growth.values().copied().collect();
+        let growth = piola_expr::symbols(&growth)
+            .into_iter()
+            .filter(|&it| !inputs::is_uniform(it))
+            .map(Expr::symbol);
+        let growth: Vec<Expr> = growth.filter(|it| !inputs::position().0.contains(it)).collect();
         let gradient =
             self.engine.scratch_field("observed gradient", Domain::LINKS, model.dim * model.dim);
         let (mixed, mut known) = (self.parts.mixed_nodes(), vec![false; mesh.link_elements()]);
@@ -100,10 +108,13 @@ impl Builder<'_> {
             };
             let step = self.newton(&spot, Vector::default(), traction, prescribed);
             let next = (spot.gradient + step.outer(links.normal)).entries(model.dim);
+            let next = Expr::replace_all(&next, &links.node.read_all(&growth), &outward(&growth));
             passes
                 .extend([self.engine.declare(pass().store(gradient, &next)); OBSERVED_ITERATIONS]);
         }
-        Some(SurfaceState::new(passes, (model.gradient.rows(), gradient.rows()), known, links))
+        let state =
+            SurfaceState::new(passes, (model.gradient.rows(), gradient.rows()), known, links);
+        Some(state.along_with(&growth, &outward(&growth)))
     }
 
     /// The cut points of a group with what its support says of their gradient, and the directions that it prescribes.

@@ -2,29 +2,28 @@
 //!
 //! Fields and expressions are in the units of the lattice, which [`Scale`] gives.
 
+pub(crate) mod correction;
+
 use bevy_ecs::query::QueryData;
 use glam::{DMat3, DVec3};
+use piola_core::BoundaryBit;
 use piola_core::prelude::*;
-use piola_core::{BoundaryBit, Index};
 
 use crate::free_pieces::FreePieces;
-use crate::guard::{Guard, Levers, Trouble};
+use crate::guard::stiffness_limit::StiffnessLimit;
+use crate::guard::{Guard, Trouble};
 use crate::judges::residual::PatchLoads;
 pub use crate::judges::residual::Residual;
-use crate::mechanics::{Mechanics, TermProperties};
+use crate::mechanics::Mechanics;
 use crate::model::Model;
 pub use crate::model::Scale;
 use crate::reactions::{Reactions, wrench_length};
 use crate::scheme::Settings;
-use crate::spot::{HostMatrix, Spot};
+use crate::spot::HostMatrix;
 pub use crate::step::Damper;
 use crate::step::Passes;
 use crate::surface::Surface;
-use crate::symbols::gradient_symbol;
 use crate::terms::springs;
-
-/// With rarer projections a [`Damper`] would lag too far behind the motion.
-const LONGEST_DAMPED_PERIOD: u64 = 4;
 
 /// Marks a body that some plugin brings to equilibrium. A static run needs one for each solid.
 #[derive(Component, Clone, Copy, Debug, Default)]
@@ -42,11 +41,14 @@ pub struct Solid {
     pub clock: &'static mut Clock,
     /// Its lattice and surface.
     pub mesh: &'static Discretization,
+    /// Its matter.
+    pub parts: &'static Parts,
     mechanics: &'static Mechanics,
     settings: &'static Settings,
     model: &'static Model,
     surface: &'static Surface,
-    reactions: &'static Reactions,
+    reactions: &'static mut Reactions,
+    limit: Option<&'static mut StiffnessLimit>,
     loads: Option<&'static PatchLoads>,
     passes: &'static mut Passes,
     guard: &'static mut Guard,
@@ -60,14 +62,9 @@ impl SolidItem<'_, '_> {
         self.model.scale
     }
 
-    /// What holds for all its terms together. [`SolidItem::stress_change`] lacks the stiffness of
-    /// springs, of periodic links and of the strains that a node solves for.
-    pub fn properties(&self) -> TermProperties {
-        let is_whole = self.model.matter.relax.is_none()
-            && self.mesh.periodic_links().is_empty()
-            && self.surface.mean_load.is_none();
-        let declared = self.mechanics.properties;
-        TermProperties { has_tangent: declared.has_tangent && is_whole, ..declared }
+    /// Whether the scene asks for the result of the lattice as it is.
+    pub fn declines_correction(&self) -> bool {
+        !self.settings.correction
     }
 
     /// The damping rate, if the scene sets one.
@@ -92,18 +89,6 @@ impl SolidItem<'_, '_> {
         farthest
     }
 
-    /// Whether anything but forces and supports strains it: growth, time, or an earlier stage.
-    pub fn has_imposed_strain(&self) -> bool {
-        let changes = self
-            .model
-            .matter
-            .stress
-            .entries(3)
-            .iter()
-            .any(|entry| entry.depends_on(&[inputs::time()]));
-        changes || !self.mechanics.growth.is_empty() || self.mechanics.initial_gradient.is_some()
-    }
-
     /// Each link that has a support, with the projector on the directions that it prescribes.
     pub fn supported_links(&self) -> Vec<(usize, DMat3)> {
         let mut all = Vec::new();
@@ -120,15 +105,10 @@ impl SolidItem<'_, '_> {
         }
         all
     }
-
-    /// For each piece of the body, whether it can move as a whole.
-    pub fn loose_pieces(&self) -> Vec<bool> {
-        self.free.loose(self.surface, self.mesh)
-    }
 }
 
 /// The state at a sync.
-impl<'w> SolidItem<'w, '_> {
+impl SolidItem<'_, '_> {
     /// The displacement.
     pub fn displacement(&self) -> Field {
         self.model.displacement
@@ -137,11 +117,6 @@ impl<'w> SolidItem<'w, '_> {
     /// The velocity.
     pub fn velocity(&self) -> Field {
         self.model.velocity
-    }
-
-    /// `F - I`.
-    pub fn gradient(&self) -> Field {
-        self.model.gradient
     }
 
     /// The first Piola stress.
@@ -164,14 +139,11 @@ impl<'w> SolidItem<'w, '_> {
         entry % wrench_length(self.model.dim) < self.model.dim
     }
 
-    /// Declares the change since the last sync of the displacement, less rigid motion, and of the
-    /// velocity. They hold from [`SolidItem::update_change`] until [`SyncSet::Check`].
-    pub fn declare_change(&mut self) -> [Vector; 2] {
+    /// Declares the change of the displacement since the last sync, less rigid motion. It holds from
+    /// [`SolidItem::update_change`] until [`SyncSet::Check`].
+    pub fn declare_change(&mut self) -> Vector {
         let rigid = self.free.rigid_change(&mut self.engine, self.model);
-        [
-            self.model.displacement.vector() - self.guard.kept.vector() - rigid,
-            self.model.velocity.vector() - self.guard.kept_velocity.vector(),
-        ]
+        self.model.displacement.vector() - self.guard.kept.vector() - rigid
     }
 
     /// Brings [`SolidItem::declare_change`] up to date.
@@ -197,26 +169,9 @@ impl<'w> SolidItem<'w, '_> {
         (density, of_springs.collect())
     }
 
-    /// The tangent of the material at some nodes: for their index, `F - I` and a change of that, the
-    /// change of the stress.
-    pub fn stress_change(&self) -> impl Fn(Index, Matrix, Matrix) -> Matrix + use<'w> {
-        let (model, none) = (self.model, Vector::default());
-        move |node, gradient, change| {
-            let point = node.read_vector(inputs::position());
-            let spot =
-                Spot { node, point, normal: none, gradient, displacement: none, sleeves: None };
-            spot.matrix(model.stress_change(gradient_symbol(), change, none))
-        }
-    }
-
     /// Whether this sync has started the populations afresh, at another lattice speed.
     pub fn has_restarted(&self) -> bool {
         self.guard.restarted
-    }
-
-    /// How often the run has gone back after trouble.
-    pub fn retries(&self) -> u32 {
-        self.guard.retries
     }
 }
 
@@ -227,19 +182,13 @@ impl SolidItem<'_, '_> {
         self.model.set_damping(&mut self.engine, rate);
     }
 
-    /// Whether the scheme projects often and fully enough for a [`Damper`].
-    pub fn allows_damper(&self) -> bool {
-        let Settings { project_every, repair, second_projection, .. } = *self.settings;
-        (1..=LONGEST_DAMPED_PERIOD).contains(&project_every) && repair == 1.0 && !second_projection
-    }
-
     /// Declares a damper, which is off.
     pub fn declare_damper(&mut self) -> Damper {
         Damper::new(self.model, self.settings, &mut self.engine)
     }
 
-    /// The damper that is on, and whether the next projection adds its shift.
-    pub fn damper(&mut self) -> &mut Option<(Damper, bool)> {
+    /// The damper that is on.
+    pub fn damper(&mut self) -> &mut Option<Damper> {
         &mut self.passes.damper
     }
 
@@ -251,29 +200,5 @@ impl SolidItem<'_, '_> {
     /// Measures the rigid motion of the free pieces anew, after the state has been replaced.
     pub fn measure_rigid_motion(&mut self) -> Result {
         self.free.measure(&mut self.engine, self.model)
-    }
-
-    /// Goes on at rest at a later time from a displacement, given in the scene's units for each place
-    /// in storage. If that state is not sound, it starts over and says no.
-    pub fn leap(&mut self, time: f64, displacement: &[f32], report: &mut Report) -> Result<bool> {
-        let (model, mesh, settings) = (self.model, self.mesh, self.settings);
-        self.engine.write(self.guard.kept, |node, row| {
-            f64::from(displacement[node * model.dim + row]) / model.scale.length
-        });
-        let report = report.about(self.name);
-        let mut levers = Levers {
-            engine: &mut self.engine,
-            clock: &mut self.clock,
-            report,
-            model,
-            mesh,
-            settings,
-            limit: None,
-        };
-        let is_sound = self.guard.leap(time, &mut levers)?;
-        if is_sound {
-            self.measure_rigid_motion()?;
-        }
-        Ok(is_sound)
     }
 }

@@ -1,0 +1,90 @@
+//! Quadrature from the moments of a set.
+
+use glam::{DMat3, DVec3};
+
+/// The moments up to second order of a volume, an area or a length.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Moments {
+    /// Its measure.
+    pub size: f64,
+    /// Its centroid.
+    pub center: DVec3,
+    /// The covariance about that.
+    spread: DMat3,
+}
+
+fn dyad(v: DVec3) -> DMat3 {
+    DMat3::from_cols(v * v.x, v * v.y, v * v.z)
+}
+
+impl Moments {
+    /// Those of the empty set.
+    pub const EMPTY: Moments = Moments { size: 0.0, center: DVec3::ZERO, spread: DMat3::ZERO };
+
+    /// Those of a square or a cube.
+    pub fn of_cube(low: DVec3, side: f64, dim: usize) -> Moments {
+        let sides = DVec3::new(side, side, if dim == 3 { side } else { 0.0 });
+        Moments {
+            size: side.powi(dim as i32),
+            center: low + 0.5 * sides,
+            spread: DMat3::from_diagonal(sides * sides / 12.0),
+        }
+    }
+
+    /// Those of a segment, a triangle or a tetrahedron.
+    pub(crate) fn of_simplex(corners: &[DVec3]) -> Moments {
+        let (count, edge) = (corners.len() as f64, |k: usize| corners[k] - corners[0]);
+        let size = match corners.len() {
+            2 => edge(1).length(),
+            3 => edge(1).cross(edge(2)).length() / 2.0,
+            _ => edge(1).cross(edge(2)).dot(edge(3)).abs() / 6.0,
+        };
+        let center = corners.iter().sum::<DVec3>() / count;
+        let spread: DMat3 = corners.iter().map(|&corner| dyad(corner - center)).sum();
+        Moments { size, center, spread: spread / (count * (count + 1.0)) }
+    }
+
+    /// Takes in another set.
+    pub fn add(&mut self, other: Moments) {
+        if other.size > 0.0 {
+            self.size += other.size;
+            let (share, apart) = (other.size / self.size, other.center - self.center);
+            self.spread =
+                (self.spread + dyad(apart) * share) * (1.0 - share) + other.spread * share;
+            self.center += apart * share;
+        }
+    }
+
+    /// The `2^rank` points of equal weight that have these moments, for a set of `rank` dimensions. For
+    /// a cube they are Gauss's.
+    pub fn points(&self, rank: usize) -> impl Iterator<Item = (DVec3, f64)> + use<> {
+        // Cholesky's factor, with the widest direction first.
+        let (mut rest, mut arms) = (self.spread, [DVec3::ZERO; 3]);
+        for arm in &mut arms[..rank] {
+            let diagonal = DVec3::new(rest.x_axis.x, rest.y_axis.y, rest.z_axis.z);
+            let widest = diagonal.max_element();
+            let axis = (0..3).find(|&axis| diagonal[axis] > 0.5 * widest);
+            *arm = axis.map_or(DVec3::ZERO, |axis| rest.col(axis) / diagonal[axis].sqrt());
+            rest -= dyad(*arm);
+        }
+        let (center, weight) = (self.center, self.size / f64::from(1 << rank));
+        (0..1 << rank).map(move |signs| {
+            let arm = |k: usize| if signs >> k & 1 == 0 { -arms[k] } else { arms[k] };
+            (center + arm(0) + arm(1) + arm(2), weight)
+        })
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_points_of_two_triangles_integrate_a_quadratic_over_their_square() {
+        let mut square = Moments::of_simplex(&[DVec3::ZERO, DVec3::X, DVec3::Y]);
+        square.add(Moments::of_simplex(&[DVec3::X + DVec3::Y, DVec3::X, DVec3::Y]));
+        let sum: f64 = square.points(2).map(|(x, weight)| weight * x.x * (x.x + x.y)).sum();
+        assert!((sum - (1.0 / 3.0 + 1.0 / 4.0)).abs() < 1e-14);
+    }
+}

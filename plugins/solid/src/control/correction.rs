@@ -1,0 +1,184 @@
+//! What passes between a solid and its spline model.
+
+use std::collections::BTreeMap;
+
+use glam::DVec3;
+use piola_core::Extent;
+use piola_core::prelude::*;
+use piola_tangent::{NodeState, Problem, Resultant};
+
+use super::{Solid, SolidItem, SolidReadOnlyItem};
+use crate::Mechanics;
+use crate::guard::{Guard, Levers};
+use crate::pressure::{UNLIMITED, limit_for};
+use crate::split_energy::finite_bulk_warning;
+use crate::symbols::{at_rest, gradient_symbol};
+use crate::terms::bits;
+
+impl SolidReadOnlyItem<'_, '_> {
+    /// Whether the present state is one that has been [adopted](SolidItem::adopt).
+    pub fn is_corrected(&self) -> bool {
+        self.reactions.are_corrected(self.clock)
+    }
+
+    /// Whether the scene alone decides the force on a boundary, and its displacement.
+    pub fn prescribes(&self, bit: u64) -> [bool; 2] {
+        let state = [&Mechanics::displacement().0[..], &gradient_symbol().entries(3)].concat();
+        let responds = |entry: &Expr| entry.depends_on(&state);
+        let loads = self.surface.loads.iter().filter(|term| term.value.0.iter().any(responds));
+        let (responding, held) =
+            (loads.fold(0, |all, it| all | it.bit), bits(&self.surface.supports));
+        let is_determinate =
+            held == bit && responding == 0 && !self.model.acceleration.0.iter().any(responds);
+        let is_fixed = self.surface.is_fixed(bit) && self.surface.sleeves.is_none();
+        [is_determinate || bit & (held | responding) == 0, is_fixed]
+    }
+}
+
+impl SolidItem<'_, '_> {
+    /// The problem for a spline model, if one can hold it. The lattice then counts on that model for the pressure of
+    /// nearly incompressible materials, and softens nothing. Call it once, during set-up.
+    pub fn hand_over(&mut self, extents: &Query<&Extent>, report: &mut Report) -> Option<Problem> {
+        let regions =
+            self.parts.entities()[1..].iter().map(|&it| Some(extents.get(it).ok()?.0.clone()));
+        let regions = regions.collect::<Option<_>>().filter(|_| self.model.suits_splines);
+        let terms = (self.model, self.surface, self.mechanics);
+        let Some(problem) = regions.and_then(|it| crate::weak_form::problem(terms, &self.free, it))
+        else {
+            if self.model.suits_splines {
+                self.warn_of_bulk(report);
+            }
+            return None;
+        };
+        self.model.pressure.into_iter().for_each(|it| self.engine.set(it.limit, limit_for(0.0)));
+        self.limit.iter_mut().for_each(|limit| limit.raise_to(1.0, &mut self.engine));
+        Some(problem)
+    }
+
+    fn warn_of_bulk(&self, report: &mut Report) {
+        if self.model.is_incompressible {
+            report.about(self.name).warn(finite_bulk_warning());
+        }
+    }
+
+    /// Whether it has parts so stiff that dynamic relaxation needs them softened.
+    pub fn has_rigid_parts(&self) -> bool {
+        self.limit.as_ref().is_some_and(|limit| limit.softens())
+    }
+
+    /// Undoes [`SolidItem::hand_over`]. The run starts again, unless that changes nothing and it `may_go_on`.
+    pub fn work_alone(&mut self, may_go_on: bool, report: &mut Report) -> Result {
+        self.warn_of_bulk(report);
+        if let Some(pressure) = self.model.pressure {
+            self.engine.set(pressure.limit, UNLIMITED);
+            self.engine.write(pressure.field, |_, _| 0.0);
+        }
+        self.limit.iter_mut().for_each(|limit| limit.reset(&mut self.engine));
+        if !may_go_on || self.model.pressure.is_some() || self.has_rigid_parts() {
+            self.with_guard(report, Guard::start_again)?;
+            self.measure_rigid_motion()?;
+        }
+        Ok(())
+    }
+
+    fn with_guard<T>(
+        &mut self,
+        report: &mut Report,
+        act: impl FnOnce(&mut Guard, &mut Levers<'_>) -> T,
+    ) -> T {
+        let mut levers = Levers {
+            engine: &mut self.engine,
+            clock: &mut self.clock,
+            report: report.about(self.name),
+            model: self.model,
+            mesh: self.mesh,
+            settings: self.settings,
+            limit: self.limit.as_deref_mut(),
+        };
+        act(&mut self.guard, &mut levers)
+    }
+
+    /// Whether the scene or an earlier stage gives it a displacement to start from.
+    pub fn starts_deformed(&self) -> bool {
+        self.mechanics.initial_displacement != Vector::default()
+    }
+
+    /// Whether the present state is one that has been [adopted](SolidItem::adopt).
+    pub fn is_corrected(&self) -> bool {
+        self.reactions.are_corrected(&self.clock)
+    }
+
+    /// Whether the present state would pass the audit.
+    pub fn is_sound(&mut self) -> Result<bool> {
+        self.guard.is_sound(&mut self.engine)
+    }
+
+    /// The displacement and its gradient, for each place in storage.
+    pub fn read_state(&mut self) -> Result<[Vec<f64>; 2]> {
+        Ok([self.engine.read(self.model.displacement)?, self.engine.read(self.model.gradient)?])
+    }
+
+    /// The shift and the rotation vector of each sleeve.
+    pub fn read_sleeves(&mut self) -> Result<Vec<[DVec3; 2]>> {
+        let motions =
+            self.surface.sleeves.as_ref().map(|it| it.motions(&mut self.engine)).transpose()?;
+        Ok(motions.into_iter().flatten().map(|motion| motion.1).collect())
+    }
+
+    /// Goes on at rest from a state of the spline model at some time, and reports its resultants for it. If the audit
+    /// rejects that state, it says no, and the run must [work alone](SolidItem::work_alone).
+    pub fn adopt(
+        &mut self,
+        time: f64,
+        state: &NodeState,
+        sleeves: &[[DVec3; 2]],
+        resultants: &BTreeMap<u64, Resultant>,
+        report: &mut Report,
+    ) -> Result<bool> {
+        let (model, engine, dim) = (self.model, &mut *self.engine, self.model.dim);
+        engine.write(model.displacement, |node, row| state.displacements[node][row]);
+        engine.write(model.velocity, |_, _| 0.0);
+        engine.write(model.gradient, |node, row| state.gradients[node].col(row % dim)[row / dim]);
+        self.surface.sleeves.iter().for_each(|it| it.place(sleeves, engine));
+        if let Some(pressure) = model.pressure {
+            let (count, mut largest) = (model.phases.len(), 0.0);
+            engine.write(pressure.field, |node, phase| state.scalars[count * node + phase]);
+            for (k, phase) in model.phases.iter().enumerate() {
+                let shear =
+                    phase.split.map_or(f64::MAX, |it| it.shear.evaluate(at_rest(phase.point)));
+                let own = self.mesh.lattice.nodes().filter(|&node| {
+                    phase.parts.iter().any(|&it| self.parts.fraction(node, it) > 0.0)
+                });
+                let stresses = own.map(|node| state.scalars[count * node as usize + k].abs());
+                largest =
+                    f64::max(largest, stresses.fold(0.0, f64::max) * model.scale.stress() / shear);
+            }
+            engine.set(pressure.limit, limit_for(largest));
+        }
+        if !self.with_guard(report, |guard, levers| guard.adopt(time, levers))? {
+            return Ok(false);
+        }
+        self.reactions.corrected = Some((self.clock.step(), resultants.clone()));
+        self.measure_rigid_motion().map(|()| true)
+    }
+}
+
+/// The pressure field in a checkpoint. One that lacks it was run with all of the bulk modulus.
+pub(crate) fn keep(mut bodies: Query<(&mut Archive, Solid)>) -> Outcome {
+    for (mut archive, mut solid) in &mut bodies {
+        let Some(pressure) = solid.model.pressure else { continue };
+        let (mut stored, rows) = ((UNLIMITED, Vec::new()), pressure.field.row_count());
+        if !archive.is_loading() {
+            let limit = pressure.limit.expr().evaluate(|symbol| solid.engine.value_of(symbol));
+            stored = (limit, solid.engine.read(pressure.field)?);
+        }
+        archive.keep_added("pressure", &mut stored);
+        if archive.is_loading() {
+            solid.engine.set(pressure.limit, stored.0);
+            solid.engine.write(pressure.field, |node, row| {
+                stored.1.get(rows * node + row).copied().unwrap_or(0.0)
+            });
+        }
+    }
+    Ok(())
+}

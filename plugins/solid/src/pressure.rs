@@ -1,0 +1,63 @@
+//! Carrying a large bulk modulus as a pressure field, in the manner of an augmented Lagrangian.
+//!
+//! The lattice then works with a bulk modulus of a few shear moduli, so its steps do not grow with the true one and its
+//! nodes do not lock. The spline model finds the pressure.
+
+use piola_core::Uniform;
+use piola_core::prelude::*;
+
+use crate::split_energy::SplitEnergy;
+
+/// The bulk modulus that stays in the material, over the shear modulus.
+const KEPT: f64 = 6.0;
+/// One that is less than this many times that stays whole.
+const LEAST_EXCESS: f64 = 1.5;
+/// The lattice keeps at least this many times the largest pressure, which its waves must outrun.
+const OVER_PRESSURE: f64 = 3.0;
+/// A ratio that no material has.
+pub(crate) const UNLIMITED: f64 = 1e12;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct PressureField {
+    /// For each phase, the stress that the rest of its bulk modulus has, in the lattice's unit.
+    pub field: Field,
+    /// The most that the lattice keeps, over the shear modulus.
+    pub limit: Uniform,
+}
+
+/// Whether an energy is worth splitting, where its symbols have these values.
+pub(crate) fn is_stiff(split: &SplitEnergy, values: impl Fn(piola_expr::Symbol) -> f64) -> bool {
+    (split.exact_bulk() / split.shear).evaluate(values) > LEAST_EXCESS * KEPT
+}
+
+/// The [`PressureField::limit`] for the largest stress of the field over the shear modulus.
+pub(crate) fn limit_for(stress: f64) -> f64 {
+    KEPT.max(OVER_PRESSURE * stress)
+}
+
+fn kept(split: &SplitEnergy) -> Expr {
+    (KEPT * split.shear).min(split.exact_bulk() / LEAST_EXCESS)
+}
+
+/// The energy where the rest of the bulk modulus has some stress, and the strain that goes with that stress.
+pub(crate) fn augmented(split: &SplitEnergy, stress: Expr) -> (Expr, Expr) {
+    let strain = split.strain_at(stress / (split.exact_bulk() - kept(split)));
+    (split.with_bulk(kept(split)) + stress * split.strain(), strain)
+}
+
+impl PressureField {
+    /// One that is zero, with all of the bulk modulus in the material.
+    pub fn new(phases: usize, engine: &mut Engine) -> PressureField {
+        let field = engine.scratch_field("pressure", Domain::NODES, phases);
+        PressureField { field, limit: engine.scratch_uniform(UNLIMITED) }
+    }
+
+    /// The energy that the lattice has for a phase. `unit` is that of its stress.
+    pub fn energy(&self, phase: usize, split: &SplitEnergy, unit: f64) -> Expr {
+        let bulk = split.finite_bulk().min(self.limit.expr() * split.shear);
+        let (rest, stress) = (split.exact_bulk() - kept(split), self.field.row(phase) * unit);
+        let stress = stress * ((split.exact_bulk() - bulk) / rest);
+        split.with_bulk(bulk)
+            + stress * (split.strain() - 0.5 * self.field.row(phase) * (unit / rest))
+    }
+}

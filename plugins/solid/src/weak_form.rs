@@ -1,0 +1,98 @@
+//! The solid's terms, as a problem for the spline model.
+
+use std::sync::Arc;
+
+use piola_core::prelude::*;
+use piola_geometry::Solid;
+use piola_tangent::{Medium, Point, Problem, Support};
+
+use crate::Mechanics;
+use crate::constitutive::Phase;
+use crate::free_pieces::FreePieces;
+use crate::model::Model;
+use crate::pressure;
+use crate::surface::Surface;
+use crate::symbols::gradient_symbol;
+
+/// In plane stress the longitudinal modulus is at most this many shear moduli.
+const THINNING: f64 = 4.0;
+
+/// `F - I` at a point. In plane stress the scalar is the change of volume, which stays smooth in a rubber.
+fn gradient(point: Point, plane_stress: bool) -> Matrix {
+    let plane = point.gradient();
+    let spreading = plane.trace() + plane.cofactor()[2][2];
+    let thickening = (point.scalar() - spreading) / (1.0 + spreading) * f64::from(plane_stress);
+    plane + Vector::axis(2).outer(Vector::axis(2)) * thickening
+}
+
+fn medium(phase: &Phase, plane_stress: bool, model: &Model) -> Medium {
+    let (point, unit, symbols) =
+        (Point(model.dim), model.scale.stress(), gradient_symbol().entries(3));
+    let gradient = gradient(point, plane_stress);
+    let pattern = Matrix::from_fn(3, |i, j| {
+        if gradient[i][j].is_zero() { Expr::zero() } else { symbols[3 * i + j] }
+    });
+    let law = |energy: Expr, unit: f64| {
+        let (stress, energy) = phase.with_energy(energy).law(unit, &pattern);
+        let all =
+            Expr::replace_all(&[stress, vec![energy]].concat(), &symbols, &gradient.entries(3));
+        (Matrix::from_slice(3, &all[..9]), all[9])
+    };
+    let split =
+        phase.split.map(|split| (split, pressure::augmented(&split, point.scalar() * unit)));
+    let energy = split.map_or(phase.energy, |split| split.1.0);
+    let [along, across, _] = phase.with_energy(energy).at_rest(phase.point).map(|it| it / unit);
+    let stress = law(energy, unit).0;
+    if plane_stress {
+        let slopes = |by: &[Expr]| piola_expr::gradient(gradient[2][2], by);
+        let thinning = Matrix::from_slice(2, &slopes(&point.gradient().entries(2)));
+        return Medium {
+            stress: Matrix::from_fn(2, |i, j| stress[i][j] + stress[2][2] * thinning[i][j]),
+            scalar: Some((stress[2][2] * slopes(&[point.scalar()])[0], across)),
+            moduli: [along.min(THINNING * across), across],
+        };
+    }
+    let scalar = split.map(|(split, (_, strain))| {
+        (law(split.strain(), 1.0).1 - strain * (1.0 + phase.growth).pow(3.0), -1.0 / along)
+    });
+    Medium { stress, scalar, moduli: [along, across] }
+}
+
+/// `None` if the body has loose pieces that no steering holds.
+pub(crate) fn problem(
+    (model, surface, mechanics): (&Model, &Surface, &Mechanics),
+    free: &FreePieces,
+    regions: Vec<Arc<Solid>>,
+) -> Option<Problem> {
+    let (point, scale) = (Point(model.dim), model.scale);
+    let symbols =
+        [&Mechanics::normal().0[..], &Mechanics::displacement().0, &gradient_symbol().entries(3)]
+            .concat();
+    let (moved, gradient) =
+        (point.displacement() * scale.length, gradient(point, mechanics.plane_stress));
+    let values = [&point.normal().0[..], &moved.0, &gradient.entries(3)].concat();
+    let at_point = |vector: Vector| vector.replace(&symbols, &values);
+    let is_given =
+        |term: &&crate::terms::Term<_>| mechanics.sleeves.iter().all(|it| it.entity != term.entity);
+    let support = |term: &crate::terms::Term<crate::terms::Prescribed>| Support {
+        bit: term.bit,
+        directions: Matrix(term.value.directions.0.map(at_point)),
+        displacement: at_point(term.value.displacement) * (1.0 / scale.length),
+    };
+    let medium_of = |part: usize| model.phases.iter().position(|it| it.parts.contains(&part));
+    Some(Problem {
+        rigid_modes: free.rigid_modes()?,
+        media: model.phases.iter().map(|it| medium(it, mechanics.plane_stress, model)).collect(),
+        medium_of: (0..=regions.len()).map(medium_of).collect::<Option<_>>()?,
+        regions,
+        force: at_point(model.acceleration) * model.mass.density,
+        supports: surface.supports.iter().filter(is_given).map(support).collect(),
+        loads: surface
+            .loads
+            .iter()
+            .map(|it| (it.bit, at_point(it.value) * (1.0 / scale.stress())))
+            .collect(),
+        sleeves: surface.sleeves.iter().flat_map(|sleeves| sleeves.for_splines(model)).collect(),
+        mean_gradient: model.mean_gradient,
+    })
+}

@@ -1,0 +1,114 @@
+//! The system in which the spline model predicts and corrects, before a sync measures anything.
+
+use std::f64::consts::FRAC_2_PI;
+
+use piola_core::prelude::*;
+use piola_core::{BoundaryBit, Convergence, Members, ProbePoint, StaticRamp};
+use piola_geometry::Selection;
+use piola_solid::control::{Solid, SolidItem};
+
+use crate::correction::{Finding, Task};
+use crate::errors::Errors;
+use crate::phase::Phase;
+use crate::refinement::Places;
+use crate::search::{NAME, Search};
+
+/// The spline model takes over from dynamic relaxation within this error.
+const NEAR: f64 = 1e-3;
+
+pub(crate) type Boundaries<'w, 's> = Attached<'w, 's, (&'static Boundary, &'static BoundaryBit)>;
+
+/// The boundaries of a body, in the order of their bits.
+pub(crate) fn selections<'a>(
+    body: Entity,
+    boundaries: &Boundaries<'_, '_>,
+    (mesh, context): (&'a Discretization, &Context),
+) -> Vec<Selection<'a>> {
+    let mut own: Vec<_> = boundaries.of(body).collect();
+    own.sort_by_key(|boundary| boundary.1.0);
+    // Set-up has refused any that fails.
+    let select = |it: &Boundary| {
+        Selection::new(&it.on, &mesh.solid, &mesh.lattice, &mesh.skin, context.scope())
+    };
+    own.into_iter().filter_map(|boundary| select(boundary.0).ok()).collect()
+}
+
+pub(crate) fn correct(
+    mut report: ResMut<Report>,
+    mut bodies: Query<
+        (Entity, (&mut Search, &mut Errors), Solid, (&StaticRamp, &Convergence, &Context)),
+        With<Active>,
+    >,
+    (boundaries, members, probes): (Boundaries<'_, '_>, Query<&Members>, Query<&ProbePoint>),
+) -> Outcome {
+    for (body, (search, mut errors), mut solid, (ramp, convergence, context)) in &mut bodies {
+        let (search, step, tolerance) =
+            (search.into_inner(), solid.clock.step(), convergence.tolerance());
+        let Some(correction) = search.correction.as_mut().filter(|_| !solid.is_corrected()) else {
+            continue;
+        };
+        let is_sound = !matches!(search.phase, Phase::Smooth { .. }) || solid.is_sound()?;
+        let is_due = match search.phase {
+            Phase::Ramp => false,
+            Phase::Relax => {
+                search.relaxation.stalled || search.relaxation.error <= tolerance.max(NEAR)
+            }
+            Phase::Predict { since } => step > since,
+            Phase::Smooth { until } => step >= until || !is_sound,
+        };
+        if !is_due {
+            continue;
+        }
+        let selections = selections(body, &boundaries, (solid.mesh, context));
+        let points: Vec<_> = members
+            .get(body)
+            .into_iter()
+            .flat_map(Members::entities)
+            .filter_map(|it| Some(probes.get(it).ok()?.0))
+            .collect();
+        let time = solid.clock.time().max(ramp.start() + search.ramp);
+        let task = &mut Task {
+            solid: &mut solid,
+            places: Places { boundaries: &selections, probes: &points },
+            report: &mut report,
+            tolerance,
+            time,
+        };
+        let at_share = |share: f64| ramp.start() + search.ramp * FRAC_2_PI * share.sqrt().asin();
+        let finding = match search.phase {
+            Phase::Predict { .. } => correction.predict(&at_share, task)?,
+            Phase::Smooth { .. } => correction.correct(is_sound, task)?,
+            _ => correction.take_over(task)?,
+        };
+        let can_relax = correction.model.is_some() && !solid.has_rigid_parts();
+        match finding {
+            Some(Finding { left, is_final, estimate }) => {
+                search.phase = Phase::Smooth { until: step + correction.engage(&mut solid) };
+                // Another physics may be about to change the loads.
+                let is_final = is_final && convergence.error_without(&[NAME]) <= tolerance;
+                search.relaxation.follow_correction(
+                    if is_final { left } else { left.max(2.0 * tolerance) },
+                    is_final,
+                );
+                errors.estimate = estimate;
+                report.about(solid.name).note("guessed", 1.0);
+            }
+            None if can_relax && matches!(search.phase, Phase::Predict { .. }) => {
+                search.phase = Phase::Ramp
+            }
+            None => give_up(search, &mut solid, &mut report)?,
+        }
+    }
+    Ok(())
+}
+
+/// Leaves the rest of the run to the lattice alone.
+fn give_up(search: &mut Search, solid: &mut SolidItem<'_, '_>, report: &mut Report) -> Result {
+    let is_its_own = search.phase == Phase::Relax && solid.is_sound()?;
+    (search.correction, search.phase, *solid.damper()) = (None, Phase::Relax, None);
+    report.about(solid.name).warn(format!(
+        "the spline model finds no equilibrium near the lattice's, so the result is not corrected and its error is not \
+         known; check it on a finer lattice"
+    ));
+    solid.work_alone(is_its_own, report)
+}

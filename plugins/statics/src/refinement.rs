@@ -1,0 +1,94 @@
+//! How far the spline model of a body is refined.
+
+use glam::DVec3;
+use piola_core::prelude::*;
+use piola_core::{Accuracy, available_bytes};
+use piola_geometry::Selection;
+use piola_tangent::{Assessment, Limits, SplineModel};
+
+use crate::errors::relative_error;
+
+/// The error to aim at in 2D and 3D, times the cells across a mean wall. So a finer lattice gives a better answer.
+const GOAL: [f64; 2] = [0.055, 0.06];
+/// The lattice's detail may raise the estimate a little, which is no reason to refine again below this many goals.
+pub(crate) const SLACK: f64 = 1.4;
+/// The least side of a box in cells, in 2D and 3D; and where an accuracy is asked for.
+const LEAST_SIDE: [f64; 3] = [0.125, 0.5, 1.0 / 256.0];
+/// The work of a factor: so much for each node up to so much in all, and then so much more for each.
+const WORK: [f64; 3] = [1.1e7, 9e10, 4e4];
+/// Its entries: so many, and so many more for each node.
+const ENTRIES: [f64; 2] = [7e7, 10.0];
+/// Where an accuracy is asked for, the most work, and the bytes of memory for each entry.
+const MOST_WORK: f64 = 1e12;
+const ENTRY_BYTES: f64 = 40.0;
+/// Splines with a larger error may lock, and would be a poor start for finer ones.
+const LOCKED: f64 = 0.07;
+/// Those that follow the loads are factored many times, and may take this share of the work.
+const EARLY_SHARE: f64 = 0.1;
+
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Refinement {
+    /// The relative error to aim at.
+    pub goal: f64,
+    dim: usize,
+    limits: Limits,
+    early_work: f64,
+}
+
+/// What a refinement needs to know of the scene.
+#[derive(Clone, Copy)]
+pub(crate) struct Places<'a> {
+    pub boundaries: &'a [Selection<'a>],
+    pub probes: &'a [DVec3],
+}
+
+impl Refinement {
+    pub fn new(accuracy: Option<&Accuracy>, mesh: &Discretization) -> Refinement {
+        let (nodes, dim) = (mesh.lattice.node_count() as f64, mesh.dim());
+        let work = (WORK[0] * nodes).min(WORK[1]) + WORK[2] * nodes;
+        let (goal, limits) = match accuracy {
+            Some(Accuracy(wanted)) => {
+                let entries = available_bytes() / ENTRY_BYTES;
+                (wanted / SLACK, Limits { side: LEAST_SIDE[2], work: work.max(MOST_WORK), entries })
+            }
+            None => {
+                let cells = 2.0 * nodes / mesh.skin.links.len().max(1) as f64;
+                let entries = ENTRIES[0] + ENTRIES[1] * nodes;
+                (GOAL[dim - 2] / cells, Limits { side: LEAST_SIDE[dim - 2], work, entries })
+            }
+        };
+        Refinement { goal, dim, limits, early_work: EARLY_SHARE * work }
+    }
+
+    /// The estimated error over the goal.
+    pub fn excess(&self, assessment: &Assessment) -> f64 {
+        relative_error(assessment.largest, self.dim) / self.goal
+    }
+
+    /// The one that comes before the loads are followed.
+    pub fn early(self) -> Refinement {
+        Refinement {
+            goal: self.goal.max(LOCKED),
+            limits: Limits { work: self.early_work, ..self.limits },
+            ..self
+        }
+    }
+
+    /// Refines a model that has this assessment until it meets the goal or the limits, or until `solve` fails.
+    pub fn run(
+        &self,
+        model: &mut SplineModel,
+        mut assessment: Assessment,
+        places: Places<'_>,
+        solve: impl Fn(&mut SplineModel) -> bool,
+    ) -> Assessment {
+        while self.excess(&assessment) > 1.0 {
+            tracing::debug!(unknowns = model.size(), misfit = assessment.largest, "refining");
+            let finer = model.refine(&assessment, self.limits, places.boundaries);
+            let Some(finer) = finer.and_then(|mut it| solve(&mut it).then_some(it)) else { break };
+            *model = finer;
+            assessment = model.assess(places.probes);
+        }
+        assessment
+    }
+}

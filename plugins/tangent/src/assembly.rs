@@ -1,0 +1,237 @@
+//! The residual, the tangent and the measures of a state.
+
+use std::collections::BTreeMap;
+
+use faer::linalg::matmul::matmul;
+use faer::{Accum, Mat, MatMut, MatRef, Par};
+use glam::DMat3;
+use piola_core::prelude::*;
+use piola_expr::Symbol;
+use rayon::prelude::*;
+
+use crate::batch::{Batch, State, add_product, product};
+use crate::consistency;
+use crate::problem::{ROWS, SLOTS, SYMBOLS};
+use crate::program::{Bound, LANES, Lanes, Program};
+use crate::space::Extraction;
+use crate::sparse::Symmetric;
+use crate::system::{Patch, void_penalty};
+use crate::terms::{STATE, Site, Term};
+
+/// The penalty on the curvature of the scalar, over its modulus. Without it a pressure would be a checkerboard.
+const ROUGHNESS: f64 = 4e-2;
+/// The patches whose matrices are kept at a time.
+const AT_A_TIME: usize = 64;
+
+impl State<'_> {
+    /// One program of each term, with the present uniforms.
+    fn bind(&self, program: fn(&Term) -> &Program) -> BTreeMap<Site, Bound<'_>> {
+        let uniform = |symbol: Symbol| {
+            let area = SYMBOLS.areas.iter().position(|&area| area == Expr::symbol(symbol));
+            match area {
+                Some(k) => self.system.areas[k],
+                None if Expr::symbol(symbol) == inputs::time() => self.time,
+                None => self.fields.uniform(symbol),
+            }
+        };
+        let terms = self.system.terms.iter().filter(|term| !program(term.1).is_zero());
+        terms.map(|(&site, term)| (site, program(term).bind(&uniform))).collect()
+    }
+
+    /// The patches that one of these programs acts on.
+    fn patches<'a>(&self, bound: &'a BTreeMap<Site, Bound<'a>>) -> Vec<(&Patch, &'a Bound<'a>)> {
+        self.system.patches.iter().filter_map(|it| Some((it, bound.get(&it.site)?))).collect()
+    }
+
+    /// For each row, what a patch multiplies [`curvatures`](crate::basis::curvatures) by.
+    fn stabilization(&self, patch: &Patch) -> [f64; ROWS] {
+        let (problem, grid) = (&self.system.problem, &self.system.space.grid);
+        let element = &self.system.space.elements[patch.leaf];
+        let (side, is_inside) = (grid.side(element.level), patch.site.1.is_none());
+        let size = side.powi(grid.dim as i32) * f64::from(is_inside);
+        let void = if element.is_full { 0.0 } else { 1.0 - element.share(grid) };
+        std::array::from_fn(|row| match row < grid.dim {
+            true => {
+                void_penalty(side) * void * problem.media[element.medium].moduli[1] * size
+                    / (side * side)
+            }
+            false => ROUGHNESS * problem.scalar_modulus(element.medium) * size,
+        })
+    }
+
+    /// The force that is left on each unknown.
+    pub fn residual(&self) -> Vec<f64> {
+        let (system, bound) = (self.system, self.bind(|term| &term.flux));
+        let (space, rows, patches) = (&system.space, system.rows, self.patches(&bound));
+        let of_patch = |batch: &mut Batch, &(patch, flux): &(&Patch, &Bound<'_>)| {
+            let (mut sums, mut stress) = (Vec::<[Lanes; ROWS]>::new(), DMat3::ZERO);
+            batch.run(patch, self, self.detail.is_some(), |batch| {
+                sums.resize(batch.coefficients.len(), [[0.0; LANES]; ROWS]);
+                for (entry, values) in flux.run(&batch.inputs, &mut batch.registers) {
+                    let place = batch.slots.iter().position(|&slot| slot == entry % SLOTS);
+                    let (values, Some(place)) = (product(values, &batch.weights), place) else {
+                        continue;
+                    };
+                    if patch.site.1.is_none() && place > 0 {
+                        stress.col_mut(place - 1)[entry / SLOTS] += total(&values);
+                    }
+                    for (sum, spline) in
+                        sums.iter_mut().zip(batch.splines.chunks(batch.slots.len()))
+                    {
+                        add_product(&mut sum[entry / SLOTS], &spline[place], &values);
+                    }
+                }
+            });
+            let mut sums: Vec<[f64; ROWS]> =
+                sums.iter().map(|[a, b, c, d]| [total(a), total(b), total(c), total(d)]).collect();
+            let factors = self.stabilization(patch);
+            if factors[..rows].iter().any(|&factor| factor != 0.0) {
+                let count = sums.len();
+                for (sum, line) in sums.iter_mut().zip(system.curvatures.chunks(count)) {
+                    for (entry, own) in line.iter().zip(&batch.coefficients) {
+                        (0..ROWS).for_each(|row| sum[row] += factors[row] * entry * own[row]);
+                    }
+                }
+            }
+            (sums, stress)
+        };
+        let parts: Vec<_> =
+            patches.par_iter().with_min_len(16).map_init(Batch::default, of_patch).collect();
+        let mut all = vec![0.0; self.unknowns.len()];
+        let mut means = vec![(DMat3::ZERO, 0.0); system.problem.media.len()];
+        for ((patch, _), (sums, stress)) in patches.iter().zip(parts) {
+            let (mean, volume) =
+                (&mut means[patch.site.0], space.elements[patch.leaf].moments.size);
+            *mean = (mean.0 + stress, mean.1 + volume * f64::from(patch.site.1.is_none()));
+            let mut sums = &sums[..];
+            for extraction in patch.extractions(space) {
+                extraction.scatter(sums, &mut all, rows);
+                sums = &sums[extraction.len()..];
+            }
+        }
+        let means: Vec<DMat3> = means.into_iter().map(|(sum, volume)| sum / volume).collect();
+        consistency::subtract(&mut all, rows, system.defects(self.detail.is_some()), &means, space);
+        all
+    }
+
+    /// For each patch, the integrals of its term's measures, if those are `wanted`.
+    pub fn measures(&self, wanted: fn(Site) -> bool) -> Vec<Vec<f64>> {
+        let mut bound = self.bind(|term| &term.measures);
+        bound.retain(|site, _| wanted(*site));
+        let of_patch = |batch: &mut Batch, patch: &Patch| {
+            let mut sums = Vec::new();
+            let Some(measures) = bound.get(&patch.site) else { return sums };
+            batch.run(patch, self, false, |batch| {
+                for (number, values) in measures.run(&batch.inputs, &mut batch.registers) {
+                    sums.resize(sums.len().max(number + 1), 0.0);
+                    sums[number] += total(&product(values, &batch.weights));
+                }
+            });
+            sums
+        };
+        self.system.patches.par_iter().with_min_len(16).map_init(Batch::default, of_patch).collect()
+    }
+
+    /// The symmetric part of the derivative of the residual. `None` if the memory runs out.
+    pub fn tangent(&self) -> Option<Symmetric> {
+        let (space, bound) = (&self.system.space, self.bind(|term| &term.tangent));
+        let mut matrix = Symmetric::zeros(self.system.pattern()?);
+        for few in self.patches(&bound).chunks(AT_A_TIME) {
+            let of_patch = |batch: &mut Batch, &(patch, tangent): &(&Patch, &Bound<'_>)| {
+                let all: Vec<&Extraction> = patch.extractions(space).collect();
+                extracted(&all, self.local_tangent(patch, tangent, batch))
+            };
+            let parts: Vec<_> =
+                few.par_iter().with_min_len(8).map_init(Batch::default, of_patch).collect();
+            for ((patch, _), blocks) in few.iter().zip(parts) {
+                let unknowns: Vec<u32> =
+                    patch.extractions(space).flat_map(|it| it.unknowns.iter().copied()).collect();
+                let count = unknowns.len();
+                matrix.add(&unknowns, |[a, b], [i, j]| match i <= j {
+                    true => blocks[(pair(i, j) * count + b) * count + a],
+                    false => blocks[(pair(j, i) * count + a) * count + b],
+                });
+            }
+        }
+        Some(matrix)
+    }
+
+    /// For each [`pair`] of rows, a matrix over the splines of a patch, by columns.
+    fn local_tangent(&self, patch: &Patch, tangent: &Bound<'_>, batch: &mut Batch) -> Vec<f64> {
+        let (rows, mut blocks, mut images) = (self.system.rows, Vec::new(), Vec::new());
+        let pairs = pair(0, rows);
+        batch.run(patch, self, false, |batch| {
+            let (count, slots) = (batch.coefficients.len(), batch.slots.len());
+            blocks.resize(pairs * count * count, 0.0);
+            images.clear();
+            images.resize(pairs * count * slots, [0.0; LANES]);
+            for (entry, values) in tangent.run(&batch.inputs, &mut batch.registers) {
+                let place = |entry: usize| batch.slots.iter().position(|&it| it == entry % SLOTS);
+                let (test, trial, values) =
+                    (entry / STATE, entry % STATE, product(values, &batch.weights));
+                let Some((to, from)) = place(test).zip(place(trial)) else { continue };
+                let own =
+                    images[pair(test / SLOTS, trial / SLOTS) * count * slots..].chunks_mut(slots);
+                for (image, spline) in own.zip(batch.splines.chunks(slots)) {
+                    add_product(&mut image[to], &spline[from], &values);
+                }
+            }
+            let depth = slots * LANES;
+            matmul(
+                MatMut::from_column_major_slice_mut(&mut blocks, count, pairs * count),
+                Accum::Add,
+                MatRef::from_row_major_slice(batch.splines.as_flattened(), count, depth),
+                MatRef::from_column_major_slice(images.as_flattened(), depth, pairs * count),
+                1.0,
+                Par::Seq,
+            );
+        });
+        let (factors, curvatures) = (self.stabilization(patch), &self.system.curvatures);
+        for row in (0..rows).filter(|&row| factors[row] != 0.0) {
+            let own = blocks[pair(row, row) * curvatures.len()..].iter_mut();
+            own.zip(curvatures.iter()).for_each(|(sum, entry)| *sum += factors[row] * entry);
+        }
+        blocks
+    }
+}
+
+/// Square matrices over the splines of some elements, as matrices over the unknowns that those follow.
+pub(crate) fn extracted(all: &[&Extraction], blocks: Vec<f64>) -> Vec<f64> {
+    if all.iter().all(|extraction| extraction.weights.is_empty()) {
+        return blocks;
+    }
+    let count: usize = all.iter().map(|it| it.len()).sum();
+    let unknowns: usize = all.iter().map(|it| it.unknowns.len()).sum();
+    let (mut weights, mut corner) = (Mat::zeros(count, unknowns), [0, 0]);
+    for extraction in all {
+        let (height, width) = (extraction.len(), extraction.unknowns.len());
+        let direct =
+            (0..width as u16).map(|k| (k, k, 1.0)).filter(|_| extraction.weights.is_empty());
+        for (spline, place, weight) in direct.chain(extraction.weights.iter().copied()) {
+            weights[(corner[0] + usize::from(spline), corner[1] + usize::from(place))] = weight;
+        }
+        corner = [corner[0] + height, corner[1] + width];
+    }
+    let mut result = vec![0.0; blocks.len() / (count * count) * unknowns * unknowns];
+    let mut half = Mat::zeros(count, unknowns);
+    for (block, result) in blocks.chunks(count * count).zip(result.chunks_mut(unknowns * unknowns))
+    {
+        let block = MatRef::from_column_major_slice(block, count, count);
+        matmul(&mut half, Accum::Replace, block, &weights, 1.0, Par::Seq);
+        let result = MatMut::from_column_major_slice_mut(result, unknowns, unknowns);
+        matmul(result, Accum::Replace, weights.transpose(), &half, 1.0, Par::Seq);
+    }
+    result
+}
+
+#[inline]
+fn total(lanes: &Lanes) -> f64 {
+    let mut sums = [0.0; 4];
+    (0..LANES).for_each(|lane| sums[lane % 4] += lanes[lane]);
+    (sums[0] + sums[2]) + (sums[1] + sums[3])
+}
+
+/// The number of a pair of rows that do not fall.
+fn pair(first: usize, second: usize) -> usize {
+    second * (second + 1) / 2 + first
+}

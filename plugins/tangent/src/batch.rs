@@ -1,0 +1,184 @@
+//! The splines and the state at the points of a patch, a batch at a time.
+
+use std::sync::Arc;
+
+use glam::DVec3;
+use piola_geometry::Lattice;
+
+use crate::basis::{self, digits};
+use crate::detail::Detail;
+use crate::element::{Element, Grid, Sample};
+use crate::fields::Fields;
+use crate::problem::{ROWS, SLOTS, TIED};
+use crate::program::{LANES, Lanes};
+use crate::system::{Partner, Patch, System};
+use crate::terms::{FIELDS, NORMALS, PENALTY, POSITION};
+
+/// A state of a system: its splines plus the lattice's detail.
+#[derive(Clone, Copy)]
+pub(crate) struct State<'a> {
+    pub system: &'a System,
+    pub unknowns: &'a [f64],
+    pub detail: Option<&'a Arc<Detail>>,
+    pub fields: &'a Fields,
+    pub lattice: &'a Lattice,
+    pub time: f64,
+}
+
+/// Scratch space for one thread.
+#[derive(Default)]
+pub(crate) struct Batch {
+    /// The slots that the patch uses.
+    pub slots: Vec<usize>,
+    /// For each spline of the leaf and of its partner, each of those slots.
+    pub splines: Vec<Lanes>,
+    pub coefficients: Vec<[f64; ROWS]>,
+    pub weights: Lanes,
+    pub inputs: Vec<Lanes>,
+    pub registers: Vec<Lanes>,
+    points: Vec<Sample>,
+}
+
+#[inline]
+pub(crate) fn add_product(sum: &mut Lanes, a: &Lanes, b: &Lanes) {
+    (0..LANES).for_each(|lane| sum[lane] += a[lane] * b[lane]);
+}
+
+#[inline]
+pub(crate) fn product(a: &Lanes, b: &Lanes) -> Lanes {
+    let mut result = *a;
+    (0..LANES).for_each(|lane| result[lane] *= b[lane]);
+    result
+}
+
+/// For each axis, the values and the slopes of the three splines of an element.
+fn along_axes(element: &Element, points: &[DVec3; LANES], grid: &Grid) -> [[[Lanes; 3]; 2]; 3] {
+    let mut all = [[[[1.0; LANES]; 3]; 2]; 3];
+    let scale = [1.0, 1.0 / grid.side(element.level)];
+    for lane in 0..LANES {
+        let within = element.within(points[lane], grid);
+        for axis in 0..grid.dim {
+            let own = basis::along(within[axis]);
+            (0..6).for_each(|k| all[axis][k / 3][k % 3][lane] = own[k / 3][k % 3] * scale[k / 3]);
+        }
+    }
+    all
+}
+
+impl Batch {
+    /// Calls `take` with each batch of the patch in place. With `is_fine` the quadrature follows the cells.
+    pub fn run(
+        &mut self,
+        patch: &Patch,
+        state: &State<'_>,
+        is_fine: bool,
+        mut take: impl FnMut(&mut Batch),
+    ) {
+        let (space, rows) = (&state.system.space, state.system.rows);
+        let (grid, element) = (&space.grid, &*space.elements[patch.leaf]);
+        let tied = match patch.partner {
+            None => 0,
+            Some(Partner::Element(..)) => 1,
+            Some(Partner::Sleeve(_)) => 2,
+        };
+        self.slots = (0..=grid.dim).chain(TIED..TIED + tied).collect();
+        self.coefficients =
+            patch.extractions(space).flat_map(|it| it.gather(state.unknowns, rows)).collect();
+        self.splines.clear();
+        self.splines.resize(self.coefficients.len() * self.slots.len(), [0.0; LANES]);
+        self.inputs.resize(FIELDS + state.fields.symbols.len(), [0.0; LANES]);
+        self.inputs[PENALTY] = [patch.penalty; LANES];
+        let excerpt = |it: &Element| Some(state.detail?.excerpt(it, grid, state.lattice));
+        let other = match patch.partner {
+            Some(Partner::Element(leaf, shift)) => excerpt(&space.elements[leaf]).zip(Some(shift)),
+            _ => None,
+        };
+        let (own, mut points) = (excerpt(element), std::mem::take(&mut self.points));
+        let samples = patch.surface(space).unwrap_or_else(|| {
+            element.quadrature(is_fine, grid, &mut points);
+            &points
+        });
+        for samples in samples.chunks(LANES) {
+            self.place(samples, patch, state);
+            self.interpolate(rows);
+            for lane in 0..LANES {
+                // Spare lanes repeat the first, with no weight.
+                let Some(Sample { point, .. }) = samples.get(lane) else {
+                    self.inputs.iter_mut().for_each(|row| row[lane] = row[0]);
+                    continue;
+                };
+                if let Some(detail) = own.as_ref().map(|own| own.at(*point, grid)) {
+                    for (i, slot) in
+                        (0..grid.dim).flat_map(|i| (0..=grid.dim).map(move |it| (i, it)))
+                    {
+                        self.inputs[i * SLOTS + slot][lane] += detail[slot][i];
+                    }
+                }
+                if let Some(detail) = other.as_ref().map(|it| it.0.at(*point + it.1, grid)) {
+                    (0..grid.dim).for_each(|i| self.inputs[i * SLOTS + TIED][lane] += detail[0][i]);
+                }
+                if self.inputs.len() > FIELDS {
+                    let values = state.fields.at(*point, grid, state.lattice);
+                    self.inputs[FIELDS..].iter_mut().zip(values).for_each(|it| it.0[lane] = it.1);
+                }
+            }
+            take(self);
+        }
+        self.points = points;
+    }
+
+    /// Fills in what does not depend on the state.
+    fn place(&mut self, samples: &[Sample], patch: &Patch, state: &State<'_>) {
+        let (space, slots) = (&state.system.space, self.slots.len());
+        let (grid, dim, count) = (&space.grid, space.grid.dim, basis::count(space.grid.dim));
+        let mut points = [samples[0].point; LANES];
+        self.weights = [0.0; LANES];
+        for (lane, sample) in samples.iter().enumerate() {
+            (points[lane], self.weights[lane]) = (sample.point, sample.weight);
+            let vectors = [grid.in_scene(sample.point), sample.normals[0], sample.normals[1]];
+            for (first, vector) in [POSITION, NORMALS, NORMALS + 3].into_iter().zip(vectors) {
+                (0..3).for_each(|axis| self.inputs[first + axis][lane] = vector[axis]);
+            }
+        }
+        let (own, other) = self.splines.split_at_mut(count * slots);
+        let [x, y, z] = along_axes(&space.elements[patch.leaf], &points, grid);
+        for (line, own) in own.chunks_mut(3 * slots).enumerate() {
+            let (j, k) = (line % 3, line / 3);
+            let both = |a: usize, b: usize| product(&y[a][j], &z[b][k]);
+            let across = [both(0, 0), both(1, 0), both(0, 1)];
+            for (i, own) in own.chunks_mut(slots).enumerate() {
+                (own[0], own[1]) = (product(&x[0][i], &across[0]), product(&x[1][i], &across[0]));
+                (1..dim).for_each(|axis| own[1 + axis] = product(&x[0][i], &across[axis]));
+            }
+        }
+        match patch.partner {
+            None => {}
+            Some(Partner::Element(leaf, shift)) => {
+                let [x, y, z] = along_axes(&space.elements[leaf], &points.map(|x| x + shift), grid);
+                for (spline, other) in other.chunks_mut(slots).enumerate() {
+                    let [i, j, k] = digits(spline);
+                    other[1 + dim] = product(&x[0][i], &product(&y[0][j], &z[0][k]));
+                }
+            }
+            Some(Partner::Sleeve(_)) => {
+                (0..2).for_each(|k| other[k * slots + 1 + dim + k] = [1.0; LANES])
+            }
+        }
+    }
+
+    fn interpolate(&mut self, rows: usize) {
+        let dim_rows = rows.min(self.slots.iter().filter(|&&slot| slot < TIED).count() - 1);
+        for (place, &slot) in self.slots.iter().enumerate() {
+            // The scalar has no use for slopes.
+            for row in 0..if slot == 0 { rows } else { dim_rows } {
+                let mut sum = [0.0; LANES];
+                for (own, spline) in
+                    self.coefficients.iter().zip(self.splines.chunks(self.slots.len()))
+                {
+                    add_product(&mut sum, &spline[place], &[own[row]; LANES]);
+                }
+                self.inputs[row * SLOTS + slot] = sum;
+            }
+        }
+    }
+}

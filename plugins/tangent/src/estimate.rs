@@ -1,0 +1,250 @@
+//! The error of a state, and refining where it is.
+//!
+//! The error of an elastic body is largest at its corners and in its thin walls, and shows there as a traction that
+//! the surface should not have, or as a gap at a support. The energy of that misfit, over the work of the stress, is
+//! about the relative error of the body's stiffness.
+
+use std::collections::{BTreeMap, BTreeSet};
+
+use glam::{DVec3, IVec3};
+use piola_geometry::Selection;
+
+use crate::basis::{self, block};
+use crate::batch::State;
+use crate::element::Beyond;
+use crate::inverse::{add, dot};
+use crate::model::SplineModel;
+use crate::space::Key;
+use crate::system::Patch;
+use crate::terms::{GAP, MISFIT, MOVED, PLACE, STRESS, WORK, WRENCHES};
+
+/// A misfit changes sign within a box, and so fades within a fraction of one. This is its energy, over its square
+/// times the side of the box over the shear modulus.
+const ENERGY: f64 = 1.0 / 16.0;
+/// A refinement takes the boxes that have this share of the error.
+const BULK: f64 = 0.75;
+/// There is none unless the boxes that can be halved have this share.
+const WORTHWHILE: f64 = 0.3;
+/// The points that get an error of their own. Each costs a few solves.
+const MOST_POINTS: usize = 4;
+/// One that moves less than this share of the mean is not refined for any further.
+const SMALL: f64 = 0.25;
+/// The change of the displacement in a difference of the misfit.
+const NUDGE: f64 = 1e-6;
+/// Where the stress does no work, this share of what it could do counts; and this of the most so far.
+const IDLE_WORK: f64 = 1e-6;
+
+/// How far a model may be refined.
+#[derive(Clone, Copy, Debug)]
+pub struct Limits {
+    /// The least side of a box, in cells.
+    pub side: f64,
+    /// The most multiplications that it may take to factor the tangent.
+    pub work: f64,
+    /// The most entries of that factor.
+    pub entries: f64,
+}
+
+/// What acts on a boundary, in the units of the terms. The arm of the moment is in those of the scene.
+#[derive(Clone, Copy, Debug, Default, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Resultant {
+    /// The force.
+    pub force: DVec3,
+    /// Its moment about the origin.
+    pub moment: DVec3,
+    /// The mean displacement.
+    pub displacement: DVec3,
+}
+
+/// What a state gives, and how good it is.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Assessment {
+    /// The energy of the misfit over the work of the stress.
+    pub error: f64,
+    /// The point of the scene where most of it is.
+    pub worst: DVec3,
+    /// That of each boundary, by its bit.
+    pub resultants: BTreeMap<u64, Resultant>,
+    /// For each of the points that were asked for, the error of its displacement by the same measure.
+    pub at_points: Vec<f64>,
+    /// The largest of those relative to that displacement, or else `error`.
+    pub largest: f64,
+    /// Each leaf that has some of that, with its share and the middle of its misfit, from the largest down.
+    leaves: Vec<(usize, f64, DVec3)>,
+}
+
+/// The sums of a patch, which end with the last that is not zero.
+fn sum(sums: &[f64], k: usize) -> f64 {
+    sums.get(k).copied().unwrap_or(0.0)
+}
+
+fn vector(sums: &[f64], first: usize) -> DVec3 {
+    DVec3::new(sum(sums, first), sum(sums, first + 1), sum(sums, first + 2))
+}
+
+impl SplineModel {
+    /// The energy of the misfit on each patch.
+    fn energies(&self, measures: &[Vec<f64>]) -> Vec<f64> {
+        let space = &self.system.space;
+        let of_patch = |(patch, sums): (&Patch, &Vec<f64>)| {
+            let side = space.grid.side(space.elements[patch.leaf].level);
+            ENERGY * (sum(sums, MISFIT) * side + sum(sums, GAP)) * f64::from(patch.site.1.is_some())
+        };
+        self.system.patches.iter().zip(measures).map(of_patch).collect()
+    }
+
+    /// The size of the displacement at a point of the scene, and each patch's share of its error. That is the misfit
+    /// weighted by the one that a force at the point would make: the dual-weighted residual.
+    fn influence(&self, point: DVec3, energies: &[f64]) -> Option<(f64, Vec<f64>)> {
+        let (space, rows, inverse) = (&self.system.space, self.system.rows, self.inverse.as_ref()?);
+        let (point, dim) = (space.grid.in_cells(point), space.grid.dim);
+        let leaf = space.locate(point, None)?;
+        let values = basis::values(space.elements[leaf].within(point, &space.grid), dim);
+        let (mut size, mut squares) = (0.0, vec![0.0; energies.len()]);
+        for axis in 0..dim {
+            let own = values
+                .clone()
+                .map(|value| std::array::from_fn(|row| value * f64::from(row == axis)));
+            let mut force = vec![0.0; self.size()];
+            space.extraction(leaf).scatter(&own.collect::<Vec<_>>(), &mut force, rows);
+            size += dot(&force, &self.progress.unknowns).powi(2);
+            let (answer, mut unknowns) = (inverse.apply(&force), self.progress.unknowns.clone());
+            let nudge = NUDGE * self.reach(&unknowns) / self.reach(&answer);
+            add(&mut unknowns, nudge, &answer);
+            let measures =
+                State { unknowns: &unknowns, ..self.state() }.measures(|site| site.1.is_some());
+            for ((square, after), before) in
+                squares.iter_mut().zip(self.energies(&measures)).zip(energies)
+            {
+                *square += (0.5 * (after - before) / nudge).powi(2);
+            }
+        }
+        Some((size.sqrt(), squares.into_iter().map(f64::sqrt).collect()))
+            .filter(|it: &(_, Vec<_>)| it.1.iter().all(|x| x.is_finite()))
+    }
+
+    /// The root mean square of the displacement of some unknowns.
+    fn reach(&self, unknowns: &[f64]) -> f64 {
+        let (dim, volumes) = (self.mesh.dim(), &self.system.volumes);
+        let each = unknowns
+            .chunks(self.system.rows)
+            .zip(volumes)
+            .map(|(x, size)| size * dot(&x[..dim], &x[..dim]));
+        (each.sum::<f64>() / volumes.iter().sum::<f64>()).sqrt()
+    }
+
+    fn resultants(&self, measures: &[Vec<f64>]) -> BTreeMap<u64, Resultant> {
+        let mut resultants = BTreeMap::<u64, Resultant>::new();
+        for (patch, sums) in self.system.patches.iter().zip(measures) {
+            let Some(Beyond::Void(bits)) = patch.site.1 else { continue };
+            for (k, bit) in (0..64).filter(|bit| bits >> bit & 1 == 1).enumerate() {
+                let own = resultants.entry(1 << bit).or_default();
+                own.force += vector(sums, WRENCHES + 6 * k);
+                own.moment += vector(sums, WRENCHES + 6 * k + 3);
+                own.displacement += vector(sums, MOVED) / self.system.areas[bit];
+            }
+        }
+        resultants
+    }
+
+    /// Measures the present state, and the error of its displacement at the first few of some points of the scene.
+    pub fn assess(&mut self, points: &[DVec3]) -> Assessment {
+        let (patches, measures) = (&self.system.patches, self.state().measures(|_| true));
+        let inside = patches.iter().zip(&measures).filter(|it| it.0.site.1.is_none());
+        let work: f64 =
+            inside.map(|(_, sums)| sum(sums, WORK) + IDLE_WORK * sum(sums, STRESS)).sum();
+        self.progress.largest[1] = self.progress.largest[1].max(work);
+        let work = work.max(IDLE_WORK * self.progress.largest[1]).max(f64::MIN_POSITIVE);
+
+        let energies = self.energies(&measures);
+        let mut shares: Vec<f64> = energies.iter().map(|energy| energy / work).collect();
+        let (error, mut at_points) = (shares.iter().sum::<f64>(), Vec::new());
+        let least = SMALL
+            * self
+                .reach(&self.progress.unknowns)
+                .max(self.progress.largest[0] / self.system.volumes.iter().sum::<f64>().sqrt());
+        let mut largest = error;
+        for (size, own) in
+            points.iter().take(MOST_POINTS).map_while(|&it| self.influence(it, &energies))
+        {
+            let (whole, size) = (own.iter().sum::<f64>(), size.max(least));
+            shares.iter_mut().zip(own).for_each(|(share, own)| *share = share.max(own / size));
+            largest = largest.max(whole / size);
+            at_points.push(whole);
+        }
+
+        let mut leaves = BTreeMap::<usize, (f64, DVec3)>::new();
+        for ((patch, sums), share) in patches.iter().zip(&measures).zip(shares) {
+            let misfit = sum(sums, MISFIT) + sum(sums, GAP);
+            if patch.site.1.is_some() && share * misfit > 0.0 {
+                let own = leaves.entry(patch.leaf).or_default();
+                *own = (own.0 + share, own.1 + vector(sums, PLACE) * (share / misfit));
+            }
+        }
+        let mut leaves: Vec<_> =
+            leaves.into_iter().map(|(leaf, it)| (leaf, it.0, it.1 / it.0)).collect();
+        leaves.sort_by(|a, b| b.1.total_cmp(&a.1));
+        let worst = leaves.first().map_or(self.mesh.skin.bounds.center(), |leaf| leaf.2);
+        Assessment {
+            error,
+            worst,
+            resultants: self.resultants(&measures),
+            at_points,
+            largest,
+            leaves,
+        }
+    }
+
+    /// The boxes around the corners that are nearest to most of the error. A single box would gain no spline.
+    fn mark(&self, assessment: &Assessment, bulk: f64, least_side: f64) -> Vec<Key> {
+        let (space, grid) = (&self.system.space, &self.system.space.grid);
+        let can_halve =
+            |it: &&(usize, f64, DVec3)| grid.side(space.elements[it.0].level) > least_side;
+        let open = || assessment.leaves.iter().filter(can_halve);
+        let within_reach: f64 = open().map(|leaf| leaf.1).sum();
+        let whole: f64 = assessment.leaves.iter().map(|leaf| leaf.1).sum();
+        let mut left = bulk * within_reach;
+        let last = open().find(|leaf| {
+            left -= leaf.1;
+            left <= 0.0
+        });
+        // Mirror images differ by round-off, and are taken together.
+        let least =
+            last.filter(|_| within_reach > WORTHWHILE * whole).map_or(f64::MAX, |it| 0.9 * it.1);
+        let mut keys = BTreeSet::new();
+        for &(leaf, _, place) in open().take_while(|leaf| leaf.1 >= least) {
+            let element = &space.elements[leaf];
+            let within = element.within(grid.in_cells(place), grid);
+            let low = IVec3::from(within.cmplt(DVec3::splat(0.57)));
+            let high = IVec3::from(within.cmpgt(DVec3::splat(0.43)));
+            let steps = block(3, grid.dim).map(|step| step - basis::ones(grid.dim));
+            let steps = steps.filter(|step| step.cmpge(-low).all() && step.cmple(high).all());
+            keys.extend(steps.map(|step| (element.level, (element.place + step).to_array())));
+        }
+        keys.into_iter().collect()
+    }
+
+    /// The same state with smaller boxes where the error is. `None` if they would pass the limits.
+    pub fn refine(
+        &self,
+        assessment: &Assessment,
+        limits: Limits,
+        selections: &[Selection<'_>],
+    ) -> Option<SplineModel> {
+        let is_cheap = |model: &SplineModel| {
+            let [work, entries] = model.system.cost();
+            work <= limits.work && entries <= limits.entries
+        };
+        // A refinement seldom costs less than half as much again.
+        [BULK, 0.5 * BULK]
+            .into_iter()
+            .filter(|_| 1.5 * self.system.cost()[0] <= limits.work)
+            .find_map(|bulk| {
+                let keys = Some(self.mark(assessment, bulk, limits.side))
+                    .filter(|keys| !keys.is_empty())?;
+                self.refined(keys, selections).filter(is_cheap)
+            })
+    }
+}

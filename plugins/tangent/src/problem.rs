@@ -1,0 +1,174 @@
+//! What a physics tells the spline model: its terms, as expressions at a point.
+
+use std::sync::{Arc, LazyLock};
+
+use glam::DVec3;
+use piola_core::prelude::*;
+use piola_expr::Placeholders;
+use piola_geometry::Solid;
+
+/// The rows of a state: the components of the displacement, and the scalar.
+pub(crate) const ROWS: usize = 4;
+/// What a point knows of each: the value, three slopes, and two values of what it is tied to.
+pub(crate) const SLOTS: usize = 6;
+pub(crate) const TIED: usize = 4;
+
+pub(crate) struct Symbols {
+    pub state: [[Expr; SLOTS]; ROWS],
+    /// That of the facet, and that of the true surface.
+    pub normals: [[Expr; 3]; 2],
+    /// The weight of a support's penalty, over the modulus.
+    pub penalty: Expr,
+    pub gap: [Expr; 3],
+    pub areas: [Expr; 64],
+}
+
+pub(crate) static SYMBOLS: LazyLock<Symbols> = LazyLock::new(|| {
+    let mut family = Placeholders::default();
+    Symbols {
+        state: std::array::from_fn(|_| family.draw()),
+        normals: [family.draw(), family.draw()],
+        penalty: family.draw::<1>()[0],
+        gap: family.draw(),
+        areas: family.draw(),
+    }
+});
+
+/// The symbols of the state at a point, for a body of some dimension. Lengths are in cells. Terms may also read
+/// the position in the scene, uniforms and node fields.
+#[derive(Clone, Copy, Debug)]
+pub struct Point(pub usize);
+
+impl Point {
+    pub(crate) fn slot(self, slot: usize) -> Vector {
+        Vector::from_fn(self.0, |i| SYMBOLS.state[i][slot])
+    }
+
+    /// The displacement.
+    pub fn displacement(self) -> Vector {
+        self.slot(0)
+    }
+
+    /// Its gradient.
+    pub fn gradient(self) -> Matrix {
+        Matrix::from_fn(self.0, |i, j| SYMBOLS.state[i][1 + j])
+    }
+
+    /// The one further unknown that a [`Medium`] may have, such as a pressure.
+    pub fn scalar(self) -> Expr {
+        SYMBOLS.state[self.0][0]
+    }
+
+    /// The outward unit normal of the undeformed surface.
+    pub fn normal(self) -> Vector {
+        Vector::from_slice(&SYMBOLS.normals[0][..self.0])
+    }
+
+    /// The undeformed area of the boundary with this bit.
+    pub fn area(self, bit: u64) -> Expr {
+        SYMBOLS.areas[bit.trailing_zeros() as usize]
+    }
+}
+
+/// A material.
+#[derive(Clone, Debug)]
+pub struct Medium {
+    /// The first Piola stress: the derivative of the energy by the gradient.
+    pub stress: Matrix,
+    /// Its derivative by the [scalar](Point::scalar), and about the second one at rest. That is negative
+    /// for a Lagrange multiplier.
+    pub scalar: Option<(Expr, f64)>,
+    /// The longitudinal modulus at rest with the scalar held, and the shear modulus.
+    pub moduli: [f64; 2],
+}
+
+/// A displacement that a boundary has in some directions.
+#[derive(Clone, Copy, Debug)]
+pub struct Support {
+    /// The boundary.
+    pub bit: u64,
+    /// The projector on those directions.
+    pub directions: Matrix,
+    /// The displacement.
+    pub displacement: Vector,
+}
+
+/// A boundary that moves as a rigid body.
+#[derive(Clone, Copy, Debug)]
+pub struct Sleeve {
+    /// The boundary.
+    pub bit: u64,
+    /// The point of the scene that it turns about.
+    pub center: DVec3,
+    /// From there to where the force acts.
+    pub arm: DVec3,
+    /// The force and the moment on it.
+    pub load: [Vector; 2],
+    /// Whether it may slide, and turn.
+    pub is_free: [bool; 2],
+}
+
+/// A motion of a piece that nothing resists. Its mean is kept at what it is.
+#[derive(Clone, Copy, Debug)]
+pub struct RigidMode {
+    /// The number of the piece.
+    pub piece: usize,
+    /// A point of the scene.
+    pub center: DVec3,
+    /// The motion of that point.
+    pub shift: DVec3,
+    /// The turn about it.
+    pub turn: DVec3,
+}
+
+/// The equilibrium of a body.
+#[derive(Clone)]
+pub struct Problem {
+    /// The materials.
+    pub media: Vec<Medium>,
+    /// That of the body, and that of each region in turn.
+    pub medium_of: Vec<usize>,
+    /// The regions. A later one covers an earlier one.
+    pub regions: Vec<Arc<Solid>>,
+    /// The force per volume.
+    pub force: Vector,
+    /// The supports.
+    pub supports: Vec<Support>,
+    /// The traction on some boundaries, each with its bit.
+    pub loads: Vec<(u64, Vector)>,
+    /// The sleeves.
+    pub sleeves: Vec<Sleeve>,
+    /// The mean gradient of a periodic cell.
+    pub mean_gradient: Matrix,
+    /// The rigid motions that are free.
+    pub rigid_modes: Vec<RigidMode>,
+}
+
+impl Problem {
+    pub(crate) fn has_scalar(&self) -> bool {
+        self.media.iter().any(|medium| medium.scalar.is_some())
+    }
+
+    /// The second derivative by the scalar in a medium. One that has none holds it at zero.
+    pub(crate) fn scalar_modulus(&self, medium: usize) -> f64 {
+        let Medium { scalar, moduli, .. } = self.media[medium];
+        scalar.map_or(-1.0 / moduli[0], |scalar| scalar.1)
+    }
+
+    /// Whether every load derives from an energy, as far as its form shows.
+    pub(crate) fn is_conservative(&self, dim: usize) -> bool {
+        let gradient = Point(dim).gradient().entries(dim);
+        !self.loads.iter().flat_map(|load| load.1.0).any(|entry| entry.depends_on(&gradient))
+    }
+
+    pub(crate) fn expressions(&self) -> Vec<Expr> {
+        let stresses = self.media.iter().map(|medium| medium.stress);
+        let matrices = stresses.chain(self.supports.iter().map(|support| support.directions));
+        let vectors = matrices.chain([self.mean_gradient]).flat_map(|matrix| matrix.0);
+        let vectors = vectors.chain(self.supports.iter().map(|support| support.displacement));
+        let vectors = vectors.chain(self.loads.iter().map(|load| load.1)).chain([self.force]);
+        let vectors = vectors.chain(self.sleeves.iter().flat_map(|sleeve| sleeve.load));
+        let scalars = self.media.iter().filter_map(|medium| Some(medium.scalar?.0));
+        vectors.flat_map(|vector| vector.0).chain(scalars).collect()
+    }
+}

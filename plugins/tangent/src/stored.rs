@@ -1,0 +1,54 @@
+//! A spline model in a checkpoint.
+
+use std::sync::Arc;
+
+use glam::Vec3;
+use piola_geometry::Selection;
+use serde::{Deserialize, Serialize};
+
+use crate::batch::State;
+use crate::detail::Detail;
+use crate::fields::FieldValues;
+use crate::inverse::Inverse;
+use crate::model::{Progress, SplineModel};
+
+/// All that it takes to go on bit for bit from between two corrections.
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Stored {
+    progress: Progress,
+    /// The [origin](Inverse::origin) of its tangent.
+    tangent: Option<(Vec<f64>, f64, FieldValues, Option<Vec<Vec3>>)>,
+}
+
+impl SplineModel {
+    /// Its state.
+    pub fn store(&self) -> Stored {
+        let tangent = self.inverse.as_ref().map(|inverse| {
+            let (unknowns, time, fields, detail) = &inverse.origin;
+            (unknowns.clone(), *time, fields.store(), detail.as_ref().map(|it| it.values.clone()))
+        });
+        Stored { progress: self.progress.clone(), tangent }
+    }
+
+    /// A new model in a stored state. `None` if that does not fit it.
+    pub fn restore(self, stored: Stored, selections: &[Selection<'_>]) -> Option<SplineModel> {
+        let mut refinements = stored.progress.refinements.iter();
+        let mut model =
+            refinements.try_fold(self, |it, keys| it.refined(keys.clone(), selections))?;
+        model.progress = Some(stored.progress).filter(|it| it.unknowns.len() == model.size())?;
+        if let Some((unknowns, time, fields, detail)) = stored.tangent {
+            let lattice = &model.mesh.lattice;
+            let fields = &model.fields.restore(fields, lattice)?;
+            let detail = detail.map(|values| Arc::new(Detail::new(values, lattice)));
+            let state = State {
+                unknowns: &unknowns,
+                time,
+                fields,
+                detail: detail.as_ref(),
+                ..model.state()
+            };
+            model.inverse = Inverse::new(&state).map(Arc::new);
+        }
+        Some(model)
+    }
+}
