@@ -145,8 +145,11 @@ fn the_lattice_speeds_up_as_the_body_stiffens() {
 #[test]
 fn a_run_that_blows_up_is_tried_again() {
     // With no numerical damping at the surface, the first attempt is unstable.
-    let scene =
-        edited(&read("tests/scenes/rubber_plate.ron"), "Density(", "Scheme(omega: 2), Density(");
+    let scene = edited(
+        &read("tests/scenes/rubber_plate.ron"),
+        "Density(",
+        "Scheme(omega: 2, correction: false), Density(",
+    );
     let mut simulation = load(&scene, Precision::F32);
     simulation.set_parameter("cells", 24).unwrap();
     simulation.run().unwrap();

@@ -3,7 +3,8 @@
 use piola::prelude::*;
 
 use crate::support::{
-    assert_close, assert_column, assert_same_on_gpu, column, edited, load, read, scene, settle, solve,
+    assert_close, assert_column, assert_same_on_gpu, column, edited, load, read, scene, settle,
+    solve,
 };
 
 /// A beam along X, clamped at one end, with this on the other.
@@ -39,7 +40,7 @@ fn four_times_the_cells_along_the_body_take_about_twice_the_steps() {
 
 #[test]
 fn the_way_there_does_not_move_a_hinge_a_fork_or_a_block_and_is_short() {
-let notch = "Box(min: [0.45, 0.15], max: [0.55, 1]), Box(min: [0.45, -1], max: [0.55, 0.05])";
+    let notch = "Box(min: [0.45, 0.15], max: [0.55, 1]), Box(min: [0.45, -1], max: [0.55, 0.05])";
     for (cut, traction, damping) in [
         (notch, "[0, 2e-4]", 0.06),
         ("Box(min: [0.3, 0.075], max: [2, 0.125])", r#"[0, "4e-3 * (Y - 0.1)"]"#, 0.25),

@@ -17,18 +17,23 @@ fn the_free_edge_of_a_bonded_rubber_strip_carries_no_traction() {
 
 #[test]
 fn the_wall_of_a_pressed_ring_has_the_stresses_of_lame() {
-    let simulation = settle(
-        1.0 / 32.0,
-        r#""ring": [Body(shape: Difference([Ball(center: [0, 0], radius: 2), Named("hole", Ball(center: [0, 0], radius: 1))])),
-            LinearElastic(young: 1, poisson: 0.45)],
-        "air": [Boundary(on: Surface("hole")), NominalPressure(1e-5)],
-        "wall": [Probe(at: [0.6, 0.8])], "all": [Statistics(["s1", "s3"])]"#,
-    );
-    // The radial stress is -p, and the hoop stress p (b² + a²) / (b² - a²).
-    assert_column(&simulation, "wall.s3", -1e-5, 1e-3);
-    assert_column(&simulation, "all.min_s3", -1e-5, 5e-3);
-    assert_column(&simulation, "wall.s1", 5e-5 / 3.0, 2e-2);
-    assert_column(&simulation, "all.max_s1", 5e-5 / 3.0, 2e-2);
+    // The least radial stress includes the nodes, where the splines leave a ripple.
+    for (corrects, radial, hoop) in [(false, 5e-3, 2e-2), (true, 2e-2, 1e-2)] {
+        let simulation = settle(
+            1.0 / 32.0,
+            &format!(
+                r#""ring": [Body(shape: Difference([Ball(center: [0, 0], radius: 2), Named("hole", Ball(center: [0, 0], radius: 1))])),
+                LinearElastic(young: 1, poisson: 0.45), Scheme(correction: {corrects})],
+            "air": [Boundary(on: Surface("hole")), NominalPressure(1e-5)],
+            "wall": [Probe(at: [0.6, 0.8])], "all": [Statistics(["s1", "s3"])]"#
+            ),
+        );
+        // The radial stress is -p, and the hoop stress p (b² + a²) / (b² - a²).
+        assert_column(&simulation, "wall.s3", -1e-5, 1e-3);
+        assert_column(&simulation, "all.min_s3", -1e-5, radial);
+        assert_column(&simulation, "wall.s1", 5e-5 / 3.0, hoop);
+        assert_column(&simulation, "all.max_s1", 5e-5 / 3.0, hoop);
+    }
 }
 
 #[test]

@@ -5,12 +5,10 @@
 //! bonds and walls of the scheme, so it is exact for a uniform stress. Where supports touch, the weight
 //! cannot tell them apart, and the stress of the nodes there decides what belongs to which.
 
-use std::collections::BTreeMap;
-
 use piola_core::BoundaryBit;
 use piola_core::prelude::*;
 use piola_geometry::Direction;
-use piola_tangent::Resultant;
+use piola_tangent::Totals;
 
 use crate::model::Model;
 use crate::step::Passes;
@@ -31,14 +29,19 @@ pub(crate) struct Reactions {
     unit: f64,
     /// The latest force and moment of each boundary, in the scene's units.
     pub latest: Vec<f64>,
-    /// The step of the latest corrected state, and what the spline model has found on each boundary then.
-    pub corrected: Option<(u64, BTreeMap<u64, Resultant>)>,
+    /// The step of the latest corrected state, and what the spline model has found then.
+    pub corrected: Option<(u64, Totals)>,
 }
 
 impl Reactions {
     /// Whether the present state is one that the spline model has corrected.
     pub fn are_corrected(&self, clock: &Clock) -> bool {
-        self.corrected.as_ref().is_some_and(|it| it.0 == clock.step())
+        self.totals(clock).is_some()
+    }
+
+    /// What it has found, if so.
+    pub fn totals(&self, clock: &Clock) -> Option<&Totals> {
+        self.corrected.as_ref().filter(|it| it.0 == clock.step()).map(|it| &it.1)
     }
 }
 
@@ -290,8 +293,10 @@ pub(crate) fn collect(
             {
                 wrench.fill(0.0);
             }
-            let given =
-                corrected.as_ref().filter(|it| it.0 == clock.step()).and_then(|it| it.1.get(&bit));
+            let given = corrected
+                .as_ref()
+                .filter(|it| it.0 == clock.step())
+                .and_then(|it| it.1.boundaries.get(&bit));
             if let Some(given) = given {
                 let [force, moment] = [given.force, given.moment].map(|it| (it * *unit).to_array());
                 wrench

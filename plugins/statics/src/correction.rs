@@ -3,7 +3,6 @@
 //! The model predicts the equilibrium. Under a strong damper the lattice then finds what is too fine for the splines,
 //! and the model restores the balance of the whole with that detail in place. Each result goes back to the lattice.
 
-use piola_core::Accuracy;
 use piola_core::prelude::*;
 use piola_geometry::Selection;
 use piola_solid::control::{Damper, SolidItem};
@@ -11,7 +10,7 @@ use piola_tangent::{Assessment, Problem, SplineModel};
 use serde::{Deserialize, Serialize};
 
 use crate::errors::Estimate;
-use crate::refinement::{Places, Refinement, SLACK};
+use crate::refinement::{LOCKED, Places, Refinement, SLACK};
 
 /// The damper's rate, over that at which shear waves cross a box of the spline model.
 const STRENGTH: f64 = 2.0;
@@ -31,6 +30,8 @@ const MOST_ROUGHENING: f64 = 10.0;
 const NEGLIGIBLE: f64 = 0.15;
 const MOST_LEFT: f64 = 4e-3;
 const MOST_CYCLES: u32 = 12;
+/// A corner that is pressed hard folds within boxes that are small enough. After that none is under this side in cells.
+const UNFOLDED_SIDE: f64 = 2.0;
 /// The tolerance of a state that a cycle will follow.
 const ROUGH: f64 = 1e-3;
 /// Newton's method goes this far below the tolerance of the run.
@@ -48,6 +49,15 @@ pub(crate) struct Cycles {
     is_plain: bool,
     /// Whether more refinement is of none.
     is_exhausted: bool,
+    /// Whether small boxes have folded, under this load or an earlier one.
+    has_folded: bool,
+}
+
+impl Cycles {
+    /// Those of the next load.
+    fn afresh(&self) -> Cycles {
+        Cycles { moved: 1.0, has_folded: self.has_folded, ..Cycles::default() }
+    }
 }
 
 pub(crate) struct Correction {
@@ -78,15 +88,22 @@ pub(crate) struct Task<'a, 'w, 's> {
     pub time: f64,
 }
 
+/// Puts the splines where the lattice is.
+fn take_all(model: &mut SplineModel, solid: &mut SolidItem<'_, '_>) -> Result {
+    model.take(solid.read_state()?.each_ref().map(Vec::as_slice), true);
+    model.forget_detail();
+    solid.read_sleeves().map(|motions| model.set_sleeves(&motions))
+}
+
 impl Correction {
     pub fn new(
         problem: Problem,
-        accuracy: Option<&Accuracy>,
+        refinement: Refinement,
         solid: &mut SolidItem<'_, '_>,
     ) -> Correction {
         Correction {
             width: SplineModel::width_on(&solid.mesh.lattice),
-            refinement: Refinement::new(accuracy, solid.mesh),
+            refinement,
             problem,
             model: None,
             damper: solid.declare_damper(),
@@ -129,7 +146,7 @@ impl Correction {
             return Ok(None);
         };
         if is_new && task.solid.starts_deformed() {
-            model.take(task.solid.read_state()?.each_ref().map(Vec::as_slice), true);
+            take_all(&mut model, task.solid)?;
         }
         model.read(task.time, &mut task.solid.engine)?;
         Ok(Some(model))
@@ -142,7 +159,7 @@ impl Correction {
         task: &mut Task<'_, '_, '_>,
     ) -> Result<Option<Finding>> {
         let is_first = self.model.is_none();
-        self.cycles = Cycles { moved: 1.0, ..Cycles::default() };
+        self.cycles = self.cycles.afresh();
         let Some(mut model) = self.prepare(task)? else { return Ok(None) };
         let tolerance = NEWTON_SHARE * task.tolerance;
         model.mark_start();
@@ -152,30 +169,51 @@ impl Correction {
             self.refinement.early().run(&mut model, assessment, task.places, solve);
             model.rewind();
         }
-        if !model.follow(time, tolerance) {
+        let mut has_arrived = model.follow(time, tolerance);
+        if !has_arrived && let Some(coarser) = self.unfold(&model, task)? {
+            model = coarser;
+            has_arrived = model.follow(time, tolerance);
+        }
+        if !has_arrived {
             self.model = Some(model);
             return Ok(None);
         }
+        let assessment = model.assess(task.places.probes);
+        let may_be_locked = assessment.error > LOCKED;
         let solve = |finer: &mut SplineModel| {
             finer.balance(tolerance.max(ROUGH)).is_some() || {
                 finer.rewind();
-                finer.follow(time, tolerance)
+                may_be_locked && finer.follow(time, tolerance)
             }
         };
-        let assessment = model.assess(task.places.probes);
         let assessment = self.refine(&mut model, assessment, 1.0, task, solve);
         self.conclude(model, assessment, 1.0, task)
+    }
+
+    /// The state that the lattice still holds, on boxes too large to fold. `None` if the model's are so already.
+    fn unfold(
+        &mut self,
+        model: &SplineModel,
+        task: &mut Task<'_, '_, '_>,
+    ) -> Result<Option<SplineModel>> {
+        let boundaries = task.places.boundaries;
+        let coarser =
+            model.coarsened(|| self.build(task.solid, boundaries), UNFOLDED_SIDE, boundaries);
+        let Some(mut coarser) = coarser else { return Ok(None) };
+        self.cycles.has_folded = true;
+        take_all(&mut coarser, task.solid)?;
+        coarser.read(task.time, &mut task.solid.engine)?;
+        coarser.mark_start();
+        Ok(Some(coarser))
     }
 
     /// Corrects an equilibrium that the lattice has found by itself.
     pub fn take_over(&mut self, task: &mut Task<'_, '_, '_>) -> Result<Option<Finding>> {
         let Some(mut model) = self.prepare(task)? else { return Ok(None) };
-        model.take(task.solid.read_state()?.each_ref().map(Vec::as_slice), true);
-        model.forget_detail();
-        model.set_sleeves(&task.solid.read_sleeves()?);
+        take_all(&mut model, task.solid)?;
         match model.balance(NEWTON_SHARE * task.tolerance) {
             Some(_) => {
-                self.cycles = Cycles { moved: 1.0, ..Cycles::default() };
+                self.cycles = self.cycles.afresh();
                 let assessment = model.assess(task.places.probes);
                 self.improve(model, assessment, 1.0, task)
             }
@@ -221,11 +259,12 @@ impl Correction {
         task: &Task<'_, '_, '_>,
         solve: impl Fn(&mut SplineModel) -> bool,
     ) -> Assessment {
-        if self.cycles.is_exhausted || self.refinement.excess(&assessment) <= slack {
+        if self.cycles.is_exhausted || self.refinement.excess(model, &assessment) <= slack {
             return assessment;
         }
-        let assessment = self.refinement.run(model, assessment, task.places, solve);
-        self.cycles.is_exhausted = self.refinement.excess(&assessment) > 1.0;
+        let least = if self.cycles.has_folded { UNFOLDED_SIDE } else { 0.0 };
+        let assessment = self.refinement.down_to(least).run(model, assessment, task.places, solve);
+        self.cycles.is_exhausted = self.refinement.excess(model, &assessment) > 1.0;
         assessment
     }
 
@@ -258,7 +297,7 @@ impl Correction {
             task.time,
             &state,
             &model.sleeves(),
-            &assessment.resultants,
+            &assessment.totals,
             task.report,
         )? {
             return Ok(None);
@@ -274,7 +313,7 @@ impl Correction {
             "corrected"
         );
         task.report.about(task.solid.name).note("spline_unknowns", model.size() as f64);
-        if self.cycles.count == 0 {
+        if self.cycles.count == 0 || self.cycles.is_plain {
             self.cycles.misfit = assessment.error;
         }
         (self.cycles.moved, self.model) = (moved, Some(model));

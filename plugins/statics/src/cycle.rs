@@ -11,7 +11,7 @@ use crate::correction::{Finding, Task};
 use crate::errors::Errors;
 use crate::phase::Phase;
 use crate::refinement::Places;
-use crate::search::{NAME, Search};
+use crate::search::Search;
 
 /// The spline model takes over from dynamic relaxation within this error.
 const NEAR: f64 = 1e-3;
@@ -84,8 +84,7 @@ pub(crate) fn correct(
         match finding {
             Some(Finding { left, is_final, estimate }) => {
                 search.phase = Phase::Smooth { until: step + correction.engage(&mut solid) };
-                // Another physics may be about to change the loads.
-                let is_final = is_final && convergence.error_without(&[NAME]) <= tolerance;
+
                 search.relaxation.follow_correction(
                     if is_final { left } else { left.max(2.0 * tolerance) },
                     is_final,

@@ -129,7 +129,7 @@ pub(crate) fn warn(
                 (100.0 * error, solid.mesh.describe(worst), clock.doubt());
             report.warn(match accuracy {
                 None => format!("the lattice is too coarse near {place}: the error may be {percent:.0} %, so {doubt}; lower the spacing, or ask for an `accuracy`"),
-                Some(_) => format!("refinement has reached an error of {percent:.2} % within the memory and the work allowed, and most of it is near {place}, so {doubt}; round the corners there, or model less by Symmetry"),
+                Some(_) => format!("refinement has reached an error of {percent:.2} %, mostly near {place}, so {doubt}: finer boxes would fold there, or pass the memory or the work allowed; round the corners there, or model less by Symmetry"),
             });
         }
     }

@@ -10,11 +10,14 @@ use crate::errors::relative_error;
 
 /// The error to aim at in 2D and 3D, times the cells across a mean wall. So a finer lattice gives a better answer.
 const GOAL: [f64; 2] = [0.055, 0.06];
+/// A model with fewer unknowns, in 2D and 3D, costs next to nothing, and aims lower in proportion, down to this share.
+const FEW: [f64; 2] = [2500.0, 1.0];
+const CHEAP_SHARE: f64 = 0.3;
 /// The lattice's detail may raise the estimate a little, which is no reason to refine again below this many goals.
 pub(crate) const SLACK: f64 = 1.4;
 /// The least side of a box in cells, in 2D and 3D; and where an accuracy is asked for.
 const LEAST_SIDE: [f64; 3] = [0.125, 0.5, 1.0 / 256.0];
-/// The work of a factor: so much for each node up to so much in all, and then so much more for each.
+/// The work of a factor: so much for each node up to so much in all, shared among the load steps, and then so much more for each.
 const WORK: [f64; 3] = [1.1e7, 9e10, 4e4];
 /// Its entries: so many, and so many more for each node.
 const ENTRIES: [f64; 2] = [7e7, 10.0];
@@ -22,7 +25,7 @@ const ENTRIES: [f64; 2] = [7e7, 10.0];
 const MOST_WORK: f64 = 1e12;
 const ENTRY_BYTES: f64 = 40.0;
 /// Splines with a larger error may lock, and would be a poor start for finer ones.
-const LOCKED: f64 = 0.07;
+pub(crate) const LOCKED: f64 = 0.07;
 /// Those that follow the loads are factored many times, and may take this share of the work.
 const EARLY_SHARE: f64 = 0.1;
 
@@ -31,6 +34,7 @@ pub(crate) struct Refinement {
     /// The relative error to aim at.
     pub goal: f64,
     dim: usize,
+    few: f64,
     limits: Limits,
     early_work: f64,
 }
@@ -43,9 +47,10 @@ pub(crate) struct Places<'a> {
 }
 
 impl Refinement {
-    pub fn new(accuracy: Option<&Accuracy>, mesh: &Discretization) -> Refinement {
+    /// For a run of so many load `steps`.
+    pub fn new(accuracy: Option<&Accuracy>, steps: u64, mesh: &Discretization) -> Refinement {
         let (nodes, dim) = (mesh.lattice.node_count() as f64, mesh.dim());
-        let work = (WORK[0] * nodes).min(WORK[1]) + WORK[2] * nodes;
+        let work = (WORK[0] * nodes).min(WORK[1]) / steps as f64 + WORK[2] * nodes;
         let (goal, limits) = match accuracy {
             Some(Accuracy(wanted)) => {
                 let entries = available_bytes() / ENTRY_BYTES;
@@ -57,18 +62,25 @@ impl Refinement {
                 (GOAL[dim - 2] / cells, Limits { side: LEAST_SIDE[dim - 2], work, entries })
             }
         };
-        Refinement { goal, dim, limits, early_work: EARLY_SHARE * work }
+        Refinement { goal, dim, few: FEW[dim - 2], limits, early_work: EARLY_SHARE * work }
     }
 
     /// The estimated error over the goal.
-    pub fn excess(&self, assessment: &Assessment) -> f64 {
-        relative_error(assessment.largest, self.dim) / self.goal
+    pub fn excess(&self, model: &SplineModel, assessment: &Assessment) -> f64 {
+        let share = (model.size() as f64 / self.few).clamp(CHEAP_SHARE, 1.0);
+        relative_error(assessment.largest, self.dim) / (share * self.goal)
+    }
+
+    /// The same with no box under a side in cells.
+    pub fn down_to(self, side: f64) -> Refinement {
+        Refinement { limits: Limits { side: side.max(self.limits.side), ..self.limits }, ..self }
     }
 
     /// The one that comes before the loads are followed.
     pub fn early(self) -> Refinement {
         Refinement {
             goal: self.goal.max(LOCKED),
+            few: 1.0,
             limits: Limits { work: self.early_work, ..self.limits },
             ..self
         }
@@ -82,7 +94,7 @@ impl Refinement {
         places: Places<'_>,
         solve: impl Fn(&mut SplineModel) -> bool,
     ) -> Assessment {
-        while self.excess(&assessment) > 1.0 {
+        while self.excess(model, &assessment) > 1.0 {
             tracing::debug!(unknowns = model.size(), misfit = assessment.largest, "refining");
             let finer = model.refine(&assessment, self.limits, places.boundaries);
             let Some(finer) = finer.and_then(|mut it| solve(&mut it).then_some(it)) else { break };

@@ -12,10 +12,11 @@ use crate::correction::Correction;
 use crate::errors::Errors;
 use crate::motion::{Gauge, judge_reactions};
 use crate::phase::Phase;
+use crate::refinement::Refinement;
 use crate::relaxation::{PATIENCE, Relaxation, decay_rate};
 
 /// The physics that this reports its error as.
-pub(crate) const NAME: &str = "solid";
+const NAME: &str = "solid";
 /// Supports move this many times slower than shear waves, so that they make no shock.
 const SLOWNESS: f64 = 5.0;
 /// The cells that waves cross during the shortest ramp. A steeper one would ring in the shortest waves.
@@ -70,7 +71,13 @@ pub(crate) fn begin(
         let change = solid.declare_change();
         let gauge = Gauge::new(change, &mut solid);
         let problem = solid.hand_over(&extents, &mut report);
-        let correction = problem.map(|problem| Correction::new(problem, accuracy, &mut solid));
+        let correction = problem.map(|problem| {
+            Correction::new(
+                problem,
+                Refinement::new(accuracy, ramp.steps(), solid.mesh),
+                &mut solid,
+            )
+        });
         let (scale, crossing, travel) =
             (solid.scale(), crossing_time(&solid), solid.prescribed_travel(&bits));
         let duration = crossing

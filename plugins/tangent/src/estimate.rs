@@ -6,7 +6,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use glam::{DVec3, IVec3};
+use glam::{DMat3, DVec3, IVec3};
 use piola_geometry::Selection;
 
 use crate::basis::{self, block};
@@ -16,7 +16,7 @@ use crate::inverse::{add, dot};
 use crate::model::SplineModel;
 use crate::space::Key;
 use crate::system::Patch;
-use crate::terms::{GAP, MISFIT, MOVED, PLACE, STRESS, WORK, WRENCHES};
+use crate::terms::{COLUMNS, GAP, MISFIT, MOVED, PLACE, STRESS, WORK, WRENCHES};
 
 /// A misfit changes sign within a box, and so fades within a fraction of one. This is its energy, over its square
 /// times the side of the box over the shear modulus.
@@ -57,6 +57,16 @@ pub struct Resultant {
     pub displacement: DVec3,
 }
 
+/// What a state gives as a whole.
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+#[non_exhaustive]
+pub struct Totals {
+    /// What acts on each boundary, by its bit.
+    pub boundaries: BTreeMap<u64, Resultant>,
+    /// The integral of the stress.
+    pub stress: DMat3,
+}
+
 /// What a state gives, and how good it is.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
@@ -65,8 +75,8 @@ pub struct Assessment {
     pub error: f64,
     /// The point of the scene where most of it is.
     pub worst: DVec3,
-    /// That of each boundary, by its bit.
-    pub resultants: BTreeMap<u64, Resultant>,
+    /// Its integrals.
+    pub totals: Totals,
     /// For each of the points that were asked for, the error of its displacement by the same measure.
     pub at_points: Vec<f64>,
     /// The largest of those relative to that displacement, or else `error`.
@@ -135,18 +145,22 @@ impl SplineModel {
         (each.sum::<f64>() / volumes.iter().sum::<f64>()).sqrt()
     }
 
-    fn resultants(&self, measures: &[Vec<f64>]) -> BTreeMap<u64, Resultant> {
-        let mut resultants = BTreeMap::<u64, Resultant>::new();
+    fn totals(&self, measures: &[Vec<f64>]) -> Totals {
+        let mut totals = Totals { boundaries: BTreeMap::new(), stress: DMat3::ZERO };
         for (patch, sums) in self.system.patches.iter().zip(measures) {
+            if patch.site.1.is_none() {
+                totals.stress +=
+                    DMat3::from_cols_array(&std::array::from_fn(|k| sum(sums, COLUMNS + k)));
+            }
             let Some(Beyond::Void(bits)) = patch.site.1 else { continue };
             for (k, bit) in (0..64).filter(|bit| bits >> bit & 1 == 1).enumerate() {
-                let own = resultants.entry(1 << bit).or_default();
+                let own = totals.boundaries.entry(1 << bit).or_default();
                 own.force += vector(sums, WRENCHES + 6 * k);
                 own.moment += vector(sums, WRENCHES + 6 * k + 3);
                 own.displacement += vector(sums, MOVED) / self.system.areas[bit];
             }
         }
-        resultants
+        totals
     }
 
     /// Measures the present state, and the error of its displacement at the first few of some points of the scene.
@@ -187,14 +201,7 @@ impl SplineModel {
             leaves.into_iter().map(|(leaf, it)| (leaf, it.0, it.1 / it.0)).collect();
         leaves.sort_by(|a, b| b.1.total_cmp(&a.1));
         let worst = leaves.first().map_or(self.mesh.skin.bounds.center(), |leaf| leaf.2);
-        Assessment {
-            error,
-            worst,
-            resultants: self.resultants(&measures),
-            at_points,
-            largest,
-            leaves,
-        }
+        Assessment { error, worst, totals: self.totals(&measures), at_points, largest, leaves }
     }
 
     /// The boxes around the corners that are nearest to most of the error. A single box would gain no spline.

@@ -26,7 +26,7 @@ mod system;
 mod terms;
 mod weak_form;
 
-pub use estimate::{Assessment, Limits, Resultant};
+pub use estimate::{Assessment, Limits, Resultant, Totals};
 pub use model::SplineModel;
 pub use nodes::NodeState;
 pub use problem::{Medium, Point, Problem, RigidMode, Sleeve, Support};

@@ -20,6 +20,11 @@ const SLOW: f64 = 0.3;
 const LEAST_STRIDE: [f64; 2] = [0.1, 0.005];
 const MOST_STRIDES: usize = 120;
 const MOST_ITERATIONS: usize = 12;
+/// An iteration has failed after this many steps that are more than this share of the one before.
+const SETBACKS: (usize, f64) = (3, 0.7);
+/// Where a factor takes more multiplications, the least stride is this many times longer, and a tangent from
+/// within a stride judges its end.
+const COSTLY: (f64, f64) = (5e8, 10.0);
 /// The tolerance of a state on the way.
 const ROUGH: f64 = 1e-3;
 /// The most products of GMRES.
@@ -66,6 +71,10 @@ impl SplineModel {
     fn patience(&self) -> usize {
         let [work, entries] = self.system.cost();
         ([3, 6][self.mesh.dim() - 2] + (work / (150.0 * entries)) as usize).min(MOST_PRODUCTS)
+    }
+
+    fn is_costly(&self) -> bool {
+        self.system.cost()[0] > COSTLY.0
     }
 
     fn norm(&self) -> Norm {
@@ -177,7 +186,8 @@ impl SplineModel {
         // The first step is the tangent's own: the true derivative is no guide while supports are far from met.
         let inverse = self.inverse.clone().or_else(|| self.linearize(stride.time));
         let mut step = inverse.ok_or(Fault::Diverged)?.apply(&residual);
-        let (first, mut before, mut is_last) = (norm.of(&step), f64::INFINITY, false);
+        let (first, mut before, mut is_last, mut setbacks) =
+            (norm.of(&step), f64::INFINITY, false, 0);
         for iteration in 0..MOST_ITERATIONS {
             let slope = self.slope(&step);
             tracing::trace!(
@@ -185,9 +195,13 @@ impl SplineModel {
                 slope,
                 step = norm.of(&step) / norm.of(&self.progress.unknowns)
             );
+            setbacks += usize::from(!is_last && norm.of(&step) > SETBACKS.1 * before);
             if iteration == 0 && slope > MOST_SLOPE {
                 return Err(Fault::TooFar(slope));
-            } else if !slope.is_finite() || (slope > MOST_SLOPE && norm.of(&step) > 2.0 * first) {
+            } else if !slope.is_finite()
+                || setbacks >= SETBACKS.0
+                || (slope > MOST_SLOPE && norm.of(&step) > 2.0 * first)
+            {
                 break;
             }
             add(&mut self.progress.unknowns, -1.0, &step);
@@ -212,6 +226,11 @@ impl SplineModel {
 
     /// Whether the state that a stride has reached is stable, as far as the tangent can tell.
     fn is_stable(&mut self, stride: &Stride<'_>, norm: &Norm) -> bool {
+        let is_recent =
+            |it: &Arc<Inverse>| self.is_costly() && it.is_stable && it.origin.1 == stride.time;
+        if self.inverse.as_ref().is_some_and(is_recent) {
+            return true;
+        }
         let Some(inverse) = self.linearize(stride.time) else { return false };
         let is_skew = || {
             let (x, residual) =
@@ -234,6 +253,8 @@ impl SplineModel {
         tolerance: f64,
     ) -> Option<f64> {
         let (start, norm) = (self.progress.unknowns.clone(), self.norm());
+        let least = LEAST_STRIDE[usize::from(needs_stability)]
+            * if self.is_costly() { COSTLY.1 } else { 1.0 };
         let (mut left, mut done, mut length) = (None, 0.0, 1.0);
         for _ in 0..MOST_STRIDES {
             let share = f64::min(1.0, done + length);
@@ -268,9 +289,7 @@ impl SplineModel {
                     (self.progress.unknowns, self.inverse) = (before, inverse);
                     match fault {
                         Fault::TooFar(slope) => 0.9 * (share - done) * MOST_SLOPE / slope,
-                        Fault::Diverged
-                            if share - done < LEAST_STRIDE[usize::from(needs_stability)] =>
-                        {
+                        Fault::Diverged if share - done <= least => {
                             break;
                         }
                         Fault::Diverged => 0.4 * (share - done),

@@ -226,9 +226,15 @@ impl SplineModel {
         let (mut sums, mut scalars) = ([(DMat3::ZERO, 0.0); 2], vec![0.0; problem.media.len()]);
         for (part, &medium) in problem.medium_of.iter().enumerate() {
             let share = self.parts.fraction(node, part);
-            let Some(leaf) = space.locate(point, Some(medium)).filter(|_| share > 0.0) else {
-                continue;
-            };
+            // In a periodic cell it may lie beyond a face.
+            let (dim, period) = (space.grid.dim, space.grid.period);
+            let images = basis::block(3, dim)
+                .map(|step| (step + 1) % 3 - 1)
+                .map(|step| point + (step * period).as_dvec3());
+            let mut found = images
+                .filter(|_| share > 0.0)
+                .filter_map(|it| Some((space.locate(it, Some(medium))?, it)));
+            let Some((leaf, point)) = found.next() else { continue };
             let inner = space.elements[leaf].nearest(point, &space.grid);
             let at = if space.grid.cell(inner) == space.grid.cell(point) && share >= 0.5 {
                 point

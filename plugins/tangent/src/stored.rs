@@ -30,6 +30,18 @@ impl SplineModel {
         Stored { progress: self.progress.clone(), tangent }
     }
 
+    /// A new model with the boxes of this one, but none under a side in cells. `None` if it has none so small.
+    pub fn coarsened(
+        &self,
+        new: impl FnOnce() -> Option<SplineModel>,
+        side: f64,
+        selections: &[Selection<'_>],
+    ) -> Option<SplineModel> {
+        let (grid, keys) = (&self.system.space.grid, self.progress.refinements.concat());
+        let kept: Vec<_> = keys.iter().copied().filter(|key| grid.side(key.0) > side).collect();
+        (kept.len() < keys.len()).then(new)??.refined(kept, selections)
+    }
+
     /// A new model in a stored state. `None` if that does not fit it.
     pub fn restore(self, stored: Stored, selections: &[Selection<'_>]) -> Option<SplineModel> {
         let mut refinements = stored.progress.refinements.iter();

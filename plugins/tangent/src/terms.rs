@@ -18,9 +18,10 @@ pub(crate) const NORMALS: usize = POSITION + 3;
 pub(crate) const PENALTY: usize = NORMALS + 6;
 pub(crate) const FIELDS: usize = PENALTY + 1;
 
-/// The measures inside: the work of the stress, and its square over the longitudinal modulus.
+/// The measures inside: the work of the stress, its square over the longitudinal modulus, and its columns.
 pub(crate) const WORK: usize = 0;
 pub(crate) const STRESS: usize = 1;
+pub(crate) const COLUMNS: usize = 2;
 /// Those of a surface: the squared misfit of the traction over the shear modulus, the energy of the penalty, the
 /// position times the sum of those two, and the displacement. A force and a moment follow for each boundary.
 pub(crate) const MISFIT: usize = 0;
@@ -128,7 +129,8 @@ fn inside(problem: &Problem, number: usize, dim: usize) -> Form {
     let strain = (h + h.transpose() + h.transpose() * h) * 0.5;
     let work = ((Matrix::identity() + h).inverse() * stress).contract(strain).abs();
     let idle = medium.moduli[1] * strain.contract(strain);
-    let measures = vec![work + IDLE_WORK * idle, stress.contract(stress) / medium.moduli[0]];
+    let mut measures = vec![work + IDLE_WORK * idle, stress.contract(stress) / medium.moduli[0]];
+    measures.extend(stress.transpose().entries(3));
     Form { flux, measures, gap: Vector::default() }
 }
 

@@ -66,6 +66,11 @@ impl StaticRamp {
         self.step
     }
 
+    /// How many load steps there are.
+    pub fn steps(&self) -> u64 {
+        self.steps
+    }
+
     /// The most that any load factor changes in one step.
     pub fn largest_change(&self) -> f64 {
         let change = |course: &Course, step: u64| {

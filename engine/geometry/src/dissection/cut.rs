@@ -86,8 +86,11 @@ impl Source<'_> {
             // Chords cut off a twelfth of the curvature in the mean, so the face moves out by that.
             let bend = |axis: usize| match self.face {
                 Some(_) => {
-                    let beside = |way: f64| self.plane(at(bits) + way * spacing * DVec3::AXES[axis], spacing);
-                    16.0 * ((beside(0.25).distance + beside(-0.25).distance) / spacing - 2.0 * distances[bits])
+                    let beside = |way: f64| {
+                        self.plane(at(bits) + way * spacing * DVec3::AXES[axis], spacing)
+                    };
+                    16.0 * ((beside(0.25).distance + beside(-0.25).distance) / spacing
+                        - 2.0 * distances[bits])
                 }
                 None => (normals[bits | 1 << axis] - normals[bits & !(1 << axis)])[axis],
             };
@@ -103,17 +106,23 @@ impl Source<'_> {
 /// for each side of its edges.
 fn stand_ins(solid: &Solid, near: &[Face], low: DVec3, spacing: f64) -> Vec<Option<Face>> {
     let corners = (0..1 << solid.dim()).map(|bits| low + spacing * corner(bits));
-    let closest = corners.flat_map(|x| solid.closest_points(x, spacing, spacing)).filter_map(|it| it.face);
+    let closest =
+        corners.flat_map(|x| solid.closest_points(x, spacing, spacing)).filter_map(|it| it.face);
     let (mut chosen, plane) = (Vec::<Face>::new(), |face: Face| solid.region.plane(face, low));
     for face in near.iter().copied().chain(closest) {
         let is_alike = |&other: &Face| {
             let (a, b) = (plane(face), plane(other));
             let cosine = a.normal.dot(b.normal);
-            cosine.abs() > SMOOTH && (a.distance - cosine.signum() * b.distance).abs() < 0.7 * spacing
+            cosine.abs() > SMOOTH
+                && (a.distance - cosine.signum() * b.distance).abs() < 0.7 * spacing
         };
         chosen.extend((!chosen.iter().any(is_alike)).then_some(face));
     }
-    if (2..=CROWDED).contains(&chosen.len()) { chosen.into_iter().map(Some).collect() } else { vec![None] }
+    if (2..=CROWDED).contains(&chosen.len()) {
+        chosen.into_iter().map(Some).collect()
+    } else {
+        vec![None]
+    }
 }
 
 /// The cuts of the cell whose lowest corner is `low`.

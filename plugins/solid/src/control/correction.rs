@@ -1,11 +1,9 @@
 //! What passes between a solid and its spline model.
 
-use std::collections::BTreeMap;
-
 use glam::DVec3;
 use piola_core::Extent;
 use piola_core::prelude::*;
-use piola_tangent::{NodeState, Problem, Resultant};
+use piola_tangent::{NodeState, Problem, Totals};
 
 use super::{Solid, SolidItem, SolidReadOnlyItem};
 use crate::Mechanics;
@@ -125,14 +123,14 @@ impl SolidItem<'_, '_> {
         Ok(motions.into_iter().flatten().map(|motion| motion.1).collect())
     }
 
-    /// Goes on at rest from a state of the spline model at some time, and reports its resultants for it. If the audit
+    /// Goes on at rest from a state of the spline model at some time, and reports its totals for it. If the audit
     /// rejects that state, it says no, and the run must [work alone](SolidItem::work_alone).
     pub fn adopt(
         &mut self,
         time: f64,
         state: &NodeState,
         sleeves: &[[DVec3; 2]],
-        resultants: &BTreeMap<u64, Resultant>,
+        totals: &Totals,
         report: &mut Report,
     ) -> Result<bool> {
         let (model, engine, dim) = (self.model, &mut *self.engine, self.model.dim);
@@ -158,7 +156,7 @@ impl SolidItem<'_, '_> {
         if !self.with_guard(report, |guard, levers| guard.adopt(time, levers))? {
             return Ok(false);
         }
-        self.reactions.corrected = Some((self.clock.step(), resultants.clone()));
+        self.reactions.corrected = Some((self.clock.step(), totals.clone()));
         self.measure_rigid_motion().map(|()| true)
     }
 }

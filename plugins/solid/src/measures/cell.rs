@@ -4,6 +4,7 @@ use piola_core::Integral;
 use piola_core::prelude::*;
 
 use crate::model::Model;
+use crate::reactions::Reactions;
 
 #[derive(Component)]
 struct Cell(Integral);
@@ -32,9 +33,12 @@ fn prepare(
 }
 
 fn collect(
-    mut bodies: Query<(&mut Engine, &mut Quantities, &Cell, &Model, &Discretization), With<Active>>,
+    mut bodies: Query<
+        (&mut Engine, &mut Quantities, &Cell, (&Model, &Discretization, &Reactions, &Clock)),
+        With<Active>,
+    >,
 ) -> Outcome {
-    for (mut engine, mut body, cell, model, mesh) in &mut bodies {
+    for (mut engine, mut body, cell, (model, mesh, reactions, clock)) in &mut bodies {
         let dim = model.dim;
         let volume: f64 = mesh.solid.bounds().size().to_array()[..dim].iter().product();
         let columns = |letter: char| {
@@ -47,8 +51,13 @@ fn collect(
             .into_iter()
             .map(|entry| entry.evaluate(|symbol| engine.value_of(symbol)));
         body.set(Quantity::new("mean_deformation", f).with_columns(&columns('F'), Dimension::NONE));
-        let stress =
-            cell.0.measure(&mut engine)?.into_iter().map(|sum| sum * model.scale.stress() / volume);
+        let sums = match reactions.totals(clock) {
+            Some(it) => (0..dim * dim)
+                .map(|k| it.stress.col(k % dim)[k / dim] * mesh.cell_volume())
+                .collect(),
+            None => cell.0.measure(&mut engine)?,
+        };
+        let stress = sums.into_iter().map(|sum| sum * model.scale.stress() / volume);
         body.set(
             Quantity::new("mean_stress", stress).with_columns(&columns('P'), Dimension::STRESS),
         );

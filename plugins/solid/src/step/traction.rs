@@ -88,6 +88,8 @@ impl Builder<'_> {
         let gradient =
             self.engine.scratch_field("observed gradient", Domain::LINKS, model.dim * model.dim);
         let (mixed, mut known) = (self.parts.mixed_nodes(), vec![false; mesh.link_elements()]);
+        let grown = (!growth.is_empty())
+            .then(|| self.engine.scratch_field("observed growth", Domain::LINKS, growth.len()));
         let mut passes = Vec::new();
         for group in groups {
             group
@@ -99,6 +101,8 @@ impl Builder<'_> {
             passes.push(
                 self.engine.declare(pass().store(gradient, &spot.gradient.entries(model.dim))),
             );
+
+            passes.extend(grown.map(|it| self.engine.declare(pass().store(it, &outward(&growth)))));
 
             let (spot, term) =
                 (Spot { gradient: gradient.matrix(), ..spot }, surface.traction(group.boundaries));
@@ -114,7 +118,7 @@ impl Builder<'_> {
         }
         let state =
             SurfaceState::new(passes, (model.gradient.rows(), gradient.rows()), known, links);
-        Some(state.along_with(&growth, &outward(&growth)))
+        Some(state.along_with(&growth, &grown.map_or(Vec::new(), Field::rows)))
     }
 
     /// The cut points of a group with what its support says of their gradient, and the directions that it prescribes.
