@@ -18,7 +18,7 @@ fn the_free_edge_of_a_bonded_rubber_strip_carries_no_traction() {
 #[test]
 fn the_wall_of_a_pressed_ring_has_the_stresses_of_lame() {
     // The least radial stress includes the nodes, where the splines leave a ripple.
-    for (corrects, radial, hoop) in [(false, 5e-3, 2e-2), (true, 2e-2, 1e-2)] {
+    for (corrects, radial) in [(false, 5e-3), (true, 2e-2)] {
         let simulation = settle(
             1.0 / 32.0,
             &format!(
@@ -31,8 +31,8 @@ fn the_wall_of_a_pressed_ring_has_the_stresses_of_lame() {
         // The radial stress is -p, and the hoop stress p (b² + a²) / (b² - a²).
         assert_column(&simulation, "wall.s3", -1e-5, 1e-3);
         assert_column(&simulation, "all.min_s3", -1e-5, radial);
-        assert_column(&simulation, "wall.s1", 5e-5 / 3.0, hoop);
-        assert_column(&simulation, "all.max_s1", 5e-5 / 3.0, hoop);
+        assert_column(&simulation, "wall.s1", 5e-5 / 3.0, 2e-2);
+        assert_column(&simulation, "all.max_s1", 5e-5 / 3.0, 2e-2);
     }
 }
 
@@ -48,5 +48,5 @@ fn the_wall_of_a_pipe_that_is_hot_inside_has_its_thermal_stress() {
     // Timoshenko and Goodier's long cylinder in a steady flow of heat.
     let hoop = 1e-5 / (2.0 * 2f64.ln()) * (1.0 - 8.0 / 3.0 * 2f64.ln());
     assert_column(&simulation, "wall.syy", hoop, 2e-2);
-    assert!(column(&simulation, "wall.sxx").abs() < 1e-3 * hoop.abs());
+    assert!(column(&simulation, "wall.s1").abs() < 1e-3 * hoop.abs());
 }

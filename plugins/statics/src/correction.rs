@@ -32,7 +32,7 @@ const MOST_LEFT: f64 = 4e-3;
 const MOST_CYCLES: u32 = 12;
 /// A corner that is pressed hard folds within boxes that are small enough. After that none is under this side in cells.
 const UNFOLDED_SIDE: f64 = 2.0;
-/// The tolerance of a state that a cycle will follow.
+/// The most that this may come to.
 const ROUGH: f64 = 1e-3;
 /// Newton's method goes this far below the tolerance of the run.
 const NEWTON_SHARE: f64 = 0.3;
@@ -86,6 +86,11 @@ pub(crate) struct Task<'a, 'w, 's> {
     pub tolerance: f64,
     /// The time at which the loads stand still.
     pub time: f64,
+}
+
+/// The tolerance for a state that has some error anyway, in a run with this `tolerance`.
+fn newton_tolerance(tolerance: f64, error: f64) -> f64 {
+    NEWTON_SHARE * tolerance.max(NEGLIGIBLE * error).min(ROUGH)
 }
 
 /// Puts the splines where the lattice is.
@@ -179,9 +184,10 @@ impl Correction {
             return Ok(None);
         }
         let assessment = model.assess(task.places.probes);
-        let may_be_locked = assessment.error > LOCKED;
+        let (may_be_locked, rough) =
+            (assessment.error > LOCKED, newton_tolerance(task.tolerance, self.refinement.goal));
         let solve = |finer: &mut SplineModel| {
-            finer.balance(tolerance.max(ROUGH)).is_some() || {
+            finer.balance(rough).is_some() || {
                 finer.rewind();
                 may_be_locked && finer.follow(time, tolerance)
             }
@@ -228,8 +234,7 @@ impl Correction {
         task: &mut Task<'_, '_, '_>,
     ) -> Result<Option<Finding>> {
         let Some(mut model) = self.prepare(task)? else { return Ok(None) };
-        let tolerance =
-            NEWTON_SHARE * task.tolerance.max(NEGLIGIBLE * self.cycles.misfit).min(ROUGH);
+        let tolerance = newton_tolerance(task.tolerance, self.cycles.misfit);
         self.cycles.count += 1;
         if is_sound && !self.cycles.is_plain {
             let mut detailed = model.clone();
@@ -292,6 +297,9 @@ impl Correction {
         moved: f64,
         task: &mut Task<'_, '_, '_>,
     ) -> Result<Option<Finding>> {
+        if !assessment.error.is_finite() {
+            return Ok(None);
+        }
         let state = model.nodes();
         if !task.solid.adopt(
             task.time,

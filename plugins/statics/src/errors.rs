@@ -12,7 +12,7 @@ const OF_MISFIT: [f64; 2] = [2.0, 1.0];
 /// Displacements between the nodes, and the shape, have an error that goes with the root of that.
 const OF_ROOT: f64 = 0.02;
 /// A larger error is worth a warning.
-const LARGE: f64 = 0.05;
+pub(crate) const LARGE: f64 = 0.05;
 /// A value below this share of others of its kind is zero, and has no relative error.
 const ZERO: f64 = 1e-4;
 

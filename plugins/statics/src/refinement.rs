@@ -6,7 +6,7 @@ use piola_core::{Accuracy, available_bytes};
 use piola_geometry::Selection;
 use piola_tangent::{Assessment, Limits, SplineModel};
 
-use crate::errors::relative_error;
+use crate::errors::{LARGE, relative_error};
 
 /// The error to aim at in 2D and 3D, times the cells across a mean wall. So a finer lattice gives a better answer.
 const GOAL: [f64; 2] = [0.055, 0.06];
@@ -15,6 +15,8 @@ const FEW: [f64; 2] = [2500.0, 1.0];
 const CHEAP_SHARE: f64 = 0.3;
 /// The lattice's detail may raise the estimate a little, which is no reason to refine again below this many goals.
 pub(crate) const SLACK: f64 = 1.4;
+/// A refinement that leaves more than this share of the error has gained nothing.
+const GAIN: f64 = 0.97;
 /// The least side of a box in cells, in 2D and 3D; and where an accuracy is asked for.
 const LEAST_SIDE: [f64; 3] = [0.125, 0.5, 1.0 / 256.0];
 /// The work of a factor: so much for each node up to so much in all, shared among the load steps, and then so much more for each.
@@ -26,7 +28,8 @@ const MOST_WORK: f64 = 1e12;
 const ENTRY_BYTES: f64 = 40.0;
 /// Splines with a larger error may lock, and would be a poor start for finer ones.
 pub(crate) const LOCKED: f64 = 0.07;
-/// Those that follow the loads are factored many times, and may take this share of the work.
+/// Those that follow the loads are factored many times, and may take this share of the work. So may those whose error is
+/// not [large](LARGE), unless an accuracy is asked for.
 const EARLY_SHARE: f64 = 0.1;
 
 #[derive(Clone, Copy, Debug)]
@@ -37,6 +40,7 @@ pub(crate) struct Refinement {
     few: f64,
     limits: Limits,
     early_work: f64,
+    wants_accuracy: bool,
 }
 
 /// What a refinement needs to know of the scene.
@@ -62,7 +66,14 @@ impl Refinement {
                 (GOAL[dim - 2] / cells, Limits { side: LEAST_SIDE[dim - 2], work, entries })
             }
         };
-        Refinement { goal, dim, few: FEW[dim - 2], limits, early_work: EARLY_SHARE * work }
+        Refinement {
+            goal,
+            dim,
+            few: FEW[dim - 2],
+            limits,
+            wants_accuracy: accuracy.is_some(),
+            early_work: EARLY_SHARE * work + WORK[2] * nodes,
+        }
     }
 
     /// The estimated error over the goal.
@@ -94,12 +105,24 @@ impl Refinement {
         places: Places<'_>,
         solve: impl Fn(&mut SplineModel) -> bool,
     ) -> Assessment {
+        let mut setbacks = 0;
         while self.excess(model, &assessment) > 1.0 {
             tracing::debug!(unknowns = model.size(), misfit = assessment.largest, "refining");
-            let finer = model.refine(&assessment, self.limits, places.boundaries);
-            let Some(finer) = finer.and_then(|mut it| solve(&mut it).then_some(it)) else { break };
-            *model = finer;
-            assessment = model.assess(places.probes);
+            let is_urgent =
+                self.wants_accuracy || relative_error(assessment.largest, self.dim) > LARGE;
+            let work = if is_urgent { self.limits.work } else { self.early_work };
+            let finer =
+                model.refine(&assessment, Limits { work, ..self.limits }, places.boundaries);
+            let Some(mut finer) = finer.and_then(|mut it| solve(&mut it).then_some(it)) else {
+                break;
+            };
+            let found = finer.assess(places.probes);
+            // One refinement may gain nothing by chance. More than that, or no number, means a corner that folds.
+            setbacks = if found.largest < GAIN * assessment.largest { 0 } else { setbacks + 1 };
+            if setbacks > 1 || !(found.error + found.largest).is_finite() {
+                break;
+            }
+            (*model, assessment) = (finer, found);
         }
         assessment
     }

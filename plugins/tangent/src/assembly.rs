@@ -59,8 +59,23 @@ impl State<'_> {
         })
     }
 
-    /// The force that is left on each unknown.
-    pub fn residual(&self) -> Vec<f64> {
+    /// The work of the stabilisation on a patch, all of which is an error.
+    pub fn stabilizing_work(&self, patch: &Patch) -> f64 {
+        let (factors, system) = (self.stabilization(patch), self.system);
+        let own = || system.space.extraction(patch.leaf).gather(self.unknowns, system.rows);
+        let work = |row: usize| {
+            let own: Vec<f64> = own().iter().map(|it| it[row]).collect();
+            let lines = system.curvatures.chunks(own.len()).zip(&own);
+            factors[row].abs()
+                * lines
+                    .map(|(line, x)| x * line.iter().zip(&own).map(|(a, b)| a * b).sum::<f64>())
+                    .sum::<f64>()
+        };
+        (0..system.rows).filter(|&row| factors[row] != 0.0).map(work).sum::<f64>().max(0.0)
+    }
+
+    /// The force that is left on each unknown, and about the integral of the size of the stress.
+    pub fn residual(&self) -> (Vec<f64>, f64) {
         let (system, bound) = (self.system, self.bind(|term| &term.flux));
         let (space, rows, patches) = (&system.space, system.rows, self.patches(&bound));
         let of_patch = |batch: &mut Batch, &(patch, flux): &(&Patch, &Bound<'_>)| {
@@ -97,12 +112,13 @@ impl State<'_> {
         };
         let parts: Vec<_> =
             patches.par_iter().with_min_len(16).map_init(Batch::default, of_patch).collect();
-        let mut all = vec![0.0; self.unknowns.len()];
+        let (mut all, mut size) = (vec![0.0; self.unknowns.len()], 0.0);
         let mut means = vec![(DMat3::ZERO, 0.0); system.problem.media.len()];
         for ((patch, _), (sums, stress)) in patches.iter().zip(parts) {
             let (mean, volume) =
                 (&mut means[patch.site.0], space.elements[patch.leaf].moments.size);
             *mean = (mean.0 + stress, mean.1 + volume * f64::from(patch.site.1.is_none()));
+            size += stress.to_cols_array().iter().map(|it| it.abs()).sum::<f64>();
             let mut sums = &sums[..];
             for extraction in patch.extractions(space) {
                 extraction.scatter(sums, &mut all, rows);
@@ -111,7 +127,7 @@ impl State<'_> {
         }
         let means: Vec<DMat3> = means.into_iter().map(|(sum, volume)| sum / volume).collect();
         consistency::subtract(&mut all, rows, system.defects(self.detail.is_some()), &means, space);
-        all
+        (all, size)
     }
 
     /// For each patch, the integrals of its term's measures, if those are `wanted`.
@@ -136,14 +152,22 @@ impl State<'_> {
     pub fn tangent(&self) -> Option<Symmetric> {
         let (space, bound) = (&self.system.space, self.bind(|term| &term.tangent));
         let mut matrix = Symmetric::zeros(self.system.pattern()?);
-        for few in self.patches(&bound).chunks(AT_A_TIME) {
-            let of_patch = |batch: &mut Batch, &(patch, tangent): &(&Patch, &Bound<'_>)| {
-                let all: Vec<&Extraction> = patch.extractions(space).collect();
-                extracted(&all, self.local_tangent(patch, tangent, batch))
+        // The patches of a leaf that are tied to nothing share one matrix.
+        let patches = self.patches(&bound);
+        let is_alike =
+            |a: &Patch, b: &Patch| a.leaf == b.leaf && a.partner.is_none() && b.partner.is_none();
+        let groups: Vec<_> = patches.chunk_by(|a, b| is_alike(a.0, b.0)).collect();
+        for few in groups.chunks(AT_A_TIME) {
+            let of_group = |batch: &mut Batch, group: &&[(&Patch, &Bound<'_>)]| {
+                let mut blocks = Vec::new();
+                group.iter().for_each(|(patch, tangent)| {
+                    self.add_tangent(patch, tangent, batch, &mut blocks)
+                });
+                extracted(&group[0].0.extractions(space).collect::<Vec<_>>(), blocks)
             };
             let parts: Vec<_> =
-                few.par_iter().with_min_len(8).map_init(Batch::default, of_patch).collect();
-            for ((patch, _), blocks) in few.iter().zip(parts) {
+                few.par_iter().with_min_len(8).map_init(Batch::default, of_group).collect();
+            for (patch, blocks) in few.iter().map(|group| group[0].0).zip(parts) {
                 let unknowns: Vec<u32> =
                     patch.extractions(space).flat_map(|it| it.unknowns.iter().copied()).collect();
                 let count = unknowns.len();
@@ -156,9 +180,15 @@ impl State<'_> {
         Some(matrix)
     }
 
-    /// For each [`pair`] of rows, a matrix over the splines of a patch, by columns.
-    fn local_tangent(&self, patch: &Patch, tangent: &Bound<'_>, batch: &mut Batch) -> Vec<f64> {
-        let (rows, mut blocks, mut images) = (self.system.rows, Vec::new(), Vec::new());
+    /// Adds that of a patch to `blocks`: for each [`pair`] of rows, a matrix over its splines, by columns.
+    fn add_tangent(
+        &self,
+        patch: &Patch,
+        tangent: &Bound<'_>,
+        batch: &mut Batch,
+        blocks: &mut Vec<f64>,
+    ) {
+        let (rows, mut images) = (self.system.rows, Vec::new());
         let pairs = pair(0, rows);
         batch.run(patch, self, false, |batch| {
             let (count, slots) = (batch.coefficients.len(), batch.slots.len());
@@ -178,7 +208,7 @@ impl State<'_> {
             }
             let depth = slots * LANES;
             matmul(
-                MatMut::from_column_major_slice_mut(&mut blocks, count, pairs * count),
+                MatMut::from_column_major_slice_mut(blocks, count, pairs * count),
                 Accum::Add,
                 MatRef::from_row_major_slice(batch.splines.as_flattened(), count, depth),
                 MatRef::from_column_major_slice(images.as_flattened(), depth, pairs * count),
@@ -191,7 +221,6 @@ impl State<'_> {
             let own = blocks[pair(row, row) * curvatures.len()..].iter_mut();
             own.zip(curvatures.iter()).for_each(|(sum, entry)| *sum += factors[row] * entry);
         }
-        blocks
     }
 }
 

@@ -25,6 +25,8 @@ const ENERGY: f64 = 1.0 / 16.0;
 const BULK: f64 = 0.75;
 /// There is none unless the boxes that can be halved have this share.
 const WORTHWHILE: f64 = 0.3;
+/// A box with no more than this side in cells is not halved above this strain, since a corner would fold.
+const FOLDING: (f64, f64) = (0.25, 0.35);
 /// The points that get an error of their own. Each costs a few solves.
 const MOST_POINTS: usize = 4;
 /// One that moves less than this share of the mean is not refined for any further.
@@ -135,16 +137,6 @@ impl SplineModel {
             .filter(|it: &(_, Vec<_>)| it.1.iter().all(|x| x.is_finite()))
     }
 
-    /// The root mean square of the displacement of some unknowns.
-    fn reach(&self, unknowns: &[f64]) -> f64 {
-        let (dim, volumes) = (self.mesh.dim(), &self.system.volumes);
-        let each = unknowns
-            .chunks(self.system.rows)
-            .zip(volumes)
-            .map(|(x, size)| size * dot(&x[..dim], &x[..dim]));
-        (each.sum::<f64>() / volumes.iter().sum::<f64>()).sqrt()
-    }
-
     fn totals(&self, measures: &[Vec<f64>]) -> Totals {
         let mut totals = Totals { boundaries: BTreeMap::new(), stress: DMat3::ZERO };
         for (patch, sums) in self.system.patches.iter().zip(measures) {
@@ -173,17 +165,18 @@ impl SplineModel {
         let work = work.max(IDLE_WORK * self.progress.largest[1]).max(f64::MIN_POSITIVE);
 
         let energies = self.energies(&measures);
-        let mut shares: Vec<f64> = energies.iter().map(|energy| energy / work).collect();
+        let stabilizing: Vec<f64> =
+            patches.iter().map(|it| self.state().stabilizing_work(it) / work).collect();
+        let mut shares: Vec<f64> =
+            energies.iter().zip(&stabilizing).map(|(energy, more)| energy / work + more).collect();
+        let stabilizing: f64 = stabilizing.iter().sum();
         let (error, mut at_points) = (shares.iter().sum::<f64>(), Vec::new());
-        let least = SMALL
-            * self
-                .reach(&self.progress.unknowns)
-                .max(self.progress.largest[0] / self.system.volumes.iter().sum::<f64>().sqrt());
+        let least = SMALL * self.reach(&self.progress.unknowns).max(self.largest_reach());
         let mut largest = error;
         for (size, own) in
             points.iter().take(MOST_POINTS).map_while(|&it| self.influence(it, &energies))
         {
-            let (whole, size) = (own.iter().sum::<f64>(), size.max(least));
+            let (whole, size) = (own.iter().sum::<f64>() + stabilizing * size, size.max(least));
             shares.iter_mut().zip(own).for_each(|(share, own)| *share = share.max(own / size));
             largest = largest.max(whole / size);
             at_points.push(whole);
@@ -192,9 +185,17 @@ impl SplineModel {
         let mut leaves = BTreeMap::<usize, (f64, DVec3)>::new();
         for ((patch, sums), share) in patches.iter().zip(&measures).zip(shares) {
             let misfit = sum(sums, MISFIT) + sum(sums, GAP);
-            if patch.site.1.is_some() && share * misfit > 0.0 {
+            let place = match patch.site.1 {
+                Some(_) => vector(sums, PLACE) / misfit,
+                None => self
+                    .system
+                    .space
+                    .grid
+                    .in_scene(self.system.space.elements[patch.leaf].moments.center),
+            };
+            if share > 0.0 && place.is_finite() {
                 let own = leaves.entry(patch.leaf).or_default();
-                *own = (own.0 + share, own.1 + vector(sums, PLACE) * (share / misfit));
+                *own = (own.0 + share, own.1 + place * share);
             }
         }
         let mut leaves: Vec<_> =
@@ -204,11 +205,20 @@ impl SplineModel {
         Assessment { error, worst, totals: self.totals(&measures), at_points, largest, leaves }
     }
 
+    /// The size of the Green strain of the splines in the middle of a leaf.
+    fn strain(&self, leaf: usize) -> f64 {
+        let h = self.gradient_in(leaf, &self.progress.unknowns);
+        let strain = (0.5 * (h + h.transpose() + h.transpose() * h)).to_cols_array();
+        dot(&strain, &strain).sqrt()
+    }
+
     /// The boxes around the corners that are nearest to most of the error. A single box would gain no spline.
     fn mark(&self, assessment: &Assessment, bulk: f64, least_side: f64) -> Vec<Key> {
         let (space, grid) = (&self.system.space, &self.system.space.grid);
-        let can_halve =
-            |it: &&(usize, f64, DVec3)| grid.side(space.elements[it.0].level) > least_side;
+        let can_halve = |it: &&(usize, f64, DVec3)| {
+            let side = grid.side(space.elements[it.0].level);
+            side > least_side && (side > FOLDING.0 || self.strain(it.0) < FOLDING.1)
+        };
         let open = || assessment.leaves.iter().filter(can_halve);
         let within_reach: f64 = open().map(|leaf| leaf.1).sum();
         let whole: f64 = assessment.leaves.iter().map(|leaf| leaf.1).sum();

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use glam::{DVec3, IVec3};
+use glam::{DMat3, DVec3, IVec3};
 use piola_core::prelude::*;
 use piola_geometry::{Lattice, Selection};
 use serde::{Deserialize, Serialize};
@@ -11,7 +11,7 @@ use crate::batch::State;
 use crate::detail::Detail;
 use crate::element::{Geometry, Grid};
 use crate::fields::Fields;
-use crate::inverse::Inverse;
+use crate::inverse::{Inverse, dot};
 use crate::problem::Problem;
 use crate::space::{self, Key, Space};
 use crate::system::System;
@@ -158,6 +158,35 @@ impl SplineModel {
             own[..dim].copy_from_slice(&shift.to_array()[..dim]);
             own[rows..][..2 * dim - 3].copy_from_slice(&turn.to_array()[6 - 2 * dim..]);
         }
+    }
+
+    /// The root mean square of the displacement of some unknowns.
+    pub(crate) fn reach(&self, unknowns: &[f64]) -> f64 {
+        let (dim, volumes) = (self.mesh.dim(), &self.system.volumes);
+        let each = unknowns
+            .chunks(self.system.rows)
+            .zip(volumes)
+            .map(|(x, size)| size * dot(&x[..dim], &x[..dim]));
+        (each.sum::<f64>() / volumes.iter().sum::<f64>()).sqrt()
+    }
+
+    /// Its gradient in the middle of a leaf.
+    pub(crate) fn gradient_in(&self, leaf: usize, unknowns: &[f64]) -> DMat3 {
+        let (space, grid) = (&self.system.space, &self.system.space.grid);
+        let (element, own) =
+            (&space.elements[leaf], space.extraction(leaf).gather(unknowns, self.system.rows));
+        let (within, side) =
+            (element.within(element.moments.center, grid), grid.side(element.level));
+        let jet =
+            crate::basis::evaluate(|[i, j, k]| own[i + 3 * j + 9 * k], within, side, grid.dim);
+        DMat3::from_cols_array(&std::array::from_fn(|k| {
+            if k % 3 < grid.dim { jet[1 + k / 3][k % 3] } else { 0.0 }
+        }))
+    }
+
+    /// The largest [reach](SplineModel::reach) so far.
+    pub(crate) fn largest_reach(&self) -> f64 {
+        self.progress.largest[0] / self.system.volumes.iter().sum::<f64>().sqrt()
     }
 
     pub(crate) fn state(&self) -> State<'_> {

@@ -3,7 +3,6 @@
 
 use std::sync::Arc;
 
-use crate::basis;
 use crate::batch::State;
 use crate::inverse::{Inverse, add, dot};
 use crate::krylov::gmres;
@@ -25,6 +24,11 @@ const SETBACKS: (usize, f64) = (3, 0.7);
 /// Where a factor takes more multiplications, the least stride is this many times longer, and a tangent from
 /// within a stride judges its end.
 const COSTLY: (f64, f64) = (5e8, 10.0);
+/// Before the last step the forces that are left must be within this many tolerances of those that the stress carries,
+/// or within the second share. The third share of the displacement, taken as a strain, is round-off.
+const FORCE_SLACK: f64 = 30.0;
+const LEAST_FORCE: f64 = 1e-2;
+const FORCE_NOISE: f64 = 1e-7;
 /// The tolerance of a state on the way.
 const ROUGH: f64 = 1e-3;
 /// The most products of GMRES.
@@ -106,22 +110,30 @@ impl SplineModel {
     fn slope(&self, change: &[f64]) -> f64 {
         let (space, mut sums) = (&self.system.space, [0.0; 2]);
         for (element, leaf) in space.leaves.iter().map(|&leaf| (&space.elements[leaf], leaf)) {
-            let own = space.extraction(leaf).gather(change, self.system.rows);
-            let (within, dim) =
-                (element.within(element.moments.center, &space.grid), space.grid.dim);
-            let side = space.grid.side(element.level);
-            let all = basis::evaluate(|[i, j, k]| own[i + 3 * j + 9 * k], within, side, dim);
-            let square: f64 = all[1..].iter().map(|row| dot(&row[..dim], &row[..dim])).sum();
+            let gradient = self.gradient_in(leaf, change).to_cols_array();
+            let square = dot(&gradient, &gradient);
             sums =
                 [sums[0] + element.moments.size * square.powi(3), sums[1] + element.moments.size];
         }
         (sums[0] / sums[1]).powf(1.0 / 6.0)
     }
 
-    fn residual(&self, unknowns: &[f64], stride: &Stride<'_>) -> Vec<f64> {
-        let mut residual = State { unknowns, time: stride.time, ..self.state() }.residual();
+    /// The forces that are left, and whether they are small. A sliver can bear a large one and hardly move.
+    fn residual(&self, unknowns: &[f64], stride: &Stride<'_>) -> (Vec<f64>, bool) {
+        let (mut residual, stress) =
+            State { unknowns, time: stride.time, ..self.state() }.residual();
         stride.excused.into_iter().for_each(|(share, left)| add(&mut residual, -share, left));
-        residual
+        let (dim, length, problem) = (self.mesh.dim(), self.length(), &self.system.problem);
+        let left: f64 =
+            residual.chunks(self.system.rows).flat_map(|own| &own[..dim]).map(|it| it.abs()).sum();
+        let stiffest = problem.media.iter().map(|it| it.moduli[0]).fold(0.0, f64::max);
+        let moved = self.reach(unknowns).max(self.largest_reach())
+            * self.system.volumes.iter().sum::<f64>();
+        let noise = FORCE_NOISE * stiffest * moved / length;
+        (
+            residual,
+            left * length <= (FORCE_SLACK * stride.tolerance).max(LEAST_FORCE) * stress + noise,
+        )
     }
 
     fn linearize(&mut self, time: f64) -> Option<Arc<Inverse>> {
@@ -144,7 +156,7 @@ impl SplineModel {
         let nudge = NUDGE * self.length() * volume.sqrt() / norm.of(along);
         let mut moved = self.progress.unknowns.clone();
         add(&mut moved, nudge, along);
-        let mut change = self.residual(&moved, stride);
+        let mut change = self.residual(&moved, stride).0;
         change.iter_mut().zip(residual).for_each(|(new, old)| *new = (*new - old) / nudge);
         inverse.apply(&change)
     }
@@ -182,7 +194,7 @@ impl SplineModel {
     }
 
     fn iterate(&mut self, stride: &Stride<'_>, norm: &Norm) -> std::result::Result<(), Fault> {
-        let mut residual = self.residual(&self.progress.unknowns, stride);
+        let (mut residual, mut is_small) = self.residual(&self.progress.unknowns, stride);
         // The first step is the tangent's own: the true derivative is no guide while supports are far from met.
         let inverse = self.inverse.clone().or_else(|| self.linearize(stride.time));
         let mut step = inverse.ok_or(Fault::Diverged)?.apply(&residual);
@@ -205,12 +217,12 @@ impl SplineModel {
                 break;
             }
             add(&mut self.progress.unknowns, -1.0, &step);
-            if is_last {
+            if is_last && is_small {
                 return Ok(());
             }
             let mut shares = [0.5, 0.25, 0.125].into_iter();
             loop {
-                residual = self.residual(&self.progress.unknowns, stride);
+                (residual, is_small) = self.residual(&self.progress.unknowns, stride);
                 if residual.iter().all(|force| force.is_finite()) {
                     break;
                 }
@@ -234,7 +246,7 @@ impl SplineModel {
         let Some(inverse) = self.linearize(stride.time) else { return false };
         let is_skew = || {
             let (x, residual) =
-                (&self.progress.unknowns, self.residual(&self.progress.unknowns, stride));
+                (&self.progress.unknowns, self.residual(&self.progress.unknowns, stride).0);
             let along =
                 inverse.apply(&x.iter().zip(&norm.weights).map(|(x, w)| x * w).collect::<Vec<_>>());
             let mut missed = self.product(&along, &residual, &inverse, stride, norm);
@@ -260,7 +272,7 @@ impl SplineModel {
             let share = f64::min(1.0, done + length);
             let mut stride = Stride { time: time(0.0), excused: None, tolerance };
             if share < 1.0 {
-                let left = left.get_or_insert_with(|| self.residual(&start, &stride));
+                let left = left.get_or_insert_with(|| self.residual(&start, &stride).0);
                 stride = Stride { excused: Some((1.0 - share, left)), tolerance: ROUGH, ..stride };
             }
             let before = self.progress.unknowns.clone();
