@@ -27,7 +27,7 @@ const TRIAL_TOLERANCE: f64 = 1e-2;
 const MOST_ROUGHENING: f64 = 10.0;
 /// The cycles need not go on below this share of the estimated error if that is less than the second figure, nor beyond
 /// this count.
-const NEGLIGIBLE: f64 = 0.15;
+const NEGLIGIBLE: f64 = 0.3;
 const MOST_LEFT: f64 = 4e-3;
 const MOST_CYCLES: u32 = 12;
 /// A corner that is pressed hard folds within boxes that are small enough. After that none is under this side in cells.
@@ -90,7 +90,7 @@ pub(crate) struct Task<'a, 'w, 's> {
 
 /// The tolerance for a state that has some error anyway, in a run with this `tolerance`.
 fn newton_tolerance(tolerance: f64, error: f64) -> f64 {
-    NEWTON_SHARE * tolerance.max(NEGLIGIBLE * error).min(ROUGH)
+    NEWTON_SHARE * tolerance.max(0.5 * NEGLIGIBLE * error).min(ROUGH)
 }
 
 /// Puts the splines where the lattice is.

@@ -31,6 +31,8 @@ const LEAST_FORCE: f64 = 1e-2;
 const FORCE_NOISE: f64 = 1e-7;
 /// The tolerance of a state on the way.
 const ROUGH: f64 = 1e-3;
+/// A residual with the detail is costly, and the next cycle would undo more than this share of a small correction.
+const WITHIN_CYCLE: f64 = 0.25;
 /// The most products of GMRES.
 const MOST_PRODUCTS: usize = 24;
 /// The largest displacement in a difference of the residual, over the body's length.
@@ -161,15 +163,15 @@ impl SplineModel {
         inverse.apply(&change)
     }
 
-    /// Newton's step, to subtract, and whether it is within the tolerance.
+    /// Newton's step, to subtract, and whether it is within the tolerance or below the `least` size that matters.
     fn step(
         &mut self,
         residual: &[f64],
-        is_stale: bool,
+        (is_stale, least): (bool, f64),
         stride: &Stride<'_>,
         norm: &Norm,
     ) -> Option<(Vec<f64>, bool)> {
-        let goal = stride.tolerance * norm.of(&self.progress.unknowns).max(norm.least);
+        let goal = least.max(stride.tolerance * norm.of(&self.progress.unknowns).max(norm.least));
         let inverse = match self.inverse.clone().filter(|_| !is_stale) {
             Some(inverse) => inverse,
             None => self.linearize(stride.time)?,
@@ -187,7 +189,7 @@ impl SplineModel {
         match gmres(product, &plain, &norm.weights, (goal / size).clamp(0.01, 0.1), most) {
             (_, false) if !is_stale => {
                 drop(inverse);
-                self.step(residual, true, stride, norm)
+                self.step(residual, (true, least), stride, norm)
             }
             (step, _) => Some((step, false)),
         }
@@ -230,8 +232,13 @@ impl SplineModel {
             }
             let is_slow = norm.of(&step) > SLOW * std::mem::replace(&mut before, norm.of(&step));
             let is_stale = slope > STALE_SLOPE * self.patience() as f64 || is_slow;
+            let least = if self.detail.is_some() {
+                WITHIN_CYCLE * first.min(ROUGH * norm.of(&self.progress.unknowns))
+            } else {
+                0.0
+            };
             (step, is_last) =
-                self.step(&residual, is_stale, stride, norm).ok_or(Fault::Diverged)?;
+                self.step(&residual, (is_stale, least), stride, norm).ok_or(Fault::Diverged)?;
         }
         Err(Fault::Diverged)
     }
