@@ -59,8 +59,27 @@ fn cases() -> Vec<(&'static str, String, Precision, u64)> {
     ]
 }
 
+fn rounded(simulation: &mut Simulation) -> String {
+    let (mut text, world) = (simulation.clock().step().to_string(), simulation.app().world_mut());
+    let mut entities: Vec<_> = world.query::<(&Name, &Quantities)>().iter(world).collect();
+    entities.sort_by_key(|entity| entity.0);
+    for name in ["force", "displacement", "mean_displacement", "mean_stress", "cavity_volume"] {
+        for values in entities.iter().filter_map(|entity| entity.1.get(name)) {
+            let size = values.iter().map(|x| x * x).sum::<f64>().sqrt();
+            text += &format!(" {:.2e}", if size < 1e-4 { 0.0 } else { size });
+        }
+    }
+    text
+}
+
 /// The checksum of the time, of every field that files have, and of every quantity.
+///
+/// The round-off of the spline model's dense products depends on the processor. So of a corrected state only the
+/// steps count, and the forces and displacements to three digits.
 fn hash(simulation: &mut Simulation) -> u32 {
+    if simulation.report().notes().any(|note| note.0 == "spline_unknowns") {
+        return crc32fast::hash(rounded(simulation).as_bytes());
+    }
     let observables = simulation.world().resource::<Observables>().clone();
     let mut numbers = vec![simulation.clock().time(), simulation.clock().step() as f64];
     for field in observables.list().iter().filter(|field| field.in_files) {

@@ -3,7 +3,6 @@
 use glam::DVec3;
 use piola_expr::Expr;
 use piola_geometry::{Lattice, Tap};
-use rayon::prelude::*;
 
 use crate::{
     Discretization, Domain, Engine, Error, Field, Observable, Observables, Pass, PassId, Result,
@@ -164,38 +163,6 @@ fn with_gradients(
         }
     }
     (exprs, rows)
-}
-
-impl Observable {
-    /// The components for each place in the storage of another lattice of the same body.
-    pub fn on_lattice(
-        &self,
-        mesh: &Discretization,
-        engine: &mut Engine,
-        other: &Lattice,
-    ) -> Result<Vec<f32>> {
-        let (exprs, rows) = with_gradients(std::slice::from_ref(self), mesh.dim());
-        let (known, mut values) =
-            (engine.evaluate(&exprs, |value| value)?, vec![0.0; other.capacity() * rows.len()]);
-        let places = values
-            .par_chunks_mut(rows.len())
-            .enumerate()
-            .filter(|place| other.is_inside(place.0 as u32));
-        places.try_for_each(|(node, values)| -> Result {
-            let point = other.position(node as u32);
-            let start = mesh.lattice.nearest_node(point).ok_or_else(|| too_thin(point, mesh))?;
-            let taps = mesh.lattice.interpolation(point, start);
-            let terms: Vec<Term> =
-                taps.iter().map(|tap| Term::new(tap, point, &mesh.lattice)).collect();
-            let nodes = taps.iter().map(|tap| &known[tap.node as usize * exprs.len()..]);
-            let terms: Vec<(&Term, &[f64])> = terms.iter().zip(nodes).collect();
-            for (value, &(row, gradient)) in values.iter_mut().zip(&rows) {
-                *value = combine(&terms, row, gradient, mesh.dim()) as f32;
-            }
-            Ok(())
-        })?;
-        Ok(values)
-    }
 }
 
 fn too_thin(point: DVec3, mesh: &Discretization) -> Error {

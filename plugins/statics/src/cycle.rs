@@ -105,9 +105,8 @@ pub(crate) fn correct(
 fn give_up(search: &mut Search, solid: &mut SolidItem<'_, '_>, report: &mut Report) -> Result {
     let is_its_own = search.phase == Phase::Relax && solid.is_sound()?;
     (search.correction, search.phase, *solid.damper()) = (None, Phase::Relax, None);
-    report.about(solid.name).warn(format!(
+    report.about(solid.name).warn(
         "the spline model finds no equilibrium near the lattice's, so the result is not corrected and its error is not \
-         known; check it on a finer lattice"
-    ));
+         known; check it on a finer lattice");
     solid.work_alone(is_its_own, report)
 }

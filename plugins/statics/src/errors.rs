@@ -8,7 +8,7 @@ use piola_tangent::{Assessment, NodeState};
 use serde::{Deserialize, Serialize};
 
 /// The error of the stiffness, over the relative energy of the misfit, in 2D and 3D. `docs/verification.md` has the parts that gave it.
-const OF_MISFIT: [f64; 2] = [2.0, 1.0];
+const OF_MISFIT: [f64; 2] = [2.7, 1.06];
 /// Displacements between the nodes, and the shape, have an error that goes with the root of that.
 const OF_ROOT: f64 = 0.02;
 /// A larger error is worth a warning.
@@ -39,7 +39,7 @@ pub(crate) struct Errors {
 }
 
 pub(crate) fn relative_error(misfit: f64, dim: usize) -> f64 {
-    OF_MISFIT[dim - 2] * misfit + OF_ROOT * misfit.sqrt()
+    (OF_MISFIT[dim - 2] * misfit).hypot(OF_ROOT * misfit.sqrt())
 }
 
 impl Estimate {
@@ -51,7 +51,7 @@ impl Estimate {
         let at_probes = assessment
             .at_points
             .iter()
-            .map(|it| OF_MISFIT[dim - 2] * it * solid.mesh.spacing() + between)
+            .map(|it| (OF_MISFIT[dim - 2] * it * solid.mesh.spacing()).hypot(between))
             .collect();
         Estimate {
             largest: relative_error(assessment.largest, dim),
@@ -64,8 +64,8 @@ impl Estimate {
 
     /// The same for a state that has this relative distance left to go.
     pub fn with(mut self, left: f64) -> Estimate {
-        self.error += left;
-        self.at_probes.iter_mut().for_each(|error| *error += left * self.displacement);
+        self.error = self.error.hypot(left);
+        self.at_probes.iter_mut().for_each(|error| *error = error.hypot(left * self.displacement));
         self
     }
 }

@@ -9,7 +9,7 @@ use piola_tangent::{Assessment, Limits, SplineModel};
 use crate::errors::{LARGE, relative_error};
 
 /// The error to aim at in 2D and 3D, times the cells across a mean wall. So a finer lattice gives a better answer.
-const GOAL: [f64; 2] = [0.055, 0.06];
+const GOAL: [f64; 2] = [0.058, 0.044];
 /// A model with fewer unknowns, in 2D and 3D, costs next to nothing, and aims lower in proportion, down to this share.
 const FEW: [f64; 2] = [2500.0, 1.0];
 const CHEAP_SHARE: f64 = 0.3;

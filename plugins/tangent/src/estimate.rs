@@ -170,13 +170,15 @@ impl SplineModel {
         let mut shares: Vec<f64> =
             energies.iter().zip(&stabilizing).map(|(energy, more)| energy / work + more).collect();
         let stabilizing: f64 = stabilizing.iter().sum();
-        let (error, mut at_points) = (shares.iter().sum::<f64>(), Vec::new());
+        // The penalty on the pressure softens what the splines stiffen, so the two errors do not add up.
+        let (error, mut at_points) =
+            ((energies.iter().sum::<f64>() / work).max(stabilizing), Vec::new());
         let least = SMALL * self.reach(&self.progress.unknowns).max(self.largest_reach());
         let mut largest = error;
         for (size, own) in
             points.iter().take(MOST_POINTS).map_while(|&it| self.influence(it, &energies))
         {
-            let (whole, size) = (own.iter().sum::<f64>() + stabilizing * size, size.max(least));
+            let (whole, size) = (own.iter().sum::<f64>().max(stabilizing * size), size.max(least));
             shares.iter_mut().zip(own).for_each(|(share, own)| *share = share.max(own / size));
             largest = largest.max(whole / size);
             at_points.push(whole);

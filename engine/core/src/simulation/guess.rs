@@ -31,7 +31,7 @@ impl Guess {
 
 impl Simulation {
     /// Sets up, and does what comes before the first step.
-    #[deprecated = "every run starts from a coarser lattice where that saves time"]
+    #[deprecated = "the spline model predicts a static run"]
     pub fn start_from_coarser(&mut self, _again: &dyn Fn() -> Simulation) -> Result {
         self.predict()
     }

@@ -54,20 +54,6 @@ impl Simulation {
         Simulation { app, has_started: false, closed: false, lease }
     }
 
-    /// An empty simulation that a system runs to help its own. It has the parameters, the units, the
-    /// back end and the interrupt flag of that one.
-    pub fn within<M>(outer: &World, plugins: impl Plugins<M>) -> Simulation {
-        let mut inner = Simulation::new(plugins);
-        *inner.context().scope_mut() = outer.resource::<Context>().scope().clone();
-        inner.app.insert_resource(outer.resource::<Options>().clone());
-        inner.app.insert_resource(outer.resource::<Interrupt>().clone());
-        outer
-            .get_resource::<OpenBackend>()
-            .into_iter()
-            .for_each(|&open| _ = inner.app.insert_resource(open));
-        inner
-    }
-
     /// The Bevy app, for adding systems and resources before set-up.
     pub fn app(&mut self) -> &mut App {
         &mut self.app
