@@ -97,6 +97,11 @@ fn a_follower_load_favours_neither_side() {
 }
 
 #[test]
+fn forces_balance_beside_a_cusp_and_at_a_corner_that_folds() {
+    [819, 829, 882].into_iter().for_each(|seed| assert_sound(seed..seed + 1));
+}
+
+#[test]
 #[ignore = "takes minutes"]
 fn a_thousand_random_scenes_do() {
     assert_sound(0..1000);

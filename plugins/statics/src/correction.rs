@@ -250,7 +250,15 @@ impl Correction {
         }
         self.cycles.is_plain = true;
         model.forget_detail();
-        let Some(moved) = model.balance(tolerance) else { return Ok(None) };
+        let mut moved = model.balance(tolerance);
+        if moved.is_none()
+            && is_sound
+            && let Some(coarser) = self.unfold(&model, task)?
+        {
+            model = coarser;
+            moved = model.balance(tolerance).map(|_| 1.0);
+        }
+        let Some(moved) = moved else { return Ok(None) };
         let assessment = model.assess(task.places.probes);
         self.improve(model, assessment, moved, task)
     }

@@ -3,6 +3,8 @@
 //! The rules for cut cells miss the divergence theorem by a little, which a high pressure would magnify. So the residual
 //! that the mean stress of each medium would leave is taken off.
 
+use std::collections::BTreeMap;
+
 use glam::{DMat3, DVec3};
 use rayon::prelude::*;
 
@@ -40,7 +42,19 @@ pub(crate) fn defects(space: &Space, is_fine: bool) -> Vec<DVec3> {
     for (&leaf, sums) in space.leaves.iter().zip(parts) {
         space.extraction(leaf).scatter(&sums, &mut all, 3);
     }
-    all.chunks(3).map(DVec3::from_slice).collect()
+    let mut all: Vec<DVec3> = all.chunks(3).map(DVec3::from_slice).collect();
+    // In a cusp the facets may leave a gap, whose net defect would be a load. It comes off where the defects are.
+    let mut sums = BTreeMap::<usize, (DVec3, f64)>::new();
+    for (spline, defect) in all.iter().enumerate() {
+        let sum =
+            sums.entry(space.owner(spline).medium).or_insert((DVec3::ZERO, f64::MIN_POSITIVE));
+        *sum = (sum.0 + *defect, sum.1 + defect.length());
+    }
+    for (spline, defect) in all.iter_mut().enumerate() {
+        let (net, size) = sums[&space.owner(spline).medium];
+        *defect -= net * (defect.length() / size);
+    }
+    all
 }
 
 /// Takes that off a residual with `rows` numbers for each spline.

@@ -29,6 +29,10 @@ const COSTLY: (f64, f64) = (5e8, 10.0);
 const FORCE_SLACK: f64 = 30.0;
 const LEAST_FORCE: f64 = 1e-2;
 const FORCE_NOISE: f64 = 1e-7;
+/// Their sum, which would show in the reactions, counts this many times.
+const NET_WEIGHT: f64 = 50.0;
+/// A last step must change the gradient by less. A corner that folds moves little, but its forces are far from linear.
+const LAST_SLOPE: f64 = 5e-4;
 /// The tolerance of a state on the way.
 const ROUGH: f64 = 1e-3;
 /// A residual with the detail is costly, and the next cycle would undo more than this share of a small correction.
@@ -126,8 +130,20 @@ impl SplineModel {
             State { unknowns, time: stride.time, ..self.state() }.residual();
         stride.excused.into_iter().for_each(|(share, left)| add(&mut residual, -share, left));
         let (dim, length, problem) = (self.mesh.dim(), self.length(), &self.system.problem);
-        let left: f64 =
-            residual.chunks(self.system.rows).flat_map(|own| &own[..dim]).map(|it| it.abs()).sum();
+        // What holds the rigid modes is no fault.
+        let mut rest = residual.clone();
+        for mode in self.system.modes.iter().cycle().take(3 * self.system.modes.len()) {
+            let share = dot(mode, &rest) / dot(mode, mode);
+            add(&mut rest, -share, mode);
+        }
+        let along = |axis: usize| {
+            rest.chunks(self.system.rows)
+                .take(self.system.space.unknowns())
+                .map(move |own| own[axis])
+        };
+        let all: f64 = (0..dim).flat_map(along).map(f64::abs).sum();
+        let net: f64 = (0..dim).map(|axis| along(axis).sum::<f64>().abs()).sum();
+        let left = all.max(NET_WEIGHT * net * f64::from(stride.excused.is_none()));
         let stiffest = problem.media.iter().map(|it| it.moduli[0]).fold(0.0, f64::max);
         let moved = self.reach(unknowns).max(self.largest_reach())
             * self.system.volumes.iter().sum::<f64>();
@@ -219,7 +235,7 @@ impl SplineModel {
                 break;
             }
             add(&mut self.progress.unknowns, -1.0, &step);
-            if is_last && is_small {
+            if is_last && is_small && (slope < LAST_SLOPE || stride.excused.is_some()) {
                 return Ok(());
             }
             let mut shares = [0.5, 0.25, 0.125].into_iter();
