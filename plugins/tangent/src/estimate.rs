@@ -35,6 +35,8 @@ const SMALL: f64 = 0.25;
 const NUDGE: f64 = 1e-6;
 /// Where the stress does no work, this share of what it could do counts; and this of the most so far.
 const IDLE_WORK: f64 = 1e-6;
+/// So does this of the work of its displacement taken as a strain, or a rigid motion would be judged by its noise.
+const RIGID_WORK: f64 = 1e-7;
 
 /// How far a model may be refined.
 #[derive(Clone, Copy, Debug)]
@@ -162,7 +164,12 @@ impl SplineModel {
         let work: f64 =
             inside.map(|(_, sums)| sum(sums, WORK) + IDLE_WORK * sum(sums, STRESS)).sum();
         self.progress.largest[1] = self.progress.largest[1].max(work);
-        let work = work.max(IDLE_WORK * self.progress.largest[1]).max(f64::MIN_POSITIVE);
+        let softest =
+            self.system.problem.media.iter().map(|it| it.moduli[1]).fold(f64::MAX, f64::min);
+        let slope =
+            self.reach(&self.progress.unknowns) / f64::from(self.mesh.lattice.size().max_element());
+        let moved = RIGID_WORK * softest * slope * slope * self.system.volumes.iter().sum::<f64>();
+        let work = work.max(IDLE_WORK * self.progress.largest[1]).max(moved).max(f64::MIN_POSITIVE);
 
         let energies = self.energies(&measures);
         let stabilizing: Vec<f64> =
