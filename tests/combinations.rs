@@ -102,6 +102,11 @@ fn forces_balance_beside_a_cusp_and_at_a_corner_that_folds() {
 }
 
 #[test]
+fn heat_that_comes_with_the_load_does_not_jolt_the_lattice() {
+    assert_sound(704..705);
+}
+
+#[test]
 #[ignore = "takes minutes"]
 fn a_thousand_random_scenes_do() {
     assert_sound(0..1000);

@@ -30,6 +30,7 @@ pub(crate) fn begin(
         &mut Engine,
         &mut Clock,
         &mut Handover,
+        Option<&mut StaticRamp>,
         (&Discretization, &Links, &Context),
     )>,
     laws: Attached<(Entity, &Diffusion)>,
@@ -40,7 +41,9 @@ pub(crate) fn begin(
         let message = format!("the scene has several bodies, and the {} belongs to none", law.name);
         return Err(Error::input(message, "let its plugin spawn it with BelongsTo").into());
     }
-    for (body, name, mut engine, mut clock, mut handover, (mesh, links, context)) in &mut bodies {
+    for (body, name, mut engine, mut clock, mut handover, mut ramp, (mesh, links, context)) in
+        &mut bodies
+    {
         let (mut report, mut names) = (report.about(name), std::collections::BTreeSet::new());
         for (entity, law) in laws.of(body) {
             if clock.dt() == 0.0 {
@@ -56,6 +59,7 @@ pub(crate) fn begin(
             let initial =
                 handover.take(law.name, 1, &mut engine).map_or(law.initial, |values| values[0]);
             handover.offer(law.name, vec![law.value()]);
+            ramp.iter_mut().for_each(|ramp| ramp.add_share(law.blend));
             let conditions = conditions(law, mesh, &boundaries)?;
             let mut course = Course::new(law, initial, &conditions, (mesh, links), &mut engine);
             let is_fed = !law.source.is_zero() || law.fluxes.iter().any(|term| !term.1.is_zero());

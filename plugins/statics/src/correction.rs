@@ -61,7 +61,7 @@ impl Cycles {
 }
 
 pub(crate) struct Correction {
-    problem: Problem,
+    pub problem: Problem,
     /// Made at the first prediction.
     pub model: Option<SplineModel>,
     pub damper: Damper,

@@ -24,7 +24,7 @@ pub struct StaticsPlugin;
 impl Plugin for StaticsPlugin {
     fn build(&self, app: &mut App) {
         app.add_to(SetupSet::Compose, "statics", search::begin);
-        app.add_to(SetupSet::Audit, "statics", search::forecast);
+        app.add_to(SetupSet::Audit, "statics", (search::look_ahead, search::forecast).chain());
         app.add_to(SyncSet::Prepare, "correction", cycle::correct);
         app.add_to(SyncSet::Estimate, "statics", (search::estimate, errors::state).chain());
         app.add_to(SyncSet::Steer, "statics", search::steer);

@@ -104,6 +104,14 @@ pub(crate) fn begin(
     }
 }
 
+/// Lets the prediction see the fields that other plugins blend in along the ramp.
+pub(crate) fn look_ahead(mut bodies: Query<(&mut Search, &StaticRamp)>) {
+    for (mut search, ramp) in &mut bodies {
+        let shares = vec![ramp.share_in_time(); ramp.shares().len()];
+        search.correction.iter_mut().for_each(|it| it.problem.replace(ramp.shares(), &shares));
+    }
+}
+
 /// Notes how long a load step is likely to take after its ramp.
 pub(crate) fn forecast(mut report: ResMut<Report>, mut bodies: Query<(&Search, Solid)>) {
     for (search, solid) in &mut bodies {

@@ -161,14 +161,28 @@ impl Problem {
         !self.loads.iter().flat_map(|load| load.1.0).any(|entry| entry.depends_on(&gradient))
     }
 
+    fn slots(&mut self) -> Vec<&mut Expr> {
+        let (mut vectors, mut scalars) = (vec![&mut self.force], Vec::new());
+        vectors.extend(&mut self.mean_gradient.0);
+        vectors.extend(self.loads.iter_mut().map(|load| &mut load.1));
+        vectors.extend(self.sleeves.iter_mut().flat_map(|sleeve| &mut sleeve.load));
+        for support in &mut self.supports {
+            vectors.extend(support.directions.0.iter_mut().chain([&mut support.displacement]));
+        }
+        for medium in &mut self.media {
+            vectors.extend(&mut medium.stress.0);
+            scalars.extend(medium.scalar.as_mut().map(|scalar| &mut scalar.0));
+        }
+        vectors.into_iter().flat_map(|vector| &mut vector.0).chain(scalars).collect()
+    }
+
     pub(crate) fn expressions(&self) -> Vec<Expr> {
-        let stresses = self.media.iter().map(|medium| medium.stress);
-        let matrices = stresses.chain(self.supports.iter().map(|support| support.directions));
-        let vectors = matrices.chain([self.mean_gradient]).flat_map(|matrix| matrix.0);
-        let vectors = vectors.chain(self.supports.iter().map(|support| support.displacement));
-        let vectors = vectors.chain(self.loads.iter().map(|load| load.1)).chain([self.force]);
-        let vectors = vectors.chain(self.sleeves.iter().flat_map(|sleeve| sleeve.load));
-        let scalars = self.media.iter().filter_map(|medium| Some(medium.scalar?.0));
-        vectors.flat_map(|vector| vector.0).chain(scalars).collect()
+        self.clone().slots().into_iter().map(|slot| *slot).collect()
+    }
+
+    /// Replaces some symbols in all its terms.
+    pub fn replace(&mut self, symbols: &[Expr], values: &[Expr]) {
+        let replaced = Expr::replace_all(&self.expressions(), symbols, values);
+        self.slots().into_iter().zip(replaced).for_each(|(slot, new)| *slot = new);
     }
 }

@@ -22,6 +22,7 @@ pub struct StaticRamp {
     until: Option<f64>,
     pub(crate) duration: f64,
     pub(crate) substeps: Substeps,
+    shares: Vec<Expr>,
 }
 
 impl Resource for StaticRamp {}
@@ -38,16 +39,32 @@ impl StaticRamp {
             until,
             duration: 1.0,
             substeps: Substeps::default(),
+            shares: Vec::new(),
         }
     }
 
     /// The factor that follows a course from step to step.
     pub(super) fn factor(&mut self, course: Course, engine: &mut Engine) -> Expr {
         let uniforms = [(); 2].map(|()| engine.uniform(0.0));
-        let ([from, to], [start, duration]) =
-            (uniforms.map(Uniform::expr), self.timing.map(Uniform::expr));
+        let [from, to] = uniforms.map(Uniform::expr);
         self.levels.push((course, uniforms));
-        from + (to - from) * smooth((inputs::time() - start) / duration)
+        from + (to - from) * self.share_in_time()
+    }
+
+    /// [`StaticRamp::share`] as an expression.
+    pub fn share_in_time(&self) -> Expr {
+        let [start, duration] = self.timing.map(Uniform::expr);
+        smooth((inputs::time() - start) / duration)
+    }
+
+    /// States that a plugin keeps a uniform at the [share](StaticRamp::share), so that a solver can look ahead.
+    pub fn add_share(&mut self, uniform: Uniform) {
+        self.shares.push(uniform.expr());
+    }
+
+    /// Those uniforms.
+    pub fn shares(&self) -> &[Expr] {
+        &self.shares
     }
 
     /// Sets how long the loads take to reach a step.
