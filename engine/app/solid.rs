@@ -4,6 +4,9 @@ use bevy_app::{App, Plugin};
 use piola_core::DiffusionPlugin;
 pub use piola_solid::*;
 use piola_statics::StaticsPlugin;
+pub use piola_statics::{
+    AllowUnstable, ArcLength, Buckling, DynamicStiffness, Imperfection, MeanTangent, Modes,
+};
 
 /// Simulates each body that has a material, with the search for equilibrium and with the diffusions
 /// that other plugins couple to it.

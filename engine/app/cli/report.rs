@@ -157,7 +157,9 @@ pub(super) fn print_results(simulation: &Simulation, folder: &Path) {
         }
         (_, Some(_)) if summary["errors"] != serde_json::json!({}) => "Settled".to_string(),
         (_, Some(error)) => {
-            format!("Settled to within about {error:.0e}, with no estimate of the lattice's error,")
+            format!(
+                "Settled to within about {error:.0e}, with no estimate of the lattice's error and no check of stability,"
+            )
         }
         _ if clock.end().is_none() && clock.slow_step().is_none() => "Settled".to_string(),
         _ => format!("Reached t = {}", number(clock.load_factor_or_time(), 0.0)),

@@ -19,16 +19,16 @@ mod stop;
 mod surface_state;
 
 pub use body::{
-    Accuracy, Active, Attached, Axis, BelongsTo, Body, BodyState, Boundary, BoundaryBit,
-    Discretization, Extent, Footprint, Integral, LinkGroup, Links, Members, MindsAccuracy, Of,
-    Owner, Parts, Patches, Periodic, Region, available_bytes,
+    Accuracy, Active, Attached, Axis, AxisOfRevolution, Axisymmetric, BelongsTo, Body, BodyState,
+    Boundary, BoundaryBit, Discretization, Extent, Footprint, Integral, LinkGroup, Links, Members,
+    MindsAccuracy, Of, Owner, Parts, Patches, Periodic, Region, available_bytes,
 };
 pub use checkpoint::Archive;
 pub use clock::Clock;
 pub use convergence::Convergence;
 pub use handover::Handover;
 pub use load::{Curve, Follows, LoadFactor, Ramp, SlowFactor, StaticRamp};
-pub use observe::{NodeValues, Observable, Observables, ProbePoint};
+pub use observe::{ModeShapes, NodeValues, Observable, Observables, ProbePoint, Spectrum};
 pub use piola_base::{Error, ErrorKind, Location, Outcome, Result, write_whole};
 pub use piola_compute::{
     BackendChoice, Domain, Engine, Evaluation, Field, Gather, Index, Law, Options, Pass, PassId,

@@ -141,6 +141,29 @@ impl Observables {
 #[derive(Component, Clone, Copy, Debug)]
 pub struct ProbePoint(pub glam::DVec3);
 
+/// The shapes that an entity finds for its body, to be written and drawn. It must have this from
+/// [`SetupSet::Declare`](crate::SetupSet) on.
+#[derive(Component, Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct ModeShapes {
+    /// How many there may be.
+    pub count: usize,
+    /// The title of each, and its displacement for each place in storage, of which the largest is 1.
+    pub found: Vec<(String, Vec<glam::Vec3>)>,
+}
+
+impl ModeShapes {
+    /// Room for so many.
+    pub fn new(count: usize) -> ModeShapes {
+        ModeShapes { count, found: Vec::new() }
+    }
+}
+
+/// The names of some quantities of this entity that are lists of one length, to be written as a table and plotted against
+/// the first. It must have this from [`SetupSet::Declare`](crate::SetupSet) on.
+#[derive(Component, Clone, Debug)]
+pub struct Spectrum(pub &'static [&'static str]);
+
 /// A field at every node.
 #[derive(Clone, Debug)]
 #[non_exhaustive]

@@ -22,6 +22,9 @@ pub struct Quantity {
     /// The estimated error of its components together, over their magnitude, if that is known.
     #[serde(skip)]
     pub error: Option<f64>,
+    /// Whether it is a [list](Quantity::list).
+    #[serde(skip)]
+    pub is_list: bool,
 }
 
 impl Quantity {
@@ -34,7 +37,19 @@ impl Quantity {
             dimension: Dimension::NONE,
             in_histories: false,
             error: None,
+            is_list: false,
         }
+    }
+
+    /// Numbers for the summary only, which stay a list if there is one. Their columns are `name_1` and so on.
+    pub fn list(
+        name: &str,
+        values: impl IntoIterator<Item = f64>,
+        dimension: Dimension,
+    ) -> Quantity {
+        let plain = Quantity::new(name, values);
+        let columns = (1..=plain.values.len()).map(|k| format!("{name}_{k}")).collect();
+        Quantity { columns, dimension, is_list: true, ..plain }
     }
 
     /// Puts it in histories too, under these names.

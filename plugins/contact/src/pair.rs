@@ -28,6 +28,8 @@ pub(crate) struct Pair {
     motion: Vector,
     friction: f64,
     spacing: f64,
+    /// A smaller area counts as this.
+    least_area: f64,
     /// At the nodes: the outward normal of the nearest plane, and how far that lies along it.
     plane: Field,
     /// With friction: at the nodes the tangential traction, and on the list the displacement at
@@ -66,7 +68,8 @@ impl Pair {
                 *sum = (
                     sum.0 + size,
                     sum.1 + share.point * size,
-                    sum.2 + share.normal * (share.area * mesh.face_area()),
+                    sum.2
+                        + share.normal * (share.area * mesh.face_area() * mesh.weight(share.point)),
                 );
             }
         }
@@ -90,6 +93,7 @@ impl Pair {
                     .map(|(domain, rows)| engine.field("friction", domain, rows))
             }),
             spacing: mesh.spacing(),
+            least_area: 1e-6 * mesh.face_area() * mesh.weight(DVec3::X * mesh.spacing()),
             points,
             list,
             motion,
@@ -189,8 +193,7 @@ impl Pair {
         // The node's stress is far smoother than the springs' pressure.
         let deformed = (Matrix::identity() + gradient).cofactor() * area;
         let (size, force) = (deformed.length(), node.read_matrix(solid.stress) * area);
-        let felt =
-            -force.dot(deformed) / size.max(1e-6 * self.spacing.powi(dim as i32 - 1)).pow(2.0);
+        let felt = -force.dot(deformed) / size.max(self.least_area).pow(2.0);
         let measure = pass()
             .sum(&[pressure.select(size, 0.0), pressure * area.length()])
             .max(pressure.select(felt, 0.0));

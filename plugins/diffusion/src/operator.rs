@@ -89,6 +89,11 @@ fn harmonic(a: Expr, b: Expr) -> Expr {
     if a == b { a } else { 2.0 * a * (b / (a + b)) }
 }
 
+/// The area of a face of a node's cell over that of the plane. The face lies half of this many cells further from the axis.
+fn widening(node: Vector, outward: Expr, mesh: &Discretization) -> Expr {
+    1.0 + outward * (0.5 * mesh.spacing() * f64::from(mesh.is_axisymmetric())) / node[0]
+}
+
 impl Operator {
     /// `gain` gives, for the trial value, what arises in a unit of volume and how fast that falls.
     pub fn new(
@@ -131,7 +136,8 @@ impl Operator {
         for way in Direction::all(dim) {
             let own = [value, slopes.along[way.axis()], slopes.across[way.axis()]];
             let next = engine.beside(&own, way, 1);
-            let bond = harmonic(own[1], next[1]);
+            let bond = harmonic(own[1], next[1])
+                * widening(inputs::position(), way.vector().x.into(), mesh);
             net += inputs::inside(way, 1).select(
                 bond * ((next[0] - value) + 0.5 * f64::from(way.sign()) * (own[2] + next[2])),
                 0.0,
@@ -183,6 +189,7 @@ impl Operator {
                 / (0..3).map(|a| node.read(slopes.along[a]) * normal[a] * normal[a]).sum::<Expr>();
         let there = node.read(value) + node.read_vector(slopes.gradient).dot(patches.offset)
             - resistance * node.read_vector(slopes.flux).dot(normal);
+        let ring = mesh.weight_at(patches.point);
         for (boundaries, range) in &patches.groups {
             let pass = || Pass::new("diffuse", patches.domain).over(range.clone());
             let flux = |bits: u64| {
@@ -198,7 +205,7 @@ impl Operator {
             };
             if boundaries & fixed != 0 {
                 let own = patches.node.read_vector(slopes.flux).dot(patches.normal) * patches.area;
-                self.flows.push((boundaries & fixed, engine.declare(pass().sum(&[own]))));
+                self.flows.push((boundaries & fixed, engine.declare(pass().sum(&[own * ring]))));
             } else if !flux(*boundaries).is_zero() {
                 let rows = [rough(*boundaries), 2.0 * exchange(*boundaries).abs()]
                     .map(|term| term * series);
@@ -210,11 +217,8 @@ impl Operator {
                 {
                     self.flows.push((
                         bit,
-                        engine.declare(pass().sum(&[if flux(bit) == flux(*boundaries) {
-                            rows[0]
-                        } else {
-                            given(bit)
-                        }])),
+                        engine.declare(pass().sum(&[ring
+                            * if flux(bit) == flux(*boundaries) { rows[0] } else { given(bit) }])),
                     ));
                 }
             }
@@ -230,6 +234,11 @@ impl Operator {
         let cut = walls.sum::<Expr>()
             + links.node.read_vector(slopes.flux).dot(Links::own_area(fixed, mesh, engine))
             + loads.row(0);
+        // In a body of revolution the flux spreads out within the cut cell, too.
+        let position = links.node.read_vector(inputs::position());
+        let spreading = widening(position, 2.0 * links.node.read(slopes.flux[0]), mesh) - 1.0;
+        let (cut, face) =
+            (cut + spreading * links.volume, widening(position, links.direction[0], mesh));
         let at = |node: Index| {
             let [along, across] =
                 [slopes.along, slopes.across].map(|vector| node.read_vector(vector));
@@ -258,10 +267,14 @@ impl Operator {
                 let arises = links.node.read(law.source) * (links.volume * spacing * spacing);
                 self.flows.push((
                     group.boundaries & fixed,
-                    engine.declare(pass(&group.range).sum(&[rows[0] - cut - arises])),
+                    engine.declare(
+                        pass(&group.range)
+                            .sum(&[(rows[0] - cut - arises) * face * mesh.weight_at(position)]),
+                    ),
                 ));
             }
-            self.passes.push(engine.declare(pass(&group.range).store(faces, &rows)));
+            self.passes
+                .push(engine.declare(pass(&group.range).store(faces, &rows.map(|it| it * face))));
         }
         if !mesh.periodic_links().is_empty() {
             let next = at(Links::across_periodic_links(mesh, engine));

@@ -27,6 +27,8 @@ pub struct Picture {
     pub magnify: Option<Number>,
     /// Makes the picture an animation, with a frame about this often.
     pub every: Option<Number>,
+    /// Whether to draw an `Axisymmetric` body in space, whole and cut open; false by default.
+    pub revolve: bool,
 }
 
 #[derive(Component)]
@@ -34,6 +36,8 @@ struct Drawing {
     file: String,
     /// What the colour shows, with its unit.
     label: String,
+    /// The frame of a section that is to be revolved.
+    revolved: Option<Frame>,
     tracks: Vec<Track>,
 }
 
@@ -112,6 +116,12 @@ fn prepare(
         let (label, colours) =
             shown(picture, &fields, &context).map_err(|error| reader.blame(error))?;
         let frame = Frame::around(covered().map(|desk| desk.mesh));
+        if picture.revolve && !covered().all(|desk| desk.mesh.is_axisymmetric()) {
+            return Err(reader
+                .error("only an Axisymmetric body can be revolved", "leave `revolve` out")
+                .near("revolve")
+                .into());
+        }
         let Some(folder) = &mut folder else { continue };
         let mut tracks = Vec::new();
         for ((body, _), colour) in bodies.into_iter().zip(colours) {
@@ -140,6 +150,7 @@ fn prepare(
         commands.entity(entity).insert(Drawing {
             file: folder.claim(name_of(name), "png")?,
             label,
+            revolved: picture.revolve.then_some(frame),
             tracks,
         });
     }
@@ -254,17 +265,20 @@ fn draw(
             stages.extend(track.stage.take());
             series.push(track.shots.drain(..).map(|shot| shot.1).collect::<Vec<_>>());
         }
-        let label = drawing.label.clone();
-        folder.write(&drawing.file, move |out| match (&stages[..], &series[..]) {
-            ([stage], [shots]) => stage.draw(out, shots, &label),
-            _ => {
-                let moments = side_by_side(&series.iter().map(Vec::as_slice).collect::<Vec<_>>());
-                Stage::join(&stages).draw(
-                    out,
-                    &moments.iter().map(|shots| Shot::join(shots)).collect::<Vec<_>>(),
-                    &label,
-                )
+        let (label, revolved) = (drawing.label.clone(), drawing.revolved);
+        folder.write(&drawing.file, move |out| {
+            let mut draw = |stage: &Stage, shots: &[Shot]| match revolved {
+                Some(frame) => stage.draw_revolved(out, (shots, frame), &label),
+                None => stage.draw(out, shots, &label),
+            };
+            if let ([stage], [shots]) = (&stages[..], &series[..]) {
+                return draw(stage, shots);
             }
+            let moments = side_by_side(&series.iter().map(Vec::as_slice).collect::<Vec<_>>());
+            draw(
+                &Stage::join(&stages),
+                &moments.iter().map(|shots| Shot::join(shots)).collect::<Vec<_>>(),
+            )
         });
     }
     Ok(())

@@ -14,8 +14,10 @@ mod picture;
 mod probe;
 mod sample;
 mod series;
+mod shapes;
 mod skin_files;
 mod skin_values;
+mod spectrum;
 mod statistics;
 mod summary;
 mod tables;
@@ -55,6 +57,8 @@ impl Plugin for OutputPlugin {
             series::plugin,
             skin_files::plugin,
             statistics::plugin,
+            shapes::plugin,
+            spectrum::plugin,
             summary::plugin,
             numpy::plugin,
         ));

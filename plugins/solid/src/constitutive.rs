@@ -32,6 +32,8 @@ pub(crate) struct Phase {
     /// The same with its volumetric term apart, if a pressure field carries that.
     pub split: Option<SplitEnergy>,
     pub growth: Expr,
+    /// Its density, and the energies that a small vibration adds. They are zero unless one is asked for.
+    pub vibration: (Expr, [Expr; 2]),
     /// A point that holds some of it.
     pub point: glam::DVec3,
 }
@@ -51,11 +53,27 @@ pub(crate) fn phases(
             .reduce(|a, b| a + b)?;
         let energy =
             context.bound(energy + mechanics.additions.get(entity).copied().unwrap_or_default());
-        let (growth, fraction) = (
-            context.bound(mechanics.growth.get(entity).copied().unwrap_or_default()),
-            parts.fractions()[part],
-        );
-        match phases.iter_mut().find(|phase| (phase.energy, phase.growth) == (energy, growth)) {
+        let (growth, fraction) =
+            (
+                context.bound(mechanics.growth_factors.iter().fold(
+                    mechanics.growth.get(entity).copied().unwrap_or_default(),
+                    |strain, &it| strain * it,
+                )),
+                parts.fractions()[part],
+            );
+        let vibration = mechanics.vibration.as_ref().map(|all| {
+            let density =
+                mechanics.densities.get(entity).or(mechanics.densities.get(&parts.entities()[0]));
+            (
+                density.copied().unwrap_or_default(),
+                all.get(entity).copied().unwrap_or_default().map(|it| context.bound(it)),
+            )
+        });
+        let vibration = vibration.unwrap_or_default();
+        match phases
+            .iter_mut()
+            .find(|it| (it.energy, it.growth, it.vibration) == (energy, growth, vibration))
+        {
             Some(phase) => {
                 phase.fraction += fraction;
                 phase.parts.push(part);
@@ -75,7 +93,16 @@ pub(crate) fn phases(
                         ..*split
                     });
                 let (parts, point) = (vec![part], glam::DVec3::ZERO);
-                phases.push(Phase { parts, fraction, has_additions, energy, split, growth, point });
+                phases.push(Phase {
+                    parts,
+                    fraction,
+                    has_additions,
+                    energy,
+                    split,
+                    growth,
+                    vibration,
+                    point,
+                });
             }
         }
     }
@@ -181,7 +208,7 @@ pub(crate) struct Constitutive {
 impl Constitutive {
     pub fn new(
         (phases, softening, sharpening): (&[Phase], Option<&Softening>, &[Option<Sharpening>]),
-        plane_stress: bool,
+        (plane_stress, hoop): (bool, Option<Expr>),
         unit: f64,
         stored: Field,
         (parts, mesh): (&Parts, &Discretization),
@@ -193,9 +220,11 @@ impl Constitutive {
         // The unknown of plane stress is the change of volume, which stays nearly affine in a rubber.
         let swelling = if plane_stress { symbols[8] } else { Expr::zero() };
         let spreading = plane.trace() + plane.cofactor()[2][2];
-        let thickening = (swelling - spreading * f64::from(plane_stress)) / (1.0 + spreading);
+        let thickening =
+            hoop.unwrap_or((swelling - spreading * f64::from(plane_stress)) / (1.0 + spreading));
         let with_thickness = |strain: Expr| plane + Vector::axis(2).outer(Vector::axis(2)) * strain;
         let common = with_thickness(thickening);
+        let pattern = with_thickness(hoop.map_or(swelling, |_| symbols[8]));
         // Any distinct numbers will do, less their mean.
         let mean: Expr =
             phases.iter().zip(0..).map(|(phase, k)| phase.fraction * f64::from(k)).sum();
@@ -203,18 +232,14 @@ impl Constitutive {
         let gradient_of = |k: usize| common + (jump * lever(k)).outer(parts.normal());
 
         let laws: Vec<(Vec<Expr>, Expr)> =
-            phases.iter().map(|phase| phase.law(unit, &with_thickness(swelling))).collect();
+            phases.iter().map(|phase| phase.law(unit, &pattern)).collect();
         let share = |k: usize| softening.map_or(Expr::one(), |softening| softening.shares[k]);
         let at = |stress: &[Expr], gradient| evaluated(Matrix::from_slice(3, stress), gradient);
         let sharp = |k: usize| sharpening.get(k).copied().flatten();
         let fillers: Vec<_> = (0..phases.len())
             .map(|k| {
                 let Sharpening { factor, filler: [weight, energy] } = sharp(k)?;
-                Some((
-                    factor,
-                    weight,
-                    phases[k].with_energy(energy).law(unit, &with_thickness(swelling)),
-                ))
+                Some((factor, weight, phases[k].with_energy(energy).law(unit, &pattern)))
             })
             .collect();
         let stress_of = |k: usize, gradient: Matrix| {

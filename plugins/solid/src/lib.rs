@@ -5,11 +5,13 @@
 //! the lattice speed so that the user has nothing to tune. The search for equilibrium is a plugin
 //! of its own, which steers through [`control`].
 
+mod cavity;
 mod checks;
 mod closest_points;
 mod conditions;
 mod constitutive;
 pub mod control;
+mod controls;
 mod deformation;
 mod dissipation;
 mod free_pieces;
@@ -27,6 +29,7 @@ mod overlap;
 mod patches;
 mod pressure;
 mod reactions;
+mod revolution;
 mod scheme;
 mod sharpening;
 mod sleeve;
@@ -42,18 +45,20 @@ mod unknowns;
 mod weak_form;
 mod weights;
 
+pub use cavity::{CavityVolume, Filled, SealedGas, SealedLiquid};
 pub use conditions::{
     Absorbing, Acceleration, Centrifugal, Damping, Density, Displacement, Fixed, Force, Foundation,
-    Hold, InitialDisplacement, InitialVelocity, MeanDeformation, NominalPressure, PlaneStress,
-    Pressure, RigidMotion, RigidSleeve, Roller, SpatialTraction, Symmetry, Traction,
+    Hold, InitialDisplacement, InitialVelocity, MeanDeformation, MeanStress, NominalPressure,
+    PlaneStress, Pressure, RigidMotion, RigidSleeve, Roller, SpatialTraction, Symmetry, Traction,
 };
+
 pub use deformation::Deformation;
 pub use material::{
     ArrudaBoyce, Energy, Gent, Guccione, HolzapfelGasserOgden, IsochoricNeoHookean, LinearElastic,
     Material, MooneyRivlin, NeoHookean, Ogden, RegisterMaterial, Response, SaintVenantKirchhoff,
     Specimen, Test, Yeoh,
 };
-pub use measures::{CavityVolume, Energies};
+pub use measures::Energies;
 pub use mechanics::{Mechanics, TermProperties};
 use piola_core::BodyState;
 use piola_core::prelude::*;
@@ -74,7 +79,11 @@ impl Plugin for SolidPlugin {
         explain!(app: Roller, SpatialTraction, Symmetry, Traction, CavityVolume, Energies, Scheme);
         explain!(app: ArrudaBoyce, Energy, Gent, HolzapfelGasserOgden, IsochoricNeoHookean, Ogden);
         explain!(app: Guccione, LinearElastic, MooneyRivlin, NeoHookean, SaintVenantKirchhoff, Yeoh);
+        explain!(app: Filled, MeanStress, SealedGas, SealedLiquid);
+        app.each_body_starts_with(controls::Controls::default());
         app.each_body_starts_with(Mechanics::default()).body_state::<Deformation>();
+        app.add_to(SetupSet::Offer, "revolution", revolution::offer);
+        app.add_to(SetupSet::Declare, "revolution", revolution::hold_axis);
         app.add_plugins((material::plugin, conditions::plugin));
         app.scene_component_on::<Scheme, Body>().add_to(
             SetupSet::Resolve,
@@ -101,14 +110,21 @@ impl Plugin for SolidPlugin {
         app.add_to(
             SetupSet::Audit,
             "solid",
-            (checks::check_steering, checks::check_values, free_pieces::check_balance).chain(),
+            (
+                checks::check_steering,
+                controls::check,
+                checks::check_values,
+                free_pieces::check_balance,
+            )
+                .chain(),
         );
 
         app.add_to(StepSet::Project, "momentum", reactions::record_momentum)
             .add_plugins(step::plugin);
 
         app.add_to(SyncSet::Prepare, "rigid motion", free_pieces::measure);
-        app.add_to(SyncSet::Collect, "reactions", reactions::collect).add_plugins(measures::plugin);
+        app.add_to(SyncSet::Collect, "reactions", reactions::collect)
+            .add_plugins((cavity::plugin, measures::plugin));
         app.add_to(SyncSet::Collect, "softening", guard::stiffness_limit::judge);
         app.add_to(
             SyncSet::Check,
@@ -126,6 +142,7 @@ impl Plugin for SolidPlugin {
             numerical_loss::keep,
             free_pieces::keep,
             control::correction::keep,
+            controls::keep,
         );
         app.add_to(CheckpointSet::Keep, "solid", keep.chain());
         app.add_to(FinishSet::Output, "free the populations", step::make_room);

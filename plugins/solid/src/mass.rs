@@ -48,7 +48,9 @@ impl Mass {
         engine: &mut Engine,
     ) -> Result<Mass> {
         // An equilibrium does not depend on the density, unless weight is a load.
-        let matters = inertia.is_some() || !mechanics.accelerations.is_empty();
+        let matters = inertia.is_some()
+            || !mechanics.accelerations.is_empty()
+            || mechanics.vibration.is_some();
         let given = parts
             .each(|entity| mechanics.densities.get(&entity).copied())
             .into_iter()

@@ -24,6 +24,8 @@ pub struct Mechanics {
     pub(crate) additions: BTreeMap<Entity, Expr>,
     /// The strain by which each part grows freely.
     pub(crate) growth: BTreeMap<Entity, Expr>,
+    /// What that is multiplied by.
+    pub(crate) growth_factors: Vec<Expr>,
     /// How far something that a static ramp moves has to go.
     pub(crate) travel: f64,
     /// The stiffest springs that do not show at rest, beside a cell of the body.
@@ -41,6 +43,9 @@ pub struct Mechanics {
     /// A rate of drag that varies in space.
     pub(crate) drag: Expr,
     pub(crate) plane_stress: bool,
+    pub(crate) is_axisymmetric: bool,
+    /// What each part adds to its energy in a small vibration, if any is asked for.
+    pub(crate) vibration: Option<BTreeMap<Entity, [Expr; 2]>>,
     /// The mean of `F - I` in a periodic cell.
     pub(crate) mean_gradient: Matrix,
     pub(crate) initial_displacement: Vector,
@@ -162,6 +167,40 @@ impl Mechanics {
     pub fn grow(&mut self, part: Entity, strain: Expr) {
         let before = self.growth.entry(part).or_default();
         *before += strain + *before * strain;
+    }
+
+    /// Multiplies the [growth](Mechanics::grow) of every part, whenever that is added.
+    pub fn scale_growth(&mut self, factor: Expr) {
+        self.growth_factors.push(factor);
+    }
+
+    /// Makes the materials free of stress where `F - I` is this, in place of zero. It must hardly change the volume.
+    pub fn predeform(&mut self, gradient: Matrix) {
+        let elastic = (gradient_symbol() - gradient) * (Matrix::identity() + gradient).inverse();
+        let splits = self.splits.values_mut().flat_map(|it| [&mut it.rest, &mut it.volume]);
+        for energy in self.materials.values_mut().chain(splits) {
+            *energy = energy.replace(&SYMBOLS.gradient, &elastic.entries(3));
+        }
+    }
+
+    /// States, in [`SetupSet::Resolve`], that small vibrations about the equilibrium will be asked for.
+    pub fn expect_vibration(&mut self) {
+        self.vibration.get_or_insert_default();
+    }
+
+    /// The symbols for the `F - I` about which a body vibrates.
+    pub fn resting_gradient() -> Matrix {
+        Matrix::from_slice(3, &SYMBOLS.resting)
+    }
+
+    /// Adds to the energy of one of the [`Parts`] in a small vibration, if any is [expected](Mechanics::expect_vibration).
+    /// For an angular frequency, `energies` gives that whose stress is in phase with the strain, and that whose stress is a quarter of a
+    /// period ahead. Both stresses must vanish at the [resting gradient](Mechanics::resting_gradient).
+    pub fn add_vibration_in(&mut self, part: Entity, energies: impl FnOnce(Expr) -> [Expr; 2]) {
+        if let Some(sums) = self.vibration.as_mut().map(|all| all.entry(part).or_default()) {
+            let more = energies(piola_tangent::Point::angular_frequency());
+            *sums = [0, 1].map(|k| sums[k] + more[k]);
+        }
     }
 
     /// States that something pushes the surface this far at full load, so that a static run takes its time.

@@ -13,6 +13,7 @@ use crate::constitutive::{self, Constitutive, Phase};
 use crate::dissipation::{Dissipation, is_enclosed};
 use crate::mass::Mass;
 use crate::pressure::{self, PressureField};
+use crate::revolution::Hoop;
 use crate::scheme::Settings;
 use crate::sharpening::Sharpening;
 use crate::softening::{Softening, Stiffness};
@@ -102,6 +103,7 @@ pub(crate) struct Model {
     pub suits_splines: bool,
     pub phases: Vec<Phase>,
     pub pressure: Option<PressureField>,
+    pub hoop: Option<Hoop>,
     /// Whether a material has a Poisson's ratio of 0.5, which the lattice alone only comes near.
     pub is_incompressible: bool,
 }
@@ -161,26 +163,32 @@ impl Model {
         self.acceleration.replace(&Mechanics::displacement().0, &moved.0) * self.mass.density
     }
 
-    /// The force per volume, with no damping.
-    pub fn body_force(&self) -> Vector {
-        self.weight(self.travel) + self.restraint
+    /// The force per volume that the stress of a gradient has in a body of revolution.
+    pub fn hoop_force(&self, gradient: Matrix) -> Vector {
+        self.hoop.map_or(Vector::default(), |hoop| hoop.force(self.stress(gradient)))
     }
 
-    /// The source of momentum at a velocity.
-    pub fn source(&self, velocity: Vector) -> Vector {
-        self.body_force() - velocity * (self.mass.inertia() * self.damping_rate())
+    /// The force per volume at a gradient, with no damping.
+    fn body_force(&self, gradient: Matrix) -> Vector {
+        self.weight(self.travel) + self.restraint + self.hoop_force(gradient)
+    }
+
+    /// The source of momentum in a state.
+    pub fn source(&self, State { velocity, gradient }: State) -> Vector {
+        self.body_force(gradient) - velocity * (self.mass.inertia() * self.damping_rate())
     }
 
     /// The state that the populations hold. The half-step source is implicit in the damping.
     pub fn recovered(&self) -> State {
         let (moments, half) = (self.law.moments(), 0.5 * self.step());
+        let gradient = self.carried() + self.base();
         let resting =
             self.mass.resting.map_or(Vector::default(), |resting| resting.momentum.vector());
         let momentum =
-            Vector::from_slice(&moments[..self.dim]) + resting + self.body_force() * half;
+            Vector::from_slice(&moments[..self.dim]) + resting + self.body_force(gradient) * half;
         State {
             velocity: momentum * (1.0 / (self.mass.inertia() * (1.0 + half * self.damping_rate()))),
-            gradient: self.carried() + self.base(),
+            gradient,
         }
     }
 
@@ -376,13 +384,14 @@ fn build(
     let softening =
         settings.lattice_speed.map_or_else(|| Softening::new(&stiffnesses, engine), |_| None);
     let fractions: Vec<Expr> = phases.iter().map(|phase| phase.fraction).collect();
+    let hoop = Hoop::new(mesh, engine);
     let matter = Constitutive::new(
         (
             &augmented,
             softening.as_ref(),
             &Sharpening::all(&stiffnesses, &fractions, scale.stress()),
         ),
-        mechanics.plane_stress,
+        (mechanics.plane_stress, hoop.map(|it| it.field.row(0))),
         scale.stress(),
         gradient,
         (parts, mesh),
@@ -428,6 +437,7 @@ fn build(
         suits_splines,
         phases,
         pressure,
+        hoop,
         is_incompressible,
     }))
 }

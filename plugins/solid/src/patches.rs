@@ -36,7 +36,15 @@ impl Patches {
             (node.read_vector(model.travel.vector()) + gradient * offset) * model.scale.length;
         Patches {
             list,
-            spot: Spot { node, point, normal, gradient, displacement, sleeves: None },
+            spot: Spot {
+                node,
+                point,
+                normal,
+                gradient,
+                displacement,
+                sleeves: None,
+                hoop: model.hoop,
+            },
             follow: None,
         }
     }

@@ -106,12 +106,18 @@ fn declare(
         weights.iter().flat_map(|weight| weight.0).all(|weight| weight.as_constant().is_some());
     let partners = if is_even { Vec::new() } else { Links::beyond_walls(mesh, engine) };
     let (dim, state) = (model.dim, model.stored());
-    let each = |position: Vector, force: &dyn Fn(u64) -> Vector| -> Vec<Expr> {
-        boundaries.iter().flat_map(|&(_, bit)| wrench(force(bit), position, dim)).collect()
+    let each = |[rest, position]: [Vector; 2], force: &dyn Fn(u64) -> Vector| -> Vec<Expr> {
+        boundaries
+            .iter()
+            .flat_map(|&(_, bit)| wrench(force(bit) * mesh.weight_at(rest), position, dim))
+            .collect()
     };
 
-    let position = inputs::position() + model.displacement.vector() * model.scale.length;
+    let position =
+        [inputs::position(), inputs::position() + model.displacement.vector() * model.scale.length];
     let (stress, weight_force) = (model.stress(state.gradient), model.weight(model.displacement));
+    let hoop = model.hoop.map_or(Expr::zero(), |it| stress[2][2] * it.curvature());
+    let weight_force = weight_force - Vector::axis(0) * hoop;
     // A static run's damping is a device, not a load.
     let drag = if context.is_static() {
         Vector::default()
@@ -135,7 +141,7 @@ fn declare(
         Vector::from_fn(dim, |i| stress[i].dot(slope(weight(bit)[i])))
             + by_axis(drag - weight_force, weight(bit))
     });
-    let in_cut_cells = each(links.node.read_vector(position), &|bit| {
+    let in_cut_cells = each(position.map(|it| links.node.read_vector(it)), &|bit| {
         let (own, stress) = (links.node.read_vector(weight(bit)), links.node.read_matrix(stress));
         let slope = |i: usize| -> Vector {
             partners
@@ -156,9 +162,9 @@ fn declare(
     let patches = &surface.patches;
     let (spot, mut movements) = (patches.observed(model), Vec::new());
     for (around, range) in &patches.groups {
-        let moved = surface.displacement(*around, model);
-        let rows = [vec![patches.area], (moved * (patches.area / model.scale.length)).entries(dim)]
-            .concat();
+        let (moved, area) =
+            (surface.displacement(*around, model), patches.area * mesh.weight_at(spot.point));
+        let rows = [vec![area], (moved * (area / model.scale.length)).entries(dim)].concat();
         let pass = || Pass::new("reactions", patches.domain).over(range.clone());
         movements.push((*around, engine.declare(pass().sum(&rows))));
 
@@ -174,7 +180,7 @@ fn declare(
         };
         let sharing = surface.supports.iter().filter(|term| term.bit & around != 0).count() as f64
             / surface.supports_on(*around).len().max(1) as f64;
-        let forces = each(spot.point + moved, &|bit| {
+        let forces = each([spot.point, spot.point + moved], &|bit| {
             let own = load(bit & around) + borne(bit & around) * (1.0 / sharing.max(1.0));
             (own - by_axis(load(*around) + borne(*around), spot.node.read_vector(weight(bit))))
                 * patches.area
@@ -302,8 +308,13 @@ pub(crate) fn collect(
                 wrench
                     .copy_from_slice(&[&force[..model.dim], &moment[6 - 2 * model.dim..]].concat());
             }
+            // The moments on a ring cancel.
+            wrench[2..]
+                .iter_mut()
+                .filter(|_| model.hoop.is_some())
+                .for_each(|moment| *moment = 0.0);
             let (force, moment) = wrench.split_at(model.dim);
-            let mut quantities = quantities.get_mut(entity)?;
+            let Ok(mut quantities) = quantities.get_mut(entity) else { continue };
             quantities.set(
                 Quantity::new("force", force.iter().copied())
                     .with_columns(&["fx", "fy", "fz"], Dimension::FORCE),

@@ -79,7 +79,8 @@ impl Sleeves {
                 mesh.links_of(bit).map(|k| {
                     (
                         mesh.link(k).cut.point,
-                        1.0 / ((2.0 * mesh.link(k).fraction).max(1.0) * dim as f64),
+                        mesh.weight(mesh.link(k).cut.point)
+                            / ((2.0 * mesh.link(k).fraction).max(1.0) * dim as f64),
                     )
                 })
             };
@@ -180,9 +181,10 @@ impl Sleeves {
             for (domain, spot, exerted, groups) in &sources {
                 let [each, sum] =
                     [*domain, self.domain].map(|domain| engine.field("sleeve forces", domain, 6));
+                let exerted = *exerted * mesh.weight_at(spot.point);
                 let wrench = [
                     exerted.0,
-                    spot.evaluate(sleeve.lever(inputs::position(), model)).cross(*exerted).0,
+                    spot.evaluate(sleeve.lever(inputs::position(), model)).cross(exerted).0,
                 ]
                 .concat();
                 let ranges = || {
@@ -202,6 +204,7 @@ impl Sleeves {
                     moment - Vector::from_slice(&sum.rows()[3..]),
                 );
             }
+            force.0[0] = force[0] * f64::from(!mesh.is_axisymmetric());
             let turning = Matrix(sleeve.mobility.1.to_cols_array_2d().map(Vector::from))
                 * (moment + sleeve.swing(moment, -1.0))
                 * step;
@@ -238,7 +241,8 @@ impl Sleeves {
         let each = |&Sleeve { drive, bit, center, arm, .. }: &Sleeve| {
             let load =
                 [drive.force * (1.0 / unit), drive.moment * (1.0 / (unit * model.scale.length))];
-            piola_tangent::Sleeve { bit, center, arm, load, is_free: [drive.slides, drive.turns] }
+            let slides = [drive.slides && model.hoop.is_none(), drive.slides, drive.slides];
+            piola_tangent::Sleeve { bit, center, arm, load, slides, turns: drive.turns }
         };
         self.all.iter().map(each).collect()
     }

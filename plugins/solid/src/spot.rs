@@ -7,6 +7,7 @@ use piola_expr::{Kind, Symbol, Tape, substitute};
 use piola_geometry::SurfacePoint;
 
 use crate::Mechanics;
+use crate::revolution::Hoop;
 use crate::symbols::gradient_symbol;
 use crate::symbols::{at_rest, ramped};
 
@@ -22,6 +23,7 @@ pub(crate) struct Spot {
     pub displacement: Vector,
     /// The state of the rigid sleeves, and the way to it.
     pub sleeves: Option<(Field, Index)>,
+    pub hoop: Option<Hoop>,
 }
 
 impl Spot {
@@ -35,6 +37,14 @@ impl Spot {
         if let Some((state, index)) = self.sleeves {
             symbols.extend(state.rows());
             values.extend(index.read_all(&state.rows()));
+        }
+        if let Some(hoop) = self.hoop {
+            symbols.push(hoop.field.row(0));
+            values.push(hoop.on_surface(
+                self.displacement,
+                self.point,
+                self.node.read(hoop.field.row(0)),
+            ));
         }
         substitute(terms, |symbol| {
             let symbol = Expr::symbol(symbol);

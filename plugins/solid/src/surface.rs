@@ -133,6 +133,7 @@ impl Surface {
             gradient,
             displacement,
             sleeves: self.to_sleeves,
+            hoop: model.hoop,
         }
     }
 }

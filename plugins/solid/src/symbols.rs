@@ -19,6 +19,8 @@ pub(crate) struct Symbols {
     /// The speed of the slowest shear waves at rest.
     pub shear_speed: Expr,
     pub stiffness: Expr,
+    /// The displacement gradient about which a body vibrates.
+    pub resting: [Expr; 9],
 }
 
 pub(crate) static SYMBOLS: LazyLock<Symbols> = LazyLock::new(|| {
@@ -32,6 +34,7 @@ pub(crate) static SYMBOLS: LazyLock<Symbols> = LazyLock::new(|| {
         jump: family.draw(),
         shear_speed: family.draw::<1>()[0],
         stiffness: family.draw::<1>()[0],
+        resting: family.draw(),
     }
 });
 

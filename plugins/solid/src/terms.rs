@@ -28,6 +28,11 @@ impl Prescribed {
     }
 }
 
+/// Nanson's relation: the deformed area vector of a unit of undeformed area.
+pub(crate) fn deformed_area() -> Vector {
+    Mechanics::deformation_gradient().cofactor() * Mechanics::normal()
+}
+
 /// The derivative by time.
 pub(crate) fn rate(vector: Vector) -> Vector {
     Vector::from_slice(&directional_derivative(&vector.0, &[inputs::time()], &[Expr::one()]))

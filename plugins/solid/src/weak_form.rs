@@ -12,23 +12,25 @@ use crate::free_pieces::FreePieces;
 use crate::model::Model;
 use crate::pressure;
 use crate::surface::Surface;
-use crate::symbols::gradient_symbol;
+use crate::symbols::{SYMBOLS, gradient_symbol};
 
 /// In plane stress the longitudinal modulus is at most this many shear moduli.
 const THINNING: f64 = 4.0;
 
 /// `F - I` at a point. In plane stress the scalar is the change of volume, which stays smooth in a rubber.
-fn gradient(point: Point, plane_stress: bool) -> Matrix {
+fn gradient(model: &Model, plane_stress: bool) -> Matrix {
+    let point = Point(model.dim);
     let plane = point.gradient();
     let spreading = plane.trace() + plane.cofactor()[2][2];
     let thickening = (point.scalar() - spreading) / (1.0 + spreading) * f64::from(plane_stress);
-    plane + Vector::axis(2).outer(Vector::axis(2)) * thickening
+    let across = model.hoop.map_or(thickening, |_| point.hoop_strain(model.scale.length));
+    plane + Vector::axis(2).outer(Vector::axis(2)) * across
 }
 
 fn medium(phase: &Phase, plane_stress: bool, model: &Model) -> Medium {
     let (point, unit, symbols) =
         (Point(model.dim), model.scale.stress(), gradient_symbol().entries(3));
-    let gradient = gradient(point, plane_stress);
+    let gradient = gradient(model, plane_stress);
     let pattern = Matrix::from_fn(3, |i, j| {
         if gradient[i][j].is_zero() { Expr::zero() } else { symbols[3 * i + j] }
     });
@@ -42,20 +44,42 @@ fn medium(phase: &Phase, plane_stress: bool, model: &Model) -> Medium {
         phase.split.map(|split| (split, pressure::augmented(&split, point.scalar() * unit)));
     let energy = split.map_or(phase.energy, |split| split.1.0);
     let [along, across, _] = phase.with_energy(energy).at_rest(phase.point).map(|it| it / unit);
-    let stress = law(energy, unit).0;
+    let elastic = (gradient - Matrix::identity() * phase.growth) * (1.0 / (1.0 + phase.growth));
+    let resting = Point::frozen(&elastic.entries(3));
+    let of_vibration = |energy: Expr| {
+        law(energy, unit).0.map_all(|all| Expr::replace_all(all, &SYMBOLS.resting, &resting))
+    };
+    let (stress, vibration) = (law(energy, unit).0, phase.vibration.1.map(of_vibration));
+    let density = phase.vibration.0 / model.scale.density;
     if plane_stress {
         let slopes = |by: &[Expr]| piola_expr::gradient(gradient[2][2], by);
         let thinning = Matrix::from_slice(2, &slopes(&point.gradient().entries(2)));
+        let condensed = |stress: Matrix| {
+            (
+                Matrix::from_fn(2, |i, j| stress[i][j] + stress[2][2] * thinning[i][j]),
+                stress[2][2] * slopes(&[point.scalar()])[0],
+            )
+        };
+        let (stress, scalar) = condensed(stress);
+        let moduli = [along.min(THINNING * across), across];
         return Medium {
-            stress: Matrix::from_fn(2, |i, j| stress[i][j] + stress[2][2] * thinning[i][j]),
-            scalar: Some((stress[2][2] * slopes(&[point.scalar()])[0], across)),
-            moduli: [along.min(THINNING * across), across],
+            stress,
+            scalar: Some((scalar, across)),
+            moduli,
+            density,
+            vibration: vibration.map(condensed),
         };
     }
     let scalar = split.map(|(split, (_, strain))| {
         (law(split.strain(), 1.0).1 - strain * (1.0 + phase.growth).pow(3.0), -1.0 / along)
     });
-    Medium { stress, scalar, moduli: [along, across] }
+    Medium {
+        stress,
+        scalar,
+        moduli: [along, across],
+        density,
+        vibration: vibration.map(|it| (it, Expr::zero())),
+    }
 }
 
 /// `None` if the body has loose pieces that no steering holds.
@@ -69,7 +93,7 @@ pub(crate) fn problem(
         [&Mechanics::normal().0[..], &Mechanics::displacement().0, &gradient_symbol().entries(3)]
             .concat();
     let (moved, gradient) =
-        (point.displacement() * scale.length, gradient(point, mechanics.plane_stress));
+        (point.displacement() * scale.length, gradient(model, mechanics.plane_stress));
     let values = [&point.normal().0[..], &moved.0, &gradient.entries(3)].concat();
     let at_point = |vector: Vector| vector.replace(&symbols, &values);
     let is_given =
@@ -94,5 +118,6 @@ pub(crate) fn problem(
             .collect(),
         sleeves: surface.sleeves.iter().flat_map(|sleeves| sleeves.for_splines(model)).collect(),
         mean_gradient: model.mean_gradient,
+        controls: Vec::new(),
     })
 }

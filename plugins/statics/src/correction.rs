@@ -3,13 +3,16 @@
 //! The model predicts the equilibrium. Under a strong damper the lattice then finds what is too fine for the splines,
 //! and the model restores the balance of the whole with that detail in place. Each result goes back to the lattice.
 
+use piola_core::Uniform;
 use piola_core::prelude::*;
 use piola_geometry::Selection;
 use piola_solid::control::{Damper, SolidItem};
-use piola_tangent::{Assessment, Problem, SplineModel};
+use piola_tangent::{Assessment, Branch, Control, Equation, Instability, Problem, SplineModel};
 use serde::{Deserialize, Serialize};
 
+use crate::arc_length::Path;
 use crate::errors::Estimate;
+use crate::imperfection::Flaw;
 use crate::refinement::{LOCKED, Places, Refinement, SLACK};
 
 /// The damper's rate, over that at which shear waves cross a box of the spline model.
@@ -32,7 +35,7 @@ const MOST_LEFT: f64 = 4e-3;
 const MOST_CYCLES: u32 = 12;
 /// A corner that is pressed hard folds within boxes that are small enough. After that none is under this side in cells.
 const UNFOLDED_SIDE: f64 = 2.0;
-/// The most that this may come to.
+/// The tolerance of Newton's method rises with the estimated error, up to this.
 const ROUGH: f64 = 1e-3;
 /// Newton's method goes this far below the tolerance of the run.
 const NEWTON_SHARE: f64 = 0.3;
@@ -68,6 +71,11 @@ pub(crate) struct Correction {
     pub cycles: Cycles,
     width: usize,
     refinement: Refinement,
+    pub branch: Branch,
+    pub path: Option<Path>,
+    flaw: Option<Flaw>,
+    /// The uniform of each control of the problem.
+    controls: Vec<Uniform>,
 }
 
 /// What a prediction or a cycle has come to.
@@ -76,6 +84,7 @@ pub(crate) struct Finding {
     pub left: f64,
     pub is_final: bool,
     pub estimate: Estimate,
+    pub instabilities: Vec<Instability>,
 }
 
 /// What a correction acts on.
@@ -94,22 +103,42 @@ fn newton_tolerance(tolerance: f64, error: f64) -> f64 {
 }
 
 /// Puts the splines where the lattice is.
-fn take_all(model: &mut SplineModel, solid: &mut SolidItem<'_, '_>) -> Result {
-    model.take(solid.read_state()?.each_ref().map(Vec::as_slice), true);
-    model.forget_detail();
+fn take_all(
+    model: &mut SplineModel,
+    controls: &[Uniform],
+    solid: &mut SolidItem<'_, '_>,
+) -> Result {
+    let displacement = solid.displacement();
+    model.take_smooth(&solid.engine.read(displacement)?);
+    let value = |it: &Uniform| it.expr().evaluate(|symbol| solid.engine.value_of(symbol));
+    model.set_controls(&controls.iter().map(value).collect::<Vec<_>>());
     solid.read_sleeves().map(|motions| model.set_sleeves(&motions))
 }
 
 impl Correction {
     pub fn new(
-        problem: Problem,
+        mut problem: Problem,
         refinement: Refinement,
+        (branch, path, flaw): (Branch, Option<Path>, Option<Flaw>),
         solid: &mut SolidItem<'_, '_>,
     ) -> Correction {
+        let mut controls = solid.controls();
+        if let Some(Path { load_factor, .. }) = path {
+            controls.push(load_factor);
+            problem.controls.push(Control {
+                symbol: load_factor.expr(),
+                typical: 1.0,
+                equation: Equation::Path,
+            });
+        }
         Correction {
             width: SplineModel::width_on(&solid.mesh.lattice),
             refinement,
             problem,
+            branch,
+            path,
+            flaw,
+            controls,
             model: None,
             damper: solid.declare_damper(),
             cycles: Cycles::default(),
@@ -134,6 +163,11 @@ impl Correction {
         if self.cycles.is_plain { 1 } else { steps }
     }
 
+    /// Whether the lattice can go on by itself where the model finds no way.
+    pub fn may_relax(&self) -> bool {
+        self.model.is_some() && self.controls.is_empty()
+    }
+
     pub fn build(
         &self,
         solid: &SolidItem<'_, '_>,
@@ -151,10 +185,46 @@ impl Correction {
             return Ok(None);
         };
         if is_new && task.solid.starts_deformed() {
-            take_all(&mut model, task.solid)?;
+            take_all(&mut model, &self.controls, task.solid)?;
         }
         model.read(task.time, &mut task.solid.engine)?;
         Ok(Some(model))
+    }
+
+    /// Refines a new model a little, before it follows the loads.
+    fn begin(
+        &self,
+        model: &mut SplineModel,
+        time: &dyn Fn(f64) -> f64,
+        task: &mut Task<'_, '_, '_>,
+    ) -> Result {
+        let (boundaries, controls) = (task.places.boundaries, model.controls());
+        let set_load_factor = |model: &mut SplineModel, factor: f64| {
+            self.path.iter().for_each(|_| {
+                model.set_controls(&[&controls[..controls.len() - 1], &[factor]].concat())
+            });
+        };
+        if let Some(flaw) = &self.flaw {
+            set_load_factor(model, 1.0);
+            flaw.apply(
+                model,
+                (self.refinement, boundaries),
+                (task.solid.mesh, &mut task.solid.engine),
+            )?;
+            set_load_factor(model, 0.0);
+            return model.read(task.time, &mut task.solid.engine);
+        }
+        model.mark_start();
+        set_load_factor(model, TRIAL_SHARE);
+        if model.follow(&|share| time(TRIAL_SHARE * share), Branch::Same, TRIAL_TOLERANCE) {
+            let solve = |finer: &mut SplineModel| {
+                finer.balance(TRIAL_TOLERANCE).map(|_| finer.assess(task.places.probes))
+            };
+            let assessment = model.assess(task.places.probes);
+            self.refinement.early().run(model, assessment, boundaries, solve);
+        }
+        model.rewind();
+        Ok(())
     }
 
     /// Follows the loads from the last equilibrium. `time` gives the time at each share of their way.
@@ -166,33 +236,41 @@ impl Correction {
         let is_first = self.model.is_none();
         self.cycles = self.cycles.afresh();
         let Some(mut model) = self.prepare(task)? else { return Ok(None) };
-        let tolerance = NEWTON_SHARE * task.tolerance;
-        model.mark_start();
-        if is_first && model.follow(&|share| time(TRIAL_SHARE * share), TRIAL_TOLERANCE) {
-            let solve = |finer: &mut SplineModel| finer.balance(TRIAL_TOLERANCE).is_some();
-            let assessment = model.assess(task.places.probes);
-            self.refinement.early().run(&mut model, assessment, task.places, solve);
-            model.rewind();
+        if is_first {
+            self.begin(&mut model, time, task)?;
         }
-        let mut has_arrived = model.follow(time, tolerance);
-        if !has_arrived && let Some(coarser) = self.unfold(&model, task)? {
+        model.mark_start();
+        let (tolerance, branch) = (NEWTON_SHARE * task.tolerance, self.branch);
+        let mut has_arrived = model.follow(time, branch, tolerance);
+        if let Some(path) = &mut self.path {
+            has_arrived = has_arrived && path.advance(&mut model, tolerance).is_some();
+        } else if !has_arrived && let Some(coarser) = self.unfold(&model, task)? {
             model = coarser;
-            has_arrived = model.follow(time, tolerance);
+            has_arrived = model.follow(time, branch, tolerance);
         }
         if !has_arrived {
             self.model = Some(model);
             return Ok(None);
         }
-        let assessment = model.assess(task.places.probes);
+        let (assessment, size, may_repeat) =
+            (model.assess(task.places.probes), model.size(), self.path.is_none());
+        let again = |model: &mut SplineModel| {
+            model.rewind();
+            may_repeat && model.follow(time, branch, tolerance)
+        };
         let (may_be_locked, rough) =
             (assessment.error > LOCKED, newton_tolerance(task.tolerance, self.refinement.goal));
         let solve = |finer: &mut SplineModel| {
-            finer.balance(rough).is_some() || {
-                finer.rewind();
-                may_be_locked && finer.follow(time, tolerance)
-            }
+            finer.balance(rough).is_some() || (may_be_locked && again(finer))
         };
-        let assessment = self.refine(&mut model, assessment, 1.0, task, solve);
+        let mut assessment = self.refine(&mut model, assessment, 1.0, task, solve);
+        // Finer splines are softer, and so lose their stability sooner.
+        let is_critical = !model.instabilities().is_empty()
+            || (branch == Branch::Stable && model.unstable_modes() > 0);
+        let mut repeated = model.clone();
+        if model.size() > size && is_critical && again(&mut repeated) {
+            (assessment, model) = (repeated.assess(task.places.probes), repeated);
+        }
         self.conclude(model, assessment, 1.0, task)
     }
 
@@ -207,7 +285,7 @@ impl Correction {
             model.coarsened(|| self.build(task.solid, boundaries), UNFOLDED_SIDE, boundaries);
         let Some(mut coarser) = coarser else { return Ok(None) };
         self.cycles.has_folded = true;
-        take_all(&mut coarser, task.solid)?;
+        take_all(&mut coarser, &self.controls, task.solid)?;
         coarser.read(task.time, &mut task.solid.engine)?;
         coarser.mark_start();
         Ok(Some(coarser))
@@ -216,7 +294,7 @@ impl Correction {
     /// Corrects an equilibrium that the lattice has found by itself.
     pub fn take_over(&mut self, task: &mut Task<'_, '_, '_>) -> Result<Option<Finding>> {
         let Some(mut model) = self.prepare(task)? else { return Ok(None) };
-        take_all(&mut model, task.solid)?;
+        take_all(&mut model, &self.controls, task.solid)?;
         match model.balance(NEWTON_SHARE * task.tolerance) {
             Some(_) => {
                 self.cycles = self.cycles.afresh();
@@ -238,7 +316,7 @@ impl Correction {
         self.cycles.count += 1;
         if is_sound && !self.cycles.is_plain {
             let mut detailed = model.clone();
-            detailed.take(task.solid.read_state()?.each_ref().map(Vec::as_slice), false);
+            detailed.take_detail(task.solid.read_state()?.each_ref().map(Vec::as_slice));
             let found = detailed
                 .balance(tolerance)
                 .map(|moved| (moved, detailed.assess(task.places.probes)));
@@ -276,7 +354,10 @@ impl Correction {
             return assessment;
         }
         let least = if self.cycles.has_folded { UNFOLDED_SIDE } else { 0.0 };
-        let assessment = self.refinement.down_to(least).run(model, assessment, task.places, solve);
+        let solve =
+            |finer: &mut SplineModel| solve(finer).then(|| finer.assess(task.places.probes));
+        let assessment =
+            self.refinement.down_to(least).run(model, assessment, task.places.boundaries, solve);
         self.cycles.is_exhausted = self.refinement.excess(model, &assessment) > 1.0;
         assessment
     }
@@ -300,14 +381,26 @@ impl Correction {
     /// Hands the lattice an equilibrium that the model has `moved` to. `None` if its audit rejects that.
     fn conclude(
         &mut self,
-        model: SplineModel,
-        assessment: Assessment,
-        moved: f64,
+        mut model: SplineModel,
+        mut assessment: Assessment,
+        mut moved: f64,
         task: &mut Task<'_, '_, '_>,
     ) -> Result<Option<Finding>> {
+        if self.branch == Branch::Stable && self.path.is_none() {
+            match model.stabilize(NEWTON_SHARE * task.tolerance) {
+                Some(true) => (assessment, moved, self.cycles) = (model.assess(task.places.probes), 1.0, self.cycles.afresh()),
+                Some(false) => {}
+                None => task.report.about(task.solid.name).warn(format!(
+                    "the equilibrium is not stable, and no stable one was found, so {}; follow the motion with Dynamic", task.solid.clock.doubt())),
+            }
+        }
         if !assessment.error.is_finite() {
             return Ok(None);
         }
+        self.controls
+            .iter()
+            .zip(model.controls())
+            .for_each(|(&uniform, value)| task.solid.engine.set(uniform, value));
         let state = model.nodes();
         if !task.solid.adopt(
             task.time,
@@ -332,11 +425,12 @@ impl Correction {
         if self.cycles.count == 0 || self.cycles.is_plain {
             self.cycles.misfit = assessment.error;
         }
+        let instabilities = std::mem::take(model.instabilities());
         (self.cycles.moved, self.model) = (moved, Some(model));
         self.cycles.is_plain |= self.smoothing(task.solid.clock.dt(), task.solid).1 > MOST_STEPS;
         let is_final = left <= task.tolerance.max(MOST_LEFT.min(NEGLIGIBLE * estimate.error))
             || self.cycles.count >= MOST_CYCLES;
         let is_final = is_final && self.cycles.count > 0;
-        Ok(Some(Finding { left, is_final, estimate: estimate.with(left) }))
+        Ok(Some(Finding { left, is_final, estimate: estimate.with(left), instabilities }))
     }
 }

@@ -3,45 +3,35 @@
 use std::f64::consts::FRAC_2_PI;
 
 use piola_core::prelude::*;
-use piola_core::{BoundaryBit, Convergence, Members, ProbePoint, StaticRamp};
-use piola_geometry::Selection;
+use piola_core::{Convergence, Members, ProbePoint, StaticRamp};
 use piola_solid::control::{Solid, SolidItem};
+use piola_tangent::Branch;
 
 use crate::correction::{Finding, Task};
 use crate::errors::Errors;
 use crate::phase::Phase;
-use crate::refinement::Places;
+use crate::refinement::{Boundaries, Places, selections};
 use crate::search::Search;
 
 /// The spline model takes over from dynamic relaxation within this error.
 const NEAR: f64 = 1e-3;
 
-pub(crate) type Boundaries<'w, 's> = Attached<'w, 's, (&'static Boundary, &'static BoundaryBit)>;
-
-/// The boundaries of a body, in the order of their bits.
-pub(crate) fn selections<'a>(
-    body: Entity,
-    boundaries: &Boundaries<'_, '_>,
-    (mesh, context): (&'a Discretization, &Context),
-) -> Vec<Selection<'a>> {
-    let mut own: Vec<_> = boundaries.of(body).collect();
-    own.sort_by_key(|boundary| boundary.1.0);
-    // Set-up has refused any that fails.
-    let select = |it: &Boundary| {
-        Selection::new(&it.on, &mesh.solid, &mesh.lattice, &mesh.skin, context.scope())
-    };
-    own.into_iter().filter_map(|boundary| select(boundary.0).ok()).collect()
-}
-
 pub(crate) fn correct(
     mut report: ResMut<Report>,
     mut bodies: Query<
-        (Entity, (&mut Search, &mut Errors), Solid, (&StaticRamp, &Convergence, &Context)),
+        (
+            Entity,
+            (&mut Search, &mut Errors, &mut Quantities),
+            Solid,
+            (&StaticRamp, &Convergence, &Context),
+        ),
         With<Active>,
     >,
     (boundaries, members, probes): (Boundaries<'_, '_>, Query<&Members>, Query<&ProbePoint>),
 ) -> Outcome {
-    for (body, (search, mut errors), mut solid, (ramp, convergence, context)) in &mut bodies {
+    for (body, (search, mut errors, mut quantities), mut solid, (ramp, convergence, context)) in
+        &mut bodies
+    {
         let (search, step, tolerance) =
             (search.into_inner(), solid.clock.step(), convergence.tolerance());
         let Some(correction) = search.correction.as_mut().filter(|_| !solid.is_corrected()) else {
@@ -80,9 +70,16 @@ pub(crate) fn correct(
             Phase::Smooth { .. } => correction.correct(is_sound, task)?,
             _ => correction.take_over(task)?,
         };
-        let can_relax = correction.model.is_some() && !solid.has_rigid_parts();
+        let can_relax = correction.may_relax() && !solid.has_rigid_parts();
         match finding {
-            Some(Finding { left, is_final, estimate }) => {
+            Some(Finding { left, is_final, estimate, instabilities }) => {
+                for event in instabilities {
+                    let (stays, body) = (
+                        correction.branch == Branch::Same,
+                        (solid.name.as_str(), &*solid.clock, ramp),
+                    );
+                    crate::stability::record(event, stays, body, &mut quantities, &mut report);
+                }
                 search.phase = Phase::Smooth { until: step + correction.engage(&mut solid) };
 
                 search.relaxation.follow_correction(
@@ -103,10 +100,17 @@ pub(crate) fn correct(
 
 /// Leaves the rest of the run to the lattice alone.
 fn give_up(search: &mut Search, solid: &mut SolidItem<'_, '_>, report: &mut Report) -> Result {
+    if search.correction.as_ref().is_some_and(|it| it.path.is_some()) {
+        let message = "the equilibrium path cannot be followed to its end, since the material folds or the path branches sharply";
+        return Err(Error::run(
+            message,
+            "give ArcLength a smaller `displacement`, lower the loads, or add an Imperfection",
+        ));
+    }
     let is_its_own = search.phase == Phase::Relax && solid.is_sound()?;
     (search.correction, search.phase, *solid.damper()) = (None, Phase::Relax, None);
     report.about(solid.name).warn(
-        "the spline model finds no equilibrium near the lattice's, so the result is not corrected and its error is not \
-         known; check it on a finer lattice");
+        "the spline model finds no equilibrium near the lattice's, so the result is not corrected and its error and its \
+         stability are not known; check it on a finer lattice");
     solid.work_alone(is_its_own, report)
 }

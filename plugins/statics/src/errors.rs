@@ -98,6 +98,9 @@ pub(crate) fn state(
                 ("mean_displacement", displacement, is_fixed.then_some(0.0)),
                 ("force", force, is_given.then_some(0.0)),
                 ("moment", moment, None),
+                ("pressure", 0.0, None),
+                ("load_factor", 0.0, None),
+                ("limit_loads", 0.0, None),
             ] {
                 if let Some(size) = own.get(name).map(size).filter(|&size| size > ZERO * typical) {
                     own.set_error(name, known.unwrap_or(error * typical.max(size)) / size);

@@ -1,20 +1,27 @@
-//! The search for equilibrium.
+//! The search for a stable equilibrium, and the small motions about it.
 //!
 //! Where the spline model can hold the problem, it predicts the equilibrium, and the lattice and the model then
 //! correct each other. Elsewhere, and where that fails, the loads rise along a ramp and dynamic relaxation lets the
 //! motion die out.
 
+mod analyses;
+mod arc_length;
 mod correction;
 mod cycle;
 mod errors;
+mod imperfection;
 mod judge;
 mod motion;
 mod phase;
 mod refinement;
 mod relaxation;
 mod search;
+mod stability;
 mod stored;
 
+pub use analyses::{Buckling, DynamicStiffness, MeanTangent, Modes};
+pub use arc_length::{AllowUnstable, ArcLength};
+pub use imperfection::Imperfection;
 use piola_core::prelude::*;
 
 /// Brings each solid of a static run to equilibrium.
@@ -23,14 +30,30 @@ pub struct StaticsPlugin;
 
 impl Plugin for StaticsPlugin {
     fn build(&self, app: &mut App) {
+        explain!(app: AllowUnstable, ArcLength, Imperfection);
+        app.scene_component_on::<AllowUnstable, Body>()
+            .scene_component_on::<ArcLength, Body>()
+            .scene_component_on::<Imperfection, Body>();
+        app.add_to(
+            SetupSet::Discretize,
+            "statics",
+            (arc_length::declare, imperfection::declare).chain(),
+        );
         app.add_to(SetupSet::Compose, "statics", search::begin);
+        let checks = (analyses::check_model::<ArcLength>, analyses::check_model::<Imperfection>);
+        app.add_to(SetupSet::Audit, "equilibrium path", checks.chain());
         app.add_to(SetupSet::Audit, "statics", (search::look_ahead, search::forecast).chain());
         app.add_to(SyncSet::Prepare, "correction", cycle::correct);
-        app.add_to(SyncSet::Estimate, "statics", (search::estimate, errors::state).chain());
+        app.add_to(
+            SyncSet::Estimate,
+            "statics",
+            (search::estimate, stability::measure, errors::state).chain(),
+        );
         app.add_to(SyncSet::Steer, "statics", search::steer);
+        app.add_to(SyncSet::Control, "equilibrium path", stability::end_with_path);
         app.add_to(SyncSet::Output, "estimated error", errors::warn);
         app.add_to(SyncSet::Advance, "statics", search::follow_load_step);
         app.add_to(CheckpointSet::Keep, "statics", stored::keep);
-        app.add_plugins(judge::plugin);
+        app.add_plugins((judge::plugin, analyses::plugin));
     }
 }

@@ -78,7 +78,8 @@ pub(crate) fn judge_reactions(before: &[f64], size: f64, solid: &SolidItem<'_, '
         * scale.density
         * scale.shear_speed.powi(2)
         * typical
-        * mesh.length().powi(mesh.dim() as i32 - 2);
+        * mesh.length().powi(mesh.dim() as i32 - 2)
+        * mesh.weight(mesh.skin.bounds.center());
     let largest = |count: usize, value: &dyn Fn(usize) -> f64| {
         (0..count).filter(|&k| solid.is_force(k)).map(|k| value(k).abs()).fold(0.0, f64::max)
     };

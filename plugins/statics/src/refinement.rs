@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 use piola_core::prelude::*;
-use piola_core::{Accuracy, available_bytes};
+use piola_core::{Accuracy, BoundaryBit, available_bytes};
 use piola_geometry::Selection;
 use piola_tangent::{Assessment, Limits, SplineModel};
 
@@ -43,6 +43,23 @@ pub(crate) struct Refinement {
     wants_accuracy: bool,
 }
 
+pub(crate) type Boundaries<'w, 's> = Attached<'w, 's, (&'static Boundary, &'static BoundaryBit)>;
+
+/// The boundaries of a body, in the order of their bits.
+pub(crate) fn selections<'a>(
+    body: Entity,
+    boundaries: &Boundaries<'_, '_>,
+    (mesh, context): (&'a Discretization, &Context),
+) -> Vec<Selection<'a>> {
+    let mut own: Vec<_> = boundaries.of(body).collect();
+    own.sort_by_key(|boundary| boundary.1.0);
+    // Set-up has refused any that fails.
+    let select = |it: &Boundary| {
+        Selection::new(&it.on, &mesh.solid, &mesh.lattice, &mesh.skin, context.scope())
+    };
+    own.into_iter().filter_map(|boundary| select(boundary.0).ok()).collect()
+}
+
 /// What a refinement needs to know of the scene.
 #[derive(Clone, Copy)]
 pub(crate) struct Places<'a> {
@@ -58,12 +75,23 @@ impl Refinement {
         let (goal, limits) = match accuracy {
             Some(Accuracy(wanted)) => {
                 let entries = available_bytes() / ENTRY_BYTES;
-                (wanted / SLACK, Limits { side: LEAST_SIDE[2], work: work.max(MOST_WORK), entries })
+                (
+                    wanted / SLACK,
+                    Limits {
+                        side: LEAST_SIDE[2],
+                        work: work.max(MOST_WORK),
+                        entries,
+                        may_fold: steps == 1,
+                    },
+                )
             }
             None => {
                 let cells = 2.0 * nodes / mesh.skin.links.len().max(1) as f64;
                 let entries = ENTRIES[0] + ENTRIES[1] * nodes;
-                (GOAL[dim - 2] / cells, Limits { side: LEAST_SIDE[dim - 2], work, entries })
+                (
+                    GOAL[dim - 2] / cells,
+                    Limits { side: LEAST_SIDE[dim - 2], work, entries, may_fold: false },
+                )
             }
         };
         Refinement {
@@ -97,33 +125,32 @@ impl Refinement {
         }
     }
 
-    /// Refines a model that has this assessment until it meets the goal or the limits, or until `solve` fails.
-    pub fn run(
+    /// Refines a model of which something has been `found` until that meets the goal or the limits, or until `solve` fails.
+    pub fn run<T: AsRef<Assessment>>(
         &self,
         model: &mut SplineModel,
-        mut assessment: Assessment,
-        places: Places<'_>,
-        solve: impl Fn(&mut SplineModel) -> bool,
-    ) -> Assessment {
+        mut found: T,
+        boundaries: &[Selection<'_>],
+        solve: impl Fn(&mut SplineModel) -> Option<T>,
+    ) -> T {
         let mut setbacks = 0;
-        while self.excess(model, &assessment) > 1.0 {
-            tracing::debug!(unknowns = model.size(), misfit = assessment.largest, "refining");
-            let is_urgent =
-                self.wants_accuracy || relative_error(assessment.largest, self.dim) > LARGE;
+        while self.excess(model, found.as_ref()) > 1.0 {
+            let misfit = found.as_ref().largest;
+            tracing::debug!(unknowns = model.size(), misfit, "refining");
+            let is_urgent = self.wants_accuracy || relative_error(misfit, self.dim) > LARGE;
             let work = if is_urgent { self.limits.work } else { self.early_work };
-            let finer =
-                model.refine(&assessment, Limits { work, ..self.limits }, places.boundaries);
-            let Some(mut finer) = finer.and_then(|mut it| solve(&mut it).then_some(it)) else {
+            let finer = model.refine(found.as_ref(), Limits { work, ..self.limits }, boundaries);
+            let Some((better, finer)) = finer.and_then(|mut it| Some((solve(&mut it)?, it))) else {
                 break;
             };
-            let found = finer.assess(places.probes);
+            let &Assessment { error, largest, .. } = better.as_ref();
             // One refinement may gain nothing by chance. More than that, or no number, means a corner that folds.
-            setbacks = if found.largest < GAIN * assessment.largest { 0 } else { setbacks + 1 };
-            if setbacks > 1 || !(found.error + found.largest).is_finite() {
+            setbacks = if largest < GAIN * misfit { 0 } else { setbacks + 1 };
+            if setbacks > 1 || !(error + largest).is_finite() {
                 break;
             }
-            (*model, assessment) = (finer, found);
+            (*model, found) = (finer, better);
         }
-        assessment
+        found
     }
 }

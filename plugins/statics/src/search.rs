@@ -8,8 +8,12 @@ use piola_core::{
 };
 use piola_solid::control::{Solid, SolidItem, Steered};
 
+use piola_tangent::Branch;
+
+use crate::arc_length::{AllowUnstable, Path};
 use crate::correction::Correction;
 use crate::errors::Errors;
+use crate::imperfection::Flaw;
 use crate::motion::{Gauge, judge_reactions};
 use crate::phase::Phase;
 use crate::refinement::Refinement;
@@ -64,10 +68,16 @@ fn crossing_time(solid: &SolidItem<'_, '_>) -> f64 {
 pub(crate) fn begin(
     mut commands: Commands,
     mut report: ResMut<Report>,
-    mut bodies: Query<(Entity, Solid, &mut StaticRamp, Option<&Accuracy>)>,
+    mut bodies: Query<(
+        Entity,
+        Solid,
+        &mut StaticRamp,
+        Option<&Accuracy>,
+        (Has<AllowUnstable>, Option<&Path>, Option<&Flaw>),
+    )>,
     (bits, extents): (Query<&BoundaryBit>, Query<&Extent>),
 ) {
-    for (body, mut solid, mut ramp, accuracy) in &mut bodies {
+    for (body, mut solid, mut ramp, accuracy, (stays, path, flaw)) in &mut bodies {
         let change = solid.declare_change();
         let gauge = Gauge::new(change, &mut solid);
         let problem = solid.hand_over(&extents, &mut report);
@@ -75,6 +85,7 @@ pub(crate) fn begin(
             Correction::new(
                 problem,
                 Refinement::new(accuracy, ramp.steps(), solid.mesh),
+                (if stays { Branch::Same } else { Branch::Stable }, path.cloned(), flaw.cloned()),
                 &mut solid,
             )
         });
@@ -177,8 +188,11 @@ impl Search {
         (self.sizes[1], self.loaded) = (motion.size, ramp.start() + self.ramp);
         let size = motion.size.max(self.sizes[0]);
         let (reactions, load) = judge_reactions(&before, size, solid);
-        self.relaxation.drag =
-            self.relaxation.damping * motion.momentum * solid.mesh.cell_volume() / load;
+        self.relaxation.drag = self.relaxation.damping
+            * motion.momentum
+            * solid.mesh.cell_volume()
+            * solid.mesh.weight(solid.mesh.skin.bounds.center())
+            / load;
         Ok(Some(Interval {
             start,
             elapsed,

@@ -5,9 +5,10 @@ use piola_solid::control::Solid;
 use piola_tangent::{SplineModel, Stored};
 
 use crate::correction::Cycles;
-use crate::cycle::{Boundaries, selections};
+
 use crate::errors::Errors;
 use crate::phase::Phase;
+use crate::refinement::{Boundaries, selections};
 use crate::search::Search;
 
 /// What is stored while the spline model takes part: the cycles, the model, and the damper's rate and origin.
@@ -33,6 +34,9 @@ pub(crate) fn keep(
             let model = it.model.as_ref().map(SplineModel::store);
             corrected =
                 Some((it.cycles.clone(), model, rate, solid.engine.read(it.damper.origin)?));
+        }
+        if let Some(path) = correction.as_mut().and_then(|it| it.path.as_mut()) {
+            archive.keep_added("search.path", &mut path.progress);
         }
         archive.keep_added("search.phase", phase);
         archive.keep_added("search.correction", &mut corrected);

@@ -5,13 +5,12 @@ use std::collections::BTreeMap;
 use faer::linalg::matmul::matmul;
 use faer::{Accum, Mat, MatMut, MatRef, Par};
 use glam::DMat3;
-use piola_core::prelude::*;
-use piola_expr::Symbol;
+
 use rayon::prelude::*;
 
 use crate::batch::{Batch, State, add_product, product};
 use crate::consistency;
-use crate::problem::{ROWS, SLOTS, SYMBOLS};
+use crate::problem::{ROWS, SLOTS};
 use crate::program::{Bound, LANES, Lanes, Program};
 use crate::space::Extraction;
 use crate::sparse::Symmetric;
@@ -25,17 +24,9 @@ const AT_A_TIME: usize = 64;
 
 impl State<'_> {
     /// One program of each term, with the present uniforms.
-    fn bind(&self, program: fn(&Term) -> &Program) -> BTreeMap<Site, Bound<'_>> {
-        let uniform = |symbol: Symbol| {
-            let area = SYMBOLS.areas.iter().position(|&area| area == Expr::symbol(symbol));
-            match area {
-                Some(k) => self.system.areas[k],
-                None if Expr::symbol(symbol) == inputs::time() => self.time,
-                None => self.fields.uniform(symbol),
-            }
-        };
-        let terms = self.system.terms.iter().filter(|term| !program(term.1).is_zero());
-        terms.map(|(&site, term)| (site, program(term).bind(&uniform))).collect()
+    pub fn bind(&self, program: fn(&Term) -> &Program) -> BTreeMap<Site, Bound<'_>> {
+        let terms = self.terms.iter().filter(|term| !program(term.1).is_zero());
+        terms.map(|(&site, term)| (site, program(term).bind(&|it| self.uniform(it)))).collect()
     }
 
     /// The patches that one of these programs acts on.
@@ -48,7 +39,8 @@ impl State<'_> {
         let (problem, grid) = (&self.system.problem, &self.system.space.grid);
         let element = &self.system.space.elements[patch.leaf];
         let (side, is_inside) = (grid.side(element.level), patch.site.1.is_none());
-        let size = side.powi(grid.dim as i32) * f64::from(is_inside);
+        let size =
+            side.powi(grid.dim as i32) * grid.weight(element.moments.center) * f64::from(is_inside);
         let void = if element.is_full { 0.0 } else { 1.0 - element.share(grid) };
         std::array::from_fn(|row| match row < grid.dim {
             true => {
@@ -116,7 +108,7 @@ impl State<'_> {
         let mut means = vec![(DMat3::ZERO, 0.0); system.problem.media.len()];
         for ((patch, _), (sums, stress)) in patches.iter().zip(parts) {
             let (mean, volume) =
-                (&mut means[patch.site.0], space.elements[patch.leaf].moments.size);
+                (&mut means[patch.site.0], space.elements[patch.leaf].volume(&space.grid));
             *mean = (mean.0 + stress, mean.1 + volume * f64::from(patch.site.1.is_none()));
             size += stress.to_cols_array().iter().map(|it| it.abs()).sum::<f64>();
             let mut sums = &sums[..];
@@ -127,6 +119,7 @@ impl State<'_> {
         }
         let means: Vec<DMat3> = means.into_iter().map(|(sum, volume)| sum / volume).collect();
         consistency::subtract(&mut all, rows, system.defects(self.detail.is_some()), &means, space);
+        self.add_equations(&mut all);
         (all, size)
     }
 
@@ -134,6 +127,11 @@ impl State<'_> {
     pub fn measures(&self, wanted: fn(Site) -> bool) -> Vec<Vec<f64>> {
         let mut bound = self.bind(|term| &term.measures);
         bound.retain(|site, _| wanted(*site));
+        self.integrals(&bound)
+    }
+
+    /// For each patch, the integrals of the outputs of some programs, up to the last that is not zero.
+    pub fn integrals(&self, bound: &BTreeMap<Site, Bound<'_>>) -> Vec<Vec<f64>> {
         let of_patch = |batch: &mut Batch, patch: &Patch| {
             let mut sums = Vec::new();
             let Some(measures) = bound.get(&patch.site) else { return sums };
@@ -150,6 +148,11 @@ impl State<'_> {
 
     /// The symmetric part of the derivative of the residual. `None` if the memory runs out.
     pub fn tangent(&self) -> Option<Symmetric> {
+        self.matrix(true)
+    }
+
+    /// That of the terms alone, unless it `is_stabilized`.
+    pub fn matrix(&self, is_stabilized: bool) -> Option<Symmetric> {
         let (space, bound) = (&self.system.space, self.bind(|term| &term.tangent));
         let mut matrix = Symmetric::zeros(self.system.pattern()?);
         // The patches of a leaf that are tied to nothing share one matrix.
@@ -161,7 +164,10 @@ impl State<'_> {
             let of_group = |batch: &mut Batch, group: &&[(&Patch, &Bound<'_>)]| {
                 let mut blocks = Vec::new();
                 group.iter().for_each(|(patch, tangent)| {
-                    self.add_tangent(patch, tangent, batch, &mut blocks)
+                    self.add_tangent(patch, tangent, batch, &mut blocks);
+                    if is_stabilized {
+                        self.add_stabilization(patch, &mut blocks);
+                    }
                 });
                 extracted(&group[0].0.extractions(space).collect::<Vec<_>>(), blocks)
             };
@@ -216,8 +222,11 @@ impl State<'_> {
                 Par::Seq,
             );
         });
+    }
+
+    fn add_stabilization(&self, patch: &Patch, blocks: &mut [f64]) {
         let (factors, curvatures) = (self.stabilization(patch), &self.system.curvatures);
-        for row in (0..rows).filter(|&row| factors[row] != 0.0) {
+        for row in (0..self.system.rows).filter(|&row| factors[row] != 0.0) {
             let own = blocks[pair(row, row) * curvatures.len()..].iter_mut();
             own.zip(curvatures.iter()).for_each(|(sum, entry)| *sum += factors[row] * entry);
         }

@@ -3,26 +3,71 @@
 use std::sync::Arc;
 
 use glam::DVec3;
+use piola_core::prelude::*;
+use piola_expr::Symbol;
 use piola_geometry::Lattice;
 
 use crate::basis::{self, digits};
 use crate::detail::Detail;
 use crate::element::{Element, Grid, Sample};
 use crate::fields::Fields;
-use crate::problem::{ROWS, SLOTS, TIED};
+use crate::problem::{ROWS, SLOTS, SYMBOLS, TIED};
 use crate::program::{LANES, Lanes};
 use crate::system::{Partner, Patch, System};
-use crate::terms::{FIELDS, NORMALS, PENALTY, POSITION};
+use crate::terms::{FIELDS, NORMALS, PENALTY, POSITION, Terms};
 
 /// A state of a system: its splines plus the lattice's detail.
 #[derive(Clone, Copy)]
 pub(crate) struct State<'a> {
     pub system: &'a System,
+    /// Those of the system, or of a problem that is derived from its own.
+    pub terms: &'a Terms,
     pub unknowns: &'a [f64],
     pub detail: Option<&'a Arc<Detail>>,
     pub fields: &'a Fields,
     pub lattice: &'a Lattice,
     pub time: f64,
+}
+
+/// The value and the slopes of each row.
+pub(crate) type Jet = [[f64; ROWS]; 4];
+
+impl<'a> State<'a> {
+    /// Its function at points of a leaf.
+    pub fn sampler(&self, leaf: usize) -> impl Fn(DVec3) -> Jet + use<'a> {
+        let (space, grid) = (&self.system.space, &self.system.space.grid);
+        let (element, own) = (
+            &*space.elements[leaf],
+            space.extraction(leaf).gather(self.unknowns, self.system.rows),
+        );
+        let detail = self.detail.map(|detail| detail.excerpt(element, grid, self.lattice));
+        move |point: DVec3| {
+            let (within, side) = (element.within(point, grid), grid.side(element.level));
+            let mut jet =
+                basis::evaluate(|[i, j, k]| own[i + 3 * j + 9 * k], within, side, grid.dim);
+            for (sum, more) in jet.iter_mut().zip(detail.iter().flat_map(|it| it.at(point, grid))) {
+                (0..grid.dim).for_each(|i| sum[i] += more[i]);
+            }
+            jet
+        }
+    }
+
+    /// The longest side of the body.
+    pub fn length(&self) -> f64 {
+        f64::from(self.lattice.size().max_element())
+    }
+
+    /// The value of a uniform, of a parameter or of the area of a boundary.
+    pub fn uniform(&self, symbol: Symbol) -> f64 {
+        let (system, expr) = (self.system, Expr::symbol(symbol));
+        let area = SYMBOLS.areas.iter().position(|&area| area == expr);
+        match (area, system.problem.controls.iter().position(|it| it.symbol == expr)) {
+            (Some(k), _) => system.areas[k],
+            (_, Some(k)) => self.unknowns[system.place_of(k)],
+            _ if expr == inputs::time() => self.time,
+            _ => self.fields.uniform(symbol),
+        }
+    }
 }
 
 /// Scratch space for one thread.

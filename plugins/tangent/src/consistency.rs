@@ -13,7 +13,7 @@ use crate::element::Sample;
 use crate::problem::ROWS;
 use crate::space::Space;
 
-/// For each spline, the integral of its gradient less that of itself times the normal.
+/// For each spline, the integral of its divergence along each axis less that of itself times the normal.
 pub(crate) fn defects(space: &Space, is_fine: bool) -> Vec<DVec3> {
     let (grid, dim) = (&space.grid, space.grid.dim);
     let of_leaf = |points: &mut Vec<Sample>, &leaf: &usize| {
@@ -25,6 +25,8 @@ pub(crate) fn defects(space: &Space, is_fine: bool) -> Vec<DVec3> {
             let flat = [[1.0; 3], [0.0; 3]];
             let [x, y, z] = [0, 1, 2].map(|k| if k < dim { basis::along(within[k]) } else { flat });
             let scale = sample.weight / grid.side(element.level);
+            let is_turned = grid.is_axisymmetric && sample.normals[0] == DVec3::ZERO;
+            let hoop = if is_turned { sample.weight / (sample.point + grid.origin).x } else { 0.0 };
             for (spline, sum) in sums.iter_mut().enumerate() {
                 let [i, j, k] = digits(spline);
                 let term = |a: usize, b: usize, c: usize| x[a][i] * y[b][j] * z[c][k];
@@ -33,6 +35,7 @@ pub(crate) fn defects(space: &Space, is_fine: bool) -> Vec<DVec3> {
                     false => sample.normals[0] * (-term(0, 0, 0) * sample.weight),
                 };
                 (0..3).for_each(|axis| sum[axis] += own[axis]);
+                sum[0] += term(0, 0, 0) * hoop;
             }
         }
         sums

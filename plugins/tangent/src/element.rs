@@ -13,6 +13,9 @@ use piola_geometry::{
 use crate::basis::{block, gauss, ones};
 use crate::problem::Problem;
 
+/// A facet within this many cells of the axis lies on it.
+const ON_AXIS: f64 = 1e-6;
+
 /// The boxes of all levels.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Grid {
@@ -23,6 +26,7 @@ pub(crate) struct Grid {
     /// The cells along a box of level 0: a power of two. Each level halves it.
     pub width: i32,
     pub period: IVec3,
+    pub is_axisymmetric: bool,
 }
 
 /// A quadrature point. Inside the body it has no normals.
@@ -42,7 +46,7 @@ pub(crate) enum Beyond {
     Medium(usize),
     /// The next periodic cell along an axis.
     Image(usize),
-    /// Matter whose own terms tie the two.
+    /// Matter whose own terms tie the two, or the axis.
     Tying,
 }
 
@@ -93,6 +97,16 @@ impl Grid {
         (self.origin + point) * self.spacing
     }
 
+    /// The displacement among some rows.
+    pub fn vector(&self, rows: &[f64]) -> DVec3 {
+        DVec3::new(rows[0], rows[1], if self.dim == 3 { rows[2] } else { 0.0 })
+    }
+
+    /// What a unit of the plane stands for at a point.
+    pub fn weight(&self, point: DVec3) -> f64 {
+        if self.is_axisymmetric { std::f64::consts::TAU * self.in_scene(point).x } else { 1.0 }
+    }
+
     pub fn in_cells(&self, point: DVec3) -> DVec3 {
         point / self.spacing - self.origin
     }
@@ -118,6 +132,11 @@ impl Element {
         point / grid.side(self.level) - self.place.as_dvec3()
     }
 
+    /// The sum of its weights.
+    pub fn volume(&self, grid: &Grid) -> f64 {
+        self.moments.size * grid.weight(self.moments.center)
+    }
+
     /// The share of its box that it fills.
     pub fn share(&self, grid: &Grid) -> f64 {
         self.moments.size / grid.side(self.level).powi(grid.dim as i32)
@@ -138,7 +157,11 @@ impl Element {
     /// Its quadrature: cell by cell if that `is_fine`, else with enough points for its own splines.
     pub fn quadrature(&self, is_fine: bool, grid: &Grid, points: &mut Vec<Sample>) {
         let (side, dim) = (grid.side(self.level), grid.dim);
-        let sample = |(point, weight)| Sample { point, weight, ..Sample::default() };
+        let sample = |(point, size): (DVec3, f64)| Sample {
+            point,
+            weight: size * grid.weight(point),
+            ..Sample::default()
+        };
         points.clear();
         if self.is_full && (!is_fine || side <= 1.0) {
             let (low, size) = (self.low(grid), self.moments.size);
@@ -194,10 +217,8 @@ impl<'a> Geometry<'a> {
         let (grid, problem) = (&self.grid, self.problem);
         // The next periodic cell counts as one more medium.
         let label = |x: DVec3| {
-            let part =
-                || problem.regions.iter().rposition(|it| it.contains(x)).map_or(0, |k| k + 1);
             let is_image = self.window.as_ref().is_some_and(|window| !window.contains(x));
-            let medium = || if is_image { problem.media.len() } else { problem.medium_of[part()] };
+            let medium = || if is_image { problem.media.len() } else { problem.medium_at(x) };
             self.body.contains(x).then(medium)
         };
         let regions = problem.regions.iter().map(|region| &**region);
@@ -265,7 +286,8 @@ impl<'a> Geometry<'a> {
             for facet in &fragment.surface {
                 element.is_tied |= facet.beyond.is_some();
                 let normals = [facet.normal, facet.at.normal];
-                let sample = Sample { point: facet.point, weight: facet.area, normals };
+                let weight = facet.area * self.grid.weight(facet.point);
+                let sample = Sample { point: facet.point, weight, normals };
                 surfaces.entry(self.classify(facet, element.medium)).or_default().push(sample);
             }
         }
@@ -281,6 +303,9 @@ impl<'a> Geometry<'a> {
     fn classify(&self, facet: &FacetPoint, own: usize) -> Beyond {
         let rank = |medium: usize| (self.problem.media[medium].moduli[1], medium);
         match facet.beyond {
+            None if self.grid.is_axisymmetric && (facet.point + self.grid.origin).x < ON_AXIS => {
+                Beyond::Tying
+            }
             None => {
                 let bits = self.selections.iter().zip(0..).filter(|it| it.0.contains(&facet.at));
                 Beyond::Void(bits.map(|it| 1 << it.1).sum())

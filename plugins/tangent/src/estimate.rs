@@ -20,7 +20,7 @@ use crate::terms::{COLUMNS, GAP, MISFIT, MOVED, PLACE, STRESS, WORK, WRENCHES};
 
 /// A misfit changes sign within a box, and so fades within a fraction of one. This is its energy, over its square
 /// times the side of the box over the shear modulus.
-const ENERGY: f64 = 1.0 / 16.0;
+pub(crate) const ENERGY: f64 = 1.0 / 16.0;
 /// A refinement takes the boxes that have this share of the error.
 const BULK: f64 = 0.75;
 /// There is none unless the boxes that can be halved have this share.
@@ -47,6 +47,8 @@ pub struct Limits {
     pub work: f64,
     /// The most entries of that factor.
     pub entries: f64,
+    /// Whether to try boxes in which a corner may fold.
+    pub may_fold: bool,
 }
 
 /// What acts on a boundary, in the units of the terms. The arm of the moment is in those of the scene.
@@ -62,7 +64,7 @@ pub struct Resultant {
 }
 
 /// What a state gives as a whole.
-#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Totals {
     /// What acts on each boundary, by its bit.
@@ -87,6 +89,12 @@ pub struct Assessment {
     pub largest: f64,
     /// Each leaf that has some of that, with its share and the middle of its misfit, from the largest down.
     leaves: Vec<(usize, f64, DVec3)>,
+}
+
+impl AsRef<Assessment> for Assessment {
+    fn as_ref(&self) -> &Assessment {
+        self
+    }
 }
 
 /// The sums of a patch, which end with the last that is not zero.
@@ -164,11 +172,10 @@ impl SplineModel {
         let work: f64 =
             inside.map(|(_, sums)| sum(sums, WORK) + IDLE_WORK * sum(sums, STRESS)).sum();
         self.progress.largest[1] = self.progress.largest[1].max(work);
-        let softest =
-            self.system.problem.media.iter().map(|it| it.moduli[1]).fold(f64::MAX, f64::min);
-        let slope =
-            self.reach(&self.progress.unknowns) / f64::from(self.mesh.lattice.size().max_element());
-        let moved = RIGID_WORK * softest * slope * slope * self.system.volumes.iter().sum::<f64>();
+
+        let slope = self.reach(&self.progress.unknowns) / self.state().length();
+        let moved =
+            RIGID_WORK * self.system.problem.softest() * slope * slope * self.system.volume();
         let work = work.max(IDLE_WORK * self.progress.largest[1]).max(moved).max(f64::MIN_POSITIVE);
 
         let energies = self.energies(&measures);
@@ -191,17 +198,21 @@ impl SplineModel {
             at_points.push(whole);
         }
 
-        let mut leaves = BTreeMap::<usize, (f64, DVec3)>::new();
-        for ((patch, sums), share) in patches.iter().zip(&measures).zip(shares) {
-            let misfit = sum(sums, MISFIT) + sum(sums, GAP);
-            let place = match patch.site.1 {
-                Some(_) => vector(sums, PLACE) / misfit,
-                None => self
-                    .system
-                    .space
-                    .grid
-                    .in_scene(self.system.space.elements[patch.leaf].moments.center),
-            };
+        let place = |sums: &Vec<f64>| vector(sums, PLACE) / (sum(sums, MISFIT) + sum(sums, GAP));
+        let located = self.locate(largest, shares.into_iter().zip(measures.iter().map(place)));
+        Assessment { error, totals: self.totals(&measures), at_points, ..located }
+    }
+
+    /// The assessment of an error from each patch's share of it, and the middle of that if it lies on a surface.
+    pub(crate) fn locate(
+        &self,
+        error: f64,
+        shares: impl Iterator<Item = (f64, DVec3)>,
+    ) -> Assessment {
+        let (space, mut leaves) = (&self.system.space, BTreeMap::<usize, (f64, DVec3)>::new());
+        for (patch, (share, place)) in self.system.patches.iter().zip(shares) {
+            let middle = space.grid.in_scene(space.elements[patch.leaf].moments.center);
+            let place = if patch.site.1.is_some() { place } else { middle };
             if share > 0.0 && place.is_finite() {
                 let own = leaves.entry(patch.leaf).or_default();
                 *own = (own.0 + share, own.1 + place * share);
@@ -211,22 +222,30 @@ impl SplineModel {
             leaves.into_iter().map(|(leaf, it)| (leaf, it.0, it.1 / it.0)).collect();
         leaves.sort_by(|a, b| b.1.total_cmp(&a.1));
         let worst = leaves.first().map_or(self.mesh.skin.bounds.center(), |leaf| leaf.2);
-        Assessment { error, worst, totals: self.totals(&measures), at_points, largest, leaves }
+        Assessment {
+            error,
+            worst,
+            totals: Totals::default(),
+            at_points: Vec::new(),
+            largest: error,
+            leaves,
+        }
     }
 
     /// The size of the Green strain of the splines in the middle of a leaf.
     fn strain(&self, leaf: usize) -> f64 {
-        let h = self.gradient_in(leaf, &self.progress.unknowns);
+        let h = self.in_middle(leaf, &self.progress.unknowns).1;
         let strain = (0.5 * (h + h.transpose() + h.transpose() * h)).to_cols_array();
         dot(&strain, &strain).sqrt()
     }
 
     /// The boxes around the corners that are nearest to most of the error. A single box would gain no spline.
-    fn mark(&self, assessment: &Assessment, bulk: f64, least_side: f64) -> Vec<Key> {
+    fn mark(&self, assessment: &Assessment, bulk: f64, limits: Limits) -> Vec<Key> {
         let (space, grid) = (&self.system.space, &self.system.space.grid);
         let can_halve = |it: &&(usize, f64, DVec3)| {
             let side = grid.side(space.elements[it.0].level);
-            side > least_side && (side > FOLDING.0 || self.strain(it.0) < FOLDING.1)
+            side > limits.side
+                && (side > FOLDING.0 || limits.may_fold || self.strain(it.0) < FOLDING.1)
         };
         let open = || assessment.leaves.iter().filter(can_halve);
         let within_reach: f64 = open().map(|leaf| leaf.1).sum();
@@ -268,8 +287,8 @@ impl SplineModel {
             .into_iter()
             .filter(|_| 1.5 * self.system.cost()[0] <= limits.work)
             .find_map(|bulk| {
-                let keys = Some(self.mark(assessment, bulk, limits.side))
-                    .filter(|keys| !keys.is_empty())?;
+                let keys =
+                    Some(self.mark(assessment, bulk, limits)).filter(|keys| !keys.is_empty())?;
                 self.refined(keys, selections).filter(is_cheap)
             })
     }

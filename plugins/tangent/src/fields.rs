@@ -34,7 +34,8 @@ fn limited(behind: Option<f64>, ahead: Option<f64>) -> f64 {
 
 impl Fields {
     pub fn new(problem: &Problem) -> Fields {
-        let (known, mut fields) = (input_rows(&SYMBOLS.areas), Fields::default());
+        let own = [&SYMBOLS.areas, SYMBOLS.frozen.as_flattened(), &SYMBOLS.parameters].concat();
+        let (known, mut fields) = (input_rows(&own), Fields::default());
         for symbol in piola_expr::symbols(&problem.expressions()) {
             match known.contains_key(&Expr::symbol(symbol)) {
                 true => {}
@@ -73,6 +74,12 @@ impl Fields {
         let fits = values.len() == self.symbols.len() * lattice.capacity();
         let uniforms = self.uniforms.iter().map(|it| it.0).zip(uniforms).collect();
         fits.then(|| Fields { uniforms, symbols: self.symbols.clone(), values: values.into() })
+    }
+
+    /// The same with another value of a uniform or a parameter.
+    pub fn with(&self, uniform: Expr, value: f64) -> Fields {
+        let own = piola_expr::symbols(&[uniform]).into_iter().map(|symbol| (symbol, value));
+        Fields { uniforms: own.chain(self.uniforms.iter().copied()).collect(), ..self.clone() }
     }
 
     pub fn uniform(&self, symbol: Symbol) -> f64 {

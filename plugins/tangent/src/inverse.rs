@@ -1,25 +1,52 @@
-//! The factored tangent, with the rigid motions that nothing resists held still.
+//! The factored tangent, bordered by the rigid motions that nothing resists and by the controls.
 
 use std::sync::Arc;
 
 use crate::batch::State;
 use crate::detail::Detail;
 use crate::fields::Fields;
-use crate::sparse::Factor;
+use crate::problem::Equation;
+use crate::sparse::{Factor, Symmetric};
 
 /// The springs that make the tangent of a free piece regular, over the stiffness of a compact one. They
 /// only slow the iteration down.
 const TETHER: f64 = 1e-7;
+/// The change of a control in a difference of the residual, over its typical size.
+const NUDGE: f64 = 1e-7;
 
-#[derive(Debug)]
+/// One more row and column, which is eliminated after those before it.
+#[derive(Clone, Debug)]
+struct Border {
+    column: Vec<f64>,
+    /// What that column does as a force.
+    answer: Vec<f64>,
+    pivot: f64,
+    /// Its unknown. A constraint's multiplier has none.
+    place: Option<usize>,
+    /// Whether a stable state has a negative pivot here.
+    is_multiplier: bool,
+}
+
+/// The state whose tangent an inverse is.
+#[derive(Clone, Debug)]
+pub(crate) struct Origin {
+    pub unknowns: Vec<f64>,
+    pub time: f64,
+    pub fields: Fields,
+    pub detail: Option<Arc<Detail>>,
+}
+
+#[derive(Clone, Debug)]
 pub(crate) struct Inverse {
-    factor: Factor,
-    /// For each rigid mode, the answer to its forces with the earlier ones held, and their work on that.
-    held: Vec<(Vec<f64>, f64)>,
-    /// Whether the energy is at a minimum among the motions that keep the constraints.
-    pub is_stable: bool,
-    /// The state whose tangent it is: the unknowns, the time, the fields and the detail.
-    pub origin: (Vec<f64>, f64, Fields, Option<Arc<Detail>>),
+    factor: Arc<Factor>,
+    borders: Vec<Border>,
+    /// The first unknown that is a control.
+    controls: usize,
+    /// The independent motions that keep the constraints and lower the energy.
+    pub unstable_modes: usize,
+    /// How the unknowns change with the load factor of a path.
+    pub along_path: Option<Vec<f64>>,
+    pub origin: Origin,
 }
 
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
@@ -30,47 +57,117 @@ pub(crate) fn add(to: &mut [f64], factor: f64, other: &[f64]) {
     to.iter_mut().zip(other).for_each(|(sum, value)| *sum += factor * value);
 }
 
+pub(crate) fn sum(first: &[f64], factor: f64, other: &[f64]) -> Vec<f64> {
+    first.iter().zip(other).map(|(a, b)| a + factor * b).collect()
+}
+
+pub(crate) fn scaled(x: &[f64], factor: f64) -> Vec<f64> {
+    x.iter().map(|value| factor * value).collect()
+}
+
 impl Inverse {
-    /// `None` if the tangent is singular.
-    pub fn new(state: &State<'_>) -> Option<Inverse> {
-        let (system, mut tangent) = (state.system, state.tangent()?);
-        let (space, problem, rows) = (&system.space, &system.problem, system.rows);
-        let softest = problem.media.iter().map(|it| it.moduli[1]).fold(f64::MAX, f64::min);
-        let length = f64::from(state.lattice.size().max_element());
-        let tether = TETHER * softest / (length * length) * f64::from(!system.modes.is_empty());
-        for unknown in 0..state.unknowns.len() {
-            let diagonal = tangent.diagonal(unknown);
-            *diagonal += tether
-                * system.volumes[unknown / rows]
-                * f64::from(unknown % rows < space.grid.dim);
-            // A sleeve has no use for some of its numbers.
-            if unknown / rows >= space.unknowns() && *diagonal == 0.0 {
+    /// That of the tangent plus `drag` times the lumped mass. `None` if this is singular.
+    pub fn new(state: &State<'_>, drag: f64) -> Option<Inverse> {
+        Inverse::of(state.tangent()?, state, drag, &state.system.modes)
+    }
+
+    /// The same for another matrix, and for the motions that some forces measure.
+    pub fn of(
+        mut matrix: Symmetric,
+        state: &State<'_>,
+        drag: f64,
+        held: &[Vec<f64>],
+    ) -> Option<Inverse> {
+        let (system, space) = (state.system, &state.system.space);
+        let tether = TETHER * system.problem.softest() / state.length().powi(2);
+        let springs = drag + tether * f64::from(!system.modes.is_empty());
+        for (unknown, spring) in
+            system.lumped(&vec![springs; state.unknowns.len()]).iter().enumerate()
+        {
+            let diagonal = matrix.diagonal(unknown);
+            *diagonal += spring;
+            // Sleeves and controls have no use for some of their numbers.
+            if unknown / system.rows >= space.unknowns() && *diagonal == 0.0 {
                 *diagonal = 1.0;
             }
         }
-        let origin =
-            (state.unknowns.to_vec(), state.time, state.fields.clone(), state.detail.cloned());
-        let mut inverse =
-            Inverse { origin, factor: tangent.factor()?, held: Vec::new(), is_stable: false };
-        for mode in &system.modes {
-            let answer = inverse.apply(mode);
-            let work = dot(&answer, mode);
-            inverse.held.push((answer, work));
+        let origin = Origin {
+            unknowns: state.unknowns.to_vec(),
+            time: state.time,
+            fields: state.fields.clone(),
+            detail: state.detail.cloned(),
+        };
+        let bare = Inverse {
+            factor: Arc::new(matrix.factor()?),
+            borders: Vec::new(),
+            controls: system.place_of(0),
+            unstable_modes: 0,
+            along_path: None,
+            origin,
+        };
+        Some(bare.bordered(state, held, |_| true))
+    }
+
+    /// The same factor with other constraints, and with the controls whose equations are `wanted`. The others stay as they are.
+    pub fn bordered(
+        &self,
+        state: &State<'_>,
+        held: &[Vec<f64>],
+        wanted: fn(&Equation) -> bool,
+    ) -> Inverse {
+        let (system, space) = (state.system, &state.system.space);
+        let mut inverse = Inverse { borders: Vec::new(), along_path: None, ..self.clone() };
+        held.iter().for_each(|mode| inverse.add_border(mode.clone(), None, true));
+        let (residual, mut path) = (std::cell::LazyCell::new(|| state.residual().0), None);
+        for (k, control) in
+            system.problem.controls.iter().enumerate().filter(|it| wanted(&it.1.equation))
+        {
+            let (place, nudge, mut unknowns) =
+                (system.place_of(k), NUDGE * control.typical, state.unknowns.to_vec());
+            unknowns[place] += nudge;
+            let change =
+                sum(&State { unknowns: &unknowns, ..*state }.residual().0, -1.0, &residual);
+            let column = scaled(&change, 1.0 / nudge);
+            match control.equation {
+                Equation::Path => path = Some((place, column)),
+                Equation::Force(_) => inverse.add_border(column, Some(place), false),
+                Equation::Volume { .. } => inverse.add_border(column, Some(place), true),
+            }
         }
-        let is_multiplier = |&k: &usize| problem.scalar_modulus(space.owner(k).medium) < 0.0;
-        let multipliers =
-            (0..space.unknowns()).filter(is_multiplier).count() * (rows - space.grid.dim);
-        let cured = inverse.held.iter().filter(|mode| mode.1 < 0.0).count();
-        inverse.is_stable = inverse.factor.negatives() == multipliers + cured;
-        Some(inverse)
+        inverse.along_path = path.map(|(place, column)| {
+            let mut rates = scaled(&inverse.apply(&column), -1.0);
+            rates[place] = 1.0;
+            rates
+        });
+        let is_multiplier = |&k: &usize| system.problem.scalar_modulus(space.owner(k).medium) < 0.0;
+        let scalars =
+            (0..space.unknowns()).filter(is_multiplier).count() * (system.rows - space.grid.dim);
+        let count = |test: fn(&&Border) -> bool| inverse.borders.iter().filter(test).count();
+        inverse.unstable_modes = (inverse.factor.negatives() + count(|it| it.pivot < 0.0))
+            .abs_diff(scalars + count(|it| it.is_multiplier));
+        inverse
+    }
+
+    fn add_border(&mut self, column: Vec<f64>, place: Option<usize>, is_multiplier: bool) {
+        let answer = self.apply(&column);
+        let pivot = place.map_or(0.0, |it| column[it]) - dot(&column, &answer);
+        self.borders.push(Border { column, answer, pivot, place, is_multiplier });
+    }
+
+    /// The motions that are held. Nothing else is nearly as soft, so they are the rigid ones of the deformed body.
+    pub fn rigid_motions(&self) -> impl Iterator<Item = &[f64]> {
+        self.borders.iter().filter(|it| it.place.is_none()).map(|it| &it.answer[..])
     }
 
     /// The change of the unknowns that these forces make.
     pub fn apply(&self, forces: &[f64]) -> Vec<f64> {
         let mut change = forces.to_vec();
+        change[self.controls..].fill(0.0);
         self.factor.solve(&mut change);
-        for (answer, work) in &self.held {
-            add(&mut change, -dot(answer, forces) / work, answer);
+        for Border { column, answer, pivot, place, .. } in &self.borders {
+            let own = (place.map_or(0.0, |it| forces[it]) - dot(column, &change)) / pivot;
+            add(&mut change, -own, answer);
+            place.iter().for_each(|&it| change[it] = own);
         }
         change
     }

@@ -1,34 +1,45 @@
 //! The spline model of a body: its weak form and its tangent on a few smooth displacements, and their solves.
 //!
-//! It predicts an equilibrium, corrects the lattice's, and estimates the error of that. It knows no physics: a
+//! It predicts an equilibrium, corrects the lattice's, estimates the error of that, and finds the small motions about it. It knows no physics: a
 //! [`Problem`] gives every term as an expression, which it differentiates. Lengths are in cells.
 
 mod assembly;
 mod basis;
 mod batch;
 mod consistency;
+mod continuation;
+mod controls;
 mod detail;
 mod element;
 mod estimate;
 mod fields;
 mod inverse;
 mod krylov;
+mod lanczos;
 mod model;
 mod newton;
 mod nodes;
 mod ordering;
+mod path;
+mod perturbation;
 mod problem;
 mod program;
 mod space;
 mod sparse;
+mod stability;
 mod stored;
 mod system;
 mod terms;
 mod weak_form;
 
+pub use continuation::Branch;
 pub use estimate::{Assessment, Limits, Resultant, Totals};
-pub use model::SplineModel;
+pub use model::{Instability, SplineModel};
 pub use nodes::NodeState;
-pub use problem::{Medium, Point, Problem, RigidMode, Sleeve, Support};
+pub use path::{Bounds, Stretch};
+pub use perturbation::{Drive, Findings, Mode};
+pub use problem::{
+    Control, Enclosure, Equation, Medium, Point, Problem, RigidMode, Sleeve, Support,
+};
 pub use stored::Stored;
 pub use weak_form::weak_residual;

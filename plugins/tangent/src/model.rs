@@ -1,5 +1,6 @@
 //! The spline model of one body, with its state.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use glam::{DMat3, DVec3, IVec3};
@@ -38,6 +39,18 @@ pub struct SplineModel {
     pub(crate) progress: Progress,
     /// The unknowns of an earlier state to go back to.
     pub(crate) start: Arc<[f64]>,
+    /// Where it has lost its stability since then.
+    pub(crate) instabilities: Vec<Instability>,
+}
+
+/// A loss of stability.
+#[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
+pub struct Instability {
+    /// The time of the loads at which it came.
+    pub time: f64,
+    /// Whether the path ended there, so that the body snapped. Else it branched.
+    pub is_limit_point: bool,
 }
 
 /// What a model has found so far.
@@ -49,6 +62,8 @@ pub(crate) struct Progress {
     pub(crate) time: f64,
     /// The largest norm of the unknowns so far, and the largest work. A body that is unloaded again is judged by them.
     pub(crate) largest: [f64; 2],
+    /// The direction of a path, across which an equilibrium is sought. With none its load factor is held.
+    pub(crate) heading: Option<Vec<f64>>,
 }
 
 pub(crate) fn grid(lattice: &Lattice) -> Grid {
@@ -60,7 +75,8 @@ pub(crate) fn grid(lattice: &Lattice) -> Grid {
     let origin = low.as_dvec3() + 0.5 * size.as_dvec3();
     let nodes = lattice.node_count() as f64;
     let most = MOST_BOXES[dim - 2][0] + MOST_BOXES[dim - 2][1] * nodes;
-    let mut grid = Grid { dim, origin, spacing, width: LEAST_WIDTH, period };
+    let mut grid =
+        Grid { dim, origin, spacing, width: LEAST_WIDTH, period, is_axisymmetric: false };
     while nodes > most * grid.side(0).powi(dim as i32)
         || space::occupied(&grid, lattice).len() as f64 > most
     {
@@ -83,7 +99,8 @@ impl SplineModel {
         selections: &[Selection<'_>],
     ) -> Option<SplineModel> {
         let (fields, problem) = (Fields::new(&problem), Arc::new(problem));
-        let geometry = Geometry::new(grid(&mesh.lattice), &problem, mesh, selections);
+        let grid = Grid { is_axisymmetric: mesh.is_axisymmetric(), ..grid(&mesh.lattice) };
+        let geometry = Geometry::new(grid, &problem, mesh, selections);
         let space = Space::new(&geometry, &mesh.lattice);
         let system = System::new(problem.clone(), space, &input_rows(&fields.symbols), None, mesh)?;
         let unknowns = vec![0.0; system.rows * system.splines()];
@@ -96,6 +113,7 @@ impl SplineModel {
             slopes: [].into(),
             inverse: None,
             start: unknowns[..].into(),
+            instabilities: Vec::new(),
             progress: Progress { unknowns, ..Progress::default() },
         })
     }
@@ -113,6 +131,7 @@ impl SplineModel {
             |all: &[f64]| [&space.inherit(old, all, *rows), &all[rows * old.unknowns()..]].concat();
         (model.progress.unknowns, model.start) =
             (inherit(&self.progress.unknowns), inherit(&self.start).into());
+        model.progress.heading = self.progress.heading.as_deref().map(inherit);
         model.progress.refinements.push(keys);
         let inputs = input_rows(&self.fields.symbols);
         let system = System::new(problem.clone(), space, &inputs, Some(&self.system), &self.mesh)?;
@@ -125,35 +144,47 @@ impl SplineModel {
         self.fields.read(&self.mesh.lattice, engine)
     }
 
-    /// The cells along a box of level 0.
-    pub fn width(&self) -> usize {
-        self.system.space.grid.width as usize
-    }
-
     /// The number of its unknowns.
     pub fn size(&self) -> usize {
         self.progress.unknowns.len()
     }
 
-    /// The shift and the rotation vector of each sleeve.
-    pub fn sleeves(&self) -> Vec<[DVec3; 2]> {
-        let (rows, dim) = (self.system.rows, self.system.space.grid.dim);
-        let vector =
-            |own: &[f64]| DVec3::from(std::array::from_fn(|i| if i < dim { own[i] } else { 0.0 }));
-        let motion = |own: &[f64]| {
-            [vector(own), if dim == 2 { DVec3::Z * own[rows] } else { vector(&own[rows..]) }]
-        };
-        self.progress.unknowns[rows * self.system.space.unknowns()..]
-            .chunks(2 * rows)
-            .map(motion)
+    /// The value of each control.
+    pub fn controls(&self) -> Vec<f64> {
+        self.progress.unknowns[self.system.place_of(0)..]
+            .iter()
+            .step_by(self.system.rows)
+            .copied()
             .collect()
     }
 
     /// Sets them.
-    pub fn set_sleeves(&mut self, motions: &[[DVec3; 2]]) {
-        let (rows, dim) = (self.system.rows, self.system.space.grid.dim);
+    pub fn set_controls(&mut self, values: &[f64]) {
         let all =
-            self.progress.unknowns[rows * self.system.space.unknowns()..].chunks_mut(2 * rows);
+            self.progress.unknowns[self.system.place_of(0)..].iter_mut().step_by(self.system.rows);
+        all.zip(values).for_each(|(own, &value)| *own = value);
+    }
+
+    fn of_sleeves(&self) -> Range<usize> {
+        self.system.rows * self.system.space.unknowns()..self.system.place_of(0)
+    }
+
+    /// The shift and the rotation vector of each sleeve.
+    pub fn sleeves(&self) -> Vec<[DVec3; 2]> {
+        let (rows, grid) = (self.system.rows, &self.system.space.grid);
+        let motion = |own: &[f64]| {
+            [
+                grid.vector(own),
+                if grid.dim == 2 { DVec3::Z * own[rows] } else { grid.vector(&own[rows..]) },
+            ]
+        };
+        self.progress.unknowns[self.of_sleeves()].chunks(2 * rows).map(motion).collect()
+    }
+
+    /// Sets them.
+    pub fn set_sleeves(&mut self, motions: &[[DVec3; 2]]) {
+        let (rows, dim, range) = (self.system.rows, self.system.space.grid.dim, self.of_sleeves());
+        let all = self.progress.unknowns[range].chunks_mut(2 * rows);
         for (own, [shift, turn]) in all.zip(motions) {
             own[..dim].copy_from_slice(&shift.to_array()[..dim]);
             own[rows..][..2 * dim - 3].copy_from_slice(&turn.to_array()[6 - 2 * dim..]);
@@ -162,36 +193,46 @@ impl SplineModel {
 
     /// The root mean square of the displacement of some unknowns.
     pub(crate) fn reach(&self, unknowns: &[f64]) -> f64 {
-        let (dim, volumes) = (self.mesh.dim(), &self.system.volumes);
-        let each = unknowns
-            .chunks(self.system.rows)
-            .zip(volumes)
-            .map(|(x, size)| size * dot(&x[..dim], &x[..dim]));
-        (each.sum::<f64>() / volumes.iter().sum::<f64>()).sqrt()
+        (dot(unknowns, &self.system.lumped(unknowns)) / self.system.volume()).sqrt()
     }
 
-    /// Its gradient in the middle of a leaf.
-    pub(crate) fn gradient_in(&self, leaf: usize, unknowns: &[f64]) -> DMat3 {
+    /// That displacement in the middle of a leaf, and its gradient.
+    pub(crate) fn in_middle(&self, leaf: usize, unknowns: &[f64]) -> (DVec3, DMat3) {
         let (space, grid) = (&self.system.space, &self.system.space.grid);
-        let (element, own) =
-            (&space.elements[leaf], space.extraction(leaf).gather(unknowns, self.system.rows));
-        let (within, side) =
-            (element.within(element.moments.center, grid), grid.side(element.level));
-        let jet =
-            crate::basis::evaluate(|[i, j, k]| own[i + 3 * j + 9 * k], within, side, grid.dim);
-        DMat3::from_cols_array(&std::array::from_fn(|k| {
-            if k % 3 < grid.dim { jet[1 + k / 3][k % 3] } else { 0.0 }
-        }))
+        let middle = space.elements[leaf].moments.center;
+        let [moved, x, y, z] =
+            self.plain(unknowns).sampler(leaf)(middle).map(|rows| grid.vector(&rows));
+        let z =
+            if grid.is_axisymmetric { DVec3::Z * moved.x / (middle + grid.origin).x } else { z };
+        (moved, DMat3::from_cols(x, y, z))
+    }
+
+    /// The size of the gradient of a change where it is largest, but for single corners.
+    pub(crate) fn slope(&self, change: &[f64]) -> f64 {
+        let (space, mut sums) = (&self.system.space, [0.0; 2]);
+        for (element, leaf) in space.leaves.iter().map(|&leaf| (&space.elements[leaf], leaf)) {
+            let gradient = self.in_middle(leaf, change).1.to_cols_array();
+            let square = dot(&gradient, &gradient);
+            sums =
+                [sums[0] + element.moments.size * square.powi(3), sums[1] + element.moments.size];
+        }
+        (sums[0] / sums[1]).powf(1.0 / 6.0)
     }
 
     /// The largest [reach](SplineModel::reach) so far.
     pub(crate) fn largest_reach(&self) -> f64 {
-        self.progress.largest[0] / self.system.volumes.iter().sum::<f64>().sqrt()
+        self.progress.largest[0] / self.system.volume().sqrt()
+    }
+
+    /// The state of some unknowns with no detail.
+    pub(crate) fn plain<'a>(&'a self, unknowns: &'a [f64]) -> State<'a> {
+        State { unknowns, detail: None, ..self.state() }
     }
 
     pub(crate) fn state(&self) -> State<'_> {
         State {
             system: &self.system,
+            terms: &self.system.terms,
             unknowns: &self.progress.unknowns,
             detail: self.detail.as_ref(),
             fields: &self.fields,

@@ -1,29 +1,23 @@
-//! Newton's method with continuation. The factored tangent preconditions GMRES on differences of the residual,
+//! Newton's method. The factored tangent preconditions GMRES on differences of the residual,
 //! so it may be that of an earlier state, and it may lack the skew part of follower loads.
 
 use std::sync::Arc;
 
 use crate::batch::State;
-use crate::inverse::{Inverse, add, dot};
+use crate::inverse::{Inverse, add, dot, scaled, sum};
 use crate::krylov::gmres;
 use crate::model::SplineModel;
 use crate::terms::STRESS;
 
 /// The most that the gradient may change in one stride, so that it does not jump to another branch.
-const MOST_SLOPE: f64 = 0.5;
+pub(crate) const MOST_SLOPE: f64 = 0.5;
 /// After a larger change for each product that it costs, or a step that is this share of the one before, the tangent is
 /// made anew.
 const STALE_SLOPE: f64 = 0.004;
 const SLOW: f64 = 0.3;
-/// The least share of the way that a stride may be, to a balance nearby and along the loads; and the most strides.
-const LEAST_STRIDE: [f64; 2] = [0.1, 0.005];
-const MOST_STRIDES: usize = 120;
 const MOST_ITERATIONS: usize = 12;
 /// An iteration has failed after this many steps that are more than this share of the one before.
 const SETBACKS: (usize, f64) = (3, 0.7);
-/// Where a factor takes more multiplications, the least stride is this many times longer, and a tangent from
-/// within a stride judges its end.
-const COSTLY: (f64, f64) = (5e8, 10.0);
 /// Before the last step the forces that are left must be within this many tolerances of those that the stress carries,
 /// or within the second share. The third share of the displacement, taken as a strain, is round-off.
 const FORCE_SLACK: f64 = 30.0;
@@ -34,7 +28,7 @@ const NET_WEIGHT: f64 = 50.0;
 /// A last step must change the gradient by less. A corner that folds moves little, but its forces are far from linear.
 const LAST_SLOPE: f64 = 5e-4;
 /// The tolerance of a state on the way.
-const ROUGH: f64 = 1e-3;
+pub(crate) const ROUGH: f64 = 1e-3;
 /// A residual with the detail is costly, and the next cycle would undo more than this share of a small correction.
 const WITHIN_CYCLE: f64 = 0.25;
 /// The most products of GMRES.
@@ -44,55 +38,60 @@ const NUDGE: f64 = 1e-7;
 /// A strain counts as a displacement over this share of the body's length. Otherwise a body that is stressed
 /// and cannot move would be judged by its round-off.
 const REACH: f64 = 1e-2;
-/// If a new tangent misses this share of the answer, it is too skew to say what is stable.
-const SKEW: f64 = 0.02;
+/// A wary iteration lets the stiffness along its first step fall by this share at most, as judged from this share of the
+/// step. It also ends within this many times that step.
+const MOST_SOFTENING: (f64, f64) = (1.5, 1e-2);
+const LEAP: f64 = 3.0;
 
 /// The equations of one stride: the residual at a time, less a share of what was left at the start.
-struct Stride<'a> {
-    time: f64,
-    excused: Option<(f64, &'a [f64])>,
-    tolerance: f64,
+#[derive(Clone, Copy)]
+pub(crate) struct Stride<'a> {
+    pub time: f64,
+    pub excused: Option<(f64, &'a [f64])>,
+    /// The stiffness for each volume of springs that pull towards some unknowns.
+    pub drag: Option<(f64, &'a [f64])>,
+    pub tolerance: f64,
+    /// Whether it must not pass a limit point unseen.
+    pub is_wary: bool,
+}
+
+impl Stride<'_> {
+    pub fn at(time: f64, tolerance: f64) -> Self {
+        Stride { time, excused: None, drag: None, tolerance, is_wary: false }
+    }
 }
 
 /// The norm of the unknowns: about that of the displacement.
-struct Norm {
-    weights: Vec<f64>,
-    least: f64,
+pub(crate) struct Norm {
+    pub weights: Vec<f64>,
+    pub least: f64,
 }
 
 impl Norm {
-    fn of(&self, x: &[f64]) -> f64 {
+    pub fn of(&self, x: &[f64]) -> f64 {
         x.iter().zip(&self.weights).map(|(x, weight)| x * x * weight).sum::<f64>().sqrt()
     }
 }
 
-enum Fault {
-    /// The first step would change the gradient by this much.
+pub(crate) enum Fault {
+    /// The first step is this many times too long.
     TooFar(f64),
     Diverged,
 }
 
 impl SplineModel {
-    fn length(&self) -> f64 {
-        f64::from(self.mesh.lattice.size().max_element())
-    }
-
     /// The products of GMRES to try with an earlier tangent: about half of what a new one costs.
     fn patience(&self) -> usize {
         let [work, entries] = self.system.cost();
         ([3, 6][self.mesh.dim() - 2] + (work / (150.0 * entries)) as usize).min(MOST_PRODUCTS)
     }
 
-    fn is_costly(&self) -> bool {
-        self.system.cost()[0] > COSTLY.0
-    }
-
-    fn norm(&self) -> Norm {
-        let (system, reach) = (&*self.system, REACH * self.length());
+    pub(crate) fn norm(&self) -> Norm {
+        let (system, reach) = (&*self.system, REACH * self.state().length());
         let (space, rows, problem) = (&system.space, system.rows, &system.problem);
         let weight = |unknown: usize| {
             let element = space.owner(unknown / rows);
-            let volume = system.volumes[unknown / rows].max(1e-6 * element.moments.size);
+            let volume = system.volumes[unknown / rows].max(1e-6 * element.volume(&space.grid));
             let strain =
                 problem.scalar_modulus(element.medium) / problem.media[element.medium].moduli[0];
             if unknown % rows < space.grid.dim {
@@ -103,7 +102,7 @@ impl SplineModel {
         };
         let mut weights: Vec<f64> = (0..rows * space.unknowns()).map(weight).collect();
         weights.resize(self.size(), 0.0);
-        let plain = State { detail: None, ..self.state() };
+        let plain = self.plain(&self.progress.unknowns);
         let strains =
             system.patches.iter().zip(plain.measures(|site| site.1.is_none())).filter_map(
                 |(patch, sums)| Some(sums.get(STRESS)? / problem.media[patch.site.0].moduli[0]),
@@ -112,24 +111,21 @@ impl SplineModel {
         Norm { weights, least }
     }
 
-    /// The size of the gradient of a change where it is largest, but for single corners.
-    fn slope(&self, change: &[f64]) -> f64 {
-        let (space, mut sums) = (&self.system.space, [0.0; 2]);
-        for (element, leaf) in space.leaves.iter().map(|&leaf| (&space.elements[leaf], leaf)) {
-            let gradient = self.gradient_in(leaf, change).to_cols_array();
-            let square = dot(&gradient, &gradient);
-            sums =
-                [sums[0] + element.moments.size * square.powi(3), sums[1] + element.moments.size];
-        }
-        (sums[0] / sums[1]).powf(1.0 / 6.0)
-    }
-
-    /// The forces that are left, and whether they are small. A sliver can bear a large one and hardly move.
-    fn residual(&self, unknowns: &[f64], stride: &Stride<'_>) -> (Vec<f64>, bool) {
+    /// The forces that are left, and about the integral of the size of the stress.
+    pub(crate) fn forces(&self, unknowns: &[f64], stride: &Stride<'_>) -> (Vec<f64>, f64) {
         let (mut residual, stress) =
             State { unknowns, time: stride.time, ..self.state() }.residual();
         stride.excused.into_iter().for_each(|(share, left)| add(&mut residual, -share, left));
-        let (dim, length, problem) = (self.mesh.dim(), self.length(), &self.system.problem);
+        if let Some((drag, anchor)) = stride.drag {
+            add(&mut residual, drag, &self.system.lumped(&sum(unknowns, -1.0, anchor)));
+        }
+        (residual, stress)
+    }
+
+    /// Those forces, and whether they are small. A sliver can bear a large one and hardly move.
+    fn residual(&self, unknowns: &[f64], stride: &Stride<'_>) -> (Vec<f64>, bool) {
+        let (residual, stress) = self.forces(unknowns, stride);
+        let (dim, length, problem) = (self.mesh.dim(), self.state().length(), &self.system.problem);
         // What holds the rigid modes is no fault.
         let mut rest = residual.clone();
         for mode in self.system.modes.iter().cycle().take(3 * self.system.modes.len()) {
@@ -145,8 +141,7 @@ impl SplineModel {
         let net: f64 = (0..dim).map(|axis| along(axis).sum::<f64>().abs()).sum();
         let left = all.max(NET_WEIGHT * net * f64::from(stride.excused.is_none()));
         let stiffest = problem.media.iter().map(|it| it.moduli[0]).fold(0.0, f64::max);
-        let moved = self.reach(unknowns).max(self.largest_reach())
-            * self.system.volumes.iter().sum::<f64>();
+        let moved = self.reach(unknowns).max(self.largest_reach()) * self.system.volume();
         let noise = FORCE_NOISE * stiffest * moved / length;
         (
             residual,
@@ -154,29 +149,52 @@ impl SplineModel {
         )
     }
 
-    fn linearize(&mut self, time: f64) -> Option<Arc<Inverse>> {
+    pub(crate) fn linearize(&mut self, stride: &Stride<'_>) -> Option<Arc<Inverse>> {
         self.inverse = None;
-        self.inverse = Inverse::new(&State { time, ..self.state() }).map(Arc::new);
-        tracing::trace!(is_stable = self.inverse.as_ref().map(|it| it.is_stable), "factored");
+        let (state, drag) =
+            (State { time: stride.time, ..self.state() }, stride.drag.map_or(0.0, |it| it.0));
+        self.inverse = Inverse::new(&state, drag).map(Arc::new);
+        tracing::trace!(
+            unstable_modes = self.inverse.as_ref().map(|it| it.unstable_modes),
+            "factored"
+        );
         self.inverse.clone()
     }
 
-    /// The inverse times the true derivative of the residual along a direction.
-    fn product(
+    /// The change that some forces make. On a path the load factor changes too, so that it lies across the heading.
+    fn solve(&self, inverse: &Inverse, forces: &[f64]) -> Vec<f64> {
+        let mut change = inverse.apply(forces);
+        if let Some((heading, rates)) =
+            self.progress.heading.as_ref().zip(inverse.along_path.as_ref())
+        {
+            let across = self.system.lumped(heading);
+            let share = dot(&across, &change) / dot(&across, rates);
+            add(&mut change, -share, rates);
+        }
+        change
+    }
+
+    /// The true derivative of a residual along a direction.
+    pub(crate) fn derivative(
         &self,
         along: &[f64],
         residual: &[f64],
-        inverse: &Inverse,
         stride: &Stride<'_>,
         norm: &Norm,
     ) -> Vec<f64> {
-        let volume: f64 = self.system.volumes.iter().sum();
-        let nudge = NUDGE * self.length() * volume.sqrt() / norm.of(along);
-        let mut moved = self.progress.unknowns.clone();
-        add(&mut moved, nudge, along);
-        let mut change = self.residual(&moved, stride).0;
-        change.iter_mut().zip(residual).for_each(|(new, old)| *new = (*new - old) / nudge);
-        inverse.apply(&change)
+        let nudge = NUDGE * self.state().length() * self.system.volume().sqrt() / norm.of(along);
+        let moved = sum(&self.progress.unknowns, nudge, along);
+        scaled(&sum(&self.forces(&moved, stride).0, -1.0, residual), 1.0 / nudge)
+    }
+
+    /// The share of the stiffness along a step that is lost in it, to first order.
+    fn softening(&self, step: &[f64], residual: &[f64], stride: &Stride<'_>) -> f64 {
+        let (share, here) = (MOST_SOFTENING.1, dot(step, residual));
+        let work = |share: f64| {
+            dot(step, &self.forces(&sum(&self.progress.unknowns, share, step), stride).0)
+        };
+        let (behind, ahead) = (work(share), work(-share));
+        2.0 * (behind + ahead - 2.0 * here) / (share * (behind - ahead))
     }
 
     /// Newton's step, to subtract, and whether it is within the tolerance or below the `least` size that matters.
@@ -190,9 +208,9 @@ impl SplineModel {
         let goal = least.max(stride.tolerance * norm.of(&self.progress.unknowns).max(norm.least));
         let inverse = match self.inverse.clone().filter(|_| !is_stale) {
             Some(inverse) => inverse,
-            None => self.linearize(stride.time)?,
+            None => self.linearize(stride)?,
         };
-        let plain = inverse.apply(residual);
+        let plain = self.solve(&inverse, residual);
         let size = norm.of(&plain);
         let is_exact = is_stale
             && self.detail.is_none()
@@ -201,7 +219,8 @@ impl SplineModel {
             return Some((plain, size <= goal));
         }
         let most = if is_stale { MOST_PRODUCTS } else { self.patience() };
-        let product = |along: &[f64]| self.product(along, residual, &inverse, stride, norm);
+        let product =
+            |along: &[f64]| self.solve(&inverse, &self.derivative(along, residual, stride, norm));
         match gmres(product, &plain, &norm.weights, (goal / size).clamp(0.01, 0.1), most) {
             (_, false) if !is_stale => {
                 drop(inverse);
@@ -211,11 +230,17 @@ impl SplineModel {
         }
     }
 
-    fn iterate(&mut self, stride: &Stride<'_>, norm: &Norm) -> std::result::Result<(), Fault> {
+    pub(crate) fn iterate(
+        &mut self,
+        stride: &Stride<'_>,
+        norm: &Norm,
+    ) -> std::result::Result<(), Fault> {
         let (mut residual, mut is_small) = self.residual(&self.progress.unknowns, stride);
         // The first step is the tangent's own: the true derivative is no guide while supports are far from met.
-        let inverse = self.inverse.clone().or_else(|| self.linearize(stride.time));
-        let mut step = inverse.ok_or(Fault::Diverged)?.apply(&residual);
+        let inverse = self.inverse.clone().or_else(|| self.linearize(stride));
+        let mut step = self.solve(&*inverse.ok_or(Fault::Diverged)?, &residual);
+        let start = self.progress.unknowns.clone();
+        let is_wary = stride.is_wary && norm.of(&step) > ROUGH * norm.of(&start).max(norm.least);
         let (first, mut before, mut is_last, mut setbacks) =
             (norm.of(&step), f64::INFINITY, false, 0);
         for iteration in 0..MOST_ITERATIONS {
@@ -226,9 +251,18 @@ impl SplineModel {
                 step = norm.of(&step) / norm.of(&self.progress.unknowns)
             );
             setbacks += usize::from(!is_last && norm.of(&step) > SETBACKS.1 * before);
-            if iteration == 0 && slope > MOST_SLOPE {
-                return Err(Fault::TooFar(slope));
-            } else if !slope.is_finite()
+            if iteration == 0 {
+                let softening = if is_wary && slope <= MOST_SLOPE {
+                    self.softening(&step, &residual, stride)
+                } else {
+                    0.0
+                };
+                let excess = (slope / MOST_SLOPE).max(softening / MOST_SOFTENING.0);
+                if excess > 1.0 {
+                    return Err(Fault::TooFar(excess));
+                }
+            }
+            if !slope.is_finite()
                 || setbacks >= SETBACKS.0
                 || (slope > MOST_SLOPE && norm.of(&step) > 2.0 * first)
             {
@@ -236,7 +270,9 @@ impl SplineModel {
             }
             add(&mut self.progress.unknowns, -1.0, &step);
             if is_last && is_small && (slope < LAST_SLOPE || stride.excused.is_some()) {
-                return Ok(());
+                let has_leapt =
+                    is_wary && norm.of(&sum(&self.progress.unknowns, -1.0, &start)) > LEAP * first;
+                return if has_leapt { Err(Fault::Diverged) } else { Ok(()) };
             }
             let mut shares = [0.5, 0.25, 0.125].into_iter();
             loop {
@@ -257,107 +293,5 @@ impl SplineModel {
                 self.step(&residual, (is_stale, least), stride, norm).ok_or(Fault::Diverged)?;
         }
         Err(Fault::Diverged)
-    }
-
-    /// Whether the state that a stride has reached is stable, as far as the tangent can tell.
-    fn is_stable(&mut self, stride: &Stride<'_>, norm: &Norm) -> bool {
-        let is_recent =
-            |it: &Arc<Inverse>| self.is_costly() && it.is_stable && it.origin.1 == stride.time;
-        if self.inverse.as_ref().is_some_and(is_recent) {
-            return true;
-        }
-        let Some(inverse) = self.linearize(stride.time) else { return false };
-        let is_skew = || {
-            let (x, residual) =
-                (&self.progress.unknowns, self.residual(&self.progress.unknowns, stride).0);
-            let along =
-                inverse.apply(&x.iter().zip(&norm.weights).map(|(x, w)| x * w).collect::<Vec<_>>());
-            let mut missed = self.product(&along, &residual, &inverse, stride, norm);
-            add(&mut missed, -1.0, &along);
-            norm.of(&missed) > SKEW * norm.of(&along)
-        };
-        inverse.is_stable || (!self.system.problem.is_conservative(self.mesh.dim()) && is_skew())
-    }
-
-    /// Goes from the present state to an equilibrium, in strides. `time` gives the time at each share of the way.
-    /// It returns how far it has moved, relative to the displacement.
-    fn travel(
-        &mut self,
-        time: &dyn Fn(f64) -> f64,
-        needs_stability: bool,
-        tolerance: f64,
-    ) -> Option<f64> {
-        let (start, norm) = (self.progress.unknowns.clone(), self.norm());
-        let least = LEAST_STRIDE[usize::from(needs_stability)]
-            * if self.is_costly() { COSTLY.1 } else { 1.0 };
-        let (mut left, mut done, mut length) = (None, 0.0, 1.0);
-        for _ in 0..MOST_STRIDES {
-            let share = f64::min(1.0, done + length);
-            let mut stride = Stride { time: time(0.0), excused: None, tolerance };
-            if share < 1.0 {
-                let left = left.get_or_insert_with(|| self.residual(&start, &stride).0);
-                stride = Stride { excused: Some((1.0 - share, left)), tolerance: ROUGH, ..stride };
-            }
-            let before = self.progress.unknowns.clone();
-            if self.inverse.is_none() {
-                self.linearize(time(done))?;
-            }
-            let (stride, inverse) = (Stride { time: time(share), ..stride }, self.inverse.clone());
-            let found = self.iterate(&stride, &norm).and_then(|()| {
-                (!needs_stability || self.is_stable(&stride, &norm))
-                    .then_some(())
-                    .ok_or(Fault::Diverged)
-            });
-            tracing::debug!(share, is_found = found.is_ok(), unknowns = self.size());
-            length = match found {
-                Ok(()) if share == 1.0 => {
-                    let mut moved = start.clone();
-                    add(&mut moved, -1.0, &self.progress.unknowns);
-                    let (rows, dim) = (self.system.rows, self.mesh.dim());
-                    moved.chunks_mut(rows).for_each(|own| own[dim..].fill(0.0));
-                    let size = norm.of(&self.progress.unknowns);
-                    self.progress.largest[0] = self.progress.largest[0].max(size);
-                    return Some(norm.of(&moved) / size.max(norm.least).max(f64::MIN_POSITIVE));
-                }
-                Ok(()) => 1.5 * (share - std::mem::replace(&mut done, share)),
-                Err(fault) => {
-                    (self.progress.unknowns, self.inverse) = (before, inverse);
-                    match fault {
-                        Fault::TooFar(slope) => 0.9 * (share - done) * MOST_SLOPE / slope,
-                        Fault::Diverged if share - done <= least => {
-                            break;
-                        }
-                        Fault::Diverged => 0.4 * (share - done),
-                    }
-                }
-            };
-        }
-        (self.progress.unknowns, self.inverse) = (start, None);
-        None
-    }
-
-    /// Follows stable equilibria of the splines alone while the loads change. `time` gives the time at each share of
-    /// their way. Where that path ends, it says no and stays where it was.
-    pub fn follow(&mut self, time: &dyn Fn(f64) -> f64, tolerance: f64) -> bool {
-        self.detail = None;
-        self.progress.time = time(1.0);
-        self.travel(time, true, tolerance).is_some()
-    }
-
-    /// Goes back to where [`SplineModel::mark_start`] was last called, with the boxes that it has now.
-    pub fn rewind(&mut self) {
-        (self.progress.unknowns, self.inverse) = (self.start.to_vec(), None);
-    }
-
-    /// Remembers the present state.
-    pub fn mark_start(&mut self) {
-        self.start = self.progress.unknowns[..].into();
-    }
-
-    /// Moves the splines until the weak form holds. It returns by how much, relative to the displacement, or
-    /// `None` if there is no equilibrium nearby.
-    pub fn balance(&mut self, tolerance: f64) -> Option<f64> {
-        let time = self.progress.time;
-        self.travel(&|_| time, false, tolerance)
     }
 }

@@ -7,6 +7,7 @@ use piola_geometry::Node;
 use rayon::prelude::*;
 
 use crate::basis;
+use crate::batch::{Jet, State};
 use crate::detail::Detail;
 use crate::model::SplineModel;
 use crate::problem::ROWS;
@@ -30,9 +31,6 @@ pub struct NodeState {
     pub scalars: Vec<f64>,
 }
 
-/// The value and the slopes of each row.
-type Jet = [[f64; ROWS]; 4];
-
 impl SplineModel {
     fn point(&self, node: Node) -> DVec3 {
         self.system.space.grid.node(self.mesh.lattice.cell(node))
@@ -44,9 +42,9 @@ impl SplineModel {
             (&self.system.space, &self.system.problem, &self.mesh.lattice);
         let home = |node: Node| {
             let x = lattice.is_inside(node).then(|| lattice.position(node))?;
-            let part = problem.regions.iter().rposition(|it| it.contains(x)).map_or(0, |k| k + 1);
+
             let find = |medium| space.locate(self.point(node), medium);
-            find(Some(problem.medium_of[part])).or_else(|| find(None))
+            find(Some(problem.medium_at(x))).or_else(|| find(None))
         };
         let homes: Vec<_> = (0..lattice.capacity() as Node).into_par_iter().map(home).collect();
         let mut members = vec![Vec::new(); space.elements.len()];
@@ -56,42 +54,19 @@ impl SplineModel {
         members.into_iter().enumerate().filter(|it| !it.1.is_empty()).collect()
     }
 
-    /// The function of some unknowns, and perhaps the detail, at points of a leaf.
-    fn sampler<'a>(
-        &'a self,
-        leaf: usize,
-        unknowns: &[f64],
-        detail: Option<&Detail>,
-    ) -> impl Fn(DVec3) -> Jet + use<'a> {
-        let (space, grid) = (&self.system.space, &self.system.space.grid);
-        let (element, own) =
-            (&*space.elements[leaf], space.extraction(leaf).gather(unknowns, self.system.rows));
-        let detail = detail.map(|detail| detail.excerpt(element, grid, &self.mesh.lattice));
-        move |point: DVec3| {
-            let (within, side) = (element.within(point, grid), grid.side(element.level));
-            let mut jet =
-                basis::evaluate(|[i, j, k]| own[i + 3 * j + 9 * k], within, side, grid.dim);
-            for (sum, more) in jet.iter_mut().zip(detail.iter().flat_map(|it| it.at(point, grid))) {
-                (0..grid.dim).for_each(|i| sum[i] += more[i]);
-            }
-            jet
-        }
-    }
-
     fn vector(&self, rows: &[f64]) -> DVec3 {
-        DVec3::new(rows[0], rows[1], if self.mesh.dim() == 3 { rows[2] } else { 0.0 })
+        self.system.space.grid.vector(rows)
     }
 
-    /// Hands each node the value and the slopes of the function of some unknowns, and perhaps the detail.
+    /// Hands each node the value and the slopes of a state.
     fn for_each(
         &self,
-        unknowns: &[f64],
-        detail: Option<&Detail>,
+        state: State<'_>,
         members: &[(usize, Vec<Node>)],
         mut take: impl FnMut(usize, Jet),
     ) {
         let of_leaf = |(leaf, nodes): &(usize, Vec<Node>)| {
-            let at = self.sampler(*leaf, unknowns, detail);
+            let at = state.sampler(*leaf);
             nodes.iter().map(|&node| (node as usize, at(self.point(node)))).collect::<Vec<_>>()
         };
         for few in members.chunks(256) {
@@ -147,19 +122,38 @@ impl SplineModel {
         Some(all)
     }
 
-    /// Takes from the lattice's displacement and its gradient, row by row, what the splines cannot hold. If it `is_whole`,
-    /// they take the rest, too.
-    pub fn take(&mut self, [displacement, gradient]: [&[f64]; 2], is_whole: bool) {
-        let (members, mixed, dim) = (self.members(), self.parts.mixed_nodes(), self.mesh.dim());
-        let mut values: Vec<DVec3> = displacement.chunks(dim).map(|it| self.vector(it)).collect();
-        self.for_each(&self.progress.unknowns, None, &members, |node, jet| {
+    /// The unknowns that come nearest to a displacement of the lattice.
+    fn nearest(
+        &self,
+        displacement: &[f64],
+        members: &[(usize, Vec<Node>)],
+        mixed: &[Node],
+    ) -> Option<Vec<f64>> {
+        let mut values: Vec<DVec3> =
+            displacement.chunks(self.mesh.dim()).map(|it| self.vector(it)).collect();
+        self.for_each(self.plain(&self.progress.unknowns), members, |node, jet| {
             values[node] -= self.vector(&jet[0])
         });
-        let Some(mut smooth) = self.fit(&values, &members, &mixed) else { return };
-        crate::inverse::add(&mut smooth, 1.0, &self.progress.unknowns);
-        let (mut values, mut slopes) =
-            (vec![Vec3::ZERO; values.len()], vec![Mat3::ZERO; values.len()]);
-        self.for_each(&smooth, None, &members, |node, jet| {
+        Some(crate::inverse::sum(&self.fit(&values, members, mixed)?, 1.0, &self.progress.unknowns))
+    }
+
+    /// Puts the splines where the lattice is.
+    pub fn take_smooth(&mut self, displacement: &[f64]) {
+        if let Some(smooth) = self.nearest(displacement, &self.members(), &self.parts.mixed_nodes())
+        {
+            (self.progress.unknowns, self.inverse, self.detail) = (smooth, None, None);
+        }
+    }
+
+    /// Takes from the lattice's displacement and its gradient, row by row, what the splines cannot hold.
+    pub fn take_detail(&mut self, [displacement, gradient]: [&[f64]; 2]) {
+        let (members, mixed, dim) = (self.members(), self.parts.mixed_nodes(), self.mesh.dim());
+        let Some(smooth) = self.nearest(displacement, &members, &mixed) else { return };
+        let (mut values, mut slopes) = (
+            vec![Vec3::ZERO; displacement.len() / dim],
+            vec![Mat3::ZERO; displacement.len() / dim],
+        );
+        self.for_each(self.plain(&smooth), &members, |node, jet| {
             let row = |i: usize| {
                 if i < dim { self.vector(&gradient[dim * (dim * node + i)..]) } else { DVec3::ZERO }
             };
@@ -172,9 +166,6 @@ impl SplineModel {
         mixed.iter().for_each(|&node| values[node as usize] = Vec3::ZERO);
         (self.detail, self.slopes) =
             (Some(Arc::new(Detail::new(values, &self.mesh.lattice))), slopes.into());
-        if is_whole {
-            (self.progress.unknowns, self.inverse) = (smooth, None);
-        }
     }
 
     /// Goes back to the splines alone.
@@ -197,7 +188,7 @@ impl SplineModel {
         };
         let (mut members, space, unknowns) =
             (self.members(), &self.system.space, &self.progress.unknowns);
-        self.for_each(unknowns, self.detail.as_deref(), &members, |node, jet| {
+        self.for_each(self.state(), &members, |node, jet| {
             (state.displacements[node], state.gradients[node]) =
                 (self.vector(&jet[0]), self.gradient(&jet));
             state.scalars[media * node..][..media].fill(jet[0][self.mesh.dim()]);
@@ -206,7 +197,7 @@ impl SplineModel {
         members.retain(|it| {
             self.detail.is_some() && space.grid.side(space.elements[it.0].level) > 2.0
         });
-        self.for_each(unknowns, None, &members, |node, jet| {
+        self.for_each(self.plain(unknowns), &members, |node, jet| {
             state.gradients[node] = self.gradient(&jet) + self.slopes[node].as_dmat3();
         });
         let mixed = self.parts.mixed_nodes();
@@ -218,6 +209,13 @@ impl SplineModel {
             }
         }
         state
+    }
+
+    /// That of some other unknowns, with no detail.
+    pub(crate) fn nodes_of(&self, unknowns: &[f64]) -> NodeState {
+        let mut model = SplineModel { detail: None, ..self.clone() };
+        model.progress.unknowns = unknowns.to_vec();
+        model.nodes()
     }
 
     /// The mean gradient of a node that several media share, and the scalar of each.
@@ -241,7 +239,7 @@ impl SplineModel {
             } else {
                 inner
             };
-            let jet = self.sampler(leaf, &self.progress.unknowns, None)(at);
+            let jet = self.plain(&self.progress.unknowns).sampler(leaf)(at);
             scalars[medium] = jet[0][self.mesh.dim()];
             // They share the stretch along the interface, and an error in it costs the stiffer one more.
             for (sum, weight) in

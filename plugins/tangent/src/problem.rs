@@ -21,6 +21,10 @@ pub(crate) struct Symbols {
     pub penalty: Expr,
     pub gap: [Expr; 3],
     pub areas: [Expr; 64],
+    /// Copies of the state that no derivative sees.
+    pub frozen: [[Expr; SLOTS]; ROWS],
+    /// What an analysis varies, and is otherwise zero. The first is the angular frequency.
+    pub parameters: [Expr; 10],
 }
 
 pub(crate) static SYMBOLS: LazyLock<Symbols> = LazyLock::new(|| {
@@ -31,6 +35,8 @@ pub(crate) static SYMBOLS: LazyLock<Symbols> = LazyLock::new(|| {
         penalty: family.draw::<1>()[0],
         gap: family.draw(),
         areas: family.draw(),
+        frozen: std::array::from_fn(|_| family.draw()),
+        parameters: family.draw(),
     }
 });
 
@@ -52,6 +58,21 @@ impl Point {
     /// Its gradient.
     pub fn gradient(self) -> Matrix {
         Matrix::from_fn(self.0, |i, j| SYMBOLS.state[i][1 + j])
+    }
+
+    /// The strain round the axis of a body of revolution.
+    pub fn hoop_strain(self, spacing: f64) -> Expr {
+        self.displacement()[0] * spacing / inputs::position()[0]
+    }
+
+    /// Some expressions at the state about which the tangent is taken: they have their values, and no derivatives.
+    pub fn frozen(expressions: &[Expr]) -> Vec<Expr> {
+        Expr::replace_all(expressions, SYMBOLS.state.as_flattened(), SYMBOLS.frozen.as_flattened())
+    }
+
+    /// That of a small vibration.
+    pub fn angular_frequency() -> Expr {
+        SYMBOLS.parameters[0]
     }
 
     /// The one further unknown that a [`Medium`] may have, such as a pressure.
@@ -80,6 +101,11 @@ pub struct Medium {
     pub scalar: Option<(Expr, f64)>,
     /// The longitudinal modulus at rest with the scalar held, and the shear modulus.
     pub moduli: [f64; 2],
+    /// The mass per volume.
+    pub density: Expr,
+    /// What a small vibration adds to both derivatives in phase with itself, and a quarter of a period ahead. All is zero in
+    /// the [frozen](Point::frozen) state.
+    pub vibration: [(Matrix, Expr); 2],
 }
 
 /// A displacement that a boundary has in some directions.
@@ -104,8 +130,10 @@ pub struct Sleeve {
     pub arm: DVec3,
     /// The force and the moment on it.
     pub load: [Vector; 2],
-    /// Whether it may slide, and turn.
-    pub is_free: [bool; 2],
+    /// Whether it may slide along each axis.
+    pub slides: [bool; 3],
+    /// Whether it may turn.
+    pub turns: bool,
 }
 
 /// A motion of a piece that nothing resists. Its mean is kept at what it is.
@@ -119,6 +147,44 @@ pub struct RigidMode {
     pub shift: DVec3,
     /// The turn about it.
     pub turn: DVec3,
+}
+
+/// A cavity, as a function of the displacement of some points of its wall.
+pub trait Enclosure: Send + std::marker::Sync {
+    /// Those points of the scene.
+    fn points(&self) -> &[DVec3];
+    /// Its volume when they have moved, in the scene's units.
+    fn volume(&self, displacements: &[DVec3]) -> f64;
+}
+
+/// What decides a [`Control`]. Its expressions are in uniforms.
+#[derive(Clone)]
+#[non_exhaustive]
+pub enum Equation {
+    /// It moves supports or periodic faces, and the work of their reactions for a unit of it must be this.
+    Force(Expr),
+    /// It is the pressure in a cavity.
+    Volume {
+        /// The cavity.
+        cavity: Arc<dyn Enclosure>,
+        /// The volume that this must have.
+        wanted: Expr,
+        /// The work that a unit of it does on a unit of that.
+        unit: f64,
+    },
+    /// It is the load factor of a [path](crate::SplineModel::advance).
+    Path,
+}
+
+/// A uniform that is an unknown.
+#[derive(Clone)]
+pub struct Control {
+    /// The uniform.
+    pub symbol: Expr,
+    /// A size that it may well have.
+    pub typical: f64,
+    /// Its equation.
+    pub equation: Equation,
 }
 
 /// The equilibrium of a body.
@@ -142,11 +208,23 @@ pub struct Problem {
     pub mean_gradient: Matrix,
     /// The rigid motions that are free.
     pub rigid_modes: Vec<RigidMode>,
+    /// The uniforms that are unknowns.
+    pub controls: Vec<Control>,
 }
 
 impl Problem {
     pub(crate) fn has_scalar(&self) -> bool {
         self.media.iter().any(|medium| medium.scalar.is_some())
+    }
+
+    /// The least shear modulus.
+    pub(crate) fn softest(&self) -> f64 {
+        self.media.iter().map(|it| it.moduli[1]).fold(f64::MAX, f64::min)
+    }
+
+    /// The medium at a point of the scene that lies in the body.
+    pub(crate) fn medium_at(&self, point: DVec3) -> usize {
+        self.medium_of[self.regions.iter().rposition(|it| it.contains(point)).map_or(0, |k| k + 1)]
     }
 
     /// The second derivative by the scalar in a medium. One that has none holds it at zero.
@@ -171,7 +249,18 @@ impl Problem {
         }
         for medium in &mut self.media {
             vectors.extend(&mut medium.stress.0);
+            for (stress, scalar) in &mut medium.vibration {
+                vectors.extend(&mut stress.0);
+                scalars.push(scalar);
+            }
+            scalars.push(&mut medium.density);
             scalars.extend(medium.scalar.as_mut().map(|scalar| &mut scalar.0));
+        }
+        for control in &mut self.controls {
+            if let Equation::Force(wanted) | Equation::Volume { wanted, .. } = &mut control.equation
+            {
+                scalars.push(wanted);
+            }
         }
         vectors.into_iter().flat_map(|vector| &mut vector.0).chain(scalars).collect()
     }

@@ -36,7 +36,7 @@ pub(crate) struct Pattern {
 }
 
 /// A matrix, by the columns of its lower triangle.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub(crate) struct Symmetric {
     pattern: Arc<Pattern>,
     values: Vec<f64>,
@@ -141,6 +141,13 @@ impl Pattern {
         Some(Arc::new(Pattern { graph: graph.clone(), rows, lower, factor }))
     }
 
+    /// Some unknowns in the order of the columns.
+    fn ordered(&self, x: &[f64]) -> Vec<f64> {
+        let mut ordered = vec![0.0; x.len()];
+        x.iter().enumerate().for_each(|(unknown, &value)| ordered[self.column(unknown)] = value);
+        ordered
+    }
+
     /// The column of an unknown.
     fn column(&self, unknown: usize) -> usize {
         self.rows * self.graph.places[unknown / self.rows] as usize + unknown % self.rows
@@ -154,6 +161,28 @@ impl Symmetric {
 
     pub fn diagonal(&mut self, unknown: usize) -> &mut f64 {
         &mut self.values[self.pattern.lower.col_range(self.pattern.column(unknown)).start]
+    }
+
+    /// The sum with a multiple of a matrix of the same pattern.
+    pub fn plus(mut self, factor: f64, other: &Symmetric) -> Symmetric {
+        self.values.iter_mut().zip(&other.values).for_each(|(sum, value)| *sum += factor * value);
+        self
+    }
+
+    pub fn times(&self, x: &[f64]) -> Vec<f64> {
+        let (lower, x, mut sums) =
+            (&self.pattern.lower, self.pattern.ordered(x), vec![0.0; x.len()]);
+        for column in 0..x.len() {
+            let range = lower.col_range(column);
+            let (rows, values) = (&lower.row_idx()[range.clone()], &self.values[range]);
+            let mut own = values[0] * x[column];
+            for (&row, value) in rows.iter().zip(values).skip(1) {
+                own += value * x[row as usize];
+                sums[row as usize] += value * x[column];
+            }
+            sums[column] += own;
+        }
+        (0..x.len()).map(|unknown| sums[self.pattern.column(unknown)]).collect()
     }
 
     /// Adds a symmetric matrix over some splines. `entry` takes two places among them, and a row for each.
@@ -214,8 +243,7 @@ impl Factor {
     pub fn solve(&self, x: &mut [f64]) {
         let (symbolic, size) = (&self.pattern.factor, x.len());
         let mut scratch = MemBuffer::new(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
-        let mut ordered = vec![0.0; size];
-        (0..size).for_each(|unknown| ordered[self.pattern.column(unknown)] = x[unknown]);
+        let mut ordered = self.pattern.ordered(x);
         let column = MatMut::from_column_major_slice_mut(&mut ordered, size, 1);
         LdltRef::new(symbolic, &self.values).solve_in_place_with_conj(
             Conj::No,
@@ -250,6 +278,7 @@ mod tests {
                 product[i] += entry(i, j) * expected[j];
             }
         }
+        assert!(matrix.times(&expected).iter().zip(&product).all(|(a, b)| (a - b).abs() < 1e-10));
         let factor = matrix.factor().unwrap();
         factor.solve(&mut product);
         assert!(product.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-12));

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 use crate::batch::State;
 use crate::detail::Detail;
 use crate::fields::FieldValues;
-use crate::inverse::Inverse;
+use crate::inverse::{Inverse, Origin};
 use crate::model::{Progress, SplineModel};
 
 /// All that it takes to go on bit for bit from between two corrections.
@@ -24,7 +24,7 @@ impl SplineModel {
     /// Its state.
     pub fn store(&self) -> Stored {
         let tangent = self.inverse.as_ref().map(|inverse| {
-            let (unknowns, time, fields, detail) = &inverse.origin;
+            let Origin { unknowns, time, fields, detail } = &inverse.origin;
             (unknowns.clone(), *time, fields.store(), detail.as_ref().map(|it| it.values.clone()))
         });
         Stored { progress: self.progress.clone(), tangent }
@@ -59,7 +59,7 @@ impl SplineModel {
                 detail: detail.as_ref(),
                 ..model.state()
             };
-            model.inverse = Inverse::new(&state).map(Arc::new);
+            model.inverse = Inverse::new(&state, 0.0).map(Arc::new);
         }
         Some(model)
     }

@@ -10,10 +10,10 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::element::{Beyond, Element, Sample};
-use crate::problem::{Problem, ROWS};
+use crate::problem::{Equation, Problem, ROWS};
 use crate::space::{Extraction, Space};
 use crate::sparse::{Graph, Pattern};
-use crate::terms::{Site, Term};
+use crate::terms::{Site, Term, Terms};
 use crate::{basis, consistency};
 
 /// Nitsche's penalty, over the modulus times an element's area over its volume.
@@ -50,7 +50,7 @@ pub(crate) struct Patch {
 pub(crate) struct System {
     pub problem: Arc<Problem>,
     pub space: Space,
-    pub terms: BTreeMap<Site, Arc<Term>>,
+    pub terms: Terms,
     pub patches: Vec<Patch>,
     /// The numbers of each spline.
     pub rows: usize,
@@ -64,6 +64,8 @@ pub(crate) struct System {
     pub volumes: Vec<f64>,
     /// For each rigid mode, the forces that measure it.
     pub modes: Vec<Vec<f64>>,
+    /// For each control, the leaves that hold points of its cavity, with the numbers of those.
+    pub walls: Vec<BTreeMap<usize, Vec<usize>>>,
     /// [`basis::curvatures`].
     pub curvatures: Arc<[f64]>,
 }
@@ -81,6 +83,17 @@ fn ties(space: &Space, beyond: Beyond, samples: &[Sample]) -> Vec<(Partner, Vec<
         found.into_iter().for_each(|leaf| sorted.entry(leaf).or_default().push(*sample));
     }
     sorted.into_iter().map(|(leaf, own)| (Partner::Element(leaf, shift), own)).collect()
+}
+
+fn wall(equation: &Equation, space: &Space) -> BTreeMap<usize, Vec<usize>> {
+    let mut leaves = BTreeMap::<usize, Vec<usize>>::new();
+    if let Equation::Volume { cavity, .. } = equation {
+        for (k, &point) in cavity.points().iter().enumerate() {
+            let found = space.locate(space.grid.in_cells(point), None);
+            found.into_iter().for_each(|leaf| leaves.entry(leaf).or_default().push(k));
+        }
+    }
+    leaves
 }
 
 impl System {
@@ -103,7 +116,7 @@ impl System {
             let (element, own) = (&space.elements[leaf], &space.extraction(leaf).unknowns);
             let area = |samples: &[Sample]| samples.iter().map(|it| it.weight).sum::<f64>();
             let whole: f64 = element.surfaces.iter().map(|it| area(&it.1)).sum();
-            let volume = element.moments.size
+            let volume = element.volume(&grid)
                 * (LEAST_SHARE * void_penalty(grid.side(element.level)) / element.share(&grid))
                     .max(1.0);
             let penalty = PENALTY * (whole / volume).max(1.0 / grid.side(element.level));
@@ -131,7 +144,9 @@ impl System {
             cliques.push(own.clone());
         }
         let mut points: Vec<DVec3> = (0..space.unknowns()).map(|it| space.middle(it)).collect();
-        points.resize(points.len() + 2 * problem.sleeves.len(), DVec3::NAN);
+        points
+            .resize(points.len() + 2 * problem.sleeves.len() + problem.controls.len(), DVec3::NAN);
+        let walls = problem.controls.iter().map(|it| wall(&it.equation, &space)).collect();
         let mut system = System {
             graph: Arc::new(Graph::new(&points, &cliques)?),
             rows: grid.dim + usize::from(problem.has_scalar()),
@@ -141,6 +156,7 @@ impl System {
             defects: Default::default(),
             volumes: Vec::new(),
             modes: Vec::new(),
+            walls,
             problem,
             space,
             terms,
@@ -196,9 +212,25 @@ impl System {
         all
     }
 
-    /// Those of the space, and then two for each sleeve.
+    /// Those of the space, then two for each sleeve, and one for each control.
     pub fn splines(&self) -> usize {
-        self.space.unknowns() + 2 * self.problem.sleeves.len()
+        self.space.unknowns() + 2 * self.problem.sleeves.len() + self.problem.controls.len()
+    }
+
+    /// The unknown of a control.
+    pub fn place_of(&self, control: usize) -> usize {
+        self.rows * (self.splines() - self.problem.controls.len() + control)
+    }
+
+    pub fn volume(&self) -> f64 {
+        self.volumes.iter().sum()
+    }
+
+    /// The displacements of some unknowns times the volumes of their splines: the lumped mass matrix of a unit density.
+    pub fn lumped(&self, unknowns: &[f64]) -> Vec<f64> {
+        let (rows, dim) = (self.rows, self.space.grid.dim);
+        let each = unknowns.iter().enumerate();
+        each.map(|(k, x)| if k % rows < dim { x * self.volumes[k / rows] } else { 0.0 }).collect()
     }
 
     pub fn pattern(&self) -> Option<&Arc<Pattern>> {

@@ -3,6 +3,9 @@
 //! Supports, sleeves, interfaces and periodic faces all prescribe a displacement, by Nitsche's method. For
 //! the last three it depends on the unknowns of what the point is tied to.
 
+use std::collections::BTreeMap;
+use std::sync::Arc;
+
 use piola_core::prelude::*;
 use piola_expr::{directional_derivative, gradient};
 use rustc_hash::FxHashMap;
@@ -36,12 +39,19 @@ const IDLE_WORK: f64 = 1e-2;
 /// A medium, and what lies beyond it if this is on its surface.
 pub(crate) type Site = (usize, Option<Beyond>);
 
+/// The term of each site that has one.
+pub(crate) type Terms = BTreeMap<Site, Arc<Term>>;
+
 #[derive(Debug)]
 pub(crate) struct Term {
     pub flux: Program,
     /// The symmetric part of its derivative, for the pairs of rows that do not fall.
     pub tangent: Program,
     pub measures: Program,
+    /// The vectors whose squares are [`MISFIT`] and [`GAP`].
+    pub misfits: Program,
+    /// The work of its reaction for a unit of each control, and then of each parameter.
+    pub conjugates: Program,
     /// The sleeve that it is tied to.
     pub sleeve: Option<usize>,
 }
@@ -68,7 +78,8 @@ fn swing(turn: Vector, vector: Vector) -> Vector {
 impl Sleeve {
     /// The shift and the rotation vector. In the plane the first row holds the angle.
     fn motion(&self, dim: usize) -> [Vector; 2] {
-        let [shift, turn] = [0, 1].map(|k| Point(dim).slot(TIED + k) * f64::from(self.is_free[k]));
+        let shift = Vector::from_fn(dim, |i| Point(dim).slot(TIED)[i] * f64::from(self.slides[i]));
+        let turn = Point(dim).slot(TIED + 1) * f64::from(self.turns);
         [shift, if dim == 2 { Vector::axis(2) * turn[0] } else { turn }]
     }
 
@@ -109,29 +120,44 @@ fn supports(problem: &Problem, bits: u64, grid: &Grid) -> Vec<(Support, f64)> {
     all.iter().map(shared).collect()
 }
 
-/// The flux and the measures, with the gap that the symbols of that name stand for.
+/// The displacement gradient, with the hoop strain of a body of revolution.
+pub(crate) fn whole_gradient(grid: &Grid) -> Matrix {
+    let point = Point(grid.dim);
+    let hoop = point.hoop_strain(grid.spacing) * f64::from(grid.is_axisymmetric);
+    point.gradient() + Vector::axis(2).outer(Vector::axis(2)) * hoop
+}
+
+/// The outputs of a [`Term`], with the gap that the symbols of that name stand for.
+#[derive(Default)]
 struct Form {
     flux: Vec<Expr>,
     measures: Vec<Expr>,
+    misfits: Vec<Expr>,
+    conjugates: Vec<Expr>,
     gap: Vector,
 }
 
-fn inside(problem: &Problem, number: usize, dim: usize) -> Form {
+fn inside(problem: &Problem, number: usize, grid: &Grid) -> Form {
+    let (dim, h) = (grid.dim, whole_gradient(grid));
     let (medium, point, mut flux) = (&problem.media[number], Point(dim), vec![Expr::zero(); STATE]);
     for i in 0..dim {
         flux[i * SLOTS] = -problem.force[i];
         flux[i * SLOTS + 1..][..dim].copy_from_slice(&medium.stress[i].0[..dim]);
     }
+    if grid.is_axisymmetric {
+        flux[0] += medium.stress[2][2] * derivative(&[h[2][2]], point.displacement()[0])[0];
+    }
     let held = point.scalar() * (problem.scalar_modulus(number) * f64::from(problem.has_scalar()));
     flux[dim * SLOTS] = medium.scalar.map_or(held, |scalar| scalar.0);
 
-    let (h, stress) = (point.gradient(), Matrix::from_fn(dim, |i, j| medium.stress[i][j]));
+    let stress =
+        Matrix::from_fn(dim + usize::from(grid.is_axisymmetric), |i, j| medium.stress[i][j]);
     let strain = (h + h.transpose() + h.transpose() * h) * 0.5;
     let work = ((Matrix::identity() + h).inverse() * stress).contract(strain).abs();
     let idle = medium.moduli[1] * strain.contract(strain);
     let mut measures = vec![work + IDLE_WORK * idle, stress.contract(stress) / medium.moduli[0]];
     measures.extend(stress.transpose().entries(3));
-    Form { flux, measures, gap: Vector::default() }
+    Form { flux, measures, ..Form::default() }
 }
 
 fn on_surface(problem: &Problem, medium: usize, beyond: Beyond, grid: &Grid) -> Form {
@@ -185,13 +211,22 @@ fn on_surface(problem: &Problem, medium: usize, beyond: Beyond, grid: &Grid) -> 
         let position = flat(inputs::position() + moved * grid.spacing);
         measures.extend([force.0, position.cross(force).0].as_flattened());
     }
-    Form { flux, measures, gap: flat(directions * point.displacement() - wanted) }
+    let varied = problem.controls.iter().map(|it| it.symbol).chain(SYMBOLS.parameters);
+    Form {
+        flux,
+        measures,
+        misfits: [(misfit * medium.moduli[1].powf(-0.5)).0, (gap * penalty.sqrt()).0].concat(),
+        conjugates: varied
+            .map(|by| Vector::from_slice(&derivative(&wanted.0, by)).dot(reaction))
+            .collect(),
+        gap: flat(directions * point.displacement() - wanted),
+    }
 }
 
 impl Term {
     pub fn new(problem: &Problem, site: Site, grid: &Grid, rows: &FxHashMap<Expr, usize>) -> Term {
-        let Form { flux, measures, gap } = match site.1 {
-            None => inside(problem, site.0, grid.dim),
+        let Form { flux, measures, misfits, conjugates, gap } = match site.1 {
+            None => inside(problem, site.0, grid),
             Some(beyond) => on_surface(problem, site.0, beyond, grid),
         };
         // The tangent is that for a closed gap, which spares it the third derivatives of the energy.
@@ -209,13 +244,16 @@ impl Term {
             }
             (row, column) => 0.5 * (columns[column][row] + columns[row][column]),
         };
-        let program =
-            |all: &[Expr]| Program::new(&Expr::replace_all(all, &SYMBOLS.gap, &gap.0), rows);
+        let known = [&SYMBOLS.gap, SYMBOLS.frozen.as_flattened()].concat();
+        let values = [&gap.0, SYMBOLS.state.as_flattened()].concat();
+        let program = |all: &[Expr]| Program::new(&Expr::replace_all(all, &known, &values), rows);
         let is_on = |it: &Sleeve| matches!(site.1, Some(Beyond::Void(bits)) if bits & it.bit != 0);
         Term {
             flux: program(&flux),
             tangent: program(&(0..STATE * STATE).map(entry).collect::<Vec<_>>()),
             measures: program(&measures),
+            misfits: program(&misfits),
+            conjugates: program(&conjugates),
             sleeve: problem.sleeves.iter().position(is_on),
         }
     }

@@ -46,6 +46,38 @@ fn shape_strain() -> Matrix {
     (f.transpose() * f * f.determinant().pow(-2.0 / 3.0) - Matrix::identity()) * 0.5
 }
 
+/// The energy that a material has from its change of shape.
+fn shape_energy(material: Expr) -> Expr {
+    let f = Mechanics::deformation_gradient();
+    let isochoric = f * f.determinant().pow(-1.0 / 3.0) - Matrix::identity();
+    material.replace(&Mechanics::displacement_gradient().entries(3), &isochoric.entries(3))
+}
+
+/// The stress of that energy.
+fn shape_stress(shape: Expr) -> Matrix {
+    let (f, symbols) =
+        (Mechanics::deformation_gradient(), Mechanics::displacement_gradient().entries(3));
+    let stress = f.inverse()
+        * Matrix::from_slice(3, &gradient(shape, &symbols))
+        * f.determinant().pow(2.0 / 3.0);
+    (stress + stress.transpose()) * 0.5
+}
+
+/// The storage and the loss energy of some terms in a small vibration about a relaxed state.
+pub(crate) fn vibration(material: Expr, terms: &[[Expr; 2]], angular_frequency: Expr) -> [Expr; 2] {
+    let [symbols, resting] =
+        [Mechanics::displacement_gradient(), Mechanics::resting_gradient()].map(|it| it.entries(3));
+    let shape = shape_energy(material);
+    let relaxed = shape_stress(shape).map_all(|all| Expr::replace_all(all, &symbols, &resting));
+    let mut moduli = [Expr::zero(); 2];
+    for &[weight, time] in terms {
+        let phase = angular_frequency * time;
+        let loss = weight * phase / (1.0 + phase * phase);
+        moduli = [moduli[0] + loss * phase, moduli[1] + loss];
+    }
+    moduli.map(|modulus| modulus * (shape - relaxed.contract(shape_strain())))
+}
+
 impl InternalVariables {
     pub fn rows(terms: usize, dim: usize) -> usize {
         1 + (2 + terms) * 2 * dim
@@ -59,12 +91,8 @@ impl InternalVariables {
         context: &Context,
         engine: &mut Engine,
     ) -> InternalVariables {
-        let (f, symbols) =
-            (Mechanics::deformation_gradient(), Mechanics::displacement_gradient().entries(3));
-        let shape = material.replace(
-            &symbols,
-            &(f * f.determinant().pow(-1.0 / 3.0) - Matrix::identity()).entries(3),
-        );
+        let (shape, symbols) =
+            (shape_energy(material), Mechanics::displacement_gradient().entries(3));
         let (dim, varies) =
             (context.dim(), terms.iter().any(|term| term[1].as_constant().is_none()));
         let rates = (context.is_static() && varies).then(|| {
@@ -143,12 +171,7 @@ impl InternalVariables {
 
     /// The state when the interval ends at a displacement gradient.
     pub fn advanced(&self, reached: Matrix) -> Advanced {
-        let (f, symbols) =
-            (Mechanics::deformation_gradient(), Mechanics::displacement_gradient().entries(3));
-        let stress = f.inverse()
-            * Matrix::from_slice(3, &gradient(self.shape, &symbols))
-            * f.determinant().pow(2.0 / 3.0);
-        let stress = (stress + stress.transpose()) * 0.5;
+        let stress = shape_stress(self.shape);
         let all = Deformation::evaluate(
             &[shape_strain().entries(3), stress.entries(3), vec![self.potential()]].concat(),
             reached,

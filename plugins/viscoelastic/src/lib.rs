@@ -112,11 +112,12 @@ fn declare(
     given: Attached<(&Name, &Prony)>,
 ) -> Outcome {
     for (body, mut engine, mut mechanics, mut handover, (context, parts, clock)) in &mut bodies {
-        // A plain equilibrium is the relaxed one.
-        if given.of(body).next().is_none() || (context.is_static() && clock.slow_step().is_none()) {
+        if given.of(body).next().is_none() {
             continue;
         }
-        let (interval, mut all) = (engine.uniform(0.0), Vec::new());
+        // A plain equilibrium is the relaxed one.
+        let is_relaxed = context.is_static() && clock.slow_step().is_none();
+        let (interval, mut all) = ((!is_relaxed).then(|| engine.uniform(0.0)), Vec::new());
         for (k, (&part, series)) in
             parts.entities().iter().zip(parts.each(|entity| given.get(entity))).enumerate()
         {
@@ -125,13 +126,15 @@ fn declare(
             let material = mechanics.material(part, parts).ok_or_else(|| {
                 reader.error("there is no material to relax", "add one, such as NeoHookean(…)")
             })?;
-            let mut variables = InternalVariables::new(
-                material,
-                series.terms(reader)?,
-                interval.expr(),
-                context,
-                &mut engine,
-            );
+            let terms = series.terms(reader)?;
+            let Some(interval) = interval else {
+                mechanics.add_vibration_in(part, |frequency| {
+                    history::vibration(material, &terms, frequency)
+                });
+                continue;
+            };
+            let mut variables =
+                InternalVariables::new(material, terms, interval.expr(), context, &mut engine);
             let name = format!("viscous memory of {name}");
             let rested = Deformation::earlier_gradient(&mut handover, &mut engine)
                 .map(|gradient| variables.relaxed(gradient));
@@ -149,6 +152,7 @@ fn declare(
             }
             all.push((k, name, variables));
         }
+        let Some(interval) = interval else { continue };
         commands.entity(body).insert(Relaxation {
             all,
             interval,

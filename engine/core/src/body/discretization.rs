@@ -1,11 +1,13 @@
 //! A body on its lattice, with its cut links sorted by boundary.
 
 use std::collections::BTreeMap;
+use std::f64::consts::TAU;
 use std::ops::Range;
 use std::sync::Arc;
 
 use bevy_ecs::prelude::*;
 use glam::DVec3;
+use piola_expr::{Expr, Vector};
 use piola_geometry::{
     CutCell, LANES, Lattice, Link, Node, Pieces, Selection, Skin, Solid, SurfacePoint,
 };
@@ -44,6 +46,7 @@ pub struct Discretization {
     /// For each element of the link domain, its link in the skin. Groups are padded with repeats.
     pub(super) order: Arc<[u32]>,
     pub(super) is_resolved: bool,
+    pub(super) is_axisymmetric: bool,
 }
 
 impl Resource for Discretization {}
@@ -73,6 +76,22 @@ impl Discretization {
     /// The volume of a cell.
     pub fn cell_volume(&self) -> f64 {
         self.face_area() * self.spacing()
+    }
+
+    /// Whether it is the section of a body of revolution.
+    pub fn is_axisymmetric(&self) -> bool {
+        self.is_axisymmetric
+    }
+
+    /// What an area or a volume of the lattice must be multiplied by at a point: the length of its ring in a body of
+    /// revolution, and else 1.
+    pub fn weight(&self, point: DVec3) -> f64 {
+        if self.is_axisymmetric { TAU * point.x } else { 1.0 }
+    }
+
+    /// The same as an expression.
+    pub fn weight_at(&self, point: Vector) -> Expr {
+        if self.is_axisymmetric { TAU * point[0] } else { Expr::one() }
     }
 
     /// The longest side of the box around the body.
@@ -117,9 +136,10 @@ impl Discretization {
         self.cut_volumes()
     }
 
-    /// The same for the whole body: first the cell of each node, and then the cut ones.
+    /// The same for the whole body: first the cell of each node, and then the cut ones. Each has its [weight](Discretization::weight).
     pub fn volumes(&self) -> impl Iterator<Item = (Node, f64)> + '_ {
-        self.lattice.nodes().map(|node| (node, 1.0)).chain(self.cut_volumes())
+        let all = self.lattice.nodes().map(|node| (node, 1.0)).chain(self.cut_volumes());
+        all.map(|(node, size)| (node, size * self.weight(self.lattice.position(node))))
     }
 
     /// Whether the lattice is true to the shape: no wall, gap or region is too thin for it.
@@ -145,13 +165,15 @@ impl Discretization {
         pieces: Pieces,
         skin: Arc<Skin>,
         selections: &[Selection<'_>],
+        axis: u64,
     ) -> Discretization {
         let classify = |at: &SurfacePoint| {
-            selections
+            let bits = selections
                 .iter()
                 .zip(0..)
                 .map(|(selection, k)| u64::from(selection.contains(at)) << k)
-                .sum::<u64>()
+                .sum::<u64>();
+            if bits & axis == 0 { bits } else { axis }
         };
         let (cells, sets) = Cells::new(&skin, &lattice, &solid, classify);
         let mut members: BTreeMap<Option<u64>, Vec<u32>> = BTreeMap::new();
@@ -181,12 +203,13 @@ impl Discretization {
             cells,
             order: order.into(),
             is_resolved: true,
+            is_axisymmetric: false,
         }
     }
 
     pub(super) fn area(&self, bit: u64) -> f64 {
         let shares = self.cells.all(self).iter().flat_map(|cell| cell.shares_of(bit));
-        shares.map(|share| share.area).sum::<f64>() * self.face_area()
+        shares.map(|share| share.area * self.weight(share.point)).sum::<f64>() * self.face_area()
     }
 }
 

@@ -9,8 +9,8 @@ use piola_geometry::{Lattice, Occupancy, Pieces, Selection, Skin, Solid};
 
 use super::memory::{self, Budget};
 use super::{
-    Attached, Blank, Bodies, Body, Boundary, BoundaryBit, Discretization, Footprint, Links,
-    Periodic, specks, warnings,
+    Attached, AxisOfRevolution, Axisymmetric, Blank, Bodies, Body, Boundary, BoundaryBit,
+    Discretization, Footprint, Links, Periodic, revolution, specks, warnings,
 };
 use crate::backend::OpenBackend;
 use crate::{BodyReport, Context, Error, Options, Outcome, Quantities, Quantity, Report, Result};
@@ -21,7 +21,7 @@ pub(super) fn discretize(
     (options, open, spares): (Res<Options>, Res<OpenBackend>, Res<Spares>),
     order: Res<Bodies>,
     mut bodies: Query<(&Name, &mut Blank, &Context, &Footprint, Has<crate::Lattice>)>,
-    boundaries: Attached<(Entity, &Name, &Boundary)>,
+    boundaries: Attached<(Entity, &Name, &Boundary, Has<AxisOfRevolution>)>,
     mut quantities: Query<&mut Quantities>,
 ) -> Outcome {
     let mut budget = Budget::default();
@@ -37,15 +37,16 @@ pub(super) fn discretize(
         let occupancy = occupy(&solid, blank.spacing, (&mut budget, bytes, reader), name, context)?;
         let mut boundaries: Vec<_> = boundaries.of(body).collect();
         boundaries.sort_by_key(|boundary| boundary.0.index());
-        let mesh = cut(solid, occupancy, blank.period, &boundaries, (name, context), &mut report)?;
+        let mesh = cut(solid, occupancy, &blank, &boundaries, (name, context), &mut report)?;
 
         let mut set = |entity: Entity, name: &str, value: f64| {
             if let Ok(mut quantities) = quantities.get_mut(entity) {
                 quantities.set(Quantity::new(name, [value]));
             }
         };
-        set(body, "volume", mesh.skin.volume());
-        for (k, &(entity, name, _)) in boundaries.iter().enumerate() {
+        let of_rings = || mesh.volumes().map(|cell| cell.1).sum::<f64>() * mesh.cell_volume();
+        set(body, "volume", if mesh.is_axisymmetric() { of_rings() } else { mesh.skin.volume() });
+        for (k, &(entity, name, ..)) in boundaries.iter().enumerate() {
             let links = mesh.links_of(1 << k).count();
             if links == 0 {
                 return Err(selects_nothing(&mesh, name, context).into());
@@ -99,8 +100,8 @@ fn occupy(
 fn cut(
     solid: Solid,
     occupancy: Occupancy,
-    period: IVec3,
-    boundaries: &[(Entity, &Name, &Boundary)],
+    &Blank { period, is_axisymmetric, .. }: &Blank,
+    boundaries: &[(Entity, &Name, &Boundary, bool)],
     (name, context): (&str, &Context),
     report: &mut BodyReport<'_>,
 ) -> Result<Discretization> {
@@ -113,6 +114,9 @@ fn cut(
             .reader::<Periodic>(name)
             .error("nodes lie on the faces of the cell", help));
     }
+    if is_axisymmetric {
+        revolution::check_side(&lattice, context.reader::<Axisymmetric>(name))?;
+    }
     let solid = Arc::new(match period == IVec3::ZERO {
         true => solid,
         false => solid.repeating(period.as_dvec3() * lattice.spacing()),
@@ -121,20 +125,22 @@ fn cut(
     let has_flaws = warnings::warn(&solid, &lattice, &skin, &pieces, report);
     let is_resolved = !has_flaws && lattice.node_count() == cells;
 
-    if let Some((_, name, _)) = boundaries.get(u64::BITS as usize) {
+    if let Some((_, name, ..)) = boundaries.get(u64::BITS as usize) {
         let help = "merge boundaries that have the same conditions";
         return Err(context.reader::<Boundary>(name).error("a body can have 64 boundaries", help));
     }
-    let select = |(_, name, boundary): &(Entity, &Name, &Boundary)| {
+    let select = |(_, name, boundary, _): &(Entity, &Name, &Boundary, bool)| {
         Selection::new(&boundary.on, &solid, &lattice, &skin, context.scope())
             .map_err(|error| context.reader::<Boundary>(name).blame(error))
     };
     let selections = boundaries.iter().map(select).collect::<Result<Vec<_>>>()?;
-    let mut mesh = Discretization::new(solid.clone(), lattice, pieces, skin.clone(), &selections);
+    let axis = boundaries.iter().position(|it| it.3).map_or(0, |k| 1 << k);
+    let mut mesh =
+        Discretization::new(solid.clone(), lattice, pieces, skin.clone(), &selections, axis);
     drop(selections);
     drop(skin);
     Arc::get_mut(&mut mesh.skin).into_iter().for_each(Skin::forget_contacts);
-    Ok(Discretization { is_resolved, ..mesh })
+    Ok(Discretization { is_resolved, is_axisymmetric, ..mesh })
 }
 
 fn selects_nothing(mesh: &Discretization, boundary: &str, context: &Context) -> Error {
@@ -143,5 +149,6 @@ fn selects_nothing(mesh: &Discretization, boundary: &str, context: &Context) -> 
         "the body spans {min} to {max}; Side needs a flat face there, and a part narrower than the \
          spacing needs a finer lattice"
     );
+    let help = help + if mesh.is_axisymmetric() { "; the axis needs no boundary" } else { "" };
     context.reader::<Boundary>(boundary).error("this selects no part of the surface", help)
 }

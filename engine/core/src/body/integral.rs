@@ -2,7 +2,7 @@
 
 use piola_expr::Expr;
 
-use crate::{Discretization, Domain, Engine, Links, Pass, PassId, Result};
+use crate::{Discretization, Domain, Engine, Links, Pass, PassId, Result, inputs};
 
 /// Integrals of node expressions over the cells and the cut cells around them.
 #[derive(Clone, Copy, Debug)]
@@ -20,6 +20,8 @@ impl Integral {
         links: &Links,
         engine: &mut Engine,
     ) -> Integral {
+        let weight = mesh.weight_at(inputs::position());
+        let integrands: &Vec<Expr> = &integrands.iter().map(|&value| value * weight).collect();
         let cut: Vec<Expr> =
             links.node.read_all(integrands).into_iter().map(|value| value * links.volume).collect();
         let passes = [

@@ -13,6 +13,7 @@ mod patches;
 mod periodic;
 mod region;
 mod relation;
+mod revolution;
 mod specks;
 mod state;
 mod warnings;
@@ -33,6 +34,7 @@ use piola_geometry::{Selector, Shape, Solid};
 use piola_scene::host::{Configure, check_components};
 pub use region::{Extent, Region};
 pub use relation::{Active, Attached, BelongsTo, Members, Of, Owner};
+pub use revolution::{AxisOfRevolution, Axisymmetric};
 use serde::Deserialize;
 pub use state::BodyState;
 pub(crate) use state::{Bodies, hand_out};
@@ -90,13 +92,15 @@ struct Blank {
     spacing: f64,
     /// The cells after which it repeats along each axis, or zero.
     period: IVec3,
+    is_axisymmetric: bool,
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    crate::explain!(app: Body, Boundary, Lattice, Of, Periodic, Region);
+    crate::explain!(app: Axisymmetric, Body, Boundary, Lattice, Of, Periodic, Region);
     app.scene_component::<Body>().scene_component::<Of>();
     app.scene_component_of_body::<Boundary>().scene_component_of_body::<Region>();
     app.scene_component_on::<Periodic, Body>().scene_component_on::<Lattice, Body>();
+    app.scene_component_on::<Axisymmetric, Body>();
     app.init_resource::<Bodies>().each_body_starts_with(Footprint::default());
     app.body_state::<Engine>().body_state::<Discretization>();
     app.body_state::<Links>().body_state::<Parts>();
@@ -167,11 +171,12 @@ fn resolve(
     mut contexts: Query<&mut Context>,
     (resolution, refinement): (Option<Res<Resolution>>, Option<Res<Refinement>>),
     order: Res<Bodies>,
-    bodies: Query<(Entity, &Name, &Body, Option<&Lattice>, Option<&Periodic>)>,
+    bodies: Query<(Entity, &Name, &Body, Option<&Lattice>, Option<&Periodic>, Has<Axisymmetric>)>,
     regions: Attached<&Region>,
 ) -> Outcome {
     let mut first = None;
-    for (entity, name, body, lattice, periodic) in order.0.iter().flat_map(|&body| bodies.get(body))
+    for (entity, name, body, lattice, periodic, is_axisymmetric) in
+        order.0.iter().flat_map(|&body| bodies.get(body))
     {
         let context = contexts.get(entity)?;
         let reader = context.reader::<Body>(name);
@@ -198,7 +203,25 @@ fn resolve(
         let fitted = periodic
             .map(|periodic| periodic.fit(&solid, spacing, context.reader::<Periodic>(name)));
         let (spacing, period) = fitted.transpose()?.unwrap_or((spacing, IVec3::ZERO));
-        commands.entity(entity).insert(Blank { solid: Some(solid), spacing, period });
+        let reader = context.reader::<Axisymmetric>(name);
+        if is_axisymmetric && revolution::reaches_axis(&solid, spacing, periodic.is_some(), reader)?
+        {
+            let axis = Boundary::new(Selector::Where(
+                format!("X < {:e}", revolution::ON_AXIS * spacing).as_str().into(),
+            ));
+            commands.spawn((
+                Name::new("axis of revolution"),
+                axis,
+                AxisOfRevolution,
+                BelongsTo(entity),
+            ));
+        }
+        commands.entity(entity).insert(Blank {
+            solid: Some(solid),
+            spacing,
+            period,
+            is_axisymmetric,
+        });
     }
     contexts.iter_mut().for_each(|mut context| context.set_dim(first.map_or(0, |body| body.1)));
     Ok(())

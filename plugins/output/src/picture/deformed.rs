@@ -6,6 +6,7 @@ use glam::Vec3;
 
 use super::canvas::{Canvas, INK, colour_scale, write_png};
 use super::raster::View;
+use super::revolved::Sweep;
 use super::skin::{Facets, Frame};
 use super::{EYE, GREY};
 use crate::grid::{Grid, NodeField};
@@ -15,6 +16,8 @@ pub(crate) struct Stage {
     parts: [Facets; 2],
     dim: usize,
     size: f64,
+    /// Whether Y is drawn upright in space, as the axis of a body of revolution.
+    is_revolved: bool,
 }
 
 /// The body at one time: for each of the stage's parts, where its corners are and their values.
@@ -40,7 +43,7 @@ impl Stage {
             2 => [Facets::plane(grid, frame), Facets::surface(grid, frame)],
             _ => [Facets::surface(grid, frame), Facets::cut_open(grid, frame, EYE)],
         };
-        Stage { parts, dim: grid.mesh.dim(), size: frame.size }
+        Stage { parts, dim: grid.mesh.dim(), size: frame.size, is_revolved: false }
     }
 
     /// Several bodies in one frame, in the order of [`Shot::join`].
@@ -82,6 +85,33 @@ impl Stage {
         }
     }
 
+    /// [`Stage::draw`] for the body that a section stands for.
+    pub fn draw_revolved(
+        &self,
+        out: &mut dyn Write,
+        (shots, frame): (&[Shot], Frame),
+        label: &str,
+    ) -> io::Result<()> {
+        let radius = (0.5 * (frame.min.x + frame.max.x) / frame.size) as f32;
+        let sweeps = [0, 1].map(|view| Sweep { view, radius });
+        let turned = |Shot { parts: [section, outline], title }: &Shot| {
+            let part = |it: Sweep| {
+                (
+                    it.positions([&section.0, &outline.0]),
+                    it.corners([&section.1, &outline.1], |value, _| value),
+                )
+            };
+            Shot { parts: sweeps.map(part), title: title.clone() }
+        };
+        let stage = Stage {
+            parts: sweeps.map(|it| it.facets(&self.parts)),
+            dim: 3,
+            size: self.size,
+            is_revolved: true,
+        };
+        stage.draw(out, &shots.iter().map(turned).collect::<Vec<_>>(), label)
+    }
+
     pub fn draw(&self, out: &mut dyn Write, shots: &[Shot], label: &str) -> io::Result<()> {
         let values = || {
             shots
@@ -117,7 +147,8 @@ impl Stage {
                     });
                     view.outline(&mut canvas, outline, &shot.parts[1].0, 0.7, |_| INK);
                 }
-                canvas.axes(k, view.axes(), self.dim)?;
+                let [x, y, z] = view.axes();
+                canvas.axes(k, if self.is_revolved { [x, z, -y] } else { [x, y, z] }, self.dim)?;
             }
             canvas.title(&shot.title)
         };

@@ -5,6 +5,7 @@ mod canvas;
 mod deformed;
 mod plot;
 mod raster;
+mod revolved;
 mod skin;
 
 use glam::Vec3;

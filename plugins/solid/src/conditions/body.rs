@@ -35,7 +35,7 @@ pub struct InitialVelocity(pub Vec<Number>);
 pub struct Centrifugal {
     /// The radians in a unit of time, or a value such as `"3000 rpm"`.
     pub angular_velocity: Number,
-    /// The direction of the axis, with three components; in the plane, Z by default.
+    /// The direction of the axis, with three components; in the plane, Z by default, or Y for a body of revolution.
     #[serde(default)]
     pub axis: Option<Vec<Number>>,
     /// A point on the axis; the origin by default.
@@ -119,7 +119,20 @@ pub(super) fn plugin(app: &mut App) {
         }
         let rate =
             site.reader.expression(&spin.angular_velocity, Dimension::RATE, Variables::Time)?;
-        let axis = super::axis(&spin.axis, site.reader)?;
+        let is_revolved = site.mechanics.is_axisymmetric;
+        let axis = if is_revolved && spin.axis.is_none() {
+            glam::DVec3::Y
+        } else {
+            super::axis(&spin.axis, site.reader)?
+        };
+        if is_revolved
+            && (axis.y.abs() != 1.0 || !super::point(&spin.about, site.reader)?[0].is_zero())
+        {
+            return Err(site.reader.error(
+                "an Axisymmetric body can spin only about its own axis",
+                "leave `axis` and `about` out",
+            ));
+        }
         if site.reader.dim() == 2 && axis.z != 0.0 && axis.truncate() != glam::DVec2::ZERO {
             return Err(site
                 .reader

@@ -6,6 +6,7 @@ use serde::Deserialize;
 
 use super::{Site, register};
 use crate::Mechanics;
+use crate::terms::deformed_area;
 
 /// A force per undeformed area on a boundary, which keeps its direction.
 #[derive(Component, Clone, Debug, Deserialize, Explain)]
@@ -64,11 +65,6 @@ impl Absorbing {
     pub fn new(thickness: impl Into<Number>) -> Absorbing {
         Absorbing { thickness: thickness.into(), speed: None }
     }
-}
-
-/// Nanson's relation: the deformed area vector of a unit of undeformed area.
-fn deformed_area() -> Vector {
-    Mechanics::deformation_gradient().cofactor() * Mechanics::normal()
 }
 
 impl Site<'_> {

@@ -2,6 +2,7 @@
 
 mod body;
 mod loads;
+mod mean_stress;
 mod sleeve;
 mod supports;
 
@@ -12,6 +13,7 @@ pub use body::{
 pub use loads::{
     Absorbing, Force, Foundation, NominalPressure, Pressure, SpatialTraction, Traction,
 };
+pub use mean_stress::MeanStress;
 use piola_core::prelude::*;
 use serde::de::DeserializeOwned;
 pub use sleeve::RigidSleeve;
@@ -82,5 +84,5 @@ fn register<T: Component + DeserializeOwned, Host: Component>(
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.add_plugins((body::plugin, loads::plugin, supports::plugin));
+    app.add_plugins((body::plugin, loads::plugin, supports::plugin, mean_stress::plugin));
 }

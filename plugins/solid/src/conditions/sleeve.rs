@@ -23,8 +23,8 @@ pub struct RigidSleeve {
 }
 
 impl RigidSleeve {
-    pub(super) fn drive(&self, entity: Entity, reader: Reader<'_>) -> Result<Drive> {
-        let (slides, turns) = (self.slides.unwrap_or(true), self.turns.unwrap_or(true));
+    pub(super) fn drive(&self, entity: Entity, is_ring: bool, reader: Reader<'_>) -> Result<Drive> {
+        let (slides, turns) = (self.slides.unwrap_or(true), self.turns.unwrap_or(true) && !is_ring);
         if (self.force.is_some() && !slides) || (self.moment.is_some() && !turns) {
             return Err(reader.error(
                 "it is loaded in a way in which it cannot move",
@@ -48,6 +48,13 @@ impl RigidSleeve {
             load.unwrap_or(Ok(Vector::default())).map(|load| load * Mechanics::load_factor())
         });
         let about = self.about.as_ref().map(|point| reader.point(point)).transpose()?;
-        Ok(Drive { entity, force: force?, moment: moment?, about, slides, turns })
+        let force: Vector = force?;
+        if is_ring && !force[0].is_zero() {
+            return Err(reader.error(
+                "the sleeve of an Axisymmetric body is a rigid ring, which no radial force moves",
+                "give a force along Y",
+            ));
+        }
+        Ok(Drive { entity, force, moment: moment?, about, slides, turns })
     }
 }

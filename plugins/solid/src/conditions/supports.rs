@@ -104,7 +104,11 @@ pub(super) fn plugin(app: &mut App) {
     register::<Roller, Boundary>(app, |roller, site| roller.prescribe(site));
     register::<Symmetry, Boundary>(app, |Symmetry, site| Roller::default().prescribe(site));
     register::<RigidSleeve, Boundary>(app, |sleeve, site| {
-        site.mechanics.sleeves.push(sleeve.drive(site.entity, site.reader)?);
+        site.mechanics.sleeves.push(sleeve.drive(
+            site.entity,
+            site.mechanics.is_axisymmetric,
+            site.reader,
+        )?);
         Ok(())
     });
     app.add_to(SetupSet::Declare, "symmetry", check_symmetry);
@@ -135,6 +139,16 @@ impl Symmetry {
     pub(crate) fn normal(bit: &piola_core::BoundaryBit, mesh: &Discretization) -> glam::DVec3 {
         let normals = mesh.links_of(bit.0).map(|element| mesh.link(element).cut.normal);
         normals.sum::<glam::DVec3>().normalize_or_zero()
+    }
+
+    /// That normal, and how far along it the boundary lies.
+    pub(crate) fn plane(
+        bit: &piola_core::BoundaryBit,
+        mesh: &Discretization,
+    ) -> Option<(glam::DVec3, f64)> {
+        let normal = Symmetry::normal(bit, mesh);
+        let heights = mesh.links_of(bit.0).map(|element| mesh.link(element).cut.point.dot(normal));
+        Some((normal, heights.reduce(f64::max)?))
     }
 }
 

@@ -1,8 +1,8 @@
 //! What passes between a solid and its spline model.
 
 use glam::DVec3;
-use piola_core::Extent;
 use piola_core::prelude::*;
+use piola_core::{Extent, Uniform};
 use piola_tangent::{NodeState, Problem, Totals};
 
 use super::{Solid, SolidItem, SolidReadOnlyItem};
@@ -10,6 +10,7 @@ use crate::Mechanics;
 use crate::guard::{Guard, Levers};
 use crate::pressure::{UNLIMITED, limit_for};
 use crate::split_energy::finite_bulk_warning;
+use crate::spot::HostMatrix;
 use crate::symbols::{at_rest, gradient_symbol};
 use crate::terms::bits;
 
@@ -22,12 +23,16 @@ impl SolidReadOnlyItem<'_, '_> {
     /// Whether the scene alone decides the force on a boundary, and its displacement.
     pub fn prescribes(&self, bit: u64) -> [bool; 2] {
         let state = [&Mechanics::displacement().0[..], &gradient_symbol().entries(3)].concat();
+        let state =
+            [state, self.controls.uniforms().into_iter().map(Uniform::expr).collect()].concat();
         let responds = |entry: &Expr| entry.depends_on(&state);
         let loads = self.surface.loads.iter().filter(|term| term.value.0.iter().any(responds));
         let (responding, held) =
             (loads.fold(0, |all, it| all | it.bit), bits(&self.surface.supports));
-        let is_determinate =
-            held == bit && responding == 0 && !self.model.acceleration.0.iter().any(responds);
+        let is_determinate = held == bit
+            && self.model.hoop.is_none()
+            && responding == 0
+            && !self.model.acceleration.0.iter().any(responds);
         let is_fixed = self.surface.is_fixed(bit) && self.surface.sleeves.is_none();
         [is_determinate || bit & (held | responding) == 0, is_fixed]
     }
@@ -41,7 +46,8 @@ impl SolidItem<'_, '_> {
             self.parts.entities()[1..].iter().map(|&it| Some(extents.get(it).ok()?.0.clone()));
         let regions = regions.collect::<Option<_>>().filter(|_| self.model.suits_splines);
         let terms = (self.model, self.surface, self.mechanics);
-        let Some(problem) = regions.and_then(|it| crate::weak_form::problem(terms, &self.free, it))
+        let Some(mut problem) =
+            regions.and_then(|it| crate::weak_form::problem(terms, &self.free, it))
         else {
             if self.model.suits_splines {
                 self.warn_of_bulk(report);
@@ -50,13 +56,36 @@ impl SolidItem<'_, '_> {
         };
         self.model.pressure.into_iter().for_each(|it| self.engine.set(it.limit, limit_for(0.0)));
         self.limit.iter_mut().for_each(|limit| limit.raise_to(1.0, &mut self.engine));
+        problem.controls = self.controls.hand_over(self.model, self.mesh);
         Some(problem)
+    }
+
+    /// The uniform of each control of that problem.
+    pub fn controls(&self) -> Vec<Uniform> {
+        self.controls.uniforms()
     }
 
     fn warn_of_bulk(&self, report: &mut Report) {
         if self.model.is_incompressible {
             report.about(self.name).warn(finite_bulk_warning());
         }
+    }
+
+    /// The volume of its periodic cell, in cells.
+    pub fn cell_size(&self) -> f64 {
+        crate::controls::cell_size(self.mesh) / self.mesh.cell_volume()
+    }
+
+    /// Whether some support of a boundary prescribes a direction all over it. `None` if one does so in part.
+    pub fn supports_along(&self, bit: u64, direction: DVec3) -> Option<bool> {
+        let is_given = |entity: Entity| self.mechanics.sleeves.iter().all(|it| it.entity != entity);
+        let own = self.surface.supports.iter().filter(|it| it.bit == bit && is_given(it.entity));
+        let mut directions = HostMatrix::new(own.map(|it| it.value.directions).sum());
+        let cuts = self.mesh.links_of(bit).map(|element| self.mesh.link(element).cut);
+        let shares: Vec<f64> = cuts.map(|cut| (directions.at(&cut) * direction).length()).collect();
+        [false, true]
+            .into_iter()
+            .find(|&all| shares.iter().all(|share| (share - f64::from(all)).abs() < 1e-3))
     }
 
     /// Whether it has parts so stiff that dynamic relaxation needs them softened.
@@ -66,6 +95,7 @@ impl SolidItem<'_, '_> {
 
     /// Undoes [`SolidItem::hand_over`]. The run starts again, unless that changes nothing and it `may_go_on`.
     pub fn work_alone(&mut self, may_go_on: bool, report: &mut Report) -> Result {
+        self.controls.take_back()?;
         self.warn_of_bulk(report);
         if let Some(pressure) = self.model.pressure {
             self.engine.set(pressure.limit, UNLIMITED);

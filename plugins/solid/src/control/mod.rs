@@ -9,6 +9,10 @@ use glam::{DMat3, DVec3};
 use piola_core::BoundaryBit;
 use piola_core::prelude::*;
 
+use piola_expr::directional_derivative;
+
+use crate::controls::Controls;
+pub use crate::controls::needs_correction;
 use crate::free_pieces::FreePieces;
 use crate::guard::stiffness_limit::StiffnessLimit;
 use crate::guard::{Guard, Trouble};
@@ -53,6 +57,7 @@ pub struct Solid {
     passes: &'static mut Passes,
     guard: &'static mut Guard,
     free: &'static mut FreePieces,
+    controls: &'static mut Controls,
 }
 
 /// The problem.
@@ -65,6 +70,11 @@ impl SolidItem<'_, '_> {
     /// Whether the scene asks for the result of the lattice as it is.
     pub fn declines_correction(&self) -> bool {
         !self.settings.correction
+    }
+
+    /// Whether its equilibrium depends on the way there.
+    pub fn depends_on_path(&self) -> bool {
+        self.mechanics.properties.depends_on_path
     }
 
     /// The damping rate, if the scene sets one.
@@ -159,6 +169,12 @@ impl SolidItem<'_, '_> {
         let density = model
             .stress_change(model.gradient.matrix(), strain, Vector::default())
             .contract(strain);
+        let of_hoop = model.hoop.map_or(Expr::zero(), |hoop| {
+            let stress = model.stress(model.gradient.matrix());
+            let rates = stress
+                .map_all(|all| directional_derivative(all, &hoop.field.rows(), &[hoop.of(change)]));
+            2.0 * rates.contract(strain) + rates[2][2] * hoop.of(change)
+        });
         let of_springs = patches.groups.iter().filter_map(|(boundaries, range)| {
             let pushed = springs(self.surface.traction(*boundaries)) * change;
             let work = Some(pushed.dot(change) * (model.scale.length / model.scale.stress()))
@@ -166,7 +182,7 @@ impl SolidItem<'_, '_> {
             let work = patches.observed(model).evaluate(Vector::axis(0) * work)[0] * patches.area;
             Some(Pass::new("convergence", patches.domain).over(range.clone()).sum(&[work]))
         });
-        (density, of_springs.collect())
+        (density + of_hoop, of_springs.collect())
     }
 
     /// Whether this sync has started the populations afresh, at another lattice speed.

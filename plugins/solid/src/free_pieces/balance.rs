@@ -53,7 +53,7 @@ impl Resultant {
     fn imbalance(&self, freedom: &Freedom) -> [f64; 2] {
         let middle = self.first / self.magnitude;
         let reach = (self.second / self.magnitude - middle.length_squared()).max(0.0).sqrt();
-        if !freedom.is_whole() {
+        if !freedom.is_whole() || freedom.is_revolved() {
             let [force, moment] =
                 freedom.unresisted(self.force, self.moment, self.origin.unwrap_or_default());
             return [force, moment].map(|net| net.length() / self.magnitude);
@@ -80,7 +80,10 @@ pub(crate) fn check_balance(
                 for share in mesh.cell(element).shares_of(bit) {
                     resultant.add(
                         share.point,
-                        traction.vector(share.point, share.normal) * share.area * mesh.face_area(),
+                        traction.vector(share.point, share.normal)
+                            * share.area
+                            * mesh.face_area()
+                            * mesh.weight(share.point),
                     );
                 }
             }

@@ -29,6 +29,17 @@ impl Freedom {
         Freedom { center, size, inherent: resisted.len(), resisted }
     }
 
+    /// The same for the section of a ring, which can only slide along the axis.
+    pub fn revolved(mut self) -> Freedom {
+        self.prescribe(self.center, DVec3::X);
+        self.prescribe_turn(DVec3::Z);
+        Freedom { inherent: self.resisted.len(), ..self }
+    }
+
+    pub fn is_revolved(&self) -> bool {
+        self.inherent > 3
+    }
+
     pub fn is_whole(&self) -> bool {
         self.resisted.len() == self.inherent
     }

@@ -75,7 +75,10 @@ fn weigh(piece: usize, mesh: &Discretization) -> (f64, DVec3, DMat3) {
             .filter(|cell| mesh.pieces.of(cell.0) == piece)
             .map(|(node, size)| (mesh.lattice.position(node), size * mesh.cell_volume()))
     };
-    let volume = cells().map(|cell| cell.1).sum::<f64>().max(0.1 * mesh.cell_volume());
+    let volume = cells()
+        .map(|cell| cell.1)
+        .sum::<f64>()
+        .max(0.1 * mesh.cell_volume() * mesh.weight(DVec3::X * mesh.spacing()));
     let center = cells().map(|(x, size)| x * size).sum::<DVec3>() / volume;
 
     // The small term keeps a line of nodes from having no inertia about itself.
@@ -108,7 +111,9 @@ fn freedoms(
                     mesh.skin.bounds.center()
                 }
             };
-            (!clamped[piece]).then(|| Freedom::new(center(), 0.5 * mesh.length(), mesh.dim()))
+            let free =
+                (!clamped[piece]).then(|| Freedom::new(center(), 0.5 * mesh.length(), mesh.dim()));
+            free.map(|it| if mesh.is_axisymmetric() { it.revolved() } else { it })
         })
         .collect();
     let rollers = mechanics.supports.iter().map(|hold| (hold.entity, hold.directions));

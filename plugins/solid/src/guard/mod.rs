@@ -57,7 +57,7 @@ pub(crate) struct Guard {
     restore: Vec<PassId>,
     /// Puts the scene's initial state in the fields.
     seed: Vec<PassId>,
-    /// Finds the strains that nodes solve for, from nothing.
+    /// Finds the hoop strain, and those that nodes solve for, from nothing.
     relax: Vec<PassId>,
     /// The speed that the stiffest springs on the surface stand for.
     pub least_speed: f64,
@@ -105,7 +105,14 @@ pub(crate) fn compose(
         }
         let afresh =
             |&[forget, renew]: &[PassId; 2]| [forget].into_iter().chain([renew; FRESH_ITERATIONS]);
-        let relax: Vec<PassId> = model.matter.relax.iter().flat_map(afresh).collect();
+        let hoop = model.hoop.map(|it| {
+            engine.declare(
+                Pass::new("start", Domain::NODES)
+                    .store(it.field, &[it.of(model.displacement.vector())]),
+            )
+        });
+        let relax: Vec<PassId> =
+            hoop.into_iter().chain(model.matter.relax.iter().flat_map(afresh)).collect();
         restore.extend(&relax);
         seed.extend(&relax);
         commands.entity(body).insert(Guard {

@@ -66,8 +66,10 @@ impl Residual {
     ) -> Result<Residual> {
         let (dim, lattice, single) = (model.dim, &*mesh.lattice, |value: f64| value as f32);
         let (gradient, moved) = (model.gradient.matrix(), model.displacement.vector());
-        let (stress, weight) =
-            (model.stress(gradient), model.weight(model.displacement) + model.restraint);
+        let (stress, weight) = (
+            model.stress(gradient),
+            model.weight(model.displacement) + model.restraint + model.hoop_force(gradient),
+        );
         let mut forces = match weight == Vector::default() {
             true => vec![0.0; dim * lattice.capacity()],
             false => engine.evaluate(&weight.entries(dim), single)?,

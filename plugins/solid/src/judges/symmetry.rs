@@ -25,10 +25,7 @@ pub(crate) fn compose(
 ) {
     for (body, mut engine, model, mesh) in &mut bodies {
         for (entity, bit) in planes.of(body) {
-            let normal = Symmetry::normal(bit, mesh);
-            let cuts = mesh.links_of(bit.0).map(|element| mesh.link(element).cut);
-            let heights = cuts.map(|cut| cut.point.dot(normal));
-            let Some(level) = heights.reduce(f64::max) else { continue };
+            let Some((normal, level)) = Symmetry::plane(bit, mesh) else { continue };
             let [origin, normal] = [normal * level, normal].map(|v| Vector::from(v.to_array()));
             let height = (inputs::position() - origin).dot(normal) / mesh.spacing();
             // What lay beyond it from the start is no fault of the run.

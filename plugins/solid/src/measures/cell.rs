@@ -40,7 +40,7 @@ fn collect(
 ) -> Outcome {
     for (mut engine, mut body, cell, (model, mesh, reactions, clock)) in &mut bodies {
         let dim = model.dim;
-        let volume: f64 = mesh.solid.bounds().size().to_array()[..dim].iter().product();
+        let volume = crate::controls::cell_size(mesh);
         let columns = |letter: char| {
             (0..dim * dim)
                 .map(|k| format!("{letter}{}{}", k / dim + 1, k % dim + 1))

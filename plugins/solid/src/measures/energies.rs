@@ -118,7 +118,7 @@ fn prepare(
             let traction = surface.observed_traction(*boundaries, *boundaries, model)
                 + surface.support_traction(*boundaries, model) * model.scale.stress();
             let rows = [
-                (traction * (patches.area * mesh.face_area())).0,
+                (traction * (patches.area * mesh.face_area() * mesh.weight_at(patches.point))).0,
                 surface.displacement(*boundaries, model).0,
             ]
             .concat();
@@ -144,13 +144,18 @@ fn prepare(
 fn match_reaction(
     rows: &mut [f64],
     members: &[usize],
-    surface: &Surface,
+    (surface, mesh): (&Surface, &Discretization),
     [force, moment]: [DVec3; 2],
 ) {
     let shares = &surface.patches.shares;
     let places: Vec<(DVec3, f64)> = members
         .iter()
-        .map(|&k| (shares[k].point + DVec3::from_slice(&rows[6 * k + 3..]), shares[k].area.abs()))
+        .map(|&k| {
+            (
+                shares[k].point + DVec3::from_slice(&rows[6 * k + 3..]),
+                shares[k].area.abs() * mesh.weight(shares[k].point),
+            )
+        })
         .collect();
     let area: f64 = places.iter().map(|place| place.1).sum();
     let center = places.iter().map(|&(x, size)| x * size).sum::<DVec3>() / area;
@@ -161,7 +166,8 @@ fn match_reaction(
         spread += point_inertia(r) * size;
     }
     let turn = (spread + DMat3::IDENTITY * (1e-9 * spread.z_axis.z.max(spread.x_axis.x))).inverse()
-        * twist;
+        * twist
+        * f64::from(!mesh.is_axisymmetric());
     for (&k, &(x, size)) in members.iter().zip(&places) {
         (DVec3::from_slice(&rows[6 * k..]) + (push / area + turn.cross(x - center)) * size)
             .write_to_slice(&mut rows[6 * k..]);
@@ -170,12 +176,18 @@ fn match_reaction(
 
 fn measure(
     mut bodies: Query<
-        (Entity, &mut Engine, &mut Ledger, &mut Clock, (&Model, &Surface, &Context)),
+        (
+            Entity,
+            &mut Engine,
+            &mut Ledger,
+            &mut Clock,
+            (&Model, &Surface, &Discretization, &Context),
+        ),
         With<Active>,
     >,
     mut quantities: Query<&mut Quantities>,
 ) -> Outcome {
-    for (body, mut engine, mut ledger, mut clock, (model, surface, context)) in &mut bodies {
+    for (body, mut engine, mut ledger, mut clock, (model, surface, mesh, context)) in &mut bodies {
         let sums: Vec<f64> = ledger
             .integral
             .measure(&mut engine)?
@@ -197,7 +209,7 @@ fn measure(
                 }
             });
             if members.len() > 1 {
-                match_reaction(&mut rows, &members, surface, wrench);
+                match_reaction(&mut rows, &members, (surface, mesh), wrench);
             }
         }
         let column =

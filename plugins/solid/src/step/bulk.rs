@@ -3,7 +3,7 @@
 use piola_core::prelude::*;
 
 use super::Builder;
-use crate::model::Model;
+use crate::model::{Model, State};
 use crate::scheme::Settings;
 
 /// The share of the carried gradient that a repair moves to the base. Moving all of it is unstable.
@@ -71,11 +71,14 @@ pub(super) fn collide(
         travel = model.displacement.vector() + velocity * (0.5 * step);
     }
     let momentum = velocity
-        + model.source(velocity) * (step * (1.0 / omega - 0.5))
+        + model.source(State { velocity, ..state }) * (step * (1.0 / omega - 0.5))
         + impulse * (1.0 / omega - 0.5);
     let mut pass = Pass::new(if repair { "repair and collide" } else { "collide" }, Domain::NODES)
         .collide(model.law, omega, step, model.rows(momentum, target), model.flux(velocity, stress))
         .store(model.travel, &travel.entries(dim));
+    if let Some(hoop) = model.hoop {
+        pass = pass.store(hoop.field, &[hoop.of(travel + velocity * (0.5 * step))]);
+    }
     if let Some(resting) = model.mass.resting {
         let before = resting.momentum.vector();
         pass = pass.store(

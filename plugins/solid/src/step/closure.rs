@@ -171,7 +171,10 @@ impl Builder<'_> {
         passes.push(self.engine.declare(Pass::new("wall stress", outer).store(stress, &values)));
 
         let own_area = Links::own_area(self.surface.fixed, mesh, self.engine);
-        let weight = links.node.read_vector(model.weight(model.travel)) * links.volume;
+        let weight = links
+            .node
+            .read_vector(model.weight(model.travel) + model.hoop_force(model.gradient.matrix()))
+            * links.volume;
         own * own_area + partners * 0.5 + weight + self.patch_loads(passes)
     }
 

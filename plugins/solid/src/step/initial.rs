@@ -56,7 +56,7 @@ impl Builder<'_> {
         };
         let along: Vec<(Matrix, Matrix)> = (0..dim).map(along).collect();
         let divergence: Vector = (0..dim).map(|axis| along[axis].1.column(axis)).sum();
-        let source = model.source(state.velocity);
+        let source = model.source(state);
 
         let carried = |gradient: Matrix, stress: Matrix| match model.base {
             None => gradient,

@@ -78,8 +78,13 @@ impl Builder<'_> {
         }
         let (outward, curvature) = (self.extrapolation(), self.curvature());
         let base = model.gradient.matrix().map_all(&outward);
-        // A field that the material grows with must be taken where the gradient is.
-        let growth: Vec<Expr> = mechanics.growth.values().copied().collect();
+        // The hoop strain, and a field that the material grows with, must be taken where the gradient is.
+        let growth: Vec<Expr> = mechanics
+            .growth
+            .values()
+            .copied()
+            .chain(model.hoop.map(|it| it.field.row(0)))
+            .collect();
         let growth = piola_expr::symbols(&growth)
             .into_iter()
             .filter(|&it| !inputs::is_uniform(it))
@@ -104,8 +109,10 @@ impl Builder<'_> {
 
             passes.extend(grown.map(|it| self.engine.declare(pass().store(it, &outward(&growth)))));
 
-            let (spot, term) =
-                (Spot { gradient: gradient.matrix(), ..spot }, surface.traction(group.boundaries));
+            let (spot, term) = (
+                Spot { gradient: gradient.matrix(), hoop: None, ..spot },
+                surface.traction(group.boundaries),
+            );
             let traction = match surface.eased.filter(|_| springs(term) != Matrix::default()) {
                 Some(eased) => eased.vector(),
                 None => spot.evaluate(term * (1.0 / model.scale.stress())),

@@ -1,0 +1,84 @@
+//! A body of revolution on the plane lattice.
+//!
+//! The hoop strain `u / R` is a node field that the stress reads. What the divergence of the stress has beyond that of
+//! the plane is a force on the node.
+
+use piola_core::prelude::*;
+use piola_core::{AxisOfRevolution, Axisymmetric};
+
+use crate::{Mechanics, PlaneStress, Symmetry};
+
+/// Within this many cells of the axis, a place on the surface has the hoop strain of its node.
+const NEAR_AXIS: f64 = 0.4;
+
+/// The hoop strain at the next collision.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Hoop {
+    pub field: Field,
+    spacing: f64,
+}
+
+impl Hoop {
+    pub fn new(mesh: &Discretization, engine: &mut Engine) -> Option<Hoop> {
+        let field =
+            mesh.is_axisymmetric().then(|| engine.field("hoop strain", Domain::NODES, 1))?;
+        Some(Hoop { field, spacing: mesh.spacing() })
+    }
+
+    /// That of a node's displacement in cells.
+    pub fn of(self, displacement: Vector) -> Expr {
+        displacement[0] * self.curvature()
+    }
+
+    /// One over the radius of a node in cells.
+    pub fn curvature(self) -> Expr {
+        self.spacing / inputs::position()[0]
+    }
+
+    /// That of a displacement of a point, both in the scene's units, beside a node that has this one.
+    pub fn on_surface(self, displacement: Vector, point: Vector, of_node: Expr) -> Expr {
+        let least = NEAR_AXIS * self.spacing;
+        point[0].less(least).select(of_node, displacement[0] / point[0].max(least))
+    }
+
+    /// The force per volume that a stress puts on a node.
+    pub fn force(self, stress: Matrix) -> Vector {
+        Vector::from_slice(&[stress[0][0] - stress[2][2], stress[1][0]]) * self.curvature()
+    }
+}
+
+pub(crate) fn offer(
+    mut bodies: Query<(&Name, &Context, &mut Mechanics, Has<PlaneStress>), With<Axisymmetric>>,
+) -> Outcome {
+    for (name, context, mut mechanics, is_thin) in &mut bodies {
+        if is_thin {
+            let reader = context.reader::<Axisymmetric>(name);
+            return Err(reader
+                .error("Axisymmetric does not work with PlaneStress", "keep one of them")
+                .into());
+        }
+        mechanics.is_axisymmetric = true;
+    }
+    Ok(())
+}
+
+/// Keeps the axis of a solid on the axis.
+pub(crate) fn hold_axis(
+    mut commands: Commands,
+    mut bodies: Query<&mut Mechanics>,
+    axes: Query<(Entity, &BelongsTo), With<AxisOfRevolution>>,
+) -> Outcome {
+    for (axis, body) in &axes {
+        let mut mechanics = bodies.get_mut(body.0)?;
+        if !mechanics.materials.is_empty() || mechanics.energy.is_some() {
+            mechanics.prescribe_along(
+                axis,
+                Vector::default(),
+                Vector::axis(0).outer(Vector::axis(0)),
+            );
+            // So that it is judged like one.
+            commands.entity(axis).insert(Symmetry);
+        }
+    }
+    Ok(())
+}

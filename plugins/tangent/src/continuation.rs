@@ -1,0 +1,239 @@
+//! Going from one equilibrium to another in strides, and on from where it stops being stable.
+
+use std::sync::Arc;
+
+use crate::inverse::{Inverse, sum};
+use crate::model::{Instability, SplineModel};
+use crate::newton::{Fault, Norm, ROUGH, Stride};
+use crate::stability::Verdict;
+
+/// The least share of the way that a stride may be, to a balance nearby and along the loads; and the most strides.
+const LEAST_STRIDE: [f64; 2] = [0.1, 0.005];
+const MOST_STRIDES: usize = 160;
+/// Where a factor takes more multiplications, the least stride is this many times longer, and a tangent from
+/// within a stride judges its end.
+const COSTLY: (f64, f64) = (5e8, 10.0);
+/// A critical load is interpolated within a stride of at most this share of the way up to it.
+const BRACKET: f64 = 0.1;
+/// From a limit point the body falls under the load of this many strides on.
+const OVERSHOOT: f64 = 3.0;
+
+/// Which equilibria to follow where the path branches.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Branch {
+    /// Stable ones.
+    #[default]
+    Stable,
+    /// Those of the same path, stable or not.
+    Same,
+}
+
+/// A way from one equilibrium to another.
+struct Journey<'a> {
+    /// The time at each share of the way.
+    time: &'a dyn Fn(f64) -> f64,
+    /// With none, stability is not looked at.
+    branch: Option<Branch>,
+    tolerance: f64,
+    norm: Norm,
+    /// The forces that are left at the start.
+    left: Vec<f64>,
+    least: f64,
+}
+
+/// An equilibrium on the way.
+struct Station {
+    share: f64,
+    unknowns: Vec<f64>,
+    inverse: Arc<Inverse>,
+}
+
+/// How a stride ends.
+enum Outcome {
+    /// At an equilibrium at this share.
+    Arrived(f64),
+    /// It must be shortened to this share of itself.
+    Shorten(f64),
+    Stuck,
+}
+
+impl Journey<'_> {
+    fn stride(&self, share: f64) -> Stride<'_> {
+        let whole = Stride::at((self.time)(share), self.tolerance);
+        match share < 1.0 {
+            true => Stride { excused: Some((1.0 - share, &self.left)), tolerance: ROUGH, ..whole },
+            false => whole,
+        }
+    }
+}
+
+impl SplineModel {
+    fn is_costly(&self) -> bool {
+        self.system.cost()[0] > COSTLY.0
+    }
+
+    fn go_back(&mut self, to: &Station) {
+        (self.progress.unknowns, self.inverse) = (to.unknowns.clone(), Some(to.inverse.clone()));
+    }
+
+    /// Goes on from a station whose path ends within a stride.
+    fn snap(&mut self, from: &Station, length: f64, journey: &Journey<'_>) -> Outcome {
+        let (share, time) =
+            ((from.share + OVERSHOOT * length).min(1.0), (journey.time)(from.share + 0.5 * length));
+        self.go_back(from);
+        let softest = self.softest_mode(&from.inverse, f64::abs);
+        let fallen =
+            softest.and_then(|mode| self.fall(&mode, 0.0, &journey.stride(share), &journey.norm));
+        let Some(has_snapped) = fallen else { return Outcome::Stuck };
+        self.instabilities
+            .extend(has_snapped.then_some(Instability { time, is_limit_point: true }));
+        Outcome::Arrived(share)
+    }
+
+    /// Judges the equilibrium that a stride has reached, and leaves it for a stable one if that is wanted.
+    fn judge(
+        &mut self,
+        from: &Station,
+        share: f64,
+        branch: Branch,
+        journey: &Journey<'_>,
+    ) -> Outcome {
+        let (stride, length) = (journey.stride(share), share - from.share);
+        let known = if branch == Branch::Same { from.inverse.unstable_modes } else { 0 };
+        let is_recent =
+            |it: &Arc<Inverse>| it.unstable_modes <= known && it.origin.time == stride.time;
+        if self.is_costly() && self.inverse.as_ref().is_some_and(is_recent) {
+            return Outcome::Arrived(share);
+        }
+        let is_short = length <= journey.least;
+        let mode = match self.verdict(known, &stride, &journey.norm) {
+            Verdict::Stable => return Outcome::Arrived(share),
+            Verdict::Folds if is_short => return Outcome::Stuck,
+            Verdict::Folds => return Outcome::Shorten(0.4),
+            Verdict::Unstable(mode) => mode,
+        };
+        let before = self.stiffness_along(&mode, &from.inverse).max(0.0);
+        let crossing = before / (before - mode.stiffness);
+        if length > BRACKET * share && length > BRACKET * journey.least {
+            // The next stride ends just short of the crossing, or just beyond it.
+            let margin = 0.4 * BRACKET * (from.share / length + crossing);
+            let aim = if crossing > 1.5 * margin { crossing - margin } else { crossing + margin };
+            return Outcome::Shorten(aim.clamp(0.05, 0.8));
+        }
+        let time = (journey.time)(from.share + crossing * length);
+        if branch == Branch::Stable {
+            let side = mode.side_of(
+                &self.system.lumped(&sum(&from.unknowns, -1.0, &self.progress.unknowns)),
+                self,
+            );
+            if self.fall(&mode, side, &stride, &journey.norm).is_none() {
+                return if is_short { Outcome::Stuck } else { Outcome::Shorten(0.4) };
+            }
+        }
+        self.instabilities.push(Instability { time, is_limit_point: false });
+        Outcome::Arrived(share)
+    }
+
+    fn take_stride(&mut self, from: &Station, share: f64, journey: &Journey<'_>) -> Outcome {
+        let length = share - from.share;
+        let stride = Stride { is_wary: journey.branch.is_some(), ..journey.stride(share) };
+        let mut found = self.iterate(&stride, &journey.norm);
+        if matches!(found, Err(Fault::TooFar(_))) && length <= journey.least * from.share {
+            found = Err(Fault::Diverged);
+        }
+        tracing::debug!(share, is_found = found.is_ok(), unknowns = self.size());
+        match (found, journey.branch) {
+            (Ok(()), None) => Outcome::Arrived(share),
+            (Ok(()), Some(branch)) => self.judge(from, share, branch, journey),
+            (Err(Fault::TooFar(excess)), _) => Outcome::Shorten(0.9 / excess),
+            (Err(Fault::Diverged), _) if length > journey.least => Outcome::Shorten(0.4),
+            (Err(Fault::Diverged), None) => Outcome::Stuck,
+            (Err(Fault::Diverged), Some(_)) => self.snap(from, length, journey),
+        }
+    }
+
+    fn station(&mut self, share: f64, journey: &Journey<'_>) -> Option<Station> {
+        let inverse = self.inverse.clone().or_else(|| self.linearize(&journey.stride(share)))?;
+        Some(Station { share, unknowns: self.progress.unknowns.clone(), inverse })
+    }
+
+    fn complete(&mut self, journey: &mut Journey<'_>) -> Option<()> {
+        let (mut from, mut length) = (self.station(0.0, journey)?, 1.0);
+        for _ in 0..MOST_STRIDES {
+            let share = f64::min(1.0, from.share + length);
+            if share < 1.0 && journey.left.is_empty() {
+                journey.left = self.forces(&from.unknowns, &Stride::at((journey.time)(0.0), 0.0)).0;
+            }
+            length = match self.take_stride(&from, share, journey) {
+                Outcome::Arrived(1.0) => return Some(()),
+                Outcome::Arrived(share) => {
+                    let next = self.station(share, journey)?;
+                    1.5 * (share - std::mem::replace(&mut from, next).share)
+                }
+                Outcome::Shorten(factor) => {
+                    self.go_back(&from);
+                    factor * (share - from.share)
+                }
+                Outcome::Stuck => break,
+            };
+        }
+        None
+    }
+
+    /// Goes from the present state to an equilibrium. It returns how far it has moved, relative to the displacement.
+    fn travel(
+        &mut self,
+        time: &dyn Fn(f64) -> f64,
+        branch: Option<Branch>,
+        tolerance: f64,
+    ) -> Option<f64> {
+        let start = self.progress.unknowns.clone();
+        let least = LEAST_STRIDE[usize::from(branch.is_some())]
+            * if self.is_costly() { COSTLY.1 } else { 1.0 };
+        let mut journey =
+            Journey { time, branch, tolerance, norm: self.norm(), left: Vec::new(), least };
+        if self.complete(&mut journey).is_none() {
+            (self.progress.unknowns, self.inverse) = (start, None);
+            return None;
+        }
+        let size = journey.norm.of(&self.progress.unknowns);
+        self.progress.largest[0] = self.progress.largest[0].max(size);
+        let moved =
+            self.reach(&sum(&start, -1.0, &self.progress.unknowns)) * self.system.volume().sqrt();
+        Some(moved / size.max(journey.norm.least).max(f64::MIN_POSITIVE))
+    }
+
+    /// Follows equilibria of the splines alone while the loads change. `time` gives the time at each share of
+    /// their way. If it finds no way, it says no and stays where it was.
+    pub fn follow(&mut self, time: &dyn Fn(f64) -> f64, branch: Branch, tolerance: f64) -> bool {
+        (self.detail, self.progress.time) = (None, time(1.0));
+        self.instabilities.clear();
+        let branch = self.progress.heading.is_none().then_some(branch);
+        let has_arrived = self.travel(time, branch, tolerance).is_some();
+        self.instabilities.retain(|_| has_arrived);
+        has_arrived
+    }
+
+    /// Where it has lost its stability since it began to [follow](SplineModel::follow) the loads.
+    pub fn instabilities(&mut self) -> &mut Vec<Instability> {
+        &mut self.instabilities
+    }
+
+    /// Goes back to where [`SplineModel::mark_start`] was last called, with the boxes that it has now.
+    pub fn rewind(&mut self) {
+        (self.progress.unknowns, self.inverse) = (self.start.to_vec(), None);
+    }
+
+    /// Remembers the present state.
+    pub fn mark_start(&mut self) {
+        self.start = self.progress.unknowns[..].into();
+    }
+
+    /// Moves the splines until the weak form holds. It returns by how much, relative to the displacement, or
+    /// `None` if there is no equilibrium nearby.
+    pub fn balance(&mut self, tolerance: f64) -> Option<f64> {
+        let time = self.progress.time;
+        self.travel(&|_| time, None, tolerance)
+    }
+}
