@@ -178,14 +178,42 @@ impl Model {
         self.body_force(gradient) - velocity * (self.mass.inertia() * self.damping_rate())
     }
 
-    /// The state that the populations hold. The half-step source is implicit in the damping.
-    pub fn recovered(&self) -> State {
-        let (moments, half) = (self.law.moments(), 0.5 * self.step());
-        let gradient = self.carried() + self.base();
+    /// The momentum that the populations hold.
+    fn momentum(&self) -> Vector {
         let resting =
             self.mass.resting.map_or(Vector::default(), |resting| resting.momentum.vector());
-        let momentum =
-            Vector::from_slice(&moments[..self.dim]) + resting + self.body_force(gradient) * half;
+        Vector::from_slice(&self.law.moments()[..self.dim]) + resting
+    }
+
+    /// The hoop strain that the populations hold. One from the last velocity would feed a velocity that changes sign with each step.
+    fn present_hoop(&self, hoop: Hoop) -> Expr {
+        hoop.of(self.travel.vector() + self.momentum() * (0.5 * self.step() / self.mass.inertia()))
+    }
+
+    /// The same model with that hoop strain in its stress.
+    pub fn colliding(&self) -> Model {
+        let mut model = self.clone();
+        if let Some(hoop) = self.hoop {
+            let present = [self.present_hoop(hoop)];
+            model.matter.stress = self
+                .matter
+                .stress
+                .map_all(|all| Expr::replace_all(all, &hoop.field.rows(), &present));
+        }
+        model
+    }
+
+    /// A pass that also stores that hoop strain.
+    pub fn storing_hoop(&self, pass: Pass) -> Pass {
+        self.hoop
+            .into_iter()
+            .fold(pass, |pass, hoop| pass.store(hoop.field, &[self.present_hoop(hoop)]))
+    }
+
+    /// The state that the populations hold. The half-step source is implicit in the damping.
+    pub fn recovered(&self) -> State {
+        let (gradient, half) = (self.carried() + self.base(), 0.5 * self.step());
+        let momentum = self.momentum() + self.colliding().body_force(gradient) * half;
         State {
             velocity: momentum * (1.0 / (self.mass.inertia() * (1.0 + half * self.damping_rate()))),
             gradient,
@@ -235,7 +263,8 @@ impl Model {
     /// The node's relaxation rate.
     pub fn omega(&self) -> Expr {
         let [inside, surface] = self.omega.map(Uniform::expr);
-        self.dissipation.eased(is_enclosed(self.dim).select(inside, surface))
+        let omega = self.dissipation.eased(is_enclosed(self.dim).select(inside, surface));
+        self.hoop.map_or(omega, |hoop| omega.min(hoop.most_omega()))
     }
 
     /// The share of a node's viscosity that long waves are spared.

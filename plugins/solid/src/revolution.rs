@@ -6,12 +6,21 @@
 use piola_core::prelude::*;
 use piola_core::{AxisOfRevolution, Axisymmetric};
 
+use piola_geometry::Direction;
+
 use crate::{Mechanics, PlaneStress, Symmetry};
 
 /// Within this many cells of the axis, a place on the surface has the hoop strain of its node.
 const NEAR_AXIS: f64 = 0.4;
 
-/// The hoop strain at the next collision.
+/// The lattice streams as if its cells were equal, which makes energy in proportion to the curvature. So `2 - omega` is at
+/// least the curvature, up to this.
+const MOST_VISCOSITY: f64 = 0.4;
+/// Collisions do not damp a velocity that changes sign from node to node and from step to step, and the viscosity compensation
+/// feeds it. So this times the curvature is the share of the differences of the velocity that a repair takes off.
+const SMOOTHING: f64 = 0.03;
+
+/// The hoop strain at the latest collision or sync.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Hoop {
     pub field: Field,
@@ -39,6 +48,20 @@ impl Hoop {
     pub fn on_surface(self, displacement: Vector, point: Vector, of_node: Expr) -> Expr {
         let least = NEAR_AXIS * self.spacing;
         point[0].less(least).select(of_node, displacement[0] / point[0].max(least))
+    }
+
+    /// The most that a node's relaxation rate may be.
+    pub fn most_omega(self) -> Expr {
+        2.0 - self.curvature().min(MOST_VISCOSITY)
+    }
+
+    /// The impulse that smooths a stored velocity.
+    pub fn smoothing(self, velocity: Vector, engine: &Engine) -> Vector {
+        let rise = |way: Direction| {
+            (Vector::from_slice(&engine.beside(&velocity.0, way, 1)) - velocity)
+                * inputs::inside(way, 1)
+        };
+        Direction::all(2).map(rise).sum::<Vector>() * (SMOOTHING * self.curvature())
     }
 
     /// The force per volume that a stress puts on a node.

@@ -54,12 +54,19 @@ pub(crate) struct Cycles {
     is_exhausted: bool,
     /// Whether small boxes have folded, under this load or an earlier one.
     has_folded: bool,
+    /// Whether the body has lost its stability, under this load or an earlier one.
+    pub has_buckled: bool,
 }
 
 impl Cycles {
     /// Those of the next load.
     fn afresh(&self) -> Cycles {
-        Cycles { moved: 1.0, has_folded: self.has_folded, ..Cycles::default() }
+        Cycles {
+            moved: 1.0,
+            has_folded: self.has_folded,
+            has_buckled: self.has_buckled,
+            ..Cycles::default()
+        }
     }
 }
 
@@ -248,7 +255,9 @@ impl Correction {
             model = coarser;
             has_arrived = model.follow(time, branch, tolerance);
         }
+        self.cycles.has_buckled |= !model.instabilities().is_empty();
         if !has_arrived {
+            model.instabilities().clear();
             self.model = Some(model);
             return Ok(None);
         }

@@ -107,6 +107,9 @@ fn give_up(search: &mut Search, solid: &mut SolidItem<'_, '_>, report: &mut Repo
             "give ArcLength a smaller `displacement`, lower the loads, or add an Imperfection",
         ));
     }
+    if search.correction.as_ref().is_some_and(|it| it.cycles.has_buckled) {
+        report.about(solid.name).warn("the body has buckled on the way, and the lattice alone may stay on the unstable path, so the result may be far wrong; lower the loads, or follow the motion with Dynamic");
+    }
     let is_its_own = search.phase == Phase::Relax && solid.is_sound()?;
     (search.correction, search.phase, *solid.damper()) = (None, Phase::Relax, None);
     report.about(solid.name).warn(

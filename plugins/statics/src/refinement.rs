@@ -133,23 +133,27 @@ impl Refinement {
         boundaries: &[Selection<'_>],
         solve: impl Fn(&mut SplineModel) -> Option<T>,
     ) -> T {
-        let mut setbacks = 0;
+        let mut setback: Option<(SplineModel, T)> = None;
         while self.excess(model, found.as_ref()) > 1.0 {
+            let (from, assessment) =
+                setback.as_ref().map_or((&*model, found.as_ref()), |it| (&it.0, it.1.as_ref()));
             let misfit = found.as_ref().largest;
-            tracing::debug!(unknowns = model.size(), misfit, "refining");
+            tracing::debug!(unknowns = from.size(), misfit = assessment.largest, "refining");
             let is_urgent = self.wants_accuracy || relative_error(misfit, self.dim) > LARGE;
             let work = if is_urgent { self.limits.work } else { self.early_work };
-            let finer = model.refine(found.as_ref(), Limits { work, ..self.limits }, boundaries);
-            let Some((better, finer)) = finer.and_then(|mut it| Some((solve(&mut it)?, it))) else {
+            let finer = from.refine(assessment, Limits { work, ..self.limits }, boundaries);
+            let Some((next, finer)) = finer.and_then(|mut it| Some((solve(&mut it)?, it))) else {
                 break;
             };
-            let &Assessment { error, largest, .. } = better.as_ref();
+            let &Assessment { error, largest, .. } = next.as_ref();
             // One refinement may gain nothing by chance. More than that, or no number, means a corner that folds.
-            setbacks = if largest < GAIN * misfit { 0 } else { setbacks + 1 };
-            if setbacks > 1 || !(error + largest).is_finite() {
+            if !(error + largest).is_finite() {
+                break;
+            } else if largest < GAIN * misfit {
+                (*model, found, setback) = (finer, next, None);
+            } else if setback.replace((finer, next)).is_some() {
                 break;
             }
-            (*model, found) = (finer, better);
         }
         found
     }

@@ -210,9 +210,7 @@ impl SplineModel {
         (self.detail, self.progress.time) = (None, time(1.0));
         self.instabilities.clear();
         let branch = self.progress.heading.is_none().then_some(branch);
-        let has_arrived = self.travel(time, branch, tolerance).is_some();
-        self.instabilities.retain(|_| has_arrived);
-        has_arrived
+        self.travel(time, branch, tolerance).is_some()
     }
 
     /// Where it has lost its stability since it began to [follow](SplineModel::follow) the loads.

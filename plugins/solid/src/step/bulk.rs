@@ -18,7 +18,7 @@ impl Builder<'_> {
             .store(model.displacement, &displacement.entries(dim))
             .store(model.velocity, &state.velocity.entries(dim))
             .store(model.gradient, &state.gradient.entries(dim));
-        self.engine.declare(pass)
+        self.engine.declare(model.storing_hoop(pass))
     }
 
     pub fn collide(&mut self, repair: bool) -> PassId {
@@ -40,7 +40,10 @@ pub(super) fn collide(
     repair: bool,
     impulse: Vector,
 ) -> Pass {
-    let dim = model.dim;
+    let (model, dim) = (&model.colliding(), model.dim);
+    let smoothed = model.hoop.filter(|_| repair && settings.compensates_viscosity());
+    let impulse =
+        smoothed.map_or(impulse, |hoop| impulse + hoop.smoothing(model.velocity.vector(), engine));
     let (state, omega, step) = (model.recovered(), model.omega(), model.step());
     let (velocity, mut gradient) = (state.velocity + impulse * 0.5, state.gradient);
     let (mut target, mut stress) = (model.carried(), model.stress(gradient));
@@ -76,9 +79,7 @@ pub(super) fn collide(
     let mut pass = Pass::new(if repair { "repair and collide" } else { "collide" }, Domain::NODES)
         .collide(model.law, omega, step, model.rows(momentum, target), model.flux(velocity, stress))
         .store(model.travel, &travel.entries(dim));
-    if let Some(hoop) = model.hoop {
-        pass = pass.store(hoop.field, &[hoop.of(travel + velocity * (0.5 * step))]);
-    }
+    pass = model.storing_hoop(pass);
     if let Some(resting) = model.mass.resting {
         let before = resting.momentum.vector();
         pass = pass.store(

@@ -33,7 +33,7 @@ impl Builder<'_> {
         }
         let relax = model.matter.relax.iter().map(|passes| passes[1]).collect();
         let before = [
-            vec![self.engine.declare(start)],
+            vec![self.engine.declare(model.storing_hoop(start))],
             relax,
             self.bias().into_iter().collect(),
             all_sweeps(sweeps % 2),
