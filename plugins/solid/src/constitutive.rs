@@ -141,6 +141,15 @@ impl Phase {
         !self.has_additions && self.growth.is_zero() && at_rest.iter().all(|entry| entry.is_zero())
     }
 
+    /// Whether a rigid turn leaves it free of stress, as it does not in linear elasticity.
+    pub fn is_objective(&self) -> bool {
+        // A quarter of a turn about Z.
+        let turn = [-1.0, -1.0, 0.0, 1.0, -1.0, 0.0, 0.0, 0.0, 0.0].map(Expr::from);
+        let [rested, turned] = [[Expr::zero(); 9], turn]
+            .map(|it| self.energy.replace(&SYMBOLS.gradient, &it).evaluate(at_rest(self.point)));
+        (turned - rested).abs() < 1e-6 * self.at_rest(self.point)[0]
+    }
+
     /// The modulus of shear in the XY plane, which may depend on the position.
     pub fn shear_modulus(&self) -> Expr {
         let shear = [gradient_symbol()[0][1]];

@@ -60,10 +60,22 @@ struct Motion {
     speed_ratio: f64,
     /// The share that the largest stress so far needs.
     level: Uniform,
+    /// The share that a node needs whatever the stress.
+    least_level: Expr,
     /// 1 at a node with a link that does not reflect exactly.
     is_cut: Expr,
     /// 1 at a node whose interface does not lie along the lattice.
     is_oblique: Expr,
+}
+
+impl Motion {
+    fn level(self) -> Expr {
+        if self.least_level.is_zero() {
+            self.level.expr()
+        } else {
+            self.level.expr().max(self.least_level)
+        }
+    }
 }
 
 /// Whether nothing lags behind the motion or pushes back on it, which takes dissipation to stay stable.
@@ -132,6 +144,7 @@ impl Dissipation {
         phases: &[Phase],
         (settings, mechanics, context): (&Settings, &Mechanics, &Context),
         [shear_speed, pressure_speed]: [f64; 2],
+        least_level: Expr,
         (parts, mesh): (&Parts, &Discretization),
         engine: &mut Engine,
     ) -> Dissipation {
@@ -148,6 +161,7 @@ impl Dissipation {
             motion: (settings.is_adaptive && is_plain(mechanics)).then(|| Motion {
                 speed_ratio: shear_speed / pressure_speed,
                 level: engine.scratch_uniform(1.0),
+                least_level,
                 is_cut: is_cut(mesh, engine),
                 is_oblique: if is_bonded { is_oblique(parts) } else { Expr::zero() },
             }),
@@ -175,7 +189,7 @@ impl Dissipation {
     fn share(&self, least: f64, at_cuts: f64) -> Expr {
         self.motion.map_or(Expr::one(), |motion| {
             let shear = (SHEAR_GAIN * motion.speed_ratio).min(1.0);
-            motion.is_cut.select(shear.max(at_cuts), least * shear).max(motion.level.expr())
+            motion.is_cut.select(shear.max(at_cuts), least * shear).max(motion.level())
         })
     }
 
@@ -210,7 +224,7 @@ impl Dissipation {
     pub fn of_extrapolation(&self) -> Expr {
         match self.common {
             Some(_) => Expr::zero(),
-            None => self.motion.map_or(Expr::one(), |motion| motion.level.expr()) * self.pace,
+            None => self.motion.map_or(Expr::one(), Motion::level) * self.pace,
         }
     }
 }

@@ -449,6 +449,7 @@ fn build(
             &phases,
             (settings, mechanics, context),
             [scale.shear_speed, least_speed].map(|speed| speed / scale.speed),
+            hoop.map_or(Expr::zero(), Hoop::nearness),
             (parts, mesh),
             engine,
         ),

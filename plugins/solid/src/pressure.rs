@@ -45,6 +45,12 @@ pub(crate) fn augmented(split: &SplitEnergy, stress: Expr) -> (Expr, Expr) {
     (split.with_bulk(kept(split)) + stress * split.strain(), strain)
 }
 
+/// The further modulus with which the splines must resist a volume that the pressure does not account for, at a deviatoric stress of this
+/// size. With less, a rubber that is stretched threefold both ways would wrinkle between the splines of its pressure.
+pub(crate) fn bracing(split: &SplitEnergy, stress: Expr) -> Expr {
+    (OVER_PRESSURE * stress - kept(split)).min((split.exact_bulk() - kept(split)) / 3.0).max(0.0)
+}
+
 impl PressureField {
     /// One that is zero, with all of the bulk modulus in the material.
     pub fn new(phases: usize, engine: &mut Engine) -> PressureField {

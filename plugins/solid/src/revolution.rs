@@ -13,6 +13,8 @@ use crate::{Mechanics, PlaneStress, Symmetry};
 /// Within this many cells of the axis, a place on the surface has the hoop strain of its node.
 const NEAR_AXIS: f64 = 0.4;
 
+/// The radius in cells up to which the surface takes the gradient of its nodes.
+const AXIS_REACH: f64 = 2.5;
 /// The lattice streams as if its cells were equal, which makes energy in proportion to the curvature. So `2 - omega` is at
 /// least the curvature, up to this.
 const MOST_VISCOSITY: f64 = 0.4;
@@ -48,6 +50,12 @@ impl Hoop {
     pub fn on_surface(self, displacement: Vector, point: Vector, of_node: Expr) -> Expr {
         let least = NEAR_AXIS * self.spacing;
         point[0].less(least).select(of_node, displacement[0] / point[0].max(least))
+    }
+
+    /// 1 beside the axis, falling soon to 0. There the hoop strain of the surface answers its gradient so strongly that
+    /// neither reflection nor extrapolation is stable.
+    pub fn nearness(self) -> Expr {
+        (AXIS_REACH * self.curvature()).min(1.0).pow(4.0)
     }
 
     /// The most that a node's relaxation rate may be.

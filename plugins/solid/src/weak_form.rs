@@ -45,12 +45,14 @@ fn medium(phase: &Phase, plane_stress: bool, model: &Model) -> Medium {
     let energy = split.map_or(phase.energy, |split| split.1.0);
     let [along, across, _] = phase.with_energy(energy).at_rest(phase.point).map(|it| it / unit);
     let elastic = (gradient - Matrix::identity() * phase.growth) * (1.0 / (1.0 + phase.growth));
-    let resting = Point::frozen(&elastic.entries(3));
-    let of_vibration = |energy: Expr| {
-        law(energy, unit).0.map_all(|all| Expr::replace_all(all, &SYMBOLS.resting, &resting))
-    };
+    let known = [&SYMBOLS.resting[..], &[Point::angular_frequency()]].concat();
+    let values =
+        [Point::frozen(&elastic.entries(3)), vec![Point::angular_frequency() / model.scale.time()]]
+            .concat();
+    let of_vibration =
+        |energy: Expr| law(energy, unit).0.map_all(|all| Expr::replace_all(all, &known, &values));
     let (stress, vibration) = (law(energy, unit).0, phase.vibration.1.map(of_vibration));
-    let density = phase.vibration.0 / model.scale.density;
+    let (density, is_objective) = (phase.vibration.0 / model.scale.density, phase.is_objective());
     if plane_stress {
         let slopes = |by: &[Expr]| piola_expr::gradient(gradient[2][2], by);
         let thinning = Matrix::from_slice(2, &slopes(&point.gradient().entries(2)));
@@ -67,17 +69,32 @@ fn medium(phase: &Phase, plane_stress: bool, model: &Model) -> Medium {
             scalar: Some((scalar, across)),
             moduli,
             density,
+            is_objective,
             vibration: vibration.map(condensed),
         };
     }
-    let scalar = split.map(|(split, (_, strain))| {
-        (law(split.strain(), 1.0).1 - strain * (1.0 + phase.growth).pow(3.0), -1.0 / along)
-    });
+    let (mut stress, mut scalar) = (stress, None);
+    if let Some((split, (_, strain))) = split {
+        let (slopes, volume) = law(split.strain(), 1.0);
+        let (grown, kirchhoff) = (
+            (1.0 + phase.growth).pow(3.0),
+            law(split.rest, 1.0).0 * (Matrix::identity() + gradient).transpose(),
+        );
+        let deviator = kirchhoff - Matrix::identity() * (kirchhoff.trace() / 3.0);
+        let modulus =
+            Point::frozen(&[pressure::bracing(&split, deviator.contract(deviator).sqrt()) / unit])
+                [0];
+        let (excess, rate) =
+            (volume - strain * grown, piola_expr::gradient(strain, &[point.scalar()])[0]);
+        stress = stress + slopes * (modulus * excess / grown);
+        scalar = Some((excess * (1.0 - modulus * rate), -1.0 / along));
+    }
     Medium {
         stress,
         scalar,
         moduli: [along, across],
         density,
+        is_objective,
         vibration: vibration.map(|it| (it, Expr::zero())),
     }
 }

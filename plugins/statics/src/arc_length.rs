@@ -5,6 +5,9 @@ use piola_core::{Follows, Members, StaticRamp, Uniform};
 use piola_tangent::{Bounds, SplineModel};
 use serde::{Deserialize, Serialize};
 
+/// Where the path cannot be followed to its end, the load steps take this share of the way that can.
+const MARGIN: f64 = 0.9;
+
 /// Follows the equilibrium path of a body through its peaks and troughs, stable or not, with the load steps spread evenly along it.
 /// The loads that follow no ramp are in proportion to the `load_factor`, and `t` only counts the steps. The path ends at a factor of 1. The body
 /// reports that factor, its `unstable_modes`, and the `limit_loads` at which it has turned.
@@ -33,12 +36,14 @@ pub(crate) struct Path {
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Progress {
-    /// The length of each load step that is left but the last, from the end back.
+    /// The length of each load step that is left, from the end back. The last of a whole path has none.
     lengths: Vec<f64>,
     largest_load: f64,
     pub limit_loads: Vec<f64>,
     pub has_begun: bool,
     pub has_ended: bool,
+    /// Whether the steps stop short of the end, since the copy has found no way there.
+    pub is_cut_short: bool,
 }
 
 pub(crate) fn declare(
@@ -119,13 +124,19 @@ impl Path {
         };
         if !std::mem::replace(&mut progress.has_begun, true) {
             let survey = model.clone().advance(bounds(f64::MAX, 0.0), tolerance)?;
-            progress.lengths =
-                divide(&survey.points, self.steps).into_iter().rev().skip(1).collect();
+            let lengths = divide(&survey.points, self.steps).into_iter().rev();
+            progress.is_cut_short = survey.is_stuck;
+            progress.lengths = match survey.is_stuck {
+                true => lengths.map(|it| MARGIN * it).collect(),
+                false => lengths.skip(1).collect(),
+            };
         }
-        let stretch = model.advance(
-            bounds(progress.lengths.pop().unwrap_or(f64::MAX), progress.largest_load),
-            tolerance,
-        )?;
+        let stretch = model
+            .advance(
+                bounds(progress.lengths.pop().unwrap_or(f64::MAX), progress.largest_load),
+                tolerance,
+            )
+            .filter(|it| !it.is_stuck)?;
         progress.largest_load =
             stretch.points.iter().fold(progress.largest_load, |most, it| most.max(it[1].abs()));
         progress.limit_loads.extend(stretch.limit_loads);

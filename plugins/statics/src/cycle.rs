@@ -86,6 +86,9 @@ pub(crate) fn correct(
                     if is_final { left } else { left.max(2.0 * tolerance) },
                     is_final,
                 );
+                if correction.path.as_ref().is_some_and(|it| it.progress.is_cut_short) {
+                    report.about(solid.name).warn("the load steps stop short of the end of the path, since the material folds or the path branches sharply; a finer lattice or an Imperfection may go further");
+                }
                 errors.estimate = estimate;
                 report.about(solid.name).note("guessed", 1.0);
             }

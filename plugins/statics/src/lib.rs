@@ -52,6 +52,7 @@ impl Plugin for StaticsPlugin {
         app.add_to(SyncSet::Steer, "statics", search::steer);
         app.add_to(SyncSet::Control, "equilibrium path", stability::end_with_path);
         app.add_to(SyncSet::Output, "estimated error", errors::warn);
+        app.add_to(SyncSet::Output, "stability", stability::check_linear);
         app.add_to(SyncSet::Advance, "statics", search::follow_load_step);
         app.add_to(CheckpointSet::Keep, "statics", stored::keep);
         app.add_plugins((judge::plugin, analyses::plugin));

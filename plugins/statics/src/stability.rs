@@ -2,7 +2,7 @@
 
 use piola_core::StaticRamp;
 use piola_core::prelude::*;
-use piola_tangent::Instability;
+use piola_tangent::{Branch, Instability, SplineModel};
 
 use crate::arc_length::AllowUnstable;
 use crate::search::Search;
@@ -64,6 +64,28 @@ pub(crate) fn measure(
         if stays || correction.path.is_some() {
             let count = correction.model.as_ref().map_or(0, |model| model.unstable_modes());
             quantities.set(Quantity::scalar("unstable_modes", count as f64, Dimension::NONE));
+        }
+    }
+}
+
+/// Warns once of a result that only linear elasticity keeps from buckling.
+pub(crate) fn check_linear(
+    mut report: ResMut<Report>,
+    mut bodies: Query<(&Name, &mut Search, &Clock), With<Active>>,
+) {
+    for (name, mut search, clock) in &mut bodies {
+        let Some(correction) = search
+            .correction
+            .as_mut()
+            .filter(|it| clock.is_result(&report) && !it.cycles.has_buckled)
+        else {
+            continue;
+        };
+        if correction.branch == Branch::Stable
+            && correction.model.as_ref().is_some_and(SplineModel::hides_instability)
+        {
+            correction.cycles.has_buckled = true;
+            report.about(name).warn(format!("the body would buckle under these loads, which linear elasticity cannot show, so {}; take SaintVenantKirchhoff or NeoHookean", clock.doubt()));
         }
     }
 }

@@ -123,11 +123,19 @@ impl SplineModel {
         }
         let time = (journey.time)(from.share + crossing * length);
         if branch == Branch::Stable {
-            let side = mode.side_of(
-                &self.system.lumped(&sum(&from.unknowns, -1.0, &self.progress.unknowns)),
-                self,
-            );
-            if self.fall(&mode, side, &stride, &journey.norm).is_none() {
+            let (back, neutral) =
+                (sum(&from.unknowns, -1.0, &self.progress.unknowns), self.progress.neutral.clone());
+            if neutral.stiffness == 0.0 {
+                let strides = (self.reach(&self.progress.unknowns) / self.reach(&back))
+                    .min(1.0 / journey.least)
+                    .max(share / length);
+                self.progress.neutral.stiffness = strides * (before - mode.stiffness);
+            }
+            if self
+                .fall(&mode, mode.side_of(&self.system.lumped(&back), self), &stride, &journey.norm)
+                .is_none()
+            {
+                self.progress.neutral = neutral;
                 return if is_short { Outcome::Stuck } else { Outcome::Shorten(0.4) };
             }
         }
@@ -221,11 +229,15 @@ impl SplineModel {
     /// Goes back to where [`SplineModel::mark_start`] was last called, with the boxes that it has now.
     pub fn rewind(&mut self) {
         (self.progress.unknowns, self.inverse) = (self.start.to_vec(), None);
+        self.progress.neutral.shapes.truncate(self.neutral_at_start.0);
+        self.progress.neutral.stiffness = self.neutral_at_start.1;
     }
 
     /// Remembers the present state.
     pub fn mark_start(&mut self) {
         self.start = self.progress.unknowns[..].into();
+        self.neutral_at_start =
+            (self.progress.neutral.shapes.len(), self.progress.neutral.stiffness);
     }
 
     /// Moves the splines until the weak form holds. It returns by how much, relative to the displacement, or

@@ -38,6 +38,9 @@ const IDLE_WORK: f64 = 1e-6;
 /// So does this of the work of its displacement taken as a strain, or a rigid motion would be judged by its noise.
 const RIGID_WORK: f64 = 1e-7;
 
+/// A body with no load counts as having moved by this share of its length.
+const LEAST_SLOPE: f64 = 1e-9;
+
 /// How far a model may be refined.
 #[derive(Clone, Copy, Debug)]
 pub struct Limits {
@@ -174,6 +177,7 @@ impl SplineModel {
         self.progress.largest[1] = self.progress.largest[1].max(work);
 
         let slope = self.reach(&self.progress.unknowns) / self.state().length();
+        let slope = slope.max(LEAST_SLOPE);
         let moved =
             RIGID_WORK * self.system.problem.softest() * slope * slope * self.system.volume();
         let work = work.max(IDLE_WORK * self.progress.largest[1]).max(moved).max(f64::MIN_POSITIVE);

@@ -66,13 +66,8 @@ pub(crate) fn scaled(x: &[f64], factor: f64) -> Vec<f64> {
 }
 
 impl Inverse {
-    /// That of the tangent plus `drag` times the lumped mass. `None` if this is singular.
-    pub fn new(state: &State<'_>, drag: f64) -> Option<Inverse> {
-        Inverse::of(state.tangent()?, state, drag, &state.system.modes)
-    }
-
-    /// The same for another matrix, and for the motions that some forces measure.
-    pub fn of(
+    /// That of a matrix plus `drag` times the lumped mass, with the motions held that some forces measure. `None` if this is singular.
+    pub fn new(
         mut matrix: Symmetric,
         state: &State<'_>,
         drag: f64,
@@ -157,6 +152,11 @@ impl Inverse {
     /// The motions that are held. Nothing else is nearly as soft, so they are the rigid ones of the deformed body.
     pub fn rigid_motions(&self) -> impl Iterator<Item = &[f64]> {
         self.borders.iter().filter(|it| it.place.is_none()).map(|it| &it.answer[..])
+    }
+
+    /// The stiffness against a unit of the measure of each of those motions, with the earlier ones held.
+    pub fn held_stiffnesses(&self) -> impl Iterator<Item = f64> {
+        self.borders.iter().filter(|it| it.place.is_none()).map(|it| -1.0 / it.pivot)
     }
 
     /// The change of the unknowns that these forces make.

@@ -16,7 +16,7 @@ use crate::inverse::{Inverse, dot};
 use crate::problem::Problem;
 use crate::space::{self, Key, Space};
 use crate::system::System;
-use crate::terms::input_rows;
+use crate::terms::{Terms, input_rows};
 
 /// The least cells along a box of level 0. The lattice finds shorter waves at once.
 const LEAST_WIDTH: i32 = 4;
@@ -30,6 +30,8 @@ pub struct SplineModel {
     pub(crate) mesh: Discretization,
     pub(crate) parts: Parts,
     pub(crate) system: Arc<System>,
+    /// Other terms than those of the system.
+    pub(crate) terms: Option<Arc<Terms>>,
     pub(crate) fields: Fields,
     pub(crate) detail: Option<Arc<Detail>>,
     /// The gradient of that detail at the nodes, as the lattice itself has it.
@@ -39,6 +41,8 @@ pub struct SplineModel {
     pub(crate) progress: Progress,
     /// The unknowns of an earlier state to go back to.
     pub(crate) start: Arc<[f64]>,
+    /// The number of neutral modes then, and their stiffness.
+    pub(crate) neutral_at_start: (usize, f64),
     /// Where it has lost its stability since then.
     pub(crate) instabilities: Vec<Instability>,
 }
@@ -53,6 +57,14 @@ pub struct Instability {
     pub is_limit_point: bool,
 }
 
+/// The modes that take no energy once a round body has buckled to one side. Only the splines would prefer a side, so they are held.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Neutral {
+    pub shapes: Vec<Vec<f64>>,
+    /// About the stiffness of the first critical mode with no load; zero until the body has buckled.
+    pub stiffness: f64,
+}
+
 /// What a model has found so far.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Progress {
@@ -64,6 +76,7 @@ pub(crate) struct Progress {
     pub(crate) largest: [f64; 2],
     /// The direction of a path, across which an equilibrium is sought. With none its load factor is held.
     pub(crate) heading: Option<Vec<f64>>,
+    pub(crate) neutral: Neutral,
 }
 
 pub(crate) fn grid(lattice: &Lattice) -> Grid {
@@ -108,11 +121,13 @@ impl SplineModel {
             mesh: mesh.clone(),
             parts: parts.clone(),
             system: Arc::new(system),
+            terms: None,
             fields,
             detail: None,
             slopes: [].into(),
             inverse: None,
             start: unknowns[..].into(),
+            neutral_at_start: (0, 0.0),
             instabilities: Vec::new(),
             progress: Progress { unknowns, ..Progress::default() },
         })
@@ -132,6 +147,7 @@ impl SplineModel {
         (model.progress.unknowns, model.start) =
             (inherit(&self.progress.unknowns), inherit(&self.start).into());
         model.progress.heading = self.progress.heading.as_deref().map(inherit);
+        model.progress.neutral.shapes.iter_mut().for_each(|shape| *shape = inherit(shape));
         model.progress.refinements.push(keys);
         let inputs = input_rows(&self.fields.symbols);
         let system = System::new(problem.clone(), space, &inputs, Some(&self.system), &self.mesh)?;
@@ -224,6 +240,12 @@ impl SplineModel {
         self.progress.largest[0] / self.system.volume().sqrt()
     }
 
+    /// The forces that measure the motions that are held: the rigid ones, and then the neutral ones.
+    pub(crate) fn held(&self) -> Vec<Vec<f64>> {
+        let neutral = self.progress.neutral.shapes.iter().map(|shape| self.system.lumped(shape));
+        self.system.modes.iter().cloned().chain(neutral).collect()
+    }
+
     /// The state of some unknowns with no detail.
     pub(crate) fn plain<'a>(&'a self, unknowns: &'a [f64]) -> State<'a> {
         State { unknowns, detail: None, ..self.state() }
@@ -232,7 +254,7 @@ impl SplineModel {
     pub(crate) fn state(&self) -> State<'_> {
         State {
             system: &self.system,
-            terms: &self.system.terms,
+            terms: self.terms.as_deref().unwrap_or(&self.system.terms),
             unknowns: &self.progress.unknowns,
             detail: self.detail.as_ref(),
             fields: &self.fields,

@@ -35,6 +35,8 @@ const WITHIN_CYCLE: f64 = 0.25;
 const MOST_PRODUCTS: usize = 24;
 /// The largest displacement in a difference of the residual, over the body's length.
 const NUDGE: f64 = 1e-7;
+/// A change of the displacement by less than this share of the length of the body is round-off.
+const ROUND_OFF: f64 = 1e-14;
 /// A strain counts as a displacement over this share of the body's length. Otherwise a body that is stressed
 /// and cannot move would be judged by its round-off.
 const REACH: f64 = 1e-2;
@@ -127,8 +129,8 @@ impl SplineModel {
         let (residual, stress) = self.forces(unknowns, stride);
         let (dim, length, problem) = (self.mesh.dim(), self.state().length(), &self.system.problem);
         // What holds the rigid modes is no fault.
-        let mut rest = residual.clone();
-        for mode in self.system.modes.iter().cycle().take(3 * self.system.modes.len()) {
+        let (mut rest, held) = (residual.clone(), self.held());
+        for mode in held.iter().cycle().take(3 * held.len()) {
             let share = dot(mode, &rest) / dot(mode, mode);
             add(&mut rest, -share, mode);
         }
@@ -142,7 +144,8 @@ impl SplineModel {
         let left = all.max(NET_WEIGHT * net * f64::from(stride.excused.is_none()));
         let stiffest = problem.media.iter().map(|it| it.moduli[0]).fold(0.0, f64::max);
         let moved = self.reach(unknowns).max(self.largest_reach()) * self.system.volume();
-        let noise = FORCE_NOISE * stiffest * moved / length;
+        let noise =
+            stiffest * (FORCE_NOISE * moved / length + ROUND_OFF * length * self.system.volume());
         (
             residual,
             left * length <= (FORCE_SLACK * stride.tolerance).max(LEAST_FORCE) * stress + noise,
@@ -153,7 +156,10 @@ impl SplineModel {
         self.inverse = None;
         let (state, drag) =
             (State { time: stride.time, ..self.state() }, stride.drag.map_or(0.0, |it| it.0));
-        self.inverse = Inverse::new(&state, drag).map(Arc::new);
+        self.inverse = state
+            .tangent()
+            .and_then(|it| Inverse::new(it, &state, drag, &self.held()))
+            .map(Arc::new);
         tracing::trace!(
             unstable_modes = self.inverse.as_ref().map(|it| it.unstable_modes),
             "factored"
@@ -205,6 +211,7 @@ impl SplineModel {
         stride: &Stride<'_>,
         norm: &Norm,
     ) -> Option<(Vec<f64>, bool)> {
+        let least = least.max(ROUND_OFF * self.state().length() * self.system.volume().sqrt());
         let goal = least.max(stride.tolerance * norm.of(&self.progress.unknowns).max(norm.least));
         let inverse = match self.inverse.clone().filter(|_| !is_stale) {
             Some(inverse) => inverse,

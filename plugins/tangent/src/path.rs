@@ -39,6 +39,8 @@ pub struct Stretch {
     pub limit_loads: Vec<f64>,
     /// Whether the path ends with it.
     pub is_last: bool,
+    /// Whether it has found no way on from its last point. The model may then be anywhere.
+    pub is_stuck: bool,
 }
 
 /// The peak or the trough of the cubic through two load factors with these changes along their tangents.
@@ -82,7 +84,7 @@ impl SplineModel {
         (cosine > STRAIGHT && aside < 0.5 * length + ROUGH * self.reach(&aim)).then_some(next)
     }
 
-    /// Follows the path of the splines alone. With `None` it has found no way, and may be anywhere.
+    /// Follows the path of the splines alone. `None` if its tangent is singular.
     pub fn advance(&mut self, bounds: Bounds, tolerance: f64) -> Option<Stretch> {
         let is_path = |it: &crate::Control| matches!(it.equation, Equation::Path);
         let place = self.system.place_of(self.system.problem.controls.iter().position(is_path)?);
@@ -119,7 +121,7 @@ impl SplineModel {
             tracing::debug!(done, length, load = reached, is_found = found.is_some());
             let Some(next) = found.filter(is_smooth) else {
                 (*self, length, failures) = (before, 0.4 * length, failures + 1);
-                if failures > MOST_STRIDES.1 {
+                if failures > MOST_STRIDES.1 || length < 0.1 * ARRIVAL * done {
                     break;
                 }
                 continue;
@@ -134,6 +136,6 @@ impl SplineModel {
             (direction, length, largest, failures) =
                 (next, 1.6 * length, largest.max(reached.abs()), 0);
         }
-        None
+        Some(Stretch { is_stuck: true, ..stretch })
     }
 }

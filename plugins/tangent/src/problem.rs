@@ -101,6 +101,8 @@ pub struct Medium {
     pub scalar: Option<(Expr, f64)>,
     /// The longitudinal modulus at rest with the scalar held, and the shear modulus.
     pub moduli: [f64; 2],
+    /// Whether its stress turns with it. If not, as in linear elasticity, its tangent lacks the stiffness of that stress.
+    pub is_objective: bool,
     /// The mass per volume.
     pub density: Expr,
     /// What a small vibration adds to both derivatives in phase with itself, and a quarter of a period ahead. All is zero in

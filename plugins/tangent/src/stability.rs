@@ -2,6 +2,9 @@
 //!
 //! That way is pseudo-transient continuation: implicit steps of a motion with drag and no inertia, which only goes downhill.
 
+use std::sync::Arc;
+
+use crate::batch::State;
 use crate::inverse::{Inverse, dot, scaled, sum};
 use crate::lanczos::{Pair, eigenpairs};
 use crate::model::{Instability, SplineModel};
@@ -21,6 +24,12 @@ const DRAG: [f64; 2] = [3.0, 0.55];
 /// A body has snapped if the force that is out of balance has grown by this on the way.
 const SNAP: f64 = 1.5;
 
+/// A mode is neutral below this share of the stiffness that the critical mode had with no load, and while the force on it
+/// would move that by less than the second share of the displacement. There are at most so many.
+const NEUTRAL: (f64, f64, usize) = (0.03, 0.01, 3);
+/// A fall has all but ended when its force is down to this share of the largest.
+const RESTING: f64 = 0.1;
+
 /// An eigenpair of the tangent and the lumped mass, with a unit of that mass.
 pub(crate) struct SoftMode {
     pub stiffness: f64,
@@ -38,6 +47,11 @@ pub(crate) enum Verdict {
 pub(crate) fn leading_sign(values: &[f64]) -> f64 {
     let largest = values.iter().map(|it| it.abs()).fold(0.0, f64::max);
     values.iter().find(|it| it.abs() > 0.9 * largest).map_or(1.0, |it| it.signum())
+}
+
+/// Whether some force in a row is much more than an earlier one.
+fn has_risen(forces: &[f64]) -> bool {
+    (0..forces.len()).any(|k| forces[..k].iter().any(|&earlier| forces[k] > SNAP * earlier))
 }
 
 impl SoftMode {
@@ -69,7 +83,7 @@ impl SplineModel {
         1.0 / dot(&forces, &inverse.apply(&forces))
     }
 
-    fn is_local(&self, mode: &SoftMode) -> bool {
+    pub(crate) fn is_local(&self, mode: &SoftMode) -> bool {
         let (space, mut sums) = (&self.system.space, [0.0; 2]);
         for &leaf in &space.leaves {
             let (size, square) = (
@@ -99,16 +113,56 @@ impl SplineModel {
         mode.stiffness + dot(&skew, &inverse.apply(&skew)).max(0.0)
     }
 
+    /// Holds a mode if it is neutral, and says whether it is.
+    fn hold(&mut self, mode: &SoftMode) -> bool {
+        let neutral = &mut self.progress.neutral;
+        let is_neutral = mode.stiffness.abs() < NEUTRAL.0 * neutral.stiffness
+            && neutral.shapes.len() < NEUTRAL.2;
+        neutral.shapes.extend(is_neutral.then(|| mode.shape.clone()));
+        is_neutral
+    }
+
+    /// Lets go of the modes that are neutral no more, and says whether there were any.
+    fn release(&mut self, inverse: &Inverse, stride: &Stride<'_>) -> bool {
+        let (unknowns, neutral) = (&self.progress.unknowns, &self.progress.neutral);
+        let forces = std::cell::LazyCell::new(|| self.forces(unknowns, stride).0);
+        let most =
+            NEUTRAL.1 * neutral.stiffness * self.reach(unknowns) * self.system.volume().sqrt();
+        let each =
+            neutral.shapes.iter().zip(inverse.held_stiffnesses().skip(self.system.modes.len()));
+        let kept = each.filter(|(shape, stiffness)| {
+            stiffness.abs() < 2.0 * NEUTRAL.0 * neutral.stiffness
+                && dot(shape, &forces).abs() < most
+        });
+        let kept: Vec<Vec<f64>> = kept.map(|it| it.0.clone()).collect();
+        kept.len() < std::mem::replace(&mut self.progress.neutral.shapes, kept).len()
+    }
+
     /// Judges the present equilibrium by a new tangent, which may have some `known` unstable modes.
     pub(crate) fn verdict(&mut self, known: usize, stride: &Stride<'_>, norm: &Norm) -> Verdict {
         let Some(inverse) = self.linearize(stride) else { return Verdict::Folds };
-        if inverse.unstable_modes <= known {
-            return Verdict::Stable;
+        if self.release(&inverse, stride)
+            && !self.attempt(stride, norm, |it| it.linearize(stride).is_some())
+        {
+            return Verdict::Folds;
         }
+        self.examine(known, stride, norm)
+    }
+
+    /// The same by the tangent that it has.
+    fn examine(&mut self, known: usize, stride: &Stride<'_>, norm: &Norm) -> Verdict {
+        let Some(inverse) = self.inverse.clone().filter(|it| it.unstable_modes > known) else {
+            return Verdict::Stable;
+        };
         let critical = self.softest_mode(&inverse, |compliance| -compliance);
         let Some(mode) = critical.filter(|mode| !self.is_local(mode)) else {
             return Verdict::Folds;
         };
+        if self.hold(&mode) {
+            let state = State { time: stride.time, ..self.state() };
+            self.inverse = Some(Arc::new(inverse.bordered(&state, &self.held(), |_| true)));
+            return self.examine(known, stride, norm);
+        }
         let is_conservative = self.system.problem.is_conservative(self.mesh.dim());
         match is_conservative || self.true_stiffness(&mode, &inverse, stride, norm) < 0.0 {
             true => Verdict::Unstable(mode),
@@ -161,20 +215,39 @@ impl SplineModel {
             let moved = sum(&self.progress.unknowns, -1.0, &before);
             let (force, slope) = (drag * self.reach(&moved), self.slope(&moved));
             tracing::debug!(drag, force, slope, "falling");
-            let is_stable =
-                |model: &mut SplineModel| matches!(model.verdict(0, stride, norm), Verdict::Stable);
-            if forces.last().is_some_and(|&last| force < last)
-                && self.attempt(stride, norm, is_stable)
-            {
-                let least_so_far = forces.iter().scan(f64::MAX, |least, &it| {
-                    *least = least.min(it);
-                    Some(it / *least)
-                });
-                return Some(least_so_far.fold(0.0, f64::max) > SNAP);
-            }
+            let is_slowing = forces.last().is_some_and(|&last| force < last);
             forces.push(force);
             push.fill(0.0);
             (drag, failures) = (drag * (slope / PACE).clamp(DRAG[1], 1.0), 0);
+            if !is_slowing {
+                continue;
+            }
+            let mut landed = self.clone();
+            match landed.attempt(stride, norm, |_| true).then(|| landed.verdict(0, stride, norm)) {
+                Some(Verdict::Stable) => {
+                    *self = landed;
+                    return Some(has_risen(&forces));
+                }
+                _ if force > RESTING * forces.iter().copied().fold(0.0, f64::max) => {}
+                Some(Verdict::Folds) => break,
+                // It has come to a saddle.
+                Some(Verdict::Unstable(next)) => {
+                    push = scaled(
+                        &next.shape,
+                        next.side_of(&[], self) * PUSH / self.slope(&next.shape),
+                    );
+                    (drag, forces) = (2.0 * next.stiffness.abs(), Vec::new());
+                }
+                // Newton's method cannot follow a valley that is flat and round.
+                None => {
+                    let softest =
+                        self.linearize(stride).and_then(|it| self.softest_mode(&it, f64::abs));
+                    let is_across = |it: &SoftMode| {
+                        dot(&it.shape, &self.system.lumped(&mode.shape)).abs() < 0.5
+                    };
+                    softest.filter(is_across).iter().for_each(|it| _ = self.hold(it));
+                }
+            }
         }
         None
     }

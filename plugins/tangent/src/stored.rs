@@ -59,7 +59,10 @@ impl SplineModel {
                 detail: detail.as_ref(),
                 ..model.state()
             };
-            model.inverse = Inverse::new(&state, 0.0).map(Arc::new);
+            model.inverse = state
+                .tangent()
+                .and_then(|it| Inverse::new(it, &state, 0.0, &model.held()))
+                .map(Arc::new);
         }
         Some(model)
     }

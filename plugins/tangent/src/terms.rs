@@ -192,7 +192,7 @@ fn on_surface(problem: &Problem, medium: usize, beyond: Beyond, grid: &Grid) -> 
 
     let state = SYMBOLS.state.as_flattened();
     let mut flux: Vec<Expr> = gradient(-traction.dot(gap), state);
-    (0..dim).for_each(|i| flux[i * SLOTS] = -reaction[i] - load(bits)[i]);
+    (0..dim).for_each(|i| flux[i * SLOTS] += -reaction[i] - load(bits)[i]);
     let sleeve = problem.sleeves.iter().find(|sleeve| sleeve.bit & bits != 0);
     for entry in (0..dim * SLOTS).filter(|entry| entry % SLOTS >= TIED) {
         let work = sleeve.map(|it| it.work(state[entry], dim) / point.area(it.bit));

@@ -16,7 +16,7 @@ use crate::terms::deformed_area;
 /// A cavity that is shallower than this many cells has no volume to speak of.
 const LEAST_DEPTH: f64 = 0.25;
 /// The phase that a layer of cells on the contents as a spring should pass between two syncs, and the most in four steps.
-const PHASE: [f64; 2] = [0.3, 1.5];
+const PHASE: [f64; 2] = [0.15, 1.5];
 
 /// Fills the cavity of a boundary to a volume, with whatever `pressure` that takes. A static run can so pass the greatest
 /// pressure. Give one of the fields.
@@ -236,7 +236,11 @@ pub(super) fn follow(
         let rate = match clock.time() - then {
             _ if clock.rewound() => 0.0,
             0.0 => last_rate,
-            elapsed => (pressure - before) / elapsed,
+            // Extrapolation still lags by a third of the cube of the phase, which this outweighs.
+            elapsed => {
+                (pressure - before) / elapsed
+                    * (1.0 + (phase * elapsed / clock.dt()).powi(2).min(1.0))
+            }
         };
         contents
             .uniforms

@@ -228,7 +228,9 @@ impl Guard {
         levers.engine.follow(levers.clock);
         levers.engine.record(self.initial.forget);
         levers.engine.record_all(&self.relax);
-        let Ok(fastest) = self.judge(levers.engine)? else { return Ok(false) };
+        let Ok(fastest) = self.audit.run(levers.engine)? else { return Ok(false) };
+        // However stiff an equilibrium is, it has not run away.
+        self.rest_speed = self.rest_speed.max(2.0 * fastest.speed / MOST_STIFFENING);
         let speed = self.margin * fastest.speed.max(self.least_speed);
         self.adapt(fastest, speed, levers);
         self.restart(speed, levers);

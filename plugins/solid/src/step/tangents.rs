@@ -70,6 +70,8 @@ impl Builder<'_> {
         // And on a surface that is about to wrinkle.
         let calm =
             1.0 - self.model.bias.map_or(Expr::zero(), |bias| self.links.node.read(bias.row(0)));
+        // And beside an axis.
+        let calm = self.model.hoop.map_or(calm, |hoop| calm * (1.0 - own.read(hoop.nearness())));
         let share = self.links.fraction * calm * self.model.high_order.expr()
             / (1.0 + CONTACT_FADING * load * load);
         move |exprs| {

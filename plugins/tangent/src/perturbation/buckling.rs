@@ -59,10 +59,11 @@ impl SplineModel {
     /// Up to `count` of the least values of the uniform `scale` at which the body buckles, in order. It must be in equilibrium
     /// where that has the value `now`. If it is not stable there, they are found about the state where that is zero.
     pub fn buckling(&self, count: usize, scale: Expr, now: f64) -> Option<Findings<Mode>> {
-        let mut model = SplineModel { fields: self.fields.with(scale, now), ..self.clone() };
+        let mut model = SplineModel { fields: self.fields.with(scale, now), ..self.stressed() };
         let inverse = model.fresh_inverse()?;
         if inverse.unstable_modes > 0 {
-            (model.fields, model.progress.heading) = (self.fields.with(scale, 0.0), None);
+            model = SplineModel { fields: self.fields.with(scale, 0.0), ..self.clone() };
+            model.progress.heading = None;
             model.balance(UNLOADING).filter(|_| now != 0.0)?;
             return model.buckling(count, scale, 0.0);
         }

@@ -20,7 +20,7 @@ use crate::nodes::NodeState;
 use crate::problem::{Medium, Point, Problem};
 use crate::sparse::Symmetric;
 use crate::stability::leading_sign;
-use crate::terms::{Site, Term, Terms, input_rows};
+use crate::terms::{Site, Term, Terms, input_rows, whole_gradient};
 
 /// What an analysis has found, and how good that is.
 #[derive(Clone, Debug)]
@@ -60,10 +60,44 @@ impl SplineModel {
         self.system.terms.keys().filter_map(term).collect()
     }
 
-    /// Its problem with other media.
+    /// Its problem with other media. Those that it starts from all have the stiffness of their stress.
     fn with_media(&self, medium: impl Fn(&Medium) -> Medium) -> Problem {
         let problem = &*self.system.problem;
+        let gradient = whole_gradient(&self.system.space.grid);
+        let turned = |it: &Medium| {
+            (gradient - gradient.map_all(Point::frozen))
+                * it.stress.map_all(Point::frozen)
+                * f64::from(!it.is_objective)
+        };
+        let medium = |it: &Medium| medium(&Medium { stress: it.stress + turned(it), ..it.clone() });
         Problem { media: problem.media.iter().map(medium).collect(), ..problem.clone() }
+    }
+
+    fn is_objective(&self) -> bool {
+        self.system.problem.media.iter().all(|it| it.is_objective)
+    }
+
+    /// A copy with such media, for its tangent alone.
+    fn stressed(&self) -> SplineModel {
+        let terms = (!self.is_objective()).then(|| {
+            let problem = self.with_media(Medium::clone);
+            Arc::new(self.terms_of(|_| Some(problem.clone())))
+        });
+        SplineModel { terms, ..self.clone() }
+    }
+
+    /// Whether it has media that are not objective, and would buckle if they were.
+    pub fn hides_instability(&self) -> bool {
+        let mut model = self.stressed();
+        let inverse = (!self.is_objective())
+            .then(|| model.fresh_inverse())
+            .flatten()
+            .filter(|it| it.unstable_modes > 0);
+        inverse.is_some_and(|it| {
+            model
+                .softest_mode(&it, |compliance| -compliance)
+                .is_none_or(|mode| !model.is_local(&mode))
+        })
     }
 
     fn mass_matrix(&self) -> Option<Symmetric> {

@@ -9,8 +9,8 @@ use crate::model::SplineModel;
 
 impl SplineModel {
     /// Up to `count` of the slowest modes of vibration about the present equilibrium, in order, with no rigid motion.
-    pub fn modes(&mut self, count: usize) -> Option<Findings<Mode>> {
-        let (inverse, mass) = (self.fresh_inverse()?, self.mass_matrix()?);
+    pub fn modes(&self, count: usize) -> Option<Findings<Mode>> {
+        let (inverse, mass) = (self.stressed().fresh_inverse()?, self.mass_matrix()?);
         // A free body keeps its momentum.
         let momenta: Vec<Vec<f64>> =
             inverse.rigid_motions().map(|motion| mass.times(motion)).collect();

@@ -6,7 +6,7 @@ use glam::DVec3;
 use piola_core::prelude::*;
 
 use super::Findings;
-use super::error::Motion;
+use super::error::{Motion, Shares};
 use crate::batch::State;
 use crate::inverse::{Inverse, dot, scaled, sum};
 use crate::krylov::gmres;
@@ -87,13 +87,20 @@ impl SplineModel {
         problem
     }
 
-    /// The second derivative of the energy by the drive at an angular frequency, with the error of a motion like that one's.
-    fn shake(
+    fn dynamic_inverse(
         &self,
-        terms: &Terms,
+        stiffness: Symmetric,
+        state: &State<'_>,
         mass: &Symmetric,
         frequency: f64,
-    ) -> Option<([f64; 2], super::error::Shares)> {
+    ) -> Option<Inverse> {
+        // Inertia holds a free body.
+        let held = if frequency > 0.0 { Vec::new() } else { self.held() };
+        Inverse::new(stiffness.plus(-frequency * frequency, mass), state, 0.0, &held)
+    }
+
+    /// The second derivative of the energy by the drive, at an angular frequency.
+    fn shake(&self, terms: &Terms, mass: &Symmetric, frequency: f64) -> Option<[f64; 2]> {
         let elastic = self
             .fields
             .with(Point::angular_frequency(), frequency)
@@ -102,24 +109,38 @@ impl SplineModel {
         let [real, whole] = [&elastic, &both].map(|fields| State { terms, fields, ..self.state() });
         let ([forces, work], [all_forces, all_work]) =
             (response(&real, DRIVE), response(&whole, DRIVE));
-        let (matrix, square) = (whole.tangent()?, frequency * frequency);
+        let matrix = whole.tangent()?;
         let (loss, lagging) =
             (matrix.clone().plus(-1.0, &real.tangent()?), sum(&all_forces, -1.0, &forces));
-        // Inertia holds a free body.
-        let held = if frequency > 0.0 { &[] } else { &self.system.modes[..] };
-        let inverse = Inverse::of(matrix.plus(-square, mass), &whole, 0.0, held)?;
+        let inverse = self.dynamic_inverse(matrix, &whole, mass, frequency)?;
         let [x, y] = solve_complex(&inverse, &loss, [&forces, &lagging], &self.norm().weights)?;
         let storage = work[DRIVE] - dot(&forces, &x) + dot(&lagging, &y);
         let lost = all_work[DRIVE] - work[DRIVE] - dot(&forces, &y) - dot(&lagging, &x);
 
-        let unknowns = &scaled(&inverse.apply(&all_forces), -1.0);
-        let of_drive = if all_work[DRIVE] == 0.0 { -1.0 } else { 1.0 } * dot(&all_forces, unknowns);
-        let energy = all_work[DRIVE] + of_drive + square * dot(unknowns, &mass.times(unknowns));
-        let parameter = Some(SYMBOLS.parameters[DRIVE]);
-        Some((
-            [storage, lost],
-            self.shares(&Motion { about: whole, unknowns, parameter, energy, vibration: square }),
-        ))
+        Some([storage, lost])
+    }
+
+    /// The error of the motion that a drive gives the relaxed body at an angular frequency.
+    fn error_of_shaking(&self, terms: &Terms, mass: &Symmetric, frequency: f64) -> Option<Shares> {
+        let (about, vibration) = (State { terms, ..self.state() }, frequency * frequency);
+        let [forces, work] = response(&about, DRIVE);
+        let unknowns = &scaled(
+            &self.dynamic_inverse(about.tangent()?, &about, mass, frequency)?.apply(&forces),
+            -1.0,
+        );
+        let of_drive = if work[DRIVE] == 0.0 {
+            -dot(&forces, unknowns)
+        } else {
+            work[DRIVE] + dot(&forces, unknowns)
+        };
+        let energy = of_drive + vibration * dot(unknowns, &mass.times(unknowns));
+        Some(self.shares(&Motion {
+            about,
+            unknowns,
+            parameter: Some(SYMBOLS.parameters[DRIVE]),
+            energy,
+            vibration,
+        }))
     }
 
     /// The storage and the loss stiffness against a drive at each of some angular frequencies.
@@ -130,9 +151,12 @@ impl SplineModel {
     ) -> Option<Findings<[f64; 2]>> {
         let (problem, mass) = (self.shaken(drive), self.mass_matrix()?);
         let terms = self.terms_of(|_| Some(problem.clone()));
-        let (mut values, errors): (Vec<_>, _) = frequencies
-            .iter()
-            .map(|&frequency| self.shake(&terms, &mass, frequency))
+        let mut values: Vec<_> =
+            frequencies.iter().map(|&it| self.shake(&terms, &mass, it)).collect::<Option<_>>()?;
+        let ends = [f64::min, f64::max].map(|pick| frequencies.iter().copied().reduce(pick));
+        let errors = ends
+            .into_iter()
+            .map(|it| self.error_of_shaking(&terms, &mass, it?))
             .collect::<Option<_>>()?;
         // By a force, the second derivative is minus the compliance.
         for value in values.iter_mut().filter(|_| !drive.is_displacement) {
@@ -146,7 +170,7 @@ impl SplineModel {
         let (dim, period) = (self.mesh.dim(), self.system.space.grid.period);
         let inverse = self
             .fresh_inverse()?
-            .bordered(&self.state(), &self.system.modes, |it| !matches!(it, Equation::Force(_)));
+            .bordered(&self.state(), &self.held(), |it| !matches!(it, Equation::Force(_)));
         let mut problem = (*self.system.problem).clone();
         problem.mean_gradient =
             problem.mean_gradient + Matrix::from_slice(dim, &SYMBOLS.parameters[1..=dim * dim]);
