@@ -2,17 +2,10 @@
 
 use piola::prelude::*;
 
-use crate::support::{Workshop, edited, empty, read};
+use crate::support::{Workshop, edited, empty, read, refusal};
 
 fn plate() -> String {
     edited(&read("tests/scenes/rubber_plate.ron"), r#""cells": 96"#, r#""cells": 24"#)
-}
-
-fn refusal(scene: &str) -> Error {
-    let mut simulation = empty(Precision::F32);
-    let error = simulation.load_text(scene).and_then(|()| simulation.setup()).expect_err(scene);
-    assert_eq!(error.kind(), ErrorKind::Input, "{error}");
-    error
 }
 
 #[test]

@@ -3,8 +3,8 @@
 use piola::prelude::*;
 
 use crate::support::{
-    assert_close, assert_column, assert_same_on_gpu, column, edited, load, read, scene, settle,
-    solve,
+    assert_close, assert_column, assert_same_on_gpu, assert_warns, column, edited, load, read,
+    scene, settle, solve,
 };
 
 /// A beam along X, clamped at one end, with this on the other.
@@ -129,7 +129,7 @@ fn steps_do_not_grow_with_the_lattice_whatever_the_scene_holds() {
 }
 
 #[test]
-fn the_lattice_finds_the_way_where_the_spline_model_meets_a_limit_point() {
+fn an_arch_falls_from_its_limit_point_to_the_stable_state_beyond() {
     // A shallow arch snaps through, and ends as a stretched string below its supports.
     let arch = "Polygon([[0, 0], [10, 2], [20, 0], [20, 1], [10, 3], [0, 1]])";
     let entities = edited(
@@ -140,5 +140,6 @@ fn the_lattice_finds_the_way_where_the_spline_model_meets_a_limit_point() {
     let simulation = settle(0.25, &format!(r#"{entities}, "crown": [Probe(at: [10, 2.5])]"#));
     assert!(column(&simulation, "crown.uy") < -4.0);
     assert_column(&simulation, "root.fy", 0.02, 1e-3);
-    assert_eq!(simulation.report().warnings(), [""; 0]);
+    assert_warns(&simulation, &["snaps through"]);
+    assert_eq!(simulation.report().warnings().len(), 1);
 }

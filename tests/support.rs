@@ -190,3 +190,36 @@ pub const OBLIQUE_BAR: [&str; 4] = [
     r#"Where("X * cos(pi / 6) + Y / 2 < 1e-6")"#,
     r#"Where("X * cos(pi / 6) + Y / 2 > 1 - 1e-6")"#,
 ];
+
+/// The error with which set-up refuses a scene.
+pub fn refusal(scene: &str) -> Error {
+    let mut simulation = empty(Precision::F32);
+    let error = simulation.load_text(scene).and_then(|()| simulation.setup()).expect_err(scene);
+    assert_eq!(error.kind(), ErrorKind::Input, "{error}");
+    error
+}
+
+/// Checks that a scene is refused at some place in it, with some words.
+#[track_caller]
+pub fn assert_refused(scene: &str, words: &str) {
+    let error = refusal(scene);
+    assert!(
+        error.to_string().contains(words) && error.location().is_some(),
+        "{error} does not say {words}"
+    );
+}
+
+#[track_caller]
+pub fn quantity(simulation: &Simulation, entity: &str, name: &str) -> Vec<f64> {
+    simulation.quantity(entity, name).unwrap()
+}
+
+/// Half of the section of a hollow ball of inner radius 1.
+pub fn hollow_ball(outer: f64) -> String {
+    let half = format!(
+        "Intersection([Ball(center: [0, 0], radius: {outer}), Box(min: [0, -9], max: [9, 9])])"
+    );
+    format!(
+        r#"Body(shape: Difference([{half}, Named("cavity", Ball(center: [0, 0], radius: 1))])), Axisymmetric"#
+    )
+}

@@ -22,9 +22,6 @@ pub struct Quantity {
     /// The estimated error of its components together, over their magnitude, if that is known.
     #[serde(skip)]
     pub error: Option<f64>,
-    /// Whether it is a [list](Quantity::list).
-    #[serde(skip)]
-    pub is_list: bool,
 }
 
 impl Quantity {
@@ -37,7 +34,6 @@ impl Quantity {
             dimension: Dimension::NONE,
             in_histories: false,
             error: None,
-            is_list: false,
         }
     }
 
@@ -49,7 +45,12 @@ impl Quantity {
     ) -> Quantity {
         let plain = Quantity::new(name, values);
         let columns = (1..=plain.values.len()).map(|k| format!("{name}_{k}")).collect();
-        Quantity { columns, dimension, is_list: true, ..plain }
+        Quantity { columns, dimension, ..plain }
+    }
+
+    /// Whether it is such a [list](Quantity::list).
+    pub fn is_list(&self) -> bool {
+        self.columns.first().is_some_and(|first| first.strip_prefix(&self.name) == Some("_1"))
     }
 
     /// Puts it in histories too, under these names.

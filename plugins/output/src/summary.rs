@@ -30,7 +30,7 @@ pub fn summary(world: &World) -> Value {
     let mut entities: Vec<_> = query.iter_mut().flat_map(|query| query.iter(world)).collect();
     entities.sort_by_key(|entity| entity.0.index());
     let quantity = |quantity: &Quantity| match quantity.values[..] {
-        [value] if !quantity.is_list => (quantity.name.clone(), number(value)),
+        [value] if !quantity.is_list() => (quantity.name.clone(), number(value)),
         _ => (quantity.name.clone(), json!(quantity.values)),
     };
     let entity = |(_, name, quantities): &(Entity, &Name, &Quantities)| {
@@ -39,7 +39,7 @@ pub fn summary(world: &World) -> Value {
     let columns = |&(_, name, quantities): &(Entity, &Name, &Quantities)| {
         let listed = quantities
             .iter()
-            .filter(|quantity| quantity.in_histories || quantity.is_list)
+            .filter(|quantity| quantity.in_histories || quantity.is_list())
             .flat_map(|quantity| quantity.columns.iter().zip(&quantity.values));
         listed.map(|(column, value)| (format!("{name}.{column}"), json!(value))).collect::<Vec<_>>()
     };

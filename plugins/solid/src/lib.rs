@@ -82,8 +82,7 @@ impl Plugin for SolidPlugin {
         explain!(app: Filled, MeanStress, SealedGas, SealedLiquid);
         app.each_body_starts_with(controls::Controls::default());
         app.each_body_starts_with(Mechanics::default()).body_state::<Deformation>();
-        app.add_to(SetupSet::Offer, "revolution", revolution::offer);
-        app.add_to(SetupSet::Declare, "revolution", revolution::hold_axis);
+
         app.add_plugins((material::plugin, conditions::plugin));
         app.scene_component_on::<Scheme, Body>().add_to(
             SetupSet::Resolve,

@@ -101,6 +101,8 @@ pub(crate) struct Model {
     pub softening: Option<Softening>,
     /// Whether the spline model can hold all its terms, and correct its equilibrium.
     pub suits_splines: bool,
+    /// Whether a term makes its equilibrium depend on the way there.
+    pub depends_on_path: bool,
     pub phases: Vec<Phase>,
     pub pressure: Option<PressureField>,
     pub hoop: Option<Hoop>,
@@ -465,6 +467,7 @@ fn build(
         matter,
         softening,
         suits_splines,
+        depends_on_path: mechanics.properties.depends_on_path,
         phases,
         pressure,
         hoop,

@@ -4,11 +4,8 @@
 //! the plane is a force on the node.
 
 use piola_core::prelude::*;
-use piola_core::{AxisOfRevolution, Axisymmetric};
 
 use piola_geometry::Direction;
-
-use crate::{Mechanics, PlaneStress, Symmetry};
 
 /// Within this many cells of the axis, a place on the surface has the hoop strain of its node.
 const NEAR_AXIS: f64 = 0.4;
@@ -76,40 +73,4 @@ impl Hoop {
     pub fn force(self, stress: Matrix) -> Vector {
         Vector::from_slice(&[stress[0][0] - stress[2][2], stress[1][0]]) * self.curvature()
     }
-}
-
-pub(crate) fn offer(
-    mut bodies: Query<(&Name, &Context, &mut Mechanics, Has<PlaneStress>), With<Axisymmetric>>,
-) -> Outcome {
-    for (name, context, mut mechanics, is_thin) in &mut bodies {
-        if is_thin {
-            let reader = context.reader::<Axisymmetric>(name);
-            return Err(reader
-                .error("Axisymmetric does not work with PlaneStress", "keep one of them")
-                .into());
-        }
-        mechanics.is_axisymmetric = true;
-    }
-    Ok(())
-}
-
-/// Keeps the axis of a solid on the axis.
-pub(crate) fn hold_axis(
-    mut commands: Commands,
-    mut bodies: Query<&mut Mechanics>,
-    axes: Query<(Entity, &BelongsTo), With<AxisOfRevolution>>,
-) -> Outcome {
-    for (axis, body) in &axes {
-        let mut mechanics = bodies.get_mut(body.0)?;
-        if !mechanics.materials.is_empty() || mechanics.energy.is_some() {
-            mechanics.prescribe_along(
-                axis,
-                Vector::default(),
-                Vector::axis(0).outer(Vector::axis(0)),
-            );
-            // So that it is judged like one.
-            commands.entity(axis).insert(Symmetry);
-        }
-    }
-    Ok(())
 }

@@ -213,11 +213,7 @@ impl Correction {
         };
         if let Some(flaw) = &self.flaw {
             set_load_factor(model, 1.0);
-            flaw.apply(
-                model,
-                (self.refinement, boundaries),
-                (task.solid.mesh, &mut task.solid.engine),
-            )?;
+            flaw.apply(model, (self.refinement, boundaries), task.solid)?;
             set_load_factor(model, 0.0);
             return model.read(task.time, &mut task.solid.engine);
         }

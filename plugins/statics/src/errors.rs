@@ -76,21 +76,21 @@ fn size(values: &[f64]) -> f64 {
 
 /// Gives the quantities their errors. One that is smaller than others of its kind has their absolute error.
 pub(crate) fn state(
-    bodies: Query<(&Errors, &Members, Solid), With<Active>>,
+    bodies: Query<(&Errors, (Entity, Option<&Members>), Solid), With<Active>>,
     mut quantities: Query<(&mut Quantities, Option<&BoundaryBit>, Has<ProbePoint>)>,
 ) {
-    for (errors, members, solid) in bodies.iter().filter(|body| body.2.is_corrected()) {
+    for (errors, (body, members), solid) in bodies.iter().filter(|body| body.2.is_corrected()) {
         let Estimate { error, displacement, ref at_probes, .. } = errors.estimate;
         let mut at_probes = at_probes.iter().copied();
+        let entities = || members.into_iter().flat_map(Members::entities).chain([body]);
         let largest = |name: &str| {
-            let all = members
-                .entities()
-                .filter_map(|entity| quantities.get(entity).ok()?.0.get(name).map(size));
+            let all =
+                entities().filter_map(|entity| quantities.get(entity).ok()?.0.get(name).map(size));
             all.fold(0.0, f64::max)
         };
         let force = largest("force");
         let moment = largest("moment").max(ZERO * force * solid.mesh.length());
-        for entity in members.entities() {
+        for entity in entities() {
             let Ok((mut own, bit, is_probe)) = quantities.get_mut(entity) else { continue };
             let [is_given, is_fixed] = bit.map_or([false; 2], |bit| solid.prescribes(bit.0));
             for (name, typical, known) in [
@@ -99,7 +99,7 @@ pub(crate) fn state(
                 ("force", force, is_given.then_some(0.0)),
                 ("moment", moment, None),
                 ("pressure", 0.0, None),
-                ("load_factor", 0.0, None),
+                ("mean_stress", 0.0, None),
                 ("limit_loads", 0.0, None),
             ] {
                 if let Some(size) = own.get(name).map(size).filter(|&size| size > ZERO * typical) {

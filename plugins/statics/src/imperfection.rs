@@ -5,6 +5,7 @@ use piola_core::prelude::*;
 use piola_core::{Members, Uniform};
 use piola_geometry::Selection;
 use piola_solid::Mechanics;
+use piola_solid::control::SolidItem;
 use piola_tangent::SplineModel;
 use serde::Deserialize;
 
@@ -45,8 +46,8 @@ pub(crate) struct Flaw {
     scale: Uniform,
     /// The displacement gradient with no stress, and then its hoop strain.
     gradient: Field,
-    /// Stands for the component in the scene.
-    blame: [Error; 2],
+    /// What is wrong if the mode is missing, if it is too steep, and if the body starts deformed.
+    blame: [Error; 3],
 }
 
 /// Multiplies the loads of some entities by a new uniform, which is 1. With the body, that is its thermal strain too.
@@ -96,6 +97,8 @@ pub(crate) fn declare(
             dim * dim + usize::from(mesh.is_axisymmetric()),
         );
         let (rows, across) = (gradient.rows(), Vector::axis(2).outer(Vector::axis(2)));
+        // A checkpoint holds the fields that some pass stores.
+        engine.declare(Pass::new("imperfection", Domain::NODES).store(gradient, &rows));
         mechanics.predeform(
             Matrix::from_slice(dim, &rows[..dim * dim])
                 + across * rows.get(dim * dim).copied().unwrap_or_default(),
@@ -111,6 +114,10 @@ pub(crate) fn declare(
                     "lower the `amplitude`, or draw that shape",
                 )
                 .near("amplitude"),
+            reader.error(
+                "Imperfection does not work in a stage that starts deformed",
+                "give it to a run that starts at rest",
+            ),
         ];
         commands.entity(body).insert(Flaw { amplitude, mode, scale, gradient, blame });
     }
@@ -123,8 +130,12 @@ impl Flaw {
         &self,
         model: &mut SplineModel,
         (refinement, boundaries): (Refinement, &[Selection<'_>]),
-        (mesh, engine): (&Discretization, &mut Engine),
+        solid: &mut SolidItem<'_, '_>,
     ) -> Result {
+        if solid.starts_deformed() {
+            return Err(self.blame[2].clone());
+        }
+        let (mesh, engine) = (solid.mesh, &mut solid.engine);
         let solve = |model: &mut SplineModel| {
             model
                 .buckling(self.mode, self.scale.expr(), 0.0)

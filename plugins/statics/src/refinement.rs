@@ -75,23 +75,12 @@ impl Refinement {
         let (goal, limits) = match accuracy {
             Some(Accuracy(wanted)) => {
                 let entries = available_bytes() / ENTRY_BYTES;
-                (
-                    wanted / SLACK,
-                    Limits {
-                        side: LEAST_SIDE[2],
-                        work: work.max(MOST_WORK),
-                        entries,
-                        may_fold: steps == 1,
-                    },
-                )
+                (wanted / SLACK, Limits { side: LEAST_SIDE[2], work: work.max(MOST_WORK), entries })
             }
             None => {
                 let cells = 2.0 * nodes / mesh.skin.links.len().max(1) as f64;
                 let entries = ENTRIES[0] + ENTRIES[1] * nodes;
-                (
-                    GOAL[dim - 2] / cells,
-                    Limits { side: LEAST_SIDE[dim - 2], work, entries, may_fold: false },
-                )
+                (GOAL[dim - 2] / cells, Limits { side: LEAST_SIDE[dim - 2], work, entries })
             }
         };
         Refinement {

@@ -25,7 +25,7 @@ pub(crate) const ENERGY: f64 = 1.0 / 16.0;
 const BULK: f64 = 0.75;
 /// There is none unless the boxes that can be halved have this share.
 const WORTHWHILE: f64 = 0.3;
-/// A box with no more than this side in cells is not halved above this strain, since a corner would fold.
+/// A box with no more than this side in cells is not halved above this strain, since a corner would fold, unless it is in tension.
 const FOLDING: (f64, f64) = (0.25, 0.35);
 /// The points that get an error of their own. Each costs a few solves.
 const MOST_POINTS: usize = 4;
@@ -50,8 +50,6 @@ pub struct Limits {
     pub work: f64,
     /// The most entries of that factor.
     pub entries: f64,
-    /// Whether to try boxes in which a corner may fold.
-    pub may_fold: bool,
 }
 
 /// What acts on a boundary, in the units of the terms. The arm of the moment is in those of the scene.
@@ -92,6 +90,8 @@ pub struct Assessment {
     pub largest: f64,
     /// Each leaf that has some of that, with its share and the middle of its misfit, from the largest down.
     leaves: Vec<(usize, f64, DVec3)>,
+    /// The leaves whose mean stress is a tension.
+    taut: BTreeSet<usize>,
 }
 
 impl AsRef<Assessment> for Assessment {
@@ -204,7 +204,18 @@ impl SplineModel {
 
         let place = |sums: &Vec<f64>| vector(sums, PLACE) / (sum(sums, MISFIT) + sum(sums, GAP));
         let located = self.locate(largest, shares.into_iter().zip(measures.iter().map(place)));
-        Assessment { error, totals: self.totals(&measures), at_points, ..located }
+        let is_taut = |(patch, sums): &(&Patch, &Vec<f64>)| {
+            let f = DMat3::IDENTITY + self.in_middle(patch.leaf, &self.progress.unknowns).1;
+            dot(&f.to_cols_array(), sums.get(COLUMNS..).unwrap_or_default()) > 0.0
+        };
+        let taut = patches
+            .iter()
+            .zip(&measures)
+            .filter(|it| it.0.site.1.is_none())
+            .filter(is_taut)
+            .map(|it| it.0.leaf)
+            .collect();
+        Assessment { error, totals: self.totals(&measures), at_points, taut, ..located }
     }
 
     /// The assessment of an error from each patch's share of it, and the middle of that if it lies on a surface.
@@ -233,6 +244,7 @@ impl SplineModel {
             at_points: Vec::new(),
             largest: error,
             leaves,
+            taut: BTreeSet::new(),
         }
     }
 
@@ -249,7 +261,9 @@ impl SplineModel {
         let can_halve = |it: &&(usize, f64, DVec3)| {
             let side = grid.side(space.elements[it.0].level);
             side > limits.side
-                && (side > FOLDING.0 || limits.may_fold || self.strain(it.0) < FOLDING.1)
+                && (side > FOLDING.0
+                    || assessment.taut.contains(&it.0)
+                    || self.strain(it.0) < FOLDING.1)
         };
         let open = || assessment.leaves.iter().filter(can_halve);
         let within_reach: f64 = open().map(|leaf| leaf.1).sum();

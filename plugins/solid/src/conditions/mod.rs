@@ -1,5 +1,6 @@
 //! The components that load, hold and start a solid.
 
+mod axis;
 mod body;
 mod loads;
 mod mean_stress;
@@ -84,5 +85,11 @@ fn register<T: Component + DeserializeOwned, Host: Component>(
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.add_plugins((body::plugin, loads::plugin, supports::plugin, mean_stress::plugin));
+    app.add_plugins((
+        axis::plugin,
+        body::plugin,
+        loads::plugin,
+        supports::plugin,
+        mean_stress::plugin,
+    ));
 }

@@ -74,7 +74,7 @@ impl SolidItem<'_, '_> {
 
     /// Whether its equilibrium depends on the way there.
     pub fn depends_on_path(&self) -> bool {
-        self.mechanics.properties.depends_on_path
+        self.model.depends_on_path
     }
 
     /// The damping rate, if the scene sets one.

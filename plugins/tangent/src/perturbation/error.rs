@@ -30,8 +30,12 @@ pub(super) struct Motion<'a> {
     pub vibration: f64,
 }
 
-/// Each patch's share of a relative error, and the middle of that.
-pub(super) type Shares = Vec<(f64, DVec3)>;
+/// A relative error.
+pub(super) struct Shares {
+    error: f64,
+    /// Each patch's share of it, and the middle of that.
+    patches: Vec<(f64, DVec3)>,
+}
 
 /// The two misfits at each point of a patch.
 fn misfits(
@@ -94,40 +98,37 @@ impl SplineModel {
             }
             Some((energy, place / energy))
         };
-        let mut all: Shares = self
+        let mut all: Vec<(f64, DVec3)> = self
             .system
             .patches
             .par_iter()
             .map_init(Batch::default, |batch, it| on_surface(batch, it).unwrap_or_default())
             .collect();
-        let moved = self.plain(motion.unknowns);
+        let (moved, mut sums) = (self.plain(motion.unknowns), [0.0; 2]);
         for (patch, share) in self.system.patches.iter().zip(&mut all) {
-            if patch.site.1.is_none() {
-                share.0 = moved.stabilizing_work(patch);
-                share.0 +=
-                    if motion.vibration == 0.0 { 0.0 } else { self.dispersion(patch.leaf, motion) };
+            if patch.site.1.is_none() && motion.vibration != 0.0 {
+                share.0 = self.dispersion(patch.leaf, motion);
             }
-            share.0 /= motion.energy.abs();
+            let parts = [share.0, moved.stabilizing_work(patch)].map(|it| it / motion.energy.abs());
+            (share.0, sums) = (parts[0] + parts[1], [sums[0] + parts[0], sums[1] + parts[1]]);
         }
-        all
+        // As in the error of an equilibrium, the penalties and the misfit do not add up.
+        Shares { error: sums[0].max(sums[1]), patches: all }
     }
 
     /// Some results, with the errors of the motions that they rest on.
     pub(super) fn findings<T>(&self, values: Vec<T>, errors: Vec<Shares>) -> Findings<T> {
-        let misfits: Vec<f64> =
-            errors.iter().map(|shares| shares.iter().map(|it| it.0).sum()).collect();
         let worst = |patch: usize| {
             errors
                 .iter()
-                .map(|shares| shares[patch])
+                .map(|shares| shares.patches[patch])
                 .max_by(|a, b| a.0.total_cmp(&b.0))
                 .unwrap_or_default()
         };
-        let largest = misfits.iter().copied().fold(0.0, f64::max);
+        let largest = errors.iter().map(|it| it.error).fold(0.0, f64::max);
         Findings {
             values,
             assessment: self.locate(largest, (0..self.system.patches.len()).map(worst)),
-            misfits,
         }
     }
 }

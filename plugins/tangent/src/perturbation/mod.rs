@@ -28,9 +28,7 @@ use crate::terms::{Site, Term, Terms, input_rows, whole_gradient};
 pub struct Findings<T> {
     /// The results.
     pub values: Vec<T>,
-    /// For each motion that they rest on, the energy of its misfit over its own.
-    pub misfits: Vec<f64>,
-    /// The largest of those, and where to refine.
+    /// The largest error of the motions that they rest on, and where to refine.
     pub assessment: Assessment,
 }
 
