@@ -75,12 +75,15 @@ impl Refinement {
         let (goal, limits) = match accuracy {
             Some(Accuracy(wanted)) => {
                 let entries = available_bytes() / ENTRY_BYTES;
-                (wanted / SLACK, Limits { side: LEAST_SIDE[2], work: work.max(MOST_WORK), entries })
+                // A corner that is near to folding would stop the next load step.
+                let (work, may_fold) = (work.max(MOST_WORK), steps == 1);
+                (wanted / SLACK, Limits { side: LEAST_SIDE[2], work, entries, may_fold })
             }
             None => {
                 let cells = 2.0 * nodes / mesh.skin.links.len().max(1) as f64;
                 let entries = ENTRIES[0] + ENTRIES[1] * nodes;
-                (GOAL[dim - 2] / cells, Limits { side: LEAST_SIDE[dim - 2], work, entries })
+                let side = LEAST_SIDE[dim - 2];
+                (GOAL[dim - 2] / cells, Limits { side, work, entries, may_fold: false })
             }
         };
         Refinement {
@@ -102,6 +105,11 @@ impl Refinement {
     /// The same with no box under a side in cells.
     pub fn down_to(self, side: f64) -> Refinement {
         Refinement { limits: Limits { side: side.max(self.limits.side), ..self.limits }, ..self }
+    }
+
+    /// The same with no box in which a corner may fold, which would give the tangent modes of its own.
+    pub fn short_of_folds(self) -> Refinement {
+        Refinement { limits: Limits { may_fold: false, ..self.limits }, ..self }
     }
 
     /// The one that comes before the loads are followed.

@@ -50,6 +50,8 @@ pub struct Limits {
     pub work: f64,
     /// The most entries of that factor.
     pub entries: f64,
+    /// Whether to try boxes in which a pressed corner may fold.
+    pub may_fold: bool,
 }
 
 /// What acts on a boundary, in the units of the terms. The arm of the moment is in those of the scene.
@@ -262,6 +264,7 @@ impl SplineModel {
             let side = grid.side(space.elements[it.0].level);
             side > limits.side
                 && (side > FOLDING.0
+                    || limits.may_fold
                     || assessment.taut.contains(&it.0)
                     || self.strain(it.0) < FOLDING.1)
         };

@@ -115,8 +115,12 @@ impl<'s> Solved<'_, 's> {
             solve(&mut model).ok_or_else(failure)?,
             selections(body, &self.boundaries, (solid.mesh, context)),
         );
-        let found =
-            Refinement::new(accuracy, 1, solid.mesh).run(&mut model, first, &boundaries, solve);
+        let found = Refinement::new(accuracy, 1, solid.mesh).short_of_folds().run(
+            &mut model,
+            first,
+            &boundaries,
+            solve,
+        );
         let error = relative_error(found.assessment.largest, solid.mesh.dim());
         if error > accuracy.map_or(LARGE, |it| it.0) {
             let place = solid.mesh.describe(found.assessment.worst);
