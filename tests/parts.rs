@@ -73,8 +73,12 @@ fn the_table_of_parts() {
 
 #[test]
 fn an_accuracy_that_is_asked_for_is_met() {
-    for (name, accuracy) in [("beam_turned", 0.02), ("beam_turned", 0.001), ("cook_rubber", 0.003)]
-    {
+    for (name, accuracy) in [
+        ("beam_turned", 0.02),
+        ("beam_turned", 0.001),
+        ("cook_rubber", 0.003),
+        ("pneunet_rubber", 0.015),
+    ] {
         let [error, stated] = errors(&part(name), &format!("accuracy: {accuracy}"));
         assert!(error < accuracy && stated <= accuracy, "{name}: {error} and {stated}");
     }

@@ -45,10 +45,14 @@ pub(crate) fn augmented(split: &SplitEnergy, stress: Expr) -> (Expr, Expr) {
     (split.with_bulk(kept(split)) + stress * split.strain(), strain)
 }
 
-/// The further modulus with which the splines must resist a volume that the pressure does not account for, at a deviatoric stress of this
-/// size. With less, a rubber that is stretched threefold both ways would wrinkle between the splines of its pressure.
-pub(crate) fn bracing(split: &SplitEnergy, stress: Expr) -> Expr {
-    (OVER_PRESSURE * stress - kept(split)).min((split.exact_bulk() - kept(split)) / 3.0).max(0.0)
+/// The further modulus with which the splines must resist a volume that the pressure does not account for, under a deviatoric stress.
+/// With less, a rubber that is stretched threefold both ways would wrinkle between the splines of its pressure. One that is stretched
+/// one way needs none, and would lock at its corners, so the Lode angle weighs the stress.
+pub(crate) fn bracing(split: &SplitEnergy, deviator: Matrix) -> Expr {
+    let square = deviator.contract(deviator);
+    let size = square.sqrt().max(split.shear);
+    let biaxial = (0.5 * (square - 54f64.sqrt() * deviator.determinant() / size)).max(0.0).sqrt();
+    (OVER_PRESSURE * biaxial - kept(split)).min((split.exact_bulk() - kept(split)) / 3.0).max(0.0)
 }
 
 impl PressureField {

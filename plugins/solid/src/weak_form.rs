@@ -81,9 +81,7 @@ fn medium(phase: &Phase, plane_stress: bool, model: &Model) -> Medium {
             law(split.rest, 1.0).0 * (Matrix::identity() + gradient).transpose(),
         );
         let deviator = kirchhoff - Matrix::identity() * (kirchhoff.trace() / 3.0);
-        let modulus =
-            Point::frozen(&[pressure::bracing(&split, deviator.contract(deviator).sqrt()) / unit])
-                [0];
+        let modulus = Point::frozen(&[pressure::bracing(&split, deviator) / unit])[0];
         let (excess, rate) =
             (volume - strain * grown, piola_expr::gradient(strain, &[point.scalar()])[0]);
         stress = stress + slopes * (modulus * excess / grown);
