@@ -215,11 +215,8 @@ impl Operator {
                     .map(|k| 1 << k)
                     .filter(|bit| bit & boundaries != 0 && !flux(*bit).is_zero())
                 {
-                    self.flows.push((
-                        bit,
-                        engine.declare(pass().sum(&[ring
-                            * if flux(bit) == flux(*boundaries) { rows[0] } else { given(bit) }])),
-                    ));
+                    let flow = if flux(bit) == flux(*boundaries) { rows[0] } else { given(bit) };
+                    self.flows.push((bit, engine.declare(pass().sum(&[ring * flow]))));
                 }
             }
         }

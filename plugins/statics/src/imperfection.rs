@@ -58,10 +58,7 @@ pub(crate) fn scale_loads(
 ) -> Uniform {
     let scale = engine.scratch_uniform(1.0);
     for &entity in entities {
-        factors
-            .get_mut(entity)
-            .into_iter()
-            .for_each(|mut factor| factor.0 = factor.0 * scale.expr());
+        factors.get_mut(entity).into_iter().for_each(|mut factor| factor.0 *= scale.expr());
     }
     if entities.contains(&body) {
         mechanics.scale_growth(scale.expr());
