@@ -12,13 +12,23 @@ pub struct Convergence {
     pub(crate) errors: BTreeMap<String, (f64, bool)>,
     /// Whether the body has converged at its present load step, so that it only waits for others.
     pub(crate) is_reached: bool,
+    /// Whether it counts as converged only together with the other bodies that have this.
+    pub(crate) is_coupled: bool,
+    /// The step at which it was last within the tolerance, unless it has left that since.
+    pub(crate) within_at: Option<u64>,
 }
 
 impl Resource for Convergence {}
 
 impl Convergence {
     pub(crate) fn new(tolerance: f64) -> Convergence {
-        Convergence { tolerance, errors: BTreeMap::new(), is_reached: false }
+        Convergence {
+            tolerance,
+            errors: BTreeMap::new(),
+            is_reached: false,
+            is_coupled: false,
+            within_at: None,
+        }
     }
 
     /// The relative error at which the run stops.
@@ -34,6 +44,11 @@ impl Convergence {
     /// States an error that more steps will not reduce, and which may stand.
     pub fn accept(&mut self, physics: &str, error: f64) {
         self.errors.insert(physics.into(), (error, true));
+    }
+
+    /// States that the body acts on others that state so too. None of them stops before all have converged.
+    pub fn couple(&mut self) {
+        self.is_coupled = true;
     }
 
     /// The physics that have stated an error.
@@ -66,6 +81,6 @@ impl Convergence {
 
     pub(crate) fn reset(&mut self) {
         self.errors.values_mut().for_each(|entry| *entry = (1.0, false));
-        self.is_reached = false;
+        (self.is_reached, self.within_at) = (false, None);
     }
 }

@@ -28,7 +28,9 @@ pub use clock::Clock;
 pub use convergence::Convergence;
 pub use handover::Handover;
 pub use load::{Curve, Follows, LoadFactor, Ramp, SlowFactor, StaticRamp};
-pub use observe::{ModeShapes, NodeValues, Observable, Observables, ProbePoint, Spectrum};
+pub use observe::{
+    ModeShapes, NodeValues, Observable, Observables, ProbePoint, Profile, RigidShape, Spectrum,
+};
 pub use piola_base::{Error, ErrorKind, Location, Outcome, Result, write_whole};
 pub use piola_compute::{
     BackendChoice, Domain, Engine, Evaluation, Field, Gather, Index, Law, Options, Pass, PassId,

@@ -1,9 +1,10 @@
 //! The fields that users see.
 
 use bevy_ecs::prelude::*;
-use piola_expr::{Dimension, Expr, Vector, suggest};
+use glam::{DAffine3, DMat3, DVec3};
+use piola_expr::{Dimension, Expr, Symbol, Vector, suggest};
 
-use crate::{Engine, Error, PassId, Result, SurfaceState};
+use crate::{Discretization, Engine, Error, PassId, Result, SurfaceState, inputs};
 
 /// A field that users see, as expressions in node fields and in the scene's units.
 #[derive(Clone, Debug)]
@@ -139,7 +140,7 @@ impl Observables {
 
 /// The undeformed point at which an entity reports fields, so that a physics can mind its error there.
 #[derive(Component, Clone, Copy, Debug)]
-pub struct ProbePoint(pub glam::DVec3);
+pub struct ProbePoint(pub DVec3);
 
 /// The shapes that an entity finds for its body, to be written and drawn. It must have this from
 /// [`SetupSet::Declare`](crate::SetupSet) on.
@@ -163,6 +164,59 @@ impl ModeShapes {
 /// the first. It must have this from [`SetupSet::Declare`](crate::SetupSet) on.
 #[derive(Component, Clone, Debug)]
 pub struct Spectrum(pub &'static [&'static str]);
+
+/// A table along a line, to be written and plotted against its first column. The entity must have this from
+/// [`SetupSet::Declare`](crate::SetupSet) on.
+#[derive(Component, Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct Profile {
+    /// What the names of its files have after that of the entity.
+    pub suffix: &'static str,
+    /// The name and the dimension of each column.
+    pub columns: Vec<(String, Dimension)>,
+    /// How many of those after the first are plotted.
+    pub plotted: usize,
+    /// Whether the rows lie along no line, and are plotted as dots.
+    pub is_scattered: bool,
+    /// The rows.
+    pub rows: Vec<Vec<f64>>,
+}
+
+/// A rigid part that belongs to a body, to be drawn and written with it. The entity must have this from
+/// [`SetupSet::Declare`](crate::SetupSet) on.
+#[derive(Component, Clone, Debug)]
+pub struct RigidShape {
+    /// Its shape at the start.
+    pub shape: piola_geometry::Shape,
+    /// The displacement of its point at `X`, `Y`, `Z`, in the uniforms of the body.
+    pub displacement: Vector,
+    /// About the farthest that this goes.
+    pub travel: f64,
+}
+
+impl RigidShape {
+    /// What carries a rigid part with such a displacement from its start, given the value of each uniform. It is most exact beside a body.
+    pub fn pose(
+        displacement: Vector,
+        mesh: &Discretization,
+        uniform: impl Fn(Symbol) -> f64,
+    ) -> DAffine3 {
+        let (center, size) = (mesh.skin.bounds.center(), mesh.length());
+        let at = |point: DVec3| {
+            let value = |symbol| {
+                let axis = inputs::position().0.iter().position(|&it| it == Expr::symbol(symbol));
+                axis.map_or_else(|| uniform(symbol), |axis| point[axis])
+            };
+            DVec3::from(
+                displacement.0.map(|it| it.as_constant().unwrap_or_else(|| it.evaluate(value))),
+            )
+        };
+        let shift = at(center);
+        let [x, y, z] = DVec3::AXES.map(|axis| (at(center + axis * size) - shift) / size);
+        let swing = DMat3::from_cols(x, y, z);
+        DAffine3::from_mat3_translation(DMat3::IDENTITY + swing, shift - swing * center)
+    }
+}
 
 /// A field at every node.
 #[derive(Clone, Debug)]

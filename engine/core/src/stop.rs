@@ -158,10 +158,20 @@ fn end_load_step(
 ) {
     let Some(earliest) = bodies.iter().map(|body| body.3.step).min() else { return };
     let (mut progress, mut is_over) = (0.0, true);
+    for (_, clock, mut convergence, ..) in bodies.iter_mut().filter(|body| body.4) {
+        let is_within = rules.iter().any(|rule| convergence.is_within(rule.0));
+        let stands = (is_within || clock.is_at_load_step()) && !clock.rewound();
+        convergence.within_at = stands.then_some(clock.step());
+    }
+    let may_stop = |body: &(_, _, &Convergence, &StaticRamp, _)| {
+        !body.2.is_coupled || body.2.within_at.is_some() || body.3.step > earliest
+    };
+    let have_all_converged = bodies.iter().all(|body| may_stop(&body));
     for (_, mut clock, mut convergence, mut ramp, is_active) in &mut bodies {
-        if is_active {
-            let is_within = rules.iter().any(|rule| convergence.is_within(rule.0));
-            convergence.is_reached = (is_within || clock.is_at_load_step()) && !clock.rewound();
+        let is_within = convergence.within_at == Some(clock.step());
+        if is_active || (convergence.is_coupled && clock.slow.is_none() && !convergence.is_reached)
+        {
+            convergence.is_reached = is_within && (have_all_converged || !convergence.is_coupled);
         }
         if let Some([from, to]) = clock.slow.filter(|_| is_active && convergence.is_reached) {
             ramp.substeps.judge(to - from);

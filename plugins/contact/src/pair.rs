@@ -7,6 +7,7 @@ use piola_core::Index;
 use piola_core::prelude::*;
 use piola_expr::gradient;
 use piola_solid::{Deformation, Mechanics};
+use piola_tangent::{Interface, Touch};
 
 /// The springs across the surface and along it, beside a cell of the stiffest material.
 pub(crate) const NORMAL_SPRING: f64 = 6.0;
@@ -20,6 +21,8 @@ const NEAR: f64 = 0.02;
 pub(crate) struct Pair {
     /// For each node that can touch, the middle of its share of the surface.
     pub points: Vec<DVec3>,
+    /// Its outward normal.
+    normals: Vec<DVec3>,
     list: Domain,
     node: Index,
     /// Those points, the way to each from its node, and its area vector.
@@ -45,8 +48,10 @@ pub(crate) struct Passes {
     pub aim: (Field, PassId),
     /// The pass that finds the friction in a step, and the one that makes a slip permanent.
     pub rub: Option<[PassId; 2]>,
-    /// Sums the area and the normal force, and finds the highest pressure.
-    pub measure: PassId,
+    /// For each point its deformed area if it touches, its normal force, its pressure and its depth; and the pass that finds those.
+    measure: (Field, PassId),
+    /// Sums the force on the body, and the stiffness of the springs that touch.
+    pub push: Pass,
 }
 
 impl Pair {
@@ -95,6 +100,7 @@ impl Pair {
             spacing: mesh.spacing(),
             least_area: 1e-6 * mesh.face_area() * mesh.weight(DVec3::X * mesh.spacing()),
             points,
+            normals: areas.iter().map(|it| it.normalize_or_zero()).collect(),
             list,
             motion,
             friction,
@@ -194,9 +200,18 @@ impl Pair {
         let deformed = (Matrix::identity() + gradient).cofactor() * area;
         let (size, force) = (deformed.length(), node.read_matrix(solid.stress) * area);
         let felt = -force.dot(deformed) / size.max(self.least_area).pow(2.0);
-        let measure = pass()
-            .sum(&[pressure.select(size, 0.0), pressure * area.length()])
-            .max(pressure.select(felt, 0.0));
+        let spring = solid.stiffness * NORMAL_SPRING / self.spacing;
+        let measures = engine.scratch_field("contact measures", self.list, 4);
+        let rows = [
+            pressure.select(size, 0.0),
+            pressure * area.length(),
+            pressure.select(felt, 0.0),
+            pressure / spring,
+        ];
+        let drag = self.drag.map_or(Vector::default(), |it| node.read_vector(it[0].vector()));
+        let push = self.turn() * (normal * pressure + drag) * area.length();
+        let push =
+            pass().sum(&[&push.0[..], &[pressure.select(area.length() * spring, 0.0)]].concat());
         let (moved, planes) = (
             engine.field("contact displacement", self.list, 3),
             engine.field("contact plane", self.list, 1 + dim),
@@ -205,7 +220,32 @@ impl Pair {
             locate: (moved, engine.declare(pass().store(moved, &relative.0))),
             aim: (planes, engine.declare(pass().scatter(node, self.plane, &planes.rows()))),
             rub,
-            measure: engine.declare(measure),
+            measure: (measures, engine.declare(pass().store(measures, &rows))),
+            push,
         }
+    }
+
+    /// What the obstacle does to the body, but for the force, which the solid sums. Its points have slid so far.
+    pub fn interface(
+        &self,
+        passes: &Passes,
+        slips: &[f64],
+        engine: &mut Engine,
+    ) -> Result<Interface> {
+        engine.record(passes.measure.1);
+        let mut interface = Interface::default();
+        for (k, own) in
+            engine.read(passes.measure.0)?.chunks(4).enumerate().filter(|it| it.1[3] > 0.0)
+        {
+            let mut touch = Touch::default();
+            (touch.point, touch.normal, touch.pressure, touch.slip) =
+                (self.points[k], self.normals[k], own[2].max(0.0), slips[k]);
+            touch.is_closed = true;
+            interface.touches.push(touch);
+            interface.area += own[0];
+            interface.normal_force += own[1];
+            interface.depth = interface.depth.max(own[3]);
+        }
+        Ok(interface)
     }
 }

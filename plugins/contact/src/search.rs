@@ -1,5 +1,7 @@
 //! Finding the plane of an obstacle that is nearest to each point of the surface. Lengths are in cells.
 
+use std::sync::Arc;
+
 use glam::DVec3;
 use piola_core::prelude::*;
 use piola_geometry::Solid;
@@ -31,8 +33,10 @@ struct Sight {
 
 #[derive(Component)]
 pub(crate) struct Search {
-    obstacle: Solid,
+    obstacle: Arc<Solid>,
     sights: Vec<Sight>,
+    /// How far each point has moved along the obstacle while it has touched.
+    slid: Vec<DVec3>,
     step: u64,
 }
 
@@ -48,7 +52,9 @@ pub(crate) fn keep(
     mut all: Query<(&Name, &mut Search, &BelongsTo)>,
 ) -> Outcome {
     for (name, mut search, body) in &mut all {
-        keep!(bodies.get_mut(body.0)?, format!("contact with {name}"), search: sights, step);
+        let mut archive = bodies.get_mut(body.0)?;
+        keep!(archive, format!("contact with {name}"), search: sights, step);
+        archive.keep_added(&format!("contact with {name}.slid"), &mut search.slid);
     }
     Ok(())
 }
@@ -73,12 +79,30 @@ impl Sight {
 }
 
 impl Search {
-    pub fn new(obstacle: Solid, points: Vec<DVec3>) -> Search {
+    pub fn new(obstacle: Arc<Solid>, points: Vec<DVec3>) -> Search {
         Search {
             obstacle,
+            slid: vec![DVec3::ZERO; points.len()],
             sights: points.into_iter().map(|latest| Sight { latest, ..Sight::default() }).collect(),
             step: 0,
         }
+    }
+
+    pub fn slips(&self) -> Vec<f64> {
+        self.slid.iter().map(|it| it.length()).collect()
+    }
+
+    /// A point that lies deeper than a length within the obstacle.
+    pub fn buried(&self, depth: f64, spacing: f64) -> Option<DVec3> {
+        let points = self.sights.iter().filter(|it| it.is_buried).map(|it| it.latest);
+        points.into_iter().find(|&it| self.obstacle.closest_points(it, depth, spacing).is_empty())
+    }
+
+    /// Takes the planes away, so that the springs are slack.
+    pub fn clear(&mut self, passes: &Passes, engine: &mut Engine) {
+        self.sights.iter_mut().for_each(|it| *it = Sight { latest: it.latest, ..Sight::default() });
+        engine.write(passes.aim.0, |_, _| 0.0);
+        engine.record(passes.aim.1);
     }
 
     /// Gives the nodes the planes for the state in the fields.
@@ -91,18 +115,25 @@ impl Search {
     ) -> Result<Found> {
         engine.record(passes.locate.1);
         let moved = engine.read(passes.locate.0)?;
-        let follow = |((sight, point), moved): ((&mut Sight, &DVec3), &[f64])| {
-            let before = std::mem::replace(&mut sight.latest, point + DVec3::from_slice(moved));
-            if sight.latest.is_finite()
-                && sight.searched.is_none_or(|place| place.distance(sight.latest) > STALE * spacing)
-            {
-                sight.look(&self.obstacle, spacing);
-            }
-            before.distance(sight.latest) / spacing
-        };
+        let follow =
+            |(((sight, slid), point), moved): (((&mut Sight, &mut DVec3), &DVec3), &[f64])| {
+                let before = std::mem::replace(&mut sight.latest, point + DVec3::from_slice(moved));
+                if [before, sight.latest].iter().all(|&x| sight.normal.dot(x) < sight.level) {
+                    *slid += (sight.latest - before).reject_from_normalized(sight.normal);
+                }
+                if sight.latest.is_finite()
+                    && sight
+                        .searched
+                        .is_none_or(|place| place.distance(sight.latest) > STALE * spacing)
+                {
+                    sight.look(&self.obstacle, spacing);
+                }
+                before.distance(sight.latest) / spacing
+            };
         let farthest = self
             .sights
             .par_iter_mut()
+            .zip(&mut self.slid)
             .zip(&pair.points)
             .zip(moved.par_chunks(3))
             .with_min_len(64)

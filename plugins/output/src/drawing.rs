@@ -1,5 +1,6 @@
 //! When pictures are taken, and of what.
 
+use glam::DAffine3;
 use piola_core::prelude::*;
 use piola_core::{BoundaryBit, Status};
 use serde::Deserialize;
@@ -10,6 +11,7 @@ use crate::desk::{
     side_by_side,
 };
 use crate::picture::{self, Frame, Shot, Stage, short};
+use crate::rigid::{RigidPart, RigidParts};
 use crate::timer::Timer;
 
 /// An animation with more frames than this drops every other one, and takes half as many from then on.
@@ -51,6 +53,9 @@ struct Track {
     timer: Option<Timer>,
     stage: Option<Stage>,
     shots: Vec<(f64, Shot)>,
+    /// Its rigid parts, and where those are at each time.
+    parts: Vec<RigidPart>,
+    poses: Vec<(f64, Vec<DAffine3>)>,
     /// The latest frame, until its fields are taken.
     exposure: Option<Exposure>,
 }
@@ -102,7 +107,7 @@ fn prepare(
     mut folder: Option<ResMut<OutputFolder>>,
     (context, coverage): (Res<Context>, Coverage),
     mut desks: Query<Desk>,
-    all: Query<(Entity, Called<'_>, &Picture)>,
+    (all, parts): (Query<(Entity, Called<'_>, &Picture)>, Query<&RigidParts>),
 ) -> Outcome {
     for (entity, name, picture) in &all {
         let (reader, bodies) = (context.reader::<Picture>(name_of(name)), coverage.of(entity));
@@ -144,6 +149,8 @@ fn prepare(
                 timer,
                 stage: None,
                 shots: Vec::new(),
+                parts: parts.get(body).map_or(Vec::new(), |it| it.0.clone()),
+                poses: Vec::new(),
                 exposure: None,
             });
         }
@@ -172,13 +179,26 @@ impl Track {
         if self.magnify != 1.0 {
             title += &format!(", displacement × {}", short(self.magnify));
         }
-        self.exposure = Some(Exposure {
-            time: desk.clock.load_factor_or_time(),
-            title,
-            grid: desk.grid(),
-            fields: [colour, moved],
-        });
+        let time = desk.clock.load_factor_or_time();
+        self.poses.retain(|it| it.0 < time);
+        self.poses.push((time, self.parts.iter().map(|it| it.pose(desk)).collect()));
+        self.exposure = Some(Exposure { time, title, grid: desk.grid(), fields: [colour, moved] });
         Ok(())
+    }
+
+    /// Each of its rigid parts, with a frame for each of its own.
+    fn rigid_series(&self) -> Vec<(Stage, Vec<Shot>)> {
+        let series = |(k, part): (usize, &RigidPart)| {
+            let stage = Stage::of_rigid_part(&part.grid, self.frame);
+            let shot = |(time, _): &(f64, Shot)| {
+                let pose = self.poses.iter().find(|it| it.0 >= *time).and_then(|it| it.1.get(k));
+                let moved = pose.map(|&pose| part.field(pose));
+                stage.shoot(&part.grid, None, moved.as_ref(), self.magnify as f32, String::new())
+            };
+            let shots = self.shots.iter().map(shot).collect();
+            (stage, shots)
+        };
+        self.parts.iter().enumerate().map(series).collect()
     }
 
     /// Adds the latest frame in place of any that a rejected stretch of the run has left.
@@ -202,7 +222,9 @@ fn keep(mut archives: Query<&mut Archive>, mut all: Query<&mut Drawing>) -> Outc
         let Drawing { file, tracks, .. } = drawing.into_inner();
         for track in tracks {
             track.develop()?;
-            keep!(archives.get_mut(track.body)?, file, track: timer, shots);
+            let mut archive = archives.get_mut(track.body)?;
+            keep!(archive, file, track: timer, shots);
+            archive.keep_added(&format!("{file}.poses"), &mut track.poses);
         }
     }
     Ok(())
@@ -262,8 +284,11 @@ fn draw(
             };
             track.shoot(title, &mut desk)?;
             track.develop()?;
-            stages.extend(track.stage.take());
+            let (rigid_stages, rigid_series): (Vec<_>, Vec<_>) =
+                track.rigid_series().into_iter().unzip();
+            stages.extend(track.stage.take().into_iter().chain(rigid_stages));
             series.push(track.shots.drain(..).map(|shot| shot.1).collect::<Vec<_>>());
+            series.extend(rigid_series);
         }
         let (label, revolved) = (drawing.label.clone(), drawing.revolved);
         folder.write(&drawing.file, move |out| {

@@ -12,6 +12,8 @@ mod numpy;
 mod picture;
 
 mod probe;
+mod profile;
+mod rigid;
 mod sample;
 mod series;
 mod shapes;
@@ -58,7 +60,7 @@ impl Plugin for OutputPlugin {
             skin_files::plugin,
             statistics::plugin,
             shapes::plugin,
-            spectrum::plugin,
+            (spectrum::plugin, profile::plugin, rigid::plugin),
             summary::plugin,
             numpy::plugin,
         ));

@@ -7,11 +7,13 @@ use crate::desk::{
     Called, Coverage, Desk, DeskItem, by_default, filed, has_stepped, name_of, side_by_side,
 };
 use crate::folder::stem;
+use crate::rigid::{RigidPart, RigidParts};
 use crate::timer::Timer;
 use crate::{OutputFolder, vtk};
 
 /// Writes every field for ParaView: `<entity>.pvd`, which lists `<entity>_0000.vtu` and so on. For several
-/// bodies it lists `<entity>_<body>_0000.vtu` and so on, with one part for each.
+/// bodies it lists `<entity>_<body>_0000.vtu` and so on, with one part for each. Obstacles are
+/// the parts of `<entity>_obstacles.pvd`.
 #[derive(Component, Clone, Debug, Default, Deserialize, Explain)]
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
@@ -25,6 +27,8 @@ pub struct Fields {
 #[derive(Component)]
 struct Series {
     index: String,
+    /// That of the rigid parts, if there are any.
+    rigid_index: Option<String>,
     tracks: Vec<Track>,
 }
 
@@ -38,6 +42,8 @@ struct Track {
     also: Vec<String>,
     timer: Option<Timer>,
     frames: Vec<(f64, String)>,
+    /// Its rigid parts, each with the stem of its files.
+    parts: Vec<(RigidPart, String)>,
 }
 
 pub(crate) fn plugin(app: &mut App) {
@@ -48,7 +54,7 @@ pub(crate) fn plugin(app: &mut App) {
         "fields",
         (by_default::<Fields>("fields"), resolve).chain().run_if(present),
     );
-    app.add_to(SetupSet::Compile, "fields", prepare);
+    app.add_to(SetupSet::Compile, "fields", (prepare, add_rigid_parts.run_if(present)).chain());
     app.add_to(SyncSet::Output, "fields", write_due.run_if(present));
     app.add_to(FinishSet::Output, "fields", write_last.run_if(present).run_if(has_stepped));
     app.add_to(CheckpointSet::Keep, "fields", keep);
@@ -75,11 +81,37 @@ fn resolve(
                 also: Vec::new(),
                 timer,
                 frames: Vec::new(),
+                parts: Vec::new(),
             });
         }
-        commands.entity(entity).insert(Series { index, tracks });
+        commands.entity(entity).insert(Series { index, rigid_index: None, tracks });
     }
     Ok(())
+}
+
+fn add_rigid_parts(
+    mut folder: ResMut<OutputFolder>,
+    parts: Query<&RigidParts>,
+    mut all: Query<(Called<'_>, &mut Series)>,
+) -> Outcome {
+    for (name, series) in &mut all {
+        let (name, Series { rigid_index, tracks, .. }) = (name_of(name), series.into_inner());
+        for track in tracks {
+            for part in &parts.get(track.body)?.0 {
+                let own = format!("{name}_obstacles_{}", part.name);
+                folder.claim(&own, "vtu")?;
+                track.parts.push((part.clone(), stem(&own)));
+                if rigid_index.is_none() {
+                    *rigid_index = Some(folder.claim(&format!("{name}_obstacles"), "pvd")?);
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
+fn frame_file(stem: &str, number: usize) -> String {
+    format!("{stem}_{number:04}.vtu")
 }
 
 /// Frames that are written during the run must not wait for a compiler.
@@ -117,7 +149,13 @@ impl Track {
         let (fields, grid, time) =
             (desk.all_fields(&self.also)?, desk.grid(), desk.clock.load_factor_or_time());
         self.frames.retain(|frame| frame.0 < time);
-        let file = format!("{}_{:04}.vtu", self.stem, self.frames.len());
+        let file = frame_file(&self.stem, self.frames.len());
+        for (part, stem) in &self.parts {
+            let (part, pose) = (part.clone(), part.pose(desk));
+            folder.write(&frame_file(stem, self.frames.len()), move |out| {
+                vtk::write_grid(out, &part.grid, &[part.field(pose)])
+            });
+        }
         folder.write(&file, move |out| {
             vtk::write_grid(out, &grid, &fields().map_err(std::io::Error::other)?)
         });
@@ -127,6 +165,23 @@ impl Track {
 }
 
 impl Series {
+    /// Lists their files for the times of some moments.
+    fn list_rigid_parts(&self, moments: &[(f64, Vec<String>)], folder: &OutputFolder) {
+        let parts = || {
+            self.tracks
+                .iter()
+                .flat_map(|track| track.parts.iter().map(move |it| (it, track.frames.len())))
+        };
+        let files = |k: usize| {
+            parts().map(|((_, stem), count)| frame_file(stem, k.min(count - 1))).collect()
+        };
+        let moments: Vec<_> = moments.iter().enumerate().map(|(k, it)| (it.0, files(k))).collect();
+        let names: Vec<_> = parts().map(|it| it.0.0.name.clone()).collect();
+        if let Some(index) = &self.rigid_index {
+            folder.write(index, move |out| vtk::write_series(out, &moments, &names));
+        }
+    }
+
     /// Adds a frame for each body that is due, and lists them all.
     fn write(
         &mut self,
@@ -155,6 +210,7 @@ impl Series {
             };
             let moments: Vec<_> = frames.into_iter().map(moment).collect();
             let names: Vec<_> = self.tracks.iter().filter_map(|track| track.part.clone()).collect();
+            self.list_rigid_parts(&moments, folder);
             folder.write(&self.index, move |out| vtk::write_series(out, &moments, &names));
         }
         Ok(())
@@ -163,7 +219,7 @@ impl Series {
 
 fn keep(mut archives: Query<&mut Archive>, mut all: Query<&mut Series>) -> Outcome {
     for series in &mut all {
-        let Series { index, tracks } = series.into_inner();
+        let Series { index, tracks, .. } = series.into_inner();
         for track in tracks {
             keep!(archives.get_mut(track.body)?, index, track: timer, frames);
         }

@@ -30,6 +30,14 @@ fn claim(
     Ok(())
 }
 
+/// That of an axis.
+pub(crate) fn label(name: &str, dimension: Dimension, context: &Context) -> String {
+    match context.scope().units.label(dimension).as_str() {
+        "" => name.replace('_', " "),
+        unit => format!("{} ({unit})", name.replace('_', " ")),
+    }
+}
+
 fn write(
     folder: Res<OutputFolder>,
     context: Res<Context>,
@@ -44,10 +52,7 @@ fn write(
             .collect();
         rows.sort_by(|a, b| a[0].total_cmp(&b[0]));
         let is_wide = rows[0][0] > 0.0 && rows[rows.len() - 1][0] > WIDE * rows[0][0];
-        let label = |it: &Quantity| match context.scope().units.label(it.dimension).as_str() {
-            "" => it.name.replace('_', " "),
-            unit => format!("{} ({unit})", it.name.replace('_', " ")),
-        };
+        let label = |it: &Quantity| label(&it.name, it.dimension, &context);
         let chart = |k: usize| {
             let mut chart = Chart::new(
                 format!("{}{}", if is_wide { "log10 of the " } else { "" }, label(first)),

@@ -14,7 +14,7 @@ const NOTICEABLE_JUMP: f64 = 0.05;
 /// Springs that are this many times stiffer than a cell of the body would cost too many steps.
 const STIFFEST_SPRINGS: f64 = 50.0;
 /// The squared wave speed that springs stand for, per unit of that ratio. They tremble at half of it.
-const SPRING_MARGIN: f64 = 1.4;
+pub(crate) const SPRING_MARGIN: f64 = 1.4;
 
 /// Makes the lattice fast enough for tractions that depend on the displacement.
 pub(crate) fn check_springs(
@@ -23,7 +23,7 @@ pub(crate) fn check_springs(
 ) -> Outcome {
     for (mut guard, surface, model, mesh, mechanics) in &mut bodies {
         let speed_for = |springs: f64| model.scale.speed * (SPRING_MARGIN * springs).sqrt();
-        guard.least_speed = speed_for(mechanics.springs);
+        guard.least_speed = speed_for(mechanics.springs.max(mechanics.contact_springs));
         for term in &surface.tractions {
             let rates = springs(term.value);
             if rates == Matrix::default() {

@@ -1,4 +1,5 @@
-//! The loads that are unknowns: a pressure that a volume decides, or a mean deformation that a mean stress does.
+//! The loads that are unknowns: a pressure that a volume decides, a mean deformation that a mean stress does, or the
+//! shift of an obstacle that a force does.
 
 use std::sync::Arc;
 
@@ -6,6 +7,7 @@ use piola_core::Uniform;
 use piola_core::prelude::*;
 use piola_tangent::{Control, Enclosure, Equation};
 
+use crate::contact::Touching;
 use crate::model::Model;
 
 /// What decides one, in the scene's units.
@@ -13,6 +15,8 @@ use crate::model::Model;
 pub(crate) enum Demand {
     Volume(Arc<dyn Enclosure>, Expr),
     MeanStress(Expr),
+    /// The force on an obstacle that the uniform shifts.
+    Force(Expr),
 }
 
 #[derive(Clone)]
@@ -35,7 +39,7 @@ impl Resource for Controls {}
 /// What refuses a component in a run that the spline model has no part in.
 pub fn needs_correction(component: &str, reader: Reader<'_>) -> Error {
     reader.error(
-        format!("{component} needs the spline model, and so does not work with Dynamic, an Obstacle, loose fragments, a given Damping, a term with no tangent, or a Scheme with no correction"),
+        format!("{component} needs the spline model, and so does not work with Dynamic, loose fragments, a given Damping, a term with no tangent, or a Scheme with no correction"),
         "leave one of the two out",
     )
 }
@@ -53,6 +57,7 @@ impl Controls {
                     scale.density * scale.shear_speed.powi(2),
                     Equation::Volume { cavity, wanted, unit },
                 ),
+                Demand::Force(force) => (mesh.spacing(), Equation::Force(force * unit)),
                 Demand::MeanStress(stress) => {
                     (1.0, Equation::Force(stress * (cell_size(mesh) * unit)))
                 }
@@ -68,7 +73,7 @@ impl Controls {
         self.are_solved = false;
         match self.all.iter().any(|it| it.refusal.is_some()) {
             true => Err(Error::run(
-                "no equilibrium was found with the volume or the mean stress that is asked for",
+                "no equilibrium was found with the volume, the mean stress or the force on an obstacle that is asked for",
                 "ask for less, take more load steps, or round the corners that fold",
             )),
             false => Ok(()),
@@ -79,6 +84,17 @@ impl Controls {
 /// The volume of a periodic cell.
 pub(crate) fn cell_size(mesh: &Discretization) -> f64 {
     mesh.solid.bounds().size().to_array()[..mesh.dim()].iter().product()
+}
+
+pub(crate) fn add_guides(mut bodies: Query<(&mut Controls, &Touching)>) {
+    for (mut controls, touching) in &mut bodies {
+        let unknown = |(uniform, force, refusal): &(Uniform, Expr, Error)| Unknown {
+            uniform: *uniform,
+            demand: Demand::Force(*force),
+            refusal: Some(refusal.clone()),
+        };
+        controls.all.extend(touching.guides.iter().map(unknown));
+    }
 }
 
 pub(crate) fn check(bodies: Query<&Controls, With<Body>>) -> Outcome {

@@ -10,6 +10,7 @@ mod checks;
 mod closest_points;
 mod conditions;
 mod constitutive;
+mod contact;
 pub mod control;
 mod controls;
 mod deformation;
@@ -81,6 +82,8 @@ impl Plugin for SolidPlugin {
         explain!(app: Guccione, LinearElastic, MooneyRivlin, NeoHookean, SaintVenantKirchhoff, Yeoh);
         explain!(app: Filled, MeanStress, SealedGas, SealedLiquid);
         app.each_body_starts_with(controls::Controls::default());
+        app.each_body_starts_with(contact::Touching::default());
+        app.add_to(SetupSet::Relate, "contact", contact::name_bodies);
         app.each_body_starts_with(Mechanics::default()).body_state::<Deformation>();
 
         app.add_plugins((material::plugin, conditions::plugin));
@@ -91,7 +94,7 @@ impl Plugin for SolidPlugin {
         );
 
         let compose = (
-            handover::take,
+            (handover::take, controls::add_guides).chain(),
             model::compose,
             free_pieces::restrain,
             surface::compose,
@@ -142,6 +145,7 @@ impl Plugin for SolidPlugin {
             free_pieces::keep,
             control::correction::keep,
             controls::keep,
+            contact::keep,
         );
         app.add_to(CheckpointSet::Keep, "solid", keep.chain());
         app.add_to(FinishSet::Output, "free the populations", step::make_room);

@@ -39,6 +39,9 @@ pub struct Mechanics {
     pub(crate) tractions: Vec<(Entity, Vector)>,
     /// The boundaries whose tractions keep the body from drifting, and in which directions.
     pub(crate) rests: Vec<(Entity, Matrix)>,
+    /// Those among the tractions that stand in for contact on the lattice, and their stiffest springs.
+    pub(crate) contacts: Vec<(Entity, Vector)>,
+    pub(crate) contact_springs: f64,
     pub(crate) damping: Option<f64>,
     /// A rate of drag that varies in space.
     pub(crate) drag: Expr,
@@ -142,6 +145,11 @@ impl Mechanics {
         SYMBOLS.load_factor
     }
 
+    /// Whether the scene or an earlier stage gives it a displacement to start from.
+    pub fn starts_deformed(&self) -> bool {
+        self.initial_displacement != Vector::default()
+    }
+
     /// Adds to the strain energy per undeformed volume.
     pub fn add_energy(&mut self, energy: Expr) {
         *self.energy.get_or_insert_default() += energy;
@@ -224,6 +232,23 @@ impl Mechanics {
     /// Adds a force per undeformed area on a [`Boundary`].
     pub fn add_traction(&mut self, boundary: Entity, traction: Vector) {
         self.tractions.push((boundary, traction));
+    }
+
+    /// Adds a traction by which the lattice stands in for a term of [`Touching`](crate::control::Touching), and which the spline model
+    /// therefore leaves out. The body [rests on it](Mechanics::rest_on), it has [`springs`](Mechanics::expect_springs), and its
+    /// internal variables start at zero.
+    pub fn add_contact(
+        &mut self,
+        boundary: Entity,
+        traction: Vector,
+        springs: f64,
+        variables: &[Field],
+    ) {
+        self.add_traction(boundary, traction);
+        self.contacts.push((boundary, traction));
+        self.contact_springs = self.contact_springs.max(springs);
+        self.internal_variables
+            .extend(variables.iter().map(|&it| (it, vec![Expr::zero(); it.row_count()])));
     }
 
     /// Prescribes the displacement of a [`Boundary`]. Tractions have no effect there.

@@ -151,7 +151,10 @@ fn declare(
                 .sum()
         };
         Vector::from_fn(dim, |i| stress[i].dot(slope(i)))
-            - by_axis(links.node.read_vector(weight_force) * links.volume, own)
+            - by_axis(
+                links.node.read_vector(weight_force) * links.volume + surface.link_loads.force(),
+                own,
+            )
     });
     let in_cells = plus(in_cells, &couples, Expr::one());
     let in_cut_cells = plus(in_cut_cells, &links.node.read_all(&couples), links.volume);

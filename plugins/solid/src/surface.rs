@@ -5,6 +5,7 @@ use piola_core::prelude::*;
 use piola_core::{BodyReport, BoundaryBit, Index, LoadFactor, StaticRamp, Uniform};
 
 use crate::Mechanics;
+use crate::contact::LinkLoads;
 use crate::model::Model;
 use crate::patches::Patches;
 use crate::sleeve::Sleeves;
@@ -30,6 +31,11 @@ pub(crate) struct Surface {
     /// Where there are springs, the mean load on each patch since the last projection, and the weight of
     /// the present step in it. Stiff springs would show the small jolt of each projection.
     pub mean_load: Option<(Field, Uniform)>,
+    /// Set the traction that is eased to what it would come to.
+    pub settle: Vec<PassId>,
+    pub link_loads: LinkLoads,
+    /// At each link, the displacement of its cut point in the scene's units, and the gradient of its node.
+    pub cut_state: Vec<Expr>,
     /// The area of each wall of a link's cut cell.
     pub walls: Vec<Vector>,
     /// From each link to the sleeves' state.
@@ -121,6 +127,24 @@ impl Surface {
             && boundaries & (bits(&self.tractions) | bits(&self.supports)) != 0
     }
 
+    fn follow_links(
+        &mut self,
+        links: &Links,
+        model: &Model,
+        mesh: &Discretization,
+        engine: &mut Engine,
+    ) {
+        let spot = self.link_spot(links, model, links.node.read_matrix(model.gradient.matrix()));
+        self.cut_state =
+            [spot.displacement.entries(model.dim), spot.gradient.entries(model.dim)].concat();
+        for (group, eased) in mesh.groups.iter().filter_map(|it| Some((it, self.eased?))) {
+            let traction =
+                spot.evaluate(self.traction(group.boundaries) * (1.0 / model.scale.stress()));
+            let pass = Pass::new("start", Domain::LINKS).over(group.range.clone());
+            self.settle.push(engine.declare(pass.store(eased, &traction.entries(model.dim))));
+        }
+    }
+
     /// The cut point of a link, where the displacement gradient is `gradient`.
     pub fn link_spot(&self, links: &Links, model: &Model, gradient: Matrix) -> Spot {
         let displacement = (links.node.read_vector(model.travel.vector())
@@ -181,13 +205,15 @@ pub(crate) fn compose(
         &mut Mechanics,
         Option<&mut StaticRamp>,
         (&Model, &Discretization, &Context),
+        &Links,
     )>,
     boundaries: Boundaries,
 ) -> Outcome {
-    for (body, name, mut engine, mut mechanics, ramp, given) in &mut bodies {
+    for (body, name, mut engine, mut mechanics, ramp, given, links) in &mut bodies {
         let ramp = ramp.map(|ramp| ramp.into_inner());
-        let surface =
+        let mut surface =
             lay_out(&mut engine, &mut mechanics, ramp, given, &boundaries, report.about(name))?;
+        surface.follow_links(links, given.0, given.1, &mut engine);
         commands.entity(body).insert(surface);
     }
     Ok(())
@@ -247,7 +273,9 @@ fn lay_out(
         tractions.push(Term { entity, bit, value });
         let total = mechanics.forces.iter().find(|it| (it.0, it.2) == (entity, Some(traction)));
         let area = piola_tangent::Point(model.dim).area(bit) * mesh.face_area();
-        loads.push(term(total.map_or(traction, |total| total.1 * (1.0 / area))));
+        if !mechanics.contacts.contains(&(entity, traction)) {
+            loads.push(term(total.map_or(traction, |total| total.1 * (1.0 / area))));
+        }
     }
     let drives = mechanics
         .sleeves
@@ -310,6 +338,9 @@ fn lay_out(
         correction,
         eased,
         mean_load,
+        settle: Vec::new(),
+        link_loads: LinkLoads::new(model.dim, engine),
+        cut_state: Vec::new(),
         walls,
         to_sleeves,
     })

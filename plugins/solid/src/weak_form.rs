@@ -134,5 +134,8 @@ pub(crate) fn problem(
         sleeves: surface.sleeves.iter().flat_map(|sleeves| sleeves.for_splines(model)).collect(),
         mean_gradient: model.mean_gradient,
         controls: Vec::new(),
+        surroundings: Default::default(),
+        stress_unit: scale.stress(),
+        has_free_thickness: mechanics.plane_stress,
     })
 }

@@ -3,6 +3,8 @@
 //! The model predicts the equilibrium. Under a strong damper the lattice then finds what is too fine for the splines,
 //! and the model restores the balance of the whole with that detail in place. Each result goes back to the lattice.
 
+use std::cell::RefCell;
+
 use piola_core::Uniform;
 use piola_core::prelude::*;
 use piola_geometry::Selection;
@@ -38,7 +40,7 @@ const UNFOLDED_SIDE: f64 = 2.0;
 /// The tolerance of Newton's method rises with the estimated error, up to this.
 const ROUGH: f64 = 1e-3;
 /// Newton's method goes this far below the tolerance of the run.
-const NEWTON_SHARE: f64 = 0.3;
+pub(crate) const NEWTON_SHARE: f64 = 0.3;
 
 /// The cycles under one load.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
@@ -56,15 +58,18 @@ pub(crate) struct Cycles {
     has_folded: bool,
     /// Whether the body has lost its stability, under this load or an earlier one.
     pub has_buckled: bool,
+    /// Whether it is solved together with others that it may touch.
+    pub is_joined: bool,
 }
 
 impl Cycles {
     /// Those of the next load.
-    fn afresh(&self) -> Cycles {
+    pub fn afresh(&self) -> Cycles {
         Cycles {
             moved: 1.0,
             has_folded: self.has_folded,
             has_buckled: self.has_buckled,
+            is_joined: self.is_joined,
             ..Cycles::default()
         }
     }
@@ -77,12 +82,21 @@ pub(crate) struct Correction {
     pub damper: Damper,
     pub cycles: Cycles,
     width: usize,
-    refinement: Refinement,
+    pub refinement: Refinement,
     pub branch: Branch,
     pub path: Option<Path>,
     flaw: Option<Flaw>,
     /// The uniform of each control of the problem.
     controls: Vec<Uniform>,
+    /// What the sync of another body has found for this one.
+    pub delivery: Option<Delivery>,
+}
+
+/// What a solve of several bodies leaves for each.
+pub(crate) enum Delivery {
+    /// Its model is in equilibrium, and has moved so far.
+    Solved(Box<Assessment>, f64),
+    Failed,
 }
 
 /// What a prediction or a cycle has come to.
@@ -98,14 +112,21 @@ pub(crate) struct Finding {
 pub(crate) struct Task<'a, 'w, 's> {
     pub solid: &'a mut SolidItem<'w, 's>,
     pub places: Places<'a>,
-    pub report: &'a mut Report,
+    pub report: &'a RefCell<&'w mut Report>,
     pub tolerance: f64,
     /// The time at which the loads stand still.
     pub time: f64,
 }
 
+impl Task<'_, '_, '_> {
+    pub fn warn_of_instability(&self) {
+        self.report.borrow_mut().about(self.solid.name).warn(format!(
+            "the equilibrium is not stable, and no stable one was found, so {}; follow the motion with Dynamic", self.solid.clock.doubt()));
+    }
+}
+
 /// The tolerance for a state that has some error anyway, in a run with this `tolerance`.
-fn newton_tolerance(tolerance: f64, error: f64) -> f64 {
+pub(crate) fn newton_tolerance(tolerance: f64, error: f64) -> f64 {
     NEWTON_SHARE * tolerance.max(0.5 * NEGLIGIBLE * error).min(ROUGH)
 }
 
@@ -147,6 +168,7 @@ impl Correction {
             flaw,
             controls,
             model: None,
+            delivery: None,
             damper: solid.declare_damper(),
             cycles: Cycles::default(),
         }
@@ -172,7 +194,11 @@ impl Correction {
 
     /// Whether the lattice can go on by itself where the model finds no way.
     pub fn may_relax(&self) -> bool {
-        self.model.is_some() && self.controls.is_empty()
+        self.model.is_some() && self.controls.is_empty() && !self.cycles.is_joined
+    }
+
+    pub fn has_path_or_flaw(&self) -> bool {
+        self.path.is_some() || self.flaw.is_some()
     }
 
     pub fn build(
@@ -184,7 +210,7 @@ impl Correction {
     }
 
     /// The model, with the present loads.
-    fn prepare(&mut self, task: &mut Task<'_, '_, '_>) -> Result<Option<SplineModel>> {
+    pub fn prepare(&mut self, task: &mut Task<'_, '_, '_>) -> Result<Option<SplineModel>> {
         let is_new = self.model.is_none();
         let Some(mut model) =
             self.model.take().or_else(|| self.build(task.solid, task.places.boundaries))
@@ -217,6 +243,10 @@ impl Correction {
             set_load_factor(model, 0.0);
             return model.read(task.time, &mut task.solid.engine);
         }
+        // Under a small share of the loads, contact is at other places.
+        if model.has_contact() {
+            return Ok(());
+        }
         model.mark_start();
         set_load_factor(model, TRIAL_SHARE);
         if model.follow(&|share| time(TRIAL_SHARE * share), Branch::Same, TRIAL_TOLERANCE) {
@@ -224,7 +254,7 @@ impl Correction {
                 finer.balance(TRIAL_TOLERANCE).map(|_| finer.assess(task.places.probes))
             };
             let assessment = model.assess(task.places.probes);
-            self.refinement.early().run(model, assessment, boundaries, solve);
+            self.refinement.early().run(model, assessment, &[boundaries], solve);
         }
         model.rewind();
         Ok(())
@@ -268,19 +298,21 @@ impl Correction {
         let solve = |finer: &mut SplineModel| {
             finer.balance(rough).is_some() || (may_be_locked && again(finer))
         };
-        let mut assessment = self.refine(&mut model, assessment, 1.0, task, solve);
+        let mut assessment = self.refine(&mut model, assessment, 1.0, &[task.places], solve);
         // Finer splines are softer, and so lose their stability sooner.
         let is_critical = !model.instabilities().is_empty()
             || (branch == Branch::Stable && model.unstable_modes() > 0);
-        let mut repeated = model.clone();
-        if model.size() > size && is_critical && again(&mut repeated) {
-            (assessment, model) = (repeated.assess(task.places.probes), repeated);
+        if model.size() > size && is_critical {
+            let mut repeated = model.clone();
+            if again(&mut repeated) {
+                (assessment, model) = (repeated.assess(task.places.probes), repeated);
+            }
         }
         self.conclude(model, assessment, 1.0, task)
     }
 
     /// The state that the lattice still holds, on boxes too large to fold. `None` if the model's are so already.
-    fn unfold(
+    pub fn unfold(
         &mut self,
         model: &SplineModel,
         task: &mut Task<'_, '_, '_>,
@@ -292,6 +324,7 @@ impl Correction {
         self.cycles.has_folded = true;
         take_all(&mut coarser, &self.controls, task.solid)?;
         coarser.read(task.time, &mut task.solid.engine)?;
+        coarser.take_history(model);
         coarser.mark_start();
         Ok(Some(coarser))
     }
@@ -347,22 +380,21 @@ impl Correction {
     }
 
     /// Refines to the goal if the error is more than `slack` times that, unless that has failed before.
-    fn refine(
+    pub fn refine(
         &mut self,
         model: &mut SplineModel,
         assessment: Assessment,
         slack: f64,
-        task: &Task<'_, '_, '_>,
+        places: &[Places<'_>],
         solve: impl Fn(&mut SplineModel) -> bool,
     ) -> Assessment {
         if self.cycles.is_exhausted || self.refinement.excess(model, &assessment) <= slack {
             return assessment;
         }
         let least = if self.cycles.has_folded { UNFOLDED_SIDE } else { 0.0 };
-        let solve =
-            |finer: &mut SplineModel| solve(finer).then(|| finer.assess(task.places.probes));
-        let assessment =
-            self.refinement.down_to(least).run(model, assessment, task.places.boundaries, solve);
+        let solve = |finer: &mut SplineModel| solve(finer).then(|| finer.assess(places[0].probes));
+        let boundaries: Vec<_> = places.iter().map(|it| it.boundaries).collect();
+        let assessment = self.refinement.down_to(least).run(model, assessment, &boundaries, solve);
         self.cycles.is_exhausted = self.refinement.excess(model, &assessment) > 1.0;
         assessment
     }
@@ -376,7 +408,7 @@ impl Correction {
         task: &mut Task<'_, '_, '_>,
     ) -> Result<Option<Finding>> {
         let (size, tolerance) = (model.size(), NEWTON_SHARE * task.tolerance);
-        let assessment = self.refine(&mut model, assessment, SLACK, task, |finer| {
+        let assessment = self.refine(&mut model, assessment, SLACK, &[task.places], |finer| {
             finer.balance(tolerance).is_some()
         });
         let moved = if model.size() == size { moved } else { moved.max(self.refinement.goal) };
@@ -384,7 +416,7 @@ impl Correction {
     }
 
     /// Hands the lattice an equilibrium that the model has `moved` to. `None` if its audit rejects that.
-    fn conclude(
+    pub fn conclude(
         &mut self,
         mut model: SplineModel,
         mut assessment: Assessment,
@@ -393,10 +425,12 @@ impl Correction {
     ) -> Result<Option<Finding>> {
         if self.branch == Branch::Stable && self.path.is_none() {
             match model.stabilize(NEWTON_SHARE * task.tolerance) {
-                Some(true) => (assessment, moved, self.cycles) = (model.assess(task.places.probes), 1.0, self.cycles.afresh()),
+                Some(true) => {
+                    (assessment, moved, self.cycles) =
+                        (model.assess(task.places.probes), 1.0, self.cycles.afresh())
+                }
                 Some(false) => {}
-                None => task.report.about(task.solid.name).warn(format!(
-                    "the equilibrium is not stable, and no stable one was found, so {}; follow the motion with Dynamic", task.solid.clock.doubt())),
+                None => task.warn_of_instability(),
             }
         }
         if !assessment.error.is_finite() {
@@ -407,12 +441,17 @@ impl Correction {
             .zip(model.controls())
             .for_each(|(&uniform, value)| task.solid.engine.set(uniform, value));
         let state = model.nodes();
+        task.solid.touching.interfaces = std::mem::take(&mut assessment.interfaces);
+        if model.has_contact() {
+            task.solid.let_rest();
+            self.cycles.is_plain = true;
+        }
         if !task.solid.adopt(
             task.time,
             &state,
             &model.sleeves(),
             &assessment.totals,
-            task.report,
+            &mut task.report.borrow_mut(),
         )? {
             return Ok(None);
         }
@@ -426,7 +465,10 @@ impl Correction {
             error = assessment.error,
             "corrected"
         );
-        task.report.about(task.solid.name).note("spline_unknowns", model.size() as f64);
+        task.report
+            .borrow_mut()
+            .about(task.solid.name)
+            .note("spline_unknowns", model.size() as f64);
         if self.cycles.count == 0 || self.cycles.is_plain {
             self.cycles.misfit = assessment.error;
         }
@@ -436,6 +478,11 @@ impl Correction {
         let is_final = left <= task.tolerance.max(MOST_LEFT.min(NEGLIGIBLE * estimate.error))
             || self.cycles.count >= MOST_CYCLES;
         let is_final = is_final && self.cycles.count > 0;
-        Ok(Some(Finding { left, is_final, estimate: estimate.with(left), instabilities }))
+        Ok(Some(Finding {
+            left,
+            is_final,
+            estimate: estimate.with(left.hypot(assessment.yielding)),
+            instabilities,
+        }))
     }
 }

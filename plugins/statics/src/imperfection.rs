@@ -139,7 +139,7 @@ impl Flaw {
                 .filter(|it| it.values.len() == self.mode)
         };
         let first = solve(model).ok_or_else(|| self.blame[0].clone())?;
-        let found = refinement.run(model, first, boundaries, solve);
+        let found = refinement.run(model, first, &[boundaries], solve);
         let (shape, dim) =
             (model.deflect(&found.values[self.mode - 1], self.amplitude), mesh.dim());
         if shape

@@ -18,6 +18,7 @@ mod relaxation;
 mod search;
 mod stability;
 mod stored;
+mod together;
 
 pub use analyses::{Buckling, DynamicStiffness, MeanTangent, Modes};
 pub use arc_length::{AllowUnstable, ArcLength};

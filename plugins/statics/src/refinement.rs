@@ -123,11 +123,12 @@ impl Refinement {
     }
 
     /// Refines a model of which something has been `found` until that meets the goal or the limits, or until `solve` fails.
+    /// `boundaries` has those of each of its bodies.
     pub fn run<T: AsRef<Assessment>>(
         &self,
         model: &mut SplineModel,
         mut found: T,
-        boundaries: &[Selection<'_>],
+        boundaries: &[&[Selection<'_>]],
         solve: impl Fn(&mut SplineModel) -> Option<T>,
     ) -> T {
         let mut setback: Option<(SplineModel, T)> = None;

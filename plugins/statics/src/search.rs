@@ -285,6 +285,7 @@ pub(crate) fn steer(
         if is_rewound || search.phase.is_relaxation() {
             search.relax(if is_loading { Phase::Ramp } else { Phase::Relax }, &mut solid);
         }
+        solid.touching.is_solved = !search.phase.is_relaxation();
         // With a spline model, only a state that it has corrected is a result.
         let is_pending = search.correction.is_some() && !solid.is_corrected();
         let error = if is_loading { 1.0 } else { search.relaxation.error };
@@ -314,6 +315,7 @@ pub(crate) fn follow_load_step(mut bodies: Query<(&mut Search, Solid, &StaticRam
     for (mut search, mut solid, ramp) in &mut bodies {
         if ramp.start() == solid.clock.time() && matches!(search.phase, Phase::Smooth { .. }) {
             search.relaxation.restart(true);
+            search.correction.iter_mut().for_each(|it| it.delivery = None);
             search.relax(Phase::Predict { since: solid.clock.step() }, &mut solid);
             solid.clock.sync_within(1);
         }

@@ -153,8 +153,19 @@ impl State<'_> {
 
     /// That of the terms alone, unless it `is_stabilized`.
     pub fn matrix(&self, is_stabilized: bool) -> Option<Symmetric> {
-        let (space, bound) = (&self.system.space, self.bind(|term| &term.tangent));
         let mut matrix = Symmetric::zeros(self.system.pattern()?);
+        self.add_matrix(&mut matrix, (0, 1.0), is_stabilized);
+        Some(matrix)
+    }
+
+    /// Adds a multiple of that to a matrix in which its splines begin at some number.
+    pub fn add_matrix(
+        &self,
+        matrix: &mut Symmetric,
+        (first, weight): (u32, f64),
+        is_stabilized: bool,
+    ) {
+        let (space, bound) = (&self.system.space, self.bind(|term| &term.tangent));
         // The patches of a leaf that are tied to nothing share one matrix.
         let patches = self.patches(&bound);
         let is_alike =
@@ -174,16 +185,15 @@ impl State<'_> {
             let parts: Vec<_> =
                 few.par_iter().with_min_len(8).map_init(Batch::default, of_group).collect();
             for (patch, blocks) in few.iter().map(|group| group[0].0).zip(parts) {
-                let unknowns: Vec<u32> =
-                    patch.extractions(space).flat_map(|it| it.unknowns.iter().copied()).collect();
-                let count = unknowns.len();
-                matrix.add(&unknowns, |[a, b], [i, j]| match i <= j {
-                    true => blocks[(pair(i, j) * count + b) * count + a],
-                    false => blocks[(pair(j, i) * count + a) * count + b],
-                });
+                let unknowns = patch.extractions(space).flat_map(|it| &it.unknowns);
+                add_blocks(
+                    matrix,
+                    &unknowns.map(|it| first + it).collect::<Vec<_>>(),
+                    &blocks,
+                    weight,
+                );
             }
         }
-        Some(matrix)
     }
 
     /// Adds that of a patch to `blocks`: for each [`pair`] of rows, a matrix over its splines, by columns.
@@ -233,6 +243,18 @@ impl State<'_> {
     }
 }
 
+/// Adds a multiple of the matrices over some splines for the first [`pair`]s of rows.
+pub(crate) fn add_blocks(matrix: &mut Symmetric, splines: &[u32], blocks: &[f64], weight: f64) {
+    let count = splines.len();
+    matrix.add(splines, |[a, b], [i, j]| {
+        let place = match i <= j {
+            true => (pair(i, j) * count + b) * count + a,
+            false => (pair(j, i) * count + a) * count + b,
+        };
+        blocks.get(place).map_or(0.0, |entry| weight * entry)
+    });
+}
+
 /// Square matrices over the splines of some elements, as matrices over the unknowns that those follow.
 pub(crate) fn extracted(all: &[&Extraction], blocks: Vec<f64>) -> Vec<f64> {
     if all.iter().all(|extraction| extraction.weights.is_empty()) {
@@ -270,6 +292,6 @@ fn total(lanes: &Lanes) -> f64 {
 }
 
 /// The number of a pair of rows that do not fall.
-fn pair(first: usize, second: usize) -> usize {
+pub(crate) fn pair(first: usize, second: usize) -> usize {
     second * (second + 1) / 2 + first
 }

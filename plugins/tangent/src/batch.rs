@@ -6,6 +6,7 @@ use glam::DVec3;
 use piola_core::prelude::*;
 use piola_expr::Symbol;
 use piola_geometry::Lattice;
+use rustc_hash::FxHashMap;
 
 use crate::basis::{self, digits};
 use crate::detail::Detail;
@@ -14,7 +15,7 @@ use crate::fields::Fields;
 use crate::problem::{ROWS, SLOTS, SYMBOLS, TIED};
 use crate::program::{LANES, Lanes};
 use crate::system::{Partner, Patch, System};
-use crate::terms::{FIELDS, NORMALS, PENALTY, POSITION, Terms};
+use crate::terms::{CONTACT, FIELDS, NORMALS, PENALTY, POSITION, Terms};
 
 /// A state of a system: its splines plus the lattice's detail.
 #[derive(Clone, Copy)]
@@ -27,7 +28,12 @@ pub(crate) struct State<'a> {
     pub fields: &'a Fields,
     pub lattice: &'a Lattice,
     pub time: f64,
+    /// Those of contact, where they are known.
+    pub tractions: Option<&'a Tractions>,
 }
+
+/// For a leaf and one of its surfaces, the traction at each point.
+pub(crate) type Tractions = FxHashMap<(usize, usize), Vec<DVec3>>;
 
 /// The value and the slopes of each row.
 pub(crate) type Jet = [[f64; ROWS]; 4];
@@ -143,8 +149,14 @@ impl Batch {
             element.quadrature(is_fine, grid, &mut points);
             &points
         });
-        for samples in samples.chunks(LANES) {
+        let tractions = state.tractions.and_then(|all| all.get(&patch.key()?));
+        for (chunk, samples) in samples.chunks(LANES).enumerate() {
             self.place(samples, patch, state);
+            self.inputs[CONTACT..FIELDS].fill([0.0; LANES]);
+            let pressed = tractions.into_iter().flat_map(|all| &all[chunk * LANES..]);
+            for (lane, traction) in pressed.take(LANES).enumerate() {
+                (0..3).for_each(|axis| self.inputs[CONTACT + axis][lane] = traction[axis]);
+            }
             self.interpolate(rows);
             for lane in 0..LANES {
                 // Spare lanes repeat the first, with no weight.

@@ -2,14 +2,18 @@
 
 use std::sync::Arc;
 
-use crate::inverse::{Inverse, sum};
+use crate::inverse::{Inverse, scaled, sum};
 use crate::model::{Instability, SplineModel};
-use crate::newton::{Fault, Norm, ROUGH, Stride};
+use crate::newton::{Fault, MOST_SLOPE, Norm, ROUGH, Stride};
 use crate::stability::Verdict;
 
 /// The least share of the way that a stride may be, to a balance nearby and along the loads; and the most strides.
 const LEAST_STRIDE: [f64; 2] = [0.1, 0.005];
 const MOST_STRIDES: usize = 160;
+/// A body that goes this many cells into itself gets contact among its terms.
+const GRAZING: f64 = 1e-3;
+/// While it has none, its way is looked at every so many cells, and at most so often.
+const LOOKS: (f64, f64) = (12.0, 4.0);
 /// Where a factor takes more multiplications, the least stride is this many times longer, and a tangent from
 /// within a stride judges its end.
 const COSTLY: (f64, f64) = (5e8, 10.0);
@@ -40,6 +44,8 @@ struct Journey<'a> {
     /// The forces that are left at the start.
     left: Vec<f64>,
     least: f64,
+    /// One that the bodies start with, and which the way takes out.
+    overlap: f64,
 }
 
 /// An equilibrium on the way.
@@ -47,6 +53,8 @@ struct Station {
     share: f64,
     unknowns: Vec<f64>,
     inverse: Arc<Inverse>,
+    /// How the unknowns have changed with the share on the way there, if contact needs that.
+    rates: Option<Vec<f64>>,
 }
 
 /// How a stride ends.
@@ -60,7 +68,11 @@ enum Outcome {
 
 impl Journey<'_> {
     fn stride(&self, share: f64) -> Stride<'_> {
-        let whole = Stride::at((self.time)(share), self.tolerance);
+        let whole = Stride {
+            allowance: (1.0 - share) * self.overlap,
+            seeks_minimum: self.branch == Some(Branch::Stable),
+            ..Stride::at((self.time)(share), self.tolerance)
+        };
         match share < 1.0 {
             true => Stride { excused: Some((1.0 - share, &self.left)), tolerance: ROUGH, ..whole },
             false => whole,
@@ -70,7 +82,7 @@ impl Journey<'_> {
 
 impl SplineModel {
     fn is_costly(&self) -> bool {
-        self.system.cost()[0] > COSTLY.0
+        self.cost()[0] > COSTLY.0
     }
 
     fn go_back(&mut self, to: &Station) {
@@ -103,7 +115,8 @@ impl SplineModel {
         let known = if branch == Branch::Same { from.inverse.unstable_modes } else { 0 };
         let is_recent =
             |it: &Arc<Inverse>| it.unstable_modes <= known && it.origin.time == stride.time;
-        if self.is_costly() && self.inverse.as_ref().is_some_and(is_recent) {
+        if (self.is_costly() || self.has_contact()) && self.inverse.as_ref().is_some_and(is_recent)
+        {
             return Outcome::Arrived(share);
         }
         let is_short = length <= journey.least;
@@ -132,7 +145,7 @@ impl SplineModel {
                 self.progress.neutral.stiffness = strides * (before - mode.stiffness);
             }
             if self
-                .fall(&mode, mode.side_of(&self.system.lumped(&back), self), &stride, &journey.norm)
+                .fall(&mode, mode.side_of(&self.lumped(&back), self), &stride, &journey.norm)
                 .is_none()
             {
                 self.progress.neutral = neutral;
@@ -143,17 +156,75 @@ impl SplineModel {
         Outcome::Arrived(share)
     }
 
+    /// Guesses the end of a stride from the last one, unless it goes too far or too deep. It returns the share that does not.
+    fn extrapolate(&mut self, from: &Station, share: f64, journey: &Journey<'_>) -> f64 {
+        let (length, still) = (share - from.share, vec![0.0; self.size()]);
+        let change = scaled(from.rates.as_ref().unwrap_or(&still), length);
+        let excess = self.slope(&change) / (0.5 * MOST_SLOPE);
+        if excess > 1.0 {
+            return 0.9 / excess;
+        }
+        let at = |part: f64| {
+            (sum(&from.unknowns, part, &change), journey.stride(from.share + part * length))
+        };
+        let depth = |part: f64| {
+            let (unknowns, stride) = at(part);
+            self.deepest(&unknowns, &stride)
+        };
+        let ends = [0.0, 1.0].map(|part| self.joint_in(&from.unknowns, &at(part).1));
+        let of_obstacles =
+            ends[0].contact().zip(ends[1].contact()).map_or(0.0, |(a, b)| a.travel_to(&b));
+        let clear = SplineModel::clear_share(self.travel_of(&change) + of_obstacles, depth);
+        if clear < 1.0 {
+            return 0.9 * clear;
+        }
+        self.progress.unknowns = at(1.0).0;
+        1.0
+    }
+
+    /// Whether a body with no contact among its terms has gone into itself since a station.
+    fn has_met_itself(&self, from: &Station, stride: &Stride<'_>) -> bool {
+        let change = sum(&self.progress.unknowns, -1.0, &from.unknowns);
+        let looks = (self.travel_of(&change) / LOOKS.0).ceil().clamp(1.0, LOOKS.1);
+        // A straight way from one state to the next shrinks what turns, which must not count.
+        let is_deep = |k: usize| {
+            let least = if k == looks as usize { GRAZING } else { 0.5 };
+            self.deepest(&sum(&from.unknowns, k as f64 / looks, &change), stride) > least
+        };
+        (1..=looks as usize).any(is_deep)
+    }
+
+    /// Makes the slips of the present equilibrium permanent.
+    fn commit(&mut self, stride: &Stride<'_>) {
+        let joint = self.joint_in(&self.progress.unknowns, stride);
+        let mut histories = joint.contact().map_or(Vec::new(), |it| it.committed());
+        if self.has_contact() {
+            self.for_each_history(|k, it| *it = std::mem::take(&mut histories[k]));
+        }
+    }
+
     fn take_stride(&mut self, from: &Station, share: f64, journey: &Journey<'_>) -> Outcome {
         let length = share - from.share;
         let stride = Stride { is_wary: journey.branch.is_some(), ..journey.stride(share) };
-        let mut found = self.iterate(&stride, &journey.norm);
+        let clear = if self.has_contact() { self.extrapolate(from, share, journey) } else { 1.0 };
+        if clear < 1.0 {
+            return Outcome::Shorten(clear);
+        }
+        let mut found = self.converge(&stride, &journey.norm);
         if matches!(found, Err(Fault::TooFar(_))) && length <= journey.least * from.share {
             found = Err(Fault::Diverged);
         }
         tracing::debug!(share, is_found = found.is_ok(), unknowns = self.size());
         match (found, journey.branch) {
-            (Ok(()), None) => Outcome::Arrived(share),
-            (Ok(()), Some(branch)) => self.judge(from, share, branch, journey),
+            (Ok(_), None) => Outcome::Arrived(share),
+            (Ok(has_snapped), Some(branch)) => {
+                let event = Instability {
+                    time: (journey.time)(share - 0.5 * length),
+                    is_limit_point: true,
+                };
+                self.instabilities.extend(has_snapped.then_some(event));
+                self.judge(from, share, branch, journey)
+            }
             (Err(Fault::TooFar(excess)), _) => Outcome::Shorten(0.9 / excess),
             (Err(Fault::Diverged), _) if length > journey.least => Outcome::Shorten(0.4),
             (Err(Fault::Diverged), None) => Outcome::Stuck,
@@ -163,21 +234,40 @@ impl SplineModel {
 
     fn station(&mut self, share: f64, journey: &Journey<'_>) -> Option<Station> {
         let inverse = self.inverse.clone().or_else(|| self.linearize(&journey.stride(share)))?;
-        Some(Station { share, unknowns: self.progress.unknowns.clone(), inverse })
+        Some(Station { share, unknowns: self.progress.unknowns.clone(), inverse, rates: None })
     }
 
     fn complete(&mut self, journey: &mut Journey<'_>) -> Option<()> {
         let (mut from, mut length) = (self.station(0.0, journey)?, 1.0);
         for _ in 0..MOST_STRIDES {
-            let share = f64::min(1.0, from.share + length);
+            let (share, mut seen) = (f64::min(1.0, from.share + length), self.instabilities.len());
             if share < 1.0 && journey.left.is_empty() {
-                journey.left = self.forces(&from.unknowns, &Stride::at((journey.time)(0.0), 0.0)).0;
+                journey.left =
+                    self.forces(&from.unknowns, &Stride { excused: None, ..journey.stride(0.0) }).0;
             }
+            let may_wake = !self.has_contact() && self.progress.heading.is_none();
             length = match self.take_stride(&from, share, journey) {
+                Outcome::Arrived(share)
+                    if may_wake && self.has_met_itself(&from, &journey.stride(share)) =>
+                {
+                    self.go_back(&from);
+                    (self.progress.has_contact, self.detail) = (true, None);
+                    self.commit(&journey.stride(from.share));
+                    share - from.share
+                }
                 Outcome::Arrived(1.0) => return Some(()),
                 Outcome::Arrived(share) => {
-                    let next = self.station(share, journey)?;
-                    1.5 * (share - std::mem::replace(&mut from, next).share)
+                    let (mut next, length) = (self.station(share, journey)?, share - from.share);
+                    // A leap says nothing of the way on.
+                    if self.has_contact() && self.instabilities.len() == seen {
+                        next.rates =
+                            Some(scaled(&sum(&next.unknowns, -1.0, &from.unknowns), 1.0 / length));
+                    }
+                    if journey.branch.is_some() {
+                        self.commit(&journey.stride(share));
+                    }
+                    (from, seen) = (next, self.instabilities.len());
+                    1.5 * length
                 }
                 Outcome::Shorten(factor) => {
                     self.go_back(&from);
@@ -185,6 +275,7 @@ impl SplineModel {
                 }
                 Outcome::Stuck => break,
             };
+            self.instabilities.truncate(seen);
         }
         None
     }
@@ -197,18 +288,36 @@ impl SplineModel {
         tolerance: f64,
     ) -> Option<f64> {
         let start = self.progress.unknowns.clone();
+        let histories: Vec<_> = self.bodies().map(|it| it.progress.history.clone()).collect();
         let least = LEAST_STRIDE[usize::from(branch.is_some())]
             * if self.is_costly() { COSTLY.1 } else { 1.0 };
-        let mut journey =
-            Journey { time, branch, tolerance, norm: self.norm(), left: Vec::new(), least };
+        let mut journey = Journey {
+            time,
+            branch,
+            tolerance,
+            norm: self.norm(),
+            left: Vec::new(),
+            least,
+            overlap: 0.0,
+        };
+        if self.has_contact() {
+            // So that a run which is resumed goes the same way.
+            (self.inverse, self.coupling) = (None, None);
+        }
+        if self.has_contact() && branch.is_some() {
+            if !histories.iter().all(|it| it.has_begun()) {
+                journey.overlap = self.overlap(time(0.0));
+            }
+            self.commit(&journey.stride(0.0));
+        }
         if self.complete(&mut journey).is_none() {
+            self.for_each_history(|k, it| *it = histories[k].clone());
             (self.progress.unknowns, self.inverse) = (start, None);
             return None;
         }
         let size = journey.norm.of(&self.progress.unknowns);
         self.progress.largest[0] = self.progress.largest[0].max(size);
-        let moved =
-            self.reach(&sum(&start, -1.0, &self.progress.unknowns)) * self.system.volume().sqrt();
+        let moved = self.reach(&sum(&start, -1.0, &self.progress.unknowns)) * self.volume().sqrt();
         Some(moved / size.max(journey.norm.least).max(f64::MIN_POSITIVE))
     }
 
@@ -231,10 +340,14 @@ impl SplineModel {
         (self.progress.unknowns, self.inverse) = (self.start.to_vec(), None);
         self.progress.neutral.shapes.truncate(self.neutral_at_start.0);
         self.progress.neutral.stiffness = self.neutral_at_start.1;
+        self.progress.history = self.history_at_start.clone();
+        self.others.iter_mut().for_each(|it| it.progress.history = it.history_at_start.clone());
     }
 
     /// Remembers the present state.
     pub fn mark_start(&mut self) {
+        self.history_at_start = self.progress.history.clone();
+        self.others.iter_mut().for_each(|it| it.history_at_start = it.progress.history.clone());
         self.start = self.progress.unknowns[..].into();
         self.neutral_at_start =
             (self.progress.neutral.shapes.len(), self.progress.neutral.stiffness);

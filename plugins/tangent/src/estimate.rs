@@ -11,10 +11,14 @@ use piola_geometry::Selection;
 
 use crate::basis::{self, block};
 use crate::batch::State;
+use crate::contact::Interfaces;
 use crate::element::Beyond;
-use crate::inverse::{add, dot};
+use crate::inverse::{Inverse, add, dot};
+use crate::krylov::gmres;
 use crate::model::SplineModel;
+use crate::newton::Stride;
 use crate::space::Key;
+use crate::surroundings::{Interface, Party};
 use crate::system::Patch;
 use crate::terms::{COLUMNS, GAP, MISFIT, MOVED, PLACE, STRESS, WORK, WRENCHES};
 
@@ -37,6 +41,11 @@ const NUDGE: f64 = 1e-6;
 const IDLE_WORK: f64 = 1e-6;
 /// So does this of the work of its displacement taken as a strain, or a rigid motion would be judged by its noise.
 const RIGID_WORK: f64 = 1e-7;
+
+/// The answer to a force at a point is found to this share, in at most so many products.
+const ANSWER: (f64, usize) = (0.2, 8);
+/// Among several bodies, one is refined if it has this share of the largest error.
+const LAGGING: f64 = 0.3;
 
 /// A body with no load counts as having moved by this share of its length.
 const LEAST_SLOPE: f64 = 1e-9;
@@ -94,6 +103,29 @@ pub struct Assessment {
     leaves: Vec<(usize, f64, DVec3)>,
     /// The leaves whose mean stress is a tension.
     taut: BTreeSet<usize>,
+    /// What presses on the body.
+    pub interfaces: BTreeMap<Party, Interface>,
+    /// The relative error that the springs of contact add, which no refinement lowers.
+    pub yielding: f64,
+    /// The work of the stress, in the units of the scene.
+    work: f64,
+    /// That of each body, if there are several.
+    bodies: Vec<Assessment>,
+}
+
+impl Assessment {
+    /// That of each body. Their errors are those of the whole.
+    pub fn split(self) -> Vec<Assessment> {
+        let Assessment { error, largest, yielding, worst, .. } = self;
+        match self.bodies.is_empty() {
+            true => vec![self],
+            false => self
+                .bodies
+                .into_iter()
+                .map(|it| Assessment { error, largest, yielding, worst, ..it })
+                .collect(),
+        }
+    }
 }
 
 impl AsRef<Assessment> for Assessment {
@@ -122,6 +154,24 @@ impl SplineModel {
         self.system.patches.iter().zip(measures).map(of_patch).collect()
     }
 
+    /// The change that a force makes. Under a follower load the symmetric part of the tangent may be all but singular where
+    /// the whole is not.
+    fn answer(&self, inverse: &Inverse, force: &[f64]) -> Vec<f64> {
+        let plain = inverse.apply(force);
+        if self.is_conservative() {
+            return plain;
+        }
+        let (model, stride) =
+            (SplineModel { detail: None, ..self.clone() }, Stride::at(self.progress.time, 0.0));
+        let (norm, residual) = (model.norm(), model.forces(&self.progress.unknowns, &stride).0);
+        let product =
+            |along: &[f64]| inverse.apply(&model.derivative(along, &residual, &stride, &norm));
+        let solve = |tolerance: f64| gmres(product, &plain, &norm.weights, tolerance, ANSWER.1).0;
+        let first = solve(ANSWER.0);
+        let share = norm.of(&first) / norm.of(&plain);
+        if share < 0.5 { solve(ANSWER.0 * share) } else { first }
+    }
+
     /// The size of the displacement at a point of the scene, and each patch's share of its error. That is the misfit
     /// weighted by the one that a force at the point would make: the dual-weighted residual.
     fn influence(&self, point: DVec3, energies: &[f64]) -> Option<(f64, Vec<f64>)> {
@@ -137,7 +187,8 @@ impl SplineModel {
             let mut force = vec![0.0; self.size()];
             space.extraction(leaf).scatter(&own.collect::<Vec<_>>(), &mut force, rows);
             size += dot(&force, &self.progress.unknowns).powi(2);
-            let (answer, mut unknowns) = (inverse.apply(&force), self.progress.unknowns.clone());
+            let (answer, mut unknowns) =
+                (self.answer(inverse, &force), self.progress.unknowns.clone());
             let nudge = NUDGE * self.reach(&unknowns) / self.reach(&answer);
             add(&mut unknowns, nudge, &answer);
             let measures =
@@ -170,9 +221,38 @@ impl SplineModel {
         totals
     }
 
-    /// Measures the present state, and the error of its displacement at the first few of some points of the scene.
+    /// Measures the present state and, unless it has contact, the error of its displacement at the first few of some points of the scene.
     pub fn assess(&mut self, points: &[DVec3]) -> Assessment {
-        let (patches, measures) = (&self.system.patches, self.state().measures(|_| true));
+        let Some(mut interfaces) = self.joint().contact().map(|it| it.interfaces()) else {
+            return self.assess_alone(points, Interfaces::default());
+        };
+        if self.others.is_empty() {
+            return self.assess_alone(&[], interfaces.swap_remove(0));
+        }
+        let mut models = self.split();
+        let mut bodies: Vec<Assessment> =
+            models.iter_mut().zip(interfaces).map(|(it, own)| it.assess_alone(&[], own)).collect();
+        self.progress.largest[1] = models[0].progress.largest[1];
+        self.others
+            .iter_mut()
+            .zip(&models[1..])
+            .for_each(|(it, own)| it.progress.largest = own.progress.largest);
+        let work: f64 = bodies.iter().map(|it| it.work).sum();
+        for it in &mut bodies {
+            (it.error, it.yielding) = (it.error * it.work / work, it.yielding * it.work / work);
+        }
+        let worst = bodies
+            .iter()
+            .max_by(|a, b| a.error.total_cmp(&b.error))
+            .map_or(DVec3::ZERO, |it| it.worst);
+        let (error, yielding) =
+            (bodies.iter().map(|it| it.error).sum(), bodies.iter().map(|it| it.yielding).sum());
+        Assessment { worst, yielding, work, bodies, ..self.locate(error, std::iter::empty()) }
+    }
+
+    fn assess_alone(&mut self, points: &[DVec3], interfaces: Interfaces) -> Assessment {
+        let state = State { tractions: Some(&interfaces.tractions), ..self.state() };
+        let (patches, measures) = (&self.system.patches, state.measures(|_| true));
         let inside = patches.iter().zip(&measures).filter(|it| it.0.site.1.is_none());
         let work: f64 =
             inside.map(|(_, sums)| sum(sums, WORK) + IDLE_WORK * sum(sums, STRESS)).sum();
@@ -217,7 +297,26 @@ impl SplineModel {
             .filter(is_taut)
             .map(|it| it.0.leaf)
             .collect();
-        Assessment { error, totals: self.totals(&measures), at_points, taut, ..located }
+        let (mut totals, unit) =
+            (self.totals(&measures), self.system.problem.stress_unit * self.mesh.face_area());
+        for (party, interface) in &interfaces.by_party {
+            if let Party::Obstacle(bit) | Party::Fluid(bit) = party {
+                let own = totals.boundaries.entry(*bit).or_default();
+                (own.force, own.moment) =
+                    (own.force + interface.force / unit, own.moment + interface.moment / unit);
+            }
+        }
+        let (yielding, work) = (interfaces.work / work, work * unit * self.mesh.spacing());
+        Assessment {
+            error,
+            totals,
+            at_points,
+            taut,
+            interfaces: interfaces.by_party,
+            yielding,
+            work,
+            ..located
+        }
     }
 
     /// The assessment of an error from each patch's share of it, and the middle of that if it lies on a surface.
@@ -247,6 +346,10 @@ impl SplineModel {
             largest: error,
             leaves,
             taut: BTreeSet::new(),
+            interfaces: BTreeMap::new(),
+            yielding: 0.0,
+            work: 0.0,
+            bodies: Vec::new(),
         }
     }
 
@@ -292,8 +395,28 @@ impl SplineModel {
         keys.into_iter().collect()
     }
 
-    /// The same state with smaller boxes where the error is. `None` if they would pass the limits.
+    /// The same state with smaller boxes where the error is. `None` if they would pass the limits. `selections` has those of each body.
     pub fn refine(
+        &self,
+        assessment: &Assessment,
+        limits: Limits,
+        selections: &[&[Selection<'_>]],
+    ) -> Option<SplineModel> {
+        if self.others.is_empty() {
+            return self.refine_alone(assessment, limits, selections[0]);
+        }
+        let most = assessment.bodies.iter().map(|it| it.error).fold(0.0, f64::max);
+        let each = self.split().into_iter().zip(&assessment.bodies).zip(selections);
+        let refined = each.map(|((model, own), selections)| {
+            let finer =
+                (own.error > LAGGING * most).then(|| model.refine_alone(own, limits, selections));
+            finer.flatten().unwrap_or(model)
+        });
+        SplineModel::join(refined.collect())
+            .filter(|it| it.size() > self.size() && it.cost()[0] <= limits.work)
+    }
+
+    fn refine_alone(
         &self,
         assessment: &Assessment,
         limits: Limits,

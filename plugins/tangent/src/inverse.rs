@@ -2,15 +2,18 @@
 
 use std::sync::Arc;
 
-use crate::batch::State;
 use crate::detail::Detail;
 use crate::fields::Fields;
+use crate::joint::Joint;
+use crate::member::Member;
 use crate::problem::Equation;
 use crate::sparse::{Factor, Symmetric};
 
 /// The springs that make the tangent of a free piece regular, over the stiffness of a compact one. They
 /// only slow the iteration down.
 const TETHER: f64 = 1e-7;
+/// Those beside the stiff springs of contact.
+const TETHER_IN_CONTACT: f64 = 1e-5;
 /// The change of a control in a difference of the residual, over its typical size.
 const NUDGE: f64 = 1e-7;
 
@@ -40,8 +43,8 @@ pub(crate) struct Origin {
 pub(crate) struct Inverse {
     factor: Arc<Factor>,
     borders: Vec<Border>,
-    /// The first unknown that is a control.
-    controls: usize,
+    /// The unknowns that are controls.
+    controls: Vec<std::ops::Range<usize>>,
     /// The independent motions that keep the constraints and lower the energy.
     pub unstable_modes: usize,
     /// How the unknowns change with the load factor of a path.
@@ -65,82 +68,110 @@ pub(crate) fn scaled(x: &[f64], factor: f64) -> Vec<f64> {
     x.iter().map(|value| factor * value).collect()
 }
 
+/// The stiffness for each of its volumes of the springs that keep a free body's tangent regular.
+pub(crate) fn tether(member: &Member<'_>, joint: &Joint<'_>) -> f64 {
+    let share = if joint.histories.is_empty() { TETHER } else { TETHER_IN_CONTACT };
+    share * member.state.system.problem.softest() / member.state.length().powi(2) * member.energy
+}
+
 impl Inverse {
     /// That of a matrix plus `drag` times the lumped mass, with the motions held that some forces measure. `None` if this is singular.
     pub fn new(
-        mut matrix: Symmetric,
-        state: &State<'_>,
+        matrix: Symmetric,
+        joint: &Joint<'_>,
         drag: f64,
         held: &[Vec<f64>],
     ) -> Option<Inverse> {
-        let (system, space) = (state.system, &state.system.space);
-        let tether = TETHER * system.problem.softest() / state.length().powi(2);
-        let springs = drag + tether * f64::from(!system.modes.is_empty());
-        for (unknown, spring) in
-            system.lumped(&vec![springs; state.unknowns.len()]).iter().enumerate()
-        {
-            let diagonal = matrix.diagonal(unknown);
-            *diagonal += spring;
-            // Sleeves and controls have no use for some of their numbers.
-            if unknown / system.rows >= space.unknowns() && *diagonal == 0.0 {
-                *diagonal = 1.0;
+        Some(Inverse::bare(matrix, joint, drag)?.bordered(joint, held, |_| true))
+    }
+
+    /// The same with nothing held, and with the controls as they are.
+    pub fn bare(mut matrix: Symmetric, joint: &Joint<'_>, drag: f64) -> Option<Inverse> {
+        for member in &joint.members {
+            let system = member.state.system;
+            let springs =
+                drag * member.mass + tether(member, joint) * f64::from(!system.modes.is_empty());
+            for (unknown, spring) in system.lumped(&vec![springs; system.size()]).iter().enumerate()
+            {
+                let diagonal = matrix.diagonal(member.first + unknown);
+                *diagonal += spring;
+                // Sleeves and controls have no use for some of their numbers.
+                if unknown / system.rows >= system.space.unknowns() && *diagonal == 0.0 {
+                    *diagonal = 1.0;
+                }
             }
         }
+        let state = &joint.members[0].state;
         let origin = Origin {
-            unknowns: state.unknowns.to_vec(),
+            unknowns: joint.unknowns.to_vec(),
             time: state.time,
             fields: state.fields.clone(),
             detail: state.detail.cloned(),
         };
-        let bare = Inverse {
+        let controls = |it: &Member<'_>| it.first + it.state.system.place_of(0)..it.range().end;
+        Some(Inverse {
             factor: Arc::new(matrix.factor()?),
             borders: Vec::new(),
-            controls: system.place_of(0),
+            controls: joint.members.iter().map(controls).collect(),
             unstable_modes: 0,
             along_path: None,
             origin,
-        };
-        Some(bare.bordered(state, held, |_| true))
+        })
     }
 
     /// The same factor with other constraints, and with the controls whose equations are `wanted`. The others stay as they are.
     pub fn bordered(
         &self,
-        state: &State<'_>,
+        joint: &Joint<'_>,
         held: &[Vec<f64>],
         wanted: fn(&Equation) -> bool,
     ) -> Inverse {
-        let (system, space) = (state.system, &state.system.space);
         let mut inverse = Inverse { borders: Vec::new(), along_path: None, ..self.clone() };
         held.iter().for_each(|mode| inverse.add_border(mode.clone(), None, true));
-        let (residual, mut path) = (std::cell::LazyCell::new(|| state.residual().0), None);
-        for (k, control) in
-            system.problem.controls.iter().enumerate().filter(|it| wanted(&it.1.equation))
-        {
-            let (place, nudge, mut unknowns) =
-                (system.place_of(k), NUDGE * control.typical, state.unknowns.to_vec());
-            unknowns[place] += nudge;
-            let change =
-                sum(&State { unknowns: &unknowns, ..*state }.residual().0, -1.0, &residual);
-            let column = scaled(&change, 1.0 / nudge);
-            match control.equation {
-                Equation::Path => path = Some((place, column)),
-                Equation::Force(_) => inverse.add_border(column, Some(place), false),
-                Equation::Volume { .. } => inverse.add_border(column, Some(place), true),
+        let (residual, mut path, mut scalars) =
+            (std::cell::LazyCell::new(|| joint.residual().0), None, 0);
+        for member in &joint.members {
+            let (system, space) = (member.state.system, member.space());
+            for (k, control) in
+                system.problem.controls.iter().enumerate().filter(|it| wanted(&it.1.equation))
+            {
+                let (place, nudge, mut unknowns) = (
+                    member.first + system.place_of(k),
+                    NUDGE * control.typical,
+                    joint.unknowns.to_vec(),
+                );
+                unknowns[place] += nudge;
+                let change = sum(&joint.at(&unknowns).residual().0, -1.0, &residual);
+                let mut column = scaled(&change, 1.0 / nudge);
+                if member.guides().any(|it| it == place) {
+                    column[place] +=
+                        tether(member, joint) * system.volume() / member.spacing().powi(2);
+                }
+                match control.equation {
+                    Equation::Path => path = Some((place, column)),
+                    Equation::Force(_) => inverse.add_border(column, Some(place), false),
+                    Equation::Volume { .. } => inverse.add_border(column, Some(place), true),
+                }
             }
+            let is_multiplier =
+                |&k: &usize| system.problem.scalar_modulus(space.owner(k).medium) < 0.0;
+            scalars += (0..space.unknowns()).filter(is_multiplier).count()
+                * (system.rows - space.grid.dim);
         }
         inverse.along_path = path.map(|(place, column)| {
             let mut rates = scaled(&inverse.apply(&column), -1.0);
             rates[place] = 1.0;
             rates
         });
-        let is_multiplier = |&k: &usize| system.problem.scalar_modulus(space.owner(k).medium) < 0.0;
-        let scalars =
-            (0..space.unknowns()).filter(is_multiplier).count() * (system.rows - space.grid.dim);
         let count = |test: fn(&&Border) -> bool| inverse.borders.iter().filter(test).count();
         inverse.unstable_modes = (inverse.factor.negatives() + count(|it| it.pivot < 0.0))
             .abs_diff(scalars + count(|it| it.is_multiplier));
         inverse
+    }
+
+    /// The forces that measure the motions that are held.
+    pub fn held(&self) -> Vec<Vec<f64>> {
+        self.borders.iter().filter(|it| it.place.is_none()).map(|it| it.column.clone()).collect()
     }
 
     fn add_border(&mut self, column: Vec<f64>, place: Option<usize>, is_multiplier: bool) {
@@ -162,7 +193,7 @@ impl Inverse {
     /// The change of the unknowns that these forces make.
     pub fn apply(&self, forces: &[f64]) -> Vec<f64> {
         let mut change = forces.to_vec();
-        change[self.controls..].fill(0.0);
+        self.controls.iter().for_each(|range| change[range.clone()].fill(0.0));
         self.factor.solve(&mut change);
         for Border { column, answer, pivot, place, .. } in &self.borders {
             let own = (place.map_or(0.0, |it| forces[it]) - dot(column, &change)) / pivot;

@@ -9,10 +9,13 @@ use piola_geometry::{Lattice, Selection};
 use serde::{Deserialize, Serialize};
 
 use crate::batch::State;
+use crate::contact::{Coupling, History};
 use crate::detail::Detail;
 use crate::element::{Geometry, Grid};
 use crate::fields::Fields;
 use crate::inverse::{Inverse, dot};
+use crate::joint::Joint;
+use crate::member::Member;
 use crate::problem::Problem;
 use crate::space::{self, Key, Space};
 use crate::system::System;
@@ -24,7 +27,7 @@ const LEAST_WIDTH: i32 = 4;
 const MOST_BOXES: [[f64; 2]; 2] = [[1500.0, 5e-3], [500.0, 1e-3]];
 
 /// Quadratic B-splines on boxes of several cells, refined where the error is. Its displacement is theirs plus the
-/// detail of the lattice's. A copy is cheap.
+/// detail of the lattice's. A copy is cheap. Bodies that may touch are [joined](SplineModel::join) into one.
 #[derive(Clone)]
 pub struct SplineModel {
     pub(crate) mesh: Discretization,
@@ -45,6 +48,13 @@ pub struct SplineModel {
     pub(crate) neutral_at_start: (usize, f64),
     /// Where it has lost its stability since then.
     pub(crate) instabilities: Vec<Instability>,
+    /// That of contact then.
+    pub(crate) history_at_start: History,
+    /// The bodies that are joined to it. Their unknowns follow its own.
+    pub(crate) others: Vec<SplineModel>,
+    /// Its time is the first of these plus the second times that of the body which it is joined to.
+    pub(crate) pace: [f64; 2],
+    pub(crate) coupling: Option<Arc<Coupling>>,
 }
 
 /// A loss of stability.
@@ -77,6 +87,9 @@ pub(crate) struct Progress {
     /// The direction of a path, across which an equilibrium is sought. With none its load factor is held.
     pub(crate) heading: Option<Vec<f64>>,
     pub(crate) neutral: Neutral,
+    /// Whether contact is among its terms. That of a body with itself is not until it has been seen.
+    pub(crate) has_contact: bool,
+    pub(crate) history: History,
 }
 
 pub(crate) fn grid(lattice: &Lattice) -> Grid {
@@ -116,7 +129,8 @@ impl SplineModel {
         let geometry = Geometry::new(grid, &problem, mesh, selections);
         let space = Space::new(&geometry, &mesh.lattice);
         let system = System::new(problem.clone(), space, &input_rows(&fields.symbols), None, mesh)?;
-        let unknowns = vec![0.0; system.rows * system.splines()];
+        let (unknowns, around) = (vec![0.0; system.size()], &problem.surroundings);
+        let has_contact = !(around.obstacles.is_empty() && around.fluids.is_empty());
         Some(SplineModel {
             mesh: mesh.clone(),
             parts: parts.clone(),
@@ -129,7 +143,11 @@ impl SplineModel {
             start: unknowns[..].into(),
             neutral_at_start: (0, 0.0),
             instabilities: Vec::new(),
-            progress: Progress { unknowns, ..Progress::default() },
+            history_at_start: History::default(),
+            others: Vec::new(),
+            pace: [0.0, 1.0],
+            coupling: None,
+            progress: Progress { unknowns, has_contact, ..Progress::default() },
         })
     }
 
@@ -141,16 +159,21 @@ impl SplineModel {
     ) -> Option<SplineModel> {
         let System { problem, space: old, rows, .. } = &*self.system;
         let space = old.refined(&keys, &Geometry::new(old.grid, problem, &self.mesh, selections));
-        let mut model = SplineModel { inverse: None, ..self.clone() };
-        let inherit =
-            |all: &[f64]| [&space.inherit(old, all, *rows), &all[rows * old.unknowns()..]].concat();
+        let mut model = SplineModel { inverse: None, coupling: None, ..self.clone() };
+        let inputs = input_rows(&self.fields.symbols);
+        let system = System::new(problem.clone(), space, &inputs, Some(&self.system), &self.mesh)?;
+        let inherit = |all: &[f64]| {
+            [&system.space.inherit(old, all, *rows), &all[rows * old.unknowns()..]].concat()
+        };
         (model.progress.unknowns, model.start) =
             (inherit(&self.progress.unknowns), inherit(&self.start).into());
         model.progress.heading = self.progress.heading.as_deref().map(inherit);
         model.progress.neutral.shapes.iter_mut().for_each(|shape| *shape = inherit(shape));
         model.progress.refinements.push(keys);
-        let inputs = input_rows(&self.fields.symbols);
-        let system = System::new(problem.clone(), space, &inputs, Some(&self.system), &self.mesh)?;
+        (model.progress.history, model.history_at_start) = (
+            self.progress.history.carried(&system, inherit),
+            self.history_at_start.carried(&system, inherit),
+        );
         Some(SplineModel { system: Arc::new(system), ..model })
     }
 
@@ -209,7 +232,7 @@ impl SplineModel {
 
     /// The root mean square of the displacement of some unknowns.
     pub(crate) fn reach(&self, unknowns: &[f64]) -> f64 {
-        (dot(unknowns, &self.system.lumped(unknowns)) / self.system.volume()).sqrt()
+        (dot(unknowns, &self.lumped(unknowns)) / self.volume()).sqrt()
     }
 
     /// That displacement in the middle of a leaf, and its gradient.
@@ -225,41 +248,109 @@ impl SplineModel {
 
     /// The size of the gradient of a change where it is largest, but for single corners.
     pub(crate) fn slope(&self, change: &[f64]) -> f64 {
-        let (space, mut sums) = (&self.system.space, [0.0; 2]);
-        for (element, leaf) in space.leaves.iter().map(|&leaf| (&space.elements[leaf], leaf)) {
-            let gradient = self.in_middle(leaf, change).1.to_cols_array();
-            let square = dot(&gradient, &gradient);
-            sums =
-                [sums[0] + element.moments.size * square.powi(3), sums[1] + element.moments.size];
+        let mut sums = [0.0; 2];
+        for (size, _, gradient) in self.middles(change) {
+            let square = dot(&gradient.to_cols_array(), &gradient.to_cols_array());
+            sums = [sums[0] + size * square.powi(3), sums[1] + size];
         }
         (sums[0] / sums[1]).powf(1.0 / 6.0)
     }
 
     /// The largest [reach](SplineModel::reach) so far.
     pub(crate) fn largest_reach(&self) -> f64 {
-        self.progress.largest[0] / self.system.volume().sqrt()
+        self.progress.largest[0] / self.volume().sqrt()
     }
 
     /// The forces that measure the motions that are held: the rigid ones, and then the neutral ones.
     pub(crate) fn held(&self) -> Vec<Vec<f64>> {
-        let neutral = self.progress.neutral.shapes.iter().map(|shape| self.system.lumped(shape));
-        self.system.modes.iter().cloned().chain(neutral).collect()
+        [self.joint().rigid_modes(), self.neutral()].concat()
+    }
+
+    /// The forces that measure the neutral ones.
+    pub(crate) fn neutral(&self) -> Vec<Vec<f64>> {
+        self.progress.neutral.shapes.iter().map(|shape| self.lumped(shape)).collect()
+    }
+
+    /// Whether contact is among its terms. The lattice's detail then has no part.
+    pub fn has_contact(&self) -> bool {
+        self.progress.has_contact
+    }
+
+    /// Itself, and the bodies that are joined to it.
+    pub(crate) fn bodies(&self) -> impl Iterator<Item = &SplineModel> {
+        [self].into_iter().chain(&self.others)
+    }
+
+    /// All of those, with some unknowns at a time.
+    pub(crate) fn joint_at<'a>(&'a self, unknowns: &'a [f64], time: f64) -> Joint<'a> {
+        let mut members: Vec<Member<'a>> = Vec::new();
+        for body in self.bodies() {
+            let first = members.last().map_or(0, |it| it.range().end);
+            let (unknowns, time) =
+                (&unknowns[first..][..body.system.size()], body.pace[0] + body.pace[1] * time);
+            let alone = Member::alone(body.state_of(unknowns, time), &body.mesh);
+            members.push(members.last().map_or(alone, |last| alone.after(last, &members[0])));
+        }
+        let histories = self.bodies().filter(|_| self.has_contact()).map(|it| &it.progress.history);
+        Joint { members, unknowns, histories: histories.collect(), allowance: 0.0 }
+    }
+
+    pub(crate) fn joint(&self) -> Joint<'_> {
+        self.joint_at(&self.progress.unknowns, self.progress.time)
+    }
+
+    pub(crate) fn lumped(&self, unknowns: &[f64]) -> Vec<f64> {
+        self.joint().lumped(unknowns)
+    }
+
+    pub(crate) fn volume(&self) -> f64 {
+        self.joint().volume()
+    }
+
+    /// The multiplications and the entries of a factor, less those that contact adds.
+    pub(crate) fn cost(&self) -> [f64; 2] {
+        [0, 1].map(|k| self.bodies().map(|it| it.system.cost()[k]).sum())
+    }
+
+    /// Whether every load derives from an energy, as far as its form shows.
+    pub(crate) fn is_conservative(&self) -> bool {
+        self.bodies().all(|it| it.system.problem.is_conservative(self.mesh.dim()))
+    }
+
+    /// For each leaf of each body, its volume, and the displacement of some unknowns in its middle with their gradient. Lengths are
+    /// in the first body's cells.
+    pub(crate) fn middles(&self, unknowns: &[f64]) -> Vec<(f64, DVec3, DMat3)> {
+        let mut all = Vec::new();
+        for (body, member) in self.bodies().zip(self.joint().members) {
+            let (space, scale) = (member.space(), member.spacing() / self.mesh.spacing());
+            all.extend(space.leaves.iter().map(|&leaf| {
+                let (moved, gradient) = body.in_middle(leaf, &unknowns[member.range()]);
+                (space.elements[leaf].moments.size * member.volume, moved * scale, gradient)
+            }));
+        }
+        all
     }
 
     /// The state of some unknowns with no detail.
     pub(crate) fn plain<'a>(&'a self, unknowns: &'a [f64]) -> State<'a> {
-        State { unknowns, detail: None, ..self.state() }
+        State { detail: None, ..self.state_of(unknowns, self.progress.time) }
     }
 
+    /// That of its own body.
     pub(crate) fn state(&self) -> State<'_> {
+        self.state_of(&self.progress.unknowns[..self.system.size()], self.progress.time)
+    }
+
+    fn state_of<'a>(&'a self, unknowns: &'a [f64], time: f64) -> State<'a> {
         State {
             system: &self.system,
             terms: self.terms.as_deref().unwrap_or(&self.system.terms),
-            unknowns: &self.progress.unknowns,
+            unknowns,
             detail: self.detail.as_ref(),
             fields: &self.fields,
             lattice: &self.mesh.lattice,
-            time: self.progress.time,
+            time,
+            tractions: None,
         }
     }
 }

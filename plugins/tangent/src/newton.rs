@@ -3,10 +3,12 @@
 
 use std::sync::Arc;
 
-use crate::batch::State;
 use crate::inverse::{Inverse, add, dot, scaled, sum};
+use crate::joint::Joint;
 use crate::krylov::gmres;
 use crate::model::SplineModel;
+use crate::resting::free_motions;
+use crate::sparse::Symmetric;
 use crate::terms::STRESS;
 
 /// The most that the gradient may change in one stride, so that it does not jump to another branch.
@@ -32,7 +34,7 @@ pub(crate) const ROUGH: f64 = 1e-3;
 /// A residual with the detail is costly, and the next cycle would undo more than this share of a small correction.
 const WITHIN_CYCLE: f64 = 0.25;
 /// The most products of GMRES.
-const MOST_PRODUCTS: usize = 24;
+pub(crate) const MOST_PRODUCTS: usize = 24;
 /// The largest displacement in a difference of the residual, over the body's length.
 const NUDGE: f64 = 1e-7;
 /// A change of the displacement by less than this share of the length of the body is round-off.
@@ -55,11 +57,23 @@ pub(crate) struct Stride<'a> {
     pub tolerance: f64,
     /// Whether it must not pass a limit point unseen.
     pub is_wary: bool,
+    /// Whether, with contact, it must not end at an unstable state if it can help it.
+    pub seeks_minimum: bool,
+    /// An overlap that does not count yet, in the units of the scene.
+    pub allowance: f64,
 }
 
 impl Stride<'_> {
     pub fn at(time: f64, tolerance: f64) -> Self {
-        Stride { time, excused: None, drag: None, tolerance, is_wary: false }
+        Stride {
+            time,
+            excused: None,
+            drag: None,
+            tolerance,
+            is_wary: false,
+            seeks_minimum: false,
+            allowance: 0.0,
+        }
     }
 }
 
@@ -84,12 +98,23 @@ pub(crate) enum Fault {
 impl SplineModel {
     /// The products of GMRES to try with an earlier tangent: about half of what a new one costs.
     fn patience(&self) -> usize {
-        let [work, entries] = self.system.cost();
+        let [work, entries] = self.cost();
         ([3, 6][self.mesh.dim() - 2] + (work / (150.0 * entries)) as usize).min(MOST_PRODUCTS)
     }
 
     pub(crate) fn norm(&self) -> Norm {
-        let (system, reach) = (&*self.system, REACH * self.state().length());
+        let mut all = Norm { weights: Vec::new(), least: self.progress.largest[0] };
+        for (body, member) in self.bodies().zip(self.joint().members) {
+            let own = body.own_norm(member.state.unknowns);
+            all.weights.extend(own.weights.iter().map(|it| it * member.mass));
+            all.least = all.least.max(own.least * member.mass.sqrt());
+        }
+        all
+    }
+
+    fn own_norm(&self, unknowns: &[f64]) -> Norm {
+        let plain = self.plain(unknowns);
+        let (system, reach) = (&*self.system, REACH * plain.length());
         let (space, rows, problem) = (&system.space, system.rows, &system.problem);
         let weight = |unknown: usize| {
             let element = space.owner(unknown / rows);
@@ -103,68 +128,101 @@ impl SplineModel {
             }
         };
         let mut weights: Vec<f64> = (0..rows * space.unknowns()).map(weight).collect();
-        weights.resize(self.size(), 0.0);
-        let plain = self.plain(&self.progress.unknowns);
+        weights.resize(unknowns.len(), 0.0);
         let strains =
             system.patches.iter().zip(plain.measures(|site| site.1.is_none())).filter_map(
                 |(patch, sums)| Some(sums.get(STRESS)? / problem.media[patch.site.0].moduli[0]),
             );
-        let least = (reach * strains.sum::<f64>().sqrt()).max(self.progress.largest[0]);
-        Norm { weights, least }
+        Norm { weights, least: reach * strains.sum::<f64>().sqrt() }
+    }
+
+    /// Its bodies with some unknowns, in a stride.
+    pub(crate) fn joint_in<'a>(&'a self, unknowns: &'a [f64], stride: &Stride<'_>) -> Joint<'a> {
+        Joint { allowance: stride.allowance, ..self.joint_at(unknowns, stride.time) }
+    }
+
+    /// A step below this size is round-off, or within the tolerance.
+    pub(crate) fn goal(&self, stride: &Stride<'_>, norm: &Norm) -> f64 {
+        let least = ROUND_OFF * self.state().length() * self.volume().sqrt();
+        least.max(stride.tolerance * norm.of(&self.progress.unknowns).max(norm.least))
     }
 
     /// The forces that are left, and about the integral of the size of the stress.
     pub(crate) fn forces(&self, unknowns: &[f64], stride: &Stride<'_>) -> (Vec<f64>, f64) {
-        let (mut residual, stress) =
-            State { unknowns, time: stride.time, ..self.state() }.residual();
+        let (mut residual, stress) = self.joint_in(unknowns, stride).residual();
         stride.excused.into_iter().for_each(|(share, left)| add(&mut residual, -share, left));
         if let Some((drag, anchor)) = stride.drag {
-            add(&mut residual, drag, &self.system.lumped(&sum(unknowns, -1.0, anchor)));
+            add(&mut residual, drag, &self.lumped(&sum(unknowns, -1.0, anchor)));
         }
         (residual, stress)
     }
 
-    /// Those forces, and whether they are small. A sliver can bear a large one and hardly move.
+    /// Those forces, and whether they are small.
     fn residual(&self, unknowns: &[f64], stride: &Stride<'_>) -> (Vec<f64>, bool) {
         let (residual, stress) = self.forces(unknowns, stride);
-        let (dim, length, problem) = (self.mesh.dim(), self.state().length(), &self.system.problem);
-        // What holds the rigid modes is no fault.
-        let (mut rest, held) = (residual.clone(), self.held());
+        let is_small = self.is_small((&residual, stress), &self.held(), stride);
+        (residual, is_small)
+    }
+
+    /// Whether they are, but for those that hold some motions. A sliver can bear a large one and hardly move.
+    pub(crate) fn is_small(
+        &self,
+        (residual, stress): (&[f64], f64),
+        held: &[Vec<f64>],
+        stride: &Stride<'_>,
+    ) -> bool {
+        let mut rest = residual.to_vec();
         for mode in held.iter().cycle().take(3 * held.len()) {
             let share = dot(mode, &rest) / dot(mode, mode);
             add(&mut rest, -share, mode);
         }
-        let along = |axis: usize| {
-            rest.chunks(self.system.rows)
-                .take(self.system.space.unknowns())
-                .map(move |own| own[axis])
-        };
-        let all: f64 = (0..dim).flat_map(along).map(f64::abs).sum();
-        let net: f64 = (0..dim).map(|axis| along(axis).sum::<f64>().abs()).sum();
-        let left = all.max(NET_WEIGHT * net * f64::from(stride.excused.is_none()));
-        let stiffest = problem.media.iter().map(|it| it.moduli[0]).fold(0.0, f64::max);
-        let moved = self.reach(unknowns).max(self.largest_reach()) * self.system.volume();
-        let noise =
-            stiffest * (FORCE_NOISE * moved / length + ROUND_OFF * length * self.system.volume());
-        (
-            residual,
-            left * length <= (FORCE_SLACK * stride.tolerance).max(LEAST_FORCE) * stress + noise,
-        )
+        let moved = self.reach(&self.progress.unknowns).max(self.largest_reach());
+        let (mut left, mut noise) = (0.0, 0.0);
+        for member in self.joint().members {
+            let (system, dim, length) =
+                (member.state.system, self.mesh.dim(), member.state.length());
+            let along = |axis: usize| {
+                let own = rest[member.range()].chunks(system.rows).take(system.space.unknowns());
+                own.map(move |own| own[axis])
+            };
+            let all: f64 = (0..dim).flat_map(along).map(f64::abs).sum();
+            let net: f64 = (0..dim).map(|axis| along(axis).sum::<f64>().abs()).sum();
+            let net =
+                net + member.guides().map(|it| rest[it].abs() * member.spacing()).sum::<f64>();
+            left += all.max(NET_WEIGHT * net * f64::from(stride.excused.is_none())) * length;
+            let stiffest = system.problem.media.iter().map(|it| it.moduli[0]).fold(0.0, f64::max);
+            let volume = system.volume();
+            noise += member.energy
+                * stiffest
+                * (FORCE_NOISE * moved * volume / length + ROUND_OFF * length * volume);
+        }
+        left <= (FORCE_SLACK * stride.tolerance).max(LEAST_FORCE) * stress + noise
     }
 
     pub(crate) fn linearize(&mut self, stride: &Stride<'_>) -> Option<Arc<Inverse>> {
+        let (mut coupling, drag) = (self.coupling.take(), stride.drag.map_or(0.0, |it| it.0));
         self.inverse = None;
-        let (state, drag) =
-            (State { time: stride.time, ..self.state() }, stride.drag.map_or(0.0, |it| it.0));
-        self.inverse = state
-            .tangent()
-            .and_then(|it| Inverse::new(it, &state, drag, &self.held()))
-            .map(Arc::new);
+        let joint = self.joint_in(&self.progress.unknowns, stride);
+        let inverse = joint.tangent(&mut coupling).and_then(|it| self.invert(it, &joint, drag));
+        (self.inverse, self.coupling) = (inverse.map(Arc::new), coupling);
         tracing::trace!(
             unstable_modes = self.inverse.as_ref().map(|it| it.unstable_modes),
             "factored"
         );
         self.inverse.clone()
+    }
+
+    /// Factors the tangent of a state, with the motions held that nothing resists.
+    pub(crate) fn invert(
+        &self,
+        matrix: Symmetric,
+        joint: &Joint<'_>,
+        drag: f64,
+    ) -> Option<Inverse> {
+        let bare = Inverse::bare(matrix, joint, drag)?;
+        let rigid =
+            if self.has_contact() { free_motions(joint, &bare)? } else { joint.rigid_modes() };
+        Some(bare.bordered(joint, &[rigid, self.neutral()].concat(), |_| true))
     }
 
     /// The change that some forces make. On a path the load factor changes too, so that it lies across the heading.
@@ -173,7 +231,7 @@ impl SplineModel {
         if let Some((heading, rates)) =
             self.progress.heading.as_ref().zip(inverse.along_path.as_ref())
         {
-            let across = self.system.lumped(heading);
+            let across = self.lumped(heading);
             let share = dot(&across, &change) / dot(&across, rates);
             add(&mut change, -share, rates);
         }
@@ -188,7 +246,7 @@ impl SplineModel {
         stride: &Stride<'_>,
         norm: &Norm,
     ) -> Vec<f64> {
-        let nudge = NUDGE * self.state().length() * self.system.volume().sqrt() / norm.of(along);
+        let nudge = NUDGE * self.state().length() * self.volume().sqrt() / norm.of(along);
         let moved = sum(&self.progress.unknowns, nudge, along);
         scaled(&sum(&self.forces(&moved, stride).0, -1.0, residual), 1.0 / nudge)
     }
@@ -211,17 +269,14 @@ impl SplineModel {
         stride: &Stride<'_>,
         norm: &Norm,
     ) -> Option<(Vec<f64>, bool)> {
-        let least = least.max(ROUND_OFF * self.state().length() * self.system.volume().sqrt());
-        let goal = least.max(stride.tolerance * norm.of(&self.progress.unknowns).max(norm.least));
+        let goal = least.max(self.goal(stride, norm));
         let inverse = match self.inverse.clone().filter(|_| !is_stale) {
             Some(inverse) => inverse,
             None => self.linearize(stride)?,
         };
         let plain = self.solve(&inverse, residual);
         let size = norm.of(&plain);
-        let is_exact = is_stale
-            && self.detail.is_none()
-            && self.system.problem.is_conservative(self.mesh.dim());
+        let is_exact = is_stale && self.detail.is_none() && self.is_conservative();
         if size <= goal || is_exact {
             return Some((plain, size <= goal));
         }
@@ -237,6 +292,7 @@ impl SplineModel {
         }
     }
 
+    /// Solves a stride that has no contact.
     pub(crate) fn iterate(
         &mut self,
         stride: &Stride<'_>,

@@ -7,6 +7,8 @@ use piola_core::prelude::*;
 use piola_expr::Placeholders;
 use piola_geometry::Solid;
 
+use crate::surroundings::Surroundings;
+
 /// The rows of a state: the components of the displacement, and the scalar.
 pub(crate) const ROWS: usize = 4;
 /// What a point knows of each: the value, three slopes, and two values of what it is tied to.
@@ -20,6 +22,8 @@ pub(crate) struct Symbols {
     /// The weight of a support's penalty, over the modulus.
     pub penalty: Expr,
     pub gap: [Expr; 3],
+    /// The traction of contact, which only the misfit reads.
+    pub contact: [Expr; 3],
     pub areas: [Expr; 64],
     /// Copies of the state that no derivative sees.
     pub frozen: [[Expr; SLOTS]; ROWS],
@@ -34,6 +38,7 @@ pub(crate) static SYMBOLS: LazyLock<Symbols> = LazyLock::new(|| {
         normals: [family.draw(), family.draw()],
         penalty: family.draw::<1>()[0],
         gap: family.draw(),
+        contact: family.draw(),
         areas: family.draw(),
         frozen: std::array::from_fn(|_| family.draw()),
         parameters: family.draw(),
@@ -163,7 +168,7 @@ pub trait Enclosure: Send + std::marker::Sync {
 #[derive(Clone)]
 #[non_exhaustive]
 pub enum Equation {
-    /// It moves supports or periodic faces, and the work of their reactions for a unit of it must be this.
+    /// It moves supports, periodic faces or an obstacle, and the work of their reactions for a unit of it must be this.
     Force(Expr),
     /// It is the pressure in a cavity.
     Volume {
@@ -212,6 +217,12 @@ pub struct Problem {
     pub rigid_modes: Vec<RigidMode>,
     /// The uniforms that are unknowns.
     pub controls: Vec<Control>,
+    /// What the body may touch.
+    pub surroundings: Surroundings,
+    /// The unit of its stresses, in those of the scene.
+    pub stress_unit: f64,
+    /// Whether the [scalar](Point::scalar) is the change of volume in plane stress.
+    pub has_free_thickness: bool,
 }
 
 impl Problem {
@@ -246,6 +257,8 @@ impl Problem {
         vectors.extend(&mut self.mean_gradient.0);
         vectors.extend(self.loads.iter_mut().map(|load| &mut load.1));
         vectors.extend(self.sleeves.iter_mut().flat_map(|sleeve| &mut sleeve.load));
+        vectors.extend(self.surroundings.obstacles.iter_mut().map(|it| &mut it.displacement));
+        scalars.extend(self.surroundings.fluids.iter_mut().map(|it| &mut it.pressure));
         for support in &mut self.supports {
             vectors.extend(support.directions.0.iter_mut().chain([&mut support.displacement]));
         }

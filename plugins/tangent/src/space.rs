@@ -355,6 +355,11 @@ impl Space {
         found.map_while(|it| it).last().map_or(0..0, |it| it.0.clone())
     }
 
+    /// The leaf that holds a point, or that comes nearest to it in its box.
+    pub fn holder(&self, point: DVec3) -> Option<usize> {
+        self.choose(self.leaves_at(point), point, None).filter(|&it| self.extractions[it].is_some())
+    }
+
     /// The leaf that holds a point, or else one nearby.
     pub fn locate(&self, point: DVec3, medium: Option<usize>) -> Option<usize> {
         let dim = self.grid.dim;

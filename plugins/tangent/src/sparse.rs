@@ -31,6 +31,9 @@ pub(crate) struct Graph {
 pub(crate) struct Pattern {
     graph: Arc<Graph>,
     rows: usize,
+    /// The column of each unknown, and those that only fill up a block.
+    columns: Vec<u32>,
+    spare: Vec<u32>,
     lower: SymbolicSparseColMat<u32>,
     factor: SymbolicCholesky<u32>,
 }
@@ -78,7 +81,32 @@ impl Graph {
             all.sort_unstable();
             all
         };
-        let near: Vec<Vec<u32>> = cliques_of.into_iter().zip(0..).map(near).collect();
+        Graph::of_neighbours(cliques_of.into_iter().zip(0..).map(near).collect(), points)
+    }
+
+    /// Some graphs one after the other, with further cliques.
+    pub fn joined(parts: &[&Graph], points: &[DVec3], cliques: &[Vec<u32>]) -> Option<Graph> {
+        let mut near: Vec<Vec<u32>> = Vec::new();
+        for Graph { places, neighbours, .. } in parts {
+            let mut splines = vec![0; places.len()];
+            (near.len() as u32..).zip(places).for_each(|(k, &place)| splines[place as usize] = k);
+            let own = |&place: &u32| {
+                neighbours[place as usize].iter().map(|&it| splines[it as usize]).collect()
+            };
+            near.extend(places.iter().map(own));
+        }
+        for clique in cliques {
+            clique.iter().for_each(|&spline| near[spline as usize].extend(clique));
+        }
+        for own in &mut near {
+            own.sort_unstable();
+            own.dedup();
+        }
+        Graph::of_neighbours(near, points)
+    }
+
+    fn of_neighbours(near: Vec<Vec<u32>>, points: &[DVec3]) -> Option<Graph> {
+        let count = points.len();
         let whole = compress(near.iter().map(|own| own.iter().copied()));
         let (mut order, mut places) = (vec![0; count], vec![0; count]);
         let mut scratch = MemBuffer::new(amd::order_scratch::<u32>(count, whole.compute_nnz()));
@@ -129,7 +157,16 @@ fn analyze(upper: &SymbolicSparseColMat<u32>) -> Option<SymbolicCholesky<u32>> {
 impl Pattern {
     /// For blocks of this many rows. `None` if the memory runs out.
     pub fn new(graph: &Arc<Graph>, rows: usize) -> Option<Arc<Pattern>> {
-        let size = rows as u32;
+        Pattern::padded(graph, &vec![rows; graph.places.len()])
+    }
+
+    /// For splines that each have their own number of rows.
+    pub fn padded(graph: &Arc<Graph>, own_rows: &[usize]) -> Option<Arc<Pattern>> {
+        let rows = own_rows.iter().copied().max()?;
+        let (size, blocks) = (rows as u32, || graph.places.iter().zip(own_rows));
+        let columns = blocks().flat_map(|(at, &own)| size * at..size * at + own as u32).collect();
+        let spare =
+            blocks().flat_map(|(at, &own)| size * at + own as u32..size * (at + 1)).collect();
         let triangle = |is_within: fn(&u32, &u32) -> bool| {
             compress((0..size * graph.places.len() as u32).map(|column| {
                 let near = graph.neighbours[(column / size) as usize].iter();
@@ -138,25 +175,30 @@ impl Pattern {
             }))
         };
         let (factor, lower) = (analyze(&triangle(u32::le))?, triangle(u32::ge));
-        Some(Arc::new(Pattern { graph: graph.clone(), rows, lower, factor }))
+        Some(Arc::new(Pattern { graph: graph.clone(), rows, columns, spare, lower, factor }))
     }
 
     /// Some unknowns in the order of the columns.
     fn ordered(&self, x: &[f64]) -> Vec<f64> {
-        let mut ordered = vec![0.0; x.len()];
+        let mut ordered = vec![0.0; self.lower.ncols()];
         x.iter().enumerate().for_each(|(unknown, &value)| ordered[self.column(unknown)] = value);
         ordered
     }
 
     /// The column of an unknown.
     fn column(&self, unknown: usize) -> usize {
-        self.rows * self.graph.places[unknown / self.rows] as usize + unknown % self.rows
+        self.columns[unknown] as usize
     }
 }
 
 impl Symmetric {
     pub fn zeros(pattern: &Arc<Pattern>) -> Symmetric {
-        Symmetric { pattern: pattern.clone(), values: vec![0.0; pattern.lower.compute_nnz()] }
+        let mut values = vec![0.0; pattern.lower.compute_nnz()];
+        pattern
+            .spare
+            .iter()
+            .for_each(|&it| values[pattern.lower.col_range(it as usize).start] = 1.0);
+        Symmetric { pattern: pattern.clone(), values }
     }
 
     pub fn diagonal(&mut self, unknown: usize) -> &mut f64 {
@@ -170,8 +212,8 @@ impl Symmetric {
     }
 
     pub fn times(&self, x: &[f64]) -> Vec<f64> {
-        let (lower, x, mut sums) =
-            (&self.pattern.lower, self.pattern.ordered(x), vec![0.0; x.len()]);
+        let (lower, x) = (&self.pattern.lower, self.pattern.ordered(x));
+        let mut sums = vec![0.0; x.len()];
         for column in 0..x.len() {
             let range = lower.col_range(column);
             let (rows, values) = (&lower.row_idx()[range.clone()], &self.values[range]);
@@ -182,7 +224,7 @@ impl Symmetric {
             }
             sums[column] += own;
         }
-        (0..x.len()).map(|unknown| sums[self.pattern.column(unknown)]).collect()
+        self.pattern.columns.iter().map(|&column| sums[column as usize]).collect()
     }
 
     /// Adds a symmetric matrix over some splines. `entry` takes two places among them, and a row for each.
@@ -244,7 +286,8 @@ impl Factor {
         let (symbolic, size) = (&self.pattern.factor, x.len());
         let mut scratch = MemBuffer::new(symbolic.solve_in_place_scratch::<f64>(1, Par::Seq));
         let mut ordered = self.pattern.ordered(x);
-        let column = MatMut::from_column_major_slice_mut(&mut ordered, size, 1);
+        let column =
+            MatMut::from_column_major_slice_mut(&mut ordered, self.pattern.lower.ncols(), 1);
         LdltRef::new(symbolic, &self.values).solve_in_place_with_conj(
             Conj::No,
             column,

@@ -4,7 +4,6 @@
 
 use std::sync::Arc;
 
-use crate::batch::State;
 use crate::inverse::{Inverse, dot, scaled, sum};
 use crate::lanczos::{Pair, eigenpairs};
 use crate::model::{Instability, SplineModel};
@@ -58,9 +57,9 @@ impl SoftMode {
     /// The sign with which it follows some forces, or a fixed one if it does not.
     pub fn side_of(&self, forces: &[f64], model: &SplineModel) -> f64 {
         let (lean, size) = (dot(&self.shape, forces), model.reach(&model.progress.unknowns));
-        match lean.abs() > LEAST_LEAN * size * model.system.volume().sqrt() {
+        match lean.abs() > LEAST_LEAN * size * model.volume().sqrt() {
             true => lean.signum(),
-            false => leading_sign(&model.system.lumped(&self.shape)),
+            false => leading_sign(&model.lumped(&self.shape)),
         }
     }
 }
@@ -70,7 +69,7 @@ impl SplineModel {
     pub(crate) fn softest_mode(&self, inverse: &Inverse, rank: fn(f64) -> f64) -> Option<SoftMode> {
         let step = |pair: &Pair| {
             let shape = inverse.apply(&pair[1]);
-            let weighted = self.system.lumped(&shape);
+            let weighted = self.lumped(&shape);
             [shape, weighted]
         };
         let (compliance, [shape, _]) = eigenpairs(step, self.size(), 1, rank).pop()?;
@@ -79,20 +78,17 @@ impl SplineModel {
 
     /// What another tangent has along a mode.
     pub(crate) fn stiffness_along(&self, mode: &SoftMode, inverse: &Inverse) -> f64 {
-        let forces = self.system.lumped(&mode.shape);
+        let forces = self.lumped(&mode.shape);
         1.0 / dot(&forces, &inverse.apply(&forces))
     }
 
     pub(crate) fn is_local(&self, mode: &SoftMode) -> bool {
-        let (space, mut sums) = (&self.system.space, [0.0; 2]);
-        for &leaf in &space.leaves {
-            let (size, square) = (
-                space.elements[leaf].moments.size,
-                self.in_middle(leaf, &mode.shape).0.length_squared(),
-            );
+        let mut sums = [0.0; 2];
+        for (size, moved, _) in self.middles(&mode.shape) {
+            let square = moved.length_squared();
             sums = [sums[0] + size * square, sums[1] + size * square * square];
         }
-        sums[0] * sums[0] < sums[1] * LEAST_SIDE.powi(space.grid.dim as i32)
+        sums[0] * sums[0] < sums[1] * LEAST_SIDE.powi(self.mesh.dim() as i32)
     }
 
     /// The stiffness along a mode with the skew part of follower loads, which couples it to stiffer ones.
@@ -109,7 +105,7 @@ impl SplineModel {
             stride,
             norm,
         );
-        let skew = sum(&image, -dot(&mode.shape, &image), &self.system.lumped(&mode.shape));
+        let skew = sum(&image, -dot(&mode.shape, &image), &self.lumped(&mode.shape));
         mode.stiffness + dot(&skew, &inverse.apply(&skew)).max(0.0)
     }
 
@@ -126,10 +122,9 @@ impl SplineModel {
     fn release(&mut self, inverse: &Inverse, stride: &Stride<'_>) -> bool {
         let (unknowns, neutral) = (&self.progress.unknowns, &self.progress.neutral);
         let forces = std::cell::LazyCell::new(|| self.forces(unknowns, stride).0);
-        let most =
-            NEUTRAL.1 * neutral.stiffness * self.reach(unknowns) * self.system.volume().sqrt();
-        let each =
-            neutral.shapes.iter().zip(inverse.held_stiffnesses().skip(self.system.modes.len()));
+        let most = NEUTRAL.1 * neutral.stiffness * self.reach(unknowns) * self.volume().sqrt();
+        let rigid = inverse.held_stiffnesses().count() - neutral.shapes.len();
+        let each = neutral.shapes.iter().zip(inverse.held_stiffnesses().skip(rigid));
         let kept = each.filter(|(shape, stiffness)| {
             stiffness.abs() < 2.0 * NEUTRAL.0 * neutral.stiffness
                 && dot(shape, &forces).abs() < most
@@ -159,12 +154,14 @@ impl SplineModel {
             return Verdict::Folds;
         };
         if self.hold(&mode) {
-            let state = State { time: stride.time, ..self.state() };
-            self.inverse = Some(Arc::new(inverse.bordered(&state, &self.held(), |_| true)));
+            let held = [inverse.held(), vec![self.lumped(&mode.shape)]].concat();
+            let joint = self.joint_in(&self.progress.unknowns, stride);
+            self.inverse = Some(Arc::new(inverse.bordered(&joint, &held, |_| true)));
             return self.examine(known, stride, norm);
         }
-        let is_conservative = self.system.problem.is_conservative(self.mesh.dim());
-        match is_conservative || self.true_stiffness(&mode, &inverse, stride, norm) < 0.0 {
+        match (self.is_conservative() && !self.has_contact())
+            || self.true_stiffness(&mode, &inverse, stride, norm) < 0.0
+        {
             true => Verdict::Unstable(mode),
             false => Verdict::Stable,
         }
@@ -179,7 +176,7 @@ impl SplineModel {
     ) -> bool {
         let before = self.progress.unknowns.clone();
         self.inverse = None;
-        let is_found = self.iterate(stride, norm).is_ok() && is_good(self);
+        let is_found = self.converge(stride, norm).is_ok() && is_good(self);
         if !is_found {
             (self.progress.unknowns, self.inverse) = (before, None);
         }
@@ -196,6 +193,9 @@ impl SplineModel {
         norm: &Norm,
     ) -> Option<bool> {
         let mut push = scaled(&mode.shape, side * PUSH / self.slope(&mode.shape));
+        if self.has_contact() {
+            return self.roll(push, stride, norm);
+        }
         let (mut drag, mut failures, mut forces) =
             (2.0 * mode.stiffness.abs(), 0, Vec::<f64>::new());
         for _ in 0..MOST_STEPS.0 {
@@ -242,10 +242,29 @@ impl SplineModel {
                 None => {
                     let softest =
                         self.linearize(stride).and_then(|it| self.softest_mode(&it, f64::abs));
-                    let is_across = |it: &SoftMode| {
-                        dot(&it.shape, &self.system.lumped(&mode.shape)).abs() < 0.5
-                    };
+                    let is_across =
+                        |it: &SoftMode| dot(&it.shape, &self.lumped(&mode.shape)).abs() < 0.5;
                     softest.filter(is_across).iter().for_each(|it| _ = self.hold(it));
+                }
+            }
+        }
+        None
+    }
+
+    /// The same with contact, whose iteration goes downhill by itself once it is off the top.
+    fn roll(&mut self, mut push: Vec<f64>, stride: &Stride<'_>, norm: &Norm) -> Option<bool> {
+        let stride = Stride { seeks_minimum: true, ..*stride };
+        for _ in 0..MOST_STEPS.1 {
+            self.progress.unknowns = sum(&self.progress.unknowns, 1.0, &push);
+            let has_snapped = self.converge(&stride, norm).ok()?;
+            match self.verdict(0, &stride, norm) {
+                Verdict::Stable => return Some(has_snapped),
+                Verdict::Folds => return None,
+                Verdict::Unstable(next) => {
+                    push = scaled(
+                        &next.shape,
+                        next.side_of(&[], self) * PUSH / self.slope(&next.shape),
+                    );
                 }
             }
         }

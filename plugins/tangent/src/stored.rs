@@ -9,21 +9,23 @@ use serde::{Deserialize, Serialize};
 use crate::batch::State;
 use crate::detail::Detail;
 use crate::fields::FieldValues;
-use crate::inverse::{Inverse, Origin};
+use crate::inverse::Origin;
+use crate::joint::Joint;
+use crate::member::Member;
 use crate::model::{Progress, SplineModel};
 
 /// All that it takes to go on bit for bit from between two corrections.
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Stored {
     progress: Progress,
-    /// The [origin](Inverse::origin) of its tangent.
+    /// The [`Origin`] of its tangent.
     tangent: Option<(Vec<f64>, f64, FieldValues, Option<Vec<Vec3>>)>,
 }
 
 impl SplineModel {
     /// Its state.
     pub fn store(&self) -> Stored {
-        let tangent = self.inverse.as_ref().map(|inverse| {
+        let tangent = self.inverse.as_ref().filter(|_| !self.has_contact()).map(|inverse| {
             let Origin { unknowns, time, fields, detail } = &inverse.origin;
             (unknowns.clone(), *time, fields.store(), detail.as_ref().map(|it| it.values.clone()))
         });
@@ -40,6 +42,13 @@ impl SplineModel {
         let (grid, keys) = (&self.system.space.grid, self.progress.refinements.concat());
         let kept: Vec<_> = keys.iter().copied().filter(|key| grid.side(key.0) > side).collect();
         (kept.len() < keys.len()).then(new)??.refined(kept, selections)
+    }
+
+    /// Goes on with what contact remembers in another model of the same body, which this has just been put beside.
+    pub fn take_history(&mut self, other: &SplineModel) {
+        let history =
+            other.history_at_start.carried(&self.system, |_| self.progress.unknowns.clone());
+        (self.progress.history, self.progress.has_contact) = (history, other.has_contact());
     }
 
     /// A new model in a stored state. `None` if that does not fit it.
@@ -59,10 +68,9 @@ impl SplineModel {
                 detail: detail.as_ref(),
                 ..model.state()
             };
-            model.inverse = state
-                .tangent()
-                .and_then(|it| Inverse::new(it, &state, 0.0, &model.held()))
-                .map(Arc::new);
+            let joint = Joint::alone(Member::alone(state, &model.mesh));
+            model.inverse =
+                state.tangent().and_then(|it| model.invert(it, &joint, 0.0)).map(Arc::new);
         }
         Some(model)
     }

@@ -10,6 +10,7 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::element::{Beyond, Element, Sample};
+use crate::faces::Faces;
 use crate::problem::{Equation, Problem, ROWS};
 use crate::space::{Extraction, Space};
 use crate::sparse::{Graph, Pattern};
@@ -57,7 +58,10 @@ pub(crate) struct System {
     /// The area of each boundary.
     pub areas: [f64; 64],
     pub graph: Arc<Graph>,
+    /// The middle of each spline.
+    pub middles: Vec<DVec3>,
     pattern: OnceLock<Option<Arc<Pattern>>>,
+    faces: OnceLock<Faces>,
     /// Those of the coarse quadrature and of the fine one.
     defects: [OnceLock<Vec<DVec3>>; 2],
     /// The volume of each spline.
@@ -152,7 +156,9 @@ impl System {
             rows: grid.dim + usize::from(problem.has_scalar()),
             curvatures: known
                 .map_or_else(|| basis::curvatures(grid.dim).into(), |it| it.curvatures.clone()),
+            middles: points,
             pattern: OnceLock::new(),
+            faces: OnceLock::new(),
             defects: Default::default(),
             volumes: Vec::new(),
             modes: Vec::new(),
@@ -217,6 +223,11 @@ impl System {
         self.space.unknowns() + 2 * self.problem.sleeves.len() + self.problem.controls.len()
     }
 
+    /// The number of its unknowns.
+    pub fn size(&self) -> usize {
+        self.rows * self.splines()
+    }
+
     /// The unknown of a control.
     pub fn place_of(&self, control: usize) -> usize {
         self.rows * (self.splines() - self.problem.controls.len() + control)
@@ -235,6 +246,10 @@ impl System {
 
     pub fn pattern(&self) -> Option<&Arc<Pattern>> {
         self.pattern.get_or_init(|| Pattern::new(&self.graph, self.rows)).as_ref()
+    }
+
+    pub fn faces(&self) -> &Faces {
+        self.faces.get_or_init(|| Faces::new(&self.space))
     }
 
     pub fn defects(&self, is_fine: bool) -> &[DVec3] {
@@ -269,6 +284,11 @@ impl Patch {
             Ok(surface) => space.elements[self.leaf].surfaces.get(*surface).map(|it| &it.1[..]),
             Err(own) => Some(own),
         }
+    }
+
+    /// Its leaf and its surface, if it has all of that.
+    pub fn key(&self) -> Option<(usize, usize)> {
+        Some((self.leaf, *self.points.as_ref().ok()?))
     }
 
     /// Those of its leaf and of its partner.

@@ -19,7 +19,8 @@ pub(crate) const STATE: usize = ROWS * SLOTS;
 pub(crate) const POSITION: usize = STATE;
 pub(crate) const NORMALS: usize = POSITION + 3;
 pub(crate) const PENALTY: usize = NORMALS + 6;
-pub(crate) const FIELDS: usize = PENALTY + 1;
+pub(crate) const CONTACT: usize = PENALTY + 1;
+pub(crate) const FIELDS: usize = CONTACT + 3;
 
 /// The measures inside: the work of the stress, its square over the longitudinal modulus, and its columns.
 pub(crate) const WORK: usize = 0;
@@ -59,7 +60,7 @@ pub(crate) struct Term {
 /// The row of each input.
 pub(crate) fn input_rows(fields: &[Expr]) -> FxHashMap<Expr, usize> {
     let (state, normals) = (SYMBOLS.state.as_flattened(), SYMBOLS.normals.as_flattened());
-    let all = [state, &inputs::position().0, normals, &[SYMBOLS.penalty], fields];
+    let all = [state, &inputs::position().0, normals, &[SYMBOLS.penalty], &SYMBOLS.contact, fields];
     all.concat().into_iter().zip(0..).collect()
 }
 
@@ -200,8 +201,8 @@ fn on_surface(problem: &Problem, medium: usize, beyond: Beyond, grid: &Grid) -> 
             - work.unwrap_or_default();
     }
 
-    let (misfit, moved) =
-        (flat(free * traction) - load(bits), free * point.displacement() + wanted);
+    let misfit = flat(free * (traction - Vector(SYMBOLS.contact))) - load(bits);
+    let moved = free * point.displacement() + wanted;
     let mut measures = vec![misfit.dot(misfit) / medium.moduli[1], penalty * gap.dot(gap)];
     measures.extend((inputs::position() * (measures[MISFIT] + measures[GAP])).0);
     measures.extend(flat(moved).0);

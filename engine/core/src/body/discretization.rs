@@ -9,7 +9,7 @@ use bevy_ecs::prelude::*;
 use glam::DVec3;
 use piola_expr::{Expr, Vector};
 use piola_geometry::{
-    CutCell, LANES, Lattice, Link, Node, Pieces, Selection, Skin, Solid, SurfacePoint,
+    CutCell, LANES, Lattice, Link, Node, Occupancy, Pieces, Selection, Skin, Solid, SurfacePoint,
 };
 
 use super::cells::Cells;
@@ -157,6 +157,14 @@ impl Discretization {
     /// A point as users write it.
     pub fn describe(&self, point: DVec3) -> String {
         describe(&self.lattice, point)
+    }
+
+    /// A shape that is only to be shown. `None` if no node lies in it.
+    pub fn of_shape(solid: Solid, spacing: f64) -> Option<Discretization> {
+        let occupancy = Occupancy::new(&solid, spacing).ok().filter(|it| it.count() > 0)?;
+        let lattice = Lattice::new(&occupancy);
+        let (pieces, skin) = (Pieces::new(&lattice), Skin::new(&solid, &lattice));
+        Some(Discretization::new(Arc::new(solid), lattice, pieces, Arc::new(skin), &[], 0))
     }
 
     pub(super) fn new(

@@ -122,7 +122,7 @@ fn check_accuracy(
 ) -> Outcome {
     let Some((name, context)) = bodies.iter().next() else { return Ok(()) };
     let message = format!(
-        "`accuracy` needs an error estimate, and {:?} has none: it has no solid, or has contact, loose fragments, a \
+        "`accuracy` needs an error estimate, and {:?} has none: it has no solid, or has loose fragments, a \
          given Damping, a term with no tangent, or a Scheme with no correction",
         name.as_str()
     );

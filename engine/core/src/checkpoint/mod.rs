@@ -64,6 +64,8 @@ fn keep_bodies(
         if let Some((mut convergence, mut ramp)) = statics {
             archive.keep("settling.errors", &mut convergence.errors);
             archive.keep_added("convergence.is_reached", &mut convergence.is_reached);
+            archive.keep_added("convergence.is_coupled", &mut convergence.is_coupled);
+            archive.keep_added("convergence.within_at", &mut convergence.within_at);
             crate::keep!(archive, "static ramp", ramp: start, step, duration);
             archive.keep_added("static ramp.substeps", &mut ramp.substeps);
         }

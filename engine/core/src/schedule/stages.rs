@@ -11,8 +11,8 @@ pub struct Setup;
 #[derive(ScheduleLabel, Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Start;
 
-/// Runs for every time step, for the [`Active`](crate::Active) bodies. Its systems record passes and
-/// read nothing back.
+/// Runs for every time step, for the [`Active`](crate::Active) bodies. Its systems record passes, and
+/// read back only what cannot wait for a sync, since that stalls the device.
 #[derive(ScheduleLabel, Clone, Copy, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Step;
 

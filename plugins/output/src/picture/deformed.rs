@@ -46,6 +46,15 @@ impl Stage {
         Stage { parts, dim: grid.mesh.dim(), size: frame.size, is_revolved: false }
     }
 
+    /// A rigid part. In space it is cut open in both views, or it might hide the body.
+    pub fn of_rigid_part(grid: &Grid, frame: Frame) -> Stage {
+        let mut stage = Stage::new(grid, frame);
+        if stage.dim == 3 {
+            stage.parts[0] = stage.parts[1].clone();
+        }
+        stage
+    }
+
     /// Several bodies in one frame, in the order of [`Shot::join`].
     pub fn join(all: &[Stage]) -> Stage {
         Stage {

@@ -83,13 +83,14 @@ impl Facets {
         Facets::part(grid, frame, |_| true, std::iter::empty())
     }
 
-    /// The half of the body that is further from `eye`, cut so that the section is large.
+    /// The half of the body that is further from `eye`, cut so that the section of all that the frame holds is large.
     pub fn cut_open(grid: &Grid, frame: Frame, eye: Vec3) -> Facets {
-        let (lattice, bounds) = (&*grid.mesh.lattice, grid.mesh.skin.bounds);
+        let (lattice, size, center) =
+            (&*grid.mesh.lattice, frame.max - frame.min, 0.5 * (frame.min + frame.max));
         // The cut along Y faces the eye best, so another must be clearly larger.
-        let axis = (bounds.size() * glam::DVec3::new(1.3, 1.0, 1.5)).min_position();
+        let axis = (size * glam::DVec3::new(1.3, 1.0, 1.5)).min_position();
         let way = Direction::new(axis, eye[axis] > 0.0);
-        let kept = |node: Node| (lattice.position(node) - bounds.center()).dot(way.vector()) <= 0.0;
+        let kept = |node: Node| (lattice.position(node) - center).dot(way.vector()) <= 0.0;
         let section = lattice.nodes().filter(|&node| {
             kept(node) && lattice.neighbour(node, way).is_some_and(|next| !kept(next))
         });

@@ -27,11 +27,15 @@ impl SolidReadOnlyItem<'_, '_> {
             [state, self.controls.uniforms().into_iter().map(Uniform::expr).collect()].concat();
         let responds = |entry: &Expr| entry.depends_on(&state);
         let loads = self.surface.loads.iter().filter(|term| term.value.0.iter().any(responds));
-        let (responding, held) =
-            (loads.fold(0, |all, it| all | it.bit), bits(&self.surface.supports));
+        let around = &self.touching.surroundings;
+        let touched =
+            around.obstacles.iter().map(|it| it.bit).chain(around.fluids.iter().map(|it| it.bit));
+        let responding = loads.map(|it| it.bit).chain(touched).fold(0, |all, bit| all | bit);
+        let held = bits(&self.surface.supports);
         let is_determinate = held == bit
             && self.model.hoop.is_none()
             && responding == 0
+            && self.touching.interfaces.is_empty()
             && !self.model.acceleration.0.iter().any(responds);
         let is_fixed = self.surface.is_fixed(bit) && self.surface.sleeves.is_none();
         [is_determinate || bit & (held | responding) == 0, is_fixed]
@@ -57,6 +61,8 @@ impl SolidItem<'_, '_> {
         self.model.pressure.into_iter().for_each(|it| self.engine.set(it.limit, limit_for(0.0)));
         self.limit.iter_mut().for_each(|limit| limit.raise_to(1.0, &mut self.engine));
         problem.controls = self.controls.hand_over(self.model, self.mesh);
+        (problem.surroundings, self.touching.is_solved) =
+            (self.touching.surroundings.clone(), true);
         Some(problem)
     }
 
@@ -96,6 +102,7 @@ impl SolidItem<'_, '_> {
     /// Undoes [`SolidItem::hand_over`]. The run starts again, unless that changes nothing and it `may_go_on`.
     pub fn work_alone(&mut self, may_go_on: bool, report: &mut Report) -> Result {
         self.controls.take_back()?;
+        self.touching.is_solved = false;
         self.warn_of_bulk(report);
         if let Some(pressure) = self.model.pressure {
             self.engine.set(pressure.limit, UNLIMITED);
@@ -103,13 +110,12 @@ impl SolidItem<'_, '_> {
         }
         self.limit.iter_mut().for_each(|limit| limit.reset(&mut self.engine));
         if !may_go_on || self.model.pressure.is_some() || self.has_rigid_parts() {
-            self.with_guard(report, Guard::start_again)?;
-            self.measure_rigid_motion()?;
+            self.start_again(report)?;
         }
         Ok(())
     }
 
-    fn with_guard<T>(
+    pub(super) fn with_guard<T>(
         &mut self,
         report: &mut Report,
         act: impl FnOnce(&mut Guard, &mut Levers<'_>) -> T,
@@ -128,7 +134,7 @@ impl SolidItem<'_, '_> {
 
     /// Whether the scene or an earlier stage gives it a displacement to start from.
     pub fn starts_deformed(&self) -> bool {
-        self.mechanics.initial_displacement != Vector::default()
+        self.mechanics.starts_deformed()
     }
 
     /// Whether the present state is one that has been [adopted](SolidItem::adopt).
@@ -186,6 +192,7 @@ impl SolidItem<'_, '_> {
         if !self.with_guard(report, |guard, levers| guard.adopt(time, levers))? {
             return Ok(false);
         }
+        self.engine.record_all(&self.surface.settle);
         self.reactions.corrected = Some((self.clock.step(), totals.clone()));
         self.measure_rigid_motion().map(|()| true)
     }

@@ -2,6 +2,7 @@
 //!
 //! Fields and expressions are in the units of the lattice, which [`Scale`] gives.
 
+mod contact;
 pub(crate) mod correction;
 
 use bevy_ecs::query::QueryData;
@@ -11,6 +12,7 @@ use piola_core::prelude::*;
 
 use piola_expr::directional_derivative;
 
+pub use crate::contact::Touching;
 use crate::controls::Controls;
 pub use crate::controls::needs_correction;
 use crate::free_pieces::FreePieces;
@@ -47,6 +49,8 @@ pub struct Solid {
     pub mesh: &'static Discretization,
     /// Its matter.
     pub parts: &'static Parts,
+    /// Its contact.
+    pub touching: &'static mut Touching,
     mechanics: &'static Mechanics,
     settings: &'static Settings,
     model: &'static Model,
@@ -141,7 +145,12 @@ impl SolidItem<'_, '_> {
 
     /// The forces that the stress and the loads of a static run leave on the nodes.
     pub fn residual(&mut self) -> Result<Residual> {
-        Residual::new(self.model, self.loads, self.mesh, &mut self.engine)
+        Residual::new(
+            self.model,
+            (self.loads, self.surface.link_loads),
+            self.mesh,
+            &mut self.engine,
+        )
     }
 
     /// Whether an entry of [`SolidItem::reactions`] belongs to a force.

@@ -7,6 +7,7 @@ use super::FreePieces;
 use super::freedom::Freedom;
 
 use crate::Mechanics;
+use crate::contact::Touching;
 use crate::model::Model;
 use crate::spot::HostMatrix;
 use crate::surface::Surface;
@@ -63,12 +64,21 @@ impl Resultant {
     }
 }
 
-/// Refuses a static run in which a piece with no support would accelerate for ever.
+/// Refuses a static run in which a piece with no support would accelerate for ever, unless another body may stop it.
 pub(crate) fn check_balance(
-    bodies: Query<(&Name, &Mechanics, &Surface, &Discretization, &FreePieces, &Model)>,
+    mut bodies: Query<(
+        &Name,
+        &Mechanics,
+        &Surface,
+        &Discretization,
+        &FreePieces,
+        &Model,
+        &mut Touching,
+    )>,
     boundaries: Query<&piola_core::BoundaryBit>,
 ) -> Outcome {
-    for (body, mechanics, surface, mesh, free, model) in &bodies {
+    let is_alone = bodies.count() == 1;
+    for (body, mechanics, surface, mesh, free, model, mut touching) in &mut bodies {
         if free.freedoms.iter().all(Option::is_none) {
             continue;
         }
@@ -136,12 +146,12 @@ pub(crate) fn check_balance(
                     "{subject}, and its loads are out of balance: the net {what} is {:.0} % of their size",
                     100.0 * share
                 );
-                return Err(Error::input(
-                    message,
-                    "add a Fixed boundary, balance the loads, or use Dynamic(until: …)",
-                )
-                .of_entity(body)
-                .into());
+                let help = "add a Fixed boundary, balance the loads, or use Dynamic(until: …)";
+                let error = Error::input(message, help).of_entity(body);
+                if is_alone {
+                    return Err(error.into());
+                }
+                touching.unsupported = Some(error);
             }
         }
     }

@@ -50,6 +50,10 @@ pub(crate) struct FreePieces {
     freedoms: Vec<Option<Freedom>>,
     pieces: Vec<Piece>,
     has_fragments: bool,
+    /// The motions that the supports leave, whatever contact may resist.
+    modes: Vec<RigidMode>,
+    /// Whether contact has come to resist them.
+    is_resting: bool,
     integral: Option<Integral>,
     /// For each piece, the change of its shift and its turn between the last two measurements.
     changes: Vec<[[Uniform; 3]; 2]>,
@@ -92,7 +96,7 @@ fn weigh(piece: usize, mesh: &Discretization) -> (f64, DVec3, DMat3) {
 
 /// How each piece can move. The exact centre is worked out only for those that nothing clamps.
 fn freedoms(
-    mechanics: &Mechanics,
+    (mechanics, with_contact): (&Mechanics, bool),
     mesh: &Discretization,
     bit: impl Fn(Entity) -> u64,
 ) -> Vec<Option<Freedom>> {
@@ -117,7 +121,9 @@ fn freedoms(
         })
         .collect();
     let rollers = mechanics.supports.iter().map(|hold| (hold.entity, hold.directions));
-    for (entity, directions) in rollers.chain(mechanics.rests.iter().copied()) {
+    let contacts =
+        mechanics.contacts.iter().filter(|_| with_contact).map(|it| (it.0, Matrix::identity()));
+    for (entity, directions) in rollers.chain(mechanics.rests.iter().copied()).chain(contacts) {
         let mut directions = HostMatrix::new(directions);
         for element in mesh.links_of(bit(entity)) {
             if let Some(freedom) =
@@ -173,15 +179,16 @@ pub(crate) fn restrain(
         let sizes = mesh.pieces.sizes();
         let mut free = FreePieces::default();
         if context.is_static() {
-            free.freedoms =
-                freedoms(&mechanics, mesh, |entity| bits.get(entity).map_or(0, |bit| bit.0));
+            let bit = |entity| bits.get(entity).map_or(0, |bit| bit.0);
+            free.freedoms = freedoms((&mechanics, true), mesh, bit);
+            free.list_modes(&freedoms((&mechanics, false), mesh, bit), mesh);
         }
         let mut chosen: Vec<usize> =
             (0..free.freedoms.len()).filter(|&piece| free.freedoms[piece].is_some()).collect();
         chosen.sort_by_key(|&piece| std::cmp::Reverse(sizes[piece]));
         let sizable = chosen.iter().take_while(|&&piece| is_sizable(piece, mesh));
         let mut fragments = chosen.split_off(sizable.count().min(MOST_PIECES));
-        free.has_fragments = !fragments.is_empty();
+        free.has_fragments |= !fragments.is_empty();
         fragments.retain(|&piece| free.freedoms[piece].as_ref().is_some_and(Freedom::is_whole));
         if !fragments.is_empty() && mechanics.tractions.len() + mechanics.accelerations.len() > 0 {
             let mut is_fragment = vec![0.0; sizes.len()];
@@ -247,16 +254,39 @@ pub(crate) fn measure(
 impl FreePieces {
     /// The motions that nothing resists. `None` if some pieces are too small or too many to be steered.
     pub fn rigid_modes(&self) -> Option<Vec<RigidMode>> {
-        let of_piece = |&Piece { number: piece, center, .. }: &Piece| {
-            let modes = self.freedoms[piece].iter().flat_map(Freedom::modes);
-            modes.map(move |[shift, turn]| RigidMode { piece, center, shift, turn })
-        };
-        (!self.has_fragments).then(|| self.pieces.iter().flat_map(of_piece).collect())
+        (!self.has_fragments).then(|| self.modes.clone())
+    }
+
+    fn list_modes(&mut self, freedoms: &[Option<Freedom>], mesh: &Discretization) {
+        let loose =
+            freedoms.iter().enumerate().filter_map(|(piece, it)| Some((piece, it.as_ref()?)));
+        let mut loose: Vec<_> = loose.collect();
+        loose.sort_by_key(|it| std::cmp::Reverse(mesh.pieces.sizes()[it.0]));
+        self.has_fragments =
+            loose.len() > MOST_PIECES || loose.iter().any(|it| !is_sizable(it.0, mesh));
+        for (piece, freedom) in loose.into_iter().filter(|_| !self.has_fragments) {
+            let center = weigh(piece, mesh).1;
+            self.modes.extend(freedom.modes().into_iter().map(|[shift, turn]| RigidMode {
+                piece,
+                center,
+                shift,
+                turn,
+            }));
+        }
+    }
+
+    /// Stops steering.
+    pub fn let_rest(&mut self, engine: &mut Engine) {
+        self.is_resting = true;
+        for piece in &mut self.pieces {
+            (piece.now, piece.before) = Default::default();
+            piece.uniforms.as_flattened().iter().for_each(|&uniform| engine.set(uniform, 0.0));
+        }
     }
 
     /// Finds the rigid motion of the state in the fields.
     pub fn measure(&mut self, engine: &mut Engine, model: &Model) -> Result {
-        let Some(integral) = self.integral else { return Ok(()) };
+        let Some(integral) = self.integral.filter(|_| !self.is_resting) else { return Ok(()) };
         for (piece, sums) in self.pieces.iter_mut().zip(integral.measure(engine)?.chunks(6)) {
             let [moved, spun] = [0, 3].map(|k| DVec3::from_slice(&sums[k..]) * model.scale.length);
             let Some(freedom) = &self.freedoms[piece.number] else { continue };
@@ -316,6 +346,7 @@ impl FreePieces {
 
 pub(crate) fn keep(mut bodies: Query<(&mut Archive, &mut FreePieces)>) {
     for (mut archive, mut free) in &mut bodies {
+        archive.keep_added("pieces.is_resting", &mut free.is_resting);
         for piece in &mut free.pieces {
             keep!(archive, format!("piece {}", piece.number), piece: now, before);
         }

@@ -13,6 +13,7 @@ use self::stiffness_limit::StiffnessLimit;
 use crate::model::Model;
 use crate::scheme::Settings;
 use crate::step::{Initial, Passes};
+use crate::surface::Surface;
 
 /// The lattice speed over that of the fastest wave, in 2D and 3D. The bulk needs 2 and 3.
 const MARGIN: [f64; 2] = [3.1, 4.1];
@@ -78,9 +79,16 @@ pub(crate) struct Guard {
 
 pub(crate) fn compose(
     mut commands: Commands,
-    mut bodies: Query<(Entity, &mut Engine, &Model, &Passes, &Settings, &crate::Mechanics)>,
+    mut bodies: Query<(
+        Entity,
+        &mut Engine,
+        &Model,
+        (&Passes, &Surface),
+        &Settings,
+        &crate::Mechanics,
+    )>,
 ) {
-    for (body, mut engine, model, passes, settings, mechanics) in &mut bodies {
+    for (body, mut engine, model, (passes, surface), settings, mechanics) in &mut bodies {
         let dim = model.dim;
         let [kept, kept_velocity] = ["good displacement", "good velocity"]
             .map(|name| engine.field(name, Domain::NODES, dim));
@@ -113,8 +121,8 @@ pub(crate) fn compose(
         });
         let relax: Vec<PassId> =
             hoop.into_iter().chain(model.matter.relax.iter().flat_map(afresh)).collect();
-        restore.extend(&relax);
-        seed.extend(&relax);
+        restore.extend(relax.iter().chain([&surface.link_loads.clear]));
+        seed.extend(relax.iter().chain([&surface.link_loads.clear]));
         commands.entity(body).insert(Guard {
             audit: Audit::new(model, &mut engine),
             initial: passes.initial,
@@ -214,6 +222,17 @@ impl Guard {
         let level =
             if self.retries > 0 { 1.0 } else { model.dissipation.level_for(fastest.stress) };
         self.level = self.level.max(level);
+        model.dissipation.set(self.slowing, self.level, engine);
+    }
+
+    /// The fastest wave that the present time step bears.
+    pub fn borne_speed(&self) -> f64 {
+        self.lattice_speed / self.margin
+    }
+
+    /// Makes ready for springs on the surface that stand for a speed.
+    pub fn expect_springs(&mut self, speed: f64, model: &Model, engine: &mut Engine) {
+        (self.least_speed, self.level) = (self.least_speed.max(speed), 1.0);
         model.dissipation.set(self.slowing, self.level, engine);
     }
 
@@ -372,7 +391,7 @@ fn examine(guard: &mut Guard, levers: &mut Levers<'_>) -> Result {
             levers.engine.record_all(&guard.keep);
             guard.good_time = levers.clock.time();
             let running = levers.clock.end() != Some(levers.clock.time());
-            let wanted = guard.margin * speed;
+            let wanted = guard.margin * speed.max(guard.least_speed);
             if levers.settings.lattice_speed.is_some() {
                 if guard.lattice_speed < levers.model.dim as f64 * speed {
                     levers.report.warn("the lattice speed that the scene fixes is below what the body's waves need");
@@ -403,6 +422,7 @@ pub(crate) fn keep(
         if is_earlier {
             (guard.slowing, guard.level) = (1.0, 1.0);
         }
+        archive.keep_added("guard.least_speed", &mut guard.least_speed);
         archive.keep_added("guard.slowing", &mut guard.slowing);
         archive.keep_added("guard.level", &mut guard.level);
         model.dissipation.set(guard.slowing, guard.level, &mut engine);

@@ -3,6 +3,7 @@
 use piola_core::prelude::*;
 use piola_geometry::{Direction, Node};
 
+use crate::contact::LinkLoads;
 use crate::model::Model;
 use crate::surface::Surface;
 
@@ -60,7 +61,7 @@ pub(crate) fn compose(
 impl Residual {
     pub(crate) fn new(
         model: &Model,
-        loads: Option<&PatchLoads>,
+        (loads, on_links): (Option<&PatchLoads>, LinkLoads),
         mesh: &Discretization,
         engine: &mut Engine,
     ) -> Result<Residual> {
@@ -96,6 +97,10 @@ impl Residual {
                     forces[dim * node as usize + i] += values[dim * patch + i] as f32
                 });
             }
+        }
+        for (link, force) in on_links.read_forces(engine)?.into_iter().enumerate() {
+            (0..dim)
+                .for_each(|i| forces[dim * mesh.link(link).node as usize + i] += force[i] as f32);
         }
         let noise =
             NOISE[0] * gradient.contract(gradient).sqrt() + NOISE[1] * moved.dot(moved).sqrt();

@@ -219,8 +219,15 @@ fn measure(
             .entries(model.dim)
             .into_iter()
             .map(|entry| entry.evaluate(|symbol| engine.value_of(symbol)));
-        let (forces, displacements) =
+        let (mut forces, mut displacements): (Vec<f64>, Vec<f64>) =
             column(0).chain(sums[5..].iter().copied()).zip(column(3).chain(cell)).unzip();
+        let moved = engine.evaluate_later_on(Domain::LINKS, &surface.cut_state[..model.dim])?;
+        displacements.extend(moved.wait(|value| value)?);
+        for (link, force) in surface.link_loads.read_forces(&mut engine)?.into_iter().enumerate() {
+            let unit =
+                model.scale.stress() * mesh.face_area() * mesh.weight(mesh.link(link).cut.point);
+            forces.extend(&(force * unit).to_array()[..model.dim]);
+        }
 
         let (stored, last) = (sums[0] + sums[1], &ledger.last);
         let mut entry = Entry {

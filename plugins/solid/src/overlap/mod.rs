@@ -1,4 +1,4 @@
-//! Noticing when a body passes through itself or another, which nothing in the equations prevents.
+//! Noticing when a body has passed through itself or another, in spite of contact.
 
 mod rays;
 
@@ -7,6 +7,7 @@ use piola_core::prelude::*;
 
 use self::rays::{Crossing, crossings, doubly_enclosed};
 use crate::closest_points::ClosestPoints;
+use crate::contact::Touching;
 use crate::model::Model;
 use crate::surface::Surface;
 
@@ -15,6 +16,9 @@ pub(crate) const FATAL_SHARE: f64 = 0.05;
 
 /// Less than this many cells may be an artefact of the surface's facets.
 const NOTICEABLE: f64 = 4.0;
+
+/// Surfaces that touch may overlap by this many cells.
+const TOLERATED: f64 = 0.3;
 
 /// A surface that has moved by fewer cells since the last search is not searched again.
 const STILL: f32 = 0.25;
@@ -43,6 +47,15 @@ impl Overlap {
         };
         crossings(point, mesh)
     }
+}
+
+/// The overlap with the body of a number that contact explains, in cells of some side.
+fn tolerated(touching: &Touching, other: &Touching, mesh: &Discretization, cell: f64) -> f64 {
+    let interface = touching.interfaces.get(&piola_tangent::Party::Body(other.surroundings.body));
+    let ring =
+        mesh.weight(interface.and_then(|it| it.touches.first()).map_or(DVec3::X, |it| it.point));
+    NOTICEABLE
+        + TOLERATED * interface.map_or(0.0, |it| it.area) / ring / cell.powi(mesh.dim() as i32 - 1)
 }
 
 /// A corner of the body, from which single precision will do along the rays.
@@ -81,9 +94,12 @@ pub(crate) fn compose(
 
 pub(crate) fn check(
     mut report: ResMut<Report>,
-    mut bodies: Query<(&Name, &mut Overlap, &mut Engine, &Discretization, &Clock), With<Active>>,
+    mut bodies: Query<
+        (&Name, &mut Overlap, &mut Engine, &Discretization, &Clock, &Touching),
+        With<Active>,
+    >,
 ) -> Outcome {
-    for (name, mut overlap, mut engine, mesh, clock) in &mut bodies {
+    for (name, mut overlap, mut engine, mesh, clock, touching) in &mut bodies {
         if clock.rewound() || clock.step() == 0 {
             continue;
         }
@@ -99,7 +115,8 @@ pub(crate) fn check(
             volume / mesh.lattice.node_count() as f64,
             mesh.describe((start + middle) * mesh.spacing()),
         );
-        if volume > NOTICEABLE && share > FATAL_SHARE {
+        let is_noticeable = volume > tolerated(touching, touching, mesh, mesh.spacing());
+        if is_noticeable && share > FATAL_SHARE {
             let message = format!(
                 "{:.0} % of the body has passed through the rest of it, around the deformed point {place} at t = {:.4e}",
                 100.0 * share,
@@ -107,12 +124,12 @@ pub(crate) fn check(
             );
             return Err(Error::run(
                 message,
-                "lower the load: a body's contact with itself is not modelled",
+                "lower the spacing or the load; a path of ArcLength has no contact",
             )
             .into());
         }
-        if volume > NOTICEABLE && !std::mem::replace(&mut overlap.has_warned[0], true) {
-            report.about(name).warn(format!("the body passes through itself near the deformed point {place} at t = {:.4e}; its contact with itself is not modelled", clock.time()));
+        if is_noticeable && !std::mem::replace(&mut overlap.has_warned[0], true) {
+            report.about(name).warn(format!("the body passes through itself near the deformed point {place} at t = {:.4e}, so {}; lower the spacing", clock.time(), clock.doubt()));
         }
     }
     Ok(())
@@ -121,14 +138,16 @@ pub(crate) fn check(
 /// Warns of bodies that lie in each other. On their way to equilibrium their states are unrelated.
 pub(crate) fn compare(
     mut report: ResMut<Report>,
-    mut bodies: Query<(&Name, &mut Overlap, &Discretization, &Clock)>,
+    mut bodies: Query<(&Name, &mut Overlap, &Discretization, &Clock, &Touching)>,
 ) {
     let is_over = report.status() == piola_core::Status::Done;
     if !(is_over || bodies.iter().all(|body| body.3.end().is_some() || body.3.is_at_load_step())) {
         return;
     }
     let mut pairs = bodies.iter_combinations_mut();
-    while let Some([(name, mut a, mesh, _), (other, mut b, other_mesh, _)]) = pairs.fetch_next() {
+    while let Some([(name, mut a, mesh, _, touching), (other, mut b, other_mesh, _, touched)]) =
+        pairs.fetch_next()
+    {
         if (a.is_compared && b.is_compared) || (a.has_warned[1] && b.has_warned[1]) {
             continue;
         }
@@ -136,11 +155,13 @@ pub(crate) fn compare(
         let start = start(mesh, cell);
         let each = [a.crossings(mesh, cell, start), b.crossings(other_mesh, cell, start)];
         let (volume, middle) = doubly_enclosed(each.concat());
-        if volume - each.map(|own| doubly_enclosed(own).0).iter().sum::<f64>() > NOTICEABLE {
+        if volume - each.map(|own| doubly_enclosed(own).0).iter().sum::<f64>()
+            > tolerated(touching, touched, mesh, cell)
+        {
             (a.has_warned[1], b.has_warned[1]) = (true, true);
             let (name, other, place) =
                 (name.as_str(), other.as_str(), mesh.describe((start + middle) * cell));
-            report.warn(format!("{name:?} and {other:?} pass through each other near the deformed point {place}; contact between bodies is not modelled"));
+            report.warn(format!("{name:?} and {other:?} pass through each other near the deformed point {place}, so the result is doubtful; lower the spacing"));
         }
     }
     bodies.iter_mut().for_each(|mut body| body.1.is_compared = true);

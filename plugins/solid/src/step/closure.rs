@@ -175,7 +175,11 @@ impl Builder<'_> {
             .node
             .read_vector(model.weight(model.travel) + model.hoop_force(model.gradient.matrix()))
             * links.volume;
-        own * own_area + partners * 0.5 + weight + self.patch_loads(passes)
+        own * own_area
+            + partners * 0.5
+            + weight
+            + self.patch_loads(passes)
+            + self.surface.link_loads.force()
     }
 
     /// The load on each link's patches.

@@ -55,6 +55,7 @@ impl Builder<'_> {
                 traction = eased.vector() + (traction - eased.vector()) * EASE;
                 pass = pass.store(eased, &traction.entries(dim));
             }
+            let traction = traction + self.surface.link_loads.traction();
             let next = self.newton(&spot, correction.vector(), traction, prescribed);
             let pass = pass
                 .store(correction, &next.entries(dim))
@@ -117,6 +118,7 @@ impl Builder<'_> {
                 Some(eased) => eased.vector(),
                 None => spot.evaluate(term * (1.0 / model.scale.stress())),
             };
+            let traction = traction + surface.link_loads.traction();
             let step = self.newton(&spot, Vector::default(), traction, prescribed);
             let next = (spot.gradient + step.outer(links.normal)).entries(model.dim);
             let next = Expr::replace_all(&next, &links.node.read_all(&growth), &outward(&growth));

@@ -9,7 +9,7 @@ mod stiffness;
 use bevy_ecs::system::SystemParam;
 use piola_core::prelude::*;
 use piola_core::{Accuracy, ModeShapes, Status};
-use piola_solid::control::{Solid, SolidItem, needs_correction};
+use piola_solid::control::{Solid, SolidItem, Touching, needs_correction};
 use piola_tangent::{Findings, Mode, SplineModel};
 
 pub use self::buckling::Buckling;
@@ -35,15 +35,28 @@ fn is_done(report: Res<Report>) -> bool {
     report.status() == Status::Done
 }
 
-/// Refuses a component in a body that the spline model does not hold.
+/// What refuses a component in a body that touches something.
+pub(crate) fn in_contact(component: &str) -> Error {
+    Error::input(
+        format!(
+            "{component} does not work with contact: with an Obstacle, a PenetratingPressure, or surfaces that meet"
+        ),
+        "put a support in place of the contact, or lower the loads",
+    )
+}
+
+/// Refuses a component in a body that the spline model does not hold, or that is to touch something.
 pub(crate) fn check_model<T: Component>(
-    bodies: Query<(&Context, Option<&Search>)>,
+    bodies: Query<(&Context, Option<&Search>, &Touching)>,
     all: Query<(&Name, Owner), With<T>>,
 ) -> Outcome {
     for (name, body) in &all {
-        let (context, search) = bodies.get(body.body())?;
+        let (context, search, Touching { surroundings, .. }) = bodies.get(body.body())?;
         if search.is_none_or(|it| it.correction.is_none()) {
             return Err(needs_correction(name_of::<T>(), context.reader::<T>(name)).into());
+        }
+        if !(surroundings.obstacles.is_empty() && surroundings.fluids.is_empty()) {
+            return Err(context.reader::<T>(name).blame(in_contact(name_of::<T>())).into());
         }
     }
     Ok(())
@@ -109,6 +122,9 @@ impl<'s> Solved<'_, 's> {
         };
         let mut model =
             search.correction.as_ref().and_then(|it| it.model.clone()).ok_or_else(failure)?;
+        if model.has_contact() {
+            return Err(in_contact("this").of_entity(name));
+        }
         model.forget_detail();
         let solve = |model: &mut SplineModel| model.balance(TOLERANCE).and_then(|_| solve(model));
         let (first, boundaries) = (
@@ -118,7 +134,7 @@ impl<'s> Solved<'_, 's> {
         let found = Refinement::new(accuracy, 1, solid.mesh).short_of_folds().run(
             &mut model,
             first,
-            &boundaries,
+            &[&boundaries],
             solve,
         );
         let error = relative_error(found.assessment.largest, solid.mesh.dim());

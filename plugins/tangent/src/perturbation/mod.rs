@@ -86,12 +86,11 @@ impl SplineModel {
 
     /// Whether it has media that are not objective, and would buckle if they were.
     pub fn hides_instability(&self) -> bool {
+        if self.is_objective() || self.has_contact() {
+            return false;
+        }
         let mut model = self.stressed();
-        let inverse = (!self.is_objective())
-            .then(|| model.fresh_inverse())
-            .flatten()
-            .filter(|it| it.unstable_modes > 0);
-        inverse.is_some_and(|it| {
+        model.fresh_inverse().filter(|it| it.unstable_modes > 0).is_some_and(|it| {
             model
                 .softest_mode(&it, |compliance| -compliance)
                 .is_none_or(|mode| !model.is_local(&mode))

@@ -14,7 +14,7 @@ impl SplineModel {
         // A free body keeps its momentum.
         let momenta: Vec<Vec<f64>> =
             inverse.rigid_motions().map(|motion| mass.times(motion)).collect();
-        let inverse = inverse.bordered(&self.state(), &momenta, |_| true);
+        let inverse = inverse.bordered(&self.joint(), &momenta, |_| true);
         let step = |pair: &Pair| {
             let moved = inverse.apply(&pair[1]);
             let momentum = mass.times(&moved);

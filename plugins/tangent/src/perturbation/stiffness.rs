@@ -9,7 +9,9 @@ use super::Findings;
 use super::error::{Motion, Shares};
 use crate::batch::State;
 use crate::inverse::{Inverse, dot, scaled, sum};
+use crate::joint::Joint;
 use crate::krylov::gmres;
+use crate::member::Member;
 use crate::model::SplineModel;
 use crate::problem::{Equation, Medium, Point, Problem, SYMBOLS};
 use crate::sparse::Symmetric;
@@ -96,7 +98,8 @@ impl SplineModel {
     ) -> Option<Inverse> {
         // Inertia holds a free body.
         let held = if frequency > 0.0 { Vec::new() } else { self.held() };
-        Inverse::new(stiffness.plus(-frequency * frequency, mass), state, 0.0, &held)
+        let joint = Joint::alone(Member::alone(*state, &self.mesh));
+        Inverse::new(stiffness.plus(-frequency * frequency, mass), &joint, 0.0, &held)
     }
 
     /// The second derivative of the energy by the drive, at an angular frequency.
@@ -170,7 +173,7 @@ impl SplineModel {
         let (dim, period) = (self.mesh.dim(), self.system.space.grid.period);
         let inverse = self
             .fresh_inverse()?
-            .bordered(&self.state(), &self.held(), |it| !matches!(it, Equation::Force(_)));
+            .bordered(&self.joint(), &self.held(), |it| !matches!(it, Equation::Force(_)));
         let mut problem = (*self.system.problem).clone();
         problem.mean_gradient =
             problem.mean_gradient + Matrix::from_slice(dim, &SYMBOLS.parameters[1..=dim * dim]);

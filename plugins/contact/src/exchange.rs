@@ -1,0 +1,425 @@
+//! Contact between surfaces where the lattice works alone.
+//!
+//! The host looks at the surfaces as seldom as their distance allows. While any are near, it does so in every step, between the
+//! collision and the closure, and loads their links. Bodies have their own time steps, so each is seen at its latest speed.
+
+use std::collections::BTreeMap;
+
+use glam::{DMat3, DVec3};
+use piola_core::Convergence;
+use piola_core::prelude::*;
+use piola_solid::control::{Solid, SolidItem};
+use piola_tangent::Party;
+use serde::{Deserialize, Serialize};
+
+use crate::forces::{self, Law, Loads, Stretches};
+use crate::proximity::{self, Moved, Neighbours, Site};
+use crate::surface::Surface;
+
+/// Surfaces within this many cells are looked at in every step.
+const NEAR: f64 = 0.5;
+/// A surface may start to move by this many cells in a step at any time.
+const SUDDEN: f64 = 0.03;
+/// The most steps between two looks.
+const LONGEST_WAIT: f64 = 96.0;
+/// The springs of two bodies act together, and so get this share of what each could bear.
+const MUTUAL: f64 = 0.5;
+/// Above the first depth in cells, the springs are made stiff enough for the second, up to so many times what a body bears at first.
+const STIFFENING: (f64, f64, f64) = (0.13, 0.1, 60.0);
+/// The share of a change in the traction that reaches the gradient of the surface in one step.
+const EASE: f64 = 0.05;
+
+/// The displacement of a surface at a time.
+type Look = (f64, Vec<DVec3>);
+
+/// What has been seen of one body.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+struct Track {
+    /// The latest look, and the one before.
+    looks: [Option<Look>; 2],
+    gradients: Vec<DMat3>,
+    /// Its displacement at the last search.
+    searched: Vec<DVec3>,
+    next_look: u64,
+    /// The traction that the gradient carries, where there is any.
+    eased: BTreeMap<u32, DVec3>,
+    /// The springs that it bore when it first touched, and whether it has touched another body.
+    first_limit: f64,
+    is_coupled: bool,
+}
+
+#[derive(Resource, Clone, Debug, Default, Serialize, Deserialize)]
+pub(crate) struct Exchange {
+    tracks: Vec<Track>,
+    neighbours: Option<Neighbours>,
+    ties: Option<Vec<[Site; 2]>>,
+    is_near: bool,
+    stretches: Stretches,
+    loads: Loads,
+    slips: BTreeMap<(Site, u32), f64>,
+}
+
+type Bodies<'w, 's> = Query<
+    'w,
+    's,
+    ((Entity, Has<Active>), &'static Surface, Solid, Option<&'static mut Convergence>),
+>;
+
+struct Body<'w, 's> {
+    entity: Entity,
+    is_active: bool,
+    surface: &'w Surface,
+    solid: SolidItem<'w, 's>,
+    convergence: Option<bevy_ecs::world::Mut<'w, Convergence>>,
+}
+
+fn in_order<'w, 's>(bodies: &'w mut Bodies<'_, 's>) -> Vec<Body<'w, 's>> {
+    let body = |((entity, is_active), surface, solid, convergence)| Body {
+        entity,
+        is_active,
+        surface,
+        solid,
+        convergence,
+    };
+    let mut all: Vec<_> = bodies.iter_mut().map(body).collect();
+    all.sort_by_key(|it| it.entity.index());
+    all
+}
+
+pub(crate) fn plugin(app: &mut App) {
+    app.init_resource::<Exchange>().add_to(SetupSet::Compile, "surfaces that meet", begin);
+    app.add_to(
+        StepSet::CollideStream,
+        "surfaces that meet",
+        exchange.after(piola_solid::SolidStage::CollideStream),
+    );
+    app.add_to(SyncSet::Collect, "surfaces that meet", collect);
+    app.add_to(SyncSet::Check, "surfaces that meet", follow_retries);
+    app.add_to(CheckpointSet::Keep, "surfaces that meet", keep);
+}
+
+fn begin(
+    mut commands: Commands,
+    mut exchange: ResMut<Exchange>,
+    bodies: Query<(Entity, &Discretization), With<piola_solid::Deformation>>,
+) {
+    exchange.tracks = vec![Track::default(); bodies.count()];
+    bodies.iter().for_each(|(body, mesh)| _ = commands.entity(body).insert(Surface::new(mesh)));
+}
+
+impl Track {
+    fn look(&mut self, body: &mut Body<'_, '_>) -> Result {
+        let clock = &body.solid.clock;
+        let time = clock.time() + clock.dt() * if body.is_active { 0.5 } else { -0.5 };
+        let latest = Some((time, body.solid.read_cut_displacements()?));
+        match self.looks[0].take() {
+            Some(before) if before.0 < time => self.looks = [latest, Some(before)],
+            _ => self.looks[0] = latest,
+        }
+        Ok(())
+    }
+
+    /// The displacement at a time, or with none the latest.
+    fn at(&self, time: Option<f64>) -> Vec<DVec3> {
+        match (&self.looks, time) {
+            ([Some((now, latest)), Some((then, before))], Some(time)) if time != *now => {
+                let share = ((time - now) / (now - then)).clamp(-1.0, 1.0);
+                latest.iter().zip(before).map(|(a, b)| a + (a - b) * share).collect()
+            }
+            ([latest, _], _) => latest.as_ref().map_or(Vec::new(), |it| it.1.clone()),
+        }
+    }
+
+    /// How far its points have moved from some others: all of that, and less their mean.
+    fn distance(&self, others: &[DVec3]) -> [f64; 2] {
+        let Some((_, latest)) = &self.looks[0] else { return [0.0; 2] };
+        let changes = || latest.iter().zip(others).map(|(a, b)| a - b);
+        let mean = changes().sum::<DVec3>() / latest.len() as f64;
+        [DVec3::ZERO, mean]
+            .map(|from| changes().map(|it| it.distance_squared(from)).fold(0.0, f64::max).sqrt())
+    }
+
+    /// The fastest speed between its last two looks.
+    fn speed(&self, is_alone: bool) -> f64 {
+        let [Some((now, _)), Some((then, before))] = &self.looks else { return 0.0 };
+        self.distance(before)[usize::from(is_alone)] / (now - then)
+    }
+}
+
+fn moved<'a>(tracks: &'a [Track], bodies: &'a [Body<'_, '_>], time: Option<f64>) -> Vec<Moved<'a>> {
+    let own = |(track, body): (&'a Track, &'a Body<'_, '_>)| Moved {
+        surface: body.surface,
+        displacements: track.at(time),
+        gradients: &track.gradients,
+        meets_itself: !body.solid.touching.is_solved,
+    };
+    tracks.iter().zip(bodies).map(own).collect()
+}
+
+impl Exchange {
+    /// How much of the clearance of the last search is left.
+    fn clearance(&self) -> f64 {
+        let moved = self
+            .tracks
+            .iter()
+            .map(|it| it.distance(&it.searched)[usize::from(self.tracks.len() == 1)]);
+        self.neighbours.as_ref().map_or(0.0, |it| it.clearance - 2.0 * moved.fold(0.0, f64::max))
+    }
+
+    fn search(&mut self, bodies: &mut [Body<'_, '_>]) -> Result {
+        for (track, body) in self.tracks.iter_mut().zip(bodies.iter_mut()) {
+            track.look(body)?;
+            (track.gradients, track.searched) = (body.solid.read_cut_gradients()?, track.at(None));
+        }
+        let mut moved = moved(&self.tracks, bodies, None);
+        self.neighbours = Some(proximity::search(&moved));
+        if self.ties.is_none() {
+            let pairing = |[a, b]: &[Site; 2]| {
+                bodies[a.0 as usize]
+                    .solid
+                    .touching
+                    .surroundings
+                    .pairing(bodies[b.0 as usize].entity.to_bits())
+            };
+            let has_ties = bodies
+                .iter()
+                .any(|it| it.solid.touching.surroundings.pairings.iter().any(|it| it.1.is_tied));
+            moved.iter_mut().filter(|_| has_ties).for_each(|it| it.displacements.fill(DVec3::ZERO));
+            let mut ties = if has_ties { proximity::search(&moved).pairs } else { Vec::new() };
+            ties.retain(|pair| pairing(pair).is_tied && forces::can_be_tied(*pair, &moved));
+            self.ties = Some(ties);
+        }
+        Ok(())
+    }
+
+    /// Finds the loads at a time. It returns the least gap.
+    fn respond(&mut self, bodies: &[Body<'_, '_>], time: Option<f64>) -> f64 {
+        let (moved, ties) =
+            (moved(&self.tracks, bodies, time), self.ties.as_deref().unwrap_or_default());
+        let pairs = self.neighbours.as_ref().map_or(&[][..], |it| &it.pairs);
+        let limits: Vec<f64> = bodies.iter().map(|it| it.solid.spring_limit()).collect();
+        let law = |a: u32, b: u32| Law {
+            pairing: bodies[a as usize]
+                .solid
+                .touching
+                .surroundings
+                .pairing(bodies[b as usize].entity.to_bits()),
+            spring: MUTUAL * limits[a as usize].min(limits[b as usize]),
+        };
+        (self.stretches, self.loads) =
+            forces::respond([pairs, ties], &moved, law, (&self.stretches, &self.loads));
+        self.loads
+            .iter()
+            .for_each(|(key, load)| *self.slips.entry(*key).or_default() += load.slip());
+        if self.loads.is_empty() && ties.is_empty() {
+            forces::least_gap(pairs, &moved)
+        } else {
+            0.0
+        }
+    }
+
+    /// Makes the bodies that touch ready for that, and their springs stiff enough.
+    fn prepare(&mut self, bodies: &mut [Body<'_, '_>]) -> Result {
+        let mut depths = BTreeMap::<[usize; 2], f64>::new();
+        for (&((own, _), other), load) in &self.loads {
+            let depth = depths.entry([own as usize, other as usize]).or_default();
+            *depth = depth.max(load.depth());
+        }
+        for ([own, other], depth) in depths {
+            let [name, partner] = [own, other].map(|k| bodies[k].solid.name.as_str());
+            if bodies[own].solid.touching.is_solved != bodies[other].solid.touching.is_solved
+                && bodies[other].solid.touching.is_solved
+                && depth > NEAR * bodies[own].solid.mesh.spacing()
+            {
+                let message =
+                    format!("this has no spline model, and touches {partner:?}, which has one");
+                return Err(Error::run(
+                    message,
+                    format!("give {partner:?} Scheme(correction: false)"),
+                )
+                .of_entity(name));
+            }
+            let limit = [own, other]
+                .map(|k| bodies[k].solid.spring_limit())
+                .into_iter()
+                .fold(f64::MAX, f64::min);
+            let cell = bodies[own].solid.mesh.spacing().min(bodies[other].solid.mesh.spacing());
+            let (track, body) = (&mut self.tracks[own], &mut bodies[own]);
+            if track.first_limit == 0.0 {
+                track.first_limit = body.solid.spring_limit();
+            }
+            let excess =
+                if depth > STIFFENING.0 * cell { depth / (STIFFENING.1 * cell) } else { 0.0 };
+            let wanted = (limit * excess).min(STIFFENING.2 * track.first_limit);
+            body.solid.expect_springs(wanted);
+            if wanted > 1.4 * body.solid.spring_limit() {
+                body.solid.clock.sync_within(1);
+            }
+            if own != other && !std::mem::replace(&mut track.is_coupled, true) {
+                body.solid.let_rest();
+                body.convergence.iter_mut().for_each(|it| it.couple());
+            }
+        }
+        Ok(())
+    }
+
+    fn apply(&mut self, number: usize, body: &mut Body<'_, '_>) {
+        let mut tractions = BTreeMap::<u32, DVec3>::new();
+        for (&((_, link), _), load) in self.loads.iter().filter(|it| it.0.0.0 as usize == number) {
+            *tractions.entry(link).or_default() += load.traction;
+        }
+        let eased = &mut self.tracks[number].eased;
+        if eased.is_empty() && tractions.is_empty() {
+            return;
+        }
+        let least = 1e-6 * body.solid.spring_limit() * body.solid.mesh.spacing() * EASE;
+        eased.values_mut().for_each(|it| *it *= 1.0 - EASE);
+        eased.retain(|_, it| it.length() > least * 1e-3);
+        let mut loads = vec![[DVec3::ZERO; 2]; body.solid.mesh.link_elements()];
+        for (&link, &traction) in &tractions {
+            *eased.entry(link).or_default() += traction * EASE;
+            loads[link as usize][1] = traction * body.surface.area(link as usize);
+        }
+        eased.iter().for_each(|(&link, &traction)| loads[link as usize][0] = traction);
+        body.solid.load_links(|link| loads[link]);
+    }
+}
+
+fn exchange(mut exchange: ResMut<Exchange>, mut bodies: Bodies<'_, '_>) -> Outcome {
+    let step = |it: &piola_solid::control::SolidReadOnlyItem<'_, '_>| it.clock.step();
+    let soonest = exchange.tracks.iter().map(|it| it.next_look).min().unwrap_or(u64::MAX);
+    if bodies.iter().all(|it| !it.0.1 || it.2.touching.is_solved || step(&it.2) < soonest) {
+        return Ok(());
+    }
+    let (mut bodies, exchange) = (in_order(&mut bodies), &mut *exchange);
+    let is_due = |track: &Track, body: &Body<'_, '_>| {
+        body.is_active
+            && !body.solid.touching.is_solved
+            && body.solid.clock.step() >= track.next_look
+    };
+    let due: Vec<usize> =
+        (0..bodies.len()).filter(|&k| is_due(&exchange.tracks[k], &bodies[k])).collect();
+    if due.is_empty() {
+        return Ok(());
+    }
+    for &k in &due {
+        exchange.tracks[k].look(&mut bodies[k])?;
+    }
+    if exchange.neighbours.as_ref().is_none_or(|it| exchange.clearance() < 0.25 * it.clearance) {
+        exchange.search(&mut bodies)?;
+    }
+    let has_pairs = exchange.neighbours.iter().any(|it| !it.pairs.is_empty())
+        || exchange.ties.iter().any(|it| !it.is_empty());
+    let mut gap = f64::MAX;
+    if has_pairs || !exchange.loads.is_empty() {
+        for &k in &due {
+            exchange.tracks[k].gradients = bodies[k].solid.read_cut_gradients()?;
+        }
+        let in_motion = |&k: &usize| {
+            bodies[k].solid.clock.end().and(exchange.tracks[k].looks[0].as_ref().map(|it| it.0))
+        };
+        gap = exchange.respond(&bodies, due.iter().filter_map(in_motion).reduce(f64::min));
+        exchange.prepare(&mut bodies)?;
+    }
+    let cell = bodies.iter().map(|it| it.solid.mesh.spacing()).fold(0.0, f64::max);
+    let is_near = gap < NEAR * cell;
+    let was_near = std::mem::replace(&mut exchange.is_near, is_near);
+    let speed = exchange.tracks.iter().map(|it| it.speed(bodies.len() == 1)).fold(0.0, f64::max);
+    let room = gap.min(exchange.clearance().max(0.0) + proximity::REACH * cell);
+    for (k, body) in bodies.iter_mut().enumerate() {
+        if due.contains(&k) {
+            exchange.apply(k, body);
+            let (track, clock) = (&mut exchange.tracks[k], &body.solid.clock);
+            let pace = (4.0 * speed * clock.dt()).max(2.0 * SUDDEN * body.solid.mesh.spacing());
+            let wait = if is_near || !track.eased.is_empty() {
+                1.0
+            } else {
+                (room / pace).clamp(1.0, LONGEST_WAIT)
+            };
+            track.next_look = clock.step() + wait as u64;
+        } else if is_near && !was_near {
+            exchange.tracks[k].next_look = 0;
+        }
+    }
+    Ok(())
+}
+
+/// Hands each body what acts on it. Where the spline model has found that, its links get those loads.
+fn collect(exchange: Res<Exchange>, mut bodies: Bodies<'_, '_>) {
+    let mut bodies = in_order(&mut bodies);
+    let numbers: Vec<u64> = bodies.iter().map(|it| it.entity.to_bits()).collect();
+    for (k, Body { surface, solid, .. }) in
+        bodies.iter_mut().enumerate().filter(|it| it.1.is_active)
+    {
+        if solid.touching.is_solved {
+            if !solid.touching.interfaces.is_empty()
+                || !solid.touching.surroundings.obstacles.is_empty()
+            {
+                let mut tractions = vec![DVec3::ZERO; solid.mesh.link_elements()];
+                for interface in solid.touching.interfaces.values() {
+                    surface
+                        .beside(&interface.touches)
+                        .into_iter()
+                        .for_each(|(link, it)| tractions[link] += it.traction);
+                }
+                solid.load_links(|link| [tractions[link], tractions[link] * surface.area(link)]);
+            }
+            continue;
+        }
+        solid.touching.interfaces.retain(|party, _| matches!(party, Party::Obstacle(_)));
+        if !exchange.loads.is_empty() {
+            let track = &exchange.tracks[k];
+            let moved = Moved {
+                surface,
+                displacements: track.at(None),
+                gradients: &track.gradients,
+                meets_itself: true,
+            };
+            solid.touching.interfaces.extend(forces::interfaces(
+                (k as u32, &moved),
+                &numbers,
+                &exchange.loads,
+                &exchange.slips,
+            ));
+        }
+    }
+}
+
+/// Forgets what a body that has gone back in time has touched. Bodies that have touched each other can only start again together.
+fn follow_retries(
+    mut commands: Commands,
+    (mut exchange, mut report): (ResMut<Exchange>, ResMut<Report>),
+    mut bodies: Bodies<'_, '_>,
+) -> Outcome {
+    let mut bodies = in_order(&mut bodies);
+    let rewound = |it: &Body<'_, '_>| it.is_active && it.solid.clock.rewound();
+    let Some(own) = bodies.iter().position(rewound) else { return Ok(()) };
+    let is_coupled: Vec<bool> = exchange.tracks.iter().map(|it| it.is_coupled).collect();
+    for (k, body) in bodies.iter_mut().enumerate().filter(|it| is_coupled[own] && is_coupled[it.0])
+    {
+        body.solid.start_again(&mut report)?;
+        if k != own {
+            commands.entity(body.entity).insert(Active);
+        }
+    }
+    let mut tracks = std::mem::take(&mut exchange.tracks);
+    for (_, track) in tracks
+        .iter_mut()
+        .enumerate()
+        .filter(|it| it.0 == own || (is_coupled[own] && is_coupled[it.0]))
+    {
+        *track = Track {
+            is_coupled: track.is_coupled,
+            first_limit: track.first_limit,
+            ..Track::default()
+        };
+    }
+    *exchange = Exchange { tracks, ties: exchange.ties.take(), ..Exchange::default() };
+    Ok(())
+}
+
+fn keep(mut exchange: ResMut<Exchange>, mut archives: Query<(Entity, &mut Archive)>) {
+    if let Some((_, mut archive)) = archives.iter_mut().min_by_key(|it| it.0.index()) {
+        archive.keep_added("surfaces that meet", &mut *exchange);
+    }
+}
