@@ -223,12 +223,13 @@ fn measure(
 /// A flat face can come to rest on a few of its cells. Its force is then right, but not its area.
 fn judge_area(
     mut report: ResMut<Report>,
-    bodies: Query<(&Clock, &Context), With<Active>>,
+    bodies: Query<(&Clock, &Context, &Touching), With<Active>>,
     all: Query<(&Name, &Quantities, &BelongsTo), With<Obstacle>>,
 ) {
     for (name, quantities, body) in &all {
-        let is_settled =
-            |(clock, context): (&Clock, &Context)| context.is_static() && clock.is_result(&report);
+        let is_settled = |(clock, context, touching): (&Clock, &Context, &Touching)| {
+            !touching.is_solved && context.is_static() && clock.is_result(&report)
+        };
         if !bodies.get(body.0).is_ok_and(is_settled) {
             continue;
         }

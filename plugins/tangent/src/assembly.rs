@@ -42,9 +42,12 @@ impl State<'_> {
         let size =
             side.powi(grid.dim as i32) * grid.weight(element.moments.center) * f64::from(is_inside);
         let void = if element.is_full { 0.0 } else { 1.0 - element.share(grid) };
+        let bracing = self.bracing.get(patch.leaf).copied().unwrap_or(0.0);
         std::array::from_fn(|row| match row < grid.dim {
             true => {
-                void_penalty(side) * void * problem.media[element.medium].moduli[1] * size
+                (void_penalty(side) * void + bracing)
+                    * problem.media[element.medium].moduli[1]
+                    * size
                     / (side * side)
             }
             false => ROUGHNESS * problem.scalar_modulus(element.medium) * size,

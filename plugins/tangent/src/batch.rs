@@ -30,6 +30,8 @@ pub(crate) struct State<'a> {
     pub time: f64,
     /// Those of contact, where they are known.
     pub tractions: Option<&'a Tractions>,
+    /// A further penalty on the curvature in each element, if there is any.
+    pub bracing: &'a [f64],
 }
 
 /// For a leaf and one of its surfaces, the traction at each point.

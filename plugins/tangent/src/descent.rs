@@ -2,10 +2,13 @@
 
 use std::sync::Arc;
 
-use crate::inverse::{Inverse, add, dot, sum};
+use crate::inverse::{Inverse, add, dot, scaled, sum};
+use crate::joint::Joint;
 use crate::krylov::gmres;
+use crate::member::Member;
 use crate::model::SplineModel;
 use crate::newton::{Fault, MOST_PRODUCTS, MOST_SLOPE, Norm, Stride};
+use crate::terms::WORK;
 
 const MOST_ITERATIONS: usize = 60;
 /// The most that a step changes the gradient by.
@@ -16,16 +19,55 @@ const SAMPLING: (f64, usize) = (1.5, 24);
 const DEEP: f64 = 0.75;
 /// Above the first depth in cells the springs are made stiff enough for the second.
 const STIFFENING: [f64; 2] = [0.12, 0.06];
+/// So they are where they do more than this share of the work, up to so many times what they start with.
+const YIELDING: (f64, f64) = (1e-3, 20.0);
 /// The first few steps are taken whole, since that finds the points in contact soonest.
 const WHOLE_STEPS: usize = 4;
 /// After those the force along a step may turn round by at most this share.
 const OVERSHOOT: f64 = 0.6;
+/// A point at an edge may find no rest. So a state stands if its step is within the first tolerance, and no step has halved in so many.
+const STALLED: (f64, usize) = (5e-4, 4);
+/// An iteration has failed if none has in so many.
+const HOPELESS: usize = 20;
+/// A step that is this share of the one before shows that the tangent lacks something.
+const SLOW: f64 = 0.3;
 /// The tangent is kept while the same points touch and the gradient changes by less than this.
 const STALE_SLOPE: f64 = 2e-3;
-/// What the shift of a tangent that is not positive is multiplied by, and how often at most.
-const SHIFT: (f64, usize) = (4.0, 8);
-/// A body that needs a shift in this many steps has snapped.
-const SNAP: usize = 10;
+/// A tangent that is not positive is shifted by at least this share of the shear modulus over the square of the length. The shift
+/// falls by the first factor from one step to the next, and rises by the second until it does.
+const LEAST_SHIFT: f64 = 3e-3;
+const SHIFT: [f64; 2] = [3.0, 6.0];
+/// If more than this share of the shear modulus is needed, a spot within a few cells gives way. It may do so on the way,
+/// with up to the second share, in so many steps. After that it is braced.
+const LOCAL_SHIFT: ([f64; 2], usize) = ([0.01, 10.0], 3);
+const MOST_BRACES: usize = 8;
+/// A body that needs a shift in this many steps with the same points in contact has snapped.
+const SNAP: usize = 5;
+
+/// For each point with a force, its body, its number and whether it sticks.
+type ActiveSet = Vec<(usize, usize, bool)>;
+
+/// How an iteration has gone so far.
+#[derive(Default)]
+struct Course {
+    active: ActiveSet,
+    /// The factored tangent with its shift, and whether it is that of overlaps near equilibrium.
+    known: Option<(Arc<Inverse>, f64)>,
+    is_settled: bool,
+    /// The last step as it was taken, its slope, and its share of the whole one.
+    step: Option<Vec<f64>>,
+    slope: f64,
+    share: f64,
+    /// The size of the whole one, and whether that was within the tolerance.
+    size: f64,
+    was_small: bool,
+    /// The size that last halved, and its iteration.
+    best: (f64, usize),
+    /// The steps that have needed a shift, and a local one; and how often spots have been braced.
+    shifted: usize,
+    folds: usize,
+    braces: usize,
+}
 
 impl SplineModel {
     /// Solves a stride, and says whether the body has plainly snapped on the way.
@@ -35,11 +77,27 @@ impl SplineModel {
         }
         let has_snapped = self.descend(stride, norm)?;
         let deepest = self.deepest(&self.progress.unknowns, stride);
-        if deepest > STIFFENING[0] {
-            self.for_each_history(|_, it| it.stiffen(deepest / STIFFENING[1]));
+        let mut factor = if deepest > STIFFENING[0] { deepest / STIFFENING[1] } else { 1.0 };
+        if stride.excused.is_none() {
+            let room = YIELDING.1 / self.progress.history.stiffening;
+            factor = factor.max((2.0 * self.yielding(stride) / YIELDING.0).min(room));
+        }
+        if factor >= 2.0 {
+            self.for_each_history(|_, it| it.stiffen(factor));
             self.descend(stride, norm)?;
         }
         Ok(has_snapped)
+    }
+
+    /// The work of the springs of contact, over that of the stress.
+    fn yielding(&self, stride: &Stride<'_>) -> f64 {
+        let joint = self.joint_in(&self.progress.unknowns, stride);
+        let of_body = |it: &Member<'_>| {
+            let measures = it.state.measures(|site| site.1.is_none());
+            it.energy * measures.iter().filter_map(|sums| sums.get(WORK)).sum::<f64>()
+        };
+        let work: f64 = joint.members.iter().map(of_body).sum();
+        joint.contact().map_or(0.0, |it| it.work(&it.gaps(0.0))) / work.max(f64::MIN_POSITIVE)
     }
 
     /// The deepest overlap of some unknowns, in cells. It is found also while contact is left out.
@@ -100,95 +158,174 @@ impl SplineModel {
         share
     }
 
-    /// A new tangent, plus the least multiple of the mass that makes it positive, sought from the last one.
-    fn positive_inverse(&mut self, stride: &Stride<'_>, last: f64) -> Option<(Arc<Inverse>, f64)> {
+    /// A new tangent, plus about the least multiple of the mass that makes it positive, sought from the last one. With none up to
+    /// the `most` it says so.
+    fn positive_inverse(
+        &mut self,
+        stride: &Stride<'_>,
+        (last, most): (f64, f64),
+        is_settled: bool,
+    ) -> Option<Option<(Arc<Inverse>, f64)>> {
         let (mut coupling, drag) = (self.coupling.take(), stride.drag.map_or(0.0, |it| it.0));
         self.inverse = None;
-        let joint = self.joint_in(&self.progress.unknowns, stride);
-        let (matrix, mut shift) = (joint.tangent(&mut coupling)?, 0.0);
-        for _ in 0..SHIFT.1 {
+        let joint = Joint { is_settled, ..self.joint_in(&self.progress.unknowns, stride) };
+        let matrix = joint.tangent(&mut coupling)?;
+        let modulus = |it: &Member<'_>| it.state.system.problem.softest() * it.energy / it.mass;
+        let softest = joint.members.iter().map(modulus).fold(f64::MAX, f64::min);
+        let least = LEAST_SHIFT * softest / self.state().length().powi(2);
+        let mut shift = Some(last / SHIFT[0]).filter(|&it| it >= least).unwrap_or(0.0);
+        let found = loop {
             let inverse = self.invert(matrix.clone(), &joint, drag + shift)?;
             if inverse.unstable_modes == 0 || !stride.seeks_minimum {
-                self.coupling = coupling;
-                return Some((Arc::new(inverse), shift));
+                break Some((Arc::new(inverse), shift));
+            } else if shift >= most * softest {
+                break None;
             }
-            shift = match (shift > 0.0, last > 0.0) {
-                (true, _) => SHIFT.0 * shift,
-                (_, true) => 0.5 * last,
-                _ => 2.0 * self.softest_mode(&inverse, |compliance| -compliance)?.stiffness.abs(),
-            };
-        }
-        None
+            shift = (SHIFT[1] * shift).max(least).max(last).min(most * softest);
+        };
+        self.coupling = coupling;
+        Some(found)
     }
 
-    /// Lets each fluid in as far as it gets. It returns the points in contact, and whether the forces derive from an energy.
-    fn survey(&mut self, stride: &Stride<'_>) -> Option<(Vec<(usize, usize, bool)>, bool)> {
+    /// Lets each fluid in as far as it gets, and returns the points in contact.
+    fn survey(&mut self, stride: &Stride<'_>) -> Option<ActiveSet> {
         let mut floods = self.joint_in(&self.progress.unknowns, stride).contact()?.floods();
         self.for_each_history(|k, it| it.set_floods(std::mem::take(&mut floods[k])));
         let joint = self.joint_in(&self.progress.unknowns, stride);
-        let contact = joint.contact()?;
+        joint.contact().map(|it| it.active_set(&it.gaps(0.0)))
+    }
+
+    /// Brings the tangent up to date, and braces what folds. It says whether there is one.
+    fn renew(
+        &mut self,
+        course: &mut Course,
+        is_same: bool,
+        stride: &Stride<'_>,
+    ) -> Result<bool, Fault> {
+        let last = course.known.as_ref().map_or(0.0, |it| it.1);
+        if is_same
+            && course.is_settled
+            && course.slope <= STALE_SLOPE
+            && last == 0.0
+            && course.known.is_some()
+        {
+            return Ok(true);
+        }
+        (course.known, course.is_settled) =
+            (None, course.was_small || (is_same && course.share == 1.0));
+        let is_settled = course.is_settled;
+        let find = |model: &mut SplineModel, last: f64, most: f64| {
+            model.positive_inverse(stride, (last, most), is_settled).ok_or(Fault::Diverged)
+        };
+        course.known = find(self, last, LOCAL_SHIFT.0[0])?;
+        course.folds += usize::from(course.known.is_none());
+        if course.known.is_none()
+            && course.folds <= LOCAL_SHIFT.1
+            && course.braces == 0
+            && !is_settled
+        {
+            course.known =
+                find(self, (0.1 * self.system.problem.softest()).max(last), LOCAL_SHIFT.0[1])?;
+        }
+        if course.known.is_none() {
+            course.braces += 1;
+            if course.braces > MOST_BRACES || !self.brace(course.braces) {
+                return Err(Fault::Diverged);
+            }
+        }
+        Ok(course.known.is_some())
+    }
+
+    /// Newton's step from the `plain` one of the symmetric tangent: by differences of the residual if it `is_near`, else with the
+    /// skew part of friction alone. That friction is noted for the next.
+    fn improve(
+        &mut self,
+        plain: Vec<f64>,
+        (residual, is_near): (&[f64], bool),
+        (inverse, shift): (&Inverse, f64),
+        (stride, norm): (&Stride<'_>, &Norm),
+    ) -> Vec<f64> {
+        let joint = self.joint_in(&self.progress.unknowns, stride);
+        let Some(contact) = joint.contact() else { return plain };
         let gaps = contact.gaps(0.0);
-        Some((contact.active_set(&gaps), self.is_conservative() && contact.is_conservative(&gaps)))
+        let solve = |product: &dyn Fn(&[f64]) -> Vec<f64>, tolerance: f64| {
+            gmres(product, &plain, &norm.weights, tolerance, MOST_PRODUCTS).0
+        };
+        let step = match contact.skew_product(&gaps) {
+            _ if is_near => {
+                let image = |along: &[f64]| {
+                    sum(&self.derivative(along, residual, stride, norm), shift, &self.lumped(along))
+                };
+                solve(&|along| inverse.apply(&image(along)), 0.05)
+            }
+            Some(skew) => solve(&|along| sum(along, 1.0, &inverse.apply(&skew(along))), 1e-3),
+            None => plain,
+        };
+        let mut grips = contact.grips(&gaps);
+        self.for_each_history(|k, it| it.trial = std::mem::take(&mut grips[k]));
+        step
     }
 
     fn descend(&mut self, stride: &Stride<'_>, norm: &Norm) -> Result<bool, Fault> {
-        let (mut known, mut shifted, mut was_small) = (None, 0, false);
-        let (mut touching, mut slope, mut share) = (Vec::new(), f64::MAX, 0.0);
-        let is_held = self
-            .joint()
-            .members
-            .iter()
-            .all(|it| it.state.system.modes.is_empty() && it.guides().count() == 0);
-        let mut retreat: Option<Vec<f64>> = None;
+        let mut course = Course { best: (f64::MAX, 0), ..Course::default() };
+        let members = self.joint().members;
+        let is_held =
+            members.iter().all(|it| it.state.system.modes.is_empty() && it.guides().count() == 0);
+        let has_followers = !self.is_conservative()
+            || members.iter().any(|it| !it.surroundings().fluids.is_empty());
         for iteration in 0..MOST_ITERATIONS {
-            let (active, is_conservative) = self.survey(stride).ok_or(Fault::Diverged)?;
+            let active = self.survey(stride).ok_or(Fault::Diverged)?;
             let (residual, stress) = self.forces(&self.progress.unknowns, stride);
             if !residual.iter().all(|force| force.is_finite()) {
-                let back = retreat.as_mut().ok_or(Fault::Diverged)?;
-                back.iter_mut().for_each(|it| *it *= 0.5);
-                add(&mut self.progress.unknowns, 1.0, back);
+                course.step = Some(scaled(&course.step.ok_or(Fault::Diverged)?, 0.5));
+                course.step.iter().for_each(|back| add(&mut self.progress.unknowns, 1.0, back));
                 continue;
             }
-            let last = known.as_ref().map_or(0.0, |it: &(_, f64)| it.1);
-            if std::mem::replace(&mut touching, active) != touching
-                || slope > STALE_SLOPE
-                || last > 0.0
-            {
-                drop(known.take());
-                known = self.positive_inverse(stride, last);
+            let is_same = std::mem::replace(&mut course.active, active) == course.active;
+            if !self.renew(&mut course, is_same, stride)? {
+                (course.share, course.best) = (0.0, (f64::MAX, iteration));
+                continue;
             }
-            let (inverse, shift) = known.clone().ok_or(Fault::Diverged)?;
-            shifted += usize::from(shift > 0.0);
-            let (mut step, goal) = (inverse.apply(&residual), self.goal(stride, norm));
-            let size = norm.of(&step);
-            let is_small =
-                size <= goal && self.is_small((&residual, stress), &inverse.held(), stride);
+            let (inverse, shift) = course.known.clone().ok_or(Fault::Diverged)?;
+            course.shifted += usize::from(
+                shift > 0.0 && is_same && !course.active.is_empty() && iteration > 2 * WHOLE_STEPS,
+            );
+            let step = inverse.apply(&residual);
+            let (size, goal) = (norm.of(&step), self.goal(stride, norm));
+            let is_within = |stride: &Stride<'_>| {
+                size <= self.goal(stride, norm)
+                    && self.is_small((&residual, stress), &inverse.held(), stride)
+            };
+            let (is_small, Course { share, slope, .. }) = (is_within(stride), &course);
             tracing::trace!(
                 iteration,
-                points = touching.len(),
+                points = course.active.len(),
                 shift,
                 step = size / goal,
                 is_small,
                 share,
                 slope
             );
-            if is_small && (was_small || size <= 0.1 * goal) {
+            let is_slow = size > SLOW * std::mem::replace(&mut course.size, size);
+            if size < 0.5 * course.best.0
+                || shift > 0.0
+                || (course.share < 1.0 && iteration <= WHOLE_STEPS)
+            {
+                course.best = (size, iteration);
+            }
+            let has_stalled = iteration >= course.best.1 + STALLED.1
+                && is_within(&Stride { tolerance: STALLED.0.max(stride.tolerance), ..*stride });
+            if has_stalled || (is_small && (course.was_small || size <= 0.1 * goal)) {
                 self.inverse = (shift == 0.0).then_some(inverse);
-                return Ok(shifted >= SNAP);
+                return Ok(course.shifted >= SNAP);
+            } else if iteration >= course.best.1 + HOPELESS {
+                break;
             }
-            was_small = is_small;
-            // The true derivative is no guide while supports are far from met.
-            if !is_conservative && share == 1.0 {
-                let product = |along: &[f64]| {
-                    let image = self.derivative(along, &residual, stride, norm);
-                    inverse.apply(&sum(&image, shift, &self.lumped(along)))
-                };
-                let found = gmres(product, &step, &norm.weights, 0.05, MOST_PRODUCTS / 2).0;
-                if dot(&found, &residual) > 0.0 {
-                    step = found;
-                }
-            }
-            slope = self.slope(&step);
+            course.was_small = is_small;
+            // The true derivative is no guide while supports are far from met, or other points are about to touch.
+            let is_near = course.share == 1.0 && is_same && (has_followers || is_slow);
+            let step = self.improve(step, (&residual, is_near), (&inverse, shift), (stride, norm));
+            let slope = self.slope(&step);
             if !slope.is_finite() {
                 break;
             } else if iteration == 0 && is_held && slope > MOST_SLOPE && stride.drag.is_none() {
@@ -198,13 +335,13 @@ impl SplineModel {
             let depth = |share: f64| {
                 self.deepest(&sum(&self.progress.unknowns, -most * share, &step), stride)
             };
-            share = most * SplineModel::clear_share(most * self.travel_of(&step), depth);
+            let mut share = most * SplineModel::clear_share(most * self.travel_of(&step), depth);
             if iteration >= WHOLE_STEPS && !is_small {
                 share = self.downhill_share(&step, (dot(&step, &residual).abs(), share), stride);
             }
-            step.iter_mut().for_each(|it| *it *= share);
-            add(&mut self.progress.unknowns, -1.0, &step);
-            (slope, retreat) = (slope * share, Some(step));
+            add(&mut self.progress.unknowns, -share, &step);
+            (course.share, course.slope, course.step) =
+                (share, slope * share, Some(scaled(&step, share)));
         }
         Err(Fault::Diverged)
     }

@@ -135,18 +135,27 @@ impl Inverse {
             for (k, control) in
                 system.problem.controls.iter().enumerate().filter(|it| wanted(&it.1.equation))
             {
-                let (place, nudge, mut unknowns) = (
-                    member.first + system.place_of(k),
-                    NUDGE * control.typical,
-                    joint.unknowns.to_vec(),
-                );
-                unknowns[place] += nudge;
-                let change = sum(&joint.at(&unknowns).residual().0, -1.0, &residual);
-                let mut column = scaled(&change, 1.0 / nudge);
-                if member.guides().any(|it| it == place) {
-                    column[place] +=
-                        tether(member, joint) * system.volume() / member.spacing().powi(2);
-                }
+                let place = member.first + system.place_of(k);
+                let column = match joint.contact().filter(|_| member.guides().any(|it| it == place))
+                {
+                    // Its pivot is what little the springs leave of their own stiffness, so a difference will not do.
+                    Some(contact) => {
+                        let mut column =
+                            contact.column(place, joint.unknowns.len(), joint.is_settled);
+                        column[place] +=
+                            tether(member, joint) * system.volume() / member.spacing().powi(2);
+                        column
+                    }
+                    None => {
+                        let (nudge, mut unknowns) =
+                            (NUDGE * control.typical, joint.unknowns.to_vec());
+                        unknowns[place] += nudge;
+                        scaled(
+                            &sum(&joint.at(&unknowns).residual().0, -1.0, &residual),
+                            1.0 / nudge,
+                        )
+                    }
+                };
                 match control.equation {
                     Equation::Path => path = Some((place, column)),
                     Equation::Force(_) => inverse.add_border(column, Some(place), false),

@@ -16,6 +16,8 @@ pub(crate) struct Joint<'a> {
     pub histories: Vec<&'a History>,
     /// An overlap that does not count yet, in the units of the scene.
     pub allowance: f64,
+    /// Whether the overlaps are about those of an equilibrium.
+    pub is_settled: bool,
 }
 
 impl<'a> Joint<'a> {
@@ -26,6 +28,7 @@ impl<'a> Joint<'a> {
             unknowns: member.state.unknowns,
             histories: Vec::new(),
             allowance: 0.0,
+            is_settled: true,
         }
     }
 
@@ -64,7 +67,7 @@ impl<'a> Joint<'a> {
         for member in &self.members {
             member.state.add_matrix(&mut matrix, (member.first_spline, member.energy), true);
         }
-        contact.add_stiffness(&gaps, &mut matrix);
+        contact.add_stiffness(&gaps, self.is_settled, &mut matrix);
         Some(matrix)
     }
 

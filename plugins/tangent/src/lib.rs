@@ -6,6 +6,7 @@
 mod assembly;
 mod basis;
 mod batch;
+mod bracing;
 mod consistency;
 mod contact;
 mod continuation;

@@ -90,6 +90,8 @@ pub(crate) struct Progress {
     /// Whether contact is among its terms. That of a body with itself is not until it has been seen.
     pub(crate) has_contact: bool,
     pub(crate) history: History,
+    /// For each element, a penalty on its curvature that keeps it from folding, over the shear modulus. There may be none.
+    pub(crate) bracing: Vec<f64>,
 }
 
 pub(crate) fn grid(lattice: &Lattice) -> Grid {
@@ -170,6 +172,7 @@ impl SplineModel {
         model.progress.heading = self.progress.heading.as_deref().map(inherit);
         model.progress.neutral.shapes.iter_mut().for_each(|shape| *shape = inherit(shape));
         model.progress.refinements.push(keys);
+        system.space.hand_down(&mut model.progress.bracing);
         (model.progress.history, model.history_at_start) = (
             self.progress.history.carried(&system, inherit),
             self.history_at_start.carried(&system, inherit),
@@ -292,7 +295,13 @@ impl SplineModel {
             members.push(members.last().map_or(alone, |last| alone.after(last, &members[0])));
         }
         let histories = self.bodies().filter(|_| self.has_contact()).map(|it| &it.progress.history);
-        Joint { members, unknowns, histories: histories.collect(), allowance: 0.0 }
+        Joint {
+            members,
+            unknowns,
+            histories: histories.collect(),
+            allowance: 0.0,
+            is_settled: true,
+        }
     }
 
     pub(crate) fn joint(&self) -> Joint<'_> {
@@ -351,6 +360,7 @@ impl SplineModel {
             lattice: &self.mesh.lattice,
             time,
             tractions: None,
+            bracing: &self.progress.bracing,
         }
     }
 }

@@ -350,6 +350,13 @@ impl Space {
         parents.map(|it| it.1 * self.coefficient(old, self.parents[element], it.0, value)).sum()
     }
 
+    /// Gives the elements that a list lacks the values of their parents, unless it is empty.
+    pub fn hand_down(&self, values: &mut Vec<f64>) {
+        for element in (values.len()..self.elements.len()).take_while(|&it| it > 0) {
+            values.push(values[self.parents[element]]);
+        }
+    }
+
     fn leaves_at(&self, point: DVec3) -> Range<usize> {
         let found = (0..).map(|it| self.boxes.get(&(it, self.grid.place(point, it).to_array())));
         found.map_while(|it| it).last().map_or(0..0, |it| it.0.clone())

@@ -15,8 +15,10 @@ use crate::surroundings::{Pairing, Party, RigidPart};
 const DEEPEST: f64 = 3.0;
 /// Faces are paired down to this depth.
 const PAIRED: f64 = 1.0;
-/// A point that is traced to within this many cells of itself has met nothing.
-const ITSELF: f64 = 0.05;
+/// In a crease, a point that is traced to within the first of these cells of itself has met nothing, and from the second on it
+/// counts in full. So it does between these cosines of the two normals. A jump of its force would leave no equilibrium.
+const ITSELF: [f64; 2] = [0.05, 0.3];
+const OPPOSED: [f64; 2] = [-0.3, -0.7];
 /// Surfaces that start within this many cells can be tied.
 const TIE: f64 = 0.25;
 
@@ -41,6 +43,8 @@ pub(crate) struct Gap {
     /// Its undeformed area and normal.
     pub(super) area: f64,
     pub(super) own_normal: DVec3,
+    /// The share of its spring that counts.
+    pub(super) share: f64,
     pub(super) placed: Placed,
     pub(super) target: Target,
     pub(super) pairing: Pairing,
@@ -149,6 +153,7 @@ impl Contact<'_> {
                 number,
                 area: placement.area(sample),
                 own_normal: sample.normals[1],
+                share: 1.0,
                 placed,
                 target: Target::Obstacle(0),
                 pairing: Pairing::default(),
@@ -209,13 +214,21 @@ impl Contact<'_> {
         }
         let (leaf, point, placed) =
             other.trace(position, (nearest.face.leaf, nearest.face.center))?;
-        if body == own.body && point.distance(own.point) < ITSELF {
+        if body == own.body && point.distance(own.point) < ITSELF[0] {
             return None;
         }
         let rest = grid.in_scene(point);
         let (depth, normal) = depth_in(solid, rest, reach, grid.spacing)?;
-        let is_opposed = placed.area(normal).dot(own.placed.area(own.own_normal)) <= 0.0;
-        (body != own.body || is_opposed).then_some(Gap {
+        let [theirs, ours] =
+            [placed.area(normal), own.placed.area(own.own_normal)].map(DVec3::normalize_or_zero);
+        let rise =
+            |value: f64, [from, to]: [f64; 2]| ((value - from) / (to - from)).clamp(0.0, 1.0);
+        let share = match body == own.body && normal != DVec3::ZERO {
+            true => rise(point.distance(own.point), ITSELF) * rise(theirs.dot(ours), OPPOSED),
+            false => 1.0,
+        };
+        (share > 0.0).then_some(Gap {
+            share,
             depth: depth - self.allowance,
             target: Target::Body(body, leaf),
             pairing: Pairing { is_tied: false, ..pairing },
@@ -228,7 +241,7 @@ impl Contact<'_> {
 
     /// The deepest overlap, in cells.
     pub fn deepest(&self) -> f64 {
-        self.gaps(0.0).iter().map(|it| it.depth).fold(0.0, f64::max) / self.cell()
+        self.gaps(0.0).iter().map(|it| it.depth * it.share).fold(0.0, f64::max) / self.cell()
     }
 
     /// The same with no allowance, as a length, and down to the present allowance.

@@ -16,6 +16,9 @@ use crate::system::System;
 /// A new point takes the history of an old one within this many cells.
 const INHERITED: f64 = 0.6;
 
+/// The friction of each point over the most that it could be, by its number and what it touches.
+pub(crate) type Trial = BTreeMap<(usize, Party), DVec3>;
+
 /// The history of one point.
 #[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Grip {
@@ -30,17 +33,28 @@ pub(super) struct Grip {
 pub(crate) struct History {
     /// What its springs are multiplied by, so that the overlap stays small.
     pub stiffening: f64,
-    /// The unknowns and the poses of the obstacles when friction last took stock.
+    /// The depth of its deepest point when friction last took stock.
+    pub(super) depth: f64,
+    /// The unknowns and the poses of the obstacles then.
     earlier: Option<(Vec<f64>, Vec<DAffine3>)>,
     /// By the number of the point, and what it touches.
     grips: BTreeMap<(usize, Party), Grip>,
+    /// That of the last iteration.
+    pub trial: Trial,
     /// For each fluid, the points that it reaches.
     pub(super) wet: Vec<BTreeSet<usize>>,
 }
 
 impl Default for History {
     fn default() -> History {
-        History { stiffening: 1.0, earlier: None, grips: BTreeMap::new(), wet: Vec::new() }
+        History {
+            stiffening: 1.0,
+            depth: 0.0,
+            earlier: None,
+            grips: BTreeMap::new(),
+            trial: Trial::new(),
+            wet: Vec::new(),
+        }
     }
 }
 
@@ -61,7 +75,7 @@ impl History {
 
     /// Makes the springs stiffer, with the same forces along the surface.
     pub fn stiffen(&mut self, factor: f64) {
-        self.stiffening *= factor;
+        (self.stiffening, self.depth) = (self.stiffening * factor, self.depth / factor);
         self.grips.values_mut().for_each(|grip| grip.stretch /= factor);
     }
 
@@ -82,7 +96,7 @@ impl History {
             }
         }
         let earlier = self.earlier.as_ref().map(|(all, poses)| (carry(all), poses.clone()));
-        History { stiffening: self.stiffening, earlier, grips, wet: Vec::new() }
+        History { earlier, grips, trial: Trial::new(), wet: Vec::new(), ..*self }
     }
 }
 
@@ -93,11 +107,12 @@ impl Contact<'_> {
             let mut history = (*history).clone();
             history.grips.values_mut().for_each(|grip| grip.stretch = DVec3::ZERO);
             let earlier = (placement.member.state.unknowns.to_vec(), placement.poses.clone());
-            History { earlier: Some(earlier), ..history }
+            History { earlier: Some(earlier), depth: 0.0, ..history }
         };
         let mut all: Vec<History> = self.bodies.iter().zip(self.histories).map(start).collect();
         for gap in self.gaps(0.0) {
             if let Some(response) = self.respond(&gap) {
+                all[gap.body].depth = all[gap.body].depth.max(gap.depth);
                 let grip = all[gap.body].grips.entry((gap.number, gap.party(self))).or_default();
                 *grip = Grip {
                     point: gap.point,

@@ -4,9 +4,11 @@ use glam::{DMat3, DVec3};
 
 use super::Contact;
 use super::gaps::{Gap, Target};
+use super::history::Trial;
 
-/// The springs' stiffness for each area, over the longitudinal modulus of the softer side and over a cell.
-const SPRING: f64 = 30.0;
+/// The springs' stiffness for each area, over the longitudinal modulus of the softer side and over a cell. Stiffer ones take more
+/// iterations, so this is only where they start.
+const SPRING: f64 = 3.0;
 /// That of those along the surface, over it.
 const ALONG: f64 = 0.3;
 /// The share of those that stays in the tangent along a slip, so that a body which slides as a whole has a finite step.
@@ -19,6 +21,10 @@ pub(super) struct Response {
     pub push: f64,
     /// The symmetric part of how the force falls as the point moves, less the turn of the normal.
     pub stiffness: DMat3,
+    /// The rest of that: how friction follows the pressure.
+    pub skew: DMat3,
+    /// Its friction over the most that it could be.
+    pub grip: DVec3,
     /// The stretch of the springs along the undeformed target, and how far the point has slid since friction took stock.
     pub stretch: DVec3,
     pub slip: f64,
@@ -37,7 +43,7 @@ impl Contact<'_> {
             let member = &self.bodies[body].member;
             (modulus.min(member.modulus(leaf)), cell.min(member.spacing()))
         });
-        SPRING * self.histories[gap.body].stiffening * modulus / cell * gap.area
+        SPRING * self.histories[gap.body].stiffening * modulus / cell * gap.area * gap.share
     }
 
     /// How far a point has moved over its undeformed target since friction took stock.
@@ -64,6 +70,8 @@ impl Contact<'_> {
             force: (gap.partner - gap.placed.position) * spring,
             push: 0.0,
             stiffness: DMat3::IDENTITY * spring,
+            skew: DMat3::ZERO,
+            grip: DVec3::ZERO,
             stretch: DVec3::ZERO,
             slip: 0.0,
         };
@@ -80,22 +88,34 @@ impl Contact<'_> {
         response.stiffness = dyad(slope, slope) * spring;
         let rubs = gap.pairing.friction > 0.0;
         let Some(travel) = self.travel(gap) else { return Some(response) };
-        let held = self.histories[gap.body].grip(gap.number, gap.party(self)).stretch;
+        let (history, key) = (self.histories[gap.body], (gap.number, gap.party(self)));
+        let held = history.grip(key.0, key.1).stretch;
         let stretch = (held + travel).reject_from_normalized(gap.normal);
         let (moved, along) = (gap.gradient * stretch, ALONG * spring);
         let (size, limit) =
             (moved.length(), gap.pairing.friction * response.force.length() / along);
         let share = if size > limit { limit / size } else { f64::from(rubs) };
         let sliding = moved.normalize_or_zero() * f64::from(size > limit);
-        let plane =
-            DMat3::IDENTITY - dyad(normal, normal) - dyad(sliding, sliding) * (1.0 - SLIPPING);
+        // A slip that has just begun or turned round keeps its secant stiffness, or Newton's method would leap to and fro.
+        let steady = history.trial.get(&key).map_or(0.0, |it| it.dot(sliding).max(0.0));
+        let plane = DMat3::IDENTITY
+            - dyad(normal, normal)
+            - dyad(sliding, sliding) * (steady * (1.0 - SLIPPING));
         Some(Response {
             force: response.force - moved * (along * share),
             stiffness: response.stiffness + plane * (along * share),
+            skew: dyad(sliding, slope) * (-gap.pairing.friction * spring * slope.length()),
+            grip: moved / size.max(limit).max(f64::MIN_POSITIVE),
             stretch: stretch * share,
             slip: size * (1.0 - share),
             push,
         })
+    }
+
+    /// The work of the springs, in the first body's unit.
+    pub fn work(&self, gaps: &[Gap]) -> f64 {
+        let work = |it: &Gap| Some(self.respond(it)?.force.length_squared() / self.spring(it));
+        gaps.iter().filter_map(work).sum::<f64>() / self.energy_unit()
     }
 
     /// For each point with a force, its body, its number and whether it sticks.
@@ -106,12 +126,13 @@ impl Contact<'_> {
         gaps.iter().filter(|it| self.respond(it).is_some()).filter_map(state).collect()
     }
 
-    /// Whether the forces derive from an energy.
-    pub fn is_conservative(&self, gaps: &[Gap]) -> bool {
-        let slides = |it: &Gap| {
-            it.pairing.friction > 0.0 && self.respond(it).is_some_and(|it| it.slip > 0.0)
-        };
-        self.bodies.iter().all(|it| it.member.surroundings().fluids.is_empty())
-            && !gaps.iter().any(slides)
+    /// For each body, the friction of each point over the most that it could be.
+    pub fn grips(&self, gaps: &[Gap]) -> Vec<Trial> {
+        let mut all = vec![Trial::new(); self.bodies.len()];
+        for gap in gaps.iter().filter(|it| it.pairing.friction > 0.0) {
+            all[gap.body]
+                .extend(self.respond(gap).map(|it| ((gap.number, gap.party(self)), it.grip)));
+        }
+        all
     }
 }

@@ -14,7 +14,7 @@ mod pressure;
 mod stiffness;
 
 pub(crate) use gaps::Gap;
-use glam::DVec3;
+use glam::{DMat3, DVec3};
 pub(crate) use history::History;
 pub(crate) use placement::Placement;
 pub(crate) use pressure::Interfaces;
@@ -79,19 +79,59 @@ impl<'a> Contact<'a> {
         self.bodies[body].spread(leaf, point, &force.to_array()[..member.grid().dim], own, rows);
     }
 
+    /// The unknown that shifts the target of a gap, and the direction in which it does.
+    fn guide(&self, gap: &Gap) -> Option<(usize, DVec3)> {
+        let (symbol, direction) = gap.obstacle(self)?.guide?;
+        Some((self.bodies[gap.body].member.control(symbol)?, direction))
+    }
+
+    /// Takes a force on the point of a gap off a residual, and its reaction.
+    fn act(&self, gap: &Gap, force: DVec3, residual: &mut [f64]) {
+        self.apply((gap.body, gap.leaf, gap.point), force, residual);
+        gap.master(self).into_iter().for_each(|site| self.apply(site, -force, residual));
+        if let Some((place, direction)) = self.guide(gap) {
+            residual[place] += force.dot(direction) / self.energy_unit();
+        }
+    }
+
+    /// How far a change of the unknowns moves the point of a gap from its target.
+    fn parting(&self, gap: &Gap, change: &[f64]) -> DVec3 {
+        let moved = |(body, leaf, point): (usize, usize, DVec3)| {
+            let (placement, mut sum) = (&self.bodies[body], DVec3::ZERO);
+            let (member, values) = (&placement.member, placement.values(leaf, point));
+            member.space().extraction(leaf).for_each(|spline, unknown, weight| {
+                let own = &change[member.first + member.state.system.rows * unknown..];
+                sum += member.grid().vector(own) * (weight * values[spline]);
+            });
+            sum * member.spacing()
+        };
+        let shift = self.guide(gap).map(|(place, direction)| direction * change[place]);
+        moved((gap.body, gap.leaf, gap.point))
+            - gap.master(self).map(moved).or(shift).unwrap_or_default()
+    }
+
+    /// The product of a change with what the tangent lacks of friction, if any point slips.
+    pub fn skew_product<'b>(
+        &'b self,
+        gaps: &'b [Gap],
+    ) -> Option<impl Fn(&[f64]) -> Vec<f64> + use<'a, 'b>> {
+        let skew =
+            |gap: &'b Gap| Some((gap, self.respond(gap)?.skew)).filter(|it| it.1 != DMat3::ZERO);
+        let slipping: Vec<_> = gaps.iter().filter_map(skew).collect();
+        (!slipping.is_empty()).then_some(move |change: &[f64]| {
+            let mut product = vec![0.0; change.len()];
+            slipping.iter().for_each(|(gap, skew)| {
+                self.act(gap, -*skew * self.parting(gap, change), &mut product)
+            });
+            product
+        })
+    }
+
     /// Adds its forces to a residual. It returns the sum of their sizes, in the first body's units.
     pub fn add_forces(&self, gaps: &[Gap], residual: &mut [f64]) -> f64 {
         let mut size = 0.0;
         for (gap, force) in gaps.iter().filter_map(|it| Some((it, self.respond(it)?.force))) {
-            let member = &self.bodies[gap.body].member;
-            self.apply((gap.body, gap.leaf, gap.point), force, residual);
-            gap.master(self).into_iter().for_each(|site| self.apply(site, -force, residual));
-            let guide = gap.obstacle(self).and_then(|it| it.guide);
-            if let Some((place, direction)) =
-                guide.and_then(|it| Some((member.control(it.0)?, it.1)))
-            {
-                residual[place] += force.dot(direction) / self.energy_unit();
-            }
+            self.act(gap, force, residual);
             size += force.length();
         }
         for wet in self.wetted() {

@@ -9,7 +9,7 @@ use rayon::prelude::*;
 use super::Contact;
 use super::fluid::Wet;
 use super::gaps::{Gap, Target, depth_in};
-use super::law::dyad;
+use super::law::{Response, dyad};
 use crate::assembly::{add_blocks, extracted, pair};
 use crate::basis::{self, digits};
 use crate::sparse::{Graph, Pattern, Symmetric};
@@ -18,8 +18,6 @@ use crate::sparse::{Graph, Pattern, Symmetric};
 const NEAR: f64 = 0.5;
 /// The step of the differences that give a curvature, in cells.
 const PROBE: f64 = 1e-3;
-/// The stiffness of the turning normal counts a depth of at most this many cells. More is only on the way to equilibrium.
-const MOST_DEPTH: f64 = 0.02;
 
 /// A body, and a leaf of it.
 type Leaf = (usize, usize);
@@ -150,7 +148,7 @@ impl Contact<'_> {
         inverse.transpose() * ((sum + sum.transpose()) * 0.5) * inverse
     }
 
-    fn add_gap(&self, gap: &Gap, blocks: &mut Blocks) {
+    fn add_gap(&self, gap: &Gap, is_settled: bool, blocks: &mut Blocks) {
         let Some(response) = self.respond(gap) else { return };
         let weights = |(body, leaf, point): (usize, usize, DVec3), sign: f64| {
             let placement = &self.bodies[body];
@@ -158,17 +156,42 @@ impl Contact<'_> {
             values.map(move |it| sign * it * placement.member.spacing())
         };
         let mut all: Vec<f64> = weights((gap.body, gap.leaf, gap.point), 1.0).collect();
-        let (mut turning, mut stiffness) = (vec![DMat3::ZERO; all.len()], response.stiffness);
-        let push = response.push.min(self.spring(gap) * MOST_DEPTH * self.cell());
+        let (mut turning, (stiffness, push)) =
+            (vec![DMat3::ZERO; all.len()], self.stiffness(gap, &response, is_settled));
         if let Some(site) = gap.master(self) {
             all.extend(weights(site, -1.0));
             let pushed = gap.slope() * push;
             turning.extend(self.slopes(site, gap.gradient).into_iter().map(|it| dyad(it, pushed)));
         }
-        if push > 0.0 {
-            stiffness -= self.curvature(gap) * push;
-        }
         blocks.add(&all, stiffness, &turning);
+    }
+
+    /// That of a point against its target, and the force that turns with the normal.
+    fn stiffness(&self, gap: &Gap, response: &Response, is_settled: bool) -> (DMat3, f64) {
+        let most =
+            if is_settled { f64::MAX } else { self.spring(gap) * self.histories[gap.body].depth };
+        // In a crease the surfaces turn within a box, and the splines know nothing of their curvature.
+        match response.push.min(most) * f64::from(gap.share == 1.0) {
+            0.0 => (response.stiffness, 0.0),
+            push => (response.stiffness - self.curvature(gap) * push, push),
+        }
+    }
+
+    /// The column of the tangent for an unknown that shifts an obstacle, among so many.
+    pub fn column(&self, place: usize, size: usize, is_settled: bool) -> Vec<f64> {
+        let mut column = vec![0.0; size];
+        for gap in self.gaps(0.0) {
+            if let Some(((_, direction), response)) =
+                self.guide(&gap).filter(|it| it.0 == place).zip(self.respond(&gap))
+            {
+                self.act(
+                    &gap,
+                    self.stiffness(&gap, &response, is_settled).0 * direction,
+                    &mut column,
+                );
+            }
+        }
+        column
     }
 
     fn add_wet(&self, wet: &Wet<'_>, blocks: &mut Blocks) {
@@ -185,7 +208,8 @@ impl Contact<'_> {
     }
 
     /// Adds the symmetric part of the derivative of its forces to a matrix of a [`Coupling`] for these gaps.
-    pub fn add_stiffness(&self, gaps: &[Gap], matrix: &mut Symmetric) {
+    /// Unless the state `is_settled`, the turn of a normal counts no deeper overlap than the last equilibrium had: that would pass for an instability.
+    pub fn add_stiffness(&self, gaps: &[Gap], is_settled: bool, matrix: &mut Symmetric) {
         let (wetted, dim) = (self.wetted(), self.bodies[0].member.grid().dim);
         let mut groups: BTreeMap<Vec<Leaf>, (Vec<&Gap>, Vec<&Wet<'_>>)> = BTreeMap::new();
         gaps.iter().for_each(|it| groups.entry(leaves(it)).or_default().0.push(it));
@@ -193,7 +217,7 @@ impl Contact<'_> {
         for few in groups.into_iter().collect::<Vec<_>>().chunks(64) {
             let of_group = |(leaves, (gaps, wetted)): &(Vec<Leaf>, (Vec<&Gap>, Vec<&Wet<'_>>))| {
                 let mut blocks = Blocks::new(leaves.len() * basis::count(dim), dim);
-                gaps.iter().for_each(|gap| self.add_gap(gap, &mut blocks));
+                gaps.iter().for_each(|gap| self.add_gap(gap, is_settled, &mut blocks));
                 wetted.iter().for_each(|wet| self.add_wet(wet, &mut blocks));
                 let extraction = |it: &Leaf| self.bodies[it.0].member.space().extraction(it.1);
                 extracted(&leaves.iter().map(extraction).collect::<Vec<_>>(), blocks.entries)
