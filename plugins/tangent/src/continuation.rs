@@ -12,6 +12,9 @@ const LEAST_STRIDE: [f64; 2] = [0.1, 0.005];
 const MOST_STRIDES: usize = 160;
 /// A body that goes this many cells into itself gets contact among its terms.
 const GRAZING: f64 = 1e-3;
+/// The change of the share in a difference of the forces. A body whose rate is above so many lengths is in flight.
+const NUDGE: f64 = 1e-6;
+const FLIGHT: f64 = 30.0;
 /// While it has none, its way is looked at every so many cells, and at most so often.
 const LOOKS: (f64, f64) = (12.0, 4.0);
 /// Where a factor takes more multiplications, the least stride is this many times longer, and a tangent from
@@ -156,6 +159,14 @@ impl SplineModel {
         Outcome::Arrived(share)
     }
 
+    /// How the unknowns change with the share at a station, by its tangent. `None` while something is free to fly.
+    fn rates_at(&self, station: &Station, journey: &Journey<'_>) -> Option<Vec<f64>> {
+        let forces = |share: f64| self.forces(&station.unknowns, &Stride { excused: None, ..journey.stride(share) }).0;
+        let change = sum(&forces(station.share), -1.0, &forces(station.share + NUDGE));
+        let rates = scaled(&station.inverse.apply(&change), 1.0 / NUDGE);
+        (self.travel_of(&rates) < FLIGHT * self.state().length()).then_some(rates)
+    }
+
     /// Guesses the end of a stride from the last one, unless it goes too far or too deep. It returns the share that does not.
     fn extrapolate(&mut self, from: &Station, share: f64, journey: &Journey<'_>) -> f64 {
         let (length, still) = (share - from.share, vec![0.0; self.size()]);
@@ -240,6 +251,9 @@ impl SplineModel {
     fn complete(&mut self, journey: &mut Journey<'_>) -> Option<()> {
         let (mut from, mut length) = (self.station(0.0, journey)?, 1.0);
         for _ in 0..MOST_STRIDES {
+            if self.has_contact() && journey.branch.is_some() && from.rates.is_none() && from.share + NUDGE < 1.0 {
+                from.rates = self.rates_at(&from, journey);
+            }
             let (share, mut seen) = (f64::min(1.0, from.share + length), self.instabilities.len());
             if share < 1.0 && journey.left.is_empty() {
                 journey.left =

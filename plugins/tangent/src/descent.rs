@@ -20,7 +20,9 @@ const DEEP: f64 = 0.75;
 /// Above the first depth in cells the springs are made stiff enough for the second.
 const STIFFENING: [f64; 2] = [0.12, 0.06];
 /// So they are where they do more than this share of the work, up to so many times what they start with.
-const YIELDING: (f64, f64) = (1e-3, 20.0);
+const YIELDING: (f64, f64) = (2e-3, 9.0);
+/// That is by at most this factor at a time, and at most so often in a stride.
+const STIFFER: (f64, usize) = (3.0, 3);
 /// The first few steps are taken whole, since that finds the points in contact soonest.
 const WHOLE_STEPS: usize = 4;
 /// After those the force along a step may turn round by at most this share.
@@ -76,15 +78,22 @@ impl SplineModel {
             return self.iterate(stride, norm).map(|()| false);
         }
         let has_snapped = self.descend(stride, norm)?;
-        let deepest = self.deepest(&self.progress.unknowns, stride);
-        let mut factor = if deepest > STIFFENING[0] { deepest / STIFFENING[1] } else { 1.0 };
-        if stride.excused.is_none() {
-            let room = YIELDING.1 / self.progress.history.stiffening;
-            factor = factor.max((2.0 * self.yielding(stride) / YIELDING.0).min(room));
-        }
-        if factor >= 2.0 {
-            self.for_each_history(|_, it| it.stiffen(factor));
-            self.descend(stride, norm)?;
+        for _ in 0..STIFFER.1 {
+            let deepest = self.deepest(&self.progress.unknowns, stride);
+            let mut factor = if deepest > STIFFENING[0] { deepest / STIFFENING[1] } else { 1.0 };
+            if stride.excused.is_none() {
+                let room = YIELDING.1 / self.progress.history.stiffening;
+                factor = factor.max((2.0 * self.yielding(stride) / YIELDING.0).min(room));
+            }
+            if factor < 2.0 {
+                break;
+            }
+            let mut stiffer = self.clone();
+            stiffer.for_each_history(|_, it| it.stiffen(factor.min(STIFFER.0)));
+            if stiffer.descend(stride, norm).is_err() {
+                break;
+            }
+            *self = stiffer;
         }
         Ok(has_snapped)
     }

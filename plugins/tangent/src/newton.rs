@@ -187,8 +187,8 @@ impl SplineModel {
             };
             let all: f64 = (0..dim).flat_map(along).map(f64::abs).sum();
             let net: f64 = (0..dim).map(|axis| along(axis).sum::<f64>().abs()).sum();
-            let net =
-                net + member.guides().map(|it| rest[it].abs() * member.spacing()).sum::<f64>();
+            let driven: f64 = member.guides().map(|it| rest[it].abs() * member.spacing()).sum();
+            let (all, net) = (all + driven, net + driven);
             left += all.max(NET_WEIGHT * net * f64::from(stride.excused.is_none())) * length;
             let stiffest = system.problem.media.iter().map(|it| it.moduli[0]).fold(0.0, f64::max);
             let volume = system.volume();

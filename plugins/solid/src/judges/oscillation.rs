@@ -6,6 +6,7 @@
 use piola_core::prelude::*;
 use piola_geometry::Direction;
 
+use crate::contact::Touching;
 use crate::model::Model;
 
 /// The slope of that misfit, in the root mean square of a node's links, which shows a crease.
@@ -58,12 +59,14 @@ pub(crate) fn compose(
 pub(crate) fn check(
     mut report: ResMut<Report>,
     mut bodies: Query<
-        (&Name, &mut Oscillation, &mut Engine, &Discretization, &Clock),
+        (&Name, &mut Oscillation, &mut Engine, &Discretization, &Clock, &Touching),
         With<Active>,
     >,
 ) -> Outcome {
-    for (name, mut judge, mut engine, mesh, clock) in &mut bodies {
-        if judge.has_warned || !clock.is_result(&report) {
+    for (name, mut judge, mut engine, mesh, clock, touching) in &mut bodies {
+        // Where the splines have found contact the lattice has no part, and they state their own error.
+        let is_of_splines = touching.is_solved && !touching.interfaces.is_empty();
+        if judge.has_warned || is_of_splines || !clock.is_result(&report) {
             continue;
         }
         engine.record(judge.pass);
