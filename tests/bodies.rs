@@ -153,22 +153,3 @@ fn a_plugin_that_fetches_one_body_is_refused_by_name_when_there_are_two() {
     simulation.app().add_systems(Sync, for_one_body.in_set(SyncSet::Collect));
     assert!(simulation.setup().unwrap_err().to_string().contains("for_one_body"));
 }
-
-#[test]
-fn bodies_that_pass_through_each_other_are_reported() {
-    let entities = r#"
-        "still": [Body(shape: Box(min: [0, 0], max: [1, 1])), NeoHookean(mu: 1, lambda: 1), Density(1)],
-        "thrown": [Body(shape: Ball(center: [1.6, 0.5], radius: 0.4)), NeoHookean(mu: 1, lambda: 1), Density(1), InitialVelocity([-1, 0])]"#;
-    for (until, meet) in [(0.19, false), (0.6, true)] {
-        let simulation =
-            solve(&scene(0.05, &format!("Dynamic(until: {until})"), entities), Precision::F32);
-        assert_eq!(
-            simulation
-                .report()
-                .warnings()
-                .iter()
-                .any(|warning| warning.contains("through each other")),
-            meet
-        );
-    }
-}

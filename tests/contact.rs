@@ -5,7 +5,8 @@ use std::f64::consts::PI;
 use piola::prelude::*;
 
 use crate::support::{
-    assert_close, assert_column, assert_same_on_gpu, column, load, read, scene, settle, solve,
+    Workshop, assert_close, assert_column, assert_refused, assert_same_on_gpu, column, edited,
+    load, read, scene, settle, solve,
 };
 
 /// The plane-strain modulus for a unit Young's modulus.
@@ -98,14 +99,99 @@ fn an_o_ring_squeezed_by_a_quarter_has_the_force_of_finite_elements() {
 }
 
 #[test]
-fn an_obstacle_that_starts_inside_the_body_is_refused() {
-    let error = load(
-        &scene(0.05, "Static()", &rubbed(0.0).replace("[-5, 0.5]", "[-5, 0.3]")),
-        Precision::F32,
-    )
-    .run()
-    .unwrap_err();
-    assert!(error.message().contains("overlaps the body"), "{error}");
+fn an_obstacle_that_starts_inside_the_body_is_a_fit_at_rest_and_is_refused_in_motion() {
+    let starting_at = |height: f64| rubbed(0.0).replace("[-5, 0.5]", &format!("[-5, {height}]"));
+    // A neo-Hookean bar with no Poisson's ratio, at a stretch of 0.8.
+    assert_column(&settle(0.05, &starting_at(0.42)), "plate.fy", 0.5 * (0.8 - 1.0 / 0.8), 5e-3);
+    assert_refused(&scene(0.05, "Dynamic(until: 1)", &starting_at(0.42)), "overlaps the body");
+    assert_refused(&scene(0.05, "Static()", &starting_at(0.3)), "too deeply");
+}
+
+#[test]
+fn an_o_ring_of_true_rubber_has_a_smooth_pressure_near_hertzs() {
+    let ring = r#""ring": [Body(shape: Ball(center: [0, 1], radius: 1)), IsochoricNeoHookean(mu: 1, poisson: 0.5)],
+        "seat": [Obstacle(shape: Box(min: [-5, -1], max: [5, 0]))],
+        "lid": [Obstacle(shape: Box(min: [-5, 2], max: [5, 3]), motion: (translation: [0, -0.2]))]"#;
+    let simulation = settle(1.0 / 16.0, ring);
+    let [force, area] = ["seat.fy", "seat.contact_area"].map(|path| column(&simulation, path));
+    assert_column(&simulation, "seat.max_contact_pressure", (4.0 * force / PI).sqrt(), 0.05);
+    assert_column(&simulation, "seat.mean_contact_pressure", force / area, 1e-6);
+    assert_column(&simulation, "seat.max_contact_pressure", 4.0 / PI * force / area, 0.05);
+}
+
+#[test]
+fn a_smooth_plate_on_a_sharp_rim_leaves_a_cylinder_uniform() {
+    let plug = r#""plug": [Body(shape: Box(min: [0, 0], max: [1, 1])), Axisymmetric, IsochoricNeoHookean(mu: 1, poisson: 0.5)],
+        "base": [Boundary(on: Side(YMin)), Symmetry],
+        "plate": [Obstacle(shape: Box(min: [-1, 1], max: [3, 2]), motion: (translation: [0, -0.35]))]"#;
+    let (simulation, stretch) = (settle(0.05, plug), 0.65);
+    assert_column(&simulation, "plate.contact_area", PI / stretch, 5e-3);
+    assert_column(
+        &simulation,
+        "plate.max_contact_pressure",
+        1.0 / stretch - stretch * stretch,
+        0.01,
+    );
+}
+
+#[test]
+fn a_plate_under_a_force_sinks_until_the_body_bears_that() {
+    let driven = edited(&rubbed(0.0), "motion: (translation: [0, -0.02])", "force: [0, -0.225]");
+    let simulation = settle(0.05, &edited(&driven, "[-5, 0.5]", "[-5, 0.6]"));
+    assert_column(&simulation, "plate.fy", -0.225, 1e-3);
+    assert_column(&simulation, "plate.ty", -0.1 - 0.2 * 0.5, 3e-3);
+    assert_refused(&scene(0.05, "Dynamic(until: 1)", &driven), "mass");
+}
+
+#[test]
+fn a_heavy_plate_that_drops_on_a_pad_swings_as_on_a_spring() {
+    let dropped = edited(
+        &rubbed(0.0),
+        "motion: (translation: [0, -0.02])",
+        "mass: 50, velocity: [0, -0.002]",
+    );
+    // The pad has a stiffness of 2, and a third of its mass of 0.5 moves along.
+    let frequency = (2.0f64 / (50.0 + 0.5 / 3.0)).sqrt();
+    let after = |phase: f64| {
+        solve(
+            &scene(0.05, &format!("Dynamic(until: {})", phase / frequency), &dropped),
+            Precision::F32,
+        )
+    };
+    assert_column(&after(0.5 * PI), "plate.ty", -0.002 / frequency, 0.02);
+    assert_column(&after(1.5 * PI), "plate.vy", 0.002, 0.02);
+}
+
+#[test]
+fn oil_presses_on_a_seal_as_far_as_its_two_lines_of_contact() {
+    let shop = Workshop::new();
+    shop.piola("new seal", 0);
+    shop.piola("run seal.ron --out o --set cells=24 --set friction=0 --threads 1", 0);
+    let summary = shop.summary("o");
+    let value = |entity: &str, name: &str| &summary["entities"][entity][name];
+    // Whatever the ring's shape, the oil pushes on the annulus between the groove and the bore.
+    let thrust = 3.0 * PI * (12.83 * 12.83 - 100.0);
+    assert_close(
+        &[
+            value("oil", "force")[1].as_f64().unwrap(),
+            value("groove", "force")[1].as_f64().unwrap(),
+        ],
+        &[thrust, -thrust],
+        5e-3,
+    );
+    assert!(value("bore", "max_contact_pressure").as_f64().unwrap() > 4.0);
+    assert_eq!(summary["warnings"].as_array().unwrap().len(), 0);
+    for file in ["bore_contact.png", "fields_obstacles.pvd", "fields_obstacles_groove_0000.vtu"] {
+        assert!(shop.path("o").join(file).exists(), "{file}");
+    }
+    assert_refused(
+        &edited(
+            &read("scenes/seal.ron"),
+            "Axisymmetric",
+            "Axisymmetric, Density(1e-9), Modes(count: 1)",
+        ),
+        "contact",
+    );
 }
 
 #[test]

@@ -40,6 +40,7 @@ mod support;
 mod supports;
 mod surfaces;
 mod thermal;
+mod touching;
 mod uniform;
 mod vibration;
 mod viscoelastic;

@@ -26,8 +26,15 @@ const LONGEST_WAIT: f64 = 96.0;
 const MUTUAL: f64 = 0.5;
 /// Above the first depth in cells, the springs are made stiff enough for the second, up to so many times what a body bears at first.
 const STIFFENING: (f64, f64, f64) = (0.13, 0.1, 60.0);
+/// They start at so many times that in a motion, and at rest. The steps grow with the root of it.
+const FIRST_STIFFENING: [f64; 2] = [4.0, 8.0];
+/// Surfaces are made ready for an impact this many steps ahead.
+const FORESIGHT: f64 = 24.0;
 /// The share of a change in the traction that reaches the gradient of the surface in one step.
 const EASE: f64 = 0.05;
+
+/// By a body, and the one that presses on it.
+type Pressures = BTreeMap<[usize; 2], f64>;
 
 /// The displacement of a surface at a time.
 type Look = (f64, Vec<DVec3>);
@@ -192,8 +199,8 @@ impl Exchange {
         Ok(())
     }
 
-    /// Finds the loads at a time. It returns the least gap.
-    fn respond(&mut self, bodies: &[Body<'_, '_>], time: Option<f64>) -> f64 {
+    /// Finds the loads at a time. It returns the least gap, and the pressure that each two bodies have or are about to have.
+    fn respond(&mut self, bodies: &[Body<'_, '_>], time: Option<f64>) -> (f64, Pressures) {
         let (moved, ties) =
             (moved(&self.tracks, bodies, time), self.ties.as_deref().unwrap_or_default());
         let pairs = self.neighbours.as_ref().map_or(&[][..], |it| &it.pairs);
@@ -211,25 +218,52 @@ impl Exchange {
         self.loads
             .iter()
             .for_each(|(key, load)| *self.slips.entry(*key).or_default() += load.slip());
-        if self.loads.is_empty() && ties.is_empty() {
-            forces::least_gap(pairs, &moved)
-        } else {
-            0.0
+        let mut pressures = Pressures::new();
+        for (&((own, _), other), load) in &self.loads {
+            let pressure = pressures.entry([own as usize, other as usize]).or_default();
+            *pressure = pressure.max(load.depth() * law(own, other).spring);
         }
+        if !(self.loads.is_empty() && ties.is_empty()) {
+            return (0.0, pressures);
+        }
+        let Some((gap, pair)) = forces::least_gap(pairs, &moved) else {
+            return (f64::MAX, pressures);
+        };
+        let [a, b] = pair.map(|it| it.0 as usize);
+        let dt = bodies[a].solid.clock.dt().min(bodies[b].solid.clock.dt());
+        let later = time.and_then(|it| {
+            forces::least_gap(&[pair], &self::moved(&self.tracks, bodies, Some(it + dt)))
+        });
+        if let Some(closing) =
+            later.map(|it| gap - it.0).filter(|&it| FORESIGHT * it > gap.max(0.0))
+        {
+            let [first, second] =
+                [a, b].map(|k| bodies[k].solid.scale()).map(|it| it.density * it.speed);
+            pressures.extend(
+                [[a, b], [b, a]].map(|it| (it, closing / dt * first * second / (first + second))),
+            );
+        }
+        (gap, pressures)
     }
 
     /// Makes the bodies that touch ready for that, and their springs stiff enough.
-    fn prepare(&mut self, bodies: &mut [Body<'_, '_>]) -> Result {
-        let mut depths = BTreeMap::<[usize; 2], f64>::new();
-        for (&((own, _), other), load) in &self.loads {
-            let depth = depths.entry([own as usize, other as usize]).or_default();
-            *depth = depth.max(load.depth());
+    fn prepare(&mut self, pressures: Pressures, bodies: &mut [Body<'_, '_>]) -> Result {
+        for &k in pressures.keys().flatten() {
+            if self.tracks[k].first_limit == 0.0 {
+                self.tracks[k].first_limit = bodies[k].solid.spring_limit();
+            }
         }
-        for ([own, other], depth) in depths {
+        for ([own, other], pressure) in pressures {
+            let least = |of: &dyn Fn(usize) -> f64| of(own).min(of(other));
+            let (first, cell) = (
+                least(&|k| self.tracks[k].first_limit),
+                least(&|k| bodies[k].solid.mesh.spacing()),
+            );
+            let depth = pressure / (MUTUAL * least(&|k| bodies[k].solid.spring_limit()) * cell);
             let [name, partner] = [own, other].map(|k| bodies[k].solid.name.as_str());
-            if bodies[own].solid.touching.is_solved != bodies[other].solid.touching.is_solved
-                && bodies[other].solid.touching.is_solved
-                && depth > NEAR * bodies[own].solid.mesh.spacing()
+            if bodies[other].solid.touching.is_solved
+                && !bodies[own].solid.touching.is_solved
+                && depth > STIFFENING.0
             {
                 let message =
                     format!("this has no spline model, and touches {partner:?}, which has one");
@@ -239,18 +273,14 @@ impl Exchange {
                 )
                 .of_entity(name));
             }
-            let limit = [own, other]
-                .map(|k| bodies[k].solid.spring_limit())
-                .into_iter()
-                .fold(f64::MAX, f64::min);
-            let cell = bodies[own].solid.mesh.spacing().min(bodies[other].solid.mesh.spacing());
             let (track, body) = (&mut self.tracks[own], &mut bodies[own]);
-            if track.first_limit == 0.0 {
-                track.first_limit = body.solid.spring_limit();
+            if body.solid.touching.is_solved {
+                continue;
             }
-            let excess =
-                if depth > STIFFENING.0 * cell { depth / (STIFFENING.1 * cell) } else { 0.0 };
-            let wanted = (limit * excess).min(STIFFENING.2 * track.first_limit);
+            let needed =
+                if depth > STIFFENING.0 { pressure / (MUTUAL * STIFFENING.1 * cell) } else { 0.0 };
+            let usual = FIRST_STIFFENING[usize::from(body.solid.clock.end().is_none())];
+            let wanted = needed.clamp(usual * first, STIFFENING.2 * first);
             body.solid.expect_springs(wanted);
             if wanted > 1.4 * body.solid.spring_limit() {
                 body.solid.clock.sync_within(1);
@@ -318,8 +348,10 @@ fn exchange(mut exchange: ResMut<Exchange>, mut bodies: Bodies<'_, '_>) -> Outco
         let in_motion = |&k: &usize| {
             bodies[k].solid.clock.end().and(exchange.tracks[k].looks[0].as_ref().map(|it| it.0))
         };
-        gap = exchange.respond(&bodies, due.iter().filter_map(in_motion).reduce(f64::min));
-        exchange.prepare(&mut bodies)?;
+        let pressures;
+        (gap, pressures) =
+            exchange.respond(&bodies, due.iter().filter_map(in_motion).reduce(f64::min));
+        exchange.prepare(pressures, &mut bodies)?;
     }
     let cell = bodies.iter().map(|it| it.solid.mesh.spacing()).fold(0.0, f64::max);
     let is_near = gap < NEAR * cell;

@@ -91,15 +91,15 @@ fn opening([(a, i), (b, j)]: [Site; 2], bodies: &[Moved<'_>], offset: DVec3) -> 
     seen(b, j, 0.5 * offset) - seen(a, i, -0.5 * offset)
 }
 
-/// The least gap of some pairs, or more than the reach if none is near.
-pub(crate) fn least_gap(pairs: &[[Site; 2]], bodies: &[Moved<'_>]) -> f64 {
+/// The least gap of some pairs, and the pair that has it.
+pub(crate) fn least_gap(pairs: &[[Site; 2]], bodies: &[Moved<'_>]) -> Option<(f64, [Site; 2])> {
     let gap = |&pair: &[Site; 2]| {
         let [first, second] = pair.map(|(body, link)| (&bodies[body as usize], link as usize));
         let reach = REACH * first.0.cell().max(second.0.cell());
         let distance = first.0.position(first.1).distance(second.0.position(second.1));
         meeting(pair, bodies, false).map_or((distance - reach).max(0.5 * reach), |it| it.gap)
     };
-    pairs.iter().map(gap).fold(f64::MAX, f64::min)
+    pairs.iter().map(|pair| (gap(pair), *pair)).min_by(|a, b| a.0.total_cmp(&b.0))
 }
 
 /// The loads of some pairs and of some `ties`. It takes the stretches and the loads of the last step, and gives those of this one.

@@ -8,7 +8,7 @@ use glam::DMat3;
 use crate::model::SplineModel;
 
 /// What the penalty rises by at the worst spot, over the shear modulus, and what that grows by with each further attempt.
-const RISE: [f64; 2] = [0.02, 1.6];
+const RISE: [f64; 2] = [0.02, 2.5];
 /// A leaf with less than this share of the greatest compression is left alone.
 const LEAST_SHARE: f64 = 0.2;
 /// Nothing folds below this, which is a shortening by about a tenth.
@@ -30,6 +30,13 @@ impl SplineModel {
         self.bodies().zip(self.joint().members).map(of_body).collect()
     }
 
+    /// That of each body.
+    pub(crate) fn bracings(&mut self) -> impl Iterator<Item = &mut Vec<f64>> {
+        [&mut self.progress.bracing]
+            .into_iter()
+            .chain(self.others.iter_mut().map(|it| &mut it.progress.bracing))
+    }
+
     /// Raises the penalty, for some `attempt` in a row, unless nothing is compressed far enough to fold.
     pub(crate) fn brace(&mut self, attempt: usize) -> bool {
         let all = self.compressions();
@@ -39,10 +46,7 @@ impl SplineModel {
         }
         let rise = RISE[0] * RISE[1].powi(attempt as i32 - 1);
         tracing::debug!(rise, compression = most, "bracing");
-        let bracings = [&mut self.progress.bracing]
-            .into_iter()
-            .chain(self.others.iter_mut().map(|it| &mut it.progress.bracing));
-        for (bracing, own) in bracings.zip(all) {
+        for (bracing, own) in self.bracings().zip(all) {
             bracing.resize(own.len(), 0.0);
             for (sum, share) in bracing.iter_mut().zip(own.iter().map(|it| it / most)) {
                 *sum += if share > LEAST_SHARE { rise * share } else { 0.0 };

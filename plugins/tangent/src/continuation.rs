@@ -58,6 +58,7 @@ struct Station {
     inverse: Arc<Inverse>,
     /// How the unknowns have changed with the share on the way there, if contact needs that.
     rates: Option<Vec<f64>>,
+    bracings: Vec<Vec<f64>>,
 }
 
 /// How a stride ends.
@@ -90,6 +91,7 @@ impl SplineModel {
 
     fn go_back(&mut self, to: &Station) {
         (self.progress.unknowns, self.inverse) = (to.unknowns.clone(), Some(to.inverse.clone()));
+        self.bracings().zip(&to.bracings).for_each(|(own, earlier)| own.clone_from(earlier));
     }
 
     /// Goes on from a station whose path ends within a stride.
@@ -161,7 +163,9 @@ impl SplineModel {
 
     /// How the unknowns change with the share at a station, by its tangent. `None` while something is free to fly.
     fn rates_at(&self, station: &Station, journey: &Journey<'_>) -> Option<Vec<f64>> {
-        let forces = |share: f64| self.forces(&station.unknowns, &Stride { excused: None, ..journey.stride(share) }).0;
+        let forces = |share: f64| {
+            self.forces(&station.unknowns, &Stride { excused: None, ..journey.stride(share) }).0
+        };
         let change = sum(&forces(station.share), -1.0, &forces(station.share + NUDGE));
         let rates = scaled(&station.inverse.apply(&change), 1.0 / NUDGE);
         (self.travel_of(&rates) < FLIGHT * self.state().length()).then_some(rates)
@@ -245,13 +249,24 @@ impl SplineModel {
 
     fn station(&mut self, share: f64, journey: &Journey<'_>) -> Option<Station> {
         let inverse = self.inverse.clone().or_else(|| self.linearize(&journey.stride(share)))?;
-        Some(Station { share, unknowns: self.progress.unknowns.clone(), inverse, rates: None })
+        let bracings = self.bracings().map(|it| it.clone()).collect();
+        Some(Station {
+            share,
+            unknowns: self.progress.unknowns.clone(),
+            inverse,
+            rates: None,
+            bracings,
+        })
     }
 
     fn complete(&mut self, journey: &mut Journey<'_>) -> Option<()> {
         let (mut from, mut length) = (self.station(0.0, journey)?, 1.0);
         for _ in 0..MOST_STRIDES {
-            if self.has_contact() && journey.branch.is_some() && from.rates.is_none() && from.share + NUDGE < 1.0 {
+            if self.has_contact()
+                && journey.branch.is_some()
+                && from.rates.is_none()
+                && from.share + NUDGE < 1.0
+            {
                 from.rates = self.rates_at(&from, journey);
             }
             let (share, mut seen) = (f64::min(1.0, from.share + length), self.instabilities.len());

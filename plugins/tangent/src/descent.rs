@@ -39,10 +39,11 @@ const STALE_SLOPE: f64 = 2e-3;
 /// falls by the first factor from one step to the next, and rises by the second until it does.
 const LEAST_SHIFT: f64 = 3e-3;
 const SHIFT: [f64; 2] = [3.0, 6.0];
-/// If more than this share of the shear modulus is needed, a spot within a few cells gives way. It may do so on the way,
-/// with up to the second share, in so many steps. After that it is braced.
-const LOCAL_SHIFT: ([f64; 2], usize) = ([0.01, 10.0], 3);
-const MOST_BRACES: usize = 8;
+/// If more than this share of the shear modulus is needed, a spot within a few cells gives way. A guess may have that,
+/// and gets up to the second share. A step with more than a long slope is halved, up to so often. Else the spot is braced.
+const LOCAL_SHIFT: ([f64; 2], usize) = ([0.01, 10.0], 8);
+const LONG_SLOPE: f64 = 0.02;
+const MOST_BRACES: usize = 4;
 /// A body that needs a shift in this many steps with the same points in contact has snapped.
 const SNAP: usize = 5;
 
@@ -204,6 +205,15 @@ impl SplineModel {
         joint.contact().map(|it| it.active_set(&it.gaps(0.0)))
     }
 
+    /// Takes half of the last step back.
+    fn retreat(&mut self, course: &mut Course) -> Result<(), Fault> {
+        let half = scaled(course.step.as_ref().ok_or(Fault::Diverged)?, 0.5);
+        add(&mut self.progress.unknowns, 1.0, &half);
+        (course.step, course.slope, course.share) =
+            (Some(half), 0.5 * course.slope, 0.5 * course.share);
+        Ok(())
+    }
+
     /// Brings the tangent up to date, and braces what folds. It says whether there is one.
     fn renew(
         &mut self,
@@ -227,16 +237,15 @@ impl SplineModel {
             model.positive_inverse(stride, (last, most), is_settled).ok_or(Fault::Diverged)
         };
         course.known = find(self, last, LOCAL_SHIFT.0[0])?;
-        course.folds += usize::from(course.known.is_none());
-        if course.known.is_none()
-            && course.folds <= LOCAL_SHIFT.1
-            && course.braces == 0
-            && !is_settled
-        {
-            course.known =
-                find(self, (0.1 * self.system.problem.softest()).max(last), LOCAL_SHIFT.0[1])?;
+        if course.known.is_some() {
+            return Ok(true);
         }
-        if course.known.is_none() {
+        course.folds += 1;
+        if course.folds <= LOCAL_SHIFT.1 && course.slope > LONG_SLOPE {
+            self.retreat(course)?;
+        } else if course.step.is_none() && course.folds == 1 {
+            course.known = find(self, 0.1 * self.system.problem.softest(), LOCAL_SHIFT.0[1])?;
+        } else {
             course.braces += 1;
             if course.braces > MOST_BRACES || !self.brace(course.braces) {
                 return Err(Fault::Diverged);
@@ -286,13 +295,12 @@ impl SplineModel {
             let active = self.survey(stride).ok_or(Fault::Diverged)?;
             let (residual, stress) = self.forces(&self.progress.unknowns, stride);
             if !residual.iter().all(|force| force.is_finite()) {
-                course.step = Some(scaled(&course.step.ok_or(Fault::Diverged)?, 0.5));
-                course.step.iter().for_each(|back| add(&mut self.progress.unknowns, 1.0, back));
+                self.retreat(&mut course)?;
                 continue;
             }
             let is_same = std::mem::replace(&mut course.active, active) == course.active;
             if !self.renew(&mut course, is_same, stride)? {
-                (course.share, course.best) = (0.0, (f64::MAX, iteration));
+                course.best = (f64::MAX, iteration);
                 continue;
             }
             let (inverse, shift) = course.known.clone().ok_or(Fault::Diverged)?;

@@ -17,8 +17,8 @@ pub(crate) const FATAL_SHARE: f64 = 0.05;
 /// Less than this many cells may be an artefact of the surface's facets.
 const NOTICEABLE: f64 = 4.0;
 
-/// Surfaces that touch may overlap by this many cells.
-const TOLERATED: f64 = 0.3;
+/// Surfaces that touch may seem to overlap by this many cells, since a ray that runs between them counts for a whole one.
+const TOLERATED: f64 = 1.5;
 
 /// A surface that has moved by fewer cells since the last search is not searched again.
 const STILL: f32 = 0.25;

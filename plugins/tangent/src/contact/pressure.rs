@@ -15,8 +15,8 @@ use crate::surroundings::{Interface, Party, Touch};
 const NEAR: f64 = 1.0;
 /// They face it if the cosine between the normals is below this.
 const FACING: f64 = -0.3;
-/// A point touches within this share of its box, plus the mean depth. The splines cannot lie closer.
-const TOUCHING: f64 = 1e-3;
+/// A point touches within so many times its box times the strain of its pressure. The splines cannot follow the edge of a contact more closely.
+const TOUCHING: f64 = 1.5;
 
 /// What presses on one body.
 #[derive(Clone, Debug, Default)]
@@ -49,7 +49,7 @@ impl Contact<'_> {
                 let own = sums.entry((body, party)).or_insert_with(new);
                 placement.spread(leaf, point, &force.extend(area).to_array(), own, 4);
             };
-        let (mut near, mut depths) = (Vec::new(), BTreeMap::<(usize, Party), [f64; 2]>::new());
+        let mut near = Vec::new();
         for gap in &gaps {
             let (response, party, member) =
                 (self.respond(gap), gap.party(self), &self.bodies[gap.body].member);
@@ -67,8 +67,6 @@ impl Contact<'_> {
             let Some(response) = response else { continue };
             let depth = gap.depth.max(gap.partner.distance(gap.placed.position));
             all[gap.body].work += force.length_squared() / self.spring(gap) / member.energy_unit();
-            let sum = depths.entry((gap.body, party)).or_default();
-            *sum = [sum[0] + response.push * depth, sum[1] + response.push];
             let mut sides = vec![(gap.body, party, force)];
             if let Some(site) = gap.master(self) {
                 let own = Party::Body(member.surroundings().body);
@@ -88,19 +86,18 @@ impl Contact<'_> {
             let traction = self.mean(gap, &sums[&(gap.body, party)]);
             let area = gap.placed.area(gap.own_normal);
             let side = member.grid().side(member.space().elements[gap.leaf].level);
-            let sunk = depths.get(&(gap.body, party)).map(|[sum, weight]| sum / weight);
-            let is_level = |sunk: f64| {
-                -gap.depth < sunk + TOUCHING * side * member.spacing()
-                    && self.fluid_force(gap) == 0.0
-            };
+            let pressure = -traction.dot(area) / area.length_squared();
+            let is_level = -gap.depth
+                < TOUCHING * side * member.spacing() * pressure / member.modulus(gap.leaf)
+                && self.fluid_force(gap) == 0.0;
             let interface = all[gap.body].by_party.entry(party).or_default();
-            let is_closed = is_pressed || sunk.is_some_and(is_level);
+            let is_closed = is_pressed || is_level;
             interface.area += gap.area * area.length() * f64::from(is_closed);
             interface.touches.push(Touch {
                 point: member.grid().in_scene(gap.point),
                 normal: gap.own_normal,
                 traction,
-                pressure: -traction.dot(area) / area.length_squared(),
+                pressure,
                 slip: slip + self.histories[gap.body].grip(gap.number, party).slip,
                 is_closed,
             });
