@@ -53,7 +53,11 @@ fn a_run_in_many_pieces_writes_the_same_bytes() {
             piece.resume(shop.path("state")).unwrap();
         }
         piece.finish().unwrap();
-        assert!(results(&shop.path("whole")) == results(&shop.path("cut")), "{scene}");
+        let [uncut, cut] = ["whole", "cut"].map(|it| results(&shop.path(it)));
+        assert_eq!(uncut.len(), cut.len(), "{scene}");
+        for (first, second) in uncut.iter().zip(&cut) {
+            assert!(first == second, "{:?} of {scene}", first.0);
+        }
         assert_eq!(shop.summary("whole")["entities"], shop.summary("cut")["entities"]);
     }
 }

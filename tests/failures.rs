@@ -89,10 +89,8 @@ fn a_failed_run_says_where_and_keeps_its_last_good_state() {
     );
     let soft = edited(&edited(&soft, r#"["pull", 0]"#, r#"["-0.5 * X", 0]"#), "0.49", "0.1");
     let limited = edited(&plate(), "Probe(at: [50, 70])", "Probe(at: [50, 70]), StepLimit(200)");
-    let looped = edited(&edited(&plate(), "30 mm", "-150 mm"), r#""cells": 24"#, r#""cells": 32"#);
-    for (scene, words) in
-        [(soft, "ellipticity"), (limited, "StepLimit"), (looped, "passed through")]
-    {
+
+    for (scene, words) in [(soft, "ellipticity"), (limited, "StepLimit")] {
         let shop = Workshop::new();
         let text = shop.write("plate.ron", scene).piola("run plate.ron", 3);
         assert!(

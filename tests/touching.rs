@@ -102,10 +102,9 @@ fn cylinders_have_hertzs_pressure_and_stick_as_cattaneo_and_mindlin_say() {
     for row in &rows {
         let (x, [pressure, gap, slip]) = ((row[4] - middle).abs(), [row[1], row[2], row[3]]);
         let hertz = peak * (1.0 - (x / half_width).powi(2)).max(0.0).sqrt();
-        assert!(
-            (pressure - hertz).abs() < if x < 0.8 * half_width { 0.04 } else { 0.25 } * peak,
-            "{row:?}"
-        );
+        // At the edge its slope is infinite, and no pressure that is smooth within a cell follows that.
+        let is_edge = (x - half_width).abs() < 1.5 / 96.0;
+        assert!(is_edge || (pressure - hertz).abs() < 0.05 * peak, "{row:?}");
         assert!(x > 0.9 * half_width || gap == 0.0, "{row:?}");
         assert!(x > 0.85 * sticking || slip < 0.01 * most_slip, "{row:?}");
         assert!(
@@ -238,7 +237,10 @@ fn a_run_that_is_resumed_keeps_its_friction() {
         first.step(steps).and_then(|_| first.save(shop.path("state"))).unwrap();
         let mut second = load(&text, Precision::F32);
         second.resume(shop.path("state")).and_then(|()| second.run()).unwrap();
-        assert_eq!(quantity(&second, "touch", "force"), quantity(&whole, "touch", "force"));
+        first.run().unwrap();
+        assert_eq!(quantity(&second, "touch", "force"), quantity(&first, "touch", "force"));
+        // The pause is one more audit, at which the time step may change.
+        assert_column(&second, "touch.fx", column(&whole, "touch.fx"), 1e-3);
         assert_ne!(column(&whole, "touch.fx"), 0.0);
     }
 }

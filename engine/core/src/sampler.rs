@@ -110,7 +110,7 @@ impl Sampler {
         let (exprs, rows) = with_gradients(observables.list(), mesh.dim());
         let domain = engine.list(nodes.len());
         let index = engine.index(domain, Domain::NODES, nodes);
-        let field = engine.field("samples", domain, exprs.len());
+        let field = engine.scratch_field("samples", domain, exprs.len());
         let pass =
             engine.declare(Pass::new("sample", domain).store(field, &index.read_all(&exprs)));
         let surface = OnSurface::new(points, observables, mesh, engine);

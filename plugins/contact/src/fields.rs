@@ -145,7 +145,10 @@ fn gaps_to_body(own: &Readings, other: &Readings, cell: f64) -> Vec<f64> {
 fn fill(
     mut bodies: Query<(Entity, Has<Active>, &Band, &mut Readings, &Surface, Solid)>,
 ) -> Outcome {
-    let active: Vec<Entity> = bodies.iter().filter(|it| it.1).map(|it| it.0).collect();
+    // One that waits for the others has no readings after a checkpoint.
+    let is_due = |is_active: bool, readings: &Readings| is_active || readings.positions.is_empty();
+    let active: Vec<Entity> =
+        bodies.iter().filter(|it| is_due(it.1, it.3)).map(|it| it.0).collect();
     for (.., mut readings, surface, mut solid) in bodies.iter_mut().filter(|_| !active.is_empty()) {
         let (moved, gradients) = (solid.read_cut_displacements()?, solid.read_cut_gradients()?);
         readings.positions =

@@ -3,7 +3,7 @@
 use piola_core::prelude::*;
 
 use crate::Mechanics;
-use crate::guard::Guard;
+use crate::guard::{Guard, SPRING_MARGIN};
 use crate::model::Model;
 use crate::spot::HostMatrix;
 use crate::surface::Surface;
@@ -13,8 +13,6 @@ use crate::terms::springs;
 const NOTICEABLE_JUMP: f64 = 0.05;
 /// Springs that are this many times stiffer than a cell of the body would cost too many steps.
 const STIFFEST_SPRINGS: f64 = 50.0;
-/// The squared wave speed that springs stand for, per unit of that ratio. They tremble at half of it.
-pub(crate) const SPRING_MARGIN: f64 = 1.4;
 
 /// Makes the lattice fast enough for tractions that depend on the displacement.
 pub(crate) fn check_springs(

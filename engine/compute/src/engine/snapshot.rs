@@ -52,11 +52,18 @@ pub trait Snapshot {
 impl Engine {
     /// The buffer for each one of a stream, if that comes from a run like this one. They are matched
     /// by name and size, so that the order in which plugins declare theirs is no part of the format.
-    fn matching(&self, contents: &Contents, optional: &[&str]) -> Option<Vec<(Buffer, u64)>> {
+    /// What an earlier release stored and is now scratch gets none.
+    fn matching(
+        &self,
+        contents: &Contents,
+        optional: &[&str],
+    ) -> Option<Vec<(Option<Buffer>, u64)>> {
         let mut left: Vec<_> = self.state.buffers.iter().collect();
         let take = |stored: &(String, u64)| {
-            let place = left.iter().position(|own| own.1 == *stored)?;
-            Some((left.remove(place).0, stored.1))
+            let own = left.iter().position(|own| own.1 == *stored).map(|it| left.remove(it).0);
+            let is_scratch =
+                || self.catalog.fields.iter().any(|it| it.is_scratch && it.name == stored.0);
+            (own.is_some() || is_scratch()).then_some((own, stored.1))
         };
         let matched = contents.buffers.iter().map(take).collect::<Option<Vec<_>>>()?;
         let is_added =
@@ -135,6 +142,7 @@ impl Snapshot for Engine {
                 let mut bytes =
                     vec![0; PIECE.min(count as usize - first) * usize::from(contents.width)];
                 from.read_exact(&mut bytes)?;
+                let Some(buffer) = buffer else { continue };
                 let values: Vec<f64> = match contents.width {
                     4 => bytes
                         .as_chunks()

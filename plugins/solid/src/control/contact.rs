@@ -4,8 +4,8 @@ use glam::{DMat3, DVec3};
 use piola_core::prelude::*;
 
 use super::SolidItem;
-use crate::checks::SPRING_MARGIN;
 use crate::guard::Guard;
+use crate::guard::SPRING_MARGIN;
 
 impl SolidItem<'_, '_> {
     /// Whether a link lies on a support in every direction.

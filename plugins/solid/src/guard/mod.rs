@@ -15,6 +15,8 @@ use crate::scheme::Settings;
 use crate::step::{Initial, Passes};
 use crate::surface::Surface;
 
+/// The squared wave speed that springs stand for, for each time that they are as stiff as a cell. They tremble at half of it.
+pub(crate) const SPRING_MARGIN: f64 = 1.4;
 /// The lattice speed over that of the fastest wave, in 2D and 3D. The bulk needs 2 and 3.
 const MARGIN: [f64; 2] = [3.1, 4.1];
 
