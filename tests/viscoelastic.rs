@@ -59,8 +59,13 @@ fn a_layer_creeps_alike_in_any_number_of_load_steps_and_each_has_one_row() {
 fn each_body_takes_its_own_substeps_and_its_heat_follows_them() {
     // The temperature is t, so the relaxation time is 1 / t, and the retarded time is t² / 2.
     let warming = r#"Prony(weights: [3], times: ["1 / (T + 1e-9)"]), Density(1), SpecificHeat(1), Conductivity(1), HeatSource(1)"#;
-    let entities = [layer("pad", SERIES), layer("warm", warming), layer("elastic", "")].concat()
-        + r#""middle": [Of("warm"), Probe(at: [0.5, 0.5])]"#;
+    let raised = |layer: String, y: i32| {
+        layer.replace("[0, 0], max: [1, 1]", &format!("[0, {y}], max: [1, {}]", y + 1))
+    };
+    let entities =
+        [raised(layer("pad", SERIES), 2), layer("warm", warming), raised(layer("elastic", ""), 4)]
+            .concat()
+            + r#""middle": [Of("warm"), Probe(at: [0.5, 0.5])]"#;
     let simulation = solve(&scene(0.125, "Static(until: 3, steps: 2)", &entities), Precision::F32);
     assert_column(&simulation, "pad top.ux", crept(3.0), 3e-3);
     assert_column(&simulation, "elastic top.ux", 0.01, 1e-3);

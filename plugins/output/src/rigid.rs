@@ -11,8 +11,9 @@ use crate::OutputFolder;
 use crate::desk::DeskItem;
 use crate::grid::{Grid, NodeField};
 
-/// A part is shown this share of its body's length beyond that body, unless it is small anyway.
-const MARGIN: f64 = 0.15;
+/// A part of more than so many lengths of its body is shown only up to this share of a length beyond that body.
+const LARGE: f64 = 3.0;
+const MARGIN: f64 = 0.3;
 /// The cells along it in 2D and 3D, the least across it, and the most along it for the sake of those.
 const CELLS: [f64; 2] = [96.0, 32.0];
 const LEAST_CELLS: f64 = 3.0;
@@ -55,7 +56,7 @@ pub(crate) fn plugin(app: &mut App) {
 
 fn cells(given: &RigidShape, mesh: &Discretization, context: &Context) -> Option<Discretization> {
     let (whole, dim) = (Solid::new(&given.shape, context.scope()).ok()?.bounds(), mesh.dim());
-    let margin = match whole.size().max_element() < mesh.length() {
+    let margin = match whole.size().max_element() < LARGE * mesh.length() {
         true => f64::MAX,
         false => MARGIN * mesh.length() + given.travel,
     };

@@ -2,6 +2,8 @@
 
 mod rays;
 
+use std::collections::BTreeSet;
+
 use glam::DVec3;
 use piola_core::prelude::*;
 
@@ -17,7 +19,7 @@ pub(crate) const FATAL_SHARE: f64 = 0.05;
 /// Less than this many cells may be an artefact of the surface's facets.
 const NOTICEABLE: f64 = 4.0;
 
-/// Surfaces that touch may seem to overlap by this many cells, since a ray that runs between them counts for a whole one.
+/// Surfaces that all but touch may seem to overlap by this many cells, since a ray that runs between them counts for a whole one.
 const TOLERATED: f64 = 1.5;
 
 /// A surface that has moved by fewer cells since the last search is not searched again.
@@ -50,12 +52,11 @@ impl Overlap {
 }
 
 /// The overlap with the body of a number that contact explains, in cells of some side.
-fn tolerated(touching: &Touching, other: &Touching, mesh: &Discretization, cell: f64) -> f64 {
+fn tolerated(touching: &Touching, other: &Touching, cell: f64) -> f64 {
     let interface = touching.interfaces.get(&piola_tangent::Party::Body(other.surroundings.body));
-    let ring =
-        mesh.weight(interface.and_then(|it| it.touches.first()).map_or(DVec3::X, |it| it.point));
-    NOTICEABLE
-        + TOLERATED * interface.map_or(0.0, |it| it.area) / ring / cell.powi(mesh.dim() as i32 - 1)
+    let points = interface.iter().flat_map(|it| &it.touches).map(|it| it.point / cell);
+    let cells: BTreeSet<_> = points.map(|it| it.floor().as_ivec3().to_array()).collect();
+    NOTICEABLE + TOLERATED * cells.len() as f64
 }
 
 /// A corner of the body, from which single precision will do along the rays.
@@ -86,7 +87,8 @@ pub(crate) fn compose(
             pass,
             moved,
             searched: vec![0.0; vertices.len() * model.dim],
-            is_compared: false,
+            // An overlap at the start is a fit.
+            is_compared: true,
             has_warned: [false; 2],
         });
     }
@@ -115,7 +117,7 @@ pub(crate) fn check(
             volume / mesh.lattice.node_count() as f64,
             mesh.describe((start + middle) * mesh.spacing()),
         );
-        let is_noticeable = volume > tolerated(touching, touching, mesh, mesh.spacing());
+        let is_noticeable = volume > tolerated(touching, touching, mesh.spacing());
         if is_noticeable && share > FATAL_SHARE {
             let message = format!(
                 "{:.0} % of the body has passed through the rest of it, around the deformed point {place} at t = {:.4e}",
@@ -156,7 +158,7 @@ pub(crate) fn compare(
         let each = [a.crossings(mesh, cell, start), b.crossings(other_mesh, cell, start)];
         let (volume, middle) = doubly_enclosed(each.concat());
         if volume - each.map(|own| doubly_enclosed(own).0).iter().sum::<f64>()
-            > tolerated(touching, touched, mesh, cell)
+            > tolerated(touching, touched, cell)
         {
             (a.has_warned[1], b.has_warned[1]) = (true, true);
             let (name, other, place) =
