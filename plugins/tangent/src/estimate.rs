@@ -44,6 +44,8 @@ const RIGID_WORK: f64 = 1e-7;
 
 /// The answer to a force at a point is found to this share, in at most so many products.
 const ANSWER: (f64, usize) = (0.2, 8);
+/// That is worth its cost where the symmetric part of the tangent gives a point this many times the error of the whole.
+const SUSPECT: f64 = 3.0;
 /// Among several bodies, one is refined if it has this share of the largest error.
 const LAGGING: f64 = 0.3;
 
@@ -158,9 +160,7 @@ impl SplineModel {
     /// the whole is not.
     fn answer(&self, inverse: &Inverse, force: &[f64]) -> Vec<f64> {
         let plain = inverse.apply(force);
-        if self.is_conservative() {
-            return plain;
-        }
+
         let (model, stride) =
             (SplineModel { detail: None, ..self.clone() }, Stride::at(self.progress.time, 0.0));
         let (norm, residual) = (model.norm(), model.forces(&self.progress.unknowns, &stride).0);
@@ -174,7 +174,12 @@ impl SplineModel {
 
     /// The size of the displacement at a point of the scene, and each patch's share of its error. That is the misfit
     /// weighted by the one that a force at the point would make: the dual-weighted residual.
-    fn influence(&self, point: DVec3, energies: &[f64]) -> Option<(f64, Vec<f64>)> {
+    fn influence(
+        &self,
+        point: DVec3,
+        energies: &[f64],
+        answer: impl Fn(&Inverse, &[f64]) -> Vec<f64>,
+    ) -> Option<(f64, Vec<f64>)> {
         let (space, rows, inverse) = (&self.system.space, self.system.rows, self.inverse.as_ref()?);
         let (point, dim) = (space.grid.in_cells(point), space.grid.dim);
         let leaf = space.locate(point, None)?;
@@ -187,8 +192,7 @@ impl SplineModel {
             let mut force = vec![0.0; self.size()];
             space.extraction(leaf).scatter(&own.collect::<Vec<_>>(), &mut force, rows);
             size += dot(&force, &self.progress.unknowns).powi(2);
-            let (answer, mut unknowns) =
-                (self.answer(inverse, &force), self.progress.unknowns.clone());
+            let (answer, mut unknowns) = (answer(inverse, &force), self.progress.unknowns.clone());
             let nudge = NUDGE * self.reach(&unknowns) / self.reach(&answer);
             add(&mut unknowns, nudge, &answer);
             let measures =
@@ -275,9 +279,18 @@ impl SplineModel {
             ((energies.iter().sum::<f64>() / work).max(stabilizing), Vec::new());
         let least = SMALL * self.reach(&self.progress.unknowns).max(self.largest_reach());
         let mut largest = error;
-        for (size, own) in
-            points.iter().take(MOST_POINTS).map_while(|&it| self.influence(it, &energies))
-        {
+        let influence = |&point: &DVec3| {
+            let (size, own) = self.influence(point, &energies, Inverse::apply)?;
+            match self.is_conservative()
+                || own.iter().sum::<f64>() <= SUSPECT * error * size.max(least)
+            {
+                true => Some((size, own)),
+                false => {
+                    self.influence(point, &energies, |inverse, force| self.answer(inverse, force))
+                }
+            }
+        };
+        for (size, own) in points.iter().take(MOST_POINTS).map_while(influence) {
             let (whole, size) = (own.iter().sum::<f64>().max(stabilizing * size), size.max(least));
             shares.iter_mut().zip(own).for_each(|(share, own)| *share = share.max(own / size));
             largest = largest.max(whole / size);
