@@ -196,6 +196,11 @@ impl Lattice {
         self.chunks.len() * LANES
     }
 
+    /// The low corner of the box of cells that the nodes span.
+    pub(crate) fn lowest_cell(&self) -> IVec3 {
+        self.low
+    }
+
     /// The number of cells that the nodes span along each axis.
     pub fn size(&self) -> IVec3 {
         self.size

@@ -6,6 +6,7 @@
 
 mod bounds;
 mod build;
+mod cavity;
 mod closest_point;
 mod cut_cell;
 mod dissection;
@@ -21,6 +22,7 @@ mod offset;
 mod patch;
 mod pieces;
 mod region;
+mod scan;
 mod selector;
 mod shape;
 mod skin;
@@ -37,6 +39,7 @@ pub use lattice::{Chunk, Direction, Lattice, NO_CHUNK, Node};
 pub use moments::Moments;
 pub use occupancy::{LANES, Occupancy};
 pub use pieces::{DisjointSets, Pieces};
+pub use scan::Scan;
 pub use selector::{Selection, Selector, Side};
 pub use shape::{Shape, StrutPattern};
 pub use skin::{Link, Skin, Vertex};

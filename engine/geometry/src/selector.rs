@@ -5,8 +5,8 @@ use glam::DVec3;
 use piola_expr::{Dimension, Number, Scope, Tape, Variables, suggest};
 use serde::Deserialize;
 
-use crate::patch::LinkSet;
-use crate::{Bounds, Lattice, Shape, ShapeError, Skin, Solid, SurfacePoint};
+use crate::patch::{LinkSet, SmoothFace};
+use crate::{Bounds, Lattice, Shape, ShapeError, Skin, Solid, SurfacePoint, cavity};
 
 /// A face of the box around a body.
 #[derive(Clone, Copy, Debug, Deserialize, PartialEq, Eq)]
@@ -30,7 +30,7 @@ pub enum Side {
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub enum Selector {
-    /// What is left of the surface of a [`Shape::Named`], of an OBJ group or object, or of an STL solid.
+    /// What is left of the surface of a [`Shape::Named`], or of a face, group or solid that a file names.
     Surface(String),
     /// The part that lies in a face of the box around the body.
     Side(Side),
@@ -48,7 +48,9 @@ pub enum Selector {
     Inside(Shape),
     /// The smooth patch nearest to a point, up to its sharp edges.
     Patch(Vec<Number>),
-    /// The walls of sealed cavities; in the plane, of holes.
+    /// The smooth face of the shape that holds a point, such as the wall of one hole.
+    Face(Vec<Number>),
+    /// The walls of sealed cavities, which planes of symmetry may cut; in the plane, of holes.
     Cavity {
         /// Picks the one nearest to this point. By default all are taken.
         #[serde(default)]
@@ -74,8 +76,21 @@ impl<'a> Selection<'a> {
         skin: &'a Skin,
         scope: &Scope,
     ) -> Result<Selection<'a>, ShapeError> {
+        Selection::between(&[], selector, solid, lattice, skin, scope)
+    }
+
+    /// [`Selection::new`] for a solid that has been cut out of a larger one, along the flat `cuts`.
+    pub fn between(
+        cuts: &[Selector],
+        selector: &Selector,
+        solid: &'a Solid,
+        lattice: &Lattice,
+        skin: &'a Skin,
+        scope: &Scope,
+    ) -> Result<Selection<'a>, ShapeError> {
         let (spacing, dim) = (lattice.spacing(), solid.dim());
-        let inner = |selector: &Selector| Selection::new(selector, solid, lattice, skin, scope);
+        let inner =
+            |selector: &Selector| Selection::between(cuts, selector, solid, lattice, skin, scope);
         let each =
             |selectors: &[Selector]| selectors.iter().map(inner).collect::<Result<Vec<_>, _>>();
         let point =
@@ -162,12 +177,18 @@ impl<'a> Selection<'a> {
                 let links = LinkSet::smooth_patch(skin, lattice, near);
                 Box::new(move |at| links.contains(at))
             }
+            Selector::Face(on) => {
+                let face = SmoothFace::new(solid, skin, spacing, point("Face", on)?)?;
+                Box::new(move |at| face.contains(at))
+            }
             Selector::Cavity { near } => {
-                let links = LinkSet::cavities(
-                    skin,
-                    lattice,
-                    near.as_ref().map(|near| point("near", near)).transpose()?,
-                );
+                // A cut that cannot be selected is refused in its turn.
+                let cuts =
+                    cuts.iter().flat_map(|it| Selection::new(it, solid, lattice, skin, scope));
+                let cuts: Vec<_> = cuts.collect();
+                let is_cut = |at: &SurfacePoint| cuts.iter().any(|cut| cut.contains(at));
+                let near = near.as_ref().map(|near| point("near", near)).transpose()?;
+                let links = cavity::walls(skin, lattice, is_cut, near);
                 Box::new(move |at| links.contains(at))
             }
             Selector::And(parts) => each(parts).map(|parts| {

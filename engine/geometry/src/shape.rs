@@ -51,7 +51,7 @@ pub enum Shape {
         /// The radius of its section.
         tube: Number,
     },
-    /// What the triangles of an STL or OBJ file enclose.
+    /// The solids of a STEP, 3MF, STL, OBJ or PLY file.
     #[non_exhaustive]
     Mesh {
         /// The file.
@@ -59,12 +59,18 @@ pub enum Shape {
         /// The unit of length of the file, such as `"mm"`. By default the one that it states, else the scene's.
         #[serde(default)]
         unit: Option<String>,
+        /// The name of the solid, part or object to take; by default all are.
+        #[serde(default)]
+        solid: Option<String>,
     },
-    /// The smoothed voxels of a NIfTI, TIFF, NumPy or PNG file.
+    /// The smoothed voxels of a NIfTI, DICOM, TIFF, NumPy or PNG file, or of a folder of slices.
     #[non_exhaustive]
     Voxels {
-        /// The file.
+        /// The file or the folder.
         path: String,
+        /// The number or the description of a DICOM series, if the folder has several.
+        #[serde(default)]
+        series: Option<String>,
         /// The least value that is solid.
         #[serde(default)]
         threshold: Option<Number>,
@@ -230,13 +236,21 @@ impl Shape {
 
     /// [`Shape::Mesh`] in the unit of the file.
     pub fn mesh(path: impl Into<String>) -> Shape {
-        Shape::Mesh { path: path.into(), unit: None }
+        Shape::Mesh { path: path.into(), unit: None, solid: None }
     }
 
     /// [`Shape::Voxels`] above a threshold, where the file places them.
     pub fn voxels(path: impl Into<String>, threshold: impl Into<Number>) -> Shape {
         let (path, threshold) = (path.into(), Some(threshold.into()));
-        Shape::Voxels { path, threshold, label: None, voxel: None, origin: None, unit: None }
+        Shape::Voxels {
+            path,
+            series: None,
+            threshold,
+            label: None,
+            voxel: None,
+            origin: None,
+            unit: None,
+        }
     }
 
     /// This shape under a name.

@@ -3,60 +3,11 @@
 use std::f64::consts::PI;
 
 use glam::DVec3;
-use piola_expr::Scope;
-use piola_geometry::{CutCell, Flaws, Lattice, Occupancy, Selection, ShapeError, Skin, Solid};
+use piola_geometry::Flaws;
 use proptest::prelude::*;
 use proptest::test_runner::RngSeed;
 
-fn parse<T: serde::de::DeserializeOwned>(text: &str) -> T {
-    let options =
-        ron::Options::default().with_default_extension(ron::extensions::Extensions::IMPLICIT_SOME);
-    options.from_str(text).unwrap()
-}
-
-/// The solid of a shape in RON, with one file beside it.
-fn with_file(shape: &str, name: &str, content: &[u8]) -> Result<Solid, ShapeError> {
-    let (folder, mut scope) = (tempfile::tempdir().unwrap(), Scope::default());
-    std::fs::write(folder.path().join(name), content).unwrap();
-    scope.folder = folder.path().into();
-    Solid::new(&parse(shape), &scope)
-}
-
-fn built(shape: &str) -> Solid {
-    Solid::new(&parse(shape), &Scope::default()).unwrap()
-}
-
-fn mesh(name: &str, content: impl AsRef<[u8]>) -> Result<Solid, ShapeError> {
-    with_file(&format!("Mesh(path: {name:?})"), name, content.as_ref())
-}
-
-fn cut(solid: &Solid, spacing: f64) -> (Lattice, Skin) {
-    let lattice = Lattice::new(&Occupancy::new(solid, spacing).unwrap());
-    let skin = Skin::new(solid, &lattice);
-    (lattice, skin)
-}
-
-#[track_caller]
-fn assert_volume(solid: &Solid, spacing: f64, expected: f64, tolerance: f64) {
-    let volume = cut(solid, spacing).1.volume();
-    assert!((volume / expected - 1.0).abs() < tolerance, "{volume} is not {expected}");
-}
-
-fn selected_area(solid: &Solid, spacing: f64, selector: &str) -> f64 {
-    let (lattice, skin) = cut(solid, spacing);
-    let selection =
-        Selection::new(&parse(selector), solid, &lattice, &skin, &Scope::default()).unwrap();
-    let cells = skin
-        .links
-        .iter()
-        .map(|link| CutCell::new(link, &skin, &lattice, solid, |at| selection.contains(at).into()));
-    cells
-        .flat_map(|cell| cell.shares)
-        .map(|share| share.area * share.boundaries as f64)
-        .sum::<f64>()
-        * spacing
-        * spacing
-}
+use crate::support::{assert_volume, built, cut, mesh, selected_area, with_file};
 
 #[test]
 fn built_shapes_have_their_volumes() {
@@ -200,7 +151,7 @@ fn what_is_no_solid_is_refused() {
         ("a.stl", &binary_stl(&cube([0.0; 3], 1.0))[..400], "announces 12"),
         ("a.obj", b"v 0 0 0\nf 1 2 3\n", "line 2"),
         ("a.obj", b"v nan 0 0\n", "finite"),
-        ("a.step", b"ISO", "neither"),
+        ("a.iges", b"ISO", "none of"),
     ] {
         let error = mesh(name, content).err().unwrap().to_string();
         assert!(error.contains(words), "{error}");
@@ -316,10 +267,41 @@ fn selectors_pick_their_areas() {
             "And([Facing(direction: [0, 1, 0]), Not(Or([Cavity(near: [0, 0, 0]), Patch([1.6, 0.5, 0.5])]))])",
             2.0,
         ),
+        ("Face([1.65, 0.5, 0.5])", 0.5 * PI),
+        ("Face([1, 0.1, 1])", 2.0 - PI / 16.0),
         ("Inside(Box(min: [2, 0, 0], max: [3, 1, 1]))", 1.0),
     ] {
         let found = selected_area(&solid, 0.045, selector);
         assert!((found / area - 1.0).abs() < 1e-2, "{selector}: {found} is not {area}");
+    }
+}
+
+#[test]
+fn a_face_ends_at_a_shallow_edge_and_goes_on_across_a_seam() {
+    let solid = built(
+        "Union([Extrude(from: 0, to: 1, shape: Polygon([[0, 0], [2, 0], [2, 0.8], [1, 1], [0, 1]])),
+            Box(min: [-0.5, 0, 0], max: [0.2, 1, 1])])",
+    );
+    for (selector, area) in
+        [("Face([0.5, 1, 0.5])", 1.5), ("Face([1.5, 0.9, 0.5])", 1.04f64.sqrt())]
+    {
+        let found = selected_area(&solid, 0.06, selector);
+        assert!((found / area - 1.0).abs() < 2e-2, "{selector}: {found} is not {area}");
+    }
+}
+
+#[test]
+fn a_solid_that_faces_inwards_is_a_cavity_and_any_other_an_insert() {
+    let wound = |low: f64, side: f64, outwards: bool| {
+        let turned = |[a, b, c]: [DVec3; 3]| {
+            let faces_out = (b - a).cross(c - a).dot(a - (low + 0.5 * side)) > 0.0;
+            if faces_out == outwards { [a, b, c] } else { [a, c, b] }
+        };
+        text_stl("a", &cube([low; 3], side).into_iter().map(turned).collect::<Vec<_>>())
+    };
+    for (outer, inner, volume) in [(true, false, 7.0), (true, true, 8.0), (false, false, 8.0)] {
+        let text = wound(0.0, 2.0, outer) + &wound(0.5, 1.0, inner);
+        assert_volume(&mesh("a.stl", text).unwrap(), 0.11, volume, 1e-3);
     }
 }
 

@@ -11,7 +11,7 @@ use self::imported::ImageOptions;
 use crate::region::{
     Ball, Block, Combination, Cylinder, LevelSet, Map, Mapped, Named, Operation, Polygon, Region,
 };
-use crate::{Bounds, Shape, ShapeError, Solid};
+use crate::{Bounds, Scan, Shape, ShapeError, Solid};
 
 type Built = Result<Box<dyn Region>, ShapeError>;
 
@@ -22,6 +22,8 @@ pub(crate) struct Builder<'a> {
     /// The names given to parts of the surface.
     pub names: Vec<String>,
     pub warnings: Vec<String>,
+    /// If this is a list, images are put in it, and their shapes are not built.
+    scans: Option<Vec<Scan>>,
     /// The copies and the offsets that the shapes around the current one make.
     copies: f64,
     offsets: usize,
@@ -38,6 +40,7 @@ impl<'a> Builder<'a> {
             dim: None,
             names: Vec::new(),
             warnings: Vec::new(),
+            scans: None,
             copies: 1.0,
             offsets: 0,
         }
@@ -46,6 +49,7 @@ impl<'a> Builder<'a> {
     /// The region of a shape, placed by `frame`. The frame is handed down to the primitives, so that
     /// a mesh can move its vertices once.
     pub fn region(&mut self, shape: &Shape, frame: DAffine3) -> Built {
+        let earlier_scans = self.scans.as_ref().map_or(0, Vec::len);
         let unplaced: Box<dyn Region> = match shape {
             Shape::Union(parts) => return self.combine(Operation::Union, parts, frame),
             Shape::Intersection(parts) => {
@@ -74,7 +78,7 @@ impl<'a> Builder<'a> {
                     .reflection(normal)
                     .and_then(|map| self.about(map, about, shape, frame));
             }
-            Shape::Mesh { path, unit } => return self.mesh(path, unit, frame),
+            Shape::Mesh { path, unit, solid } => return self.mesh(path, unit, solid, frame),
 
             Shape::Box { min, max } => Box::new(self.block("Box", min, max)?),
             Shape::Ball { center, radius } => Box::new(Ball {
@@ -103,8 +107,8 @@ impl<'a> Builder<'a> {
                 level_set.check_defined()?;
                 intersect(Box::new(block), Box::new(level_set))
             }
-            Shape::Voxels { path, threshold, label, voxel, origin, unit } => {
-                self.voxels(path, ImageOptions { threshold, label, voxel, origin, unit })?
+            Shape::Voxels { path, series, threshold, label, voxel, origin, unit } => {
+                self.voxels(path, ImageOptions { series, threshold, label, voxel, origin, unit })?
             }
             Shape::Gyroid { cell, fraction, min, max, sheet } => {
                 self.cellular(cellular::gyroid(*sheet), [cell, fraction], min, max)?
@@ -120,6 +124,12 @@ impl<'a> Builder<'a> {
             Shape::Offset { by, shape } => self.offset(by, shape)?,
             Shape::Repeat { count, step, shape } => self.repeat(count, step, shape)?,
         };
+        if let Some(scans) = &mut self.scans {
+            if matches!(shape, Shape::Revolve { .. } | Shape::Repeat { .. }) {
+                scans.truncate(earlier_scans);
+            }
+            scans[earlier_scans..].iter_mut().for_each(|scan| scan.place(frame));
+        }
         Ok(placement::placed(unplaced, frame))
     }
 
@@ -198,5 +208,19 @@ impl Solid {
         let region = builder.region(shape, glam::DAffine3::IDENTITY)?;
         let solid = Solid::of_region(region, builder.dim.unwrap_or(3))?;
         Ok(Solid { names: builder.names, warnings: builder.warnings, ..solid })
+    }
+}
+
+impl Scan {
+    /// The first image in a shape, which needs no `threshold`. One that is revolved or repeated does not count.
+    pub fn new(shape: &Shape, scope: &Scope) -> Result<Scan, ShapeError> {
+        let mut builder = Builder { scans: Some(Vec::new()), ..Builder::new(scope) };
+        builder.region(shape, DAffine3::IDENTITY)?;
+        let mut scan = builder.scans.into_iter().flatten().next().ok_or_else(|| {
+            let message = "the shape has no image, or revolves or repeats it";
+            ShapeError::invalid("image", message, "give `image: Voxels(path: …)`")
+        })?;
+        scan.warnings = builder.warnings;
+        Ok(scan)
     }
 }

@@ -2,19 +2,12 @@
 
 use glam::DVec3;
 
-use super::Image;
+use super::{Image, Pick};
 use crate::Bounds;
 use crate::region::{Face, Plane, Region};
 
 /// Voxels kept around the solid ones, for the filter and the interpolation.
 const MARGIN: usize = 4;
-
-/// Which voxels are solid.
-#[derive(Clone, Copy, Debug)]
-pub(crate) enum Pick {
-    Above(f64),
-    Label(f64),
-}
 
 /// Where a cubic interpolation of some levels is not negative.
 pub(crate) struct Voxels {
@@ -26,10 +19,7 @@ pub(crate) struct Voxels {
 impl Voxels {
     /// Fails with the range of the image's values if no voxel is solid.
     pub fn new(image: &Image, pick: Pick) -> Result<Voxels, [f32; 2]> {
-        let solid = |value: f32| match pick {
-            Pick::Above(threshold) => f64::from(value) >= threshold,
-            Pick::Label(label) => value == label as f32,
-        };
+        let solid = |value: f32| image.is_picked(value, pick);
         let finite = || image.values.iter().copied().filter(|value| value.is_finite());
         let range = [finite().fold(f32::MAX, f32::min), finite().fold(f32::MIN, f32::max)];
         let ([nx, ny, _], mut low, mut high) = (image.size, [usize::MAX; 3], [0; 3]);
@@ -53,15 +43,8 @@ impl Voxels {
         voxels.levels = match pick {
             Pick::Above(threshold) if finite().any(|value| !range.contains(&value)) => {
                 let (threshold, width) = (threshold as f32, range[1] - range[0]);
-                cropped
-                    .map(|value| {
-                        if value.is_nan() {
-                            -1.0
-                        } else {
-                            ((value - threshold) / width).clamp(-1.0, 1.0)
-                        }
-                    })
-                    .collect()
+                let level = |value: f32| ((value - threshold) / width).clamp(-1.0, 1.0);
+                voxels.fill_gaps(cropped.map(level).collect())
             }
             _ => voxels
                 .smooth_mask(cropped.map(|value| if solid(value) { 1.0 } else { -1.0 }).collect()),
@@ -69,18 +52,39 @@ impl Voxels {
         Ok(voxels)
     }
 
+    /// The voxels before and after one along an axis. At an edge it is its own neighbour.
+    fn neighbours(&self, k: usize, axis: usize) -> [usize; 2] {
+        let stride: usize = self.size[..axis].iter().product();
+        let at = k / stride % self.size[axis];
+        [k - stride * usize::from(at > 0), k + stride * usize::from(at + 1 < self.size[axis])]
+    }
+
+    /// Gives each voxel with no value a level that puts the surface half way to its solid neighbours.
+    fn fill_gaps(&self, mut levels: Vec<f32>) -> Vec<f32> {
+        let mut gaps: Vec<usize> = (0..levels.len()).filter(|&k| levels[k].is_nan()).collect();
+        // The interpolation also reads the layers beyond, which go on at the same level.
+        for layer in 0..MARGIN {
+            let fill = |&k: &usize| {
+                let around = (0..3).flat_map(|axis| self.neighbours(k, axis)).map(|k| levels[k]);
+                let known =
+                    around.filter(|&level| if layer == 0 { level > 0.0 } else { level < 0.0 });
+                Some((k, -known.map(f32::abs).reduce(f32::max)?))
+            };
+            let filled: Vec<_> = gaps.iter().filter_map(fill).collect();
+            filled.into_iter().for_each(|(k, level)| levels[k] = level);
+            gaps.retain(|&k| levels[k].is_nan());
+        }
+        gaps.into_iter().for_each(|k| levels[k] = -1.0);
+        levels
+    }
+
     /// Takes the steps out of a mask. Twice the blur less the blurred blur does not shrink round
     /// shapes as one blur would, and each voxel's centre stays on its own side.
     fn smooth_mask(&self, mask: Vec<f32>) -> Vec<f32> {
         let blur = |values: &[f32]| {
             (0..3).fold(values.to_vec(), |values, axis| {
-                let stride: usize = self.size[..axis].iter().product();
                 let mean = |k: usize| {
-                    let at = k / stride % self.size[axis];
-                    let (before, after) = (
-                        k - stride * usize::from(at > 0),
-                        k + stride * usize::from(at + 1 < self.size[axis]),
-                    );
+                    let [before, after] = self.neighbours(k, axis);
                     0.5 * values[k] + 0.25 * (values[before] + values[after])
                 };
                 (0..values.len()).map(mean).collect()

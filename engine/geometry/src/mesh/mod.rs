@@ -1,17 +1,24 @@
 //! Solids bounded by triangles, taken as they come.
 
 mod bvh;
+mod faces;
 mod obj;
+mod ply;
 mod region;
 mod repair;
+mod step;
 mod stl;
+mod three_mf;
 
 use std::path::Path;
 
-use glam::DVec3;
+use glam::{DAffine3, DVec3};
 pub(crate) use region::Mesh;
 
 use crate::{ShapeError, files};
+
+/// The most triangles that the copies of an assembly or the faces of a CAD model may make.
+const MAX_TRIANGLES: usize = 20_000_000;
 
 #[derive(Clone, Copy, Debug)]
 struct Triangle {
@@ -25,6 +32,8 @@ struct Triangle {
 struct Label {
     object: u32,
     names: Vec<String>,
+    /// The number of the face, if the file has faces.
+    face: Option<u32>,
 }
 
 /// Triangles as a file lists them.
@@ -33,18 +42,32 @@ pub(crate) struct Soup {
     pub points: Vec<DVec3>,
     triangles: Vec<Triangle>,
     labels: Vec<Label>,
+    /// The metres in the unit of the points, if the file states one.
+    pub metres: Option<f64>,
+    /// The widest gap that the triangles of two solids may leave where those touch.
+    pub gap: f64,
+    pub warnings: Vec<String>,
+}
+
+impl Label {
+    fn new(object: u32, names: Vec<String>) -> Label {
+        Label { object, names, face: None }
+    }
 }
 
 impl Soup {
     pub fn read(path: &Path) -> Result<Soup, ShapeError> {
         files::read(path, |bytes| {
-            let soup = match files::lower_name(path).rsplit('.').next() {
-                Some("stl") => stl::parse(bytes)?,
-                Some("obj") => obj::parse(bytes)?,
+            let soup = match files::extension(path).as_str() {
+                "stl" => stl::parse(bytes)?,
+                "obj" => obj::parse(bytes)?,
+                "ply" => ply::parse(bytes)?,
+                "3mf" => three_mf::parse(bytes)?,
+                "step" | "stp" | "p21" => step::parse(bytes)?,
                 _ => {
                     return Err((
-                        "it is neither .stl nor .obj".into(),
-                        "export the part in one of those formats",
+                        "it is none of .step, .stp, .3mf, .stl, .obj and .ply".into(),
+                        "export the part in one of those formats; for a scan, use Voxels(path: …)",
                     ));
                 }
             };
@@ -66,6 +89,25 @@ impl Soup {
 
     pub fn names(&self) -> impl Iterator<Item = &String> {
         self.labels.iter().flat_map(|label| &label.names)
+    }
+
+    pub fn place(&mut self, frame: DAffine3) {
+        self.points.iter_mut().for_each(|point| *point = frame.transform_point3(*point));
+        self.gap *= DVec3::AXES
+            .map(|it| frame.transform_vector3(it).length())
+            .into_iter()
+            .fold(0.0, f64::max);
+    }
+
+    /// Keeps what has a name, and says whether there is any.
+    pub fn keep_named(&mut self, name: &str) -> bool {
+        let has_it = |label: &Label| label.names.iter().any(|own| own == name);
+        if !self.labels.iter().any(has_it) {
+            return false;
+        }
+        self.triangles.retain(|triangle| has_it(&self.labels[triangle.label as usize]));
+        self.labels.iter_mut().filter(|label| !has_it(label)).for_each(|it| it.names.clear());
+        true
     }
 
     /// Adds a polygon as a fan, under the latest label. Where a concave one's triangles overlap they

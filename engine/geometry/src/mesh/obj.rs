@@ -31,16 +31,13 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Soup, Fault> {
                 soup.add_polygon(&corners.filter(|corners| corners.len() >= 3).ok_or_else(fault)?);
             }
             Some("o") => {
-                object = Label {
-                    object: object.object + 1,
-                    names: vec![words.collect::<Vec<_>>().join(" ")],
-                };
+                object = Label::new(object.object + 1, vec![words.collect::<Vec<_>>().join(" ")]);
                 soup.labels.push(object.clone());
             }
             Some("g") => {
                 let groups: Vec<String> = words.map(String::from).collect();
                 let names = [&object.names[..], &[groups.join(" ")], &groups].concat();
-                soup.labels.push(Label { object: object.object, names });
+                soup.labels.push(Label::new(object.object, names));
             }
             _ => {}
         }

@@ -1,6 +1,7 @@
 //! The inside of closed shells, by counting the crossings of rays along X.
 
-use std::cell::RefCell;
+use std::cell::{OnceCell, RefCell};
+use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use glam::{DVec2, DVec3, Vec3Swizzles};
@@ -17,10 +18,12 @@ pub(crate) struct Mesh {
     soup: Soup,
     /// The shell of each triangle.
     shells: Vec<u32>,
-    /// For each shell, the one that it lies wholly in, within its object.
+    /// For each shell, the one that it lies wholly in, as a cavity or as an island in one.
     parents: Vec<Option<u32>>,
     tree: Tree,
     serial: u64,
+    /// For each triangle, one that stands for its smooth face.
+    smooth_faces: OnceLock<Vec<u32>>,
 }
 
 /// The crossings of a line along X: where, and which shell.
@@ -71,17 +74,22 @@ impl Mesh {
             parents: Vec::new(),
             tree,
             serial: SERIAL.fetch_add(1, Ordering::Relaxed),
+            smooth_faces: OnceLock::new(),
         };
         mesh.parents = mesh.nest(&found.closed);
         Ok((mesh, found.warnings))
     }
 
     /// A shell lies in another if its box does, and so do some of its vertices, spread over it.
+    /// One of another object must also face the other way, or it is an insert.
     fn nest(&self, closed: &[(u32, Vec<Triangle>)]) -> Vec<Option<u32>> {
         let extent = |shell: &(u32, Vec<Triangle>)| {
             Bounds::around(shell.1.iter().flat_map(|triangle| self.soup.corners(triangle)))
         };
         let boxes: Vec<Bounds> = closed.iter().map(extent).collect();
+        let windings = vec![OnceCell::new(); closed.len()];
+        let winding =
+            |k: usize| *windings[k].get_or_init(|| self.soup.faces_outwards(&closed[k].1));
         let parent = |k: usize| {
             let (object, triangles) = &closed[k];
             let mut samples = triangles
@@ -92,15 +100,19 @@ impl Mesh {
             let encloses = |host: &Bounds| {
                 host.min.cmplt(boxes[k].min).all() && host.max.cmpgt(boxes[k].max).all()
             };
+            let is_foreign = |host: u32| closed[host as usize].0 != *object;
+            let is_opposite =
+                |host: u32| winding(k).zip(winding(host as usize)).is_some_and(|(a, b)| a != b);
             hosts.retain(|&host| {
-                closed[host as usize].0 == *object && encloses(&boxes[host as usize])
+                encloses(&boxes[host as usize]) && (!is_foreign(host) || is_opposite(host))
             });
             while let Some(sample) = samples.next().filter(|_| !hosts.is_empty()) {
                 let around = self.shells_around(sample);
                 hosts.retain(|host| around.contains(host));
             }
             hosts.into_iter().min_by(|&a, &b| {
-                boxes[a as usize].size().length().total_cmp(&boxes[b as usize].size().length())
+                let [own, other] = [a, b].map(|host| boxes[host as usize].size().length());
+                is_foreign(a).cmp(&is_foreign(b)).then(own.total_cmp(&other))
             })
         };
         (0..closed.len()).map(parent).collect()
@@ -172,6 +184,19 @@ impl Mesh {
     }
 }
 
+impl Mesh {
+    /// Whether a point lies between two solids that touch, and only their triangles leave it out.
+    fn is_in_gap(&self, x: DVec3) -> bool {
+        let near = self.near(x, self.soup.gap, None);
+        let object =
+            |face: Face| self.soup.labels[self.soup.triangles[face as usize].label as usize].object;
+        let Some(&(_, nearest)) = near.first() else { return false };
+        let way = |face: Face| (nearest_point(self.corners(face), x) - x).normalize_or_zero();
+        let other = near.iter().find(|it| object(it.1) != object(nearest));
+        other.is_some_and(|other| way(nearest).dot(way(other.1)) < -0.5)
+    }
+}
+
 impl Region for Mesh {
     /// Shells at an even depth are solid, without the shells right inside them. All those unite.
     fn contains(&self, x: DVec3) -> bool {
@@ -183,7 +208,7 @@ impl Region for Mesh {
         around.iter().any(|&shell| {
             depth(shell) % 2 == 0
                 && around.iter().all(|&other| self.parents[other as usize] != Some(shell))
-        })
+        }) || (self.soup.gap > 0.0 && self.is_in_gap(x))
     }
 
     fn bounds(&self) -> Bounds {
@@ -234,6 +259,10 @@ impl Region for Mesh {
             }
         }
         found.push(Nearest { point, witnesses });
+    }
+
+    fn smooth_face(&self, face: Face) -> Face {
+        self.smooth_faces.get_or_init(|| self.soup.smooth_faces())[face as usize].into()
     }
 
     fn is_named(&self, face: Face, name: &str) -> bool {

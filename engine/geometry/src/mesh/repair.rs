@@ -19,7 +19,7 @@ const LARGEST_SCRAP: f64 = 0.01;
 type Edge = [u32; 2];
 
 /// Each edge with the number of its triangle, sorted by edge.
-fn edges(triangles: &[Triangle]) -> Vec<(Edge, u32)> {
+pub(super) fn edges(triangles: &[Triangle]) -> Vec<(Edge, u32)> {
     let of = |(triangle, k): (&Triangle, u32)| {
         let [a, b, c] = triangle.corners;
         [[a, b], [b, c], [c, a]].map(|[p, q]| ([p.min(q), p.max(q)], k))
@@ -66,6 +66,17 @@ pub(super) struct Shells {
 impl Soup {
     fn area(&self, triangles: &[Triangle]) -> f64 {
         triangles.iter().map(|triangle| 0.5 * self.normal(triangle).length()).sum()
+    }
+
+    /// Whether a closed shell's triangles face outwards, if they all agree.
+    pub(super) fn faces_outwards(&self, shell: &[Triangle]) -> Option<bool> {
+        let mut seen = FxHashSet::default();
+        let directed = |&Triangle { corners: [a, b, c], .. }: &Triangle| [[a, b], [b, c], [c, a]];
+        let apex = self.corners(shell.first()?)[0];
+        let cone =
+            |triangle: &Triangle| self.normal(triangle).dot(self.corners(triangle)[0] - apex);
+        let agree = shell.iter().flat_map(directed).all(|edge| seen.insert(edge));
+        agree.then(|| shell.iter().map(cone).sum::<f64>() > 0.0)
     }
 
     /// Sorts the triangles into closed shells. `file` names them in warnings and errors.

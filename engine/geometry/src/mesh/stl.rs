@@ -53,8 +53,7 @@ fn text(text: &str) -> Result<Soup, Fault> {
             if is("solid") {
                 let name: Vec<&str> =
                     words.by_ref().take_while(|word| !word.eq_ignore_ascii_case("facet")).collect();
-                soup.labels
-                    .push(Label { object: soup.labels.len() as u32, names: vec![name.join(" ")] });
+                soup.labels.push(Label::new(soup.labels.len() as u32, vec![name.join(" ")]));
             } else if is("vertex") {
                 corners.push(soup.points.len() as u32);
                 soup.points.push(parse_point(&mut words, number)?);

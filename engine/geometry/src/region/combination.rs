@@ -104,6 +104,11 @@ impl Region for Combination {
         region.owner_contains(face, x)
     }
 
+    fn smooth_face(&self, face: Face) -> Face {
+        let (region, own) = self.owner(face);
+        face - own + region.smooth_face(own)
+    }
+
     fn is_named(&self, face: Face, name: &str) -> bool {
         let (region, face) = self.owner(face);
         region.is_named(face, name)

@@ -99,6 +99,10 @@ impl Region for Mapped {
         self.inner.owner_contains(face, self.pull(x))
     }
 
+    fn smooth_face(&self, face: Face) -> Face {
+        self.inner.smooth_face(face)
+    }
+
     fn is_named(&self, face: Face, name: &str) -> bool {
         self.inner.is_named(face, name)
     }

@@ -93,6 +93,11 @@ pub(crate) trait Region: Send + Sync {
         self.contains(x)
     }
 
+    /// One face for all those that are parts of the same smooth one, as triangles are.
+    fn smooth_face(&self, face: Face) -> Face {
+        face
+    }
+
     fn is_named(&self, _face: Face, _name: &str) -> bool {
         false
     }

@@ -37,6 +37,10 @@ impl Region for Named {
         self.inner.owner_contains(face, x)
     }
 
+    fn smooth_face(&self, face: Face) -> Face {
+        self.inner.smooth_face(face)
+    }
+
     fn is_named(&self, face: Face, name: &str) -> bool {
         self.name == name || self.inner.is_named(face, name)
     }

@@ -107,6 +107,10 @@ impl Region for Repeat {
         self.inner.owner_contains(face, x)
     }
 
+    fn smooth_face(&self, face: Face) -> Face {
+        face - face % self.faces + self.inner.smooth_face(face % self.faces)
+    }
+
     fn is_named(&self, face: Face, name: &str) -> bool {
         self.inner.is_named(face % self.faces, name)
     }
