@@ -37,8 +37,8 @@ pub mod prelude {
     pub use piola_contact::*;
     pub use piola_core::prelude::*;
     pub use piola_core::{
-        Axis, Axisymmetric, BackendChoice, Curve, ErrorKind, Follows, Lattice, Periodic, Precision,
-        Ramp, Resolution, Run, Simulation, Status, StopWhen,
+        Axis, Axisymmetric, BackendChoice, Curve, ErrorKind, Follows, GreyValue, Lattice, Periodic,
+        Precision, Ramp, Resolution, Run, Simulation, Status, StopWhen,
     };
     pub use piola_geometry::{Selector, Shape, Side, StrutPattern};
     pub use piola_output::{

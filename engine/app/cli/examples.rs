@@ -20,6 +20,7 @@ const FILES: &[(&str, &[u8])] = bundled![
     "twisted_tube.ron",
     "balloon.ron",
     "bracket.ron",
+    "buffer.ron",
     "gyroid.ron",
     "scanned_bone.ron",
     "bushing.ron",
@@ -48,6 +49,7 @@ const FILES: &[(&str, &[u8])] = bundled![
     "target_bend.rhai",
     "fit_modulus.rhai",
     "bracket.stl",
+    "buffer.step",
     "scanned_bone.png",
     "strip_test.csv",
 ];

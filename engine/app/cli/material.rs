@@ -1,9 +1,10 @@
 //! `piola material`: a material's curves, where it is unstable, and its fit to measurements.
 
 use std::process::ExitCode;
+use std::time::{Duration, Instant};
 
-use piola_core::Table;
 use piola_core::prelude::*;
+use piola_core::{Inputs, Table};
 use piola_output::{Chart, OutputFolder, write_table};
 use piola_solid::{Specimen, Test};
 
@@ -11,12 +12,18 @@ use serde_json::{Map, json};
 
 use super::Extend;
 use super::arguments::Lab;
-use super::fit::least_squares;
+use super::fit::{Fit, ROUNDS, least_squares};
 use super::report::{conclude, number};
 use crate::Simulation;
 
 /// The points of a curve on either side of rest.
 const POINTS: u32 = 100;
+/// Measurements are taken to be no more exact than this.
+const SCATTER: f64 = 0.01;
+/// A parameter that they leave free by more than this share of itself is not determined.
+const LOOSE: f64 = 0.5;
+/// A chart of measurements shows the model up to this multiple of their largest stress.
+const HEADROOM: f64 = 1.5;
 
 struct Measured {
     test: Test,
@@ -32,9 +39,13 @@ impl Lab {
         specimen.map_err(|error| simulation.locate(error))
     }
 
+    /// The file of each test.
+    fn tables(&self) -> [&Option<std::path::PathBuf>; 4] {
+        [&self.uniaxial, &self.biaxial, &self.planar, &self.shear]
+    }
+
     fn measurements(&self, context: &Context) -> Result<Vec<Measured>> {
-        let files =
-            Test::ALL.iter().zip([&self.uniaxial, &self.biaxial, &self.planar, &self.shear]);
+        let files = Test::ALL.iter().zip(self.tables());
         let read = |(&test, path): (&Test, &std::path::PathBuf)| {
             let names: &[&str] =
                 if test == Test::Shear { &["shear", "strain"] } else { &["stretch", "strain"] };
@@ -68,6 +79,24 @@ impl Lab {
         files.filter_map(|(test, path)| Some((test, path.as_ref()?))).map(read).collect()
     }
 
+    fn warn_of_loose_parameters(&self, fit: &Fit, misfit: &[f64], measured: &[Measured]) {
+        let scatter = misfit.iter().map(|it| it * it).sum::<f64>().sqrt().max(SCATTER);
+        let freedoms = fit.freedoms();
+        let is_loose = |&k: &usize| scatter * freedoms[k] > LOOSE * fit.values[k].abs();
+        let loose: Vec<_> = (0..freedoms.len()).filter(is_loose).map(|k| &*self.fit[k]).collect();
+        if !loose.is_empty() {
+            tracing::warn!(
+                "the fit is underdetermined: far other values of {} fit as well; fit fewer parameters, or add another kind of test",
+                loose.join(", ")
+            );
+        } else if let ([only], 3..) = (measured, self.fit.len()) {
+            tracing::warn!(
+                "the fit is underdetermined for other deformations, since it rests on the {} test alone; add another kind of test",
+                only.test.name()
+            );
+        }
+    }
+
     /// Leaves the best values in the simulation's parameters, and says what they are.
     fn fit(&self, simulation: &mut Simulation, measured: &[Measured]) -> Result<String> {
         if measured.iter().map(|data| data.amounts.len()).sum::<usize>() < self.fit.len() {
@@ -96,25 +125,39 @@ impl Lab {
                 measured.iter().flat_map(|data| data.residuals(&specimen)).collect();
             all.iter().all(|residual| residual.is_finite()).then_some(all)
         };
-        let (best, settled) =
-            least_squares(&start, &mut residuals).map_err(|fault| match fault {
-                Some(k) => Error::input(
-                    format!("`{}` has no effect on these tests", self.fit[k]),
-                    "use it in the material, or leave it out of --fit",
-                ),
-                None => Error::input(
-                    "the material has no stress at some of the measurements",
-                    "start from other values, with --set",
-                ),
-            })?;
-        residuals(&best);
-        if !settled {
+        let mut shown: Option<Instant> = None;
+        let progress = |round: u32, sum: f64| {
+            if shown.is_none_or(|at| at.elapsed() > Duration::from_secs(1)) {
+                let misfit = 100.0 * (sum / measured.len() as f64).sqrt();
+                tracing::info!(
+                    "fitting, round {} of at most {ROUNDS}: {misfit:.2} % off",
+                    round + 1
+                );
+                shown = Some(Instant::now());
+            }
+        };
+        let fit = least_squares(&start, &mut residuals, progress).map_err(|fault| match fault {
+            Some(k) => Error::input(
+                format!("`{}` has no effect on these tests", self.fit[k]),
+                "use it in the material, or leave it out of --fit",
+            ),
+            None => Error::input(
+                "the material has no stress at some of the measurements",
+                "start from other values, with --set",
+            ),
+        })?;
+        let misfit = residuals(&fit.values).unwrap_or_default();
+        self.warn_of_loose_parameters(&fit, &misfit, measured);
+        if !fit.is_settled {
             tracing::warn!(
                 "the fit was still improving when it stopped; run it again from these values"
             );
         }
-        let settings =
-            self.fit.iter().zip(best).map(|(name, value)| format!(" --set {name}={value:.6e}"));
+        let settings = self
+            .fit
+            .iter()
+            .zip(fit.values)
+            .map(|(name, value)| format!(" --set {name}={value:.6e}"));
         Ok(format!("The best fit, in the scene's units, is{}\n", settings.collect::<String>()))
     }
 }
@@ -139,6 +182,23 @@ impl Measured {
     }
 }
 
+/// Whether a point of the model belongs in a chart. Far from the measurements its stress would dwarf theirs.
+fn is_shown(test: Test, amount: f64, stress: f64, measured: &[Measured]) -> bool {
+    let own = measured.iter().find(|data| data.test == test);
+    let largest = |all: &[Measured]| {
+        all.iter().flat_map(|data| &data.stresses).map(|stress| stress.abs()).reduce(f64::max)
+    };
+    match own {
+        Some(own) => {
+            let is_between = own.amounts.iter().any(|&it| it <= amount)
+                && own.amounts.iter().any(|&it| it >= amount);
+            is_between
+                || largest(std::slice::from_ref(own)).is_none_or(|it| stress.abs() <= HEADROOM * it)
+        }
+        None => largest(measured).is_none_or(|it| stress.abs() <= 2.0 * HEADROOM * it),
+    }
+}
+
 pub(super) fn material(lab: &Lab, extend: Extend) -> Result<ExitCode> {
     let mut simulation = lab.job.simulation(None, extend);
     simulation.report().error().cloned().map_or(Ok(()), Err)?;
@@ -147,6 +207,13 @@ pub(super) fn material(lab: &Lab, extend: Extend) -> Result<ExitCode> {
     }
     lab.specimen(&mut simulation)?;
     let measured = lab.measurements(simulation.world().resource())?;
+    let mut files = OutputFolder::new(lab.job.folder());
+    let tables = lab.tables().into_iter().flatten().cloned();
+    files.protect(tables.chain(Inputs::paths(simulation.world())))?;
+    let picture = files.claim("material", "png")?;
+    let tables =
+        Test::ALL.iter().map(|test| files.claim(&format!("material_{}", test.name()), "csv"));
+    let tables = tables.collect::<Result<Vec<_>>>()?;
     let mut text =
         if lab.fit.is_empty() { String::new() } else { lab.fit(&mut simulation, &measured)? };
     let specimen = lab.specimen(&mut simulation)?;
@@ -164,9 +231,8 @@ pub(super) fn material(lab: &Lab, extend: Extend) -> Result<ExitCode> {
         })
     });
     let to = lab.to.or(reach.reduce(f64::max)).unwrap_or(2.0).max(1.001);
-    let (mut files, mut charts) = (OutputFolder::new(lab.job.folder()), Vec::new());
-    let mut tests = Map::new();
-    for &test in Test::ALL {
+    let (mut charts, mut tests) = (Vec::new(), Map::new());
+    for (&test, table) in Test::ALL.iter().zip(&tables) {
         // Biaxial compression goes as far in thickness as uniaxial tension does in length.
         let (name, low, high) = match test {
             Test::Shear => ("shear", 1.0 - to, to - 1.0),
@@ -201,7 +267,8 @@ pub(super) fn material(lab: &Lab, extend: Extend) -> Result<ExitCode> {
         };
         let mut chart =
             Chart::new(format!("{name}, {} test", test.name()), format!("nominal stress ({unit})"));
-        chart.line("model", curve.iter().map(|point| (point.0, point.1.stress)));
+        let shown = curve.iter().filter(|point| is_shown(test, point.0, point.1.stress, &measured));
+        chart.line("model", shown.clone().map(|point| (point.0, point.1.stress)));
         for data in measured.iter().filter(|data| data.test == test) {
             text += &format!(
                 "; {:.2} % from the measurements",
@@ -212,7 +279,7 @@ pub(super) fn material(lab: &Lab, extend: Extend) -> Result<ExitCode> {
         text += "\n";
         chart.dots(
             "unstable",
-            curve.iter().filter(|point| !point.1.is_stable).map(|point| (point.0, point.1.stress)),
+            shown.filter(|point| !point.1.is_stable).map(|point| (point.0, point.1.stress)),
         );
         charts.push(chart);
         let row = |(amount, response): &(f64, piola_solid::Response)| {
@@ -225,11 +292,9 @@ pub(super) fn material(lab: &Lab, extend: Extend) -> Result<ExitCode> {
             [name, "stress", "stable"].map(String::from),
             curve.iter().filter_map(row).collect::<Vec<_>>(),
         );
-        files.write(&format!("material_{}.csv", test.name()), move |out| {
-            write_table(out, &header, &rows)
-        });
+        files.write(table, move |out| write_table(out, &header, &rows));
     }
-    files.write("material.png", move |out| Chart::draw(&charts, out));
+    files.write(&picture, move |out| Chart::draw(&charts, out));
     files.close()?;
     let parameters = &simulation.world().resource::<Context>().scope().parameters;
     let fitted: Map<_, _> = lab
@@ -238,9 +303,6 @@ pub(super) fn material(lab: &Lab, extend: Extend) -> Result<ExitCode> {
         .map(|name| (name.clone(), json!(parameters[name].to_string().parse::<f64>().ok())))
         .collect();
     let report = json!({ "young": slope(Test::Uniaxial), "shear": slope(Test::Shear), "fitted": fitted, "tests": tests });
-    conclude(
-        &format!("{text}The curves are in {}", files.path().join("material.png").display()),
-        &report,
-    );
+    conclude(&format!("{text}The curves are in {}", files.path().join(picture).display()), &report);
     Ok(ExitCode::SUCCESS)
 }

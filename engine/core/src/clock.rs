@@ -23,6 +23,9 @@ pub struct Clock {
     pub(crate) slow: Option<[f64; 2]>,
     /// The `t` of the latest sync whose state stood.
     pub(crate) reached: f64,
+    /// Whether the steps up to the next sync are measured. Checkpoints keep it apart.
+    #[serde(skip)]
+    pub(crate) measures_steps: bool,
 }
 
 impl Resource for Clock {}
@@ -46,6 +49,7 @@ impl Default for Clock {
             load: None,
             slow: None,
             reached: f64::MIN,
+            measures_steps: false,
         }
     }
 }
@@ -164,6 +168,13 @@ impl Clock {
         self.sync_within((cycles as u64).saturating_mul(self.cadence));
     }
 
+    /// Asks for a sync after this cycle, and for one that only measures after each of its other steps. That runs
+    /// [`SyncSet::Prepare`](crate::SyncSet), `Collect`, `Estimate` and `Output`.
+    pub fn measure_each_step(&mut self) {
+        self.measures_steps = true;
+        self.sync_within(1);
+    }
+
     /// Whether the coming step starts the last cycle before a sync.
     pub fn sync_is_one_cycle_away(&self) -> bool {
         let steps = self.next_sync.saturating_sub(self.step);
@@ -175,7 +186,8 @@ impl Clock {
         self.time() >= time - 0.5 * self.cycle()
     }
 
-    fn cycle(&self) -> f64 {
+    /// The time after which the scheme repeats, which is the least between two whole syncs.
+    pub fn cycle(&self) -> f64 {
         self.cadence as f64 * self.dt
     }
 
@@ -207,7 +219,8 @@ impl Clock {
         self.step += 1;
     }
 
-    pub(crate) fn is_between_cycles(&self) -> bool {
+    /// Whether the scheme has completed a cycle, as it has at every whole sync of a run.
+    pub fn is_between_cycles(&self) -> bool {
         self.step.is_multiple_of(self.cadence)
     }
 
@@ -216,7 +229,11 @@ impl Clock {
     }
 
     pub(crate) fn begin_sync(&mut self) {
-        (self.next_sync, self.rewound) = (u64::MAX, false);
+        (self.next_sync, self.rewound, self.measures_steps) = (u64::MAX, false, false);
         self.sync_within(LONGEST_BATCH);
+    }
+
+    pub(crate) fn begin_measuring(&mut self) {
+        self.rewound = false;
     }
 }

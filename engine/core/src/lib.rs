@@ -8,6 +8,7 @@ mod body;
 mod checkpoint;
 mod clock;
 mod convergence;
+mod grey_value;
 mod handover;
 mod load;
 mod observe;
@@ -20,16 +21,18 @@ mod surface_state;
 
 pub use body::{
     Accuracy, Active, Attached, Axis, AxisOfRevolution, Axisymmetric, BelongsTo, Body, BodyState,
-    Boundary, BoundaryBit, Discretization, Extent, Footprint, Integral, LinkGroup, Links, Members,
-    MindsAccuracy, Of, Owner, Parts, Patches, Periodic, Region, available_bytes,
+    Boundary, BoundaryBit, CuttingPlane, Discretization, Extent, Footprint, Integral, LinkGroup,
+    Links, Members, MindsAccuracy, Of, Owner, Parts, Patches, Periodic, Region, available_bytes,
 };
 pub use checkpoint::Archive;
 pub use clock::Clock;
 pub use convergence::Convergence;
+pub use grey_value::GreyValue;
 pub use handover::Handover;
 pub use load::{Curve, Follows, LoadFactor, Ramp, SlowFactor, StaticRamp};
 pub use observe::{
     ModeShapes, NodeValues, Observable, Observables, ProbePoint, Profile, RigidShape, Spectrum,
+    Structure,
 };
 pub use piola_base::{Error, ErrorKind, Location, Outcome, Result, write_whole};
 pub use piola_compute::{

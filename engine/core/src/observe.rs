@@ -22,6 +22,23 @@ pub struct Observable {
     pub in_histories: bool,
     /// Whether files of whole fields have it unasked.
     pub in_files: bool,
+    /// What its components make up.
+    pub structure: Structure,
+}
+
+/// What the components of an [`Observable`] make up.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Structure {
+    /// A scalar or a vector.
+    #[default]
+    Plain,
+    /// Principal values, from the largest to the least.
+    Principal,
+    /// A symmetric tensor: `xx`, `yy`, `zz`, `xy` and, in space, `yz` and `xz`.
+    Symmetric,
+    /// A tensor of the plane, row by row, and its entry across the plane.
+    PlaneTensor(Expr),
 }
 
 impl Observable {
@@ -39,12 +56,41 @@ impl Observable {
             gradients: Vec::new(),
             in_histories: false,
             in_files: true,
+            structure: Structure::Plain,
         }
     }
 
     /// The values of the components.
     pub fn values(&self) -> Vec<Expr> {
         self.components.iter().map(|component| component.1).collect()
+    }
+
+    /// The components, with a tensor of the plane filled up to one of space.
+    pub fn components_in_space(&self) -> Vec<(String, Expr)> {
+        // The last two characters of a tensor's column are its indices.
+        let first = self.components.first().map_or("", |it| it.0.as_str());
+        let symbol: String = first.chars().take(first.chars().count().saturating_sub(2)).collect();
+        let entry = |indices: &str, value: Expr| (format!("{symbol}{indices}"), value);
+        let zero = |indices: &str| entry(indices, Expr::zero());
+        match (self.structure, self.components.as_slice()) {
+            (Structure::Symmetric, own @ [_, _, _, _]) => [own, &["yz", "xz"].map(zero)].concat(),
+            (Structure::PlaneTensor(across), own @ [_, _, _, _]) => {
+                let last = [zero("23"), zero("31"), zero("32"), entry("33", across)];
+                [&own[..2], &[zero("13")], &own[2..], &last].concat()
+            }
+            (_, own) => own.to_vec(),
+        }
+    }
+
+    /// One number for it: the largest of principal values, or else its magnitude if it has several components.
+    fn size(&self) -> Expr {
+        let square = |(k, &value): (usize, &Expr)| {
+            value * value * if self.structure == Structure::Symmetric && k >= 3 { 2.0 } else { 1.0 }
+        };
+        match (&self.values()[..], self.structure) {
+            (&[first], _) | (&[first, ..], Structure::Principal) => first,
+            (values, _) => values.iter().enumerate().map(square).sum::<Expr>().sqrt(),
+        }
     }
 
     /// The names of the components.
@@ -103,7 +149,7 @@ impl Observables {
         })
     }
 
-    /// The dimension and the value of a component, or of a field: its magnitude if it has several.
+    /// The dimension and the value of a component, or of a field: its magnitude, or the largest of principal values.
     pub fn scalar(&self, name: &str) -> Result<(Dimension, Expr)> {
         for observable in &self.list {
             if let Some((_, value)) =
@@ -112,13 +158,7 @@ impl Observables {
                 return Ok((observable.dimension, *value));
             }
             if observable.name == name {
-                return Ok((
-                    observable.dimension,
-                    match &observable.values()[..] {
-                        [only] => *only,
-                        values => values.iter().map(|&value| value * value).sum::<Expr>().sqrt(),
-                    },
-                ));
+                return Ok((observable.dimension, observable.size()));
             }
         }
         let names = self.list.iter().flat_map(|observable| {

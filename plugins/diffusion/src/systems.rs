@@ -184,18 +184,66 @@ pub(crate) fn close(
     }
 }
 
+/// The error of a load that is a number at the start and none at some time, which looks like a solve that fails.
+fn bad_load(
+    law: &Diffusion,
+    time: f64,
+    (body, mesh): (&Name, &Discretization),
+    boundaries: &Query<(&Name, &BoundaryBit)>,
+) -> Option<Error> {
+    let fails = |load: Expr, x: [f64; 3]| {
+        let symbols = [&inputs::position().0[..], &[inputs::time()]].concat();
+        let at = |t: f64| {
+            load.evaluate(|it| {
+                symbols
+                    .iter()
+                    .position(|&own| own == Expr::symbol(it))
+                    .map_or(0.0, |k| [x[0], x[1], x[2], t][k])
+            })
+        };
+        !at(time).is_finite() && at(0.0).is_finite()
+    };
+    let on_boundary = |&(entity, load): &(Entity, Expr)| {
+        let (name, bit) = boundaries.get(entity).ok()?;
+        mesh.links_of(bit.0)
+            .any(|link| fails(load, mesh.link(link).cut.point.into()))
+            .then_some(name)
+    };
+    let inside =
+        || mesh.lattice.nodes().any(|node| fails(law.source, mesh.lattice.position(node).into()));
+    let name = law
+        .fixed
+        .iter()
+        .chain(&law.fluxes)
+        .find_map(on_boundary)
+        .or_else(|| inside().then_some(body))?;
+    let message = format!("its load on the {} is not a finite number at t = {time:.4e}", law.name);
+    let help = "look for a division by zero, or a root or logarithm of a negative number";
+    Some(Error::run(message, help).of_entity(name))
+}
+
 /// Starts the next interval when the present one is over.
 pub(crate) fn open(
     report: Res<Report>,
     mut bodies: Query<
-        (Entity, &mut Engine, &mut Clock, Option<&StaticRamp>, Has<Alone>),
+        (
+            Entity,
+            &mut Engine,
+            &mut Clock,
+            Option<&StaticRamp>,
+            Has<Alone>,
+            (&Name, &Discretization),
+        ),
         With<Active>,
     >,
-    mut all: Attached<&mut Course>,
+    mut all: Attached<(&Diffusion, &mut Course)>,
+    boundaries: Query<(&Name, &BoundaryBit)>,
 ) -> Outcome {
-    for (body, mut engine, mut clock, ramp, is_alone) in &mut bodies {
+    for (body, mut engine, mut clock, ramp, is_alone, own) in &mut bodies {
         let goes_on = report.status() == Status::Running && !clock.has_ended();
-        for mut course in all.of_mut(body).filter(|_| goes_on) {
+        for (law, mut course) in all.of_mut(body).filter(|_| goes_on) {
+            let blame =
+                |error: Error, time: f64| bad_load(law, time, own, &boundaries).unwrap_or(error);
             if clock.rewound() && clock.time() == 0.0 {
                 course.restart(&mut engine);
             }
@@ -204,7 +252,10 @@ pub(crate) fn open(
                 Some(ramp) if ramp.step() != course.state.load_step => {
                     course.state.load_step = ramp.step();
                     let factor = clock.load_step().map_or(1.0, |step| step.0);
-                    course.open(clock.slow_step().unwrap_or([factor; 2]), &clock, &mut engine)?;
+                    let interval = clock.slow_step().unwrap_or([factor; 2]);
+                    course
+                        .open(interval, &clock, &mut engine)
+                        .map_err(|it| blame(it, interval[1]))?;
                 }
                 Some(_) => {
                     let moved = clock.slow_step().filter(|&now| now != course.state.interval);
@@ -214,7 +265,10 @@ pub(crate) fn open(
                     let most = if is_alone { 1.0 } else { INTERVAL };
                     let length =
                         clock.dt() * (course.state.stride / clock.dt()).clamp(most.min(4.0), most);
-                    course.open([end, time.max(end) + length], &clock, &mut engine)?;
+                    let interval = [end, time.max(end) + length];
+                    course
+                        .open(interval, &clock, &mut engine)
+                        .map_err(|it| blame(it, interval[1]))?;
                     engine.record(course.release[1]);
                 }
                 _ => {}

@@ -100,12 +100,14 @@ impl DeskItem<'_, '_> {
         fields.iter().map(|field| self.at_nodes(&field.name, &field.components)).collect()
     }
 
-    /// The fields that files have, as a function that waits for them.
+    /// The fields that VTK files have, as a function that waits for them.
     pub fn all_fields(
         &mut self,
         also: &[String],
     ) -> Result<impl FnOnce() -> Result<Vec<NodeField>> + Send + use<>> {
-        let mut all = self.all_at_nodes(also)?;
+        let fields = filed(self.observables, also)?;
+        let all = fields.iter().map(|it| self.at_nodes(&it.name, &it.components_in_space()));
+        let mut all = all.collect::<Result<Vec<_>>>()?;
         self.add_skin(&mut all)?;
         Ok(move || all.into_iter().map(Arriving::wait).collect())
     }

@@ -1,10 +1,11 @@
 //! The folder of results, and the names of the files in it.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 use std::fs::{File, TryLockError};
 use std::io::{self, Write};
 use std::path::{Path, PathBuf};
 
+use piola_core::Inputs;
 use piola_core::prelude::*;
 
 use crate::writer::Writer;
@@ -14,8 +15,10 @@ use crate::writer::Writer;
 pub struct OutputFolder {
     path: PathBuf,
     pub(crate) writer: Writer,
-    /// The entity that owns each file name, in lower case as some file systems see it.
-    owners: BTreeMap<String, String>,
+    /// Each file name in lower case, as some file systems see it, with its true spelling and the entity that owns it.
+    owners: BTreeMap<String, (String, String)>,
+    /// The canonical paths that no result may replace.
+    inputs: BTreeSet<PathBuf>,
     /// The file whose lock keeps other runs out, or why the folder cannot be used.
     lock: Result<Option<File>>,
 }
@@ -24,7 +27,8 @@ impl OutputFolder {
     /// Results will go to this folder, which is made if needed. No other run can use it until it is closed.
     pub fn new(path: impl Into<PathBuf>) -> OutputFolder {
         let path = path.into();
-        OutputFolder { lock: lock(&path), path, writer: Writer::new(), owners: BTreeMap::new() }
+        let (owners, inputs) = Default::default();
+        OutputFolder { lock: lock(&path), path, writer: Writer::new(), owners, inputs }
     }
 
     /// Whether the folder can be written, and no other run has it.
@@ -52,8 +56,9 @@ impl OutputFolder {
             )
             .of_entity(entity));
         }
-        match self.owners.insert(name.to_lowercase(), entity.to_string()) {
-            Some(other) => {
+        self.spare(&name).map_err(|error| error.of_entity(entity))?;
+        match self.owners.insert(name.to_lowercase(), (name.clone(), entity.to_string())) {
+            Some((_, other)) => {
                 let message = format!("this would write {name}, as {other:?} does");
                 Err(Error::input(message, "give each output an entity with a name of its own")
                     .of_entity(entity))
@@ -62,21 +67,73 @@ impl OutputFolder {
         }
     }
 
+    /// Refuses every result that would replace one of these files, or lie among those of one of these folders. A
+    /// simulation protects what its scene names.
+    pub fn protect(&mut self, inputs: impl IntoIterator<Item = impl AsRef<Path>>) -> Result {
+        self.inputs.extend(inputs.into_iter().flat_map(|path| path.as_ref().canonicalize()));
+        // A series numbers its files.
+        let names = self.inputs.iter().filter_map(|path| path.file_name()?.to_str());
+        let frames = names.filter_map(|name| Some((name, &self.owners.get(&unnumbered(name)?)?.1)));
+        let claimed = self.owners.values().map(|(name, entity)| (name.as_str(), entity));
+        claimed
+            .chain(frames.filter(|frame| frame.0.ends_with(".vtu")))
+            .try_for_each(|(name, entity)| self.spare(name).map_err(|it| it.of_entity(entity)))
+    }
+
+    /// Whether a file of this name can be written with no harm to an input.
+    pub fn spare(&self, name: &str) -> Result {
+        let is_input = |path: &Path| path.canonicalize().is_ok_and(|it| self.inputs.contains(&it));
+        let (file, folder) = (self.path.join(name), self.path.display());
+        if is_input(&self.path) {
+            let message = format!("the results would lie among the slices in {folder}");
+            return Err(Error::input(message, "choose another folder with --out"));
+        }
+        if is_input(&file) {
+            return Err(Error::input(
+                format!("a result would overwrite the input {}", file.display()),
+                "choose another folder with --out, or rename the file or the entity",
+            ));
+        }
+        Ok(())
+    }
+
+    /// Queues the record of a scene or a script, unless that record is what is being run.
+    pub fn write_record(&self, name: &str, text: String) {
+        if self.spare(name).is_ok() {
+            self.write(name, move |out| out.write_all(text.as_bytes()));
+        } else if std::fs::read_to_string(self.path.join(name)).is_ok_and(|old| old != text) {
+            tracing::warn!(
+                "{name} is the input, so it is left as it is and does not record this run"
+            );
+        }
+    }
+
     /// Waits for the queued files, and takes no more.
     pub fn close(&mut self) -> Result {
         self.status().and(self.writer.close())
     }
 
-    /// Queues a file. `content` runs on another thread, and the file appears only when it is whole.
+    /// Queues a file. `content` runs on another thread, and the file appears only when it is whole. One that
+    /// would replace an input fails, and [`OutputFolder::claim`] finds that before the run.
     pub fn write(
         &self,
         name: &str,
         content: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send + 'static,
     ) {
-        if self.lock.is_ok() {
-            self.writer.write(self.path.join(name), content);
+        match self.spare(name) {
+            _ if self.lock.is_err() => {}
+            Ok(()) => self.writer.write(self.path.join(name), content),
+            Err(error) => self.writer.fail(error),
         }
     }
+}
+
+/// The name of a series in lower case, from that of one of its files.
+fn unnumbered(name: &str) -> Option<String> {
+    let ((stem, number), extension) =
+        name.rsplit_once('.').and_then(|it| Some((it.0.rsplit_once('_')?, it.1)))?;
+    (number.len() >= 4 && number.bytes().all(|digit| digit.is_ascii_digit()))
+        .then(|| format!("{stem}.{extension}").to_lowercase())
 }
 
 /// A name as part of a file name, spelt as by [`OutputFolder::claim`].
@@ -102,6 +159,14 @@ pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
     let usable = |folder: Res<OutputFolder>| -> Outcome { Ok(folder.status()?) };
     app.add_to(SetupSet::Resolve, "folder", usable.run_if(present));
+    let protect = |world: &mut World| -> Outcome {
+        let inputs = Inputs::paths(world);
+        let mut folder = world.resource_mut::<OutputFolder>();
+        Ok(folder.protect(inputs).and_then(|()| folder.spare("summary.json"))?)
+    };
+    app.add_to(SetupSet::Release, "folder", protect.run_if(present));
+    // A set-up that fails leaves results too.
+    app.add_to(FinishSet::Restore, "folder", protect.run_if(present));
     // A checkpoint must not list a file that is not there yet.
     let flush = |folder: Res<OutputFolder>| -> Outcome { Ok(folder.writer.flush()?) };
     app.add_to(CheckpointSet::Keep, "folder", flush.run_if(present));

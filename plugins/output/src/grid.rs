@@ -1,5 +1,7 @@
 //! The body as cells with shared corners, the outermost of which lie on the true surface.
 
+use std::sync::OnceLock;
+
 use glam::{DVec3, IVec3, Vec3};
 use piola_core::Discretization;
 use piola_geometry::{Direction, Node};
@@ -7,6 +9,10 @@ use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::skin_values::SkinValues;
+use crate::untangle::Layer;
+
+/// The weights of the nodes near a point.
+type Stencil = Box<[(Node, f32)]>;
 
 /// A field at every place of the lattice's storage.
 pub(crate) struct NodeField {
@@ -23,13 +29,24 @@ const CORNERS: [[i32; 3]; 8] =
 /// Points are numbered with the skin's vertices first, then the low corners of the inner cells.
 pub(crate) struct Grid {
     pub mesh: Discretization,
-    /// The weights of the nodes near each vertex of the skin.
-    stencils: Vec<Box<[(Node, f32)]>>,
+    /// Those of the vertices of the skin, and a node beside each.
+    stencils: Vec<Stencil>,
+    starts: Vec<Node>,
+    /// The vertices that must leave the surface if no cell is to fold, with their new places.
+    untangled: OnceLock<FxHashMap<u32, (DVec3, Stencil)>>,
     vertices: FxHashMap<IVec3, u32>,
     /// The point at the low corner of each node's cell.
     low_corners: Vec<u32>,
     /// The nodes whose low corner is not on the surface.
     inner: Vec<Node>,
+}
+
+fn stencil(point: DVec3, start: Node, mesh: &Discretization) -> Stencil {
+    mesh.lattice
+        .interpolation(point, start)
+        .iter()
+        .map(|tap| (tap.node, tap.value as f32))
+        .collect()
 }
 
 impl Grid {
@@ -39,14 +56,12 @@ impl Grid {
         for link in &skin.links {
             link.corners().iter().for_each(|&vertex| starts[vertex as usize] = link.node);
         }
-        let stencil = |(&point, &start): (&DVec3, &Node)| {
-            lattice
-                .interpolation(point, start)
-                .iter()
-                .map(|tap| (tap.node, tap.value as f32))
-                .collect()
-        };
-        let stencils = skin.outline.par_iter().zip(&starts).map(stencil).collect();
+        let stencils = skin
+            .outline
+            .par_iter()
+            .zip(&starts)
+            .map(|(&x, &start)| stencil(x, start, &mesh))
+            .collect();
         let vertices: FxHashMap<IVec3, u32> =
             skin.vertices.iter().map(|vertex| vertex.corner).zip(0..).collect();
         let (mut low_corners, mut inner) = (vec![0; lattice.capacity()], Vec::new());
@@ -57,7 +72,7 @@ impl Grid {
                     (vertices.len() + inner.len() - 1) as u32
                 });
         }
-        Grid { stencils, vertices, low_corners, inner, mesh }
+        Grid { stencils, starts, untangled: OnceLock::new(), vertices, low_corners, inner, mesh }
     }
 
     pub fn point_count(&self) -> usize {
@@ -101,13 +116,23 @@ impl Grid {
 
     /// Puts the components of a field at a point in `values`, with zeros after them.
     pub fn interpolate(&self, field: &NodeField, point: u32, values: &mut [f32]) {
+        self.interpolate_with(self.stencils.get(point as usize), field, point, values);
+    }
+
+    fn interpolate_with(
+        &self,
+        stencil: Option<&Stencil>,
+        field: &NodeField,
+        point: u32,
+        values: &mut [f32],
+    ) {
         let width = field.columns.len();
         values.fill(0.0);
         let mut add = |node: Node, weight: f32| {
             let own = &field.values[node as usize * width..][..width];
             values.iter_mut().zip(own).for_each(|(sum, value)| *sum += weight * value);
         };
-        match self.stencils.get(point as usize) {
+        match stencil {
             Some(stencil) => stencil.iter().for_each(|&(node, weight)| add(node, weight)),
             None => {
                 let (count, node) =
@@ -119,6 +144,45 @@ impl Grid {
             }
         }
         field.on_skin.iter().for_each(|skin| skin.correct(point as usize, values));
+    }
+
+    fn untangle(&self) -> FxHashMap<u32, (DVec3, Stencil)> {
+        let (mesh, count) = (&self.mesh, self.stencils.len() as u32);
+        let mut layer = Layer {
+            dim: mesh.dim(),
+            cells: Vec::new(),
+            points: mesh.skin.outline.iter().map(|&point| point / mesh.spacing()).collect(),
+            homes: mesh.skin.vertices.iter().map(|vertex| vertex.corner.as_dvec3()).collect(),
+        };
+        for node in mesh.lattice.nodes().filter(|&node| self.cell(node).any(|it| it < count)) {
+            let mut cell = [0; 8];
+            for (corner, point) in cell.iter_mut().zip(self.cell(node)) {
+                *corner = if point < count { point } else { layer.points.len() as u32 };
+                layer
+                    .points
+                    .extend((point >= count).then(|| self.position(point) / mesh.spacing()));
+            }
+            layer.cells.push(cell);
+        }
+        let moved = layer.untangle();
+        let place = |point: u32| {
+            let x = layer.points[point as usize] * mesh.spacing();
+            (point, (x, stencil(x, self.starts[point as usize], mesh)))
+        };
+        moved.into_iter().map(place).collect()
+    }
+
+    /// [`Grid::position`] where no cell folds.
+    pub fn untangled_position(&self, point: u32) -> DVec3 {
+        let moved = self.untangled.get_or_init(|| self.untangle()).get(&point);
+        moved.map_or_else(|| self.position(point), |it| it.0)
+    }
+
+    /// [`Grid::interpolate`] at that position.
+    pub fn interpolate_untangled(&self, field: &NodeField, point: u32, values: &mut [f32]) {
+        let moved = self.untangled.get_or_init(|| self.untangle()).get(&point);
+        let stencil = moved.map(|it| &it.1).or(self.stencils.get(point as usize));
+        self.interpolate_with(stencil, field, point, values);
     }
 
     /// The first three components of a field at a point.

@@ -24,6 +24,7 @@ mod statistics;
 mod summary;
 mod tables;
 mod timer;
+mod untangle;
 mod vtk;
 mod writer;
 

@@ -88,13 +88,6 @@ fn resolve(
             .iter()
             .map(|row| DVec3::new(row[0], row[1], row.get(2).copied().unwrap_or(0.0)))
             .collect();
-        if source.canonicalize().ok() == folder.path().join(&file).canonicalize().ok() {
-            let message =
-                format!("the result would overwrite its own points, {}", source.display());
-            return Err(reader
-                .error(message, "rename the entity, or choose another folder with --out")
-                .into());
-        }
         let source = Some((source.display().to_string(), table.lines));
         commands.entity(entity).insert(Points { source, file, points, sampler: None });
     }

@@ -134,7 +134,8 @@ fn prepare(
             for field in
                 filed(desk.observables, &track.also)?.iter().filter(|_| track.timer.is_some())
             {
-                desk.engine.prepare_evaluation(&field.values());
+                let values: Vec<_> = field.components_in_space().iter().map(|it| it.1).collect();
+                desk.engine.prepare_evaluation(&values);
             }
         }
         filed(desks.get(series.tracks[0].body)?.observables, &unknown)

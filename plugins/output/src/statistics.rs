@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 use piola_core::prelude::*;
-use piola_core::{Extent, Gather, Integral, Observables};
+use piola_core::{Extent, Gather, Integral, Observables, Structure};
 use rayon::prelude::*;
 use serde::Deserialize;
 
@@ -10,13 +10,19 @@ use serde::Deserialize;
 const NOWHERE: f64 = -1e30;
 
 /// Measures `min_…`, `max_…` and `mean_…` of fields or their components, and `max_…_at`, in the
-/// [`Region`] of this entity or else in the whole body. The extremes include the surface.
+/// [`Region`] of this entity or else in the whole body. The extremes include the surface. Principal values count
+/// together, and any other field of several components by its magnitude.
 #[derive(Component, Clone, Debug, Deserialize, Explain)]
 pub struct Statistics(pub Vec<String>);
 
-struct Tally {
+/// A field that is asked for, with one tally, or one for each of its principal values.
+struct Measured {
     name: String,
     dimension: Dimension,
+    tallies: Vec<Tally>,
+}
+
+struct Tally {
     /// Stores the field, and finds its extremes at the nodes; then carries it to the surface.
     passes: [PassId; 3],
     /// Find the state on the surface.
@@ -26,7 +32,7 @@ struct Tally {
 
 #[derive(Component)]
 struct Tallies {
-    all: Vec<Tally>,
+    all: Vec<Measured>,
     surface: Vec<DVec3>,
 }
 
@@ -89,9 +95,7 @@ fn prepare(
         let mean =
             Integral::new("statistics", &[stored.row(0) * mask, mask], mesh, links, &mut engine);
 
-        let mut tally = |field: &String| {
-            let (dimension, value) =
-                observables.scalar(field).map_err(|error| reader.blame(error))?;
+        let mut tally = |value: Expr| {
             let inner = Pass::new("statistics", Domain::NODES)
                 .store(stored, &[value])
                 .max(mask.select(value, NOWHERE))
@@ -103,20 +107,48 @@ fn prepare(
                 (at_cuts, before) = (is_known.select(value, at_cuts), state.passes().to_vec());
             }
             let outer = engine.declare(Pass::new("statistics", surface).max(at_cuts).max(-at_cuts));
-            Ok(Tally {
-                before,
-                name: field.clone(),
-                dimension,
-                passes: [engine.declare(inner), carry, outer],
-                mean,
-            })
+            Tally { before, passes: [engine.declare(inner), carry, outer], mean }
         };
-        let all = fields.iter().map(&mut tally).collect::<Result<_>>()?;
+        let measured = |field: &String| {
+            let (dimension, size) =
+                observables.scalar(field).map_err(|error| reader.blame(error))?;
+            let principal =
+                observables.get(field).ok().filter(|it| it.structure == Structure::Principal);
+            let values = principal.map_or(vec![size], Observable::values);
+            let tallies = values.into_iter().map(&mut tally).collect();
+            Ok(Measured { name: field.clone(), dimension, tallies })
+        };
+        let all = fields.iter().map(measured).collect::<Result<_>>()?;
         commands
             .entity(entity)
             .insert(Tallies { all, surface: cuts.iter().map(|link| link.cut.point).collect() });
     }
     Ok(())
+}
+
+impl Tally {
+    /// The least, the largest and the mean value, and the place of the largest.
+    fn measure(
+        &self,
+        surface: &[DVec3],
+        mesh: &Discretization,
+        engine: &mut Engine,
+    ) -> Result<([f64; 3], DVec3)> {
+        engine.record_all(&self.before);
+        engine.record_all(&self.passes[..if surface.is_empty() { 1 } else { 3 }]);
+        let (inner, sums) = (engine.totals(self.passes[0])?, self.mean.measure(engine)?);
+        let (mut high, mut low, mut place) =
+            (inner[0].value, -inner[1].value, mesh.lattice.position(inner[0].element));
+        if !surface.is_empty() {
+            let outer = engine.totals(self.passes[2])?;
+            if outer[0].value > high {
+                (high, place) = (outer[0].value, surface[outer[0].element as usize]);
+            }
+            // A field that is never negative stays so, whatever extrapolation gives.
+            low = low.min(-outer[1].value).max(if low >= 0.0 { 0.0 } else { f64::MIN });
+        }
+        Ok(([low, high, sums[0] / sums[1]], place))
+    }
 }
 
 fn collect(
@@ -125,22 +157,13 @@ fn collect(
 ) -> Outcome {
     for (Tallies { all, surface }, mut quantities, body) in &mut asked {
         let Ok((mut engine, mesh)) = bodies.get_mut(body.body()) else { continue };
-        for &Tally { ref name, dimension, passes, ref before, mean } in all {
-            engine.record_all(before);
-            engine.record_all(&passes[..if surface.is_empty() { 1 } else { 3 }]);
-            let (inner, sums) = (engine.totals(passes[0])?, mean.measure(&mut engine)?);
-            let (mut high, mut low, mut place) =
-                (inner[0].value, -inner[1].value, mesh.lattice.position(inner[0].element));
-            if !surface.is_empty() {
-                let outer = engine.totals(passes[2])?;
-                if outer[0].value > high {
-                    (high, place) = (outer[0].value, surface[outer[0].element as usize]);
-                }
-                // A field that is never negative stays so, whatever extrapolation gives.
-                low = low.min(-outer[1].value).max(if low >= 0.0 { 0.0 } else { f64::MIN });
-            }
-            for (prefix, value) in [("min", low), ("max", high), ("mean", sums[0] / sums[1])] {
-                quantities.set(Quantity::scalar(&format!("{prefix}_{name}"), value, dimension));
+        for Measured { name, dimension, tallies } in all {
+            let found = tallies.iter().map(|tally| tally.measure(surface, mesh, &mut engine));
+            let found = found.collect::<Result<Vec<_>>>()?;
+            let (([_, high, _], place), ([low, ..], _)) = (found[0], found[found.len() - 1]);
+            let mean = found.iter().map(|it| it.0[2]).sum::<f64>() / found.len() as f64;
+            for (prefix, value) in [("min", low), ("max", high), ("mean", mean)] {
+                quantities.set(Quantity::scalar(&format!("{prefix}_{name}"), value, *dimension));
             }
             quantities.set(Quantity::new(
                 &format!("max_{name}_at"),

@@ -110,9 +110,7 @@ fn record_scene(world: &World) {
         .unwrap_or_default();
     let text =
         inputs.scene.replacen('\n', &format!("\n    folder: {:?},\n", folder.to_string_lossy()), 1);
-    world
-        .resource::<OutputFolder>()
-        .write("resolved.ron", move |out| out.write_all(text.as_bytes()));
+    world.resource::<OutputFolder>().write_record("resolved.ron", text);
 }
 
 /// From now on the folder's files belong to this run, and an earlier summary would vouch for them.
@@ -138,7 +136,8 @@ fn close(world: &mut World) -> Outcome {
     }
     // A slip in the scene must not cost the summary of an earlier run.
     let refused = report.error().is_some_and(|error| error.kind() == piola_core::ErrorKind::Input);
-    if !(refused && path.exists()) {
+    if !(refused && path.exists()) && world.resource::<OutputFolder>().spare("summary.json").is_ok()
+    {
         write_whole(&path, false, |out| writeln!(out, "{summary:#}"))?;
     }
     world.resource_mut::<OutputFolder>().release();

@@ -12,7 +12,8 @@ pub(crate) struct Timer {
 
 impl Timer {
     pub fn new(every: f64) -> Timer {
-        Timer { every, last: None, next: 0.0 }
+        // Any time over it must be a number.
+        Timer { every: every.max(1e-150), last: None, next: 0.0 }
     }
 
     /// The timer of an optional field `every`.
@@ -27,8 +28,21 @@ impl Timer {
         self.every *= 2.0;
     }
 
-    /// Whether it is time now. Asks the clock for a sync at the next time.
+    /// Whether it is time now, to the nearest cycle. Asks the clock for a sync at the next time.
     pub fn fires(&mut self, clock: &mut Clock) -> bool {
+        clock.is_between_cycles() && self.fires_within(clock.cycle(), clock)
+    }
+
+    /// The same to the nearest step, if it must fire more than once in a cycle.
+    pub fn fires_at_any_step(&mut self, clock: &mut Clock) -> bool {
+        if clock.end().is_none() || self.every >= clock.cycle() {
+            return self.fires(clock);
+        }
+        clock.measure_each_step();
+        self.fires_within(clock.dt(), clock)
+    }
+
+    fn fires_within(&mut self, grain: f64, clock: &mut Clock) -> bool {
         let now = clock.load_factor_or_time();
         if self.last.is_some_and(|last| last >= now) {
             self.last = None;
@@ -36,7 +50,7 @@ impl Timer {
         }
         let fires = match clock.load_step() {
             Some((_, has_converged)) => has_converged && now >= self.next - 1e-9 * self.every,
-            None => clock.has_reached(self.next),
+            None => now >= self.next - 0.5 * grain,
         };
         if fires {
             self.last = Some(now);

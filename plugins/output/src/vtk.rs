@@ -80,6 +80,7 @@ impl<'a> Appended<'a> {
         fields: &'a [NodeField],
         count: usize,
         position: impl Fn(usize) -> Vec3 + 'a,
+        interpolate: fn(&Grid, &NodeField, u32, &mut [f32]),
     ) -> String {
         let warps = fields.iter().any(|field| field.name == "displacement");
         let mut xml =
@@ -96,7 +97,7 @@ impl<'a> Appended<'a> {
                 attributes += &format!(" ComponentName{k}=\"{}\"", escape(column));
             }
             xml += &self.add_items(&attributes, count, width, move |point, values| {
-                grid.interpolate(field, point as u32, values)
+                interpolate(grid, field, point as u32, values)
             });
         }
         let fill = move |point, values: &mut [f32]| position(point).write_to_slice(values);
@@ -129,7 +130,8 @@ pub(crate) fn write_surface(
 ) -> io::Result<()> {
     let (links, dim, mut data) = (&grid.mesh.skin.links, grid.mesh.dim(), Appended::default());
     let kind = if dim == 2 { "Lines" } else { "Polys" };
-    let points = data.add_points(grid, fields, positions.len(), |point| positions[point]);
+    let points =
+        data.add_points(grid, fields, positions.len(), |point| positions[point], Grid::interpolate);
     let cells = data.add_cells(links.len(), 2 * (dim - 1), |link, corners| {
         corners.copy_from_slice(links[link].corners())
     });
@@ -149,7 +151,8 @@ pub(crate) fn write_grid(out: &mut dyn Write, grid: &Grid, fields: &[NodeField])
     let mut data = Appended::default();
     let mut xml =
         format!("<Piece NumberOfPoints=\"{points}\" NumberOfCells=\"{}\">\n", nodes.len());
-    xml += &data.add_points(grid, fields, points, |point| grid.position(point as u32).as_vec3());
+    let position = |point| grid.untangled_position(point as u32).as_vec3();
+    xml += &data.add_points(grid, fields, points, position, Grid::interpolate_untangled);
     xml += "<Cells>\n";
     xml += &data.add_cells(nodes.len(), corners, |cell, values| {
         values.iter_mut().zip(grid.cell(nodes[cell])).for_each(|(value, point)| *value = point);

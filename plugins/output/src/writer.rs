@@ -41,6 +41,11 @@ impl Writer {
         });
     }
 
+    /// Reports a failure in its turn.
+    pub fn fail(&self, error: Error) {
+        _ = self.jobs.as_ref().map(|jobs| jobs.send(Box::new(|| Err(error))));
+    }
+
     /// Waits for the files that are queued.
     pub fn flush(&self) -> Result {
         let (done, wait) = bounded::<()>(0);

@@ -75,8 +75,13 @@ impl Script {
                 "check the path, and save it as UTF-8 text",
             )
         })?;
-        let (text, folder) = (text.trim_start_matches('\u{feff}'), OutputFolder::new(&self.out));
-        folder.status()?;
+        let text = text.trim_start_matches('\u{feff}');
+        if is_blank(text) {
+            let help = "write what it should run; `piola new` has examples";
+            return Err(Error::input(format!("the script {name} is empty"), help));
+        }
+        let mut folder = OutputFolder::new(&self.out);
+        folder.status().and(folder.protect([&self.file]))?;
         let session =
             Rc::new(Session { script: self, folder: folder.into(), reported: RefCell::default() });
         let mut engine = rhai::Engine::new();
@@ -115,10 +120,23 @@ impl Script {
                 "reported": reported,
             }),
         );
-        folder.write("resolved.rhai", move |out| out.write_all(copy.as_bytes()));
+        folder.write_record("resolved.rhai", copy);
         folder.write("summary.json", move |out| writeln!(out, "{record:#}"));
         outcome.and(folder.close()).map(|()| reported)
     }
+}
+
+/// Whether a script has nothing but comments.
+fn is_blank(text: &str) -> bool {
+    let (mut rest, mut before) = (text.trim_start(), 0);
+    while std::mem::replace(&mut before, rest.len()) != rest.len() {
+        for (open, close) in [("//", "\n"), ("/*", "*/"), (";", "")] {
+            if let Some(comment) = rest.strip_prefix(open) {
+                rest = comment.split_once(close).map_or("", |it| it.1).trim_start();
+            }
+        }
+    }
+    rest.is_empty()
 }
 
 fn explain(error: &EvalAltResult, file: &str) -> Error {

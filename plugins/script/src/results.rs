@@ -1,5 +1,6 @@
 //! What a script reads and writes besides scenes.
 
+use std::io::{self, Write};
 use std::rc::Rc;
 
 use piola_core::{Error, Result, Table};
@@ -28,14 +29,22 @@ fn check_rows(header: &Array, rows: &Array) -> Result<(Vec<String>, Vec<Array>)>
 }
 
 impl Session {
+    fn write(
+        &self,
+        name: &str,
+        extension: &str,
+        content: impl FnOnce(&mut dyn Write) -> io::Result<()> + Send + 'static,
+    ) -> Result {
+        let (folder, file) =
+            (self.folder.borrow(), format!("{}.{extension}", piola_output::stem(name)));
+        folder.spare(&file).map(|()| folder.write(&file, content))
+    }
+
     fn write_table(&self, name: &str, header: &Array, rows: &Array) -> Result {
         let (header, rows) = check_rows(header, rows)?;
         let rows: Vec<Vec<String>> =
             rows.iter().map(|row| row.iter().map(Dynamic::to_string).collect()).collect();
-        self.folder.borrow().write(&format!("{}.csv", piola_output::stem(name)), move |out| {
-            write_cells(out, &header, &rows)
-        });
-        Ok(())
+        self.write(name, "csv", move |out| write_cells(out, &header, &rows))
     }
 
     /// Draws each column against the first.
@@ -50,10 +59,7 @@ impl Session {
             .iter()
             .zip(1..)
             .for_each(|(line, k)| _ = chart.line(line, rows.iter().map(|row| (row[0], row[k]))));
-        self.folder.borrow().write(&format!("{}.png", piola_output::stem(name)), move |out| {
-            Chart::draw(&[chart], out)
-        });
-        Ok(())
+        self.write(name, "png", move |out| Chart::draw(&[chart], out))
     }
 
     fn read_table(&self, file: &str, columns: &Array) -> Result<Array> {
@@ -61,6 +67,7 @@ impl Session {
         let names: Vec<[&str; 1]> = names.iter().map(|name| [name.as_str()]).collect();
         let wanted: Vec<(&[&str], Dimension)> =
             names.iter().map(|name| (&name[..], Dimension::NONE)).collect();
+        self.folder.borrow_mut().protect([self.path(file)])?;
         Ok(Table::read(&self.path(file), &wanted, &Scope::default())?
             .rows
             .into_iter()

@@ -3,7 +3,7 @@
 use std::path::PathBuf;
 use std::rc::Rc;
 
-use piola_core::{Result, Simulation};
+use piola_core::{Inputs, Result, Simulation};
 use piola_expr::Number;
 use piola_output::OutputFolder;
 use rhai::{Dynamic, Engine};
@@ -47,6 +47,7 @@ impl Scene {
             simulation.start_from(&mut earlier.simulation())?;
         }
         simulation.setup()?;
+        self.session.folder.borrow_mut().protect(Inputs::paths(simulation.world()))?;
         Ok(Run::new(simulation, &self.session))
     }
 }

@@ -16,6 +16,7 @@ mod controls;
 mod deformation;
 mod dissipation;
 mod free_pieces;
+mod growth;
 mod guard;
 mod handover;
 mod judges;
@@ -54,6 +55,7 @@ pub use conditions::{
 };
 
 pub use deformation::Deformation;
+pub use growth::Growth;
 pub use material::{
     ArrudaBoyce, Energy, Gent, Guccione, HolzapfelGasserOgden, IsochoricNeoHookean, LinearElastic,
     Material, MooneyRivlin, NeoHookean, Ogden, RegisterMaterial, Response, SaintVenantKirchhoff,
@@ -80,13 +82,13 @@ impl Plugin for SolidPlugin {
         explain!(app: Roller, SpatialTraction, Symmetry, Traction, CavityVolume, Energies, Scheme);
         explain!(app: ArrudaBoyce, Energy, Gent, HolzapfelGasserOgden, IsochoricNeoHookean, Ogden);
         explain!(app: Guccione, LinearElastic, MooneyRivlin, NeoHookean, SaintVenantKirchhoff, Yeoh);
-        explain!(app: Filled, MeanStress, SealedGas, SealedLiquid);
+        explain!(app: Filled, Growth, MeanStress, SealedGas, SealedLiquid);
         app.each_body_starts_with(controls::Controls::default());
         app.each_body_starts_with(contact::Touching::default());
         app.add_to(SetupSet::Relate, "contact", contact::name_bodies);
         app.each_body_starts_with(Mechanics::default()).body_state::<Deformation>();
 
-        app.add_plugins((material::plugin, conditions::plugin));
+        app.add_plugins((material::plugin, conditions::plugin, growth::plugin));
         app.scene_component_on::<Scheme, Body>().add_to(
             SetupSet::Resolve,
             "scheme",

@@ -1,7 +1,7 @@
 //! The fields of a solid that users see.
 
 use piola_core::prelude::*;
-use piola_core::{Observable, Observables};
+use piola_core::{Observable, Observables, Structure};
 
 use crate::free_pieces::FreePieces;
 use crate::model::Model;
@@ -21,6 +21,11 @@ pub(crate) fn compose(
         .try_for_each(|(mut observables, given)| add_all(&mut observables, given))?)
 }
 
+fn with(structure: Structure, mut observable: Observable) -> Observable {
+    observable.structure = structure;
+    observable
+}
+
 fn add_all(
     observables: &mut Observables,
     (model, passes, free, context): (&Model, &Passes, &FreePieces, &Context),
@@ -36,14 +41,14 @@ fn add_all(
     let tensor = |name: &str, prefix: &str, dimension: Dimension, value: Matrix| {
         let entry =
             |&(i, j): &(usize, usize)| (format!("{prefix}{}{}", AXES[i], AXES[j]), value[i][j]);
-        Observable::new(name, dimension, SYMMETRIC[..2 * dim].iter().map(entry))
+        with(
+            Structure::Symmetric,
+            Observable::new(name, dimension, SYMMETRIC[..2 * dim].iter().map(entry)),
+        )
     };
     let ranked = |name: &str, prefix: &str, dimension: Dimension, values: [Expr; 3]| {
-        Observable::new(
-            name,
-            dimension,
-            (1..).zip(values).map(|(k, value)| (format!("{prefix}{k}"), value)),
-        )
+        let components = (1..).zip(values).map(|(k, value)| (format!("{prefix}{k}"), value));
+        with(Structure::Principal, Observable::new(name, dimension, components))
     };
     let still = |gradient: Matrix| {
         free.without_rigid_motion(model.displacement.vector() * scale.length, gradient, dim)
@@ -59,7 +64,10 @@ fn add_all(
     let f = Matrix::identity() + still(gradient).1;
     let entries =
         (0..dim * dim).map(|k| (format!("F{}{}", k / dim + 1, k % dim + 1), f[k / dim][k % dim]));
-    observables.add(Observable::new("deformation_gradient", Dimension::NONE, entries))?;
+    let structure =
+        if dim == 2 { Structure::PlaneTensor(1.0 + gradient[2][2]) } else { Structure::Plain };
+    observables
+        .add(with(structure, Observable::new("deformation_gradient", Dimension::NONE, entries)))?;
 
     let f = Matrix::identity() + gradient;
     let cauchy = stress * f.transpose() * (1.0 / f.determinant());

@@ -52,6 +52,8 @@ struct Inertia {
     recorded_at: Option<f64>,
     /// The time and the momentum at the last sync.
     previous: Option<(f64, Vec<f64>)>,
+    /// The same after each of the latest steps within a cycle that were measured.
+    within: Vec<(f64, Vec<f64>)>,
 }
 
 /// The entries of a force and its moment.
@@ -200,6 +202,7 @@ fn declare(
             .map(|()| engine.declare(Pass::new("reactions", Domain::NODES).sum(&momentum))),
         recorded_at: None,
         previous: None,
+        within: Vec::new(),
     });
     Reactions {
         movements,
@@ -216,10 +219,10 @@ fn declare(
 pub(crate) fn keep(mut bodies: Query<(&mut Archive, &mut Reactions)>) {
     for (mut archive, mut reactions) in &mut bodies {
         archive.keep_added("reactions.corrected", &mut reactions.corrected);
-        reactions
-            .inertia
-            .iter_mut()
-            .for_each(|inertia| keep!(archive, "inertia", inertia: previous));
+        if let Some(inertia) = &mut reactions.inertia {
+            keep!(archive, "inertia", inertia: previous);
+            archive.keep_added("inertia.within", &mut inertia.within);
+        }
     }
 }
 
@@ -237,15 +240,21 @@ pub(crate) fn record_momentum(
 
 impl Inertia {
     /// The rate of change of the momentum, in the scene's time. `None` at the start.
-    fn rates(&mut self, engine: &mut Engine, time: f64) -> Result<Option<Vec<f64>>> {
-        let now = engine.measure(self.passes[1])?;
-        let mut before = self.previous.replace((time, now.clone()));
-        if let Some(recorded) = self.recorded_at.take() {
-            before = Some((
-                recorded,
-                engine.totals(self.passes[0])?.iter().map(|total| total.value).collect(),
-            ));
-        }
+    fn rates(&mut self, engine: &mut Engine, clock: &Clock) -> Result<Option<Vec<f64>>> {
+        let (now, time) = (engine.measure(self.passes[1])?, clock.time());
+        let before = if !clock.is_between_cycles() {
+            // Over a whole cycle the small jolt of its projection cancels.
+            let since = time - clock.cycle() - 0.5 * clock.dt();
+            self.within.retain(|it| (since..time).contains(&it.0));
+            self.within.push((time, now.clone()));
+            let earlier = Some(self.within[0].clone()).filter(|it| it.0 < since + clock.dt());
+            earlier.or_else(|| self.previous.clone())
+        } else if let Some(recorded) = self.recorded_at.take() {
+            self.previous = Some((time, now.clone()));
+            Some((recorded, engine.totals(self.passes[0])?.iter().map(|it| it.value).collect()))
+        } else {
+            self.previous.replace((time, now.clone()))
+        };
         let rates = |(then, before): (f64, Vec<f64>)| {
             now.iter().zip(before).map(|(a, b)| (a - b) / (time - then)).collect()
         };
@@ -270,7 +279,7 @@ pub(crate) fn collect(
                 .for_each(|(sum, total)| *sum += total.value * *unit);
         }
         let rates =
-            inertia.as_mut().map(|inertia| inertia.rates(&mut engine, clock.time())).transpose()?;
+            inertia.as_mut().map(|inertia| inertia.rates(&mut engine, clock)).transpose()?;
         if let Some(Some(rates)) = &rates {
             latest
                 .iter_mut()

@@ -54,10 +54,7 @@ pub(crate) fn selections<'a>(
     let mut own: Vec<_> = boundaries.of(body).collect();
     own.sort_by_key(|boundary| boundary.1.0);
     // Set-up has refused any that fails.
-    let select = |it: &Boundary| {
-        Selection::new(&it.on, &mesh.solid, &mesh.lattice, &mesh.skin, context.scope())
-    };
-    own.into_iter().filter_map(|boundary| select(boundary.0).ok()).collect()
+    own.into_iter().filter_map(|it| mesh.select(&it.0.on, context.scope()).ok()).collect()
 }
 
 /// What a refinement needs to know of the scene.

@@ -90,11 +90,20 @@ fn chart(column: &str, cases: &[Case], standings: &[Standing]) -> Chart {
 /// Waits a little for another shard that is writing the same files.
 pub(super) fn claim(folder: &Path) -> OutputFolder {
     let attempt = |_| {
-        Some(OutputFolder::new(folder)).filter(|files| {
-            files.status().inspect_err(|_| std::thread::sleep(Duration::from_millis(100))).is_ok()
-        })
+        let files = OutputFolder::new(folder);
+        let is_taken = files.status().is_err() && folder.join(".lock").exists();
+        if is_taken {
+            std::thread::sleep(Duration::from_millis(100));
+        }
+        (!is_taken).then_some(files)
     };
     (0..300).find_map(attempt).unwrap_or_else(|| OutputFolder::new(folder))
+}
+
+/// Makes the folder, and refuses one in which the table would replace the list of cases.
+pub(super) fn check(folder: &Path, cases: Option<&Path>) -> Result {
+    let mut files = claim(folder);
+    files.status().and(files.protect(cases)).and_then(|()| files.spare("sweep.csv"))
 }
 
 /// Writes `sweep.csv` and `sweep.png`, and gives the same as JSON.

@@ -20,7 +20,7 @@ use super::Extend;
 use super::arguments::Sweep;
 use super::report::conclude;
 use super::run::{CHECKPOINT, INTERRUPTED, interrupt_flag};
-use crate::{Error, Result, Simulation};
+use crate::{Result, Simulation};
 
 struct Sweeper<'a> {
     sweep: &'a Sweep,
@@ -125,12 +125,7 @@ pub(super) fn sweep(sweep: &Sweep, extend: Extend) -> Result<ExitCode> {
     let parameters: Vec<&str> =
         scene.world().resource::<Context>().scope().parameters.keys().map(String::as_str).collect();
     let cases = cases::list(sweep, &parameters)?;
-    std::fs::create_dir_all(&folder).map_err(|error| {
-        Error::input(
-            format!("cannot write to {}: {error}", folder.display()),
-            "choose another folder with --out",
-        )
-    })?;
+    gather::check(&folder, sweep.cases.as_deref())?;
 
     let mine = (sweep.shard.0 - 1..cases.len()).step_by(sweep.shard.1);
     let due: Vec<usize> =
@@ -166,7 +161,12 @@ pub(super) fn sweep(sweep: &Sweep, extend: Extend) -> Result<ExitCode> {
     });
 
     // Looked at under the lock, so that the last shard to end sees what all have done.
-    let files = gather::claim(&folder);
+    let mut files = gather::claim(&folder);
+    let root = &scene.world().resource::<Context>().scope().folder;
+    for summary in cases.iter().filter_map(|case| read_summary(&sweeper.folder(case))) {
+        let read = summary["file_checksums"].as_object().into_iter().flat_map(|it| it.keys());
+        files.protect(read.map(|file| root.join(file)))?;
+    }
     let mut standings: Vec<Standing> = cases.iter().map(|case| sweeper.standing(case)).collect();
     failures.iter().for_each(|(k, error)| standings[*k] = Standing::Failed(error.clone()));
     let records = gather::write(files, &cases, &standings, &sweep.plot)?;

@@ -12,6 +12,9 @@ use piola_geometry::{
     CutCell, LANES, Lattice, Link, Node, Occupancy, Pieces, Selection, Skin, Solid, SurfacePoint,
 };
 
+use piola_expr::Scope;
+use piola_geometry::{Selector, ShapeError};
+
 use super::cells::Cells;
 
 /// The cut links that belong to one set of boundaries.
@@ -45,6 +48,8 @@ pub struct Discretization {
     pub(super) cells: Cells,
     /// For each element of the link domain, its link in the skin. Groups are padded with repeats.
     pub(super) order: Arc<[u32]>,
+    /// What selects its [`CuttingPlane`](crate::CuttingPlane)s.
+    pub(super) cuts: Arc<[Selector]>,
     pub(super) is_resolved: bool,
     pub(super) is_axisymmetric: bool,
 }
@@ -56,6 +61,11 @@ impl Discretization {
     #[allow(deprecated)]
     pub fn periodic_links(&self) -> Range<usize> {
         self.seams.clone()
+    }
+
+    /// A part of the surface, as a boundary of this body would select it.
+    pub fn select(&self, selector: &Selector, scope: &Scope) -> Result<Selection<'_>, ShapeError> {
+        Selection::between(&self.cuts, selector, &self.solid, &self.lattice, &self.skin, scope)
     }
 
     /// 2 or 3.
@@ -210,6 +220,7 @@ impl Discretization {
             seams,
             cells,
             order: order.into(),
+            cuts: Arc::default(),
             is_resolved: true,
             is_axisymmetric: false,
         }

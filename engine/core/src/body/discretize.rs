@@ -10,7 +10,7 @@ use piola_geometry::{Lattice, Occupancy, Pieces, Selection, Skin, Solid};
 use super::memory::{self, Budget};
 use super::{
     Attached, AxisOfRevolution, Axisymmetric, Blank, Bodies, Body, Boundary, BoundaryBit,
-    Discretization, Footprint, Links, Periodic, revolution, specks, warnings,
+    CuttingPlane, Discretization, Footprint, Links, Periodic, revolution, specks, warnings,
 };
 use crate::backend::OpenBackend;
 use crate::{BodyReport, Context, Error, Options, Outcome, Quantities, Quantity, Report, Result};
@@ -21,7 +21,7 @@ pub(super) fn discretize(
     (options, open, spares): (Res<Options>, Res<OpenBackend>, Res<Spares>),
     order: Res<Bodies>,
     mut bodies: Query<(&Name, &mut Blank, &Context, &Footprint, Has<crate::Lattice>)>,
-    boundaries: Attached<(Entity, &Name, &Boundary, Has<AxisOfRevolution>)>,
+    boundaries: Attached<(Entity, &Name, &Boundary, Has<AxisOfRevolution>, Has<CuttingPlane>)>,
     mut quantities: Query<&mut Quantities>,
 ) -> Outcome {
     let mut budget = Budget::default();
@@ -101,7 +101,7 @@ fn cut(
     solid: Solid,
     occupancy: Occupancy,
     &Blank { period, is_axisymmetric, .. }: &Blank,
-    boundaries: &[(Entity, &Name, &Boundary, bool)],
+    boundaries: &[(Entity, &Name, &Boundary, bool, bool)],
     (name, context): (&str, &Context),
     report: &mut BodyReport<'_>,
 ) -> Result<Discretization> {
@@ -129,8 +129,9 @@ fn cut(
         let help = "merge boundaries that have the same conditions";
         return Err(context.reader::<Boundary>(name).error("a body can have 64 boundaries", help));
     }
-    let select = |(_, name, boundary, _): &(Entity, &Name, &Boundary, bool)| {
-        Selection::new(&boundary.on, &solid, &lattice, &skin, context.scope())
+    let cuts: Arc<[_]> = boundaries.iter().filter(|it| it.4).map(|it| it.2.on.clone()).collect();
+    let select = |(_, name, boundary, ..): &(Entity, &Name, &Boundary, bool, bool)| {
+        Selection::between(&cuts, &boundary.on, &solid, &lattice, &skin, context.scope())
             .map_err(|error| context.reader::<Boundary>(name).blame(error))
     };
     let selections = boundaries.iter().map(select).collect::<Result<Vec<_>>>()?;
@@ -140,13 +141,13 @@ fn cut(
     drop(selections);
     drop(skin);
     Arc::get_mut(&mut mesh.skin).into_iter().for_each(Skin::forget_contacts);
-    Ok(Discretization { is_resolved, is_axisymmetric, ..mesh })
+    Ok(Discretization { cuts, is_resolved, is_axisymmetric, ..mesh })
 }
 
 fn selects_nothing(mesh: &Discretization, boundary: &str, context: &Context) -> Error {
     let [min, max] = [mesh.skin.bounds.min, mesh.skin.bounds.max].map(|x| mesh.describe(x));
     let help = format!(
-        "the body spans {min} to {max}; Side needs a flat face there, and a part narrower than the \
+        "the body spans {min} to {max}; Side needs a flat face there, a cut Cavity needs Symmetry on the cut, and a part narrower than the \
          spacing needs a finer lattice"
     );
     let help = help + if mesh.is_axisymmetric() { "; the axis needs no boundary" } else { "" };

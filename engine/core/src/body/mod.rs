@@ -77,6 +77,10 @@ impl Boundary {
     }
 }
 
+/// Marks a flat [`Boundary`] along which the body has been cut out of a larger one, so that it seals the cavities that it cuts.
+#[derive(Component, Clone, Copy, Debug, Default)]
+pub struct CuttingPlane;
+
 /// The bit that stands for a boundary among those of its body, from [`SetupSet::Discretize`] on.
 #[derive(Component, Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct BoundaryBit(pub u64);
@@ -213,6 +217,7 @@ fn resolve(
                 Name::new("axis of revolution"),
                 axis,
                 AxisOfRevolution,
+                CuttingPlane,
                 BelongsTo(entity),
             ));
         }

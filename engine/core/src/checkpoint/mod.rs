@@ -61,6 +61,7 @@ fn keep_bodies(
 ) {
     for (mut archive, mut clock, statics) in &mut bodies {
         archive.keep("clock", &mut *clock);
+        archive.keep_added("clock.measures_steps", &mut clock.measures_steps);
         if let Some((mut convergence, mut ramp)) = statics {
             archive.keep("settling.errors", &mut convergence.errors);
             archive.keep_added("convergence.is_reached", &mut convergence.is_reached);

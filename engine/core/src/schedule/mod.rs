@@ -56,12 +56,20 @@ fn add<S: Stage>(app: &mut App, stops: bool) {
     app.add_schedule(schedule);
 }
 
+/// Present during a sync within a cycle.
+#[derive(Resource)]
+pub(crate) struct OnlyMeasuring;
+
 pub(crate) fn plugin(app: &mut App) {
     app.set_error_handler(keep_first);
     add::<SetupSet>(app, true);
     add::<StartSet>(app, true);
     add::<StepSet>(app, false);
     add::<SyncSet>(app, true);
+    use SyncSet::{Advance, Check, Commit, Control, Couple, Steer};
+    for set in [Check, Steer, Couple, Control, Commit, Advance] {
+        app.configure_sets(Sync, set.run_if(not(resource_exists::<OnlyMeasuring>)));
+    }
     add::<FinishSet>(app, false);
     add::<CheckpointSet>(app, false);
 }

@@ -22,7 +22,7 @@ use crate::backend::OpenBackend;
 use crate::body::{self, Bodies};
 use crate::{
     BodyState, Clock, Context, Convergence, Engine, Error, Finish, Observables, Options, Report,
-    Result, Run, Setup, Status, checkpoint, handover, load, schedule, stop,
+    Result, Run, Setup, Status, checkpoint, grey_value, handover, load, schedule, stop,
 };
 
 /// One simulation: an ECS world with its plugins. Failures come back as values, and the first one
@@ -48,7 +48,7 @@ impl Simulation {
         app.init_resource::<Options>().init_resource::<Document>().init_resource::<Interrupt>();
         app.init_resource::<Report>().insert_resource(Run::equilibrium());
         app.add_plugins((schedule::plugin, body::plugin, handover::plugin));
-        app.add_plugins((load::plugin, stop::plugin, checkpoint::plugin));
+        app.add_plugins((grey_value::plugin, load::plugin, stop::plugin, checkpoint::plugin));
         app.add_plugins(plugins);
         drop(entered);
         Simulation { app, has_started: false, closed: false, lease }

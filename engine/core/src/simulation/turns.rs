@@ -77,7 +77,7 @@ pub(super) fn step(world: &mut World, waits: &dyn Fn(&Clock) -> bool) -> Result<
         .iter()
         .for_each(|&body| with_engine(world, body, |engine, clock, _| engine.follow(clock)));
     schedule::run(world, Step)?;
-    let mut due = Vec::new();
+    let (mut due, mut measured) = (Vec::new(), Vec::new());
     for &body in &stepping {
         with_engine(world, body, |engine, clock, observables| {
             observables.invalidate();
@@ -86,9 +86,22 @@ pub(super) fn step(world: &mut World, waits: &dyn Fn(&Clock) -> bool) -> Result<
                 engine.cut();
             }
             due.extend(clock.sync_is_due().then_some(body));
+            measured.extend((clock.measures_steps && !clock.sync_is_due()).then_some(body));
         });
     }
+    measured.into_iter().try_for_each(|body| measure(world, body))?;
     sync_each(world, due).map(|()| true)
+}
+
+/// Runs the stages of a sync that leave the run as it is.
+fn measure(world: &mut World, body: Entity) -> Result {
+    activate(world, &[body]);
+    refresh(world, body);
+    with_engine(world, body, |_, clock, _| clock.begin_measuring());
+    world.insert_resource(schedule::OnlyMeasuring);
+    let outcome = schedule::run(world, Sync);
+    world.remove_resource::<schedule::OnlyMeasuring>();
+    outcome.map_err(|error| blame(world, body, error))
 }
 
 /// Runs [`Start`], and the syncs that it asks for.

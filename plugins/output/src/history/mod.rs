@@ -22,7 +22,7 @@ const DEFAULT_ROWS: f64 = 200.0;
 #[serde(default, deny_unknown_fields)]
 #[non_exhaustive]
 pub struct History {
-    /// About how much time passes between rows. By default each load step has one, and a motion 200.
+    /// About how much time passes between rows; if less than a time step, each step has one. By default each load step has one, and a motion 200.
     pub every: Option<Number>,
     /// Further columns, such as `"rim.sxx"`.
     pub also: Vec<String>,
@@ -184,7 +184,9 @@ fn record(
     for (name, history, mut record) in &mut all {
         for k in 0..record.tracks.len() {
             let Ok(mut clock) = clocks.get_mut(record.tracks[k].body) else { continue };
-            let fires = record.tracks[k].timer.as_mut().map(|timer| timer.fires(&mut clock));
+            let fires =
+                if history.every.is_some() { Timer::fires_at_any_step } else { Timer::fires };
+            let fires = record.tracks[k].timer.as_mut().map(|timer| fires(timer, &mut clock));
             if fires.unwrap_or_else(|| has_converged(&clock)) {
                 record
                     .add_row(k, history, &clock, &sources)

@@ -95,9 +95,8 @@ impl Table {
         let x = given.or(moved.max_by(|&a, &b| self.size(a).total_cmp(&self.size(b)))).unwrap_or(0);
 
         let kind = |k: usize| match self.columns[k].kind.as_str() {
-            "strain_energy" | "kinetic_energy" | "external_work" | "dissipated_energy" => {
-                "energy".to_string()
-            }
+            "strain_energy" | "kinetic_energy" | "external_work" | "dissipated_energy"
+            | "growth_work" => "energy".to_string(),
             other => other.trim_start_matches("mean_").replace('_', " "),
         };
         let largest = |like: usize| {

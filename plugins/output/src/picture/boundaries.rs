@@ -2,13 +2,17 @@
 
 use std::io::{self, Write};
 
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
-use super::canvas::{Canvas, distinct_colour, write_png};
+use super::canvas::{Canvas, Colour, distinct_colour, write_png};
 use super::raster::View;
 use super::skin::{Facets, Frame};
 use super::{EYE, GREY};
 use crate::grid::Grid;
+
+const PALE: Colour = [232, 234, 237];
+/// The views of single boundaries in a row.
+const ROW: usize = 4;
 
 /// A body, with the bit and the name of each of its boundaries.
 type Named<'a> = (&'a Grid, &'a [(u64, String)]);
@@ -41,6 +45,39 @@ fn labelled(
     (Facets::join(all.iter()), labels)
 }
 
+/// Each boundary by itself, in front of the pale bodies, so that none is hidden by the body or by another.
+fn draw_each(canvas: &mut Canvas, bodies: &[Named<'_>], frame: Frame) -> io::Result<()> {
+    let is_plane = bodies[0].0.mesh.dim() == 2;
+    let surfaces: Vec<_> = bodies.iter().map(|body| Facets::surface(body.0, frame)).collect();
+    let whole = Facets::join(surfaces.iter());
+    let boundaries = bodies.iter().zip(&surfaces).flat_map(|(&(grid, names), surface)| {
+        names.iter().map(move |(bit, name)| (&grid.mesh, surface, *bit, name))
+    });
+    for row in boundaries.enumerate().collect::<Vec<_>>().chunks(ROW) {
+        let mut strip = canvas.strip(ROW);
+        for (panel, &(number, (mesh, surface, bit, name))) in row.iter().enumerate() {
+            let faces = mesh.links_of(bit).map(|it| (mesh.link(it).node, mesh.link(it).direction));
+            let faces: FxHashSet<_> = faces.collect();
+            let quads = surface.quads.iter().zip(&surface.faces).filter(|it| faces.contains(it.1));
+            let own = Facets { quads: quads.map(|it| *it.0).collect(), ..Facets::default() };
+            let colour = distinct_colour(number);
+            if is_plane {
+                let view = View::flat(&whole.positions, strip.panel(panel));
+                view.outline(&mut strip, &whole, &whole.positions, 0.7, |_| GREY);
+                view.outline(&mut strip, &own, &surface.positions, 2.0, |_| colour);
+            } else {
+                let view = View::from(EYE, &whole.positions, strip.panel(panel));
+                view.fill(&mut strip, &whole, &whole.positions, |_, _| 0.0, |_| PALE);
+                strip.forget_depths();
+                view.fill(&mut strip, &own, &surface.positions, |_, _| 0.0, |_| colour);
+            }
+            strip.caption(panel, name)?;
+        }
+        canvas.append(strip);
+    }
+    Ok(())
+}
+
 /// Bodies in space are shown from two opposite sides, and cut in half.
 pub(crate) fn draw(out: &mut dyn Write, bodies: &[Named<'_>]) -> io::Result<()> {
     let meshes = || bodies.iter().map(|body| &body.0.mesh);
@@ -51,7 +88,7 @@ pub(crate) fn draw(out: &mut dyn Write, bodies: &[Named<'_>]) -> io::Result<()> 
     if first.dim() == 2 {
         let view = View::flat(&surface.positions, canvas.panel(0));
         let (cells, _) = labelled(bodies, |grid| Facets::plane(grid, frame));
-        view.fill(&mut canvas, &cells, &cells.positions, |_, _| 0.0, |_| [232, 234, 237]);
+        view.fill(&mut canvas, &cells, &cells.positions, |_, _| 0.0, |_| PALE);
         view.outline(&mut canvas, surface, &surface.positions, 2.5, |quad| {
             whole.1[quad].map_or([160, 163, 168], distinct_colour)
         });
@@ -78,5 +115,7 @@ pub(crate) fn draw(out: &mut dyn Write, bodies: &[Named<'_>]) -> io::Result<()> 
     )?;
     let [min, max] = [frame.min, frame.max].map(|corner| first.describe(corner));
     let nodes: usize = meshes().map(|mesh| mesh.lattice.node_count()).sum();
-    write_png(out, [canvas.title(&format!("{nodes} nodes from {min} to {max}"))].into_iter())
+    let mut canvas = canvas.title(&format!("{nodes} nodes from {min} to {max}"))?;
+    draw_each(&mut canvas, bodies, frame)?;
+    write_png(out, [Ok(canvas)].into_iter())
 }

@@ -77,6 +77,29 @@ impl Canvas {
         Canvas { width, height, panels, pixels: vec![[255; 3]; width * height], depths: Vec::new() }
     }
 
+    /// Adds another canvas of the same width below.
+    pub fn append(&mut self, other: Canvas) {
+        (self.height, self.depths) = (self.height + other.height, Vec::new());
+        self.pixels.extend(other.pixels);
+    }
+
+    /// A white canvas as wide as this one, for a row of small views.
+    pub fn strip(&self, panels: usize) -> Canvas {
+        Canvas::sized(self.width, 330, panels)
+    }
+
+    /// Writes under a panel.
+    pub fn caption(&mut self, panel: usize, text: &str) -> io::Result<()> {
+        let Panel { center, size } = self.panel(panel);
+        let text: String = text.chars().take(28).collect();
+        self.text(&text, center + Vec2::Y * (0.5 * size.y + 22.0), 18, HPos::Center)
+    }
+
+    /// Lets what is drawn next lie in front of all so far.
+    pub fn forget_depths(&mut self) {
+        self.depths.clear();
+    }
+
     pub fn panel(&self, number: usize) -> Panel {
         let size =
             Vec2::new((self.width - SIDE) as f32 / self.panels as f32, (self.height - TOP) as f32);

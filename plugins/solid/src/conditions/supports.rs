@@ -58,6 +58,7 @@ pub struct Roller {
 
 /// Makes a flat boundary a plane of symmetry.
 #[derive(Component, Clone, Copy, Debug, Deserialize, Explain)]
+#[require(piola_core::CuttingPlane)]
 pub struct Symmetry;
 
 pub(super) fn plugin(app: &mut App) {

@@ -8,11 +8,6 @@ use crate::guard::Guard;
 use crate::guard::SPRING_MARGIN;
 
 impl SolidItem<'_, '_> {
-    /// Whether a link lies on a support in every direction.
-    pub fn is_fixed(&self, boundaries: u64) -> bool {
-        self.surface.is_fixed(boundaries)
-    }
-
     /// The displacement of the cut point of each link, half a step after the last collision.
     pub fn read_cut_displacements(&mut self) -> Result<Vec<DVec3>> {
         let dim = self.model.dim;

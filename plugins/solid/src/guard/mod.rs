@@ -1,6 +1,7 @@
 //! Keeping the lattice faster than the body's waves, and going back when a run goes wrong.
 
 mod audit;
+mod loads;
 mod stiff_pieces;
 pub(crate) mod stiffness_limit;
 
@@ -9,6 +10,7 @@ use piola_core::prelude::*;
 
 pub(crate) use self::audit::Trouble;
 use self::audit::{Audit, Fastest};
+use self::loads::Formulas;
 use self::stiffness_limit::StiffnessLimit;
 use crate::model::Model;
 use crate::scheme::Settings;
@@ -34,6 +36,9 @@ const LEAST_MARGIN: f64 = 0.87;
 /// The most that waves may speed up before the material counts as crushed.
 const MOST_STIFFENING: f64 = 30.0;
 
+/// The share of one time step below which the numbers of a run would underflow.
+const SHORTEST_RUN: f64 = 1e-15;
+
 /// The steps between audits, unless the run's controller asks for more.
 const AUDIT_EVERY: u64 = 96;
 
@@ -53,6 +58,7 @@ const RETRY_DISSIPATION: f64 = 0.25;
 #[derive(Component, Debug)]
 pub(crate) struct Guard {
     audit: Audit,
+    formulas: Formulas,
     initial: Initial,
     /// The displacement of the last good state.
     pub kept: Field,
@@ -89,6 +95,7 @@ pub(crate) fn compose(
         &Settings,
         &crate::Mechanics,
     )>,
+    owners: Query<(&Name, Option<&piola_core::BoundaryBit>)>,
 ) {
     for (body, mut engine, model, (passes, surface), settings, mechanics) in &mut bodies {
         let dim = model.dim;
@@ -127,6 +134,7 @@ pub(crate) fn compose(
         seed.extend(relax.iter().chain([&surface.link_loads.clear]));
         commands.entity(body).insert(Guard {
             audit: Audit::new(model, &mut engine),
+            formulas: Formulas::new(mechanics, &owners),
             initial: passes.initial,
             kept,
             keep,
@@ -281,7 +289,10 @@ impl Guard {
     /// Tries again with a faster lattice and more dissipation: first from the last good state, and
     /// then from the start, since that state may already hold the seed of the trouble.
     fn recover(&mut self, trouble: Trouble, levers: &mut Levers<'_>) -> Result {
-        if let Some(limit) = levers.limit.as_mut().filter(|it| it.is_active()) {
+        let span = [self.good_time, levers.clock.time()];
+        let bad_load = levers.clock.end().and_then(|_| self.formulas.blame(span, levers.mesh));
+        if let Some(limit) = levers.limit.as_mut().filter(|it| it.is_active() && bad_load.is_none())
+        {
             limit.raise(levers.engine);
             return self.start_again(levers);
         }
@@ -298,6 +309,10 @@ impl Guard {
         levers.engine.record(self.initial.forget);
         levers.clock.rewind(self.good_time, dt);
         self.reported = None;
+        if let Some(error) = bad_load {
+            self.restart(self.lattice_speed, levers);
+            return Err(error);
+        }
         let most = if matches!(trouble, Trouble::NotConverging(_)) {
             MOST_STATIC_RETRIES
         } else {
@@ -377,6 +392,12 @@ fn start(guard: &mut Guard, levers: &mut Levers<'_>, body: &str) -> Result {
     };
     (guard.rest_speed, guard.level) = (fastest.speed.max(guard.least_speed), 0.0);
     let speed = levers.settings.lattice_speed.unwrap_or(guard.margin * guard.rest_speed);
+    let step = levers.model.scale.length / speed;
+    if let Some(end) = levers.clock.end().filter(|&end| end < SHORTEST_RUN * step) {
+        let message = format!("the run ends at t = {end:e}, where one time step takes {step:.3e}");
+        let help = "give a later end, and check its unit";
+        return Err(Error::input(message, help).of_part("run").near("until"));
+    }
     guard.adapt(fastest, speed, levers);
     if speed < LEAST_MARGIN * guard.margin * guard.least_speed {
         levers.report.warn("the lattice speed that the scene fixes is too low for its contact or its springs, whose forces may be far wrong");

@@ -8,16 +8,17 @@ use piola_core::Integral;
 use piola_core::prelude::*;
 use serde::Deserialize;
 
-use crate::Deformation;
 use crate::mass::point_inertia;
 use crate::model::Model;
 use crate::surface::Surface;
+use crate::{Deformation, Mechanics};
 
 /// The steps between two states of a motion.
 const EVERY: u64 = 8;
 
 /// Measures a body's `strain_energy`, `kinetic_energy`, `external_work` and `dissipated_energy`, and
-/// the `energy_balance`: the share of the largest of them that is not accounted for.
+/// the `energy_balance`: the share of the largest of them that is not accounted for. A body that grows or
+/// expands also has `growth_work`, the energy that this has put in.
 #[derive(Component, Clone, Copy, Debug, Deserialize, Explain)]
 pub struct Energies;
 
@@ -31,6 +32,10 @@ struct Entry {
     /// The energy at the start, and the largest of all so far.
     first: f64,
     largest: f64,
+    /// In a body that grows, the first strain energy and the work of the stress since; none while it has yet to
+    /// grow. Checkpoints keep it apart.
+    #[serde(skip)]
+    stress_work: Option<f64>,
 }
 
 #[derive(Component)]
@@ -38,6 +43,8 @@ struct Ledger {
     /// The two energies, the work of weight and against drag since the last entry, what materials
     /// have dissipated, and the stress.
     integral: Integral,
+    /// If the body grows: the work of the stress since the last entry and since rest, and about the energy if it were held.
+    growth: Option<Integral>,
     /// Keeps the weight, the drag and the displacement of the nodes.
     keep: PassId,
     /// The force and the displacement of each patch.
@@ -65,6 +72,9 @@ fn keep(mut bodies: Query<(&mut Archive, &mut Ledger)>) {
         keep!(archive, "energies", ledger: start, last);
         // A body that waits for the others has yet to enter it.
         archive.keep_added("energies.latest", &mut ledger.latest);
+        archive.keep_added("energies.start.stress_work", &mut ledger.start.stress_work);
+        archive.keep_added("energies.last.stress_work", &mut ledger.last.stress_work);
+        archive.keep_added("energies.latest.stress_work", &mut ledger.latest.stress_work);
     }
 }
 
@@ -74,13 +84,15 @@ fn prepare(
         (
             Entity,
             &mut Engine,
-            (&Model, &Surface, &Deformation),
+            (&Model, &Surface, &Deformation, &Mechanics),
             (&Discretization, &Links, &Context),
         ),
         With<Energies>,
     >,
 ) {
-    for (body, mut engine, (model, surface, solid), (mesh, links, context)) in &mut bodies {
+    for (body, mut engine, (model, surface, solid, mechanics), (mesh, links, context)) in
+        &mut bodies
+    {
         let (dim, state, moving) = (model.dim, model.stored(), f64::from(!context.is_static()));
         let now = [
             model.weight(model.displacement),
@@ -89,7 +101,7 @@ fn prepare(
         ];
         let fields = ["last weight", "last drag", "last displacement"]
             .map(|name| engine.field(name, Domain::NODES, dim));
-        let keep = fields
+        let mut keep = fields
             .iter()
             .zip(now)
             .fold(Pass::new("energies", Domain::NODES), |pass, (&field, value)| {
@@ -112,6 +124,30 @@ fn prepare(
             }),
         );
 
+        let growth = model.phases.iter().any(|phase| !phase.growth.is_zero()).then(|| {
+            // The faces of a sheet do no work, whatever stress its thickness has yet to relax.
+            let rows = if mechanics.plane_stress { 2 } else { 3 };
+            let now = [
+                Matrix::from_fn(rows, |i, j| solid.stress[i][j] / solid.stiffness),
+                solid.gradient,
+            ];
+            let last = ["last stress", "last gradient"]
+                .map(|name| engine.added_field(name, Domain::NODES, 9));
+            keep =
+                keep.clone().store(last[0], &now[0].entries(3)).store(last[1], &now[1].entries(3));
+            let [stress, gradient] = last.map(|field| Matrix::from_slice(3, &field.rows()));
+            let held =
+                model.phases.iter().map(|phase| phase.fraction * phase.growth.pow(2.0)).sum();
+            let works = [(now[0] + stress).contract(now[1] - gradient), now[0].contract(now[1])];
+            Integral::new(
+                "energies",
+                &[0.5 * works[0], 0.5 * works[1], held],
+                mesh,
+                links,
+                &mut engine,
+            )
+        });
+
         let patches = &surface.patches;
         let field = engine.field("patch work", patches.domain, 6);
         let store = |(boundaries, range): &(u64, std::ops::Range<usize>)| {
@@ -130,6 +166,7 @@ fn prepare(
         let integral = Integral::new("energies", &integrands, mesh, links, &mut engine);
         commands.entity(body).insert(Ledger {
             integral,
+            growth,
             keep: engine.declare(keep),
             patches,
             start: Entry::default(),
@@ -181,13 +218,15 @@ fn measure(
             &mut Engine,
             &mut Ledger,
             &mut Clock,
-            (&Model, &Surface, &Discretization, &Context),
+            (&Model, &Surface, &Discretization, &Context, &Mechanics),
         ),
         With<Active>,
     >,
     mut quantities: Query<&mut Quantities>,
 ) -> Outcome {
-    for (body, mut engine, mut ledger, mut clock, (model, surface, mesh, context)) in &mut bodies {
+    for (body, mut engine, mut ledger, mut clock, (model, surface, mesh, context, mechanics)) in
+        &mut bodies
+    {
         let sums: Vec<f64> = ledger
             .integral
             .measure(&mut engine)?
@@ -246,9 +285,26 @@ fn measure(
             (entry.dissipated, entry.first) = (last.dissipated + sums[3], last.first);
             entry.largest = entry.largest.max(last.largest).max(entry.work.abs());
         }
-        let balance = (stored + entry.dissipated + sums[4] - entry.first - entry.work)
-            / entry.largest.max(f64::MIN_POSITIVE);
         let mut quantities = quantities.get_mut(body)?;
+        let mut supplied = 0.0;
+        if let Some(growth) = ledger.growth {
+            let works: Vec<f64> =
+                growth.measure(&mut engine)?.iter().map(|it| it * model.scale.stress()).collect();
+            if clock.step() > 0 {
+                entry.stress_work = Some(last.stress_work.map_or(works[1], |it| it + works[0]));
+            } else if !context.is_static() || mechanics.starts_deformed() {
+                entry.stress_work = Some(sums[0]);
+            } else {
+                // Its first state may be far from equilibrium, so a static run counts from the body before it grew.
+                entry.first = 0.0;
+                entry.forces.fill(0.0);
+            }
+            supplied = sums[0] + sums[4] - entry.stress_work.unwrap_or(0.0);
+            entry.largest = entry.largest.max(works[2]);
+            quantities.set(Quantity::scalar("growth_work", supplied, Dimension::ENERGY));
+        }
+        let balance = (stored + entry.dissipated + sums[4] - entry.first - entry.work - supplied)
+            / entry.largest.max(f64::MIN_POSITIVE);
         for (name, value) in [
             ("strain_energy", sums[0]),
             ("kinetic_energy", sums[1]),
