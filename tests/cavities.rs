@@ -126,3 +126,35 @@ fn what_cannot_be_filled_is_refused() {
         .replace(r#"on: Surface("cavity")"#, r#"on: Not(Surface("cavity"))"#);
     assert_refused(&scene(0.1, "Static()", &outside), "encloses no cavity");
 }
+
+#[test]
+fn a_cavity_is_selected_where_planes_of_symmetry_cut_it() {
+    let plane = |side: &str| format!(r#""{side}": [Boundary(on: Side({side})), Symmetry],"#);
+    let eighth =
+        "Difference([Box(min: [0, 0, 0], max: [2, 2, 2]), Ball(center: [0, 0, 0], radius: 1)])";
+    let slice = "Difference([Box(min: [-2, -2, 0], max: [2, 2, 1]), Cylinder(from: [0, 0, -1], to: [0, 0, 2], radius: 1)])";
+    let ring = "Difference([Box(min: [0, 0], max: [2, 2]), Ball(center: [0, 0], radius: 1)])";
+    let body = |shape: &str, more: &str, sides: &[&str]| {
+        let planes: String = sides.iter().map(|side| plane(side)).collect();
+        let entities = format!(
+            r#""a": [Body(shape: {shape}), NeoHookean(mu: 1, lambda: 1), {more}], {planes} "air": [Boundary(on: Cavity())]"#
+        );
+        scene(0.125, "Static()", &entities)
+    };
+    for (scene, area) in [
+        (body(eighth, "", &["XMin", "YMin", "ZMin"]), 0.5 * PI),
+        (body(slice, "", &["ZMin", "ZMax"]), 2.0 * PI),
+        (body(ring, "Axisymmetric", &["YMin"]), 2.0 * PI),
+    ] {
+        let mut simulation = load(&scene, Precision::F32);
+        simulation.check().unwrap();
+        assert_column(&simulation, "air.area", area, 2e-2);
+    }
+    // Lamé's sphere, where the pressure must reach the spline model too.
+    let octant = "Intersection([Box(min: [0, 0, 0], max: [2, 2, 2]), Difference([Ball(center: [0, 0, 0], radius: 2), Ball(center: [0, 0, 0], radius: 1)])])";
+    let pressed = body(octant, "", &["XMin", "YMin", "ZMin"])
+        .replace("Cavity())", "Cavity()), Pressure(1e-3), CavityVolume()");
+    let simulation = crate::support::solve(&pressed.replace("0.125", "0.25"), Precision::F32);
+    assert_column(&simulation, "air.ux", 0.5 * 1e-3 / 7.0 * (1.0 / 5.0 + 2.0), 2e-2);
+    assert_refused(&body(slice, "", &["ZMin"]), "selects no part");
+}

@@ -2,7 +2,7 @@
 
 use piola::prelude::*;
 
-use crate::support::{Workshop, edited, empty, read, refusal};
+use crate::support::{Workshop, assert_refused, edited, empty, load, read, refusal, scene};
 
 fn plate() -> String {
     edited(&read("tests/scenes/rubber_plate.ron"), r#""cells": 96"#, r#""cells": 24"#)
@@ -105,4 +105,28 @@ fn a_failed_run_says_where_and_keeps_its_last_good_state() {
                 && shop.path("out/plate/fields_0000.vtu").exists()
         );
     }
+}
+
+#[test]
+fn a_message_names_the_cause() {
+    let bar = |body: &str, end: &str| {
+        format!(
+            r#""bar": [Body(shape: Box(min: [0, 0], max: [2, 1])), NeoHookean(mu: 1, lambda: 1), Density(1), {body}],
+            "clamp": [Boundary(on: Side(XMin)), Fixed], "end": [Boundary(on: Side(XMax)), {end}]"#
+        )
+    };
+    let fading = r#"(["0.01 * t * sqrt(0.5 - t)", 0])"#;
+    for (entities, name) in [
+        (bar("", &format!("Traction{fading}")), "\"end\""),
+        (bar("", &format!("Displacement{fading}")), "\"end\""),
+        (bar(&format!("Acceleration{fading}"), ""), "\"bar\""),
+        (bar("Conductivity(1), SpecificHeat(1)", r#"HeatFlux("sqrt(0.5 - t)")"#), "\"end\""),
+    ] {
+        let mut simulation = load(&scene(0.125, "Dynamic(until: 1)", &entities), Precision::F32);
+        let said = simulation.run().unwrap_err().to_string();
+        assert!(said.contains(name) && said.contains("not a finite number at t = "), "{said}");
+    }
+    assert_refused(&scene(0.125, "Dynamic(until: 1e-300)", &bar("", "")), "one time step takes");
+    let said = Workshop::new().write("a.rhai", "// To do\n/* later */\n").piola("script a.rhai", 2);
+    assert!(said.contains("a.rhai is empty"), "{said}");
 }

@@ -76,3 +76,22 @@ fn a_study_bounds_the_error_of_a_pipe_and_finds_a_singular_corner() {
         "{text}"
     );
 }
+
+#[test]
+fn a_fit_of_many_constants_to_one_test_shows_its_progress_and_warns() {
+    let rows = (1..=12)
+        .map(|k| 1.0 + 0.2 * f64::from(k))
+        .map(|s| format!("{s},{}\n", 0.6 * (s - s.powi(-2))));
+    let ogden = specimen(r#"Ogden(mu: ["a", "b"], alpha: ["p", "q"], poisson: 0.5)"#)
+        .replace("\"0.1 MPa\"", "0.2")
+        .replacen('{', r#"{ "p": 3, "q": -1,"#, 1);
+    let workshop = Workshop::new();
+    workshop
+        .write("s.ron", ogden)
+        .write("u.csv", format!("stretch,stress\n{}", rows.collect::<String>()));
+    let text = workshop.piola("material s.ron --uniaxial u.csv --fit a,b,p,q", 0);
+    assert!(text.contains("fitting, round 1") && text.contains("underdetermined"), "{text}");
+    assert!(
+        !workshop.piola("material s.ron --uniaxial u.csv --fit a", 0).contains("underdetermined")
+    );
+}

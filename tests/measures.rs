@@ -84,3 +84,15 @@ fn statistics_and_a_line_probe_find_the_stress_in_a_pipe() {
     assert_eq!(found.len(), 11);
     assert_close(&found, &exact, 0.01);
 }
+
+#[test]
+fn statistics_of_principal_values_are_their_extremes() {
+    let simulation = settle(
+        0.125,
+        r#""a": [Body(shape: Named("all", Box(min: [0, 0], max: [1, 1]))), LinearElastic(mu: 1, lambda: 1), Statistics(["principal_stress", "cauchy_stress"])],
+        "skin": [Boundary(on: Surface("all")), Displacement(["1e-4 * Y", "1e-4 * X"])]"#,
+    );
+    assert_column(&simulation, "a.max_principal_stress", 2e-4, 2e-3);
+    assert!((column(&simulation, "a.min_principal_stress") / 2e-4 + 1.0).abs() < 2e-3);
+    assert_column(&simulation, "a.max_cauchy_stress", 2e-4 * 2f64.sqrt(), 2e-3);
+}

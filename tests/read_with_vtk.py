@@ -6,6 +6,7 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from vtkmodules.vtkFiltersParallel import vtkIntegrateAttributes
+from vtkmodules.vtkFiltersVerdict import vtkMeshQuality
 from vtkmodules.vtkIOXML import vtkXMLPolyDataReader, vtkXMLUnstructuredGridReader
 
 
@@ -18,7 +19,12 @@ def describe(path: Path, time: float) -> dict[str, object]:
     integral.SetInputData(grid)
     integral.Update()
     data = grid.GetPointData()
+    quality = vtkMeshQuality.HexJacobian if grid.GetCell(0).GetCellDimension() == 3 else vtkMeshQuality.QuadJacobian
+    cells = range(grid.GetNumberOfCells()) if path.suffix == ".vtu" else []
     return {
+        "least_jacobian": min((quality(grid.GetCell(k)) for k in cells), default=None),
+        "stress_components": data.GetArray("cauchy_stress").GetNumberOfComponents(),
+        "first_gradient": data.GetArray("deformation_gradient").GetTuple(0),
         "time": time,
         "cells": grid.GetNumberOfCells(),
         "size": integral.GetOutput().GetCellData().GetArray(0).GetValue(0),

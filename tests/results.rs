@@ -157,3 +157,63 @@ fn the_deformed_surface_is_a_solid_again() {
         5e-3,
     );
 }
+
+#[test]
+fn a_history_can_hold_every_step_and_leaves_the_run_as_it_is() {
+    let materials = [
+        "",
+        "Prony(weights: [0.5], times: [1])",
+        "Conductivity(1), SpecificHeat(1), HeatSource(1), ThermalExpansion(coefficient: 0.01, reference: 0)",
+    ];
+    for more in materials {
+        let shop = Workshop::new();
+        let history = |every: f64| {
+            let entities = format!(
+                r#""bar": [Body(shape: Box(min: [0, 0], max: [2, 1])), NeoHookean(mu: 1, lambda: 1), Density(1), {more}],
+                "clamp": [Boundary(on: Side(XMin)), Fixed], "end": [Boundary(on: Side(XMax)), Traction(["-0.01 * sin(t)^2", 0])],
+                "stop": [Obstacle(shape: Box(min: [0, 1.002], max: [2, 2]))], "rows": [History(every: {every:e})]"#
+            );
+            shop.write("a.ron", crate::support::scene(0.125, "Dynamic(until: 3)", &entities))
+                .piola("run a.ron --out out", 0);
+            table(&shop.path("out/rows.csv")).1
+        };
+        let all = history(1e-9);
+        assert_eq!(shop.summary("out")["steps"], all.len() - 1);
+        let cycles = history(4.001 * all[1][0]);
+        assert_eq!(all.last(), cycles.last(), "{more}");
+        // No row stands out from the line through its neighbours.
+        let largest = all.iter().map(|row| row[1].abs()).fold(0.0, f64::max);
+        assert!(
+            all.windows(3).all(|it| (it[0][1] - 2.0 * it[1][1] + it[2][1]).abs() < 0.05 * largest),
+            "{more}"
+        );
+    }
+}
+
+#[test]
+fn no_cell_folds_and_tensors_are_whole() {
+    if !has_vtk() {
+        return;
+    }
+    let hollow = "Difference([Ball(center: [0.02, 0.01, 0], radius: 1), Cylinder(from: [-1, -2, -1], to: [1, 2, 1], radius: 0.4)])";
+    let ring =
+        "Difference([Ball(center: [0.02, 0], radius: 1), Ball(center: [0, 0], radius: 0.4)])";
+    for shape in [hollow, ring] {
+        let (shop, body) = (
+            Workshop::new(),
+            format!(r#""a": [Body(shape: {shape}), NeoHookean(mu: 1, lambda: 1), Density(1)]"#),
+        );
+        shop.write("a.ron", crate::support::scene(0.09, "Dynamic(until: 0.1)", &body))
+            .piola("run a.ron --out out", 0);
+        let output = script().arg(shop.path("out/fields.pvd")).output().unwrap();
+        let frame = &serde_json::from_slice::<serde_json::Value>(&output.stdout).unwrap()[0];
+        assert!(frame["least_jacobian"].as_f64().unwrap() > 0.0, "{frame}");
+        let volume = shop.summary("out")["entities"]["a"]["volume"].as_f64().unwrap();
+        assert_close(&[frame["size"].as_f64().unwrap()], &[volume], 5e-3);
+        assert_eq!(frame["stress_components"], 6);
+        assert_eq!(
+            frame["first_gradient"],
+            serde_json::json!([1.0, 0.0, 0.0, 0.0, 1.0, 0.0, 0.0, 0.0, 1.0])
+        );
+    }
+}
