@@ -5,7 +5,8 @@ use piola_core::DiffusionPlugin;
 pub use piola_solid::*;
 use piola_statics::StaticsPlugin;
 pub use piola_statics::{
-    AllowUnstable, ArcLength, Buckling, DynamicStiffness, Imperfection, MeanTangent, Modes,
+    AllowUnstable, ArcLength, Buckling, DynamicStiffness, Gradient, Imperfection, MeanTangent,
+    Modes,
 };
 
 /// Simulates each body that has a material, with the search for equilibrium and with the diffusions

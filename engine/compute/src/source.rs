@@ -8,7 +8,7 @@ use piola_geometry::Direction;
 pub enum Value {
     /// A node's undeformed coordinate along an axis, as the back end [counts](crate::backend::Backend::counts_from_origin) it.
     Coordinate(usize),
-    /// A number that is the same for all elements. The time is number 0.
+    /// A number that is the same for all elements. The time is number 0, and the [variations](Symbol::variation) start at 2.
     Uniform(usize),
     /// A field and a row of it.
     Field(usize, usize),

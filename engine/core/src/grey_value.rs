@@ -29,7 +29,7 @@ impl GreyValue {
     /// Reads the scan of a body.
     pub fn scan(&self, body: &Body, reader: crate::Reader<'_>) -> crate::Result<Scan> {
         let shape = self.image.as_ref().unwrap_or(&body.shape);
-        Scan::new(shape, reader.scope()).map_err(|error| reader.blame(error))
+        Scan::new(shape, &reader.constants()).map_err(|error| reader.blame(error))
     }
 }
 

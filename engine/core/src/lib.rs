@@ -4,6 +4,7 @@
 //! fields and passes on the [`Engine`] of each body during [`Setup`], records those passes in each
 //! [`Step`], and reads results at each [`Sync`].
 
+mod adjustable;
 mod body;
 mod checkpoint;
 mod clock;
@@ -19,6 +20,7 @@ mod simulation;
 mod stop;
 mod surface_state;
 
+pub use adjustable::Adjustable;
 pub use body::{
     Accuracy, Active, Attached, Axis, AxisOfRevolution, Axisymmetric, BelongsTo, Body, BodyState,
     Boundary, BoundaryBit, CuttingPlane, Discretization, Extent, Footprint, Integral, LinkGroup,
@@ -31,8 +33,8 @@ pub use grey_value::GreyValue;
 pub use handover::Handover;
 pub use load::{Curve, Follows, LoadFactor, Ramp, SlowFactor, StaticRamp};
 pub use observe::{
-    ModeShapes, NodeValues, Observable, Observables, ProbePoint, Profile, RigidShape, Spectrum,
-    Structure,
+    ModeShapes, NodeValues, Observable, Observables, ProbeFormula, ProbePoint, Profile, RigidShape,
+    Spectrum, Structure, VoxelValues,
 };
 pub use piola_base::{Error, ErrorKind, Location, Outcome, Result, write_whole};
 pub use piola_compute::{

@@ -182,6 +182,21 @@ impl Observables {
 #[derive(Component, Clone, Copy, Debug)]
 pub struct ProbePoint(pub DVec3);
 
+/// That point, as it follows the [varied](crate::Context::vary) parameters.
+#[derive(Component, Clone, Copy, Debug)]
+pub struct ProbeFormula(pub Vector);
+
+/// A number for each voxel of an image, to be written as `<entity>.npy`. The entity must have this from
+/// [`SetupSet::Declare`](crate::SetupSet) on.
+#[derive(Component, Clone, Debug, Default)]
+#[non_exhaustive]
+pub struct VoxelValues {
+    /// The voxels along each axis.
+    pub size: Vec<usize>,
+    /// The numbers, with the first axis running fastest.
+    pub values: Vec<f64>,
+}
+
 /// The shapes that an entity finds for its body, to be written and drawn. It must have this from
 /// [`SetupSet::Declare`](crate::SetupSet) on.
 #[derive(Component, Clone, Debug, Default)]

@@ -30,6 +30,11 @@ impl Expr {
         Expr::replace_all(&[self], from, to)[0]
     }
 
+    /// This expression with each [varied](crate::Scope::vary) parameter at its given value.
+    pub fn nominal(self) -> Expr {
+        substitute(&[self], |symbol| symbol.is_variation().then(Expr::zero))[0]
+    }
+
     /// Whether this expression reads any of these symbols.
     pub fn depends_on(self, inputs: &[Expr]) -> bool {
         symbols(&[self]).into_iter().any(|symbol| inputs.contains(&Expr::symbol(symbol)))

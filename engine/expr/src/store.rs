@@ -34,6 +34,17 @@ impl Symbol {
     pub(crate) const PLACEHOLDER: u64 = 0xf << 60;
     /// The bits of a placeholder that tell its family.
     pub(crate) const FAMILY: u64 = 0xf_ffff << 20;
+    /// The first variation. Its low bits make it the uniform after the time and the time step.
+    const VARIATION: u64 = 1 << 20 | 5;
+
+    /// What is added to one of the [varied](crate::Scope::vary) parameters.
+    pub fn variation(number: usize) -> Symbol {
+        Symbol(Symbol::VARIATION + number as u64)
+    }
+
+    pub(crate) fn is_variation(self) -> bool {
+        self.0 >> 20 == Symbol::VARIATION >> 20
+    }
 }
 
 /// A scalar expression: a cheap handle to a node of one shared graph.

@@ -65,6 +65,18 @@ pub(crate) fn read<T>(
     attempt().map_err(|fault| blame(path, fault))
 }
 
+/// [`read`], unless some bytes are `attached` in place of the file.
+pub(crate) fn take_or_read<T>(
+    attached: Option<&[u8]>,
+    path: &Path,
+    parse: impl FnOnce(&[u8]) -> Result<T, Fault>,
+) -> Result<T, ShapeError> {
+    match attached {
+        Some(bytes) => contained(|| parse(bytes)).map_err(|fault| blame(path, fault)),
+        None => read(path, parse),
+    }
+}
+
 /// The metres in a unit of length, as files spell it.
 pub(crate) fn metres(unit: &str) -> Option<f64> {
     let unit = unit.trim().to_lowercase().replace("metre", "meter");

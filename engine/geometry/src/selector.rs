@@ -2,14 +2,14 @@
 
 use crate::vectors::{direction, vector};
 use glam::DVec3;
-use piola_expr::{Dimension, Number, Scope, Tape, Variables, suggest};
+use piola_expr::{Dimension, Number, Reading, Scope, Tape, Variables, suggest};
 use serde::Deserialize;
 
 use crate::patch::{LinkSet, SmoothFace};
 use crate::{Bounds, Lattice, Shape, ShapeError, Skin, Solid, SurfacePoint, cavity};
 
 /// A face of the box around a body.
-#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Eq, piola_derive::Explain)]
 pub enum Side {
     /// The lowest X.
     XMin,
@@ -26,7 +26,7 @@ pub enum Side {
 }
 
 /// A part of a body's surface, as a scene describes it.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, piola_derive::Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub enum Selector {
@@ -88,7 +88,8 @@ impl<'a> Selection<'a> {
         skin: &'a Skin,
         scope: &Scope,
     ) -> Result<Selection<'a>, ShapeError> {
-        let (spacing, dim) = (lattice.spacing(), solid.dim());
+        let (spacing, dim, scope) =
+            (lattice.spacing(), solid.dim(), &scope.reading(Reading::Shape));
         let inner =
             |selector: &Selector| Selection::between(cuts, selector, solid, lattice, skin, scope);
         let each =

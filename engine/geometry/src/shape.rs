@@ -4,7 +4,7 @@ use piola_expr::Number;
 use serde::Deserialize;
 
 /// The undeformed shape of a body. Points with two coordinates make a plane problem.
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, piola_derive::Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub enum Shape {
@@ -212,7 +212,7 @@ pub enum Shape {
 }
 
 /// How the struts of a cell run.
-#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Deserialize, PartialEq, Eq, piola_derive::Explain)]
 #[non_exhaustive]
 pub enum StrutPattern {
     /// Along its edges.

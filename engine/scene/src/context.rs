@@ -6,7 +6,7 @@ use std::sync::LazyLock;
 
 use bevy_ecs::prelude::*;
 use glam::DVec3;
-use piola_expr::{Dimension, Expr, Number, Placeholders, Scope, Variables, Vector};
+use piola_expr::{Dimension, Expr, Number, Placeholders, Reading, Scope, Variables, Vector};
 use piola_geometry::{Shape, Solid};
 
 use crate::Table;
@@ -62,6 +62,12 @@ impl Context {
         static SYMBOLS: LazyLock<Placeholders> = LazyLock::new(Placeholders::default);
         self.fields.push((name, SYMBOLS.clone().nth(self.fields.len()).unwrap_or_default()));
         Ok(())
+    }
+
+    /// Makes loads and properties follow a [variation](Scope::vary) of a parameter, which is a uniform of every body. Call it
+    /// on every context, in `SetupSet::Offer`.
+    pub fn vary(&mut self, name: &str) -> Result {
+        self.scope.vary(name).map(drop).map_err(|error| Error::from(error).near(name))
     }
 
     /// Gives an offered field its value, up to `SetupSet::Declare`. With every
@@ -124,9 +130,14 @@ impl Reader<'_> {
         self.blame(Error::input(message, help))
     }
 
+    /// The parameters and units, for reading what does not follow a [variation](Context::vary).
+    pub fn constants(&self) -> Scope {
+        self.scope().reading(Reading::Constant(self.entity.map(String::from), self.part))
+    }
+
     /// A finite constant.
     pub fn constant(&self, number: &Number, dimension: Dimension) -> Result<f64> {
-        self.context.scope.constant(number, dimension).map_err(|error| self.blame(error))
+        self.constants().constant(number, dimension).map_err(|error| self.blame(error))
     }
 
     /// A constant above zero.
@@ -181,8 +192,8 @@ impl Reader<'_> {
         dimension: Dimension,
     ) -> Result<Expr> {
         let value = self.property(number, dimension)?;
-        match value.as_constant() {
-            Some(value) => self.positive(field, &value.into(), dimension).map(Expr::from),
+        match value.nominal().as_constant() {
+            Some(constant) => self.positive(field, &constant.into(), dimension).map(|_| value),
             None => Ok(value),
         }
     }
@@ -200,9 +211,11 @@ impl Reader<'_> {
         variables: Variables,
         names: &[(&str, Expr)],
     ) -> Result<Expr> {
+        let is_load = matches!(variables, Variables::Time | Variables::PositionAndTime);
         let expr = self
             .scope()
-            .expression_in(number, dimension, variables, names)
+            .reading(if is_load { Reading::Load } else { Reading::Property })
+            .formula(number, Some(dimension), variables, names)
             .map_err(|error| self.blame(error))?;
         let reads = piola_expr::symbols(&[expr]);
         if self.context.is_static && reads.contains(&piola_expr::Symbol::TIME) {
@@ -222,6 +235,12 @@ impl Reader<'_> {
         dimension: Dimension,
         variables: Variables,
     ) -> Result<Vector> {
+        self.check_length(numbers)?;
+        let entries = numbers.iter().map(|number| self.expression(number, dimension, variables));
+        Ok(Vector::from_slice(&entries.collect::<Result<Vec<_>>>()?))
+    }
+
+    fn check_length(&self, numbers: &[Number]) -> Result {
         if numbers.len() != self.dim() {
             let message = format!(
                 "this vector has {} components, but the body is {}D",
@@ -230,14 +249,17 @@ impl Reader<'_> {
             );
             return Err(self.error(message, format!("give {}", self.dim())));
         }
-        let entries = numbers.iter().map(|number| self.expression(number, dimension, variables));
-        Ok(Vector::from_slice(&entries.collect::<Result<Vec<_>>>()?))
+        Ok(())
     }
 
     /// A constant point.
     pub fn point(&self, numbers: &[Number]) -> Result<DVec3> {
-        let vector = self.vector(numbers, Dimension::LENGTH, Variables::None)?;
-        Ok(vector.0.map(|entry| entry.evaluate(|_| 0.0)).into())
+        self.check_length(numbers)?;
+        let mut point = DVec3::ZERO;
+        for (axis, number) in numbers.iter().enumerate() {
+            point[axis] = self.constant(number, Dimension::LENGTH)?;
+        }
+        Ok(point)
     }
 
     /// A constant direction, made a unit vector. In the plane it may leave out its third component.
@@ -274,6 +296,6 @@ impl Reader<'_> {
 
     /// A path, relative to the scene file, with each `{name}` replaced by that parameter.
     pub fn path(&self, text: &str) -> Result<PathBuf> {
-        self.context.scope.path(text).map_err(|error| self.blame(error))
+        self.constants().path(text).map_err(|error| self.blame(error))
     }
 }

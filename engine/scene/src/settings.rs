@@ -63,7 +63,7 @@ impl Lattice {
 }
 
 /// What to compute.
-#[derive(Resource, Clone, Debug, Deserialize)]
+#[derive(Resource, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub enum Run {

@@ -67,6 +67,11 @@ impl OutputFolder {
         }
     }
 
+    /// The files that have been [claimed](OutputFolder::claim), each with its entity.
+    pub fn claims(&self) -> impl Iterator<Item = (&str, &str)> {
+        self.owners.values().map(|(file, entity)| (file.as_str(), entity.as_str()))
+    }
+
     /// Refuses every result that would replace one of these files, or lie among those of one of these folders. A
     /// simulation protects what its scene names.
     pub fn protect(&mut self, inputs: impl IntoIterator<Item = impl AsRef<Path>>) -> Result {

@@ -1,7 +1,8 @@
-//! The final fields as a NumPy array.
+//! The final fields, and values for the voxels of an image, as NumPy arrays.
 
 use std::io::{self, Write};
 
+use piola_core::VoxelValues;
 use piola_core::prelude::*;
 use serde::Deserialize;
 
@@ -26,9 +27,13 @@ pub(crate) fn plugin(app: &mut App) {
     app.scene_component_of_body::<NumPy>().add_to(
         SetupSet::Compile,
         "arrays",
-        resolve.run_if(present),
+        (resolve, claim_images).chain().run_if(present),
     );
-    app.add_to(FinishSet::Output, "arrays", write.run_if(present).run_if(has_stepped));
+    app.add_to(
+        FinishSet::Output,
+        "arrays",
+        (write, write_images).chain().run_if(present).run_if(has_stepped),
+    );
 }
 
 fn resolve(
@@ -60,7 +65,44 @@ fn write(
     Ok(())
 }
 
-/// Version 3 of the format, whose header is UTF-8.
+#[derive(Component)]
+struct ImageFile(String);
+
+fn claim_images(
+    mut commands: Commands,
+    mut folder: ResMut<OutputFolder>,
+    all: Query<(Entity, &Name), With<VoxelValues>>,
+) -> Outcome {
+    for (entity, name) in &all {
+        commands.entity(entity).insert(ImageFile(folder.claim(name, "npy")?));
+    }
+    Ok(())
+}
+
+fn write_images(folder: Res<OutputFolder>, all: Query<(&VoxelValues, &ImageFile)>) {
+    for (image, ImageFile(name)) in all.iter().filter(|it| !it.0.values.is_empty()) {
+        let image = image.clone();
+        folder.write(name, move |out| {
+            write_header(out, "'<f8'", &image.size)?;
+            image.values.iter().try_for_each(|value| out.write_all(&value.to_le_bytes()))
+        });
+    }
+}
+
+/// Version 3 of the format, whose header is UTF-8. The first axis runs fastest.
+fn write_header(out: &mut dyn Write, kind: &str, size: &[usize]) -> io::Result<()> {
+    let (shape, order) = (
+        size.iter().map(|side| format!("{side},")).collect::<String>(),
+        ["False", "True"][usize::from(size.len() > 1)],
+    );
+    let mut header = format!("{{'descr': {kind}, 'fortran_order': {order}, 'shape': ({shape})}}");
+    header += &(" ".repeat(63 - (header.len() + 12) % 64) + "\n");
+    out.write_all(
+        &[b"\x93NUMPY\x03\x00", &(header.len() as u32).to_le_bytes()[..], header.as_bytes()]
+            .concat(),
+    )
+}
+
 fn write_records(
     out: &mut dyn Write,
     mesh: &Discretization,
@@ -71,14 +113,8 @@ fn write_records(
         .iter()
         .flat_map(|field| &field.columns)
         .map(|column| format!("({}, '<f4')", serde_json::json!(column)));
-    let (types, count) =
-        (axes.chain(columns).collect::<Vec<_>>().join(", "), mesh.lattice.node_count());
-    let mut header = format!("{{'descr': [{types}], 'fortran_order': False, 'shape': ({count},)}}");
-    header += &(" ".repeat(63 - (header.len() + 12) % 64) + "\n");
-    out.write_all(
-        &[b"\x93NUMPY\x03\x00", &(header.len() as u32).to_le_bytes()[..], header.as_bytes()]
-            .concat(),
-    )?;
+    let types = axes.chain(columns).collect::<Vec<_>>().join(", ");
+    write_header(out, &format!("[{types}]"), &[mesh.lattice.node_count()])?;
     for node in mesh.lattice.nodes() {
         mesh.lattice.position(node).to_array()[..mesh.dim()]
             .iter()

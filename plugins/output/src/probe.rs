@@ -2,7 +2,7 @@
 
 use glam::DVec3;
 use piola_core::prelude::*;
-use piola_core::{Observables, ProbePoint, Sampler};
+use piola_core::{Observables, ProbeFormula, ProbePoint, Sampler};
 use serde::Deserialize;
 
 /// Measures every field at a material point.
@@ -39,7 +39,11 @@ fn resolve(
     probes: Query<(Entity, &Name, &Probe)>,
 ) -> Outcome {
     for (entity, name, probe) in &probes {
-        commands.entity(entity).insert(ProbePoint(context.reader::<Probe>(name).point(&probe.at)?));
+        let reader = context.reader::<Probe>(name);
+        let formula = reader.vector(&probe.at, Dimension::LENGTH, Variables::None)?;
+        commands
+            .entity(entity)
+            .insert((ProbePoint(reader.point(&probe.at)?), ProbeFormula(formula)));
     }
     Ok(())
 }

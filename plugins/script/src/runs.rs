@@ -62,6 +62,9 @@ pub(crate) fn register(engine: &mut Engine, _: &Rc<Session>) {
     engine.register_fn("to_string", |error: &mut Error| error.to_string());
     engine.register_fn("run", |run: &mut Run| answer(run.complete()));
     engine.register_fn("advance", |run: &mut Run, time: Dynamic| answer(run.advance(&time)));
+    engine.register_fn("adjust", |run: &mut Run, name: &str, value: Dynamic| {
+        answer(number(&value).and_then(|value| run.simulation().adjust(name, value)))
+    });
     engine.register_fn("finish", |run: &mut Run| answer(run.simulation().finish()));
     engine.register_fn("value", |run: &mut Run, path: &str| answer(run.simulation().value(path)));
     engine.register_fn("quantity", |run: &mut Run, entity: &str, name: &str| {

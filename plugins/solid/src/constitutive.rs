@@ -32,7 +32,7 @@ pub(crate) struct Phase {
     /// The same with its volumetric term apart, if a pressure field carries that.
     pub split: Option<SplitEnergy>,
     pub growth: Expr,
-    /// Its density, and the energies that a small vibration adds. They are zero unless one is asked for.
+    /// Its density, and the energies that a small vibration adds. They are zero unless one, or a gradient under weight, is asked for.
     pub vibration: (Expr, [Expr; 2]),
     /// A point that holds some of it.
     pub point: glam::DVec3,
@@ -61,7 +61,8 @@ pub(crate) fn phases(
                 )),
                 parts.fractions()[part],
             );
-        let vibration = mechanics.vibration.as_ref().map(|all| {
+        let none = mechanics.weighs_each_part().then(Default::default);
+        let vibration = mechanics.vibration.as_ref().or(none.as_ref()).map(|all| {
             let density =
                 mechanics.densities.get(entity).or(mechanics.densities.get(&parts.entities()[0]));
             (
@@ -136,7 +137,7 @@ impl Phase {
     /// size of its moduli.
     pub fn is_passive(&self, unit: f64) -> bool {
         let (stress, symbols) =
-            (law(self.energy / unit, &gradient_symbol()).0, gradient_symbol().entries(3));
+            (law(self.energy.nominal() / unit, &gradient_symbol()).0, gradient_symbol().entries(3));
         let at_rest = Expr::replace_all(&stress, &symbols, &[Expr::zero(); 9]);
         !self.has_additions && self.growth.is_zero() && at_rest.iter().all(|entry| entry.is_zero())
     }

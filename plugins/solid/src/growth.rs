@@ -31,7 +31,7 @@ impl Growth {
         };
         let variables = Variables::PositionAndTime;
         let ratio = reader.expression_in(number, Dimension::NONE, variables, reader.offered())?;
-        if let Some(ratio) = ratio.as_constant() {
+        if let Some(ratio) = ratio.nominal().as_constant() {
             reader.positive(field, &ratio.into(), Dimension::NONE)?;
         }
         let gain = (ratio - 1.0) * factor;

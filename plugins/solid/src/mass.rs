@@ -52,7 +52,7 @@ impl Mass {
             || !mechanics.accelerations.is_empty()
             || mechanics.vibration.is_some();
         let given = parts
-            .each(|entity| mechanics.densities.get(&entity).copied())
+            .each(|entity| mechanics.densities.get(&entity).map(|it| it.nominal()))
             .into_iter()
             .collect::<Option<Vec<_>>>();
         let given = given

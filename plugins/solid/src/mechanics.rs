@@ -49,6 +49,7 @@ pub struct Mechanics {
     pub(crate) is_axisymmetric: bool,
     /// What each part adds to its energy in a small vibration, if any is asked for.
     pub(crate) vibration: Option<BTreeMap<Entity, [Expr; 2]>>,
+    expects_gradient: bool,
     /// The mean of `F - I` in a periodic cell.
     pub(crate) mean_gradient: Matrix,
     pub(crate) initial_displacement: Vector,
@@ -194,6 +195,16 @@ impl Mechanics {
     /// States, in [`SetupSet::Resolve`], that small vibrations about the equilibrium will be asked for.
     pub fn expect_vibration(&mut self) {
         self.vibration.get_or_insert_default();
+    }
+
+    /// States, in [`SetupSet::Resolve`], that a gradient of the equilibrium will be asked for.
+    pub fn expect_gradient(&mut self) {
+        self.expects_gradient = true;
+    }
+
+    /// Whether the spline model must take the weight from the density of each part, and not from that of the nodes.
+    pub(crate) fn weighs_each_part(&self) -> bool {
+        self.expects_gradient && !self.accelerations.is_empty()
     }
 
     /// The symbols for the `F - I` about which a body vibrates.

@@ -8,7 +8,7 @@ use piola_core::prelude::*;
 use serde::Deserialize;
 
 /// A whole set of numerical settings.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Explain)]
 #[non_exhaustive]
 pub enum Preset {
     /// The force-conserving closure and the local projection.
@@ -19,7 +19,7 @@ pub enum Preset {
 }
 
 /// How the momentum rows are closed where the surface has no support.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Explain)]
 #[non_exhaustive]
 pub enum Closure {
     /// By the balance of each link's cut cell, so that the forces add up to the load.
@@ -29,7 +29,7 @@ pub enum Closure {
 }
 
 /// Where the tangential part of the surface's deformation comes from.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, Explain)]
 #[non_exhaustive]
 pub enum Tangents {
     /// The deformation gradients of the two nodes within, where the surface is smooth.

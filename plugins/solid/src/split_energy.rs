@@ -17,7 +17,7 @@ pub(crate) fn finite_bulk_warning() -> String {
 }
 
 /// The energy of a change of volume `J`, for the bulk modulus `κ`.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize, Explain)]
 #[non_exhaustive]
 pub enum Volumetric {
     /// `κ/4 (J² - 1 - 2 ln J)`, which is convex and resists any crushing.

@@ -10,6 +10,7 @@ use crate::Mechanics;
 use crate::constitutive::Phase;
 use crate::free_pieces::FreePieces;
 use crate::model::Model;
+use crate::observables::Local;
 use crate::pressure;
 use crate::surface::Surface;
 use crate::symbols::{SYMBOLS, gradient_symbol};
@@ -97,6 +98,29 @@ fn medium(phase: &Phase, plane_stress: bool, model: &Model) -> Medium {
     }
 }
 
+/// What users see of each medium at a point, in the scene's units: its fields, and its energy.
+pub(crate) fn observed(model: &Model, plane_stress: bool) -> Vec<(Vec<Observable>, Expr)> {
+    let (point, unit, gradient) =
+        (Point(model.dim), model.scale.stress(), gradient(model, plane_stress));
+    let of_phase = |phase: &Phase| {
+        let local = Local {
+            displacement: point.displacement() * model.scale.length,
+            slopes: gradient,
+            gradient,
+            stress: medium(phase, plane_stress, model).stress,
+            share: Expr::one(),
+            velocity: None,
+        };
+        let energy = phase.split.map_or(phase.energy, |split| {
+            let (energy, strain) = pressure::augmented(&split, point.scalar() * unit);
+            energy - 0.5 * point.scalar() * unit * strain
+        });
+        let energy = phase.with_energy(energy).law(1.0, &gradient_symbol()).1;
+        (local.fields(model), energy.replace(&SYMBOLS.gradient, &gradient.entries(3)))
+    };
+    model.phases.iter().map(of_phase).collect()
+}
+
 /// `None` if the body has loose pieces that no steering holds.
 pub(crate) fn problem(
     (model, surface, mechanics): (&Model, &Surface, &Mechanics),
@@ -118,13 +142,15 @@ pub(crate) fn problem(
         directions: Matrix(term.value.directions.0.map(at_point)),
         displacement: at_point(term.value.displacement) * (1.0 / scale.length),
     };
+    let by_part = f64::from(mechanics.weighs_each_part());
     let medium_of = |part: usize| model.phases.iter().position(|it| it.parts.contains(&part));
     Some(Problem {
         rigid_modes: free.rigid_modes()?,
         media: model.phases.iter().map(|it| medium(it, mechanics.plane_stress, model)).collect(),
         medium_of: (0..=regions.len()).map(medium_of).collect::<Option<_>>()?,
         regions,
-        force: at_point(model.acceleration) * model.mass.density,
+        force: at_point(model.acceleration) * (model.mass.density * (1.0 - by_part)),
+        acceleration: at_point(model.acceleration) * by_part,
         supports: surface.supports.iter().filter(is_given).map(support).collect(),
         loads: surface
             .loads

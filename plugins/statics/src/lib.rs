@@ -1,4 +1,4 @@
-//! The search for a stable equilibrium, and the small motions about it.
+//! The search for a stable equilibrium, the small motions about it, and its gradients.
 //!
 //! Where the spline model can hold the problem, it predicts the equilibrium, and the lattice and the model then
 //! correct each other. Elsewhere, and where that fails, the loads rise along a ramp and dynamic relaxation lets the
@@ -9,6 +9,7 @@ mod arc_length;
 mod correction;
 mod cycle;
 mod errors;
+mod gradient;
 mod imperfection;
 mod judge;
 mod motion;
@@ -22,6 +23,7 @@ mod together;
 
 pub use analyses::{Buckling, DynamicStiffness, MeanTangent, Modes};
 pub use arc_length::{AllowUnstable, ArcLength};
+pub use gradient::Gradient;
 pub use imperfection::Imperfection;
 use piola_core::prelude::*;
 
@@ -56,6 +58,6 @@ impl Plugin for StaticsPlugin {
         app.add_to(SyncSet::Output, "stability", stability::check_linear);
         app.add_to(SyncSet::Advance, "statics", search::follow_load_step);
         app.add_to(CheckpointSet::Keep, "statics", stored::keep);
-        app.add_plugins((judge::plugin, analyses::plugin));
+        app.add_plugins((judge::plugin, analyses::plugin, gradient::plugin));
     }
 }

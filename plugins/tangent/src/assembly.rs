@@ -54,6 +54,25 @@ impl State<'_> {
         })
     }
 
+    /// Adds the forces with which it answers some coefficients of a patch.
+    pub fn add_stabilizing_forces(
+        &self,
+        patch: &Patch,
+        coefficients: &[[f64; ROWS]],
+        sums: &mut [[f64; ROWS]],
+    ) {
+        let (system, rows) = (self.system, self.system.rows);
+        let factors = self.stabilization(patch);
+        if factors[..rows].iter().any(|&factor| factor != 0.0) {
+            let count = sums.len();
+            for (sum, line) in sums.iter_mut().zip(system.curvatures.chunks(count)) {
+                for (entry, own) in line.iter().zip(coefficients) {
+                    (0..ROWS).for_each(|row| sum[row] += factors[row] * entry * own[row]);
+                }
+            }
+        }
+    }
+
     /// The work of the stabilisation on a patch, all of which is an error.
     pub fn stabilizing_work(&self, patch: &Patch) -> f64 {
         let (factors, system) = (self.stabilization(patch), self.system);
@@ -94,15 +113,7 @@ impl State<'_> {
             });
             let mut sums: Vec<[f64; ROWS]> =
                 sums.iter().map(|[a, b, c, d]| [total(a), total(b), total(c), total(d)]).collect();
-            let factors = self.stabilization(patch);
-            if factors[..rows].iter().any(|&factor| factor != 0.0) {
-                let count = sums.len();
-                for (sum, line) in sums.iter_mut().zip(system.curvatures.chunks(count)) {
-                    for (entry, own) in line.iter().zip(&batch.coefficients) {
-                        (0..ROWS).for_each(|row| sum[row] += factors[row] * entry * own[row]);
-                    }
-                }
-            }
+            self.add_stabilizing_forces(patch, &batch.coefficients, &mut sums);
             (sums, stress)
         };
         let parts: Vec<_> =
@@ -288,7 +299,7 @@ pub(crate) fn extracted(all: &[&Extraction], blocks: Vec<f64>) -> Vec<f64> {
 }
 
 #[inline]
-fn total(lanes: &Lanes) -> f64 {
+pub(crate) fn total(lanes: &Lanes) -> f64 {
     let mut sums = [0.0; 4];
     (0..LANES).for_each(|lane| sums[lane % 4] += lanes[lane]);
     (sums[0] + sums[2]) + (sums[1] + sums[3])

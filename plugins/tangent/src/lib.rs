@@ -1,8 +1,9 @@
 //! The spline model of a body: its weak form and its tangent on a few smooth displacements, and their solves.
 //!
-//! It predicts an equilibrium, corrects the lattice's, estimates the error of that, and finds the small motions about it. It knows no physics: a
+//! It predicts an equilibrium, corrects the lattice's, estimates the error of that, and finds the small motions about it and its gradients. It knows no physics: a
 //! [`Problem`] gives every term as an expression, which it differentiates. Lengths are in cells.
 
+mod adjoint;
 mod assembly;
 mod basis;
 mod batch;
@@ -41,6 +42,7 @@ mod terms;
 mod together;
 mod weak_form;
 
+pub use adjoint::{Change, Sensitivity, ShapeSensitivity, Summand};
 pub use continuation::Branch;
 pub use estimate::{Assessment, Limits, Resultant, Totals};
 pub use model::{Instability, SplineModel};

@@ -97,7 +97,7 @@ pub(crate) enum Fault {
 
 impl SplineModel {
     /// The products of GMRES to try with an earlier tangent: about half of what a new one costs.
-    fn patience(&self) -> usize {
+    pub(crate) fn patience(&self) -> usize {
         let [work, entries] = self.cost();
         ([3, 6][self.mesh.dim() - 2] + (work / (150.0 * entries)) as usize).min(MOST_PRODUCTS)
     }

@@ -29,6 +29,8 @@ pub(crate) struct Symbols {
     pub frozen: [[Expr; SLOTS]; ROWS],
     /// What an analysis varies, and is otherwise zero. The first is the angular frequency.
     pub parameters: [Expr; 10],
+    /// The adjoint state.
+    pub adjoint: [[Expr; SLOTS]; ROWS],
 }
 
 pub(crate) static SYMBOLS: LazyLock<Symbols> = LazyLock::new(|| {
@@ -42,6 +44,7 @@ pub(crate) static SYMBOLS: LazyLock<Symbols> = LazyLock::new(|| {
         areas: family.draw(),
         frozen: std::array::from_fn(|_| family.draw()),
         parameters: family.draw(),
+        adjoint: std::array::from_fn(|_| family.draw()),
     }
 });
 
@@ -205,6 +208,8 @@ pub struct Problem {
     pub regions: Vec<Arc<Solid>>,
     /// The force per volume.
     pub force: Vector,
+    /// The force per mass, which each medium's density turns into more of that.
+    pub acceleration: Vector,
     /// The supports.
     pub supports: Vec<Support>,
     /// The traction on some boundaries, each with its bit.
@@ -253,7 +258,8 @@ impl Problem {
     }
 
     fn slots(&mut self) -> Vec<&mut Expr> {
-        let (mut vectors, mut scalars) = (vec![&mut self.force], Vec::new());
+        let (mut vectors, mut scalars) =
+            (vec![&mut self.force, &mut self.acceleration], Vec::new());
         vectors.extend(&mut self.mean_gradient.0);
         vectors.extend(self.loads.iter_mut().map(|load| &mut load.1));
         vectors.extend(self.sleeves.iter_mut().flat_map(|sleeve| &mut sleeve.load));
@@ -282,6 +288,24 @@ impl Problem {
 
     pub(crate) fn expressions(&self) -> Vec<Expr> {
         self.clone().slots().into_iter().map(|slot| *slot).collect()
+    }
+
+    /// The node fields that its terms read.
+    pub fn node_fields(&self) -> Vec<Expr> {
+        let own = [
+            &SYMBOLS.areas,
+            SYMBOLS.state.as_flattened(),
+            SYMBOLS.frozen.as_flattened(),
+            SYMBOLS.normals.as_flattened(),
+            &SYMBOLS.parameters,
+            &inputs::position().0,
+        ]
+        .concat();
+        let read = piola_expr::symbols(&self.expressions()).into_iter();
+        read.filter(|&it| !inputs::is_uniform(it))
+            .map(Expr::symbol)
+            .filter(|it| !own.contains(it))
+            .collect()
     }
 
     /// Replaces some symbols in all its terms.

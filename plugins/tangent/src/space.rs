@@ -367,6 +367,20 @@ impl Space {
         self.choose(self.leaves_at(point), point, None).filter(|&it| self.extractions[it].is_some())
     }
 
+    /// The leaf at a point, and the value there of the spline of each of its unknowns.
+    pub fn values_at(&self, point: DVec3) -> Option<(usize, Vec<(u32, f64)>)> {
+        let leaf = self.locate(point, None)?;
+        let (extraction, within) =
+            (self.extraction(leaf), self.elements[leaf].within(point, &self.grid));
+        let splines: Vec<f64> = basis::values(within, self.grid.dim).collect();
+        let mut values: Vec<(u32, f64)> = extraction.unknowns.iter().map(|&it| (it, 0.0)).collect();
+        extraction.for_each(|spline, unknown, weight| {
+            let own = values.iter_mut().find(|it| it.0 as usize == unknown);
+            own.into_iter().for_each(|it| it.1 += weight * splines[spline]);
+        });
+        Some((leaf, values))
+    }
+
     /// The leaf that holds a point, or else one nearby.
     pub fn locate(&self, point: DVec3, medium: Option<usize>) -> Option<usize> {
         let dim = self.grid.dim;

@@ -278,6 +278,12 @@ impl Partner {
 }
 
 impl Patch {
+    /// Some points of its own in a leaf.
+    pub fn of_points(leaf: usize, points: Vec<Sample>, space: &Space) -> Patch {
+        let site = (space.elements[leaf].medium, None);
+        Patch { leaf, site, partner: None, penalty: 0.0, points: Err(points) }
+    }
+
     /// Its points, if it lies on a surface.
     pub fn surface<'a>(&'a self, space: &'a Space) -> Option<&'a [Sample]> {
         match &self.points {

@@ -130,19 +130,33 @@ pub(crate) fn whole_gradient(grid: &Grid) -> Matrix {
 
 /// The outputs of a [`Term`], with the gap that the symbols of that name stand for.
 #[derive(Default)]
-struct Form {
-    flux: Vec<Expr>,
-    measures: Vec<Expr>,
+pub(crate) struct Form {
+    pub flux: Vec<Expr>,
+    pub measures: Vec<Expr>,
     misfits: Vec<Expr>,
     conjugates: Vec<Expr>,
-    gap: Vector,
+    pub gap: Vector,
+}
+
+impl Form {
+    pub fn new(problem: &Problem, site: Site, grid: &Grid) -> Form {
+        match site.1 {
+            None => inside(problem, site.0, grid),
+            Some(beyond) => on_surface(problem, site.0, beyond, grid),
+        }
+    }
+
+    /// That of an energy at a point.
+    pub fn of_energy(energy: Expr) -> Form {
+        Form { flux: gradient(energy, SYMBOLS.state.as_flattened()), ..Form::default() }
+    }
 }
 
 fn inside(problem: &Problem, number: usize, grid: &Grid) -> Form {
     let (dim, h) = (grid.dim, whole_gradient(grid));
     let (medium, point, mut flux) = (&problem.media[number], Point(dim), vec![Expr::zero(); STATE]);
     for i in 0..dim {
-        flux[i * SLOTS] = -problem.force[i];
+        flux[i * SLOTS] = -(problem.force[i] + problem.acceleration[i] * medium.density);
         flux[i * SLOTS + 1..][..dim].copy_from_slice(&medium.stress[i].0[..dim]);
     }
     if grid.is_axisymmetric {
@@ -226,10 +240,13 @@ fn on_surface(problem: &Problem, medium: usize, beyond: Beyond, grid: &Grid) -> 
 
 impl Term {
     pub fn new(problem: &Problem, site: Site, grid: &Grid, rows: &FxHashMap<Expr, usize>) -> Term {
-        let Form { flux, measures, misfits, conjugates, gap } = match site.1 {
-            None => inside(problem, site.0, grid),
-            Some(beyond) => on_surface(problem, site.0, beyond, grid),
-        };
+        let is_on = |it: &Sleeve| matches!(site.1, Some(Beyond::Void(bits)) if bits & it.bit != 0);
+        let sleeve = problem.sleeves.iter().position(is_on);
+        Term { sleeve, ..Term::of_form(Form::new(problem, site, grid), site, rows) }
+    }
+
+    pub fn of_form(form: Form, site: Site, rows: &FxHashMap<Expr, usize>) -> Term {
+        let Form { flux, measures, misfits, conjugates, gap } = form;
         // The tangent is that for a closed gap, which spares it the third derivatives of the energy.
         let closed = Expr::replace_all(&flux, &SYMBOLS.gap, &[Expr::zero(); 3]);
         let column = |&by: &Expr| -> Vec<Expr> {
@@ -248,14 +265,13 @@ impl Term {
         let known = [&SYMBOLS.gap, SYMBOLS.frozen.as_flattened()].concat();
         let values = [&gap.0, SYMBOLS.state.as_flattened()].concat();
         let program = |all: &[Expr]| Program::new(&Expr::replace_all(all, &known, &values), rows);
-        let is_on = |it: &Sleeve| matches!(site.1, Some(Beyond::Void(bits)) if bits & it.bit != 0);
         Term {
             flux: program(&flux),
             tangent: program(&(0..STATE * STATE).map(entry).collect::<Vec<_>>()),
             measures: program(&measures),
             misfits: program(&misfits),
             conjugates: program(&conjugates),
-            sleeve: problem.sleeves.iter().position(is_on),
+            sleeve: None,
         }
     }
 }

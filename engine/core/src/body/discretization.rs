@@ -65,7 +65,17 @@ impl Discretization {
 
     /// A part of the surface, as a boundary of this body would select it.
     pub fn select(&self, selector: &Selector, scope: &Scope) -> Result<Selection<'_>, ShapeError> {
-        Selection::between(&self.cuts, selector, &self.solid, &self.lattice, &self.skin, scope)
+        self.select_on(&self.solid, selector, scope)
+    }
+
+    /// The same on a solid that differs from its own by far less than a cell.
+    pub fn select_on<'a>(
+        &'a self,
+        solid: &'a Solid,
+        selector: &Selector,
+        scope: &Scope,
+    ) -> Result<Selection<'a>, ShapeError> {
+        Selection::between(&self.cuts, selector, solid, &self.lattice, &self.skin, scope)
     }
 
     /// 2 or 3.

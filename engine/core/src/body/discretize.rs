@@ -10,7 +10,8 @@ use piola_geometry::{Lattice, Occupancy, Pieces, Selection, Skin, Solid};
 use super::memory::{self, Budget};
 use super::{
     Attached, AxisOfRevolution, Axisymmetric, Blank, Bodies, Body, Boundary, BoundaryBit,
-    CuttingPlane, Discretization, Footprint, Links, Periodic, revolution, specks, warnings,
+    CuttingPlane, Discretization, Footprint, Links, Periodic, Variations, revolution, specks,
+    warnings,
 };
 use crate::backend::OpenBackend;
 use crate::{BodyReport, Context, Error, Options, Outcome, Quantities, Quantity, Report, Result};
@@ -64,7 +65,14 @@ pub(super) fn discretize(
             Arc::new(driver::layout(mesh.lattice.clone(), links, ranges.collect(), *spares));
         let backend = open.0(layout.clone(), &options, bytes * mesh.lattice.capacity())?;
         let mut engine = driver::engine(backend, &layout);
-        commands.entity(body).insert((Links::new(&mesh, &mut engine), engine, mesh));
+        // Their symbols count on these being the first uniforms.
+        let variations = context.scope().varied().iter().map(|_| engine.uniform(0.0)).collect();
+        commands.entity(body).insert((
+            Variations(variations),
+            Links::new(&mesh, &mut engine),
+            engine,
+            mesh,
+        ));
     }
     Ok(())
 }

@@ -85,6 +85,10 @@ pub struct CuttingPlane;
 #[derive(Component, Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct BoundaryBit(pub u64);
 
+/// The uniform that is added to each [varied](Context::vary) parameter.
+#[derive(Component)]
+pub(crate) struct Variations(pub Vec<crate::Uniform>);
+
 /// A factor that divides the spacing of every lattice.
 #[derive(Resource, Clone, Copy, Debug)]
 pub(crate) struct Refinement(pub f64);

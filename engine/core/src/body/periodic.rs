@@ -8,7 +8,7 @@ use serde::Deserialize;
 use crate::{Explain, Reader, Result};
 
 /// An axis of the scene.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize, crate::Explain)]
 pub enum Axis {
     /// The first.
     X,

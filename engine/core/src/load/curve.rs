@@ -9,7 +9,7 @@ use serde::Deserialize;
 use crate::{Engine, Reader, Result, inputs};
 
 /// The course of a [`Ramp`](crate::Ramp).
-#[derive(Clone, Debug, Deserialize)]
+#[derive(Clone, Debug, Deserialize, crate::Explain)]
 #[serde(deny_unknown_fields)]
 #[non_exhaustive]
 pub enum Curve {
@@ -93,7 +93,7 @@ impl Curve {
             Curve::Pulse { duration } => (PI * share(duration)?.min(1.0)).sin().pow(2.0),
             // With load steps a static run has a `t` too, here alone.
             Curve::Formula(formula) => reader
-                .scope()
+                .constants()
                 .expression(formula, Dimension::NONE, Variables::Time)
                 .map_err(|error| reader.blame(error))?,
             Curve::Table { path } => return Ok(Course::Table(read_table(path, reader)?)),

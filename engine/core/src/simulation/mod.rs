@@ -22,7 +22,7 @@ use crate::backend::OpenBackend;
 use crate::body::{self, Bodies};
 use crate::{
     BodyState, Clock, Context, Convergence, Engine, Error, Finish, Observables, Options, Report,
-    Result, Run, Setup, Status, checkpoint, grey_value, handover, load, schedule, stop,
+    Result, Run, Setup, Status, adjustable, checkpoint, grey_value, handover, load, schedule, stop,
 };
 
 /// One simulation: an ECS world with its plugins. Failures come back as values, and the first one
@@ -47,7 +47,7 @@ impl Simulation {
         app.each_body_starts_with(Observables::default()).body_state::<Convergence>();
         app.init_resource::<Options>().init_resource::<Document>().init_resource::<Interrupt>();
         app.init_resource::<Report>().insert_resource(Run::equilibrium());
-        app.add_plugins((schedule::plugin, body::plugin, handover::plugin));
+        app.add_plugins((schedule::plugin, body::plugin, handover::plugin, adjustable::plugin));
         app.add_plugins((grey_value::plugin, load::plugin, stop::plugin, checkpoint::plugin));
         app.add_plugins(plugins);
         drop(entered);
@@ -97,6 +97,20 @@ impl Simulation {
                 return Ok(self.report().status());
             }
         }
+    }
+
+    /// Gives a parameter that is [`Adjustable`](crate::Adjustable) another value from the next step on. A refusal does not end the run.
+    pub fn adjust(&mut self, parameter: &str, value: f64) -> Result {
+        self.setup()?;
+        if self.report().status() != Status::Running {
+            let help = "change it earlier, or give the run more load steps or more time";
+            return Err(Error::input(
+                format!("the run is over, so `{parameter}` cannot change"),
+                help,
+            ));
+        }
+        let _entered = self.lease.enter();
+        adjustable::adjust(self.app.world_mut(), parameter, value)
     }
 
     /// How to use the machine.

@@ -73,6 +73,16 @@ impl Simulation {
         })
     }
 
+    /// Lets some bytes stand for the file that a shape names with this path.
+    pub fn attach(
+        &mut self,
+        path: &str,
+        bytes: impl Into<std::sync::Arc<[u8]>>,
+    ) -> &mut Simulation {
+        self.context().scope_mut().attach(path, bytes.into());
+        self
+    }
+
     /// Sets the units of bare numbers and of results.
     pub fn set_units(&mut self, units: UnitSystem) -> &mut Simulation {
         self.context().scope_mut().units = units;

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use glam::DVec3;
-use piola_expr::{Dimension, Expr, Number, Symbol, Tape, Vector};
+use piola_expr::{Dimension, Expr, Number, Reading, Symbol, Tape, Vector};
 
 use super::{Builder, Built, intersect};
 use crate::region::{Combination, LevelSet, Operation, Region};
@@ -79,7 +79,8 @@ impl Builder<'_> {
     ) -> Built {
         self.require(3, "min")?;
         let (block, cell) = (self.block("min", min, max)?, self.size("cell", cell)?);
-        let fraction = self.scope.constant(fraction, Dimension::NONE)?;
+        let fraction =
+            self.scope.reading(Reading::SampledShape).constant(fraction, Dimension::NONE)?;
         if !(0.01..=0.99).contains(&fraction) {
             return Err(ShapeError::invalid(
                 "fraction",

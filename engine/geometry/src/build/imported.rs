@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 use std::path::{Path, PathBuf};
 
 use glam::{DAffine3, DVec3};
-use piola_expr::{Dimension, Number, suggest};
+use piola_expr::{Dimension, Number, Reading, suggest};
 
 use super::placement::placed;
 use super::{Builder, Built, intersect};
@@ -25,7 +25,7 @@ pub(super) struct ImageOptions<'a> {
 
 impl Builder<'_> {
     fn path(&self, text: &str) -> Result<PathBuf, ShapeError> {
-        Ok(self.scope.path(text)?)
+        Ok(self.scope.reading(Reading::Discrete).path(text)?)
     }
 
     /// The size in the scene's unit of length of one that the scene names, or else of one in metres.
@@ -55,8 +55,9 @@ impl Builder<'_> {
         frame: DAffine3,
     ) -> Built {
         self.require(3, "Mesh")?;
-        let (path, given) = (self.path(path)?, self.unit(unit.as_deref(), None)?);
-        let mut soup = Soup::read(&path)?;
+        let (attached, path) = (self.scope.attached(path), self.path(path)?);
+        let given = self.unit(unit.as_deref(), None)?;
+        let mut soup = Soup::read(&path, attached)?;
         let size = soup.metres.map_or(Ok(given), |metres| self.unit(None, Some(metres)))?;
         if unit.is_some() && (size / given - 1.0).abs() > 1e-9 {
             soup.warnings.push("it states its own unit, so `unit` has no effect; use Scale".into());
@@ -77,7 +78,8 @@ impl Builder<'_> {
     }
 
     pub(super) fn voxels(&mut self, path: &str, options: ImageOptions<'_>) -> Built {
-        let constant = |number: &Number| self.scope.constant(number, Dimension::NONE);
+        let scope = self.scope.reading(Reading::Discrete);
+        let constant = |number: &Number| scope.constant(number, Dimension::NONE);
         let pick = match (options.threshold, options.label) {
             (Some(threshold), None) => Some(Pick::Above(constant(threshold)?)),
             (None, Some(label)) => Some(Pick::Label(constant(label)?)),
@@ -87,8 +89,8 @@ impl Builder<'_> {
                 return Err(ShapeError::invalid("Voxels", message, "give one of them"));
             }
         };
-        let path = self.path(path)?;
-        let mut image = Image::read(&path, options.series.as_deref())?;
+        let (attached, path) = (self.scope.attached(path), self.path(path)?);
+        let mut image = Image::read(&path, attached, options.series.as_deref())?;
         image.resolve_palette(pick);
         self.require(image.dim(), "Voxels")?;
         let frame = self.image_frame(&image, &path, &options)?;

@@ -5,7 +5,7 @@ mod imported;
 mod placement;
 
 use glam::{DAffine3, DVec3};
-use piola_expr::{Dimension, Number, Scope};
+use piola_expr::{Dimension, Number, Reading, Scope};
 
 use self::imported::ImageOptions;
 use crate::region::{
@@ -204,7 +204,8 @@ impl<'a> Builder<'a> {
 impl Solid {
     /// Checks a shape and evaluates its numbers.
     pub fn new(shape: &Shape, scope: &Scope) -> Result<Solid, ShapeError> {
-        let mut builder = Builder::new(scope);
+        let scope = scope.reading(Reading::Shape);
+        let mut builder = Builder::new(&scope);
         let region = builder.region(shape, glam::DAffine3::IDENTITY)?;
         let solid = Solid::of_region(region, builder.dim.unwrap_or(3))?;
         Ok(Solid { names: builder.names, warnings: builder.warnings, ..solid })

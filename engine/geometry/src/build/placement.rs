@@ -140,7 +140,10 @@ impl Builder<'_> {
         let (mut step, mut counts, outer) = (self.point("step", step)?, UVec3::ONE, self.copies);
         self.require(count.len(), "count")?;
         for (axis, number) in count.iter().enumerate() {
-            let count = self.scope.constant(number, Dimension::NONE)?;
+            let count = self
+                .scope
+                .reading(piola_expr::Reading::Discrete)
+                .constant(number, Dimension::NONE)?;
             self.copies *= count;
             if count < 1.0
                 || count.fract() != 0.0

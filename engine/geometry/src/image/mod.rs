@@ -156,14 +156,18 @@ fn several(what: &str) -> Fault {
 
 impl Image {
     /// A file, or a folder of slices. `series` picks among those of a DICOM folder.
-    pub fn read(path: &Path, series: Option<&str>) -> Result<Image, ShapeError> {
+    pub fn read(
+        path: &Path,
+        attached: Option<&[u8]>,
+        series: Option<&str>,
+    ) -> Result<Image, ShapeError> {
         if path.is_dir() {
             return folder::read(path, series);
         }
         if series.is_some() {
             return Err(files::blame(path, folder::has_no_series()));
         }
-        files::read(path, |bytes| match files::extension(path).as_str() {
+        files::take_or_read(attached, path, |bytes| match files::extension(path).as_str() {
             "nii" => nifti::parse(bytes),
             "npy" => numpy::parse(bytes),
             "tif" | "tiff" => tiff::parse(bytes).map(Image::upright),

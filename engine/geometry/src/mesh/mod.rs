@@ -56,8 +56,8 @@ impl Label {
 }
 
 impl Soup {
-    pub fn read(path: &Path) -> Result<Soup, ShapeError> {
-        files::read(path, |bytes| {
+    pub fn read(path: &Path, attached: Option<&[u8]>) -> Result<Soup, ShapeError> {
+        files::take_or_read(attached, path, |bytes| {
             let soup = match files::extension(path).as_str() {
                 "stl" => stl::parse(bytes)?,
                 "obj" => obj::parse(bytes)?,

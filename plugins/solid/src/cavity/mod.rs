@@ -30,8 +30,9 @@ pub struct CavityVolume {
     pub about: Option<Vec<Number>>,
 }
 
+/// The wall of the cavity that a boundary encloses.
 #[derive(Component)]
-struct Cavity(Arc<Wall>);
+pub struct Cavity(Arc<Wall>);
 
 /// The displacement of the corners of a cavity, and the pass that finds it.
 #[derive(Component)]
@@ -105,6 +106,18 @@ fn prepare(
 }
 
 impl Cavity {
+    /// Some points of the wall, each with the derivative of the `cavity_volume` by its deformed position. `moved` gives the displacements.
+    pub fn slopes(&self, moved: impl Fn(DVec3) -> DVec3) -> Vec<(DVec3, DVec3)> {
+        let points = self.0.points();
+        let displacements: Vec<DVec3> = points.iter().map(|&point| moved(point)).collect();
+        let sign = self.0.volume(&displacements).signum();
+        points
+            .iter()
+            .zip(self.0.slopes(&displacements))
+            .map(|(&point, slope)| (point, slope * sign))
+            .collect()
+    }
+
     fn measure(
         &self,
         corners: &Corners,

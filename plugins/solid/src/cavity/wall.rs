@@ -10,14 +10,16 @@ use piola_tangent::Enclosure;
 /// Projecting on some planes in turn comes to where they meet within this many sweeps.
 const SWEEPS: usize = 200;
 
+/// The directed edges of an opening, and the apex of its lid unless that is its middle.
+type Lid = (Vec<[usize; 2]>, Option<DVec3>);
+
 pub(super) struct Wall {
     /// The vertices of the skin that are its corners, and where those lie.
     pub vertices: Vec<u32>,
     points: Vec<DVec3>,
     /// Facets with two or four corners.
     facets: Vec<Vec<usize>>,
-    /// The directed edges of each opening, and the apex of its lid unless that is its middle.
-    lids: Vec<(Vec<[usize; 2]>, Option<DVec3>)>,
+    lids: Vec<Lid>,
     /// Whether an opening is not flat and has no apex.
     pub is_guess: bool,
     is_axisymmetric: bool,
@@ -123,6 +125,61 @@ impl Wall {
     pub fn volume_at_rest(&self) -> f64 {
         self.volume(&vec![DVec3::ZERO; self.points.len()])
     }
+
+    /// The deformed corners, from the first undeformed one.
+    fn corners(&self, displacements: &[DVec3]) -> Vec<DVec3> {
+        self.points
+            .iter()
+            .zip(displacements)
+            .map(|(rest, moved)| rest - self.points[0] + moved)
+            .collect()
+    }
+
+    /// What a facet adds to the volume.
+    fn of_facet(&self, facet: &[usize], x: &[DVec3]) -> f64 {
+        match *facet {
+            [a, b, c, d] => {
+                -(x[a] + x[b] + x[c] + x[d]).dot((x[c] - x[a]).cross(x[d] - x[b])) / 24.0
+            }
+            _ if self.is_axisymmetric => {
+                let [a, b] = [0, 1].map(|end| x[facet[end]] + self.points[0]);
+                FRAC_PI_3 * (a.x * a.x + a.x * b.x + b.x * b.x) * (a.y - b.y)
+            }
+            _ => -0.5 * x[facet[0]].cross(x[facet[1]]).z,
+        }
+    }
+
+    /// What a lid adds. Those of a body of revolution are discs, which add nothing.
+    fn of_lid(&self, (rim, apex): &Lid, x: &[DVec3]) -> f64 {
+        let apex = apex.map_or_else(|| middle(rim, x), |point| point - self.points[0]);
+        let fan = |&[a, b]: &[usize; 2]| match self.facets[0].len() {
+            2 => 0.5 * (x[b].cross(apex) + apex.cross(x[a])).z,
+            _ => apex.dot(x[b].cross(x[a])) / 6.0,
+        };
+        -rim.iter().filter(|_| !self.is_axisymmetric).map(fan).sum::<f64>()
+    }
+
+    /// The derivative of the volume by the position of each corner.
+    pub fn slopes(&self, displacements: &[DVec3]) -> Vec<DVec3> {
+        let mut x = self.corners(displacements);
+        let mut slopes = vec![DVec3::ZERO; x.len()];
+        let step = 1e-3 * x.iter().map(|it| it.distance(x[0])).fold(0.0, f64::max);
+        let mut add = |corners: &[usize], part: &dyn Fn(&[DVec3]) -> f64| {
+            for &corner in corners.iter().collect::<std::collections::BTreeSet<_>>() {
+                let rest = x[corner];
+                for axis in 0..3 {
+                    for way in [-1.0, 1.0] {
+                        x[corner] = rest + DVec3::AXES[axis] * (way * step);
+                        slopes[corner][axis] += way * part(&x) / (2.0 * step);
+                    }
+                }
+                x[corner] = rest;
+            }
+        };
+        self.facets.iter().for_each(|facet| add(facet, &|x| self.of_facet(facet, x)));
+        self.lids.iter().for_each(|lid| add(lid.0.as_flattened(), &|x| self.of_lid(lid, x)));
+        slopes
+    }
 }
 
 impl Enclosure for Wall {
@@ -132,35 +189,8 @@ impl Enclosure for Wall {
 
     /// It is negative if the wall encloses the body.
     fn volume(&self, displacements: &[DVec3]) -> f64 {
-        let origin = self.points[0];
-        let x: Vec<DVec3> = self
-            .points
-            .iter()
-            .zip(displacements)
-            .map(|(rest, moved)| rest - origin + moved)
-            .collect();
-        if self.is_axisymmetric {
-            // The lids are discs, which add nothing.
-            let frustum = |facet: &Vec<usize>| {
-                let [a, b] = [0, 1].map(|end| x[facet[end]] + origin);
-                FRAC_PI_3 * (a.x * a.x + a.x * b.x + b.x * b.x) * (a.y - b.y)
-            };
-            return self.facets.iter().map(frustum).sum();
-        }
-        let cone = |facet: &Vec<usize>| match facet[..] {
-            [a, b, c, d] => {
-                (x[a] + x[b] + x[c] + x[d]).dot((x[c] - x[a]).cross(x[d] - x[b])) / 24.0
-            }
-            _ => 0.5 * x[facet[0]].cross(x[facet[1]]).z,
-        };
-        let lid = |(rim, apex): &(Vec<[usize; 2]>, Option<DVec3>)| {
-            let apex = apex.map_or_else(|| middle(rim, &x), |point| point - origin);
-            let fan = |&[a, b]: &[usize; 2]| match self.facets[0].len() {
-                2 => 0.5 * (x[b].cross(apex) + apex.cross(x[a])).z,
-                _ => apex.dot(x[b].cross(x[a])) / 6.0,
-            };
-            rim.iter().map(fan).sum::<f64>()
-        };
-        -self.facets.iter().map(cone).chain(self.lids.iter().map(lid)).sum::<f64>()
+        let x = self.corners(displacements);
+        let facets = self.facets.iter().map(|facet| self.of_facet(facet, &x));
+        facets.chain(self.lids.iter().map(|lid| self.of_lid(lid, &x))).sum()
     }
 }

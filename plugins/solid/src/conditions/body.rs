@@ -78,6 +78,7 @@ pub(super) fn plugin(app: &mut App) {
     register::<Density, Part>(app, |Density(density), site| {
         let value = site.reader.expression(density, Dimension::DENSITY, Variables::Position)?;
         value
+            .nominal()
             .as_constant()
             .map(|value| site.reader.positive("density", &value.into(), Dimension::DENSITY))
             .transpose()?;

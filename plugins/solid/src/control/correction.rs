@@ -66,6 +66,11 @@ impl SolidItem<'_, '_> {
         Some(problem)
     }
 
+    /// For each medium of that problem, the fields and the energy per volume at a [`Point`](piola_tangent::Point), in the scene's units.
+    pub fn observed(&self) -> Vec<(Vec<Observable>, Expr)> {
+        crate::weak_form::observed(self.model, self.mechanics.plane_stress)
+    }
+
     /// The uniform of each control of that problem.
     pub fn controls(&self) -> Vec<Uniform> {
         self.controls.uniforms()

@@ -12,6 +12,7 @@ use piola_core::prelude::*;
 
 use piola_expr::directional_derivative;
 
+pub use crate::cavity::Cavity;
 pub use crate::contact::Touching;
 use crate::controls::Controls;
 pub use crate::controls::needs_correction;

@@ -5,11 +5,19 @@ use piola_core::prelude::*;
 /// Poisson's ratio, checked if it is a constant; none if it is that of an incompressible material.
 pub(super) fn poisson(number: &Number, reader: Reader<'_>) -> Result<Option<Expr>> {
     let poisson = reader.property(number, Dimension::NONE)?;
-    if let Some(poisson) = poisson.as_constant().filter(|&value| value <= -1.0 || value > 0.5) {
+    let constant = poisson.nominal().as_constant();
+    if let Some(poisson) = constant.filter(|&value| value <= -1.0 || value > 0.5) {
         let message = format!("poisson is {poisson}, but must lie between -1 and 0.5");
         return Err(reader.error(message, "for rubber take 0.5").near("poisson"));
     }
-    Ok((poisson.as_constant() != Some(0.5)).then_some(poisson))
+    match constant {
+        // The material then has another form, which cannot follow a variation.
+        Some(0.5) if poisson.as_constant().is_none() => {
+            reader.constant(number, Dimension::NONE).map(|_| None)
+        }
+        Some(0.5) => Ok(None),
+        _ => Ok(Some(poisson)),
+    }
 }
 
 /// The shear modulus and Lamé's first parameter unless that is infinite, from `[mu, lambda, young, poisson]`.
@@ -22,8 +30,9 @@ pub(super) fn lame(
             let mu = reader.positive_property("mu", mu, Dimension::STRESS)?;
             let lambda = reader.property(lambda, Dimension::STRESS)?;
             if let Some((_, lambda)) = mu
+                .nominal()
                 .as_constant()
-                .zip(lambda.as_constant())
+                .zip(lambda.nominal().as_constant())
                 .filter(|(mu, lambda)| *lambda <= -2.0 / 3.0 * mu)
             {
                 let message = format!("lambda is {lambda}, which makes the bulk modulus negative");

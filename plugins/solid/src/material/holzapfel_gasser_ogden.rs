@@ -27,7 +27,7 @@ impl HolzapfelGasserOgden {
         let k1 = reader.positive_property("k1", &self.k1, Dimension::STRESS)?;
         let k2 = reader.positive_property("k2", &self.k2, Dimension::NONE)?;
         let kappa = reader.property(&self.kappa, Dimension::NONE)?;
-        if let Some(kappa) = kappa.as_constant() {
+        if let Some(kappa) = kappa.nominal().as_constant() {
             reader.within("kappa", &kappa.into(), 0.0..=1.0 / 3.0 + 1e-9)?;
         }
         if self.fibres.is_empty() {

@@ -23,11 +23,12 @@ impl Ogden {
         for (mu, alpha) in self.mu.iter().zip(&self.alpha) {
             let (mu, alpha) = (
                 reader.property(mu, Dimension::STRESS)?,
-                reader.within("alpha", alpha, -30.0..=30.0)?,
+                reader.expression(alpha, Dimension::NONE, Variables::None)?,
             );
-            if alpha.abs() < 0.01 {
+            let given = reader.within("alpha", &alpha.nominal().into(), -30.0..=30.0)?;
+            if given.abs() < 0.01 {
                 return Err(reader
-                    .error(format!("alpha is {alpha}"), "keep it away from zero")
+                    .error(format!("alpha is {given}"), "keep it away from zero")
                     .near("alpha"));
             }
             shape += 2.0 * mu / (alpha * alpha) * (spectrum.power_sum(alpha / 2.0) - 3.0);
@@ -81,8 +82,8 @@ impl Spectrum {
         }
     }
 
-    fn power_sum(&self, power: f64) -> Expr {
-        let (mut triple, mut binomial) = (Expr::zero(), 1.0);
+    fn power_sum(&self, power: Expr) -> Expr {
+        let (mut triple, mut binomial) = (Expr::zero(), Expr::one());
         for (&moment, k) in self.moments.iter().zip(0..) {
             triple += binomial * moment;
             binomial *= (power - f64::from(k)) / f64::from(k + 1);

@@ -23,7 +23,7 @@ pub(super) fn bulk(
     given: [&Option<Number>; 2],
     reader: Reader<'_>,
 ) -> Result<Option<Expr>> {
-    if let Some(shear) = shear.as_constant().filter(|&shear| shear <= 0.0) {
+    if let Some(shear) = shear.nominal().as_constant().filter(|&shear| shear <= 0.0) {
         return Err(reader.error(
             format!("these constants give a shear modulus of {shear} at rest"),
             "make it positive",

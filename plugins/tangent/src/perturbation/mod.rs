@@ -105,9 +105,11 @@ impl SplineModel {
         });
         let moved = Point(self.mesh.dim()).displacement();
         let inertia = |(medium, beyond): Site| {
-            beyond
-                .is_none()
-                .then(|| Problem { force: moved * -limp.media[medium].density, ..limp.clone() })
+            beyond.is_none().then(|| Problem {
+                force: moved * -limp.media[medium].density,
+                acceleration: Vector::default(),
+                ..limp.clone()
+            })
         };
         State { terms: &self.terms_of(inertia), ..self.state() }.matrix(false)
     }
