@@ -15,6 +15,7 @@ mod docs;
 mod failures;
 mod files;
 mod gpu;
+mod gradients;
 mod growth;
 mod hashes;
 mod invariants;

@@ -50,6 +50,15 @@ fn the_search_for_a_bend_ends_on_a_pressure_that_gives_it() {
 }
 
 #[test]
+fn newtons_method_on_a_gradient_finds_the_thickness_for_a_force() {
+    // In plane strain with free sides, where the clamps add a little.
+    let (mu, lambda, stretch) = (1.0 / 2.6, 0.3 / 0.52, 1.2f64);
+    let across = (mu + 0.5 * lambda) / (mu + 0.5 * lambda * stretch * stretch);
+    let stress = mu * (stretch - across / stretch);
+    assert_close(&reported("thickness", ["thickness"]), &[1.0 / stress], 0.01);
+}
+
+#[test]
 fn the_fit_finds_the_modulus_behind_its_data() {
     assert_close(&reported("fit_modulus", ["young"]), &[2.4], 0.015);
 }

@@ -32,13 +32,19 @@ pub use {
     piola_thermal as thermal, piola_viscoelastic as viscoelastic,
 };
 
+/// For the Python package. This may change with any release.
+#[doc(hidden)]
+pub mod host {
+    pub use crate::cli::{describe, main_within, plain};
+}
+
 /// What a program or a plugin usually needs.
 pub mod prelude {
     pub use piola_contact::*;
     pub use piola_core::prelude::*;
     pub use piola_core::{
-        Axis, Axisymmetric, BackendChoice, Curve, ErrorKind, Follows, GreyValue, Lattice, Periodic,
-        Precision, Ramp, Resolution, Run, Simulation, Status, StopWhen,
+        Adjustable, Axis, Axisymmetric, BackendChoice, Curve, ErrorKind, Follows, GreyValue,
+        Lattice, Periodic, Precision, Ramp, Resolution, Run, Simulation, Status, StopWhen,
     };
     pub use piola_geometry::{Selector, Shape, Side, StrutPattern};
     pub use piola_output::{

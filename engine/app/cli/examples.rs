@@ -48,6 +48,7 @@ const FILES: &[(&str, &[u8])] = bundled![
     "pluck.rhai",
     "target_bend.rhai",
     "fit_modulus.rhai",
+    "thickness.rhai",
     "bracket.stl",
     "buffer.step",
     "scanned_bone.png",

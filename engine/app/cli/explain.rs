@@ -10,7 +10,7 @@ use super::{Extend, new_simulation};
 use crate::{Error, Result};
 
 /// A doc comment without the links that only Rust's own pages can follow.
-fn plain(text: &str) -> String {
+pub fn plain(text: &str) -> String {
     let mut parts = text.split("[`");
     let first = parts.next().unwrap_or_default().to_string();
     parts.fold(first, |done, part| {

@@ -14,12 +14,16 @@ mod run;
 mod script;
 mod sweep;
 
+use std::ffi::OsString;
 use std::process::ExitCode;
+use std::sync::OnceLock;
 
 use bevy_app::App;
 use clap::{CommandFactory, Parser};
 
 use self::arguments::{Arguments, Command};
+pub use self::explain::plain;
+pub use self::report::describe;
 use crate::{DefaultPlugins, ErrorKind, Simulation};
 
 /// Adds a program's own plugins to each simulation.
@@ -27,7 +31,30 @@ type Extend = fn(&mut App);
 
 /// Runs the whole `piola` command. `extend` can add plugins to each simulation that it makes.
 pub fn main_with(extend: fn(&mut App)) -> ExitCode {
-    let Arguments { command, json, quiet } = Arguments::parse();
+    execute(std::env::args_os().collect(), extend)
+}
+
+/// The program and the first arguments that start the command anew, if this process is not the command itself.
+static LAUNCHER: OnceLock<(OsString, Vec<OsString>)> = OnceLock::new();
+
+/// Runs the command inside another program, which `launcher` starts anew. The first of the arguments is the command's name.
+pub fn main_within(launcher: (OsString, Vec<OsString>), arguments: Vec<OsString>) -> ExitCode {
+    _ = LAUNCHER.set(launcher);
+    execute(arguments, |_| {})
+}
+
+/// Another process of the command.
+fn launch() -> std::io::Result<std::process::Command> {
+    let Some((program, arguments)) = LAUNCHER.get() else {
+        return std::env::current_exe().map(std::process::Command::new);
+    };
+    let mut command = std::process::Command::new(program);
+    command.args(arguments);
+    Ok(command)
+}
+
+fn execute(arguments: Vec<OsString>, extend: Extend) -> ExitCode {
+    let Arguments { command, json, quiet } = Arguments::parse_from(&arguments);
     piola_cpu::limit_heaps();
     progress::start_logging(quiet);
     report::choose_style(json, quiet);
@@ -38,7 +65,7 @@ pub fn main_with(extend: fn(&mut App)) -> ExitCode {
         Command::Completions { shell } => {
             let (mut text, name) = (
                 Vec::new(),
-                std::env::args().next().and_then(|path| {
+                arguments.first().and_then(|path| {
                     Some(std::path::Path::new(&path).file_stem()?.to_str()?.to_string())
                 }),
             );

@@ -49,6 +49,12 @@ pub(super) fn print_error(error: &Error) {
         "",
         &serde_json::json!({ "status": "failed", "error": error.message(), "help": error.help(), "place": place }),
     );
+    let is_styled = std::io::stderr().is_terminal();
+    _ = writeln!(std::io::stderr(), "{}", describe(error, is_styled));
+}
+
+/// An error as the command prints it, with the line at fault.
+pub fn describe(error: &Error, is_styled: bool) -> String {
     let mut group = Group::with_title(Level::ERROR.primary_title(error.message()));
     if let Some(location) = error.location() {
         // One line is enough, and keeps a fault that spans a long formula short.
@@ -57,13 +63,8 @@ pub(super) fn print_error(error: &Error) {
         group =
             group.element(Snippet::source(&*location.text).path(&location.file).annotation(mark));
     }
-    let renderer =
-        if std::io::stderr().is_terminal() { Renderer::styled() } else { Renderer::plain() };
-    _ = writeln!(
-        std::io::stderr(),
-        "{}",
-        renderer.render(&[group.element(Level::HELP.message(error.help()))])
-    );
+    let renderer = if is_styled { Renderer::styled() } else { Renderer::plain() };
+    renderer.render(&[group.element(Level::HELP.message(error.help()))])
 }
 
 /// The size of the problem, and where it runs.
@@ -167,6 +168,7 @@ pub(super) fn print_results(simulation: &Simulation, folder: &Path) {
     let table = quantities(&summary, |name| {
         ![
             "links",
+            "values",
             "deformation_gradient",
             "cauchy_stress",
             "green_strain",

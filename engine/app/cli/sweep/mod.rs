@@ -68,7 +68,7 @@ impl Sweeper<'_> {
 
     /// Runs a case, and says why if it has failed.
     fn run(&self, case: &Case, threads: usize) -> std::io::Result<Option<String>> {
-        let (job, mut command) = (&self.sweep.job, Command::new(std::env::current_exe()?));
+        let (job, mut command) = (&self.sweep.job, super::launch()?);
         command
             .args(["run", "--json", "--quiet", &format!("--threads={threads}")])
             .args(job.machine.flags())

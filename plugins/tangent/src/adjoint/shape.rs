@@ -22,7 +22,7 @@ use crate::system::Patch;
 use crate::terms::{Form, Site, Term, Terms, input_rows, whole_gradient};
 
 /// The penalty on a velocity that misses that of a surface, over Nitsche's.
-const STIFFNESS: f64 = 30.0;
+const STIFFNESS: f64 = 100.0;
 /// A surface that advances by less than this share of the largest advance stands still.
 const STILL: f64 = 1e-4;
 
