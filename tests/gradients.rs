@@ -285,6 +285,8 @@ fn what_has_no_gradient_is_refused_by_name() {
     let wall =
         r#""wall": [Boundary(on: Side(YMin)), Obstacle(shape: Box(min: [0, -2], max: [2, -1]))]"#;
     let copies = r#""dots": [Region(shape: Repeat(count: ["k", 1], step: [0.5, 0], shape: Ball(center: [0.5, 0.25], radius: 0.15))), NeoHookean(mu: 1, lambda: 1)]"#;
+    let stepped =
+        |test: &str| format!(r#"NeoHookean(young: "if({test}, E, 2 * E)", poisson: 0.3)"#);
     let warm =
         format!("{HOOKE}, Conductivity(1), ThermalExpansion(coefficient: 1e-4, reference: 300)");
     for (scene, of, by, words) in [
@@ -303,6 +305,8 @@ fn what_has_no_gradient_is_refused_by_name() {
             "E",
             "Dynamic",
         ),
+        (bar(&stepped("X < 1"), PULL, ""), "root.fx", "L", "jumps from place to place"),
+        (bar(&stepped("X < k / 2"), PULL, ""), "root.fx", "k", "jumps from place to place"),
         (bar(HOOKE, PULL, wall), "root.fx", "E", "contact"),
         (bar(HOOKE, PULL, copies), "root.fx", "k", "a count"),
         (bar(&warm, "Temperature(320)", ""), "root.fx", "E", "temperature"),

@@ -57,7 +57,7 @@ class Result(State):
     def gradient(self, entity: str | None = None) -> dict[str, Any]:
         """The derivatives that a `Gradient` has found, by parameter. That by `"grey"` is an array like the image."""
         entity = _only(list(self._slopes), entity, "gradient", "add a Gradient(of=…, by=[…])")
-        slopes = {key[3:]: float(value) for key, value in self._slopes[entity].items() if key.startswith("by_")}
+        slopes = {key[3:]: float("nan" if value is None else value) for key, value in self._slopes[entity].items() if key.startswith("by_")}
         return slopes | ({"grey": self._images[entity]} if entity in self._images else {})
 
     def to_pandas(self, table: str | None = None) -> "pandas.DataFrame":

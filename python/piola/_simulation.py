@@ -5,7 +5,7 @@ import warnings
 from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
-from typing import Literal
+from typing import Literal, cast
 
 from ._errors import ResultWarning, refusal
 from ._notebook import ProgressBar
@@ -73,6 +73,8 @@ class Simulation(State):
     def adjust(self, values: Mapping[str, float] | None = None, /, **more: float) -> None:
         """Changes parameters that the scene lists in an `Adjustable`, from the next step on."""
         for name, value in {**(values or {}), **more}.items():
+            if isinstance(cast(object, value), str):
+                raise refusal(f"`{name}` is set to the text {value!r}", "give a number in the scene's units")
             self._handle.adjust(name, value)
 
     def save(self, path: _Path) -> None:

@@ -36,6 +36,8 @@ def test_loads_change_between_steps_and_a_checkpoint_keeps_them(bar):
     bar.add("held", pl.Ramp(pl.Formula(1)), pl.Adjustable(["f"])).add("grip", pl.Follows("held"))
     first = pl.Simulation(bar)
     first.step()
+    with pytest.raises(pl.InputError, match="text"):
+        first.adjust(f="2 N")
     first.adjust(f=0.03)
     first.step()
     assert (first.time, first.value("grip.ux"), first.done) == (approx(2 / 3), approx(0.03, rel=1e-3), False)

@@ -48,7 +48,7 @@ fn check(context: Res<Context>, mut all: Query<(&Name, &Adjustable, &mut Quantit
                 }
                 Some(Reading::Constant(Some(entity), part)) => format!("the {part} of {entity:?}"),
                 Some(Reading::Constant(None, section)) => format!("`{section}`"),
-                Some(Reading::Property) => "a material or a first state".to_string(),
+                Some(Reading::Property) => "a material, a probe or a first state".to_string(),
                 Some(Reading::Other) => "a plugin".to_string(),
                 Some(_) => "a shape or a selector".to_string(),
             };

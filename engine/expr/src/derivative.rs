@@ -3,7 +3,7 @@
 use rustc_hash::FxHashMap;
 
 use crate::graph::{fold, post_order};
-use crate::{Expr, Kind, Op};
+use crate::{Expr, Kind, Op, Symbol, symbols};
 
 /// The change of `node` when its argument number `k` changes by `change`.
 fn chain(node: Expr, op: Op, k: usize, change: Expr) -> Expr {
@@ -40,6 +40,14 @@ fn chain(node: Expr, op: Op, k: usize, change: Expr) -> Expr {
         (Op::Select | Op::Floor | Op::Less | Op::LessEq, _) => Expr::zero(),
         (Op::MulAdd | Op::MulSub | Op::NegMulAdd, _) => unreachable!("only tapes are fused"),
     }
+}
+
+/// The symbols that decide each place where a value may jump.
+pub(crate) fn jumps(value: Expr) -> impl Iterator<Item = Vec<Symbol>> {
+    post_order(&[value], |_| false).into_iter().filter_map(|node| match node.kind() {
+        Kind::Apply(Op::Floor | Op::Less | Op::LessEq) => Some(symbols(&[node])),
+        _ => None,
+    })
 }
 
 /// The derivatives of `value` with respect to each of the symbols `inputs`.

@@ -5,6 +5,7 @@ use std::sync::{Arc, Mutex, MutexGuard, PoisonError};
 
 use rustc_hash::FxHashMap;
 
+use crate::derivative::jumps;
 use crate::formula::{Names, Quantity, parse};
 use crate::{
     Dimension, Expr, FormulaError, Number, Symbol, UnitSystem, Variables, substitute, suggest,
@@ -44,6 +45,7 @@ pub enum Reading {
 struct Log {
     paths: BTreeSet<String>,
     readings: BTreeMap<String, BTreeSet<Reading>>,
+    jumps: BTreeSet<(String, BTreeSet<String>)>,
 }
 
 /// The parameters and units that formulas see.
@@ -104,10 +106,26 @@ impl Scope {
         names: &[(&str, Expr)],
     ) -> Result<Expr, FormulaError> {
         let nominal = self.checked(number, dimension, variables, names)?;
-        match self.varied.is_empty() {
-            true => Ok(nominal),
-            false => self.read(number, dimension, names, true),
+        if self.varied.is_empty() {
+            return Ok(nominal);
         }
+        let expr = self.read(number, dimension, names, true)?;
+        let known: Vec<(&str, Vec<Symbol>)> = (VARIABLES.iter().map(|it| (it.0, vec![it.1])))
+            .chain(names.iter().map(|it| (it.0, symbols(&[it.1]))))
+            .chain(self.varied.iter().map(|it| (it.as_str(), Vec::from_iter(self.variation(it)))))
+            .collect();
+        for read in jumps(expr) {
+            let names = known.iter().filter(|it| it.1.iter().any(|own| read.contains(own)));
+            let names = names.map(|it| it.0.to_string()).collect();
+            self.log().jumps.insert((number.to_string(), names));
+        }
+        Ok(expr)
+    }
+
+    /// Each comparison or rounding in the [formulas](Scope::formula) that were read while something was varied: the formula, and the
+    /// variables and varied parameters that decide where it jumps. A derivative does not see such a place move.
+    pub fn jumps(&self) -> Vec<(String, BTreeSet<String>)> {
+        self.log().jumps.iter().cloned().collect()
     }
 
     fn read(

@@ -5,6 +5,7 @@ use piola_core::{GreyValue, Ramp};
 use piola_expr::Reading;
 use piola_solid::control::SolidItem;
 
+use super::shape::is_geometric;
 use crate::correction::Correction;
 
 /// The entities whose constants decide an equilibrium.
@@ -12,7 +13,7 @@ pub(super) type Mechanical<'w, 's> =
     Query<'w, 's, &'static Name, bevy_ecs::query::Or<(With<Part>, With<Boundary>, With<Ramp>)>>;
 
 pub(super) const IN_CONTACT: &str =
-    "contact: an Obstacle, a PenetratingPressure, or surfaces that meet";
+    "contact: an Obstacle, a Tie, a PenetratingPressure, or surfaces that meet";
 
 pub(super) fn refuse(what: &str, reader: Reader<'_>) -> Error {
     reader.error(
@@ -65,7 +66,19 @@ pub(super) fn check_parameter(
         Reading::Other => Some("a plugin reads it as a constant".to_string()),
         _ => None,
     };
-    match reader.scope().readings(name).into_iter().find_map(user) {
+    let scope = reader.scope();
+    let moved = scope.jumps().into_iter().find(|(_, names)| {
+        ["X", "Y", "Z", GreyValue::NAME].iter().any(|it| names.contains(*it))
+            && (names.contains(name) || is_geometric(name, scope))
+    });
+    if let Some((formula, _)) = moved {
+        let message = format!(
+            "there is no gradient by `{name}`, since {formula:?} jumps from place to place"
+        );
+        let help = "give a material its own Region and a load its own selector, such as Where; or write the formula with min, max or tanh";
+        return Err(reader.error(message, help).near(name));
+    }
+    match scope.readings(name).into_iter().find_map(user) {
         Some(cause) => {
             let help = "leave it out of `by`, or give that place a parameter of its own";
             Err(reader
