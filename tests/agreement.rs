@@ -101,17 +101,14 @@ fn the_gpu_matches_the_oracle() {
 
 #[test]
 fn machine_code_gives_the_numbers_of_the_interpreter() {
-    // Every kind of pass, and a material that calls functions.
-    let scene = crate::support::scene(
-        0.11,
-        "Dynamic(until: 0.4)",
-        r#"
-        "body": [Body(shape: Difference([Box(min: [0, 0, 0], max: [2, 1, 1]), Named("hole", Ball(center: [1, 0.5, 0.4], radius: 0.3))])),
-            Yeoh(c10: 0.5, c20: 0.1, poisson: 0.3), Density("1 + X")],
-        "clamp": [Boundary(on: Side(XMin)), Displacement([0, "0.1 * sin(t * (1 + Z))", 0])],
-        "air": [Boundary(on: Surface("hole")), Pressure("0.3 * t")],
-        "nodes": [NumPy()]"#,
-    );
+    for dim in [2, 3] {
+        runs_alike_when_interpreted(&crate::support::read(&format!(
+            "tests/scenes/every_pass_{dim}d.ron"
+        )));
+    }
+}
+
+fn runs_alike_when_interpreted(scene: &str) {
     let shop = crate::support::Workshop::new();
     shop.write("all.ron", scene).piola("run all.ron --backend cpu --threads 2 --out compiled", 0);
     let interpreted = shop
@@ -127,7 +124,9 @@ fn machine_code_gives_the_numbers_of_the_interpreter() {
     assert!(a.len() > 100_000 && numbers(&a) == numbers(&b));
     let [compiled, interpreted] = ["compiled", "interpreted"].map(|folder| shop.summary(folder));
     assert_eq!(interpreted["launches"]["machine_code"], 0);
-    if compiled["device"].as_str().unwrap().contains("AVX") {
+    if compiled["device"].as_str().unwrap().contains("AVX")
+        || cfg!(all(target_arch = "aarch64", unix))
+    {
         let [all, native] =
             ["all", "machine_code"].map(|kind| compiled["launches"][kind].as_u64().unwrap());
         assert!(2 * native > all, "{native} of {all} launches were machine code");

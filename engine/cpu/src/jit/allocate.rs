@@ -1,30 +1,10 @@
 //! Giving registers to values while the code is written. The value needed last makes room.
 
-use super::columns::Table;
-use super::steps::{Address, Base, ROW, Step, Val};
-use super::x86::{self, Assembler, Opcode, Operand, R8, RAX, RCX, RDI, RDX, RSI, Register};
+use super::machine::{Form, Machine, Operand, Register, Route};
+use super::steps::{Address, Base, Fused, ROW, Step, Val};
 use crate::kernels::function_address;
+use crate::kernels::native::CONSTANTS;
 use crate::tasks::CHUNKS;
-
-// Calls leave the first six of these general registers alone.
-/// The base address of each stream.
-const BASES: Register = 3;
-const BANK: Register = 14;
-/// The address of the numbers of the chunks that are left. A number with all bits set ends them.
-const CHUNKS_LEFT: Register = 15;
-/// The number of the present chunk.
-const CURSOR: Register = 12;
-const LANES: Register = 5;
-const CONSTANTS: Register = 13;
-const SCRATCH: Register = RAX;
-/// Those that hold the addresses of streams.
-const POINTERS: [Register; 8] = [RCX, RDX, RSI, RDI, R8, 9, 10, 11];
-
-/// The way from the number of a chunk to its place in a stream.
-pub(super) struct Route {
-    pub tables: Vec<Table>,
-    pub stride: usize,
-}
 
 #[derive(Clone, Default)]
 struct Life {
@@ -36,8 +16,8 @@ struct Life {
 }
 
 #[derive(Default)]
-struct Emitter {
-    out: Assembler,
+struct Emitter<M> {
+    out: M,
     /// Those of the streams whose addresses are not known yet.
     routes: Vec<Option<Route>>,
     values: Vec<Life>,
@@ -54,7 +34,11 @@ struct Emitter {
 
 /// The code that runs the steps for each chunk of a block, and the vectors that it keeps after the
 /// block's `registers`. Prefetches, which come last, are spread among the other steps.
-pub(super) fn emit(steps: &[Step], routes: Vec<Route>, registers: usize) -> (Vec<u8>, usize) {
+pub(super) fn emit<M: Machine>(
+    steps: &[Step],
+    routes: Vec<Route>,
+    registers: usize,
+) -> (Vec<u8>, usize) {
     let mut values = vec![Life::default(); steps.len()];
     let (mut needed, mut prefetches) = (Vec::new(), Vec::new());
     for (k, step) in steps.iter().enumerate().rev() {
@@ -66,23 +50,15 @@ pub(super) fn emit(steps: &[Step], routes: Vec<Route>, registers: usize) -> (Vec
         }
     }
     let mut code = Emitter {
+        out: M::enter((&raw const CONSTANTS).expose_provenance()),
         values,
         spills: (8 * routes.len()).div_ceil(ROW),
         routes: routes.into_iter().map(Some).collect(),
         first_spill: registers * CHUNKS * ROW,
         ..Emitter::default()
     };
-    // An odd number of pushes aligns the stack for calls.
-    let kept = [BASES, BANK, CHUNKS_LEFT, LANES, CURSOR, CONSTANTS, RAX];
-    kept.iter().for_each(|&register| code.out.push(register));
-    for (register, argument) in kept.into_iter().zip([RDI, RSI, RDX, RSI]) {
-        code.out.copy(register, Operand::Register(argument));
-    }
-    code.out.load_word(CURSOR, Operand::Memory(CHUNKS_LEFT, 0));
-    code.out
-        .constant(CONSTANTS, (&raw const crate::kernels::native::CONSTANTS).expose_provenance());
     code.forget_pointers();
-    let (start, lines) = (code.out.bytes.len(), prefetches.len());
+    let lines = prefetches.len();
     for (left, &k) in needed.iter().enumerate().rev() {
         code.step(k, steps[k]);
         for address in prefetches.split_off(lines * left / needed.len()) {
@@ -90,25 +66,19 @@ pub(super) fn emit(steps: &[Step], routes: Vec<Route>, registers: usize) -> (Vec
             code.out.prefetch(memory);
         }
     }
-    code.out.address_of(LANES, Operand::Memory(LANES, ROW as i32));
-    code.out.address_of(CHUNKS_LEFT, Operand::Memory(CHUNKS_LEFT, 4));
-    code.out.load_word(CURSOR, Operand::Memory(CHUNKS_LEFT, 0));
-    code.out.repeat_unless_negative(CURSOR, start);
-    kept.iter().rev().for_each(|&register| code.out.pop(register));
-    code.out.leave();
-    (code.out.bytes, code.spills)
+    (code.out.leave(), code.spills)
 }
 
-impl Emitter {
+impl<M: Machine> Emitter<M> {
     fn forget_pointers(&mut self) {
-        self.pointers = POINTERS.map(|register| (register, None)).to_vec();
+        self.pointers = M::POINTERS.iter().map(|&register| (register, None)).collect();
     }
 
     fn memory(&mut self, Address { base, bytes }: Address) -> Operand {
         let register = match base {
-            Base::Lanes => LANES,
-            Base::Bank => BANK,
-            Base::Constants => CONSTANTS,
+            Base::Lanes => M::LANES,
+            Base::Bank => M::BANK,
+            Base::Constants => M::CONSTANTS,
             Base::Stream(stream) => {
                 let found = self.pointers.iter().position(|pointer| pointer.1 == Some(stream));
                 let (register, _) = self.pointers.remove(found.unwrap_or(0));
@@ -124,22 +94,12 @@ impl Emitter {
 
     /// Works out a stream's address the first time, and later takes it from the bank.
     fn find_stream(&mut self, stream: usize, register: Register) {
-        let kept = Operand::Memory(BANK, (self.first_spill + 8 * stream) as i32);
-        let Some(Route { tables, stride }) = self.routes[stream].take() else {
-            return self.out.copy(register, kept);
+        let kept = Operand::Memory(M::BANK, (self.first_spill + 8 * stream) as i32);
+        let Some(route) = self.routes[stream].take() else {
+            return self.out.load_address(register, kept);
         };
-        let mut index = CURSOR;
-        for Table { address, width, gap } in tables {
-            self.out.constant(SCRATCH, address);
-            if gap > 0 {
-                self.out.add_scaled(SCRATCH, index, gap);
-            }
-            self.out.look_up(register, SCRATCH, index, width);
-            index = register;
-        }
-        self.out.multiply(register, index, stride);
-        self.out.add(register, Operand::Memory(BASES, 8 * stream as i32));
-        self.out.store(kept, register);
+        self.out.locate(register, stream, route);
+        self.out.store_address(kept, register);
     }
 
     fn new_home(&mut self, value: Val) -> Address {
@@ -157,7 +117,7 @@ impl Emitter {
         if self.values[value].home.is_none() {
             let home = self.new_home(value);
             let memory = self.memory(home);
-            self.out.vector(x86::STORE, register, 0, memory);
+            self.out.store(memory, register);
         }
     }
 
@@ -166,8 +126,10 @@ impl Emitter {
             Some(value) => self.values[value].readers.last().copied().unwrap_or(0),
             None => usize::MAX,
         };
-        let register =
-            (0..16).filter(|k| self.pinned >> k & 1 == 0).max_by_key(needed_at).unwrap_or(0);
+        let register = (0..M::VECTORS)
+            .filter(|k| self.pinned >> k & 1 == 0)
+            .max_by_key(needed_at)
+            .unwrap_or(0);
         self.evict(register);
         self.pinned |= 1 << register;
         register
@@ -188,7 +150,7 @@ impl Emitter {
 
     fn copy(&mut self, value: Val) -> Register {
         let (register, from) = (self.vacant(), self.operand(value));
-        self.out.vector(x86::LOAD, register, 0, from);
+        self.out.load(register, from);
         register
     }
 
@@ -209,18 +171,21 @@ impl Emitter {
         if rank(b) > rank(a) { [b, a] } else { [a, b] }
     }
 
-    /// Writes an instruction, with its result in a register that the step `k` sets free if possible.
-    fn compute(&mut self, k: usize, opcode: Opcode, first: Option<Val>, second: Val) -> Register {
+    /// The result's register, which the step `k` sets free if possible, and the two operands.
+    fn places(
+        &mut self,
+        k: usize,
+        first: Option<Val>,
+        second: Val,
+    ) -> (Register, Register, Operand) {
         let from = first.map_or(0, |first| self.in_register(first));
         let ending = first.into_iter().chain([second]).filter(|&value| self.ends_at(value, k));
         let freed = ending.filter_map(|value| self.values[value].register).next();
-        let (to, second) = (freed.unwrap_or_else(|| self.vacant()), self.operand(second));
-        self.out.vector(opcode, to, from, second);
-        to
+        (freed.unwrap_or_else(|| self.vacant()), from, self.operand(second))
     }
 
     /// The instruction overwrites one of its three inputs.
-    fn fuse(&mut self, k: usize, opcode: Opcode, inputs @ [x, y, z]: [Val; 3]) -> Register {
+    fn fuse(&mut self, k: usize, op: Fused, inputs @ [x, y, z]: [Val; 3]) -> Register {
         let fitness =
             |&j: &usize| match (self.ends_at(inputs[j], k), self.values[inputs[j]].register) {
                 (true, Some(_)) => 3,
@@ -228,29 +193,30 @@ impl Emitter {
                 (false, None) => 1,
                 (false, Some(_)) => 0,
             };
-        let lost = (0..3).max_by_key(fitness).unwrap_or(2);
+        let lost =
+            (if M::OVERWRITES_FACTORS { 0..3 } else { 2..3 }).max_by_key(fitness).unwrap_or(2);
         let to = match self.values[inputs[lost]].register {
             Some(register) if self.ends_at(inputs[lost], k) => register,
             _ => self.copy(inputs[lost]),
         };
         let [first, second] = self.ordered([[y, z], [x, z], [x, y]][lost]);
-        let opcode = match lost {
-            2 => opcode.form_231(),
-            _ if first == z => opcode,
-            _ => opcode.form_213(),
+        let form = match lost {
+            2 => Form::AddendFactorFactor,
+            _ if first == z => Form::FactorAddendFactor,
+            _ => Form::FactorFactorAddend,
         };
         let (first, second) = (self.in_register(first), self.operand(second));
-        self.out.vector(opcode, to, first, second);
+        self.out.fused(op, form, to, first, second);
         to
     }
 
     fn call(&mut self, k: usize, function: usize, [a, b]: [Val; 2]) {
-        (0..16).for_each(|register| self.evict(register));
+        (0..M::VECTORS).for_each(|register| self.evict(register));
         self.new_home(k);
         // Streams then load their addresses into other registers than those of the arguments.
         self.forget_pointers();
-        self.pointers.retain(|pointer| ![RDI, RSI, RDX].contains(&pointer.0));
-        for (register, value) in [(RDI, k), (RSI, a), (RDX, b)] {
+        self.pointers.retain(|pointer| !M::ARGUMENTS.contains(&pointer.0));
+        for (register, value) in M::ARGUMENTS.iter().copied().zip([k, a, b]) {
             let memory = self.operand(value);
             self.out.address_of(register, memory);
         }
@@ -266,23 +232,31 @@ impl Emitter {
             Step::Stored(address) => self.values[k].home = Some(address),
             Step::Load(address) => {
                 let (to, from) = (self.vacant(), self.memory(address));
-                self.out.vector(x86::LOAD, to, 0, from);
+                self.out.load(to, from);
                 result = Some(to);
             }
-            Step::Unary(opcode, a) => result = Some(self.compute(k, opcode, None, a)),
-            Step::Binary(opcode, inputs) => {
-                let [a, b] = if opcode.commutes() { self.ordered(inputs) } else { inputs };
-                result = Some(self.compute(k, opcode, Some(a), b));
+            Step::Unary(op, a) => {
+                let (to, _, from) = self.places(k, None, a);
+                self.out.unary(op, to, from);
+                result = Some(to);
+            }
+            Step::Binary(op, inputs) => {
+                let [a, b] = if op.commutes() { self.ordered(inputs) } else { inputs };
+                let (to, first, second) = self.places(k, Some(a), b);
+                self.out.binary(op, to, first, second);
+                result = Some(to);
             }
             Step::Blend([a, b, mask]) => {
-                let opcode = x86::BLEND.with(self.in_register(mask) << 4);
-                result = Some(self.compute(k, opcode, Some(a), b));
+                let mask = self.in_register(mask);
+                let (to, first, second) = self.places(k, Some(a), b);
+                self.out.blend(to, first, second, mask);
+                result = Some(to);
             }
-            Step::Fused(opcode, inputs) => result = Some(self.fuse(k, opcode, inputs)),
+            Step::Fused(op, inputs) => result = Some(self.fuse(k, op, inputs)),
             Step::Call(op, inputs) => self.call(k, function_address(op), inputs),
             Step::Store(address, value) => {
                 let (from, to) = (self.in_register(value), self.memory(address));
-                self.out.vector(x86::STORE, from, 0, to);
+                self.out.store(to, from);
             }
             Step::Prefetch(_) => {}
         }

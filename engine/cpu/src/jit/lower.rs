@@ -7,8 +7,8 @@ use piola_expr::Op;
 use piola_geometry::LANES;
 use rustc_hash::FxHashMap;
 
-use super::steps::{Address, Base, Constant, ROW, Step, Val};
-use super::x86::{self, Opcode};
+use super::machine::Machine;
+use super::steps::{Address, Base, Binary, Constant, Fused, ROW, Step, Unary, Val};
 use crate::kernels::Memory;
 use crate::kernels::native::Stream;
 use crate::kernels::plan::{Offset, Plan};
@@ -38,6 +38,7 @@ pub(super) fn stores(target: Target) -> bool {
 struct Lowering<'a, R> {
     plan: &'a Plan,
     memory: &'a Memory<R>,
+    rotates_by_table: bool,
     steps: Vec<Step>,
     known: FxHashMap<Step, Val>,
     streams: Vec<Stream>,
@@ -51,7 +52,7 @@ fn in_block(register: Offset) -> Address {
     Address { base: Base::Lanes, bytes: 4 * register as usize }
 }
 
-pub(super) fn lower<R>(
+pub(super) fn lower<M: Machine, R>(
     plan: &Plan,
     is_interior: bool,
     memory: &Memory<R>,
@@ -61,7 +62,9 @@ pub(super) fn lower<R>(
         .flat_map(|(source, rows)| rows.iter().map(|&(row, register)| (register, (*source, row))))
         .collect();
     let (steps, known, streams, held) = Default::default();
-    let mut code = Lowering { plan, memory, steps, known, streams, held, pending };
+    let rotates_by_table = M::ROTATES_BY_TABLE;
+    let mut code =
+        Lowering { plan, memory, rotates_by_table, steps, known, streams, held, pending };
     for &(op, to, from) in &plan.operations {
         let from = from.map(|register| code.value(register));
         let result = code.apply(op, from);
@@ -121,27 +124,28 @@ impl<R> Lowering<'_, R> {
         self.add(Step::Stored(constant.address()))
     }
 
-    fn binary(&mut self, opcode: Opcode, a: Val, b: Val) -> Val {
-        self.add(Step::Binary(opcode, [a, b]))
+    fn binary(&mut self, op: Binary, a: Val, b: Val) -> Val {
+        self.add(Step::Binary(op, [a, b]))
     }
 
-    fn with_constant(&mut self, opcode: Opcode, a: Val, constant: Constant) -> Val {
+    fn with_constant(&mut self, op: Binary, a: Val, constant: Constant) -> Val {
         let b = self.constant(constant);
-        self.binary(opcode, a, b)
+        self.binary(op, a, b)
     }
 
     /// The `a` of which a value is [`Self::with_constant`], if there is one.
-    fn undo(&mut self, opcode: Opcode, value: Val, constant: Constant) -> Option<Val> {
+    fn undo(&mut self, op: Binary, value: Val, constant: Constant) -> Option<Val> {
         let constant = self.constant(constant);
         match self.steps[value] {
-            Step::Binary(found, [a, b]) if found == opcode && b == constant => Some(a),
+            Step::Binary(found, [a, b]) if found == op && b == constant => Some(a),
             _ => None,
         }
     }
 
     fn rotate(&mut self, value: Val, lanes: usize) -> Val {
-        let order = self.constant(Constant::Rotation(lanes));
-        self.binary(x86::PERMUTE, order, value)
+        let order =
+            if self.rotates_by_table { self.constant(Constant::Rotation(lanes)) } else { value };
+        self.binary(Binary::Rotate(lanes), order, value)
     }
 
     fn value(&mut self, register: Offset) -> Val {
@@ -171,7 +175,7 @@ impl<R> Lowering<'_, R> {
                     1 => (!(u8::MAX << steps), steps),
                     _ => (!(u8::MAX >> steps), LANES - steps),
                 };
-                let merged = self.binary(x86::MERGE.with(taken), own, next);
+                let merged = self.binary(Binary::Merge(taken), own, next);
                 self.rotate(merged, turn)
             }
             (Value::Field(id, _), _) => {
@@ -188,13 +192,13 @@ impl<R> Lowering<'_, R> {
                 let mut sum = self.pair(0, row);
                 for axis in 1..lattice.dim() {
                     let pair = self.pair(axis, row);
-                    sum = self.binary(x86::ADD, sum, pair);
+                    sum = self.binary(Binary::Add, sum, pair);
                 }
                 sum
             }
             _ => {
                 let mask = self.stored(Stream::Mask(place), 0);
-                self.with_constant(x86::AND, mask, Constant::One)
+                self.with_constant(Binary::And, mask, Constant::One)
             }
         }
     }
@@ -204,7 +208,7 @@ impl<R> Lowering<'_, R> {
         let mut up = self.stored(Stream::Low(axis), row);
         if axis == 0 {
             let edge = self.stored(Stream::Edge, row);
-            let merged = self.binary(x86::MERGE.with(LAST_LANE), up, edge);
+            let merged = self.binary(Binary::Merge(LAST_LANE), up, edge);
             up = self.rotate(merged, LANES - 1);
         }
         [up, self.stored(Stream::High(axis), row)]
@@ -212,35 +216,38 @@ impl<R> Lowering<'_, R> {
 
     fn pair(&mut self, axis: usize, row: usize) -> Val {
         let [up, down] = self.populations(axis, row);
-        self.binary(x86::ADD, down, up)
+        self.binary(Binary::Add, down, up)
     }
 
     fn apply(&mut self, op: Op, [a, b, c]: [Val; 3]) -> Val {
         match op {
-            Op::Neg => self.with_constant(x86::XOR, a, Constant::Sign),
-            Op::Abs => self.with_constant(x86::AND, a, Constant::Magnitude),
-            Op::Floor => self.add(Step::Unary(x86::FLOOR, a)),
-            Op::Sqrt => self.add(Step::Unary(x86::SQRT, a)),
-            Op::Add => self.binary(x86::ADD, a, b),
-            Op::Sub => self.binary(x86::SUB, a, b),
-            Op::Mul => self.binary(x86::MUL, a, b),
-            Op::Div => self.binary(x86::DIV, a, b),
-            Op::Min => self.binary(x86::MIN, a, b),
-            Op::Max => self.binary(x86::MAX, a, b),
+            Op::Neg => self.with_constant(Binary::Xor, a, Constant::Sign),
+            Op::Abs => self.with_constant(Binary::And, a, Constant::Magnitude),
+            Op::Floor => self.add(Step::Unary(Unary::Floor, a)),
+            Op::Sqrt => self.add(Step::Unary(Unary::Sqrt, a)),
+            Op::Add => self.binary(Binary::Add, a, b),
+            Op::Sub => self.binary(Binary::Sub, a, b),
+            Op::Mul => self.binary(Binary::Mul, a, b),
+            Op::Div => self.binary(Binary::Div, a, b),
+            Op::Min => self.binary(Binary::Min, a, b),
+            Op::Max => self.binary(Binary::Max, a, b),
             Op::Less | Op::LessEq => {
-                let mask =
-                    self.binary(if op == Op::Less { x86::LESS } else { x86::LESS_OR_EQUAL }, a, b);
-                self.with_constant(x86::AND, mask, Constant::One)
+                let mask = self.binary(
+                    if op == Op::Less { Binary::Less } else { Binary::LessOrEqual },
+                    a,
+                    b,
+                );
+                self.with_constant(Binary::And, mask, Constant::One)
             }
             Op::Select => {
-                let mask = self.undo(x86::AND, a, Constant::One);
+                let mask = self.undo(Binary::And, a, Constant::One);
                 let mask =
-                    mask.unwrap_or_else(|| self.with_constant(x86::UNEQUAL, a, Constant::Zero));
+                    mask.unwrap_or_else(|| self.with_constant(Binary::Unequal, a, Constant::Zero));
                 self.add(Step::Blend([c, b, mask]))
             }
-            Op::MulAdd => self.add(Step::Fused(x86::MUL_ADD, [a, b, c])),
-            Op::MulSub => self.add(Step::Fused(x86::MUL_SUB, [a, b, c])),
-            Op::NegMulAdd => self.add(Step::Fused(x86::NEG_MUL_ADD, [a, b, c])),
+            Op::MulAdd => self.add(Step::Fused(Fused::Add, [a, b, c])),
+            Op::MulSub => self.add(Step::Fused(Fused::ProductLess, [a, b, c])),
+            Op::NegMulAdd => self.add(Step::Fused(Fused::LessProduct, [a, b, c])),
             Op::Exp | Op::ExpM1 | Op::Ln | Op::Ln1p | Op::Sin | Op::Cos | Op::Pow | Op::Atan2 => {
                 self.add(Step::Call(op, [a, b]))
             }
@@ -261,7 +268,7 @@ impl<R> Lowering<'_, R> {
         if !is_full {
             let (old, mask) = (self.stored(stream, row), self.stored(Stream::Mask(Place::Here), 0));
             value = if self.plan.is_on_nodes {
-                self.binary(x86::AND, value, mask)
+                self.binary(Binary::And, value, mask)
             } else {
                 self.add(Step::Blend([old, value, mask]))
             };
@@ -276,9 +283,9 @@ impl<R> Lowering<'_, R> {
             return rest;
         }
         let flux = self.value(flux);
-        let negated = self.undo(x86::XOR, flux, Constant::Sign);
-        let opcode = if positive == negated.is_none() { x86::MUL_ADD } else { x86::NEG_MUL_ADD };
-        self.add(Step::Fused(opcode, [odd, negated.unwrap_or(flux), rest]))
+        let negated = self.undo(Binary::Xor, flux, Constant::Sign);
+        let op = if positive == negated.is_none() { Fused::Add } else { Fused::LessProduct };
+        self.add(Step::Fused(op, [odd, negated.unwrap_or(flux), rest]))
     }
 
     fn collide(&mut self, terms: &[Offset]) {
@@ -287,11 +294,11 @@ impl<R> Lowering<'_, R> {
         // The first rows have the costly fluxes, which can finish while the others are written.
         for (row, terms) in terms[3..].chunks(1 + dim).enumerate().rev() {
             let state = self.value(terms[0]);
-            let mean = self.binary(x86::MUL, even, state);
+            let mean = self.binary(Binary::Mul, even, state);
             for axis in 0..dim {
-                let [up, down] = self.populations(axis, row).map(|population| {
-                    self.add(Step::Fused(x86::MUL_ADD, [keep, population, mean]))
-                });
+                let [up, down] = self
+                    .populations(axis, row)
+                    .map(|population| self.add(Step::Fused(Fused::Add, [keep, population, mean])));
                 let up = self.add_flux(true, odd, terms[1 + axis], up);
                 let mut down = self.add_flux(false, odd, terms[1 + axis], down);
                 self.store(Stream::High(axis), row, up);
@@ -299,8 +306,8 @@ impl<R> Lowering<'_, R> {
                     // The last lane of each entry belongs to the chunk after it.
                     let turned = self.rotate(down, 1);
                     let [low, edge] = [Stream::Low(0), Stream::Edge].map(|at| self.stored(at, row));
-                    let edge = self.binary(x86::MERGE.with(LAST_LANE), edge, turned);
-                    down = self.binary(x86::MERGE.with(LAST_LANE), turned, low);
+                    let edge = self.binary(Binary::Merge(LAST_LANE), edge, turned);
+                    down = self.binary(Binary::Merge(LAST_LANE), turned, low);
                     self.store(Stream::Edge, row, edge);
                 }
                 self.store(Stream::Low(axis), row, down);

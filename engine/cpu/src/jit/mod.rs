@@ -1,22 +1,24 @@
-//! Plans as machine code, for single precision on x86-64 with AVX2.
+//! Plans as machine code, for single precision on x86-64 with AVX2 and on AArch64.
 //!
 //! The interpreter sends every value through memory. This code takes one chunk from its loads to its
 //! stores in vector registers, and gives the same numbers. Gathers, scatters and reductions stay with
 //! the interpreter's loops, which hand their rows over in the block's registers.
 
 mod allocate;
+mod arm;
 mod columns;
 mod lower;
+mod machine;
 mod steps;
 mod x86;
 
 pub(crate) use columns::Columns;
-use memmap2::MmapMut;
+use machine::{Machine, Route};
 use piola_compute::backend::Kernel;
 
-use crate::kernels::Memory;
 use crate::kernels::native::{Native, Stream};
 use crate::kernels::plan::Plan;
+use crate::kernels::{Memory, executable};
 use crate::tasks::CHUNKS;
 
 /// Whether this machine runs the code. `PIOLA_INTERPRET` turns it off.
@@ -24,7 +26,7 @@ pub(crate) fn is_available<R>() -> bool {
     #[cfg(target_arch = "x86_64")]
     let has_vectors = is_x86_feature_detected!("avx2") && is_x86_feature_detected!("fma");
     #[cfg(not(target_arch = "x86_64"))]
-    let has_vectors = false;
+    let has_vectors = cfg!(all(target_arch = "aarch64", target_endian = "little", unix));
     has_vectors
         && !cfg!(miri)
         && size_of::<R>() == 4
@@ -39,22 +41,32 @@ pub(crate) fn compile<R>(
     memory: &Memory<R>,
     columns: &mut Columns,
 ) {
-    let (steps, streams) = lower::lower(plan, is_interior, memory);
+    let compile = match cfg!(target_arch = "aarch64") {
+        true => compile_for::<arm::Neon, R>,
+        false => compile_for::<x86::Avx2, R>,
+    };
+    compile(plan, kernel, is_interior, memory, columns)
+}
+
+fn compile_for<M: Machine, R>(
+    plan: &mut Plan,
+    kernel: &Kernel,
+    is_interior: bool,
+    memory: &Memory<R>,
+    columns: &mut Columns,
+) {
+    let (steps, streams) = lower::lower::<M, R>(plan, is_interior, memory);
     let route = |stream: &Stream| {
         let path = stream.columns(&memory.layout, kernel.range.as_ref().map(|range| range.end));
         let rows = stream.storage(memory, plan.streamed).map_or(1, |storage| storage.rows);
-        allocate::Route {
+        Route {
             tables: path.into_iter().map(|column| columns.table(column)).collect(),
             stride: rows * steps::ROW,
         }
     };
     let routes = streams.iter().map(route).collect();
-    let (bytes, spills) = allocate::emit(&steps, routes, plan.registers);
-    let executable = MmapMut::map_anon(bytes.len()).and_then(|mut map| {
-        map.copy_from_slice(&bytes);
-        map.make_exec()
-    });
-    if let Ok(code) = executable {
+    let (bytes, spills) = allocate::emit::<M>(&steps, routes, plan.registers);
+    if let Ok(code) = executable(&bytes) {
         plan.loads.retain(|load| !lower::loads(load.0, plan.streamed));
         plan.stores.retain(|store| !lower::stores(store.0));
         (plan.operations, plan.collision) = (Vec::new(), None);

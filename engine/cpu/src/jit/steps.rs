@@ -5,7 +5,6 @@ use piola_expr::Op;
 use piola_geometry::LANES;
 
 use super::columns::Column;
-use super::x86::Opcode;
 use crate::kernels::native::Stream;
 
 /// The bytes of a vector, which is one row of a chunk.
@@ -47,17 +46,59 @@ pub(super) struct Address {
 pub(super) type Val = usize;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Unary {
+    Floor,
+    Sqrt,
+}
+
+/// A comparison sets all bits of the lanes where it holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Binary {
+    And,
+    Xor,
+    Add,
+    Sub,
+    Mul,
+    Div,
+    /// These two give the second value if either is not a number.
+    Min,
+    Max,
+    Less,
+    LessOrEqual,
+    /// Also true of what is not a number.
+    Unequal,
+    /// Takes the lanes whose bits are set from the second value.
+    Merge(u8),
+    /// Gives each lane of the second value the one this many further on, round the end.
+    Rotate(usize),
+}
+
+impl Binary {
+    pub fn commutes(self) -> bool {
+        matches!(self, Binary::And | Binary::Xor | Binary::Add | Binary::Mul | Binary::Unequal)
+    }
+}
+
+/// How a product and an addend are combined, with one rounding.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Fused {
+    Add,
+    ProductLess,
+    LessProduct,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub(super) enum Step {
     /// A value that stays at an address for as long as it is needed.
     Stored(Address),
     /// A value that is read now.
     Load(Address),
-    Unary(Opcode, Val),
-    Binary(Opcode, [Val; 2]),
-    /// The first value, or the second where the third has its sign set.
+    Unary(Unary, Val),
+    Binary(Binary, [Val; 2]),
+    /// The first value, or the second where the third has all bits set.
     Blend([Val; 3]),
-    /// A product and a third value, combined by the form `132` of an instruction.
-    Fused(Opcode, [Val; 3]),
+    /// Two factors and an addend.
+    Fused(Fused, [Val; 3]),
     /// An operation that a function computes.
     Call(Op, [Val; 2]),
     Store(Address, Val),

@@ -1,8 +1,12 @@
-//! The encoding of the few instructions that kernels need.
+//! Code for x86-64 with AVX2, in the calling convention of System V.
+
+use super::columns::Table;
+use super::machine::{Form, Machine, Operand, Register, Route};
+use super::steps::{Binary, Fused, ROW, Unary};
 
 /// An AVX instruction on eight numbers of single precision.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
-pub(super) struct Opcode {
+#[derive(Clone, Copy)]
+struct Opcode {
     /// The table of opcodes. Those after the first imply the prefix `66`.
     map: u8,
     code: u8,
@@ -13,84 +17,40 @@ const fn opcode(map: u8, code: u8) -> Opcode {
     Opcode { map, code, immediate: None }
 }
 
-pub(super) const LOAD: Opcode = opcode(1, 0x10);
-pub(super) const STORE: Opcode = opcode(1, 0x11);
-pub(super) const SQRT: Opcode = opcode(1, 0x51);
-pub(super) const AND: Opcode = opcode(1, 0x54);
-pub(super) const XOR: Opcode = opcode(1, 0x57);
-pub(super) const ADD: Opcode = opcode(1, 0x58);
-pub(super) const MUL: Opcode = opcode(1, 0x59);
-pub(super) const SUB: Opcode = opcode(1, 0x5c);
-pub(super) const MIN: Opcode = opcode(1, 0x5d);
-pub(super) const DIV: Opcode = opcode(1, 0x5e);
-pub(super) const MAX: Opcode = opcode(1, 0x5f);
-pub(super) const LESS: Opcode = opcode(1, 0xc2).with(0x11);
-pub(super) const LESS_OR_EQUAL: Opcode = opcode(1, 0xc2).with(0x12);
-/// Also true of what is not a number.
-pub(super) const UNEQUAL: Opcode = opcode(1, 0xc2).with(0x04);
-/// The first operand says which lanes of the second to take.
-pub(super) const PERMUTE: Opcode = opcode(2, 0x16);
-pub(super) const MUL_ADD: Opcode = opcode(2, 0x98);
-pub(super) const MUL_SUB: Opcode = opcode(2, 0x9a);
-pub(super) const NEG_MUL_ADD: Opcode = opcode(2, 0x9c);
-pub(super) const FLOOR: Opcode = opcode(3, 0x08).with(0x09);
-/// Takes the lanes of its immediate from the second operand.
-pub(super) const MERGE: Opcode = opcode(3, 0x0c);
-/// The same for the register in the high half of its immediate.
-pub(super) const BLEND: Opcode = opcode(3, 0x4a);
-
 impl Opcode {
-    pub const fn with(self, immediate: u8) -> Opcode {
+    const fn with(self, immediate: u8) -> Opcode {
         Opcode { immediate: Some(immediate), ..self }
     }
-
-    pub fn commutes(self) -> bool {
-        [AND, XOR, ADD, MUL, UNEQUAL].contains(&self)
-    }
-
-    /// From `to * memory + register` to `register * to + memory`.
-    pub fn form_213(self) -> Opcode {
-        Opcode { code: self.code + 0x10, ..self }
-    }
-
-    /// From `to * memory + register` to `register * memory + to`.
-    pub fn form_231(self) -> Opcode {
-        Opcode { code: self.code + 0x20, ..self }
-    }
 }
 
-/// The number of a vector register, or of a general one.
-pub(super) type Register = u8;
+const RAX: Register = 0;
+const RDX: Register = 2;
+const RSI: Register = 6;
+const RDI: Register = 7;
+/// The base address of each stream.
+const BASES: Register = 3;
+/// The address of the numbers of the chunks that are left. A number with all bits set ends them.
+const CHUNKS_LEFT: Register = 15;
+/// The number of the present chunk. No address counts from it, as that has another encoding.
+const CURSOR: Register = 12;
+/// An odd number of pushes aligns the stack for calls.
+const KEPT: [Register; 7] =
+    [BASES, Avx2::BANK, CHUNKS_LEFT, Avx2::LANES, CURSOR, Avx2::CONSTANTS, RAX];
 
-pub(super) const RAX: Register = 0;
-pub(super) const RCX: Register = 1;
-pub(super) const RDX: Register = 2;
-pub(super) const RSI: Register = 6;
-pub(super) const RDI: Register = 7;
-pub(super) const R8: Register = 8;
-
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Operand {
-    Register(Register),
-    /// Bytes after the address in a general register other than `rsp` and `r12`.
-    Memory(Register, i32),
-}
-
-impl Operand {
-    fn register(self) -> Register {
-        let (Operand::Register(register) | Operand::Memory(register, _)) = self;
-        register
-    }
+fn number(operand: Operand) -> Register {
+    let (Operand::Register(register) | Operand::Memory(register, _)) = operand;
+    register
 }
 
 #[derive(Default)]
-pub(super) struct Assembler {
-    pub bytes: Vec<u8>,
+pub(super) struct Avx2 {
+    bytes: Vec<u8>,
+    loop_start: usize,
 }
 
-impl Assembler {
+impl Avx2 {
     fn operands(&mut self, register: Register, operand: Operand) {
-        let numbers = (register & 7) << 3 | operand.register() & 7;
+        let numbers = (register & 7) << 3 | number(operand) & 7;
         match operand {
             Operand::Register(_) => self.bytes.push(0xc0 | numbers),
             Operand::Memory(_, bytes @ -128..=127) => {
@@ -104,8 +64,8 @@ impl Assembler {
     }
 
     /// An instruction with one input takes register 0 as `first`.
-    pub fn vector(&mut self, opcode: Opcode, to: Register, first: Register, second: Operand) {
-        let extensions = (!to >> 3 & 1) << 7 | 1 << 6 | (!second.register() >> 3 & 1) << 5;
+    fn vector(&mut self, opcode: Opcode, to: Register, first: Register, second: Operand) {
+        let extensions = (!to >> 3 & 1) << 7 | 1 << 6 | (!number(second) >> 3 & 1) << 5;
         let shape = (!first & 15) << 3 | 1 << 2 | u8::from(opcode.map > 1);
         self.bytes.extend([0xc4, extensions | opcode.map, shape, opcode.code]);
         self.operands(to, second);
@@ -113,16 +73,12 @@ impl Assembler {
     }
 
     fn general(&mut self, code: &[u8], register: Register, operand: Operand) {
-        self.bytes.push(0x48 | register >> 3 << 2 | operand.register() >> 3);
+        self.bytes.push(0x48 | register >> 3 << 2 | number(operand) >> 3);
         self.bytes.extend(code);
         self.operands(register, operand);
     }
 
-    pub fn copy(&mut self, to: Register, from: Operand) {
-        self.general(&[0x8b], to, from);
-    }
-
-    pub fn constant(&mut self, to: Register, value: usize) {
+    fn constant(&mut self, to: Register, value: usize) {
         self.bytes.extend([0x48 | to >> 3, 0xb8 | to & 7]);
         self.bytes.extend((value as u64).to_le_bytes());
     }
@@ -148,69 +104,142 @@ impl Assembler {
         ]);
     }
 
-    /// Loads an entry of a table of numbers of 1 or 4 bytes.
-    pub fn look_up(&mut self, to: Register, table: Register, index: Register, width: usize) {
-        self.indexed(if width == 1 { &[0x0f, 0xb6] } else { &[0x8b] }, to, table, index, width);
-    }
-
-    pub fn add_scaled(&mut self, to: Register, index: Register, scale: usize) {
-        self.indexed(&[0x8d], to, to, index, scale);
-    }
-
-    pub fn store(&mut self, to: Operand, from: Register) {
-        self.general(&[0x89], from, to);
-    }
-
-    /// Loads 32 bits with their sign.
-    pub fn load_word(&mut self, to: Register, from: Operand) {
-        self.general(&[0x63], to, from);
-    }
-
-    pub fn add(&mut self, to: Register, from: Operand) {
-        self.general(&[0x03], to, from);
-    }
-
-    pub fn multiply(&mut self, to: Register, from: Register, factor: usize) {
-        self.general(&[0x69], to, Operand::Register(from));
-        self.bytes.extend((factor as u32).to_le_bytes());
-    }
-
-    pub fn address_of(&mut self, to: Register, memory: Operand) {
-        self.general(&[0x8d], to, memory);
-    }
-
-    pub fn prefetch(&mut self, memory: Operand) {
-        self.general(&[0x0f, 0x18], 1, memory);
-    }
-
-    pub fn push(&mut self, register: Register) {
-        self.bytes.extend([0x40 | register >> 3, 0x50 | register & 7]);
-    }
-
-    pub fn pop(&mut self, register: Register) {
-        self.bytes.extend([0x40 | register >> 3, 0x58 | register & 7]);
-    }
-
-    pub fn repeat_unless_negative(&mut self, register: Register, start: usize) {
-        self.general(&[0x85], register, Operand::Register(register));
-        let distance = start as i32 - (self.bytes.len() as i32 + 6);
-        self.bytes.extend([0x0f, 0x89]);
-        self.bytes.extend(distance.to_le_bytes());
+    /// Loads the number of the next chunk, with its sign.
+    fn load_cursor(&mut self) {
+        self.general(&[0x63], CURSOR, Operand::Memory(CHUNKS_LEFT, 0));
     }
 
     /// Code with narrower vectors is slow until the upper halves are cleared.
     fn clear_upper_halves(&mut self) {
         self.bytes.extend([0xc5, 0xf8, 0x77]);
     }
+}
 
-    pub fn call(&mut self, function: usize) {
+impl Machine for Avx2 {
+    const VECTORS: Register = 16;
+    const BANK: Register = 14;
+    const LANES: Register = 5;
+    const CONSTANTS: Register = 13;
+    const POINTERS: &[Register] = &[1, RDX, RSI, RDI, 8, 9, 10, 11];
+    const ARGUMENTS: [Register; 3] = [RDI, RSI, RDX];
+    const OVERWRITES_FACTORS: bool = true;
+    const ROTATES_BY_TABLE: bool = true;
+
+    fn enter(constants: usize) -> Avx2 {
+        let mut out = Avx2::default();
+        out.bytes.extend(KEPT.iter().flat_map(|kept| [0x40 | kept >> 3, 0x50 | kept & 7]));
+        for (register, argument) in KEPT.into_iter().zip([RDI, RSI, RDX, RSI]) {
+            out.load_address(register, Operand::Register(argument));
+        }
+        out.load_cursor();
+        out.constant(Self::CONSTANTS, constants);
+        out.loop_start = out.bytes.len();
+        out
+    }
+
+    fn leave(mut self) -> Vec<u8> {
+        self.address_of(Self::LANES, Operand::Memory(Self::LANES, ROW as i32));
+        self.address_of(CHUNKS_LEFT, Operand::Memory(CHUNKS_LEFT, 4));
+        self.load_cursor();
+        // `test` and `jns`
+        self.general(&[0x85], CURSOR, Operand::Register(CURSOR));
+        let distance = self.loop_start as i32 - (self.bytes.len() as i32 + 6);
+        self.bytes.extend([0x0f, 0x89]);
+        self.bytes.extend(distance.to_le_bytes());
+        self.bytes.extend(KEPT.iter().rev().flat_map(|kept| [0x40 | kept >> 3, 0x58 | kept & 7]));
+        self.clear_upper_halves();
+        self.bytes.push(0xc3);
+        self.bytes
+    }
+
+    fn locate(&mut self, to: Register, stream: usize, Route { tables, stride }: Route) {
+        let mut index = CURSOR;
+        for Table { address, width, gap } in tables {
+            self.constant(RAX, address);
+            if gap > 0 {
+                self.indexed(&[0x8d], RAX, RAX, index, gap);
+            }
+            self.indexed(if width == 1 { &[0x0f, 0xb6] } else { &[0x8b] }, to, RAX, index, width);
+            index = to;
+        }
+        // `imul` and `add`
+        self.general(&[0x69], to, Operand::Register(index));
+        self.bytes.extend((stride as u32).to_le_bytes());
+        self.general(&[0x03], to, Operand::Memory(BASES, 8 * stream as i32));
+    }
+
+    fn load_address(&mut self, to: Register, from: Operand) {
+        self.general(&[0x8b], to, from);
+    }
+
+    fn store_address(&mut self, to: Operand, from: Register) {
+        self.general(&[0x89], from, to);
+    }
+
+    fn address_of(&mut self, to: Register, memory: Operand) {
+        self.general(&[0x8d], to, memory);
+    }
+
+    fn prefetch(&mut self, memory: Operand) {
+        self.general(&[0x0f, 0x18], 1, memory);
+    }
+
+    fn call(&mut self, function: usize) {
         self.clear_upper_halves();
         self.constant(RAX, function);
         self.general(&[0xff], 2, Operand::Register(RAX));
     }
 
-    pub fn leave(&mut self) {
-        self.clear_upper_halves();
-        self.bytes.push(0xc3);
+    fn load(&mut self, to: Register, from: Operand) {
+        self.vector(opcode(1, 0x10), to, 0, from);
+    }
+
+    fn store(&mut self, to: Operand, from: Register) {
+        self.vector(opcode(1, 0x11), from, 0, to);
+    }
+
+    fn unary(&mut self, op: Unary, to: Register, from: Operand) {
+        let opcode = match op {
+            Unary::Floor => opcode(3, 0x08).with(0x09),
+            Unary::Sqrt => opcode(1, 0x51),
+        };
+        self.vector(opcode, to, 0, from);
+    }
+
+    fn binary(&mut self, op: Binary, to: Register, first: Register, second: Operand) {
+        let opcode = match op {
+            Binary::And => opcode(1, 0x54),
+            Binary::Xor => opcode(1, 0x57),
+            Binary::Add => opcode(1, 0x58),
+            Binary::Mul => opcode(1, 0x59),
+            Binary::Sub => opcode(1, 0x5c),
+            Binary::Min => opcode(1, 0x5d),
+            Binary::Div => opcode(1, 0x5e),
+            Binary::Max => opcode(1, 0x5f),
+            Binary::Less => opcode(1, 0xc2).with(0x11),
+            Binary::LessOrEqual => opcode(1, 0xc2).with(0x12),
+            Binary::Unequal => opcode(1, 0xc2).with(0x04),
+            Binary::Merge(lanes) => opcode(3, 0x0c).with(lanes),
+            Binary::Rotate(_) => opcode(2, 0x16),
+        };
+        self.vector(opcode, to, first, second);
+    }
+
+    fn blend(&mut self, to: Register, first: Register, second: Operand, mask: Register) {
+        self.vector(opcode(3, 0x4a).with(mask << 4), to, first, second);
+    }
+
+    fn fused(&mut self, op: Fused, form: Form, to: Register, first: Register, second: Operand) {
+        let row = match form {
+            Form::FactorAddendFactor => 0x90,
+            Form::FactorFactorAddend => 0xa0,
+            Form::AddendFactorFactor => 0xb0,
+        };
+        let column = match op {
+            Fused::Add => 0x8,
+            Fused::ProductLess => 0xa,
+            Fused::LessProduct => 0xc,
+        };
+        self.vector(opcode(2, row | column), to, first, second);
     }
 }

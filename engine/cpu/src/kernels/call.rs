@@ -1,5 +1,6 @@
 //! Calling a plan's machine code, and the functions that it calls back.
 
+use memmap2::{Mmap, MmapMut};
 use piola_expr::Op;
 use piola_geometry::LANES;
 
@@ -51,6 +52,29 @@ system_v!("C");
 
 fn in_double(op: Op, a: f32, b: f32) -> f32 {
     op.apply([a.into(), b.into(), 0.0]) as f32
+}
+
+/// Puts code where the processor can run it.
+pub(crate) fn executable(bytes: &[u8]) -> std::io::Result<Mmap> {
+    let mut map = MmapMut::map_anon(bytes.len())?;
+    map.copy_from_slice(bytes);
+    let code = map.make_exec()?;
+    // Arm's instruction cache does not follow writes.
+    #[cfg(all(target_arch = "aarch64", unix))]
+    // SAFETY: the system's library declares these so, and they only flush the caches for a mapped range.
+    unsafe {
+        unsafe extern "C" {
+            #[cfg(target_vendor = "apple")]
+            fn sys_icache_invalidate(start: *const u8, bytes: usize);
+            #[cfg(not(target_vendor = "apple"))]
+            fn __clear_cache(start: *const u8, end: *const u8);
+        }
+        #[cfg(target_vendor = "apple")]
+        sys_icache_invalidate(code.as_ptr(), code.len());
+        #[cfg(not(target_vendor = "apple"))]
+        __clear_cache(code.as_ptr(), code.as_ptr_range().end);
+    }
+    Ok(code)
 }
 
 /// The address from which the column of each stream of a plan's code counts.

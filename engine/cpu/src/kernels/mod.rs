@@ -27,7 +27,7 @@ mod tape;
 
 use std::cell::RefCell;
 
-pub(crate) use call::function_address;
+pub(crate) use call::{executable, function_address};
 use fearless_simd::{Level, dispatch, prelude::*};
 pub(crate) use gather::gather;
 pub(crate) use load::{mask_beside, walk};
