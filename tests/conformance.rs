@@ -112,6 +112,24 @@ fn every_operation_is_accurate() {
 }
 
 #[test]
+fn what_is_no_number_passes_through_functions_and_wins_a_maximum() {
+    on_every_backend(|engine, _, _| {
+        let list = engine.list(70);
+        let x = engine.field_from("in", list, 1, |k, _| if k == 66 { -2.0 } else { 1.0 }).row(0);
+        for value in
+            [x.ln(), x.ln().exp(), x.ln().exp_m1(), x.pow(-2.0 / 3.0), x.ln_1p(), x.ln().sin()]
+        {
+            let pass = engine.declare(Pass::new("totals", list).sum(&[value]).max(value));
+            engine.record(pass);
+            let totals = engine.totals(pass).unwrap();
+            let is_seen =
+                totals[0].value.is_nan() && totals[1].value > 1e38 && totals[1].element == 66;
+            assert!(is_seen, "{totals:?} on {}", engine.device());
+        }
+    });
+}
+
+#[test]
 fn nodes_see_their_neighbours_and_reduce() {
     on_every_backend(|engine, lattice, epsilon| {
         let field = engine.field_from("noise", Domain::NODES, 2, noise);

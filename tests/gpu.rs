@@ -141,3 +141,45 @@ fn a_read_back_keeps_its_state_while_later_steps_run() {
     simulation.run().unwrap();
     crate::support::assert_close(&waiting.join().unwrap().unwrap()[..1], &[2.0 * then], 1e-4);
 }
+
+#[cfg(target_os = "linux")]
+#[test]
+fn a_failing_driver_ends_the_run_and_leaves_a_checkpoint_to_resume() {
+    let shop = Workshop::new();
+    if on_gpu(Precision::F32).is_none() || !shop.piola("devices", 0).contains("llvmpipe") {
+        return crate::support::skip("there is no software adapter to wrap");
+    }
+    let compiled = std::process::Command::new("cc")
+        .args(["-shared", "-fPIC", "-o"])
+        .args([shop.path("faulty.so"), project("tests/faulty_driver.c")])
+        .status();
+    assert!(compiled.unwrap().success());
+    let driver = serde_json::json!({ "file_format_version": "1.0.0", "ICD": { "api_version": "1.1.0", "library_path": shop.path("faulty.so") } });
+    let entities = r#""body": [Body(shape: Box(min: [0, 0], max: [1, 0.5])), NeoHookean(mu: 1, lambda: 1), Density(1), InitialVelocity([2, 0])],
+        "middle": [Probe(at: [0.5, 0.25])], "history": [History()]"#;
+    shop.write("faulty.json", driver.to_string())
+        .write("block.ron", crate::support::scene(0.05, "Dynamic(until: 20)", entities));
+    for (fault, words) in [("wait", "was lost"), ("submit", "was lost"), ("skip", "left out")] {
+        let output = shop
+            .command(&format!("run block.ron --backend gpu --checkpoint-every 0 --out {fault}"))
+            .env("VK_ICD_FILENAMES", shop.path("faulty.json"))
+            .env("REAL_DRIVER", "libvulkan_lvp.so")
+            .env("FAULT", fault)
+            .env("FAULT_AFTER", shop.path(fault).join("checkpoint.piola"))
+            .output()
+            .unwrap();
+        let said = String::from_utf8_lossy(&output.stderr);
+        assert_eq!(output.status.code(), Some(3), "{fault}: {said}");
+        assert!(
+            said.contains(words) && said.contains("--resume") && !said.contains("panic"),
+            "{said}"
+        );
+        let resumed = shop.piola(&format!("run block.ron --backend cpu --resume --out {fault}"), 0);
+        assert!(resumed.contains("going on from step"), "{resumed}");
+        assert_close(
+            &crate::support::table(&shop.path(fault).join("history.csv")).1.last().unwrap()[..1],
+            &[20.0],
+            1e-2,
+        );
+    }
+}

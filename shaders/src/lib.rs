@@ -26,3 +26,6 @@ pub const GATHER: &str = include_str!("gather.wgsl");
 
 /// Reading and writing an array once, as a yardstick.
 pub const SWEEP: &str = include_str!("sweep.wgsl");
+
+/// The count of the submissions that have run.
+pub const COUNT: &str = include_str!("count.wgsl");

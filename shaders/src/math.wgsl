@@ -13,6 +13,18 @@ fn flag(condition: bool) -> real {
     return select(real(0), real(1), condition);
 }
 
+// Fast math, which Metal has by default, may take any comparison with not-a-number either way, and need not make one.
+// So these go by the bits.
+const INFINITE = 0x7f800000u;
+
+fn bits_of(x: real) -> u32 {
+    return bitcast<u32>(f32(x));
+}
+
+fn magnitude_bits(x: real) -> u32 {
+    return bits_of(x) & 0x7fffffffu;
+}
+
 fn power_of_two(exponent: i32) -> real {
     var base = select(real(2), real(0.5), exponent < 0);
     var result = real(1);
@@ -33,6 +45,9 @@ fn exp_series(x: real) -> real {
 }
 
 fn real_exp(argument: real) -> real {
+    if magnitude_bits(argument) > INFINITE {
+        return argument;
+    }
     let limit = select(real(110), real(750), DOUBLE);
     let x = clamp(argument, -limit, limit);
     let twos = floor(x * 1.44269504088896341 + 0.5);
@@ -58,8 +73,10 @@ fn odd_series(s: real, sign: real) -> real {
 }
 
 fn real_ln(argument: real) -> real {
-    if !(argument > 0.0) {
-        return real(log(f32(argument)));
+    if magnitude_bits(argument) > INFINITE || argument <= 0.0 {
+        // Not a number, or minus infinity for zero.
+        let is_zero = magnitude_bits(argument) == 0u;
+        return real(bitcast<f32>(bits_of(argument) | select(0x7fc00000u, 0xff800000u, is_zero)));
     }
     // Into the range of f32, whose logarithm then gives the exponent.
     var x = argument;

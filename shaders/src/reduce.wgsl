@@ -44,8 +44,9 @@ fn over_workgroup(thread: u32, own: Total, is_max: bool) -> Total {
 fn reduce(reduction: u32, is_max: bool, group: u32, thread: u32, element: u32, live: bool, value: real) {
     var own = identity(is_max);
     if live {
-        // A comparison with not-a-number fails, so in a maximum it counts as huge.
-        own = Total(select(value, real(-LOWEST), is_max && !(value <= -LOWEST)), element);
+        // In a maximum, not-a-number counts as huge. With a factor from memory, no compiler can drop the test.
+        let is_huge = magnitude_bits(value) * load_is_max(reduction) > INFINITE || value > -LOWEST;
+        own = Total(select(value, real(-LOWEST), is_max && is_huge), element);
     }
     let total = over_workgroup(thread, own, is_max);
     if thread == 0u && group < GROUPS {

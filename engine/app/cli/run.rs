@@ -108,7 +108,11 @@ pub(super) fn run(
         }
     });
     let last = simulation.save(&checkpoint);
-    simulation.finish().and(last)?;
+    simulation.finish().and(last).inspect_err(|_| {
+        if is_ours {
+            tracing::info!("{} is kept, and --resume goes on from it", checkpoint.display());
+        }
+    })?;
     match simulation.report().status() {
         Status::Interrupted => tracing::info!("run it again with --resume to go on"),
         _ if is_ours => _ = std::fs::remove_file(&checkpoint),

@@ -1,12 +1,10 @@
 //! Reading geometry files, within stated limits.
 
-use std::cell::Cell;
 use std::io::Read;
-use std::panic::{AssertUnwindSafe, catch_unwind, set_hook, take_hook};
 use std::path::Path;
-use std::sync::Once;
 
 use crate::ShapeError;
+use crate::unwind::without_panic;
 
 /// The most bytes that a file may have, or expand to.
 pub(crate) const MAX_BYTES: u64 = 1 << 30;
@@ -34,18 +32,8 @@ pub(crate) fn blame(path: &Path, (message, help): Fault) -> ShapeError {
 
 /// Some decoders of other crates index past the end of damaged data. That is a fault of the file, and is reported as one.
 fn contained<T>(parse: impl FnOnce() -> Result<T, Fault>) -> Result<T, Fault> {
-    thread_local!(static IS_PARSING: Cell<bool> = const { Cell::new(false) });
-    static QUIET: Once = Once::new();
-    QUIET.call_once(|| {
-        let report = take_hook();
-        set_hook(Box::new(move |panic| _ = (!IS_PARSING.get()).then(|| report(panic))));
-    });
-    let outer = IS_PARSING.replace(true);
-    let outcome = catch_unwind(AssertUnwindSafe(parse));
-    IS_PARSING.set(outer);
-    outcome.unwrap_or_else(|_| {
-        Err(("it cannot be decoded".into(), "it may be damaged; save it again"))
-    })
+    without_panic(parse)
+        .unwrap_or_else(|| Err(("it cannot be decoded".into(), "it may be damaged; save it again")))
 }
 
 /// Parses the bytes of a file, and names it in any error.

@@ -29,6 +29,7 @@ mod shape;
 mod skin;
 mod solid;
 mod stencil;
+mod unwind;
 mod vectors;
 
 pub use bounds::Bounds;
@@ -47,6 +48,8 @@ pub use shape::{Shape, StrutPattern};
 pub use skin::{Link, Skin, Vertex};
 pub use solid::{Solid, SurfacePoint};
 pub use stencil::{Stencil, Tap};
+#[doc(hidden)]
+pub use unwind::without_panic;
 
 /// The earlier name of [`CutCell`].
 #[deprecated = "use `CutCell`"]

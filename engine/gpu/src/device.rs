@@ -4,7 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use piola_base::{Error, Result};
 use piola_compute::{Options, Precision};
-use piola_geometry::Lattice;
+use piola_geometry::{Lattice, without_panic};
 
 use crate::Adapter;
 
@@ -39,6 +39,13 @@ fn explain(error: wgpu::Error) -> Error {
     }
 }
 
+fn lost(reason: &str) -> Error {
+    Error::run(
+        format!("the graphics adapter was lost: {reason}"),
+        "run again, or use --backend cpu",
+    )
+}
+
 impl Device {
     pub fn open(adapter: &Adapter, options: &Options) -> Result<Device> {
         let (name, double) = (adapter.name(), options.precision == Precision::F64);
@@ -69,10 +76,7 @@ impl Device {
         let (on_error, on_loss) = (fault.clone(), fault.clone());
         inner.on_uncaptured_error(Arc::new(move |error| _ = on_error.set(explain(error))));
         inner.set_device_lost_callback(move |_, reason| {
-            _ = on_loss.set(Error::run(
-                format!("the graphics adapter was lost: {reason}"),
-                "run again, or use --backend cpu",
-            ));
+            _ = on_loss.set(lost(&reason));
         });
         // Addresses within a binding must stay clear of the sign bit on some drivers.
         let largest = adapter
@@ -99,9 +103,16 @@ impl Device {
         self.fault.get().cloned().map_or(Ok(()), Err)
     }
 
+    /// Notes a fault, and gives the first one.
+    pub fn fail(&self, error: Error) -> Error {
+        self.fault.get_or_init(|| error).clone()
+    }
+
     /// Waits for a submission, or for all of them.
     pub fn wait(&self, submission_index: Option<wgpu::SubmissionIndex>) -> Result {
-        let waited = self.inner.poll(wgpu::PollType::Wait { submission_index, timeout: None });
+        // wgpu panics if the device is lost during the wait.
+        let wait = || self.inner.poll(wgpu::PollType::Wait { submission_index, timeout: None });
+        let waited = without_panic(wait).ok_or_else(|| self.fail(lost("its driver gave up")))?;
         self.status()?;
         waited.map(drop).map_err(|error| {
             Error::run(

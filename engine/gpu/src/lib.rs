@@ -6,6 +6,7 @@
 
 mod adapters;
 mod backend;
+mod counter;
 mod device;
 mod heap;
 mod pipeline;

@@ -7,6 +7,7 @@ use std::time::Instant;
 use piola_base::Result;
 use wgpu::BufferUsages;
 
+use crate::counter::{COUNT_BYTES, Counter};
 use crate::device::Device;
 use crate::pipeline::Pipeline;
 use crate::transfer::{STAGING_BYTES, Staging, Transfer};
@@ -30,6 +31,7 @@ pub(crate) struct Queue {
     /// When the last wait for a full submission ended.
     paced: Option<Instant>,
     staging: Staging,
+    counter: Counter,
 }
 
 impl Queue {
@@ -43,6 +45,7 @@ impl Queue {
             in_flight: VecDeque::new(),
             paced: None,
             staging: Staging::default(),
+            counter: Counter::new(device),
         }
     }
 
@@ -99,6 +102,7 @@ impl Queue {
                 pass.dispatch_workgroups(*x, *y, 1);
             }
         }
+        self.counter.count(&mut pass);
         drop(pass);
         then(&mut encoder);
         self.values.clear();
@@ -129,13 +133,14 @@ impl Queue {
                 .map(move |start| (buffer, start, STAGING_BYTES.min(range.end - start)))
         });
         pieces.map(move |(buffer, start, bytes)| {
-            let staging = self.staging.take(device, bytes);
+            let (staging, done) = (self.staging.take(device, bytes), self.counter.done.clone());
             let index = self.submit(device, pipelines, |encoder| {
-                encoder.copy_buffer_to_buffer(buffer, start, &staging, 0, bytes)
+                encoder.copy_buffer_to_buffer(buffer, start, &staging, 0, bytes);
+                encoder.copy_buffer_to_buffer(&done, 0, &staging, bytes, COUNT_BYTES);
             });
             // Whoever takes the copy waits for it, so it does not count towards the pace.
             (self.in_flight, self.paced) = (VecDeque::new(), None);
-            Transfer::new(staging, bytes, index, &self.staging)
+            Transfer::new(staging, bytes, (index, self.counter.submitted), &self.staging)
         })
     }
 }

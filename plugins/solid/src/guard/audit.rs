@@ -106,7 +106,9 @@ impl Audit {
             // The thin stiff layers of a laminate would buckle, which the true parts do not.
             .max(model.matter.is_mixed.select(-1.0, -least_minor))
             .max(largest.min(HUGE))
-            .max(stress.contract(stress).min(HUGE));
+            .max(stress.contract(stress).min(HUGE))
+            // Fast math may take the comparisons above either way for what is no number, but a maximum counts that as infinite.
+            .max(size);
         Audit { pass: engine.declare(pass), unit: model.scale.speed }
     }
 
@@ -117,6 +119,8 @@ impl Audit {
         let (inverted, unstable, fastest) = (totals[0], totals[1], totals[2]);
         Ok(if inverted.value > 0.0 {
             Err(Trouble::Inverted(inverted.element))
+        } else if totals[4].value >= HUGE {
+            Err(Trouble::Inverted(totals[4].element))
         } else if unstable.value >= 0.0 {
             Err(Trouble::NotElliptic(unstable.element))
         } else {
