@@ -79,4 +79,11 @@ fn the_benchmark_reports_its_stages() {
     let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
     assert_eq!(report["nodes"], 12 * 12 * 12);
     assert!(report["stage_seconds"]["collide"].is_f64() && report["step_over_sweep"].is_f64());
+    for (body, fraction) in [("gyroid", 0.3), ("scan", 0.5)] {
+        let arguments = format!("bench --body {body} --cells 40 --steps 4 --json --backend cpu");
+        let output = Workshop::new().command(&arguments).output().unwrap();
+        let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+        let filled = report["nodes"].as_f64().unwrap() / 40f64.powi(3);
+        assert!((filled - fraction).abs() < 0.05, "{body} fills {filled}");
+    }
 }

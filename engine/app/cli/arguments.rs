@@ -155,18 +155,31 @@ pub(super) struct Lab {
 
 #[derive(Debug, Args)]
 pub(super) struct Bench {
-    /// A scene to time in place of the built-in cube
-    #[arg(conflicts_with = "cells")]
+    /// A scene to time in place of a built-in body
+    #[arg(conflicts_with_all = ["cells", "body"])]
     pub scene: Option<PathBuf>,
-    /// The cells along each side of the cube
-    #[arg(long, default_value_t = 128, value_parser = clap::value_parser!(u16).range(8..))]
-    pub cells: u16,
+    /// The built-in body
+    #[arg(long, value_enum, default_value_t = BenchBody::Cube)]
+    pub body: BenchBody,
+    /// The cells along each of its sides [default: 128 for the cube, else enough for 5 million nodes]
+    #[arg(long, value_parser = clap::value_parser!(u16).range(8..))]
+    pub cells: Option<u16>,
     /// The steps to time
     #[arg(long, default_value_t = 96, value_parser = clap::value_parser!(u16).range(4..))]
     pub steps: u16,
 
     #[command(flatten)]
     pub machine: Machine,
+}
+
+#[derive(Clone, Copy, Debug, ValueEnum)]
+pub(super) enum BenchBody {
+    /// A solid cube
+    Cube,
+    /// Four cells of a gyroid along each side, which fills 30 %
+    Gyroid,
+    /// A made-up scan that is half pores, each some 12 voxels wide
+    Scan,
 }
 
 #[derive(Clone, Debug, Args)]

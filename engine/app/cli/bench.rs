@@ -12,18 +12,6 @@ use super::report::{conclude, headline};
 use super::{Extend, new_simulation};
 use crate::{Result, Simulation};
 
-/// A cube with every kind of link: fixed, loaded and free.
-const SCENE: &str = r#"(
-    parameters: { "cells": 128 },
-    lattice: (cells: "cells"),
-    run: Dynamic(until: 1000),
-    entities: {
-        "cube": [Body(shape: Box(min: [0, 0, 0], max: [1, 1, 1])), NeoHookean(mu: 1, lambda: 1), Density(1)],
-        "base": [Boundary(on: Side(ZMin)), Fixed],
-        "top": [Boundary(on: Side(ZMax)), Pressure("0.01 * sin(t)")],
-    },
-)"#;
-
 /// Takes steps and waits for them.
 fn advance(simulation: &mut Simulation, steps: u64) -> Result<Vec<Vec<Cost>>> {
     simulation.step(steps)?;
@@ -67,11 +55,11 @@ pub(super) fn bench(bench: &Bench, extend: Extend) -> Result<ExitCode> {
     bench.machine.apply(&mut simulation);
     match &bench.scene {
         Some(path) => simulation.load(path)?,
-        None => {
-            simulation.load_text(SCENE)?;
-            simulation.set_parameter("cells", f64::from(bench.cells))?;
-        }
+        None => bench.body.load(bench.cells, &mut simulation)?,
     }
+    let started = Instant::now();
+    simulation.setup()?;
+    let setup = started.elapsed().as_secs_f64();
     let before = advance(&mut simulation, 12)?;
     let started = Instant::now();
     let first = simulation.clock().step();
@@ -98,7 +86,7 @@ pub(super) fn bench(bench: &Bench, extend: Extend) -> Result<ExitCode> {
     let timed = stages.iter().filter_map(|stage| Some((stage.name.clone(), json!(stage.seconds?))));
     let report = json!({
         "backend": place.0, "device": place.1, "nodes": nodes,
-        "sweep_seconds": sweep, "step_seconds": step, "step_over_sweep": step / sweep,
+        "setup_seconds": setup, "sweep_seconds": sweep, "step_seconds": step, "step_over_sweep": step / sweep,
         "dispatches_per_step": dispatches, "bytes_per_step": (bytes > 0.0).then_some(bytes),
         "stored_bytes_per_node": stored, "stage_seconds": timed.collect::<serde_json::Map<_, _>>(),
     });
@@ -123,7 +111,7 @@ pub(super) fn bench(bench: &Bench, extend: Extend) -> Result<ExitCode> {
     let [rate, limit] = [step, sweep].map(|seconds| nodes as f64 / seconds / 1e6);
     conclude(
         &format!(
-            "{headline}.\n{:20}{header}\n{table}{rate:.1} million nodes a second, beside {limit:.1} for the sweep; {stored:.0} bytes stored a node",
+            "{headline}.\n{:20}{header}\n{table}{rate:.1} million nodes a second, beside {limit:.1} for the sweep; {stored:.0} bytes stored a node; set up in {setup:.1} s",
             "in each step"
         ),
         &report,

@@ -42,7 +42,7 @@ impl Expr {
 
     /// Whether the expression is the constant 0.
     pub fn is_zero(self) -> bool {
-        self.is(0.0)
+        self == Expr::zero()
     }
 
     fn is(self, value: f64) -> bool {
@@ -62,6 +62,11 @@ impl Expr {
     }
 
     pub(crate) fn apply(op: Op, arguments: &[Expr]) -> Expr {
+        // Most sums of a derivative have a zero.
+        match (op, arguments) {
+            (Op::Add, &[zero, other] | &[other, zero]) if zero.is_zero() => return other,
+            _ => {}
+        }
         let mut all = [arguments[0]; 3];
         all[..arguments.len()].copy_from_slice(arguments);
         if let [Some(a), Some(b), Some(c)] = all.map(Expr::as_constant) {
@@ -82,7 +87,6 @@ impl Expr {
 fn simplify(op: Op, [a, b, c]: [Expr; 3]) -> Option<Expr> {
     match op {
         Op::Neg => a.negated().or_else(|| a.scaled().map(|(k, x)| -k * x)),
-        Op::Add if a.is_zero() => Some(b),
         Op::Add => b.negated().map(|b| a - b).or_else(|| a.negated().map(|a| b - a)),
         Op::Sub if b.is_zero() => Some(a),
         Op::Sub if a.is_zero() => Some(-b),

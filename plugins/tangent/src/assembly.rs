@@ -8,10 +8,11 @@ use glam::DMat3;
 
 use rayon::prelude::*;
 
-use crate::batch::{Batch, State, add_product, product};
+use crate::batch::{Batch, State};
 use crate::consistency;
+use crate::lanes::{Factor, LANES, Lanes, product, total};
 use crate::problem::{ROWS, SLOTS};
-use crate::program::{Bound, LANES, Lanes, Program};
+use crate::program::{Bound, Program};
 use crate::space::Extraction;
 use crate::sparse::Symmetric;
 use crate::system::{Patch, void_penalty};
@@ -94,7 +95,9 @@ impl State<'_> {
         let (space, rows, patches) = (&system.space, system.rows, self.patches(&bound));
         let of_patch = |batch: &mut Batch, &(patch, flux): &(&Patch, &Bound<'_>)| {
             let (mut sums, mut stress) = (Vec::<[Lanes; ROWS]>::new(), DMat3::ZERO);
+            let mut factors = Vec::new();
             batch.run(patch, self, self.detail.is_some(), |batch| {
+                factors.clear();
                 sums.resize(batch.coefficients.len(), [[0.0; LANES]; ROWS]);
                 for (entry, values) in flux.run(&batch.inputs, &mut batch.registers) {
                     let place = batch.slots.iter().position(|&slot| slot == entry % SLOTS);
@@ -104,12 +107,9 @@ impl State<'_> {
                     if patch.site.1.is_none() && place > 0 {
                         stress.col_mut(place - 1)[entry / SLOTS] += total(&values);
                     }
-                    for (sum, spline) in
-                        sums.iter_mut().zip(batch.splines.chunks(batch.slots.len()))
-                    {
-                        add_product(&mut sum[entry / SLOTS], &spline[place], &values);
-                    }
+                    factors.push(Factor { sum: entry / SLOTS, slot: place, values });
                 }
+                batch.splines().spread(&factors, sums.as_flattened_mut(), ROWS);
             });
             let mut sums: Vec<[f64; ROWS]> =
                 sums.iter().map(|[a, b, c, d]| [total(a), total(b), total(c), total(d)]).collect();
@@ -218,11 +218,12 @@ impl State<'_> {
         batch: &mut Batch,
         blocks: &mut Vec<f64>,
     ) {
-        let (rows, mut images) = (self.system.rows, Vec::new());
+        let (rows, mut images, mut factors) = (self.system.rows, Vec::new(), Vec::new());
         let pairs = pair(0, rows);
         batch.run(patch, self, false, |batch| {
             let (count, slots) = (batch.coefficients.len(), batch.slots.len());
             blocks.resize(pairs * count * count, 0.0);
+            factors.clear();
             images.clear();
             images.resize(pairs * count * slots, [0.0; LANES]);
             for (entry, values) in tangent.run(&batch.inputs, &mut batch.registers) {
@@ -230,12 +231,10 @@ impl State<'_> {
                 let (test, trial, values) =
                     (entry / STATE, entry % STATE, product(values, &batch.weights));
                 let Some((to, from)) = place(test).zip(place(trial)) else { continue };
-                let own =
-                    images[pair(test / SLOTS, trial / SLOTS) * count * slots..].chunks_mut(slots);
-                for (image, spline) in own.zip(batch.splines.chunks(slots)) {
-                    add_product(&mut image[to], &spline[from], &values);
-                }
+                let sum = pair(test / SLOTS, trial / SLOTS) * count * slots + to;
+                factors.push(Factor { sum, slot: from, values });
             }
+            batch.splines().spread(&factors, &mut images, slots);
             let depth = slots * LANES;
             matmul(
                 MatMut::from_column_major_slice_mut(blocks, count, pairs * count),
@@ -298,14 +297,8 @@ pub(crate) fn extracted(all: &[&Extraction], blocks: Vec<f64>) -> Vec<f64> {
     result
 }
 
-#[inline]
-pub(crate) fn total(lanes: &Lanes) -> f64 {
-    let mut sums = [0.0; 4];
-    (0..LANES).for_each(|lane| sums[lane % 4] += lanes[lane]);
-    (sums[0] + sums[2]) + (sums[1] + sums[3])
-}
-
 /// The number of a pair of rows that do not fall.
+#[inline]
 pub(crate) fn pair(first: usize, second: usize) -> usize {
     second * (second + 1) / 2 + first
 }

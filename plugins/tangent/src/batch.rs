@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use fearless_simd::{Level, dispatch};
 use glam::DVec3;
 use piola_core::prelude::*;
 use piola_expr::Symbol;
@@ -12,8 +13,8 @@ use crate::basis::{self, digits};
 use crate::detail::Detail;
 use crate::element::{Element, Grid, Sample};
 use crate::fields::Fields;
+use crate::lanes::{LANES, Lanes, Splines, product};
 use crate::problem::{ROWS, SLOTS, SYMBOLS, TIED};
-use crate::program::{LANES, Lanes};
 use crate::system::{Partner, Patch, System};
 use crate::terms::{CONTACT, FIELDS, NORMALS, PENALTY, POSITION, Terms};
 
@@ -92,18 +93,6 @@ pub(crate) struct Batch {
     points: Vec<Sample>,
 }
 
-#[inline]
-pub(crate) fn add_product(sum: &mut Lanes, a: &Lanes, b: &Lanes) {
-    (0..LANES).for_each(|lane| sum[lane] += a[lane] * b[lane]);
-}
-
-#[inline]
-pub(crate) fn product(a: &Lanes, b: &Lanes) -> Lanes {
-    let mut result = *a;
-    (0..LANES).for_each(|lane| result[lane] *= b[lane]);
-    result
-}
-
 /// For each axis, the values and the slopes of the three splines of an element.
 fn along_axes(element: &Element, points: &[DVec3; LANES], grid: &Grid) -> [[[Lanes; 3]; 2]; 3] {
     let mut all = [[[[1.0; LANES]; 3]; 2]; 3];
@@ -116,6 +105,23 @@ fn along_axes(element: &Element, points: &[DVec3; LANES], grid: &Grid) -> [[[Lan
         }
     }
     all
+}
+
+/// The value and the slopes of each spline, from those along the axes.
+#[inline(always)]
+fn multiply_out([x, y, z]: &[[[Lanes; 3]; 2]; 3], splines: &mut [Lanes], slots: usize, dim: usize) {
+    for (line, own) in splines.chunks_exact_mut(3 * slots).enumerate() {
+        let (j, k) = (line % 3, line / 3);
+        let across =
+            [product(&y[0][j], &z[0][k]), product(&y[1][j], &z[0][k]), product(&y[0][j], &z[1][k])];
+        for (i, own) in own.chunks_exact_mut(slots).enumerate() {
+            own[0] = product(&x[0][i], &across[0]);
+            own[1] = product(&x[1][i], &across[0]);
+            for axis in 1..dim {
+                own[1 + axis] = product(&x[0][i], &across[axis]);
+            }
+        }
+    }
 }
 
 impl Batch {
@@ -134,10 +140,16 @@ impl Batch {
             Some(Partner::Element(..)) => 1,
             Some(Partner::Sleeve(_)) => 2,
         };
-        self.slots = (0..=grid.dim).chain(TIED..TIED + tied).collect();
-        self.coefficients =
-            patch.extractions(space).flat_map(|it| it.gather(state.unknowns, rows)).collect();
-        self.splines.clear();
+        self.slots.clear();
+        self.slots.extend((0..=grid.dim).chain(TIED..TIED + tied));
+        self.coefficients.clear();
+        for extraction in patch.extractions(space) {
+            self.coefficients.extend_from_slice(&extraction.gather(state.unknowns, rows));
+        }
+        // With no partner, each batch fills all of them.
+        if tied > 0 {
+            self.splines.clear();
+        }
         self.splines.resize(self.coefficients.len() * self.slots.len(), [0.0; LANES]);
         self.inputs.resize(FIELDS + state.fields.symbols.len(), [0.0; LANES]);
         self.inputs[PENALTY] = [patch.penalty; LANES];
@@ -186,6 +198,10 @@ impl Batch {
         self.points = points;
     }
 
+    pub fn splines(&self) -> Splines<'_> {
+        Splines { values: &self.splines, slots: self.slots.len() }
+    }
+
     /// Fills in what does not depend on the state.
     fn place(&mut self, samples: &[Sample], patch: &Patch, state: &State<'_>) {
         let (space, slots) = (&state.system.space, self.slots.len());
@@ -200,16 +216,8 @@ impl Batch {
             }
         }
         let (own, other) = self.splines.split_at_mut(count * slots);
-        let [x, y, z] = along_axes(&space.elements[patch.leaf], &points, grid);
-        for (line, own) in own.chunks_mut(3 * slots).enumerate() {
-            let (j, k) = (line % 3, line / 3);
-            let both = |a: usize, b: usize| product(&y[a][j], &z[b][k]);
-            let across = [both(0, 0), both(1, 0), both(0, 1)];
-            for (i, own) in own.chunks_mut(slots).enumerate() {
-                (own[0], own[1]) = (product(&x[0][i], &across[0]), product(&x[1][i], &across[0]));
-                (1..dim).for_each(|axis| own[1 + axis] = product(&x[0][i], &across[axis]));
-            }
-        }
+        let along = along_axes(&space.elements[patch.leaf], &points, grid);
+        dispatch!(Level::new(), _ => multiply_out(&along, own, slots, dim));
         match patch.partner {
             None => {}
             Some(Partner::Element(leaf, shift)) => {
@@ -230,13 +238,8 @@ impl Batch {
         for (place, &slot) in self.slots.iter().enumerate() {
             // The scalar has no use for slopes.
             for row in 0..if slot == 0 { rows } else { dim_rows } {
-                let mut sum = [0.0; LANES];
-                for (own, spline) in
-                    self.coefficients.iter().zip(self.splines.chunks(self.slots.len()))
-                {
-                    add_product(&mut sum, &spline[place], &[own[row]; LANES]);
-                }
-                self.inputs[row * SLOTS + slot] = sum;
+                self.inputs[row * SLOTS + slot] =
+                    self.splines().combine(&self.coefficients, row, place);
             }
         }
     }

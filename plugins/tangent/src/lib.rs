@@ -22,6 +22,7 @@ mod inverse;
 mod joint;
 mod krylov;
 mod lanczos;
+mod lanes;
 mod member;
 mod model;
 mod newton;

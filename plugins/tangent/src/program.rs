@@ -1,14 +1,11 @@
 //! Expressions, evaluated on the host for a batch of points at a time.
 
+use fearless_simd::{Level, dispatch};
 use piola_core::prelude::*;
 use piola_expr::{Instruction, Op, Symbol, Tape};
 use rustc_hash::FxHashMap;
 
-/// The points of a batch.
-pub(crate) const LANES: usize = 16;
-
-/// A number at each of them.
-pub(crate) type Lanes = [f64; LANES];
+use crate::lanes::{LANES, Lanes};
 
 /// The outputs that are not plainly zero, as a tape.
 #[derive(Debug)]
@@ -49,6 +46,11 @@ impl Program {
     }
 }
 
+#[inline(never)]
+fn apply_slowly(op: Op, from: [&Lanes; 3]) -> Lanes {
+    apply(op, from)
+}
+
 #[inline(always)]
 fn apply(op: Op, [a, b, c]: [&Lanes; 3]) -> Lanes {
     let mut result = [0.0; LANES];
@@ -56,6 +58,36 @@ fn apply(op: Op, [a, b, c]: [&Lanes; 3]) -> Lanes {
         result[lane] = op.apply([a[lane], b[lane], c[lane]]);
     }
     result
+}
+
+#[inline(always)]
+fn interpret(
+    instructions: &[Instruction],
+    loads: &[usize],
+    inputs: &[Lanes],
+    registers: &mut [Lanes],
+) {
+    let mut loads = loads.iter();
+    for instruction in instructions {
+        match *instruction {
+            Instruction::Load(to, _) => {
+                registers[to as usize] = loads.next().map_or([0.0; LANES], |&row| inputs[row])
+            }
+            Instruction::Apply(to, op, [a, b, c]) => {
+                // Named here, the common operations become vector instructions with stores of their own.
+                macro_rules! named {
+                    ($($name:ident)*) => {{
+                        let from = [&registers[a as usize], &registers[b as usize], &registers[c as usize]];
+                        match op {
+                            $(Op::$name => registers[to as usize] = apply(Op::$name, from),)*
+                            other => registers[to as usize] = apply_slowly(other, from),
+                        }
+                    }};
+                }
+                named!(Add Sub Mul Div Neg MulAdd MulSub NegMulAdd Select Max Sqrt)
+            }
+        }
+    }
 }
 
 impl Bound<'_> {
@@ -68,32 +100,7 @@ impl Bound<'_> {
         let Program { tape, numbers, loads } = self.program;
         registers.resize(registers.len().max(tape.registers), [0.0; LANES]);
         registers.iter_mut().zip(&self.invariants).for_each(|(to, &value)| *to = [value; LANES]);
-        let mut loads = loads.iter();
-        for instruction in &tape.instructions {
-            match *instruction {
-                Instruction::Load(to, _) => {
-                    registers[to as usize] = loads.next().map_or([0.0; LANES], |&row| inputs[row])
-                }
-                Instruction::Apply(to, op, from) => {
-                    let at = |k: usize| &registers[from[k] as usize];
-                    let from = [at(0), at(1), at(2)];
-                    // Named here, the common operations become vector instructions.
-                    registers[to as usize] = match op {
-                        Op::Add => apply(Op::Add, from),
-                        Op::Sub => apply(Op::Sub, from),
-                        Op::Mul => apply(Op::Mul, from),
-                        Op::Div => apply(Op::Div, from),
-                        Op::Neg => apply(Op::Neg, from),
-                        Op::MulAdd => apply(Op::MulAdd, from),
-                        Op::MulSub => apply(Op::MulSub, from),
-                        Op::NegMulAdd => apply(Op::NegMulAdd, from),
-                        Op::Select => apply(Op::Select, from),
-                        Op::Max => apply(Op::Max, from),
-                        other => apply(other, from),
-                    };
-                }
-            }
-        }
+        dispatch!(Level::new(), _ => interpret(&tape.instructions, loads, inputs, registers));
         let registers = &*registers;
         numbers
             .iter()

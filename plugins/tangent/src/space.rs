@@ -49,6 +49,19 @@ pub(crate) struct Space {
     owners: Vec<(usize, usize)>,
 }
 
+/// With its length in sight, the loop is unrolled.
+#[inline(always)]
+fn add_rows(sums: &mut [f64], weight: f64, values: &[f64], rows: usize) {
+    let mut add = |rows: usize| {
+        sums[..rows].iter_mut().zip(&values[..rows]).for_each(|(sum, value)| *sum += weight * value)
+    };
+    match rows {
+        3 => add(3),
+        4 => add(4),
+        _ => add(rows),
+    }
+}
+
 impl Extraction {
     pub fn direct(unknowns: Vec<u32>) -> Extraction {
         Extraction { unknowns, weights: Vec::new() }
@@ -60,6 +73,7 @@ impl Extraction {
     }
 
     /// Each spline with each unknown that it follows, and the weight.
+    #[inline(always)]
     pub fn for_each(&self, mut take: impl FnMut(usize, usize, f64)) {
         if self.weights.is_empty() {
             self.unknowns.iter().enumerate().for_each(|(k, &it)| take(k, it as usize, 1.0));
@@ -73,7 +87,7 @@ impl Extraction {
     pub fn gather(&self, all: &[f64], rows: usize) -> Vec<[f64; ROWS]> {
         let mut own = vec![[0.0; ROWS]; self.len()];
         self.for_each(|spline, unknown, weight| {
-            (0..rows).for_each(|row| own[spline][row] += weight * all[rows * unknown + row])
+            add_rows(&mut own[spline], weight, &all[rows * unknown..], rows)
         });
         own
     }
@@ -81,7 +95,7 @@ impl Extraction {
     /// The transpose of that.
     pub fn scatter(&self, own: &[[f64; ROWS]], all: &mut [f64], rows: usize) {
         self.for_each(|spline, unknown, weight| {
-            (0..rows).for_each(|row| all[rows * unknown + row] += weight * own[spline][row])
+            add_rows(&mut all[rows * unknown..], weight, &own[spline], rows)
         });
     }
 }

@@ -14,6 +14,7 @@ use faer::{Conj, MatMut, Par, Side};
 use glam::DVec3;
 
 use crate::ordering::nested_dissection;
+use crate::problem::ROWS;
 
 /// Which splines meet. They stand in the order of elimination, so that factoring needs no permuted copy.
 #[derive(Debug)]
@@ -58,7 +59,7 @@ fn compress<Rows: Iterator<Item = u32>>(
 ) -> SymbolicSparseColMat<u32> {
     let (mut starts, mut rows) = (vec![0], Vec::new());
     for column in columns {
-        rows.extend(column);
+        column.for_each(|row| rows.push(row));
         starts.push(rows.len() as u32);
     }
     SymbolicSparseColMat::new_checked(starts.len() - 1, starts.len() - 1, starts, None, rows)
@@ -229,21 +230,39 @@ impl Symmetric {
 
     /// Adds a symmetric matrix over some splines. `entry` takes two places among them, and a row for each.
     pub fn add(&mut self, splines: &[u32], entry: impl Fn([usize; 2], [usize; 2]) -> f64) {
-        let Pattern { rows, ref lower, ref graph, .. } = *self.pattern;
+        match self.pattern.rows {
+            1 => self.add_blocks::<1>(splines, entry),
+            2 => self.add_blocks::<2>(splines, entry),
+            3 => self.add_blocks::<3>(splines, entry),
+            _ => self.add_blocks::<ROWS>(splines, entry),
+        }
+    }
+
+    fn add_blocks<const N: usize>(
+        &mut self,
+        splines: &[u32],
+        entry: impl Fn([usize; 2], [usize; 2]) -> f64,
+    ) {
+        let Pattern { ref lower, ref graph, .. } = *self.pattern;
         let mut sorted: Vec<(u32, usize)> =
             splines.iter().map(|&spline| graph.places[spline as usize]).zip(0..).collect();
         sorted.sort_unstable();
         for &(place, a) in &sorted {
             let near = &graph.neighbours[place as usize];
             let (near, mut depth) = (&near[near.partition_point(|&it| it < place)..], 0);
+            // Where row 0 of the block on the diagonal would be in each column.
+            let starts: [usize; N] =
+                std::array::from_fn(|i| lower.col_ptr()[N * place as usize + i] as usize - i);
             for &(other, b) in &sorted[sorted.partition_point(|it| it.0 < place)..] {
                 while near[depth] < other {
                     depth += 1;
                 }
-                for i in 0..rows {
-                    let start = lower.col_ptr()[rows * place as usize + i] as usize + rows * depth;
-                    for j in if depth == 0 { i } else { 0 }..rows {
-                        self.values[start + j - i] += entry([a, b], [i, j]);
+                for i in 0..N {
+                    let column = &mut self.values[starts[i] + N * depth..][..N];
+                    for j in 0..N {
+                        if depth > 0 || j >= i {
+                            column[j] += entry([a, b], [i, j]);
+                        }
                     }
                 }
             }

@@ -11,8 +11,8 @@ use super::integrand::{self, Arguments, Measure};
 use super::sweep::{Programs, Sums, Sweep, TOTALS, position};
 use crate::batch::{Batch, State};
 use crate::element::{Beyond, Sample};
+use crate::lanes::LANES;
 use crate::problem::SYMBOLS;
-use crate::program::LANES;
 use crate::system::Patch;
 use crate::terms::{Form, MOVED, WRENCHES};
 

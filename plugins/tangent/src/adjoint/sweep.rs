@@ -7,10 +7,10 @@ use piola_core::prelude::*;
 use piola_geometry::{Node, Solid};
 use rayon::prelude::*;
 
-use crate::assembly::total;
-use crate::batch::{Batch, State, add_product, product};
+use crate::batch::{Batch, State};
+use crate::lanes::{LANES, Lanes, add_product, product, total};
 use crate::problem::{ROWS, SLOTS, SYMBOLS};
-use crate::program::{LANES, Lanes, Program};
+use crate::program::Program;
 use crate::system::Patch;
 use crate::terms::{FIELDS, POSITION, STATE, Site, input_rows};
 

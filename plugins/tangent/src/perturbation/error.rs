@@ -9,8 +9,9 @@ use super::Findings;
 use crate::batch::{Batch, State};
 use crate::estimate::ENERGY;
 use crate::inverse::sum;
+use crate::lanes::LANES;
 use crate::model::SplineModel;
-use crate::program::{Bound, LANES};
+use crate::program::Bound;
 use crate::system::Patch;
 
 /// The gradient of the motion in a difference of the misfit.
