@@ -307,6 +307,7 @@ fn what_has_no_gradient_is_refused_by_name() {
         ),
         (bar(&stepped("X < 1"), PULL, ""), "root.fx", "L", "jumps from place to place"),
         (bar(&stepped("X < k / 2"), PULL, ""), "root.fx", "k", "jumps from place to place"),
+        (bar(&stepped("max(X - k / 2, 0)"), PULL, ""), "root.fx", "k", "jumps from place to place"),
         (bar(HOOKE, PULL, wall), "root.fx", "E", "contact"),
         (bar(HOOKE, PULL, copies), "root.fx", "k", "a count"),
         (bar(&warm, "Temperature(320)", ""), "root.fx", "E", "temperature"),

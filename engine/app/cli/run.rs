@@ -92,7 +92,8 @@ pub(super) fn run(
     let (interrupted, checkpoint) = (interrupt_flag(), job.folder().join(CHECKPOINT));
     let mut simulation = job.simulation(Some(job.folder()), extend);
     let (mut is_ours, mut saved) = (*resume && checkpoint.exists(), Instant::now());
-    if is_ours && simulation.resume(&checkpoint).is_ok() {
+    let is_refused = is_ours && simulation.resume(&checkpoint).is_err();
+    if is_ours && !is_refused {
         tracing::info!("going on from step {}", simulation.clock().step());
     } else if *resume && !is_ours {
         tracing::warn!(
@@ -109,7 +110,7 @@ pub(super) fn run(
     });
     let last = simulation.save(&checkpoint);
     simulation.finish().and(last).inspect_err(|_| {
-        if is_ours {
+        if is_ours && !is_refused {
             tracing::info!("{} is kept, and --resume goes on from it", checkpoint.display());
         }
     })?;

@@ -124,7 +124,11 @@ impl<R: Real> Backend for Cpu<R> {
         format!(
             "{threads} thread{} with {}",
             if threads == 1 { "" } else { "s" },
-            if is_native { "AVX2" } else { kernels::vector_name(level) }
+            if is_native && cfg!(target_arch = "x86_64") {
+                "AVX2"
+            } else {
+                kernels::vector_name(level)
+            }
         )
     }
 

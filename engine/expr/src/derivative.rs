@@ -44,9 +44,13 @@ fn chain(node: Expr, op: Op, k: usize, change: Expr) -> Expr {
 
 /// The symbols that decide each place where a value may jump.
 pub(crate) fn jumps(value: Expr) -> impl Iterator<Item = Vec<Symbol>> {
-    post_order(&[value], |_| false).into_iter().filter_map(|node| match node.kind() {
-        Kind::Apply(Op::Floor | Op::Less | Op::LessEq) => Some(symbols(&[node])),
-        _ => None,
+    post_order(&[value], |_| false).into_iter().filter_map(|node| {
+        match (node.kind(), &*node.operands()) {
+            (Kind::Apply(Op::Floor | Op::Less | Op::LessEq), _) => Some(symbols(&[node])),
+            (Kind::Apply(Op::Select), &[condition, ..]) => Some(symbols(&[condition])),
+            (Kind::Apply(Op::Div), &[a, b]) if a == b.abs() || b == a.abs() => Some(symbols(&[a])),
+            _ => None,
+        }
     })
 }
 
