@@ -174,6 +174,7 @@ fn a_failing_driver_ends_the_run_and_leaves_a_checkpoint_to_resume() {
             said.contains(words) && said.contains("--resume") && !said.contains("panic"),
             "{said}"
         );
+        assert!(!said.contains("free some space"), "{said}");
         let resumed = shop.piola(&format!("run block.ron --backend cpu --resume --out {fault}"), 0);
         assert!(resumed.contains("going on from step"), "{resumed}");
         assert_close(

@@ -28,10 +28,13 @@ pub fn write_whole(
     };
     attempt().map_err(|error| {
         _ = std::fs::remove_file(&partial);
-        Error::run(
-            format!("cannot write {}: {error}", path.display()),
-            "free some space, or choose another folder",
-        )
+        // A fault in finding the content, such as a lost device, has its own remedy.
+        error.downcast::<Error>().unwrap_or_else(|error| {
+            Error::run(
+                format!("cannot write {}: {error}", path.display()),
+                "free some space, or choose another folder",
+            )
+        })
     })
 }
 
