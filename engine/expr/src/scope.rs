@@ -217,13 +217,13 @@ impl Scope {
         self.attached.get(path).map(|bytes| &**bytes)
     }
 
-    /// Makes each [formula](Scope::formula) follow a change of a parameter, and gives the symbol of that change.
-    pub fn vary(&mut self, name: &str) -> Result<Symbol, FormulaError> {
+    /// Makes each [formula](Scope::formula) follow a change of a parameter.
+    pub fn vary(&mut self, name: &str) -> Result<(), FormulaError> {
         self.parameter(name)?;
         if self.variation(name).is_none() {
             self.varied.push(name.to_string());
         }
-        Ok(self.variation(name).unwrap_or(Symbol::variation(0)))
+        Ok(())
     }
 
     /// The parameters that are varied, in the order of their symbols.

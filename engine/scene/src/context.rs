@@ -67,7 +67,7 @@ impl Context {
     /// Makes loads and properties follow a [variation](Scope::vary) of a parameter, which is a uniform of every body. Call it
     /// on every context, in `SetupSet::Offer`.
     pub fn vary(&mut self, name: &str) -> Result {
-        self.scope.vary(name).map(drop).map_err(|error| Error::from(error).near(name))
+        self.scope.vary(name).map_err(|error| Error::from(error).near(name))
     }
 
     /// Gives an offered field its value, up to `SetupSet::Declare`. With every

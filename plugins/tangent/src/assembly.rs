@@ -125,11 +125,7 @@ impl State<'_> {
                 (&mut means[patch.site.0], space.elements[patch.leaf].volume(&space.grid));
             *mean = (mean.0 + stress, mean.1 + volume * f64::from(patch.site.1.is_none()));
             size += stress.to_cols_array().iter().map(|it| it.abs()).sum::<f64>();
-            let mut sums = &sums[..];
-            for extraction in patch.extractions(space) {
-                extraction.scatter(sums, &mut all, rows);
-                sums = &sums[extraction.len()..];
-            }
+            patch.scatter(space, &sums, &mut all, rows);
         }
         let means: Vec<DMat3> = means.into_iter().map(|(sum, volume)| sum / volume).collect();
         consistency::subtract(&mut all, rows, system.defects(self.detail.is_some()), &means, space);

@@ -11,7 +11,7 @@ pub(crate) const LANES: usize = 16;
 pub(crate) type Lanes = [f64; LANES];
 
 #[inline(always)]
-pub(crate) fn add_product(sum: &mut Lanes, a: &Lanes, b: &Lanes) {
+fn add_product(sum: &mut Lanes, a: &Lanes, b: &Lanes) {
     for lane in 0..LANES {
         sum[lane] += a[lane] * b[lane];
     }

@@ -381,8 +381,8 @@ impl Space {
         self.choose(self.leaves_at(point), point, None).filter(|&it| self.extractions[it].is_some())
     }
 
-    /// The leaf at a point, and the value there of the spline of each of its unknowns.
-    pub fn values_at(&self, point: DVec3) -> Option<(usize, Vec<(u32, f64)>)> {
+    /// The unknowns whose splines reach a point, each with the value there.
+    pub fn values_at(&self, point: DVec3) -> Option<Vec<(u32, f64)>> {
         let leaf = self.locate(point, None)?;
         let (extraction, within) =
             (self.extraction(leaf), self.elements[leaf].within(point, &self.grid));
@@ -392,7 +392,7 @@ impl Space {
             let own = values.iter_mut().find(|it| it.0 as usize == unknown);
             own.into_iter().for_each(|it| it.1 += weight * splines[spline]);
         });
-        Some((leaf, values))
+        Some(values)
     }
 
     /// The leaf that holds a point, or else one nearby.

@@ -297,6 +297,14 @@ impl Patch {
         Some((self.leaf, *self.points.as_ref().ok()?))
     }
 
+    /// Adds the forces on its splines to those on the unknowns, which have `rows` numbers each.
+    pub fn scatter(&self, space: &Space, mut own: &[[f64; ROWS]], all: &mut [f64], rows: usize) {
+        for extraction in self.extractions(space) {
+            extraction.scatter(own, all, rows);
+            own = &own[extraction.len()..];
+        }
+    }
+
     /// Those of its leaf and of its partner.
     pub fn extractions<'a>(&'a self, space: &'a Space) -> impl Iterator<Item = &'a Extraction> {
         let other = self.partner.as_ref().map(|partner| partner.extraction(space));

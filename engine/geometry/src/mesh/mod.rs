@@ -49,6 +49,10 @@ pub(crate) struct Soup {
     pub warnings: Vec<String>,
 }
 
+fn damaged(error: impl std::fmt::Display) -> files::Fault {
+    (format!("it is damaged: {error}"), "export it again")
+}
+
 impl Label {
     fn new(object: u32, names: Vec<String>) -> Label {
         Label { object, names, face: None }

@@ -4,7 +4,7 @@ use glam::DVec3;
 use ply_rs_bw::parser::{Parser, Reader};
 use ply_rs_bw::ply::{Property, PropertyAccess, PropertyAccessResult};
 
-use super::Soup;
+use super::{Soup, damaged};
 use crate::files::Fault;
 
 /// A vertex or a face.
@@ -35,14 +35,13 @@ impl PropertyAccess for Element {
 }
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Soup, Fault> {
-    let damaged = |error: String| (format!("it is damaged: {error}"), "export it again");
     let bytes = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(bytes);
     let (parser, mut reader) = (Parser::<Element>::new(), Reader::new(bytes));
-    let header = parser.read_header(&mut reader).map_err(|it| damaged(it.to_string()))?;
+    let header = parser.read_header(&mut reader).map_err(damaged)?;
     if header.elements.values().any(|element| element.count > bytes.len()) {
-        return Err(damaged("it is cut short".into()));
+        return Err(damaged("it is cut short"));
     }
-    let all = parser.read_payload(&mut reader, &header).map_err(|it| damaged(it.to_string()))?;
+    let all = parser.read_payload(&mut reader, &header).map_err(damaged)?;
     let of = |kind: &str| all.get(kind).into_iter().flatten();
     let mut soup = Soup { points: of("vertex").map(|it| it.point).collect(), ..Soup::default() };
     for (number, face) in (1..).zip(of("face")) {

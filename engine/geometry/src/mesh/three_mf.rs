@@ -9,7 +9,7 @@ use serde::Deserialize;
 use serde::de::{DeserializeOwned, IgnoredAny};
 use zip::ZipArchive;
 
-use super::{Label, MAX_TRIANGLES, Soup};
+use super::{Label, MAX_TRIANGLES, Soup, damaged};
 use crate::files::{Fault, MAX_BYTES, metres, too_large};
 
 /// The deepest nesting of components, and the most that are placed.
@@ -112,10 +112,6 @@ struct Span {
     first: usize,
     #[serde(rename = "@endindex")]
     last: Option<usize>,
-}
-
-fn damaged(error: impl std::fmt::Display) -> Fault {
-    (format!("it is damaged: {error}"), "export it again")
 }
 
 struct Package<'a> {

@@ -162,7 +162,7 @@ impl SplineModel {
         let mut matrix = State { terms: &terms, ..self.plain(forces) }.tangent()?;
         for (_, Rim { point, across, .. }, penalty) in &rims {
             let (unknowns, values): (Vec<u32>, Vec<f64>) =
-                space.values_at(grid.in_cells(*point))?.1.into_iter().unzip();
+                space.values_at(grid.in_cells(*point))?.into_iter().unzip();
             let along = |row: usize| if row < grid.dim { across[row] } else { 0.0 };
             matrix.add(&unknowns, |[a, b], [i, j]| {
                 penalty * values[a] * values[b] * along(i) * along(j)

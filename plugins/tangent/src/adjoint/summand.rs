@@ -207,7 +207,7 @@ impl<'a> Differentiator<'a> {
 
 fn add_force(state: &State<'_>, point: DVec3, force: DVec3, forces: &mut [f64]) -> Option<()> {
     let (space, rows) = (&state.system.space, state.system.rows);
-    for (unknown, value) in space.values_at(point)?.1 {
+    for (unknown, value) in space.values_at(point)? {
         (0..space.grid.dim).for_each(|i| forces[rows * unknown as usize + i] += value * force[i]);
     }
     Some(())

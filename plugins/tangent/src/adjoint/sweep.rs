@@ -8,7 +8,7 @@ use piola_geometry::{Node, Solid};
 use rayon::prelude::*;
 
 use crate::batch::{Batch, State};
-use crate::lanes::{LANES, Lanes, add_product, product, total};
+use crate::lanes::{Factor, LANES, Lanes, product, total};
 use crate::problem::{ROWS, SLOTS, SYMBOLS};
 use crate::program::Program;
 use crate::system::Patch;
@@ -102,13 +102,8 @@ impl<'a> Sweep<'a> {
         for (place, &slot) in batch.slots.iter().enumerate() {
             for row in 0..if slot == 0 { self.state.system.rows } else { dim } {
                 let less = if (1..=dim).contains(&slot) { offset.col(slot - 1)[row] } else { 0.0 };
-                let mut sum = [-less; LANES];
-                for (own, spline) in
-                    coefficients.iter().zip(batch.splines.chunks(batch.slots.len()))
-                {
-                    add_product(&mut sum, &spline[place], &[own[row]; LANES]);
-                }
-                batch.inputs[first + row * SLOTS + slot] = sum;
+                let values = batch.splines().combine(coefficients, row, place);
+                batch.inputs[first + row * SLOTS + slot] = values.map(|it| it - less);
             }
         }
     }
@@ -145,7 +140,7 @@ impl<'a> Sweep<'a> {
                         self.interpolate(it, *offset.unwrap_or(&DMat3::ZERO), batch)
                     });
                     forces.resize(batch.coefficients.len(), [[0.0; LANES]; ROWS]);
-                    let mut at_nodes = [0.0; LANES];
+                    let (mut at_nodes, mut factors) = ([0.0; LANES], Vec::new());
                     for (entry, values) in program.run(&batch.inputs, &mut batch.registers) {
                         let values = product(values, &batch.weights);
                         if let Some(number) = entry.checked_sub(TOTALS) {
@@ -156,13 +151,10 @@ impl<'a> Sweep<'a> {
                         } else if let Some(place) =
                             batch.slots.iter().position(|&it| it == entry % SLOTS)
                         {
-                            for (sum, spline) in
-                                forces.iter_mut().zip(batch.splines.chunks(batch.slots.len()))
-                            {
-                                add_product(&mut sum[entry / SLOTS], &spline[place], &values);
-                            }
+                            factors.push(Factor { sum: entry / SLOTS, slot: place, values });
                         }
                     }
+                    batch.splines().spread(&factors, forces.as_flattened_mut(), ROWS);
                     for (lane, value) in at_nodes.into_iter().enumerate().filter(|it| it.1 != 0.0) {
                         match (
                             state.lattice.nearest_node(position(batch, lane)),
@@ -184,11 +176,7 @@ impl<'a> Sweep<'a> {
         );
         let mut all = Sums { forces: vec![0.0; state.unknowns.len()], ..Sums::default() };
         for ((patch, _), (forces, sums)) in patches.iter().zip(parts.collect::<Vec<_>>()) {
-            let mut forces = &forces[..];
-            for extraction in patch.extractions(space) {
-                extraction.scatter(forces, &mut all.forces, rows);
-                forces = &forces[extraction.len()..];
-            }
+            patch.scatter(space, &forces, &mut all.forces, rows);
             all.add(sums);
         }
         all
