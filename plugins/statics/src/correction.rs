@@ -256,7 +256,12 @@ impl Correction {
             let assessment = model.assess(task.places.probes);
             self.refinement.early().run(model, assessment, &[boundaries], solve);
         }
-        model.rewind();
+        // The tangent of a path has a column for its load factor, which is of another size here.
+        if self.path.is_some() {
+            model.rewind()
+        } else {
+            model.rewind_nearby()
+        }
         Ok(())
     }
 

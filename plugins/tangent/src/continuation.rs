@@ -373,6 +373,13 @@ impl SplineModel {
         self.others.iter_mut().for_each(|it| it.progress.history = it.history_at_start.clone());
     }
 
+    /// [`SplineModel::rewind`] from a state so near that its tangent still serves.
+    pub fn rewind_nearby(&mut self) {
+        let inverse = self.inverse.take();
+        self.rewind();
+        self.inverse = inverse;
+    }
+
     /// Remembers the present state.
     pub fn mark_start(&mut self) {
         self.history_at_start = self.progress.history.clone();
