@@ -14,7 +14,7 @@ pub(crate) const SKIN: f64 = 1.0;
 const FARTHEST: f64 = 12.0;
 /// Links cannot meet unless the cosine between their normals is below this, nor clusters unless it is below the second.
 pub(crate) const OPPOSED: [f64; 2] = [-0.2, 0.3];
-/// Places of one body that do not look at each other at rest must have come this much closer.
+/// Places of one body that do not look at each other at rest must have come this much closer than the strain of a wall would bring them.
 const CLOSER: f64 = 0.6;
 
 /// A body, and a link of it.
@@ -46,7 +46,13 @@ impl Moved<'_> {
     fn are_apart(&self, a: usize, b: usize) -> bool {
         let way = self.surface.point(b) - self.surface.point(a);
         let is_behind = way.dot(self.surface.normal(a) - self.surface.normal(b)) < 0.0;
-        !is_behind || self.position(a).distance(self.position(b)) < CLOSER * way.length()
+        let thinned = || {
+            [a, b]
+                .map(|it| (self.gradients[it] * way).length())
+                .into_iter()
+                .fold(way.length(), f64::min)
+        };
+        !is_behind || self.position(a).distance(self.position(b)) < CLOSER * thinned()
     }
 }
 
