@@ -28,8 +28,8 @@ pub use cli::main_with;
 pub use piola_core::{Error, ErrorKind, Result, Simulation};
 pub use {
     bevy_app, bevy_ecs, piola_contact as contact, piola_core as engine, piola_expr as expr,
-    piola_geometry as geometry, piola_output as output, piola_script as script,
-    piola_thermal as thermal, piola_viscoelastic as viscoelastic,
+    piola_geometry as geometry, piola_inelastic as inelastic, piola_output as output,
+    piola_script as script, piola_thermal as thermal, piola_viscoelastic as viscoelastic,
 };
 
 /// For the Python package. This may change with any release.
@@ -47,6 +47,7 @@ pub mod prelude {
         Lattice, Periodic, Precision, Ramp, Resolution, Run, Simulation, Status, StopWhen,
     };
     pub use piola_geometry::{Selector, Shape, Side, StrutPattern};
+    pub use piola_inelastic::*;
     pub use piola_output::{
         DeformedSurface, Fields, History, LineProbe, NumPy, OutputFolder, Picture, Probe, Sample,
         Statistics,
@@ -69,7 +70,14 @@ impl Plugin for DefaultPlugins {
         app.add_plugins((
             solid::SolidPlugin,
             piola_thermal::ThermalPlugin,
-            piola_viscoelastic::ViscoelasticPlugin,
+            // Each acts on the material as those before it have left it.
+            (
+                piola_inelastic::MullinsPlugin,
+                piola_inelastic::PlasticityPlugin,
+                piola_viscoelastic::ViscoelasticPlugin,
+                piola_inelastic::PorousPlugin,
+                piola_inelastic::FracturePlugin,
+            ),
             piola_contact::ContactPlugin,
             piola_output::OutputPlugin,
         ));

@@ -164,6 +164,9 @@ pub(super) struct Bench {
     /// The cells along each of its sides [default: 128 for the cube, else enough for 5 million nodes]
     #[arg(long, value_parser = clap::value_parser!(u16).range(8..))]
     pub cells: Option<u16>,
+    /// Time a small cube with each inelastic model, in motion and at rest, beside the elastic one
+    #[arg(long, conflicts_with_all = ["scene", "body"])]
+    pub inelastic: bool,
     /// The steps to time
     #[arg(long, default_value_t = 96, value_parser = clap::value_parser!(u16).range(4..))]
     pub steps: u16,

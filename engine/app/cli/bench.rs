@@ -51,6 +51,9 @@ fn stages(before: &[Vec<Cost>], after: &[Vec<Cost>], steps: f64) -> Vec<Stage> {
 }
 
 pub(super) fn bench(bench: &Bench, extend: Extend) -> Result<ExitCode> {
+    if bench.inelastic {
+        return super::bench_models::bench(bench, extend);
+    }
     let mut simulation = new_simulation(extend);
     bench.machine.apply(&mut simulation);
     match &bench.scene {

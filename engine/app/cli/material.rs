@@ -6,7 +6,7 @@ use std::time::{Duration, Instant};
 use piola_core::prelude::*;
 use piola_core::{Inputs, Table};
 use piola_output::{Chart, OutputFolder, write_table};
-use piola_solid::{Specimen, Test};
+use piola_solid::{Response, Specimen, Test};
 
 use serde_json::{Map, json};
 
@@ -18,6 +18,8 @@ use crate::Simulation;
 
 /// The points of a curve on either side of rest.
 const POINTS: u32 = 100;
+/// The cycles that show a material with a history.
+const CYCLES: u32 = 3;
 /// Measurements are taken to be no more exact than this.
 const SCATTER: f64 = 0.01;
 /// A parameter that they leave free by more than this share of itself is not determined.
@@ -168,18 +170,39 @@ impl Measured {
     fn residuals(&self, specimen: &Specimen) -> Vec<f64> {
         let floor =
             0.1 * self.stresses.iter().fold(0.0, |largest: f64, stress| largest.max(stress.abs()));
-        let relative = |(model, measured): (piola_solid::Response, &f64)| {
+        let relative = |(model, measured): (Response, &f64)| {
             (model.stress - measured)
                 / measured.abs().max(floor)
                 / (self.amounts.len() as f64).sqrt()
         };
-        specimen
-            .respond(self.test, &self.amounts)
-            .into_iter()
-            .zip(&self.stresses)
-            .map(relative)
-            .collect()
+        self.responses(specimen).into_iter().zip(&self.stresses).map(relative).collect()
     }
+
+    /// A material with a history goes through the rows in turn.
+    fn responses(&self, specimen: &Specimen) -> Vec<Response> {
+        if specimen.has_history() {
+            specimen.follow(self.test, &self.amounts)
+        } else {
+            specimen.respond(self.test, &self.amounts)
+        }
+    }
+}
+
+/// One piece that is loaded to ever larger amounts, up to the `most`, and let go after each.
+fn cycles(specimen: &Specimen, test: Test, most: f64) -> Vec<(f64, Response)> {
+    let level =
+        |k: u32| test.rest() + (most - test.rest()) * f64::from(k) / f64::from(CYCLES * POINTS);
+    let (mut amounts, mut low) = (Vec::new(), 0);
+    for high in (1..=CYCLES).map(|cycle| cycle * POINTS) {
+        amounts.extend((low..high).map(level));
+        let (top, there) = (amounts.len(), (0..=high).rev().map(level));
+        amounts.extend(there);
+        let back = specimen.follow(test, &amounts).split_off(top);
+        let kept = back.iter().position(|it| it.stress <= 0.0).unwrap_or(high as usize);
+        amounts.truncate(top + kept);
+        low = high - kept as u32;
+    }
+    amounts.iter().copied().zip(specimen.follow(test, &amounts)).collect()
 }
 
 /// Whether a point of the model belongs in a chart. Far from the measurements its stress would dwarf theirs.
@@ -214,6 +237,10 @@ pub(super) fn material(lab: &Lab, extend: Extend) -> Result<ExitCode> {
     let tables =
         Test::ALL.iter().map(|test| files.claim(&format!("material_{}", test.name()), "csv"));
     let tables = tables.collect::<Result<Vec<_>>>()?;
+    let of_cycles = Test::ALL
+        .iter()
+        .map(|test| files.claim(&format!("material_{}_cycles", test.name()), "csv"));
+    let of_cycles = of_cycles.collect::<Result<Vec<_>>>()?;
     let mut text =
         if lab.fit.is_empty() { String::new() } else { lab.fit(&mut simulation, &measured)? };
     let specimen = lab.specimen(&mut simulation)?;
@@ -232,7 +259,7 @@ pub(super) fn material(lab: &Lab, extend: Extend) -> Result<ExitCode> {
     });
     let to = lab.to.or(reach.reduce(f64::max)).unwrap_or(2.0).max(1.001);
     let (mut charts, mut tests) = (Vec::new(), Map::new());
-    for (&test, table) in Test::ALL.iter().zip(&tables) {
+    for ((&test, table), of_cycles) in Test::ALL.iter().zip(&tables).zip(&of_cycles) {
         // Biaxial compression goes as far in thickness as uniaxial tension does in length.
         let (name, low, high) = match test {
             Test::Shear => ("shear", 1.0 - to, to - 1.0),
@@ -269,6 +296,21 @@ pub(super) fn material(lab: &Lab, extend: Extend) -> Result<ExitCode> {
             Chart::new(format!("{name}, {} test", test.name()), format!("nominal stress ({unit})"));
         let shown = curve.iter().filter(|point| is_shown(test, point.0, point.1.stress, &measured));
         chart.line("model", shown.clone().map(|point| (point.0, point.1.stress)));
+        if specimen.has_history() {
+            let own = measured.iter().find(|data| data.test == test);
+            let path = own.map_or_else(
+                || cycles(&specimen, test, high),
+                |it| it.amounts.iter().copied().zip(it.responses(&specimen)).collect(),
+            );
+            let path = path.iter().map(|it| (it.0, it.1.stress)).filter(|it| it.1.is_finite());
+            chart
+                .line("in cycles", path.clone().filter(|it| is_shown(test, it.0, it.1, &measured)));
+            let (header, rows) = (
+                [name, "stress"].map(String::from),
+                path.map(|it| vec![it.0, it.1]).collect::<Vec<_>>(),
+            );
+            files.write(of_cycles, move |out| write_table(out, &header, &rows));
+        }
         for data in measured.iter().filter(|data| data.test == test) {
             text += &format!(
                 "; {:.2} % from the measurements",
@@ -282,7 +324,7 @@ pub(super) fn material(lab: &Lab, extend: Extend) -> Result<ExitCode> {
             shown.filter(|point| !point.1.is_stable).map(|point| (point.0, point.1.stress)),
         );
         charts.push(chart);
-        let row = |(amount, response): &(f64, piola_solid::Response)| {
+        let row = |(amount, response): &(f64, Response)| {
             response
                 .stress
                 .is_finite()

@@ -3,6 +3,7 @@
 mod arguments;
 mod bench;
 mod bench_bodies;
+mod bench_models;
 mod converge;
 mod devices;
 mod examples;

@@ -24,6 +24,8 @@ pub struct Observable {
     pub in_files: bool,
     /// What its components make up.
     pub structure: Structure,
+    /// The least and the most that a component can be. Samples on the surface keep to that.
+    pub range: [f64; 2],
 }
 
 /// What the components of an [`Observable`] make up.
@@ -57,6 +59,7 @@ impl Observable {
             in_histories: false,
             in_files: true,
             structure: Structure::Plain,
+            range: [f64::NEG_INFINITY, f64::INFINITY],
         }
     }
 
@@ -106,6 +109,7 @@ pub struct Observables {
     refresh: Vec<PassId>,
     fresh: bool,
     surface: Option<SurfaceState>,
+    cracked: Option<Expr>,
 }
 
 impl Resource for Observables {}
@@ -134,6 +138,17 @@ impl Observables {
     /// The state on the surface, if a physics knows it.
     pub fn surface(&self) -> Option<&SurfaceState> {
         self.surface.as_ref()
+    }
+
+    /// Says where the body has come apart: a node expression that is 1 in a crack and 0 where it is whole. Pictures leave
+    /// the cracks open.
+    pub fn set_cracked(&mut self, cracked: Expr) {
+        self.cracked = Some(cracked);
+    }
+
+    /// That expression, if the body can crack.
+    pub fn cracked(&self) -> Option<Expr> {
+        self.cracked
     }
 
     /// The fields, in the order in which they were added.

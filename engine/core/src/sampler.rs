@@ -28,6 +28,7 @@ pub struct Sampler {
     stencils: Vec<Vec<Term>>,
     /// For each component, the row of its value and that of its gradient.
     rows: Vec<(usize, Option<usize>)>,
+    ranges: Vec<[f64; 2]>,
     dim: usize,
     field: Field,
     pass: PassId,
@@ -114,7 +115,9 @@ impl Sampler {
         let pass =
             engine.declare(Pass::new("sample", domain).store(field, &index.read_all(&exprs)));
         let surface = OnSurface::new(points, observables, mesh, engine);
-        Ok(Sampler { stencils, rows, dim: mesh.dim(), field, pass, surface })
+        let ranges =
+            observables.list().iter().flat_map(|it| vec![it.range; it.components.len()]).collect();
+        Ok(Sampler { stencils, rows, ranges, dim: mesh.dim(), field, pass, surface })
     }
 
     /// For each point, the components of all observables in order.
@@ -131,6 +134,17 @@ impl Sampler {
         };
         let mut points: Vec<Vec<f64>> = self.stencils.iter().map(point).collect();
         self.surface.iter().try_for_each(|surface| surface.correct(&mut points, engine))?;
+        for (value, &[least, most]) in
+            points.iter_mut().flat_map(|it| it.iter_mut().zip(&self.ranges))
+        {
+            *value = if *value < least {
+                least
+            } else if *value > most {
+                most
+            } else {
+                *value
+            };
+        }
         Ok(points)
     }
 }

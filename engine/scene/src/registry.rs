@@ -32,6 +32,8 @@ pub(crate) struct Entry {
     pub host: Option<(&'static str, fn(&EntityRef<'_>) -> bool)>,
     /// Whether its entity must belong to one body.
     needs_body: bool,
+    /// Its description, if a later component of the same name takes its place.
+    gives_way: Option<&'static str>,
 }
 
 /// The components that plugins have registered.
@@ -73,6 +75,11 @@ pub trait RegisterComponents {
     fn scene_component_of_body<T: Component + DeserializeOwned>(&mut self) -> &mut Self {
         self.scene_component::<T>()
     }
+
+    /// Lets a later plugin register another component under the name of this one, which is otherwise an error.
+    fn let_replace<T: crate::Explain>(&mut self) -> &mut Self {
+        self
+    }
 }
 
 fn is_on<T: Component>(entity: &EntityRef<'_>) -> bool {
@@ -87,25 +94,30 @@ fn register<T: Component + DeserializeOwned>(
         from_ron::<T>(text).map(|value| _ = entity.insert(value))
     };
     let mut registry = app.world_mut().get_resource_or_init::<Registry>();
-    if registry
-        .entries
-        .insert(
-            name_of::<T>(),
-            Entry {
-                insert,
-                remove: |entity| _ = entity.remove::<T>(),
-                is_on: is_on::<T>,
-                host,
-                needs_body: false,
-            },
-        )
-        .is_some()
-    {
-        registry.clash = Some(name_of::<T>());
+    let entry = Entry {
+        insert,
+        remove: |entity| _ = entity.remove::<T>(),
+        is_on: is_on::<T>,
+        host,
+        needs_body: false,
+        gives_way: None,
+    };
+    match registry.entries.insert(name_of::<T>(), entry) {
+        Some(Entry { gives_way: Some(about), .. }) => {
+            registry.explained.retain(|_, it| it.0 != about)
+        }
+        Some(_) => registry.clash = Some(name_of::<T>()),
+        None => {}
     }
 }
 
 impl RegisterComponents for App {
+    fn let_replace<T: crate::Explain>(&mut self) -> &mut App {
+        let mut registry = self.world_mut().get_resource_or_init::<Registry>();
+        registry.entries.entry(name_of::<T>()).and_modify(|it| it.gives_way = Some(T::ABOUT));
+        self
+    }
+
     fn scene_component_of_body<T: Component + DeserializeOwned>(&mut self) -> &mut App {
         register::<T>(self, None);
         let mut registry = self.world_mut().resource_mut::<Registry>();

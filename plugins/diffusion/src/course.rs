@@ -10,6 +10,7 @@ use piola_runtime::{
     BoundaryBit, Clock, Discretization, Domain, Engine, Error, Links, Pass, PassId, Result, Uniform,
 };
 
+use crate::acceleration::Acceleration;
 use crate::law::Diffusion;
 use crate::operator::Conditions;
 use crate::solver::Solver;
@@ -34,8 +35,11 @@ pub(crate) struct Course {
     frequency: Uniform,
     /// Whether there is any steady state to find.
     pub is_anchored: bool,
+    /// Whether it has no capacity.
+    is_steady: bool,
     /// The boundaries that have a condition.
     pub conditioned: u64,
+    pub acceleration: Option<Acceleration>,
     pub state: State,
 }
 
@@ -117,8 +121,12 @@ impl Course {
         ];
         let start = [initial - law.typical];
         let responds = |term: Expr| !law.slope_of(term).is_zero();
+        let solver = Solver::new(law, conditions, released.rows().into_iter().sum(), body, engine);
         Course {
-            solver: Solver::new(law, conditions, released.rows().into_iter().sum(), body, engine),
+            acceleration: law.ceiling.map(|it| {
+                Acceleration::new([law.ends[1], solver.operator.trial], it - law.typical, engine)
+            }),
+            solver,
             seed: engine.declare(pass().store(law.ends[0], &start).store(law.ends[1], &start)),
             shift: engine.declare(pass().store(law.ends[0], &law.ends[1].rows())),
             release: release.map(|pass| engine.declare(pass)),
@@ -126,6 +134,7 @@ impl Course {
             is_anchored: !law.fixed.is_empty()
                 || responds(law.source)
                 || law.fluxes.iter().any(|term| responds(term.1)),
+            is_steady: law.capacity.is_zero(),
             conditioned: conditions
                 .fixed
                 .iter()
@@ -170,13 +179,17 @@ impl Course {
     pub fn solve(&mut self, clock: &Clock, engine: &mut Engine) -> Result {
         let [from, to] = self.state.interval;
         engine.record(self.solver.load[1]);
-        if clock.end().is_some() || clock.slow_step().is_some() {
+        if !self.is_steady && (clock.end().is_some() || clock.slow_step().is_some()) {
             if to > from {
                 self.integrate(engine)?
             }
         } else if self.is_anchored {
             self.solver.settle(to, engine)?;
         }
+        self.acceleration
+            .iter_mut()
+            .filter(|_| clock.end().is_none())
+            .try_for_each(|it| it.judge(engine))?;
         let sums = engine.measure(self.solver.keep)?;
         self.state.size = self.state.size.max(sums[1].sqrt());
         self.state.change = sums[0].sqrt() / self.state.size.max(f64::MIN_POSITIVE);
@@ -213,8 +226,9 @@ pub(crate) fn check_constants(
     mesh: &Discretization,
     engine: &mut Engine,
 ) -> Result {
+    let capacity = if law.capacity.is_zero() { Expr::one() } else { law.capacity };
     let least =
-        (0..mesh.dim()).fold(law.capacity, |least, axis| law.conductivity[axis][axis].min(least));
+        (0..mesh.dim()).fold(capacity, |least, axis| law.conductivity[axis][axis].min(least));
     let pass = engine.declare(
         Pass::new("diffuse", Domain::NODES).max(Expr::zero().less(least).select(0.0, 1.0)),
     );

@@ -22,7 +22,8 @@ pub(crate) static ON_SURFACE: LazyLock<[Expr; 4]> =
 pub struct Diffusion {
     /// The value at the start.
     pub initial: Expr,
-    /// The amount per undeformed volume that raises the value by one; 1 by default.
+    /// The amount per undeformed volume that raises the value by one; 1 by default. With zero the field is steady at
+    /// every moment.
     pub capacity: Expr,
     /// The identity by default.
     pub conductivity: Matrix,
@@ -30,6 +31,10 @@ pub struct Diffusion {
     pub source: Expr,
     /// The name and the dimension under which each boundary reports what flows in through it.
     pub flow: Option<(&'static str, Dimension)>,
+    /// The most solves of one load step, beyond which the coupling counts as failed; 60 by default.
+    pub most_solves: u32,
+    /// If given, a load step whose solves keep moving the value the same way extrapolates it, up to this.
+    pub ceiling: Option<f64>,
     pub(crate) name: &'static str,
     pub(crate) typical: f64,
     /// The departure from the typical value at the start and at the end of the present interval.
@@ -53,6 +58,8 @@ impl Diffusion {
             conductivity: Matrix::identity(),
             source: Expr::zero(),
             flow: None,
+            most_solves: 60,
+            ceiling: None,
             name,
             typical,
             ends: [(); 2].map(|()| engine.field(name, Domain::NODES, 1)),

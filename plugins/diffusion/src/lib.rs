@@ -3,6 +3,7 @@
 //! Diffusion is far slower than sound, so it is not stepped with the waves. It is solved implicitly
 //! over whole intervals: a load step, some dozens of time steps, or for ever.
 
+mod acceleration;
 mod course;
 mod law;
 mod operator;

@@ -12,8 +12,6 @@ const INTERVAL: f64 = 32.0;
 const OWN_STEPS: f64 = 240.0;
 /// A change by the coupling counts as this much of an error in a static run.
 const COUPLING_WEIGHT: f64 = 0.2;
-/// A coupling that converges does so in far fewer solves of one load step.
-const MOST_REVISIONS: u32 = 60;
 /// The rest need only be within this share of the last change before the next solve is worth it.
 const FORCING: f64 = 0.03;
 
@@ -87,6 +85,9 @@ pub(crate) fn keep(
     for (body, mut archive) in &mut bodies {
         for (law, mut course) in all.of_mut(body) {
             archive.keep(&format!("diffusion of {}", law.name), &mut course.state);
+            if let Some(acceleration) = &mut course.acceleration {
+                archive.keep(&format!("momentum of {}", law.name), &mut acceleration.count);
+            }
         }
     }
 }
@@ -154,10 +155,11 @@ pub(crate) fn revise(
                 course.state.change = 0.0;
             } else if has_begun && rest <= tolerance.max(FORCING * course.state.change.min(1.0)) {
                 course.solve(clock, &mut engine)?;
-                course.state.revisions +=
-                    u32::from(COUPLING_WEIGHT * course.state.change > tolerance);
+                let is_final = COUPLING_WEIGHT * course.state.change <= tolerance;
+                course.state.revisions += u32::from(!is_final);
+                course.acceleration.iter_mut().for_each(|it| it.push(is_final, &mut engine));
             }
-            if course.state.revisions > MOST_REVISIONS {
+            if course.state.revisions > law.most_solves {
                 let message =
                     format!("the {} and the deformation keep changing each other", law.name);
                 return Err(

@@ -64,8 +64,8 @@ struct Exposure {
     time: f64,
     title: String,
     grid: LazyGrid,
-    /// The colour and the displacement.
-    fields: [Option<Arriving>; 2],
+    /// The colour, the displacement and the cracks.
+    fields: [Option<Arriving>; 3],
 }
 
 pub(crate) fn plugin(app: &mut App) {
@@ -134,6 +134,7 @@ fn prepare(
             // The frames of an animation must not wait for a compiler.
             let values = [
                 colour.map(|colour| vec![colour]),
+                desk.observables.cracked().map(|it| vec![it]),
                 desk.observables.get("displacement").ok().map(Observable::values),
             ];
             values
@@ -168,8 +169,8 @@ impl Track {
     /// Starts a frame. [`Track::develop`] finishes it.
     fn shoot(&mut self, mut title: String, desk: &mut DeskItem<'_, '_>) -> Result {
         self.develop()?;
-        let colour =
-            self.colour.map(|colour| desk.read("", &[(String::new(), colour)])).transpose()?;
+        let [colour, cracked] = [self.colour, desk.observables.cracked()]
+            .map(|value| value.map(|it| desk.read("", &[(String::new(), it)])).transpose());
         let moved = desk
             .observables
             .get("displacement")
@@ -182,7 +183,8 @@ impl Track {
         let time = desk.clock.load_factor_or_time();
         self.poses.retain(|it| it.0 < time);
         self.poses.push((time, self.parts.iter().map(|it| it.pose(desk)).collect()));
-        self.exposure = Some(Exposure { time, title, grid: desk.grid(), fields: [colour, moved] });
+        self.exposure =
+            Some(Exposure { time, title, grid: desk.grid(), fields: [colour?, moved, cracked?] });
         Ok(())
     }
 
@@ -206,13 +208,13 @@ impl Track {
         let Some(Exposure { time, title, grid, fields }) = self.exposure.take() else {
             return Ok(());
         };
-        let [colour, moved] = fields.map(|field| field.map(Arriving::wait).transpose());
+        let [colour, moved, cracked] = fields.map(|field| field.map(Arriving::wait).transpose());
         let stage = self.stage.get_or_insert_with(|| Stage::new(&grid, self.frame));
         self.shots.retain(|shot| shot.0 < time);
-        self.shots.push((
-            time,
-            stage.shoot(&grid, colour?.as_ref(), moved?.as_ref(), self.magnify as f32, title),
-        ));
+        let mut shot =
+            stage.shoot(&grid, colour?.as_ref(), moved?.as_ref(), self.magnify as f32, title);
+        cracked?.iter().for_each(|it| stage.open_cracks(&mut shot, &grid, it));
+        self.shots.push((time, shot));
         Ok(())
     }
 }

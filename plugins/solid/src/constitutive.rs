@@ -6,172 +6,15 @@
 //! which one Newton step renews at every projection.
 
 use piola_core::prelude::*;
-use piola_expr::{directional_derivative, gradient, without_cancellation};
 
-use crate::Mechanics;
+use crate::phase::Phase;
 use crate::sharpening::Sharpening;
 use crate::softening::Softening;
-use crate::split_energy::SplitEnergy;
-use crate::symbols::{SYMBOLS, at_rest, evaluated, gradient_symbol};
+use crate::symbols::{SYMBOLS, evaluated, gradient_symbol};
 use crate::unknowns::Unknowns;
 
 /// A cell with more than this share of one material has no jump, whose equation would be singular.
 const PURE: f64 = 0.9999;
-/// A smaller stress at rest, beside the stiffness, is what is left of terms that should cancel.
-const ROUND_OFF: f64 = 1e-13;
-
-/// One material, in [`gradient_symbol`].
-#[derive(Clone, Debug)]
-pub(crate) struct Phase {
-    /// The parts that are made of it.
-    pub parts: Vec<usize>,
-    pub fraction: Expr,
-    /// Whether a plugin has added a term to its material.
-    has_additions: bool,
-    pub energy: Expr,
-    /// The same with its volumetric term apart, if a pressure field carries that.
-    pub split: Option<SplitEnergy>,
-    pub growth: Expr,
-    /// Its density, and the energies that a small vibration adds. They are zero unless one, or a gradient under weight, is asked for.
-    pub vibration: (Expr, [Expr; 2]),
-    /// A point that holds some of it.
-    pub point: glam::DVec3,
-}
-
-/// The materials of the body, or none if it is no solid.
-pub(crate) fn phases(
-    mechanics: &Mechanics,
-    parts: &Parts,
-    context: &Context,
-) -> Option<Vec<Phase>> {
-    let mut phases: Vec<Phase> = Vec::new();
-    for (part, entity) in parts.entities().iter().enumerate() {
-        let energy = mechanics
-            .material(*entity, parts)
-            .into_iter()
-            .chain(mechanics.energy)
-            .reduce(|a, b| a + b)?;
-        let energy =
-            context.bound(energy + mechanics.additions.get(entity).copied().unwrap_or_default());
-        let (growth, fraction) =
-            (
-                context.bound(mechanics.growth_factors.iter().fold(
-                    mechanics.growth.get(entity).copied().unwrap_or_default(),
-                    |strain, &it| strain * it,
-                )),
-                parts.fractions()[part],
-            );
-        let none = mechanics.weighs_each_part().then(Default::default);
-        let vibration = mechanics.vibration.as_ref().or(none.as_ref()).map(|all| {
-            let density =
-                mechanics.densities.get(entity).or(mechanics.densities.get(&parts.entities()[0]));
-            (
-                density.copied().unwrap_or_default(),
-                all.get(entity).copied().unwrap_or_default().map(|it| context.bound(it)),
-            )
-        });
-        let vibration = vibration.unwrap_or_default();
-        match phases
-            .iter_mut()
-            .find(|it| (it.energy, it.growth, it.vibration) == (energy, growth, vibration))
-        {
-            Some(phase) => {
-                phase.fraction += fraction;
-                phase.parts.push(part);
-            }
-            None => {
-                let has_additions = mechanics.additions.contains_key(entity);
-                let owner = [entity, &parts.entities()[0]]
-                    .into_iter()
-                    .find(|it| mechanics.materials.contains_key(it));
-                let others =
-                    mechanics.energy.into_iter().chain(mechanics.additions.get(entity).copied());
-                let split =
-                    owner.and_then(|owner| mechanics.splits.get(owner)).map(|split| SplitEnergy {
-                        rest: context.bound(split.rest + others.sum::<Expr>()),
-                        shear: context.bound(split.shear),
-                        bulk: split.bulk.map(|bulk| context.bound(bulk)),
-                        ..*split
-                    });
-                let (parts, point) = (vec![part], glam::DVec3::ZERO);
-                phases.push(Phase {
-                    parts,
-                    fraction,
-                    has_additions,
-                    energy,
-                    split,
-                    growth,
-                    vibration,
-                    point,
-                });
-            }
-        }
-    }
-    if let [only] = &mut phases[..] {
-        only.fraction = Expr::one();
-    }
-    Some(phases)
-}
-
-impl Phase {
-    pub fn with_energy(&self, energy: Expr) -> Phase {
-        Phase { energy, ..self.clone() }
-    }
-
-    /// [`law`] with the growth in place.
-    pub fn law(&self, unit: f64, pattern: &Matrix) -> (Vec<Expr>, Expr) {
-        if self.growth.is_zero() {
-            return law(self.energy / unit, pattern);
-        }
-        let (symbols, stretch) = (gradient_symbol().entries(3), 1.0 + self.growth);
-        let grown = Matrix::from_fn(3, |i, j| if i == j { symbols[4 * i] } else { pattern[i][j] });
-        let (stress, energy) = law(self.energy / unit, &grown);
-        let elastic = ((*pattern - Matrix::identity() * self.growth) * (1.0 / stretch)).entries(3);
-        let stress = Expr::replace_all(&stress, &symbols, &elastic)
-            .into_iter()
-            .map(|entry| entry * (stretch * stretch));
-        (stress.collect(), energy.replace(&symbols, &elastic) * stretch.pow(3.0))
-    }
-
-    /// Whether it is a plain material that has a stress only when it is deformed. `unit` is the
-    /// size of its moduli.
-    pub fn is_passive(&self, unit: f64) -> bool {
-        let (stress, symbols) =
-            (law(self.energy.nominal() / unit, &gradient_symbol()).0, gradient_symbol().entries(3));
-        let at_rest = Expr::replace_all(&stress, &symbols, &[Expr::zero(); 9]);
-        !self.has_additions && self.growth.is_zero() && at_rest.iter().all(|entry| entry.is_zero())
-    }
-
-    /// Whether a rigid turn leaves it free of stress, as it does not in linear elasticity.
-    pub fn is_objective(&self) -> bool {
-        // A quarter of a turn about Z.
-        let turn = [-1.0, -1.0, 0.0, 1.0, -1.0, 0.0, 0.0, 0.0, 0.0].map(Expr::from);
-        let [rested, turned] = [[Expr::zero(); 9], turn]
-            .map(|it| self.energy.replace(&SYMBOLS.gradient, &it).evaluate(at_rest(self.point)));
-        (turned - rested).abs() < 1e-6 * self.at_rest(self.point)[0]
-    }
-
-    /// The modulus of shear in the XY plane, which may depend on the position.
-    pub fn shear_modulus(&self) -> Expr {
-        let shear = [gradient_symbol()[0][1]];
-        gradient(gradient(self.energy, &shear)[0], &shear)[0]
-    }
-
-    /// At a point at rest: the moduli of pressure and shear waves along X, and the largest stress.
-    pub fn at_rest(&self, point: glam::DVec3) -> [f64; 3] {
-        let symbols = gradient_symbol().entries(3);
-        let stress = gradient(self.energy, &symbols);
-        let modulus = |k: usize| {
-            directional_derivative(&[stress[k]], &[symbols[k]], &[Expr::one()])[0]
-                .evaluate(at_rest(point))
-        };
-        [
-            modulus(0),
-            modulus(1),
-            stress.iter().map(|entry| entry.evaluate(at_rest(point)).abs()).fold(0.0, f64::max),
-        ]
-    }
-}
 
 /// What one of the phases does at a node.
 #[derive(Clone, Debug)]
@@ -199,7 +42,11 @@ impl PhaseState {
 pub(crate) struct Constitutive {
     /// The 3 by 3 first Piola stress.
     pub stress: Matrix,
+    /// The same with no further flow. Its tangent is that of the fastest waves.
+    pub elastic_stress: Matrix,
     pub energy: Expr,
+    /// The stress and the energy of each phase at its own gradient.
+    pub laws: Vec<(Matrix, Expr)>,
     /// The strain across the plane.
     pub thickening: Expr,
     /// The gradient and the stress in the material that fills most of the cell.
@@ -272,6 +119,8 @@ impl Constitutive {
 
         let unknowns: Vec<Expr> =
             jump.0.into_iter().chain([swelling]).filter(|unknown| !unknown.is_zero()).collect();
+        let yielding =
+            |all: &[Expr], may: f64| Expr::replace_all(all, &[SYMBOLS.may_yield], &[may.into()]);
         let (mut values, mut relax) = (Vec::new(), None);
         if !unknowns.is_empty() {
             let guarded = |k: usize| {
@@ -292,18 +141,20 @@ impl Constitutive {
                 .map(|&unknown| if unknown == swelling { 1.0 / (1.0 + unknown) } else { reach })
                 .collect();
             let nodes = (!plane_stress).then(|| parts.mixed_nodes());
-            let (affine, passes) = Unknowns { symbols: &unknowns, residuals, scales }.declare(
-                &plane.entries(dim),
-                stored,
-                nodes,
-                engine,
-            );
+            let (affine, passes) = Unknowns {
+                symbols: &unknowns,
+                elastic: yielding(&residuals, 0.0),
+                residuals: yielding(&residuals, 1.0),
+                scales,
+            }
+            .declare(&plane.entries(dim), stored, nodes, engine);
             (values, relax) = (affine, Some(passes));
         }
 
-        let solved = |matrix: Matrix| {
-            matrix.map_all(|entries| Expr::replace_all(entries, &unknowns, &values))
+        let solved_if = |matrix: Matrix, may: f64| {
+            matrix.map_all(|entries| Expr::replace_all(&yielding(entries, may), &unknowns, &values))
         };
+        let solved = |matrix: Matrix| solved_if(matrix, 1.0);
         let stress: Matrix = each().map(|k| weighted(k, stress_of(k, gradient_of(k)))).sum();
         let energy = |k: usize| {
             let own = laws[k].1 * share(k);
@@ -329,7 +180,12 @@ impl Constitutive {
                 })
                 .collect(),
             stress: solved(stress),
-            energy: each().map(energy).sum::<Expr>().replace(&unknowns, &values),
+            elastic_stress: solved_if(stress, 0.0),
+            energy: yielding(&[each().map(energy).sum()], 1.0)[0].replace(&unknowns, &values),
+            laws: laws
+                .iter()
+                .map(|it| (Matrix::from_slice(3, &yielding(&it.0, 1.0)), yielding(&[it.1], 1.0)[0]))
+                .collect(),
             thickening: thickening.replace(&unknowns, &values),
             own: (
                 solved(prevailing(common, &gradient_of)),
@@ -351,49 +207,6 @@ impl Constitutive {
                 .collect(),
             is_mixed,
             relax,
-        }
-    }
-}
-
-/// The stress and the energy where the gradient has the entries of `pattern`, each with all its
-/// digits at small strain.
-fn law(energy: Expr, pattern: &Matrix) -> (Vec<Expr>, Expr) {
-    let symbols = gradient_symbol().entries(3);
-    let all = Expr::replace_all(
-        &[gradient(energy, &symbols), vec![energy]].concat(),
-        &symbols,
-        &pattern.entries(3),
-    );
-    let all = without_cancellation(&all, &symbols);
-    // Removes the round-off that is left at rest where terms should cancel.
-    let rests = Expr::replace_all(&all, &symbols, &[Expr::zero(); 9]);
-    let clean = |(entry, rest): (Expr, Expr)| match (rest.as_constant(), &entry.operands()[..]) {
-        (Some(value), &[constant, change])
-            if value.abs() < ROUND_OFF && constant == rest && !rest.is_zero() =>
-        {
-            change
-        }
-        _ => entry,
-    };
-    let all: Vec<Expr> = all.into_iter().zip(rests).map(clean).collect();
-    (all[..9].to_vec(), all[9])
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn the_stress_of_an_energy_keeps_its_digits_at_small_strain() {
-        // The neo-Hookean law with both Lamé constants 1, which is Hooke's there.
-        let f = Mechanics::deformation_gradient();
-        let energy = 0.5 * (f.contract(f) - 3.0) - f.determinant().ln()
-            + 0.5 * f.determinant().ln().pow(2.0);
-        let (stress, _) = law(energy, &gradient_symbol());
-        let stretch =
-            |symbol| if Expr::symbol(symbol) == SYMBOLS.gradient[0] { 1e-14 } else { 0.0 };
-        for (entry, expected) in [(0, 3.0), (4, 1.0), (1, 0.0)] {
-            assert!((stress[entry].evaluate(stretch) / 1e-14 - expected).abs() < 1e-9);
         }
     }
 }

@@ -33,6 +33,8 @@ pub struct Deformation {
     /// The energy per undeformed volume that materials have turned into heat so far. Add to it
     /// before [`SetupSet::Compile`].
     pub dissipated: Expr,
+    /// That which they have lost in other ways, as to a new surface.
+    pub latent_energy: Expr,
     /// What to add to `energy` for the energy that is truly stored, where a material has internal variables.
     pub hidden_energy: Expr,
 }
@@ -54,6 +56,7 @@ impl Deformation {
             surface_gradient,
             period,
             dissipated: Expr::zero(),
+            latent_energy: Expr::zero(),
             hidden_energy: Expr::zero(),
         }
     }

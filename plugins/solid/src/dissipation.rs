@@ -9,7 +9,7 @@ use piola_core::prelude::*;
 use piola_geometry::{Direction, Link};
 
 use crate::Mechanics;
-use crate::constitutive::Phase;
+use crate::phase::{Phase, integrity, plastic_strain};
 use crate::scheme::Settings;
 use crate::terms::springs;
 
@@ -30,6 +30,11 @@ const COMPENSATION_AT_CUTS: f64 = 0.7;
 /// stress, gradients that belong to no displacement have a negative energy, and only viscosity holds them.
 /// A fifth of this is too little.
 const STRESS_GAIN: f64 = 2.0;
+/// The plastic strain at which a node has half of the projection, and the least share. With no stiffness against flow a full projection is
+/// unstable, and its sweeps smooth the plastic strain away. With none, the gradient drifts from that of the displacement.
+const IN_FLOW: [f64; 2] = [1e-4, 0.02];
+/// The share of the viscosity in a crack, where it pulls on both faces.
+const VISCOSITY_IN_CRACKS: f64 = 0.15;
 /// Within this, in cells and in radians, a wall lies half-way between two nodes and along the lattice.
 const ALIGNED: f64 = 1e-4;
 
@@ -50,6 +55,8 @@ pub(crate) struct Dissipation {
     /// With a common share, 1 at a node that has no neighbour along some axis. Its stress along that
     /// axis comes from its own cut cells alone, and would feed on itself without all the viscosity.
     is_lone: Expr,
+    /// A node's shares of the projection and of the viscosity where the body flows or cracks. The projection would heal a crack's jump.
+    inelastic: [Expr; 2],
     /// Only a plain body in motion has less than the settings give.
     motion: Option<Motion>,
 }
@@ -138,6 +145,15 @@ fn is_oblique(parts: &Parts) -> Expr {
     (x * y).max(z * (x + y)).less(ALIGNED).select(0.0, 1.0)
 }
 
+fn inelastic(phases: &[Phase], dim: usize, engine: &Engine) -> [Expr; 2] {
+    let own = integrity(phases);
+    let beside =
+        |way: Direction| inputs::inside(way, 1).select(engine.beside(&[own], way, 1)[0], 1.0);
+    let least = Direction::all(dim).map(beside).fold(own, Expr::min);
+    let in_flow = (1.0 / (1.0 + plastic_strain(phases) / IN_FLOW[0])).max(IN_FLOW[1]);
+    [in_flow * least, 1.0 - (1.0 - VISCOSITY_IN_CRACKS) * (1.0 - least)]
+}
+
 impl Dissipation {
     /// The speeds are those of the slowest shear and pressure waves, in the lattice's unit.
     pub fn new(
@@ -149,8 +165,10 @@ impl Dissipation {
         engine: &mut Engine,
     ) -> Dissipation {
         let is_bonded = phases.len() > 1;
-        let common = (is_bonded && settings.is_adaptive).then_some(pressure_speed);
+        let is_rough = is_bonded || phases.iter().any(Phase::flows_or_cracks);
+        let common = (is_rough && settings.is_adaptive).then_some(pressure_speed);
         Dissipation {
+            inelastic: inelastic(phases, mesh.dim(), engine),
             pace: match is_bonded && context.is_static() {
                 true => pace(phases, parts, mesh, engine),
                 false => Expr::one(),
@@ -199,14 +217,15 @@ impl Dissipation {
         let share = self
             .motion
             .map_or(Expr::one(), |motion| motion.is_oblique.select(1.0, self.share(least, 1.0)))
-            * self.common.unwrap_or(1.0);
+            * self.common.unwrap_or(1.0)
+            * self.inelastic[1];
         let share = self.is_lone.select(1.0, share);
         if share == Expr::one() { omega } else { 2.0 - (2.0 - omega) * share }
     }
 
     /// A node's share of a repair.
     pub fn of_repair(&self) -> Expr {
-        self.share(1.0, PROJECTION_AT_CUTS) * self.common.unwrap_or(1.0)
+        self.share(1.0, PROJECTION_AT_CUTS) * self.common.unwrap_or(1.0) * self.inelastic[0]
     }
 
     /// Its share of a sweep.

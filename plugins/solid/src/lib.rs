@@ -19,9 +19,11 @@ mod free_pieces;
 mod growth;
 mod guard;
 mod handover;
+mod inelastic;
 mod judges;
 mod mass;
 mod material;
+mod material_point;
 mod measures;
 mod mechanics;
 mod model;
@@ -29,6 +31,7 @@ mod numerical_loss;
 mod observables;
 mod overlap;
 mod patches;
+mod phase;
 mod pressure;
 mod reactions;
 mod revolution;
@@ -44,6 +47,7 @@ mod surface;
 mod symbols;
 mod terms;
 mod unknowns;
+mod variables;
 mod weak_form;
 mod weights;
 
@@ -56,16 +60,19 @@ pub use conditions::{
 
 pub use deformation::Deformation;
 pub use growth::Growth;
+pub use inelastic::{Inelastic, RegisterInelastic};
 pub use material::{
     ArrudaBoyce, Energy, Gent, Guccione, HolzapfelGasserOgden, IsochoricNeoHookean, LinearElastic,
     Material, MooneyRivlin, NeoHookean, Ogden, RegisterMaterial, Response, SaintVenantKirchhoff,
     Specimen, Test, Yeoh,
 };
+pub use material_point::{InternalVariable, MaterialPoint};
 pub use measures::Energies;
 pub use mechanics::{Mechanics, TermProperties};
 use piola_core::BodyState;
 use piola_core::prelude::*;
 pub use scheme::{Closure, Preset, Scheme, Tangents};
+pub use spectral::eigenvalues as principal_values;
 
 pub use split_energy::{SplitEnergy, Volumetric};
 pub use step::SolidStage;
@@ -96,12 +103,12 @@ impl Plugin for SolidPlugin {
         );
 
         let compose = (
-            (handover::take, controls::add_guides).chain(),
+            (handover::take, controls::add_guides, variables::allocate).chain(),
             model::compose,
             free_pieces::restrain,
             surface::compose,
             step::compose,
-            observables::compose,
+            (observables::compose, variables::compose).chain(),
             handover::offer,
             reactions::compose,
             (guard::stiffness_limit::compose, guard::compose).chain(),
@@ -117,6 +124,7 @@ impl Plugin for SolidPlugin {
             (
                 checks::check_steering,
                 controls::check,
+                control::inelastic::check,
                 checks::check_values,
                 free_pieces::check_balance,
             )
@@ -136,7 +144,7 @@ impl Plugin for SolidPlugin {
             (guard::check, overlap::check, numerical_loss::estimate).chain(),
         );
         app.add_to(SyncSet::Output, "overlap of bodies", overlap::compare);
-        app.add_plugins(judges::plugin);
+        app.add_plugins((judges::plugin, variables::plugin));
 
         let keep = (
             reactions::keep,

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use glam::DVec3;
 use piola_core::prelude::*;
 
+use crate::material_point::MaterialPoint;
 use crate::split_energy::SplitEnergy;
 use crate::symbols::{SYMBOLS, gradient_symbol};
 
@@ -18,6 +19,14 @@ pub struct Mechanics {
     pub(crate) materials: BTreeMap<Entity, Expr>,
     /// The same with its volumetric term apart, for the materials that have one.
     pub(crate) splits: BTreeMap<Entity, SplitEnergy>,
+    /// What takes the place of both in the parts that are inelastic.
+    pub(crate) points: BTreeMap<Entity, MaterialPoint>,
+    /// For each field of their variables in turn, its part and the name of the entity that has its model.
+    pub(crate) owners: Vec<(Entity, String)>,
+    /// The time over which the variables of the nodes lag behind, if any depends on that.
+    pub(crate) interval: Option<piola_core::Uniform>,
+    /// The pore pressure on some boundaries, each with its bit once that is known.
+    pub(crate) pore_pressures: Vec<(Entity, u64, Expr)>,
     /// What is added to the energy everywhere.
     pub(crate) energy: Option<Expr>,
     /// What is added in single parts.
@@ -166,6 +175,11 @@ impl Mechanics {
         self.materials.get(&part).or(self.materials.get(&parts.entities()[0])).copied()
     }
 
+    /// Whether an [`Inelastic`](crate::Inelastic) model, by the name of its component, has acted on one of the [`Parts`].
+    pub fn has_model(&self, part: Entity, model: &str) -> bool {
+        self.points.get(&part).is_some_and(|it| it.models.contains(&model))
+    }
+
     /// Adds to the strain energy of one of the [`Parts`].
     pub fn add_energy_in(&mut self, part: Entity, energy: Expr) {
         *self.additions.entry(part).or_default() += energy;
@@ -273,6 +287,11 @@ impl Mechanics {
         self.supports.push(Support { entity: boundary, displacement, directions });
     }
 
+    /// Prescribes the [pore pressure](MaterialPoint::saturate) on a [`Boundary`]. The rest of the surface is sealed.
+    pub fn prescribe_pore_pressure(&mut self, boundary: Entity, pressure: Expr) {
+        self.pore_pressures.push((boundary, 0, pressure));
+    }
+
     /// States that a boundary's tractions support the body in some directions, so that a static run
     /// neither steers its rigid motion there nor asks that its loads balance.
     pub fn rest_on(&mut self, boundary: Entity, directions: Matrix) {
@@ -285,7 +304,8 @@ impl Mechanics {
     }
 
     /// Declares a field as an internal variable that changes with every time step. It gets these
-    /// values at the start, and is taken along when a run goes back to a good state.
+    /// values at the start, and is taken along when a run goes back to a good state. A material has an easier way in
+    /// [`Inelastic`](crate::Inelastic).
     pub fn add_internal_variable(&mut self, field: Field, start: Vec<Expr>) {
         self.internal_variables.push((field, start));
         self.declare(TermProperties::EVOLVING);

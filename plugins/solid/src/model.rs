@@ -9,9 +9,10 @@ use piola_expr::directional_derivative;
 use piola_geometry::Direction;
 
 use crate::Mechanics;
-use crate::constitutive::{self, Constitutive, Phase};
+use crate::constitutive::Constitutive;
 use crate::dissipation::{Dissipation, is_enclosed};
 use crate::mass::Mass;
+use crate::phase::{self, Phase};
 use crate::pressure::{self, PressureField};
 use crate::revolution::Hoop;
 use crate::scheme::Settings;
@@ -116,6 +117,11 @@ impl Model {
         inputs::time_step() / self.scale.time()
     }
 
+    /// Whether its stress is far from a smooth function of the gradient alone, since it flows or cracks.
+    pub fn flows_or_cracks(&self) -> bool {
+        self.phases.iter().any(Phase::flows_or_cracks)
+    }
+
     /// The 3 by 3 stress for a displacement gradient.
     pub fn stress(&self, gradient: Matrix) -> Matrix {
         evaluated(self.matter.stress, gradient)
@@ -126,7 +132,8 @@ impl Model {
         // Differentiated by symbols and then filled in, so that `gradient` may be any expression.
         let rates: Vec<Expr> = SYMBOLS.rates.to_vec();
         let inputs = [gradient_symbol().entries(3), inputs::position().entries(3)].concat();
-        let tangent = directional_derivative(&self.matter.stress.entries(3), &inputs, &rates);
+        let tangent =
+            directional_derivative(&self.matter.elastic_stress.entries(3), &inputs, &rates);
         let values =
             [change.entries(3), (shift * self.scale.length).entries(3), gradient.entries(3)]
                 .concat();
@@ -327,7 +334,7 @@ fn build(
 ) -> Result<Option<Model>> {
     let name = |entity: Entity| entities.get(entity).map_or("", |found| found.0.as_str());
     let body = parts.entities()[0];
-    let Some(mut phases) = constitutive::phases(mechanics, parts, context) else {
+    let Some(mut phases) = phase::phases(mechanics, parts, context) else {
         let loads = mechanics.tractions.iter().chain(&mechanics.accelerations).map(|term| term.0);
         let mut acting = loads
             .chain(mechanics.supports.iter().map(|hold| hold.entity))
@@ -396,13 +403,13 @@ fn build(
     }
     let pressure = phases
         .iter()
-        .any(|it| it.split.is_some())
+        .any(|it| it.split.is_some() || it.is_porous())
         .then(|| PressureField::new(phases.len(), engine));
     let augmented = |(k, phase): (usize, &Phase)| {
         let split = phase.split.zip(pressure);
-        phase.with_energy(
-            split.map_or(phase.energy, |(split, it)| it.energy(k, &split, scale.stress())),
-        )
+        let energy = split.map_or(phase.energy, |(split, it)| it.energy(k, &split, scale.stress()));
+        let in_pores = pressure.map_or(Expr::zero(), |it| it.field.row(k) * scale.stress());
+        phase.with_energy(energy.replace(&[SYMBOLS.pore_pressure], &[in_pores])).on_lattice()
     };
     let augmented: Vec<Phase> = phases.iter().enumerate().map(augmented).collect();
     let stiffness = |(phase, moduli): (&Phase, Option<[f64; 2]>)| {
@@ -446,7 +453,8 @@ fn build(
         displacement: engine.field("displacement", Domain::NODES, dim),
         velocity: engine.field("velocity", Domain::NODES, dim),
         gradient,
-        base: (phases.len() > 1).then(|| engine.field("base gradient", Domain::NODES, dim * dim)),
+        base: (phases.len() > 1 || (phases[0].flows_or_cracks() && !context.is_static()))
+            .then(|| engine.field("base gradient", Domain::NODES, dim * dim)),
         dissipation: Dissipation::new(
             &phases,
             (settings, mechanics, context),

@@ -114,7 +114,9 @@ impl Local {
             0.5 * (cauchy[i][i] - cauchy[j][j]).pow(2.0) + 3.0 * cauchy[i][j].pow(2.0)
         };
         let von_mises = SYMMETRIC[3..].iter().map(term).sum::<Expr>().sqrt() * scale.stress();
-        fields.push(Observable::new("von_mises", Dimension::STRESS, [("von_mises", von_mises)]));
+        fields
+            .push_mut(Observable::new("von_mises", Dimension::STRESS, [("von_mises", von_mises)]))
+            .range[0] = 0.0;
         fields.extend(
             self.velocity.map(|it| vector("velocity", "v", Dimension::VELOCITY, it * scale.speed)),
         );

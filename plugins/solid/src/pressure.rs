@@ -19,7 +19,7 @@ pub(crate) const UNLIMITED: f64 = 1e12;
 
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct PressureField {
-    /// For each phase, the stress that the rest of its bulk modulus has, in the lattice's unit.
+    /// For each phase, the stress that the rest of its bulk modulus has, or its pore pressure, in the lattice's unit.
     pub field: Field,
     /// The most that the lattice keeps, over the shear modulus.
     pub limit: Uniform,
@@ -27,7 +27,8 @@ pub(crate) struct PressureField {
 
 /// Whether an energy is worth splitting, where its symbols have these values.
 pub(crate) fn is_stiff(split: &SplitEnergy, values: impl Fn(piola_expr::Symbol) -> f64) -> bool {
-    (split.exact_bulk() / split.shear).evaluate(values) > LEAST_EXCESS * KEPT
+    split.most_kept.is_some()
+        || (split.exact_bulk() / split.shear).evaluate(values) > LEAST_EXCESS * KEPT
 }
 
 /// The [`PressureField::limit`] for the largest stress of the field over the shear modulus.
@@ -36,7 +37,10 @@ pub(crate) fn limit_for(stress: f64) -> f64 {
 }
 
 fn kept(split: &SplitEnergy) -> Expr {
-    (KEPT * split.shear).min(split.exact_bulk() / LEAST_EXCESS)
+    split
+        .most_kept
+        .into_iter()
+        .fold((KEPT * split.shear).min(split.exact_bulk() / LEAST_EXCESS), Expr::min)
 }
 
 /// The energy where the rest of the bulk modulus has some stress, and the strain that goes with that stress.
@@ -49,6 +53,9 @@ pub(crate) fn augmented(split: &SplitEnergy, stress: Expr) -> (Expr, Expr) {
 /// With less, a rubber that is stretched threefold both ways would wrinkle between the splines of its pressure. One that is stretched
 /// one way needs none, and would lock at its corners, so the Lode angle weighs the stress.
 pub(crate) fn bracing(split: &SplitEnergy, deviator: Matrix) -> Expr {
+    if split.most_kept.is_some() {
+        return Expr::zero();
+    }
     let square = deviator.contract(deviator);
     let size = square.sqrt().max(split.shear);
     let biaxial = (0.5 * (square - 54f64.sqrt() * deviator.determinant() / size)).max(0.0).sqrt();
@@ -65,6 +72,10 @@ impl PressureField {
     /// The energy that the lattice has for a phase. `unit` is that of its stress.
     pub fn energy(&self, phase: usize, split: &SplitEnergy, unit: f64) -> Expr {
         let bulk = split.finite_bulk().min(self.limit.expr() * split.shear);
+        // Between the splines of the pressure, the volume of a body that flows is too rough for more.
+        let bulk = split
+            .most_kept
+            .map_or(bulk, |_| self.limit.expr().less(0.5 * UNLIMITED).select(kept(split), bulk));
         let (rest, stress) = (split.exact_bulk() - kept(split), self.field.row(phase) * unit);
         let stress = stress * ((split.exact_bulk() - bulk) / rest);
         split.with_bulk(bulk)

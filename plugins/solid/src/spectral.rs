@@ -4,8 +4,8 @@ use std::f64::consts::TAU;
 
 use piola_core::prelude::*;
 
-/// From the largest to the least. Only the upper triangle is read.
-pub(crate) fn eigenvalues(tensor: Matrix) -> [Expr; 3] {
+/// Those of a symmetric tensor, from the largest to the least. Only the upper triangle is read. They are not for differentiating.
+pub fn eigenvalues(tensor: Matrix) -> [Expr; 3] {
     let mean = tensor.trace() / 3.0;
     let deviator =
         Matrix::from_fn(3, |i, j| tensor[i.min(j)][i.max(j)]) - Matrix::identity() * mean;

@@ -43,6 +43,8 @@ pub struct SplitEnergy {
     pub form: Volumetric,
     /// Its `J`.
     pub volume: Expr,
+    /// The most of the modulus that may stay in the material, if it flows. More would lock.
+    pub(crate) most_kept: Option<Expr>,
 }
 
 impl SplitEnergy {
@@ -54,7 +56,7 @@ impl SplitEnergy {
         form: Volumetric,
         volume: Expr,
     ) -> SplitEnergy {
-        SplitEnergy { rest, shear, bulk, form, volume }
+        SplitEnergy { rest, shear, bulk, form, volume, most_kept: None }
     }
 
     /// All of it. An infinite modulus is taken as 2000 shear moduli.
@@ -62,7 +64,8 @@ impl SplitEnergy {
         self.with_bulk(self.finite_bulk())
     }
 
-    pub(crate) fn finite_bulk(&self) -> Expr {
+    /// The modulus that this has.
+    pub fn finite_bulk(&self) -> Expr {
         self.bulk.unwrap_or(RUBBER * self.shear)
     }
 

@@ -19,8 +19,17 @@ pub(crate) struct Symbols {
     /// The speed of the slowest shear waves at rest.
     pub shear_speed: Expr,
     pub stiffness: Expr,
-    /// The displacement gradient about which a body vibrates.
+    /// The displacement gradient about which a body vibrates, or any tangent is taken. No derivative sees it.
     pub resting: [Expr; 9],
+    /// What a material point knows beyond its gradient.
+    pub interval: Expr,
+    pub pore_pressure: Expr,
+    pub stress: [Expr; 9],
+    pub energy: Expr,
+    /// The unknown of a local solve.
+    pub unknown: Expr,
+    /// 1, or 0 where a body that flows is taken as elastic.
+    pub may_yield: Expr,
 }
 
 pub(crate) static SYMBOLS: LazyLock<Symbols> = LazyLock::new(|| {
@@ -35,6 +44,12 @@ pub(crate) static SYMBOLS: LazyLock<Symbols> = LazyLock::new(|| {
         shear_speed: family.draw::<1>()[0],
         stiffness: family.draw::<1>()[0],
         resting: family.draw(),
+        interval: family.draw::<1>()[0],
+        pore_pressure: family.draw::<1>()[0],
+        stress: family.draw(),
+        energy: family.draw::<1>()[0],
+        unknown: family.draw::<1>()[0],
+        may_yield: family.draw::<1>()[0],
     }
 });
 

@@ -11,6 +11,8 @@ const LONGEST_STEP: f64 = 0.15;
 pub(crate) struct Unknowns<'a> {
     pub symbols: &'a [Expr],
     pub residuals: Vec<Expr>,
+    /// The same with no further flow, whose slopes lead there safely.
+    pub elastic: Vec<Expr>,
     /// The strain that a unit of each one makes.
     pub scales: Vec<Expr>,
 }
@@ -34,7 +36,7 @@ impl Unknowns<'_> {
             field.rows().chunks(width).map(|row| row[0] + along(&row[1..])).collect();
 
         let slopes: Vec<Vec<Expr>> = self
-            .residuals
+            .elastic
             .iter()
             .map(|&residual| gradient(residual, &[self.symbols, inputs].concat()))
             .collect();

@@ -5,8 +5,8 @@
 
 use std::cell::RefCell;
 
-use piola_core::Uniform;
 use piola_core::prelude::*;
+use piola_core::{StaticRamp, Uniform};
 use piola_geometry::Selection;
 use piola_solid::control::{Damper, SolidItem};
 use piola_tangent::{Assessment, Branch, Control, Equation, Instability, Problem, SplineModel};
@@ -112,6 +112,7 @@ pub(crate) struct Finding {
 pub(crate) struct Task<'a, 'w, 's> {
     pub solid: &'a mut SolidItem<'w, 's>,
     pub places: Places<'a>,
+    pub ramp: &'a StaticRamp,
     pub report: &'a RefCell<&'w mut Report>,
     pub tolerance: f64,
     /// The time at which the loads stand still.
@@ -161,7 +162,7 @@ impl Correction {
         }
         Correction {
             width: SplineModel::width_on(&solid.mesh.lattice),
-            refinement,
+            refinement: refinement.suited_to(&problem),
             problem,
             branch,
             path,
@@ -194,7 +195,9 @@ impl Correction {
 
     /// Whether the lattice can go on by itself where the model finds no way.
     pub fn may_relax(&self) -> bool {
-        self.model.is_some() && self.controls.is_empty() && !self.cycles.is_joined
+        self.model.as_ref().is_some_and(|it| !it.is_inelastic())
+            && self.controls.is_empty()
+            && !self.cycles.is_joined
     }
 
     pub fn has_path_or_flaw(&self) -> bool {
@@ -221,6 +224,7 @@ impl Correction {
             take_all(&mut model, &self.controls, task.solid)?;
         }
         model.read(task.time, &mut task.solid.engine)?;
+        model.refine_at_cracks(self.refinement.limits, task.places.boundaries);
         Ok(Some(model))
     }
 
@@ -304,8 +308,9 @@ impl Correction {
             finer.balance(rough).is_some() || (may_be_locked && again(finer))
         };
         let mut assessment = self.refine(&mut model, assessment, 1.0, &[task.places], solve);
-        // Finer splines are softer, and so lose their stability sooner.
+        // Finer splines are softer, and so lose their stability sooner, or leave other internal variables behind.
         let is_critical = !model.instabilities().is_empty()
+            || model.has_strides()
             || (branch == Branch::Stable && model.unstable_modes() > 0);
         if model.size() > size && is_critical {
             let mut repeated = model.clone();
@@ -451,6 +456,11 @@ impl Correction {
             task.solid.let_rest();
             self.cycles.is_plain = true;
         }
+        if model.is_inelastic() {
+            self.cycles.is_plain = true;
+            task.solid.retrace(model.strides(), task.ramp);
+            task.ramp.set_shares(task.time, &mut task.solid.engine);
+        }
         if !task.solid.adopt(
             task.time,
             &state,
@@ -460,8 +470,11 @@ impl Correction {
         )? {
             return Ok(None);
         }
+        // The lattice has nothing to add to an inelastic body.
+        let is_exact = model.is_inelastic() && !self.cycles.is_joined;
         let left =
             moved * (moved / self.cycles.moved).min(1.0).max(f64::from(self.cycles.count < 2));
+        let left = if is_exact { 0.0 } else { left };
         let estimate = Estimate::new(&assessment, &state, task.solid);
         tracing::debug!(
             cycle = self.cycles.count,
@@ -482,7 +495,7 @@ impl Correction {
         self.cycles.is_plain |= self.smoothing(task.solid.clock.dt(), task.solid).1 > MOST_STEPS;
         let is_final = left <= task.tolerance.max(MOST_LEFT.min(NEGLIGIBLE * estimate.error))
             || self.cycles.count >= MOST_CYCLES;
-        let is_final = is_final && self.cycles.count > 0;
+        let is_final = is_final && (is_exact || self.cycles.count > 0);
         Ok(Some(Finding {
             left,
             is_final,

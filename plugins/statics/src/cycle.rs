@@ -97,8 +97,14 @@ fn find(
         };
         let span = [ramp.start(), ramp.start() + *duration];
         let (time, tolerance) = (solid.clock.time().max(span[1]), convergence.tolerance());
-        let task =
-            Task { solid, places: Places { boundaries, probes }, report: &report, tolerance, time };
+        let task = Task {
+            solid,
+            places: Places { boundaries, probes },
+            ramp,
+            report: &report,
+            tolerance,
+            time,
+        };
         parties.push(Party {
             correction,
             task,
@@ -177,6 +183,7 @@ pub(crate) fn correct(
                     report.about(solid.name).warn("the load steps stop short of the end of the path, since the material folds or the path branches sharply; a finer lattice or an Imperfection may go further");
                 }
                 errors.estimate = estimate;
+                errors.of_cracks = correction.model.as_ref().map_or(0.0, |it| it.crack_error());
                 report.about(solid.name).note("guessed", 1.0);
             }
             None if can_relax && matches!(phase, Phase::Predict { .. }) => {
@@ -224,6 +231,7 @@ fn give_up(search: &mut Search, solid: &mut SolidItem<'_, '_>, report: &mut Repo
     {
         return Err(error);
     }
+    solid.check_lattice_suffices()?;
     if !solid.touching.surroundings.fluids.is_empty() {
         return Err(Error::run(
             "no equilibrium was found under the PenetratingPressure, since the seal folds or is blown out",

@@ -35,6 +35,8 @@ pub(crate) struct Estimate {
 #[derive(Component, Debug, Default)]
 pub(crate) struct Errors {
     pub estimate: Estimate,
+    /// What the width of its cracks adds. Their own plugin says when that is too much.
+    pub of_cracks: f64,
     pub has_warned: bool,
 }
 
@@ -80,7 +82,8 @@ pub(crate) fn state(
     mut quantities: Query<(&mut Quantities, Option<&BoundaryBit>, Has<ProbePoint>)>,
 ) {
     for (errors, (body, members), solid) in bodies.iter().filter(|body| body.2.is_corrected()) {
-        let Estimate { error, displacement, ref at_probes, .. } = errors.estimate;
+        let Estimate { error, displacement, ref at_probes, .. } =
+            errors.estimate.clone().with(errors.of_cracks);
         let mut at_probes = at_probes.iter().copied();
         let entities = || members.into_iter().flat_map(Members::entities).chain([body]);
         let largest = |name: &str| {
@@ -124,7 +127,8 @@ pub(crate) fn warn(
             continue;
         }
         let mut report = report.about(solid.name);
-        report.note("estimated_error", error);
+        report.note("estimated_error", error.hypot(errors.of_cracks));
+        let error = if accuracy.is_some() { error.hypot(errors.of_cracks) } else { error };
         if error > accuracy.map_or(LARGE, |it| it.0)
             && !std::mem::replace(&mut errors.has_warned, true)
         {

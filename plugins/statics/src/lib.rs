@@ -20,6 +20,7 @@ mod search;
 mod stability;
 mod stored;
 mod together;
+mod variables;
 
 pub use analyses::{Buckling, DynamicStiffness, MeanTangent, Modes};
 pub use arc_length::{AllowUnstable, ArcLength};
@@ -43,19 +44,25 @@ impl Plugin for StaticsPlugin {
             (arc_length::declare, imperfection::declare).chain(),
         );
         app.add_to(SetupSet::Compose, "statics", search::begin);
-        let checks = (analyses::check_model::<ArcLength>, analyses::check_model::<Imperfection>);
+        let checks = (
+            analyses::check_model::<ArcLength>,
+            analyses::check_elastic::<ArcLength>,
+            analyses::check_model::<Imperfection>,
+            analyses::check_elastic::<Imperfection>,
+        );
         app.add_to(SetupSet::Audit, "equilibrium path", checks.chain());
         app.add_to(SetupSet::Audit, "statics", (search::look_ahead, search::forecast).chain());
         app.add_to(SyncSet::Prepare, "correction", cycle::correct);
         app.add_to(
             SyncSet::Estimate,
             "statics",
-            (search::estimate, stability::measure, errors::state).chain(),
+            (search::estimate, stability::measure, errors::state, variables::report_error).chain(),
         );
         app.add_to(SyncSet::Steer, "statics", search::steer);
         app.add_to(SyncSet::Control, "equilibrium path", stability::end_with_path);
         app.add_to(SyncSet::Output, "estimated error", errors::warn);
         app.add_to(SyncSet::Output, "stability", stability::check_linear);
+        app.add_to(SyncSet::Commit, "statics", variables::commit);
         app.add_to(SyncSet::Advance, "statics", search::follow_load_step);
         app.add_to(CheckpointSet::Keep, "statics", stored::keep);
         app.add_plugins((judge::plugin, analyses::plugin, gradient::plugin));

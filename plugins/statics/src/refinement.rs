@@ -4,12 +4,14 @@ use glam::DVec3;
 use piola_core::prelude::*;
 use piola_core::{Accuracy, BoundaryBit, available_bytes};
 use piola_geometry::Selection;
-use piola_tangent::{Assessment, Limits, SplineModel};
+use piola_tangent::{Assessment, Inelasticity, Limits, Problem, SplineModel};
 
 use crate::errors::{LARGE, relative_error};
 
 /// The error to aim at in 2D and 3D, times the cells across a mean wall. So a finer lattice gives a better answer.
 const GOAL: [f64; 2] = [0.058, 0.044];
+/// It is at least this in a body that flows. The misfit that a flow leaves behind hardly falls with later refinement.
+const GOAL_IN_FLOW: f64 = 0.01;
 /// A model with fewer unknowns, in 2D and 3D, costs next to nothing, and aims lower in proportion, down to this share.
 const FEW: [f64; 2] = [2500.0, 1.0];
 const CHEAP_SHARE: f64 = 0.3;
@@ -19,6 +21,8 @@ pub(crate) const SLACK: f64 = 1.4;
 const GAIN: f64 = 0.97;
 /// The least side of a box in cells, in 2D and 3D; and where an accuracy is asked for.
 const LEAST_SIDE: [f64; 3] = [0.125, 0.5, 1.0 / 256.0];
+/// Smaller boxes could strain a ligament that lies between the nodes, and which then never breaks.
+const LEAST_SIDE_IN_CRACKS: f64 = 0.5;
 /// The work of a factor: so much for each node up to so much in all, shared among the load steps, and then so much more for each.
 const WORK: [f64; 3] = [1.1e7, 9e10, 4e4];
 /// Its entries: so many, and so many more for each node.
@@ -38,7 +42,7 @@ pub(crate) struct Refinement {
     pub goal: f64,
     dim: usize,
     few: f64,
-    limits: Limits,
+    pub limits: Limits,
     early_work: f64,
     wants_accuracy: bool,
 }
@@ -90,6 +94,18 @@ impl Refinement {
             limits,
             wants_accuracy: accuracy.is_some(),
             early_work: EARLY_SHARE * work + WORK[2] * nodes,
+        }
+    }
+
+    /// The same for a problem that may be inelastic.
+    pub fn suited_to(self, problem: &Problem) -> Refinement {
+        let any =
+            |has: fn(&Inelasticity) -> bool| problem.media.iter().any(|it| has(&it.inelastic));
+        let own =
+            self.down_to(if any(|it| it.weakening.is_some()) { LEAST_SIDE_IN_CRACKS } else { 0.0 });
+        match any(|it| it.flows) && !self.wants_accuracy {
+            true => Refinement { goal: own.goal.max(GOAL_IN_FLOW), few: 1.0, ..own },
+            false => own,
         }
     }
 

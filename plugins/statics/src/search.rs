@@ -80,7 +80,7 @@ pub(crate) fn begin(
     for (body, mut solid, mut ramp, accuracy, (stays, path, flaw)) in &mut bodies {
         let change = solid.declare_change();
         let gauge = Gauge::new(change, &mut solid);
-        let problem = solid.hand_over(&extents, &mut report);
+        let problem = solid.hand_over(&extents, &mut report).map(|it| solid.paced(it, &mut ramp));
         let correction = problem.map(|problem| {
             Correction::new(
                 problem,

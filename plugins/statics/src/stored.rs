@@ -23,6 +23,7 @@ pub(crate) fn keep(
         let Search { phase, relaxation, correction, .. } = &mut *search;
         keep!(archive, "statics", relaxation: damping, error, best, stalled, drag);
         archive.keep_added("errors.estimate", &mut errors.estimate);
+        archive.keep_added("errors.of_cracks", &mut errors.of_cracks);
         archive.keep_added("errors.has_warned", &mut errors.has_warned);
 
         let mut corrected: Option<Corrected> = None;
@@ -40,6 +41,9 @@ pub(crate) fn keep(
         }
         archive.keep_added("search.phase", phase);
         archive.keep_added("search.correction", &mut corrected);
+        let model = correction.as_ref().and_then(|it| it.model.as_ref());
+        let mut variables = model.map(SplineModel::store_variables).unwrap_or_default();
+        archive.keep_added("search.variables", &mut variables);
         if !archive.is_loading() {
             continue;
         }
@@ -52,7 +56,7 @@ pub(crate) fn keep(
         let restore = |stored: Stored| {
             let model =
                 it.build(&solid, &selections).and_then(|model| model.restore(stored, &selections));
-            model.ok_or_else(|| {
+            model.and_then(|it| it.restore_variables(variables)).ok_or_else(|| {
                 Error::input(
                     "the checkpoint's spline model does not fit this scene",
                     "run it from the start",

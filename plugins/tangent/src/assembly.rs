@@ -15,7 +15,7 @@ use crate::problem::{ROWS, SLOTS};
 use crate::program::{Bound, Program};
 use crate::space::Extraction;
 use crate::sparse::Symmetric;
-use crate::system::{Patch, void_penalty};
+use crate::system::{Patch, System, void_penalty};
 use crate::terms::{STATE, Site, Term};
 
 /// The penalty on the curvature of the scalar, over its modulus. Without it a pressure would be a checkerboard.
@@ -74,6 +74,19 @@ impl State<'_> {
         }
     }
 
+    /// The balance of a fluid is one of changes. If the whole of its pressure were stabilised, each commit would smooth that again.
+    fn take_off_earlier_pressure(&self, patch: &Patch, coefficients: &mut [[f64; ROWS]]) {
+        let System { problem, space, rows, .. } = self.system;
+        let has_fluid = problem.media[patch.site.0].inelastic.conductance.is_some();
+        if let Some(last) = self.variables.commits.last().filter(|_| has_fluid) {
+            let earlier = space.extraction(patch.leaf).gather(&last.unknowns, *rows);
+            coefficients
+                .iter_mut()
+                .zip(earlier)
+                .for_each(|(own, it)| own[rows - 1] -= it[rows - 1]);
+        }
+    }
+
     /// The work of the stabilisation on a patch, all of which is an error.
     pub fn stabilizing_work(&self, patch: &Patch) -> f64 {
         let (factors, system) = (self.stabilization(patch), self.system);
@@ -104,7 +117,7 @@ impl State<'_> {
                     let (values, Some(place)) = (product(values, &batch.weights), place) else {
                         continue;
                     };
-                    if patch.site.1.is_none() && place > 0 {
+                    if patch.site.1.is_none() && place > 0 && entry / SLOTS < space.grid.dim {
                         stress.col_mut(place - 1)[entry / SLOTS] += total(&values);
                     }
                     factors.push(Factor { sum: entry / SLOTS, slot: place, values });
@@ -113,6 +126,7 @@ impl State<'_> {
             });
             let mut sums: Vec<[f64; ROWS]> =
                 sums.iter().map(|[a, b, c, d]| [total(a), total(b), total(c), total(d)]).collect();
+            self.take_off_earlier_pressure(patch, &mut batch.coefficients);
             self.add_stabilizing_forces(patch, &batch.coefficients, &mut sums);
             (sums, stress)
         };

@@ -17,6 +17,7 @@ use crate::lanes::{LANES, Lanes, Splines, product};
 use crate::problem::{ROWS, SLOTS, SYMBOLS, TIED};
 use crate::system::{Partner, Patch, System};
 use crate::terms::{CONTACT, FIELDS, NORMALS, PENALTY, POSITION, Terms};
+use crate::variables::Variables;
 
 /// A state of a system: its splines plus the lattice's detail.
 #[derive(Clone, Copy)]
@@ -27,6 +28,7 @@ pub(crate) struct State<'a> {
     pub unknowns: &'a [f64],
     pub detail: Option<&'a Arc<Detail>>,
     pub fields: &'a Fields,
+    pub variables: &'a Variables,
     pub lattice: &'a Lattice,
     pub time: f64,
     /// Those of contact, where they are known.
@@ -74,8 +76,13 @@ impl<'a> State<'a> {
             (Some(k), _) => system.areas[k],
             (_, Some(k)) => self.unknowns[system.place_of(k)],
             _ if expr == inputs::time() => self.time,
+            _ if expr == SYMBOLS.interval => (self.slow_time() - self.variables.since).max(0.0),
             _ => self.fields.uniform(symbol),
         }
+    }
+
+    pub fn slow_time(&self) -> f64 {
+        self.system.problem.pace.time.evaluate(|symbol| self.uniform(symbol))
     }
 }
 
@@ -164,6 +171,10 @@ impl Batch {
             &points
         });
         let tractions = state.tractions.and_then(|all| all.get(&patch.key()?));
+        let problem = &state.system.problem;
+        let own_variables = problem.variables_of(patch.site.0);
+        let variables = patch.number.and_then(|it| state.variables.values.get(it));
+        let has_slopes = problem.media[patch.site.0].inelastic.conductance.is_some();
         for (chunk, samples) in samples.chunks(LANES).enumerate() {
             self.place(samples, patch, state);
             self.inputs[CONTACT..FIELDS].fill([0.0; LANES]);
@@ -171,7 +182,7 @@ impl Batch {
             for (lane, traction) in pressed.take(LANES).enumerate() {
                 (0..3).for_each(|axis| self.inputs[CONTACT + axis][lane] = traction[axis]);
             }
-            self.interpolate(rows);
+            self.interpolate(rows, has_slopes);
             for lane in 0..LANES {
                 // Spare lanes repeat the first, with no weight.
                 let Some(Sample { point, .. }) = samples.get(lane) else {
@@ -188,10 +199,15 @@ impl Batch {
                 if let Some(detail) = other.as_ref().map(|it| it.0.at(*point + it.1, grid)) {
                     (0..grid.dim).for_each(|i| self.inputs[i * SLOTS + TIED][lane] += detail[0][i]);
                 }
-                if self.inputs.len() > FIELDS {
+                if state.fields.nodal > 0 {
                     let values = state.fields.at(*point, grid, state.lattice);
                     self.inputs[FIELDS..].iter_mut().zip(values).for_each(|it| it.0[lane] = it.1);
                 }
+            }
+            let to = &mut self.inputs[FIELDS + state.fields.nodal..][own_variables.clone()];
+            match variables {
+                Some(all) => to.copy_from_slice(&all[chunk * to.len()..][..to.len()]),
+                None => to.fill([0.0; LANES]),
             }
             take(self);
         }
@@ -233,11 +249,11 @@ impl Batch {
         }
     }
 
-    fn interpolate(&mut self, rows: usize) {
+    fn interpolate(&mut self, rows: usize, has_slopes: bool) {
         let dim_rows = rows.min(self.slots.iter().filter(|&&slot| slot < TIED).count() - 1);
         for (place, &slot) in self.slots.iter().enumerate() {
-            // The scalar has no use for slopes.
-            for row in 0..if slot == 0 { rows } else { dim_rows } {
+            // The scalar has no use for slopes unless it drives a flow.
+            for row in 0..if slot == 0 || has_slopes { rows } else { dim_rows } {
                 self.inputs[row * SLOTS + slot] =
                     self.splines().combine(&self.coefficients, row, place);
             }

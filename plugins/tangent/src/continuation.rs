@@ -10,6 +10,10 @@ use crate::stability::Verdict;
 /// The least share of the way that a stride may be, to a balance nearby and along the loads; and the most strides.
 const LEAST_STRIDE: [f64; 2] = [0.1, 0.005];
 const MOST_STRIDES: usize = 160;
+/// Internal variables may need this many times as many strides, and so much shorter ones. Those that are committed have at most this tolerance.
+const WITH_VARIABLES: (usize, f64) = (10, 1e-4);
+/// They aim at this share of the length that they allow, and grow by at most the second factor.
+const PACE: [f64; 2] = [0.8, 2.0];
 /// A body that goes this many cells into itself gets contact among its terms.
 const GRAZING: f64 = 1e-3;
 /// The change of the share in a difference of the forces. A body whose rate is above so many lengths is in flight.
@@ -43,6 +47,8 @@ struct Journey<'a> {
     /// With none, stability is not looked at.
     branch: Option<Branch>,
     tolerance: f64,
+    /// That of a state on the way.
+    rough: f64,
     norm: Norm,
     /// The forces that are left at the start.
     left: Vec<f64>,
@@ -78,7 +84,9 @@ impl Journey<'_> {
             ..Stride::at((self.time)(share), self.tolerance)
         };
         match share < 1.0 {
-            true => Stride { excused: Some((1.0 - share, &self.left)), tolerance: ROUGH, ..whole },
+            true => {
+                Stride { excused: Some((1.0 - share, &self.left)), tolerance: self.rough, ..whole }
+            }
             false => whole,
         }
     }
@@ -120,13 +128,15 @@ impl SplineModel {
         let known = if branch == Branch::Same { from.inverse.unstable_modes } else { 0 };
         let is_recent =
             |it: &Arc<Inverse>| it.unstable_modes <= known && it.origin.time == stride.time;
-        if (self.is_costly() || self.has_contact()) && self.inverse.as_ref().is_some_and(is_recent)
-        {
+        let is_lenient = self.is_costly() || self.has_contact() || self.is_inelastic();
+        if self.past.stays || (is_lenient && self.inverse.as_ref().is_some_and(is_recent)) {
             return Outcome::Arrived(share);
         }
         let is_short = length <= journey.least;
         let mode = match self.verdict(known, &stride, &journey.norm) {
             Verdict::Stable => return Outcome::Arrived(share),
+            // Flow may well gather in a few cells.
+            Verdict::Folds if self.flows() => return Outcome::Arrived(share),
             Verdict::Folds if is_short => return Outcome::Stuck,
             Verdict::Folds => return Outcome::Shorten(0.4),
             Verdict::Unstable(mode) => mode,
@@ -149,11 +159,16 @@ impl SplineModel {
                     .max(share / length);
                 self.progress.neutral.stiffness = strides * (before - mode.stiffness);
             }
+            let reached = self.progress.unknowns.clone();
             if self
                 .fall(&mode, mode.side_of(&self.lumped(&back), self), &stride, &journey.norm)
                 .is_none()
             {
                 self.progress.neutral = neutral;
+                if self.flows() {
+                    (self.progress.unknowns, self.inverse, self.past.stays) = (reached, None, true);
+                    return Outcome::Arrived(share);
+                }
                 return if is_short { Outcome::Stuck } else { Outcome::Shorten(0.4) };
             }
         }
@@ -225,7 +240,18 @@ impl SplineModel {
         if clear < 1.0 {
             return Outcome::Shorten(clear);
         }
+        let is_paced = self.has_variables() && journey.branch.is_some();
+        if is_paced && !self.has_contact() {
+            self.go_on_flowing(&stride);
+        }
         let mut found = self.converge(&stride, &journey.norm);
+        if is_paced && found.is_ok() {
+            let excess = self.excess(&from.unknowns, length, &stride);
+            if excess > 1.0 && length > 0.1 * journey.least {
+                return Outcome::Shorten((PACE[0] / excess).max(0.1));
+            }
+            self.past.stride = length * (PACE[0] / excess).clamp(PACE[0], PACE[1]);
+        }
         if matches!(found, Err(Fault::TooFar(_))) && length <= journey.least * from.share {
             found = Err(Fault::Diverged);
         }
@@ -243,6 +269,7 @@ impl SplineModel {
             (Err(Fault::TooFar(excess)), _) => Outcome::Shorten(0.9 / excess),
             (Err(Fault::Diverged), _) if length > journey.least => Outcome::Shorten(0.4),
             (Err(Fault::Diverged), None) => Outcome::Stuck,
+            (Err(Fault::Diverged), _) if self.flows() => Outcome::Stuck,
             (Err(Fault::Diverged), Some(_)) => self.snap(from, length, journey),
         }
     }
@@ -261,7 +288,16 @@ impl SplineModel {
 
     fn complete(&mut self, journey: &mut Journey<'_>) -> Option<()> {
         let (mut from, mut length) = (self.station(0.0, journey)?, 1.0);
-        for _ in 0..MOST_STRIDES {
+        let is_paced = self.has_variables() && journey.branch.is_some();
+        if is_paced {
+            length = if self.past.stride > 0.0 { self.past.stride } else { self.longest_flow() };
+        }
+        for _ in 0..MOST_STRIDES * if is_paced { WITH_VARIABLES.0 } else { 1 } {
+            if is_paced {
+                let left = 1.0 - from.share;
+                let count = (left / length * (1.0 - 1e-9)).ceil();
+                length = if count > 1.0 { left / count } else { 1.0 };
+            }
             if self.has_contact()
                 && journey.branch.is_some()
                 && from.rates.is_none()
@@ -295,8 +331,11 @@ impl SplineModel {
                     if journey.branch.is_some() {
                         self.commit(&journey.stride(share));
                     }
+                    if is_paced {
+                        self.commit_stride(&journey.stride(share));
+                    }
                     (from, seen) = (next, self.instabilities.len());
-                    1.5 * length
+                    if is_paced { self.past.stride } else { 1.5 * length }
                 }
                 Outcome::Shorten(factor) => {
                     self.go_back(&from);
@@ -320,16 +359,21 @@ impl SplineModel {
         let histories: Vec<_> = self.bodies().map(|it| it.progress.history.clone()).collect();
         let least = LEAST_STRIDE[usize::from(branch.is_some())]
             * if self.is_costly() { COSTLY.1 } else { 1.0 };
+        let (least, rough) = match self.has_variables() && branch.is_some() {
+            true => (least / WITH_VARIABLES.0 as f64, tolerance.max(WITH_VARIABLES.1)),
+            false => (least, ROUGH),
+        };
         let mut journey = Journey {
             time,
             branch,
             tolerance,
+            rough,
             norm: self.norm(),
             left: Vec::new(),
             least,
             overlap: 0.0,
         };
-        if self.has_contact() {
+        if self.has_contact() || self.has_variables() {
             // So that a run which is resumed goes the same way.
             (self.inverse, self.coupling) = (None, None);
         }
@@ -355,6 +399,7 @@ impl SplineModel {
     pub fn follow(&mut self, time: &dyn Fn(f64) -> f64, branch: Branch, tolerance: f64) -> bool {
         (self.detail, self.progress.time) = (None, time(1.0));
         self.instabilities.clear();
+        self.forget_strides();
         let branch = self.progress.heading.is_none().then_some(branch);
         self.travel(time, branch, tolerance).is_some()
     }

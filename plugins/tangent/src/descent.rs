@@ -35,9 +35,9 @@ const HOPELESS: usize = 20;
 const SLOW: f64 = 0.3;
 /// The tangent is kept while the same points touch and the gradient changes by less than this.
 const STALE_SLOPE: f64 = 2e-3;
-/// A tangent that is not positive is shifted by at least this share of the shear modulus over the square of the length. The shift
-/// falls by the first factor from one step to the next, and rises by the second until it does.
-const LEAST_SHIFT: f64 = 3e-3;
+/// A tangent that is not positive is shifted by at least this share of the shear modulus over the square of the length, or by
+/// the second in a body that flows. The shift falls by the first factor from one step to the next, and rises by the second until it does.
+const LEAST_SHIFT: [f64; 2] = [3e-3, 3e-5];
 const SHIFT: [f64; 2] = [3.0, 6.0];
 /// If more than this share of the shear modulus is needed, a spot within a few cells gives way. A guess may have that,
 /// and gets up to the second share. A step with more than a long slope is halved, up to so often. Else the spot is braced.
@@ -76,7 +76,9 @@ impl SplineModel {
     /// Solves a stride, and says whether the body has plainly snapped on the way.
     pub(crate) fn converge(&mut self, stride: &Stride<'_>, norm: &Norm) -> Result<bool, Fault> {
         if !self.has_contact() {
-            return self.iterate(stride, norm).map(|()| false);
+            let iterate =
+                if self.is_inelastic() { Self::iterate_with_search } else { Self::iterate };
+            return iterate(self, stride, norm).map(|()| false);
         }
         let has_snapped = self.descend(stride, norm)?;
         for _ in 0..STIFFER.1 {
@@ -170,7 +172,7 @@ impl SplineModel {
 
     /// A new tangent, plus about the least multiple of the mass that makes it positive, sought from the last one. With none up to
     /// the `most` it says so.
-    fn positive_inverse(
+    pub(crate) fn positive_inverse(
         &mut self,
         stride: &Stride<'_>,
         (last, most): (f64, f64),
@@ -182,7 +184,8 @@ impl SplineModel {
         let matrix = joint.tangent(&mut coupling)?;
         let modulus = |it: &Member<'_>| it.state.system.problem.softest() * it.energy / it.mass;
         let softest = joint.members.iter().map(modulus).fold(f64::MAX, f64::min);
-        let least = LEAST_SHIFT * softest / self.state().length().powi(2);
+        let least =
+            LEAST_SHIFT[usize::from(self.flows())] * softest / self.state().length().powi(2);
         let mut shift = Some(last / SHIFT[0]).filter(|&it| it >= least).unwrap_or(0.0);
         let found = loop {
             let inverse = self.invert(matrix.clone(), &joint, drag + shift)?;
@@ -225,6 +228,7 @@ impl SplineModel {
         if is_same
             && course.is_settled
             && course.slope <= STALE_SLOPE
+            && !self.flows()
             && last == 0.0
             && course.known.is_some()
         {
@@ -356,7 +360,14 @@ impl SplineModel {
             if iteration >= WHOLE_STEPS && !is_small {
                 share = self.downhill_share(&step, (dot(&step, &residual).abs(), share), stride);
             }
-            add(&mut self.progress.unknowns, -share, &step);
+            if self.is_inelastic() && iteration > 0 {
+                share *= self
+                    .search_line(&scaled(&step, share), &residual, stride)
+                    .ok_or(Fault::Diverged)?
+                    .0;
+            } else {
+                add(&mut self.progress.unknowns, -share, &step);
+            }
             (course.share, course.slope, course.step) =
                 (share, slope * share, Some(scaled(&step, share)));
         }

@@ -17,6 +17,7 @@ use crate::inverse::{Inverse, add, dot};
 use crate::krylov::gmres;
 use crate::model::SplineModel;
 use crate::newton::Stride;
+use crate::problem::Medium;
 use crate::space::Key;
 use crate::surroundings::{Interface, Party};
 use crate::system::Patch;
@@ -41,6 +42,9 @@ const NUDGE: f64 = 1e-6;
 const IDLE_WORK: f64 = 1e-6;
 /// So does this of the work of its displacement taken as a strain, or a rigid motion would be judged by its noise.
 const RIGID_WORK: f64 = 1e-7;
+
+/// A body that has flowed or broken may keep some misfit when its load is gone. It counts as doing this share of its most work.
+const RELEASED_WORK: f64 = 0.2;
 
 /// The answer to a force at a point is found to this share, in at most so many products.
 const ANSWER: (f64, usize) = (0.2, 8);
@@ -258,15 +262,24 @@ impl SplineModel {
         let state = State { tractions: Some(&interfaces.tractions), ..self.state() };
         let (patches, measures) = (&self.system.patches, state.measures(|_| true));
         let inside = patches.iter().zip(&measures).filter(|it| it.0.site.1.is_none());
-        let work: f64 =
-            inside.map(|(_, sums)| sum(sums, WORK) + IDLE_WORK * sum(sums, STRESS)).sum();
+        let of_patch = |(patch, sums): (&Patch, &Vec<f64>)| {
+            let Medium { moduli, inelastic, .. } = &self.system.problem.media[patch.site.0];
+            match inelastic.flows {
+                // The energy of a misfit is elastic, so the work that it stands beside must be too.
+                true => sum(sums, STRESS) * moduli[0] / (3.0 * moduli[1]),
+                false => sum(sums, WORK) + IDLE_WORK * sum(sums, STRESS),
+            }
+        };
+        let work: f64 = inside.map(of_patch).sum();
         self.progress.largest[1] = self.progress.largest[1].max(work);
 
         let slope = self.reach(&self.progress.unknowns) / self.state().length();
         let slope = slope.max(LEAST_SLOPE);
         let moved =
             RIGID_WORK * self.system.problem.softest() * slope * slope * self.system.volume();
-        let work = work.max(IDLE_WORK * self.progress.largest[1]).max(moved).max(f64::MIN_POSITIVE);
+        let remembered = if self.is_inelastic() { RELEASED_WORK } else { IDLE_WORK };
+        let work =
+            work.max(remembered * self.progress.largest[1]).max(moved).max(f64::MIN_POSITIVE);
 
         let energies = self.energies(&measures);
         let stabilizing: Vec<f64> =

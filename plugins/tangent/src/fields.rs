@@ -16,8 +16,10 @@ pub(crate) type FieldValues = (Vec<f64>, Vec<(f64, [f32; 3])>);
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Fields {
     uniforms: Vec<(Symbol, f64)>,
+    /// The node fields, and after so many the internal variables.
     pub symbols: Vec<Expr>,
-    /// For each place in storage and each symbol, the value and the slopes.
+    pub nodal: usize,
+    /// For each place in storage and each node field, the value and the slopes.
     values: std::sync::Arc<[(f64, [f32; 3])]>,
 }
 
@@ -34,7 +36,9 @@ fn limited(behind: Option<f64>, ahead: Option<f64>) -> f64 {
 
 impl Fields {
     pub fn new(problem: &Problem) -> Fields {
-        let own = [&SYMBOLS.areas, SYMBOLS.frozen.as_flattened(), &SYMBOLS.parameters].concat();
+        let variables = problem.variables();
+        let own = [&SYMBOLS.areas, SYMBOLS.frozen.as_flattened(), &SYMBOLS.parameters];
+        let own = [&own.concat()[..], &variables, &[SYMBOLS.interval]].concat();
         let (known, mut fields) = (input_rows(&own), Fields::default());
         for symbol in piola_expr::symbols(&problem.expressions()) {
             match known.contains_key(&Expr::symbol(symbol)) {
@@ -43,13 +47,25 @@ impl Fields {
                 false => fields.symbols.push(Expr::symbol(symbol)),
             }
         }
+        fields.nodal = fields.symbols.len();
+        fields.symbols.extend(variables);
         fields
+    }
+
+    /// Some node fields alone.
+    pub fn of_nodes(symbols: Vec<Expr>) -> Fields {
+        Fields { nodal: symbols.len(), symbols, ..Fields::default() }
+    }
+
+    pub fn is_zero(&self) -> bool {
+        self.values.iter().all(|it| it.0 == 0.0)
     }
 
     /// Takes their present values.
     pub fn read(&mut self, lattice: &Lattice, engine: &mut Engine) -> Result {
         self.uniforms.iter_mut().for_each(|it| it.1 = engine.value_of(it.0));
-        let (values, count) = (engine.evaluate(&self.symbols, |value| value)?, self.symbols.len());
+        let (values, count) =
+            (engine.evaluate(&self.symbols[..self.nodal], |value| value)?, self.nodal);
         let entry = |k: usize| {
             let rise = |axis: usize, is_ahead: bool| {
                 let (node, way) = ((k / count) as u32, Direction::new(axis, is_ahead));
@@ -71,9 +87,9 @@ impl Fields {
 
     /// The same symbols with stored values. `None` if those do not fit them.
     pub fn restore(&self, (uniforms, values): FieldValues, lattice: &Lattice) -> Option<Fields> {
-        let fits = values.len() == self.symbols.len() * lattice.capacity();
+        let fits = values.len() == self.nodal * lattice.capacity();
         let uniforms = self.uniforms.iter().map(|it| it.0).zip(uniforms).collect();
-        fits.then(|| Fields { uniforms, symbols: self.symbols.clone(), values: values.into() })
+        fits.then(|| Fields { uniforms, values: values.into(), ..self.clone() })
     }
 
     /// The same with another value of a uniform or a parameter.
@@ -91,7 +107,7 @@ impl Fields {
         let node = lattice.nearest_node(grid.in_scene(point));
         let node = node.or_else(|| lattice.nodes().next()).unwrap_or_default();
         let offset = (point - grid.node(lattice.cell(node))).clamp_length_max(1.5).as_vec3();
-        let own = &self.values[node as usize * self.symbols.len()..][..self.symbols.len()];
+        let own = &self.values[node as usize * self.nodal..][..self.nodal];
         own.iter().map(move |&(value, slopes)| value + f64::from(offset.dot(slopes.into())))
     }
 }

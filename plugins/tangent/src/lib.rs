@@ -8,12 +8,14 @@ mod assembly;
 mod basis;
 mod batch;
 mod bracing;
+mod commits;
 mod consistency;
 mod contact;
 mod continuation;
 mod controls;
 mod descent;
 mod detail;
+mod diffusion;
 mod element;
 mod estimate;
 mod faces;
@@ -23,6 +25,7 @@ mod joint;
 mod krylov;
 mod lanczos;
 mod lanes;
+mod line_search;
 mod member;
 mod model;
 mod newton;
@@ -41,7 +44,9 @@ mod surroundings;
 mod system;
 mod terms;
 mod together;
+mod variables;
 mod weak_form;
+mod weakening;
 
 pub use adjoint::{Change, Sensitivity, ShapeSensitivity, Summand};
 pub use continuation::Branch;
@@ -51,8 +56,9 @@ pub use nodes::NodeState;
 pub use path::{Bounds, Stretch};
 pub use perturbation::{Drive, Findings, Mode};
 pub use problem::{
-    Control, Enclosure, Equation, Medium, Point, Problem, RigidMode, Sleeve, Support,
+    Control, Enclosure, Equation, Inelasticity, Medium, Pace, Point, Problem, RigidMode, Sleeve,
+    Support,
 };
-pub use stored::Stored;
+pub use stored::{Stored, StoredVariables};
 pub use surroundings::{Fluid, Interface, Pairing, Party, RigidPart, Surroundings, Touch};
 pub use weak_form::weak_residual;

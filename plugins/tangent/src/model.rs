@@ -16,10 +16,11 @@ use crate::fields::Fields;
 use crate::inverse::{Inverse, dot};
 use crate::joint::Joint;
 use crate::member::Member;
-use crate::problem::Problem;
+use crate::problem::{Inelasticity, Problem};
 use crate::space::{self, Key, Space};
 use crate::system::System;
 use crate::terms::{Terms, input_rows};
+use crate::variables::Past;
 
 /// The least cells along a box of level 0. The lattice finds shorter waves at once.
 const LEAST_WIDTH: i32 = 4;
@@ -50,6 +51,10 @@ pub struct SplineModel {
     pub(crate) instabilities: Vec<Instability>,
     /// That of contact then.
     pub(crate) history_at_start: History,
+    /// That of its internal variables.
+    pub(crate) past: Past,
+    /// For each element, the least share of its stiffness that cracks have left. There may be none.
+    pub(crate) integrity: Arc<[f64]>,
     /// The bodies that are joined to it. Their unknowns follow its own.
     pub(crate) others: Vec<SplineModel>,
     /// Its time is the first of these plus the second times that of the body which it is joined to.
@@ -146,6 +151,8 @@ impl SplineModel {
             neutral_at_start: (0, 0.0),
             instabilities: Vec::new(),
             history_at_start: History::default(),
+            past: Past::default(),
+            integrity: [].into(),
             others: Vec::new(),
             pace: [0.0, 1.0],
             coupling: None,
@@ -177,13 +184,22 @@ impl SplineModel {
             self.progress.history.carried(&system, inherit),
             self.history_at_start.carried(&system, inherit),
         );
-        Some(SplineModel { system: Arc::new(system), ..model })
+        let commits = self.carried_commits(inherit);
+        model.system = Arc::new(system);
+        model.replay(commits, self.past.settled.commits.len());
+        model.find_integrity();
+        Some(model)
     }
 
     /// Takes the present values of the uniforms and the node fields that its terms read, at a time.
     pub fn read(&mut self, time: f64, engine: &mut Engine) -> Result {
+        if self.progress.time == 0.0 {
+            self.start_variables(engine)?;
+        }
         self.progress.time = time;
-        self.fields.read(&self.mesh.lattice, engine)
+        self.fields.read(&self.mesh.lattice, engine)?;
+        self.find_integrity();
+        Ok(())
     }
 
     /// The number of its unknowns.
@@ -279,6 +295,23 @@ impl SplineModel {
         self.progress.has_contact
     }
 
+    /// Whether some body has internal variables or cracks. The lattice's detail then has no part either.
+    pub fn is_inelastic(&self) -> bool {
+        self.has_variables() || self.any(|it| it.weakening.is_some())
+    }
+
+    pub(crate) fn has_variables(&self) -> bool {
+        self.any(|it| !it.variables.is_empty())
+    }
+
+    pub(crate) fn flows(&self) -> bool {
+        self.any(|it| it.flows)
+    }
+
+    fn any(&self, has: fn(&Inelasticity) -> bool) -> bool {
+        self.bodies().any(|it| it.system.problem.any(has))
+    }
+
     /// Itself, and the bodies that are joined to it.
     pub(crate) fn bodies(&self) -> impl Iterator<Item = &SplineModel> {
         [self].into_iter().chain(&self.others)
@@ -327,13 +360,14 @@ impl SplineModel {
     }
 
     /// For each leaf of each body, its volume, and the displacement of some unknowns in its middle with their gradient. Lengths are
-    /// in the first body's cells.
+    /// in the first body's cells. The gradient within a crack does not count.
     pub(crate) fn middles(&self, unknowns: &[f64]) -> Vec<(f64, DVec3, DMat3)> {
         let mut all = Vec::new();
         for (body, member) in self.bodies().zip(self.joint().members) {
             let (space, scale) = (member.space(), member.spacing() / self.mesh.spacing());
             all.extend(space.leaves.iter().map(|&leaf| {
                 let (moved, gradient) = body.in_middle(leaf, &unknowns[member.range()]);
+                let gradient = body.integrity.get(leaf).map_or(gradient, |&share| gradient * share);
                 (space.elements[leaf].moments.size * member.volume, moved * scale, gradient)
             }));
         }
@@ -350,13 +384,14 @@ impl SplineModel {
         self.state_of(&self.progress.unknowns[..self.system.size()], self.progress.time)
     }
 
-    fn state_of<'a>(&'a self, unknowns: &'a [f64], time: f64) -> State<'a> {
+    pub(crate) fn state_of<'a>(&'a self, unknowns: &'a [f64], time: f64) -> State<'a> {
         State {
             system: &self.system,
             terms: self.terms.as_deref().unwrap_or(&self.system.terms),
             unknowns,
             detail: self.detail.as_ref(),
             fields: &self.fields,
+            variables: &self.past.latest,
             lattice: &self.mesh.lattice,
             time,
             tractions: None,

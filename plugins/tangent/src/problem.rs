@@ -31,6 +31,7 @@ pub(crate) struct Symbols {
     pub parameters: [Expr; 10],
     /// The adjoint state.
     pub adjoint: [[Expr; SLOTS]; ROWS],
+    pub interval: Expr,
 }
 
 pub(crate) static SYMBOLS: LazyLock<Symbols> = LazyLock::new(|| {
@@ -45,6 +46,7 @@ pub(crate) static SYMBOLS: LazyLock<Symbols> = LazyLock::new(|| {
         frozen: std::array::from_fn(|_| family.draw()),
         parameters: family.draw(),
         adjoint: std::array::from_fn(|_| family.draw()),
+        interval: family.draw::<1>()[0],
     }
 });
 
@@ -83,6 +85,11 @@ impl Point {
         SYMBOLS.parameters[0]
     }
 
+    /// The [time](Pace::time) since the internal variables were last committed.
+    pub fn interval() -> Expr {
+        SYMBOLS.interval
+    }
+
     /// The one further unknown that a [`Medium`] may have, such as a pressure.
     pub fn scalar(self) -> Expr {
         SYMBOLS.state[self.0][0]
@@ -116,6 +123,36 @@ pub struct Medium {
     /// What a small vibration adds to both derivatives in phase with itself, and a quarter of a period ahead. All is zero in
     /// the [frozen](Point::frozen) state.
     pub vibration: [(Matrix, Expr); 2],
+    /// What it has beyond that.
+    pub inelastic: Inelasticity,
+}
+
+/// What a medium has beyond elasticity. The default is nothing.
+#[derive(Clone, Debug, Default)]
+pub struct Inelasticity {
+    /// The node field of each internal variable, and its value at the present state. Quadrature points start with the
+    /// values of those fields, and then keep their own.
+    pub variables: Vec<[Expr; 2]>,
+    /// The error of a stride at a point, and the size in which it may be at most one over the whole body.
+    pub step_error: [Expr; 2],
+    /// Whether it flows at a yield stress.
+    pub flows: bool,
+    /// If the [scalar](Point::scalar) is a pressure that drives a fluid: the volume that passes in an
+    /// [interval](Point::interval) for a unit of its gradient. It must be [frozen](Point::frozen).
+    pub conductance: Option<Matrix>,
+    /// If it cracks: the share of its stiffness that is left, and the length over which that varies.
+    pub weakening: Option<(Expr, f64)>,
+}
+
+/// How internal variables follow a load step.
+#[derive(Clone, Copy, Debug, Default)]
+pub struct Pace {
+    /// The time of a slow process.
+    pub time: Expr,
+    /// The load steps of the run.
+    pub steps: u64,
+    /// Whether they may be committed within one. They may not if a plugin can still take it back.
+    pub has_strides: bool,
 }
 
 /// A displacement that a boundary has in some directions.
@@ -214,6 +251,10 @@ pub struct Problem {
     pub supports: Vec<Support>,
     /// The traction on some boundaries, each with its bit.
     pub loads: Vec<(u64, Vector)>,
+    /// The scalar on some boundaries of the media that have a [conductance](Inelasticity::conductance), each with its bit.
+    pub levels: Vec<(u64, Expr)>,
+    /// That of its internal variables.
+    pub pace: Pace,
     /// The sleeves.
     pub sleeves: Vec<Sleeve>,
     /// The mean gradient of a periodic cell.
@@ -233,6 +274,23 @@ pub struct Problem {
 impl Problem {
     pub(crate) fn has_scalar(&self) -> bool {
         self.media.iter().any(|medium| medium.scalar.is_some())
+    }
+
+    /// Whether some medium has a property.
+    pub(crate) fn any(&self, has: fn(&Inelasticity) -> bool) -> bool {
+        self.media.iter().any(|medium| has(&medium.inelastic))
+    }
+
+    /// The fields of all internal variables, medium by medium.
+    pub(crate) fn variables(&self) -> Vec<Expr> {
+        self.media.iter().flat_map(|it| &it.inelastic.variables).map(|it| it[0]).collect()
+    }
+
+    /// The places among them of those of a medium.
+    pub(crate) fn variables_of(&self, medium: usize) -> std::ops::Range<usize> {
+        let count = |it: &Medium| it.inelastic.variables.len();
+        let first = self.media[..medium].iter().map(count).sum();
+        first..first + count(&self.media[medium])
     }
 
     /// The least shear modulus.
@@ -255,11 +313,14 @@ impl Problem {
     pub(crate) fn is_conservative(&self, dim: usize) -> bool {
         let gradient = Point(dim).gradient().entries(dim);
         !self.loads.iter().flat_map(|load| load.1.0).any(|entry| entry.depends_on(&gradient))
+            && !self.any(|it| it.conductance.is_some())
     }
 
     fn slots(&mut self) -> Vec<&mut Expr> {
         let (mut vectors, mut scalars) =
             (vec![&mut self.force, &mut self.acceleration], Vec::new());
+        scalars
+            .extend(self.levels.iter_mut().map(|level| &mut level.1).chain([&mut self.pace.time]));
         vectors.extend(&mut self.mean_gradient.0);
         vectors.extend(self.loads.iter_mut().map(|load| &mut load.1));
         vectors.extend(self.sleeves.iter_mut().flat_map(|sleeve| &mut sleeve.load));
@@ -274,6 +335,11 @@ impl Problem {
                 vectors.extend(&mut stress.0);
                 scalars.push(scalar);
             }
+            let Inelasticity { variables, step_error, conductance, weakening, .. } =
+                &mut medium.inelastic;
+            scalars.extend(variables.iter_mut().map(|it| &mut it[1]).chain(step_error));
+            vectors.extend(conductance.iter_mut().flat_map(|it| &mut it.0));
+            scalars.extend(weakening.as_mut().map(|it| &mut it.0));
             scalars.push(&mut medium.density);
             scalars.extend(medium.scalar.as_mut().map(|scalar| &mut scalar.0));
         }
@@ -298,6 +364,7 @@ impl Problem {
             SYMBOLS.frozen.as_flattened(),
             SYMBOLS.normals.as_flattened(),
             &SYMBOLS.parameters,
+            &[SYMBOLS.interval],
             &inputs::position().0,
         ]
         .concat();

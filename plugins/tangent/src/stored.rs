@@ -8,11 +8,12 @@ use serde::{Deserialize, Serialize};
 
 use crate::batch::State;
 use crate::detail::Detail;
-use crate::fields::FieldValues;
+use crate::fields::{FieldValues, Fields};
 use crate::inverse::Origin;
 use crate::joint::Joint;
 use crate::member::Member;
 use crate::model::{Progress, SplineModel};
+use crate::variables::{Commit, Past};
 
 /// All that it takes to go on bit for bit from between two corrections.
 #[derive(Debug, Serialize, Deserialize)]
@@ -22,17 +23,72 @@ pub struct Stored {
     tangent: Option<(Vec<f64>, f64, FieldValues, Option<Vec<Vec3>>)>,
 }
 
+/// The same of its internal variables.
+#[derive(Debug, Default, Serialize, Deserialize)]
+pub struct StoredVariables {
+    start: Option<FieldValues>,
+    /// The unknowns, the time and the fields of each commit, and how many belong to earlier load steps.
+    commits: Vec<(Vec<f64>, f64, FieldValues)>,
+    settled: usize,
+    stride: f64,
+    stays: bool,
+}
+
 impl SplineModel {
+    /// Those.
+    pub fn store_variables(&self) -> StoredVariables {
+        let Past { start, settled, latest, stride, stays } = &self.past;
+        StoredVariables {
+            start: start.as_ref().map(Fields::store),
+            commits: latest
+                .commits
+                .iter()
+                .map(|it| (it.unknowns.clone(), it.time, it.fields.store()))
+                .collect(),
+            settled: settled.commits.len(),
+            stride: *stride,
+            stays: *stays,
+        }
+    }
+
+    /// The same with stored variables. `None` if they do not fit it.
+    pub fn restore_variables(mut self, stored: StoredVariables) -> Option<SplineModel> {
+        let lattice = &self.mesh.lattice;
+        let commit = |(unknowns, time, fields): (Vec<f64>, f64, FieldValues)| {
+            Some(Commit { fields: self.fields.restore(fields, lattice)?, time, unknowns })
+                .filter(|it| it.unknowns.len() == self.size())
+        };
+        let commits = stored.commits.into_iter().map(commit).collect::<Option<_>>()?;
+        let start = match stored.start {
+            Some(values) => {
+                Some(Fields::of_nodes(self.system.problem.variables()).restore(values, lattice)?)
+            }
+            None => None,
+        };
+        self.past = Past { start, stride: stored.stride, stays: stored.stays, ..Past::default() };
+        self.replay(commits, stored.settled);
+        Some(self)
+    }
+
     /// Its state.
     pub fn store(&self) -> Stored {
-        let tangent = self.inverse.as_ref().filter(|_| !self.has_contact()).map(|inverse| {
-            let Origin { unknowns, time, fields, detail } = &inverse.origin;
-            (unknowns.clone(), *time, fields.store(), detail.as_ref().map(|it| it.values.clone()))
-        });
+        let tangent =
+            self.inverse.as_ref().filter(|_| !self.has_contact() && !self.has_variables()).map(
+                |inverse| {
+                    let Origin { unknowns, time, fields, detail } = &inverse.origin;
+                    (
+                        unknowns.clone(),
+                        *time,
+                        fields.store(),
+                        detail.as_ref().map(|it| it.values.clone()),
+                    )
+                },
+            );
         Stored { progress: self.progress.clone(), tangent }
     }
 
-    /// A new model with the boxes of this one, but none under a side in cells. `None` if it has none so small.
+    /// A new model with the boxes of this one, but none under a side in cells. `None` if it has none so small, or if
+    /// it is inelastic, since larger boxes could not hold its past.
     pub fn coarsened(
         &self,
         new: impl FnOnce() -> Option<SplineModel>,
@@ -41,7 +97,7 @@ impl SplineModel {
     ) -> Option<SplineModel> {
         let (grid, keys) = (&self.system.space.grid, self.progress.refinements.concat());
         let kept: Vec<_> = keys.iter().copied().filter(|key| grid.side(key.0) > side).collect();
-        (kept.len() < keys.len()).then(new)??.refined(kept, selections)
+        (kept.len() < keys.len() && !self.is_inelastic()).then(new)??.refined(kept, selections)
     }
 
     /// Goes on with what contact remembers in another model of the same body, which this has just been put beside.

@@ -40,6 +40,8 @@ pub(crate) enum Partner {
 /// One term on the points of one leaf.
 #[derive(Debug)]
 pub(crate) struct Patch {
+    /// Its place among those of its system.
+    pub number: Option<usize>,
     pub leaf: usize,
     pub site: Site,
     pub partner: Option<Partner>,
@@ -127,7 +129,14 @@ impl System {
             let mut add = |site: Site, partner: Option<Partner>, points| {
                 let other = partner.as_ref().map(|partner| &partner.extraction(&space).unknowns);
                 cliques.extend(other.map(|other| [&own[..], other].concat()));
-                patches.push(Patch { leaf, site, partner, penalty, points });
+                patches.push(Patch {
+                    number: Some(patches.len()),
+                    leaf,
+                    site,
+                    partner,
+                    penalty,
+                    points,
+                });
             };
             term((element.medium, None));
             add((element.medium, None), None, Ok(usize::MAX));
@@ -281,7 +290,7 @@ impl Patch {
     /// Some points of its own in a leaf.
     pub fn of_points(leaf: usize, points: Vec<Sample>, space: &Space) -> Patch {
         let site = (space.elements[leaf].medium, None);
-        Patch { leaf, site, partner: None, penalty: 0.0, points: Err(points) }
+        Patch { number: None, leaf, site, partner: None, penalty: 0.0, points: Err(points) }
     }
 
     /// Its points, if it lies on a surface.

@@ -10,6 +10,7 @@ use piola_core::prelude::*;
 use piola_expr::{directional_derivative, gradient};
 use rustc_hash::FxHashMap;
 
+use crate::diffusion;
 use crate::element::{Beyond, Grid};
 use crate::problem::{Point, Problem, ROWS, SLOTS, SYMBOLS, Sleeve, Support, TIED};
 use crate::program::Program;
@@ -37,6 +38,9 @@ pub(crate) const WRENCHES: usize = 8;
 /// Where stress does no work, this share of what the strain could do counts.
 const IDLE_WORK: f64 = 1e-2;
 
+/// With less than this share of its stiffness, a medium has cracked.
+const FRAIL: f64 = 0.1;
+
 /// A medium, and what lies beyond it if this is on its surface.
 pub(crate) type Site = (usize, Option<Beyond>);
 
@@ -53,6 +57,12 @@ pub(crate) struct Term {
     pub misfits: Program,
     /// The work of its reaction for a unit of each control, and then of each parameter.
     pub conjugates: Program,
+    /// The present value of each internal variable of its medium.
+    pub updates: Program,
+    /// The squares of the error of a stride and of its size.
+    pub step_error: Program,
+    /// The share of the stiffness that cracks have taken.
+    pub weakness: Program,
     /// The sleeve that it is tied to.
     pub sleeve: Option<usize>,
 }
@@ -135,15 +145,20 @@ pub(crate) struct Form {
     pub measures: Vec<Expr>,
     misfits: Vec<Expr>,
     conjugates: Vec<Expr>,
+    updates: Vec<Expr>,
+    step_error: Vec<Expr>,
+    weakness: Vec<Expr>,
     pub gap: Vector,
 }
 
 impl Form {
     pub fn new(problem: &Problem, site: Site, grid: &Grid) -> Form {
-        match site.1 {
+        let form = match site.1 {
             None => inside(problem, site.0, grid),
             Some(beyond) => on_surface(problem, site.0, beyond, grid),
-        }
+        };
+        let variables = &problem.media[site.0].inelastic.variables;
+        Form { updates: variables.iter().map(|it| it[1]).collect(), ..form }
     }
 
     /// That of an energy at a point.
@@ -164,6 +179,7 @@ fn inside(problem: &Problem, number: usize, grid: &Grid) -> Form {
     }
     let held = point.scalar() * (problem.scalar_modulus(number) * f64::from(problem.has_scalar()));
     flux[dim * SLOTS] = medium.scalar.map_or(held, |scalar| scalar.0);
+    diffusion::add_inside(&mut flux, problem, number, dim);
 
     let stress =
         Matrix::from_fn(dim + usize::from(grid.is_axisymmetric), |i, j| medium.stress[i][j]);
@@ -172,11 +188,13 @@ fn inside(problem: &Problem, number: usize, grid: &Grid) -> Form {
     let idle = medium.moduli[1] * strain.contract(strain);
     let mut measures = vec![work + IDLE_WORK * idle, stress.contract(stress) / medium.moduli[0]];
     measures.extend(stress.transpose().entries(3));
-    Form { flux, measures, ..Form::default() }
+    let step_error = medium.inelastic.step_error.iter().map(|&it| it * it).collect();
+    let weakness = medium.inelastic.weakening.iter().map(|it| 1.0 - it.0).collect();
+    Form { flux, measures, step_error, weakness, ..Form::default() }
 }
 
-fn on_surface(problem: &Problem, medium: usize, beyond: Beyond, grid: &Grid) -> Form {
-    let (medium, dim, point) = (&problem.media[medium], grid.dim, Point(grid.dim));
+fn on_surface(problem: &Problem, number: usize, beyond: Beyond, grid: &Grid) -> Form {
+    let (medium, dim, point) = (&problem.media[number], grid.dim, Point(grid.dim));
     let flat = |vector: Vector| Vector::from_slice(&vector.0[..dim]);
     let tie = |offset: Vector| {
         let displacement = point.slot(TIED) + offset;
@@ -198,6 +216,10 @@ fn on_surface(problem: &Problem, medium: usize, beyond: Beyond, grid: &Grid) -> 
     };
 
     let (normal, traction) = (point.normal(), flat(medium.stress * point.normal()));
+    // In a crack the penalty alone is far stiffer than it needs to be, and the stress may be anything.
+    let is_whole =
+        medium.inelastic.weakening.map_or(Expr::one(), |it| Expr::constant(FRAIL).less(it.0));
+    let traction = Vector(traction.0.map(|it| is_whole.select(it, 0.0)));
     let gap = if supports.is_empty() { Vector::default() } else { flat(Vector(SYMBOLS.gap)) };
     let acoustic = |i: usize| {
         directional_derivative(&[traction[i]], &point.gradient()[i].0[..dim], &normal.0[..dim])[0]
@@ -217,7 +239,9 @@ fn on_surface(problem: &Problem, medium: usize, beyond: Beyond, grid: &Grid) -> 
 
     let misfit = flat(free * (traction - Vector(SYMBOLS.contact))) - load(bits);
     let moved = free * point.displacement() + wanted;
-    let mut measures = vec![misfit.dot(misfit) / medium.moduli[1], penalty * gap.dot(gap)];
+    let [leak, step] = diffusion::add_on_surface(&mut flux, problem, (number, beyond), dim);
+    let mut measures =
+        vec![misfit.dot(misfit) / medium.moduli[1] + leak, penalty * gap.dot(gap) + step];
     measures.extend((inputs::position() * (measures[MISFIT] + measures[GAP])).0);
     measures.extend(flat(moved).0);
     for bit in (0..u64::BITS).map(|k| 1 << k).filter(|bit| bit & bits != 0) {
@@ -235,6 +259,7 @@ fn on_surface(problem: &Problem, medium: usize, beyond: Beyond, grid: &Grid) -> 
             .map(|by| Vector::from_slice(&derivative(&wanted.0, by)).dot(reaction))
             .collect(),
         gap: flat(directions * point.displacement() - wanted),
+        ..Form::default()
     }
 }
 
@@ -246,7 +271,7 @@ impl Term {
     }
 
     pub fn of_form(form: Form, site: Site, rows: &FxHashMap<Expr, usize>) -> Term {
-        let Form { flux, measures, misfits, conjugates, gap } = form;
+        let Form { flux, measures, misfits, conjugates, updates, step_error, weakness, gap } = form;
         // The tangent is that for a closed gap, which spares it the third derivatives of the energy.
         let closed = Expr::replace_all(&flux, &SYMBOLS.gap, &[Expr::zero(); 3]);
         let column = |&by: &Expr| -> Vec<Expr> {
@@ -271,6 +296,9 @@ impl Term {
             measures: program(&measures),
             misfits: program(&misfits),
             conjugates: program(&conjugates),
+            updates: program(&updates),
+            step_error: program(&step_error),
+            weakness: program(&weakness),
             sleeve: None,
         }
     }

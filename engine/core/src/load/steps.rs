@@ -23,6 +23,9 @@ pub struct StaticRamp {
     pub(crate) duration: f64,
     pub(crate) substeps: Substeps,
     shares: Vec<Expr>,
+    kept_at_share: Vec<Uniform>,
+    /// The times of a slow process between which the loads go, if anything reads them.
+    span: Option<[Uniform; 2]>,
 }
 
 impl Resource for StaticRamp {}
@@ -40,6 +43,8 @@ impl StaticRamp {
             duration: 1.0,
             substeps: Substeps::default(),
             shares: Vec::new(),
+            kept_at_share: Vec::new(),
+            span: None,
         }
     }
 
@@ -60,6 +65,24 @@ impl StaticRamp {
     /// States that a plugin keeps a uniform at the [share](StaticRamp::share), so that a solver can look ahead.
     pub fn add_share(&mut self, uniform: Uniform) {
         self.shares.push(uniform.expr());
+        self.kept_at_share.push(uniform);
+    }
+
+    /// Sets them as they are at a time.
+    pub fn set_shares(&self, time: f64, engine: &mut Engine) {
+        self.kept_at_share.iter().for_each(|&uniform| engine.set(uniform, self.share(time)));
+    }
+
+    /// The time of a slow process that the loads have come to, as an expression; zero in any other run.
+    pub fn slow_time(&mut self, engine: &mut Engine) -> Expr {
+        if self.until.is_none() {
+            return Expr::zero();
+        }
+        let [from, to] = self
+            .span
+            .get_or_insert_with(|| [(); 2].map(|()| engine.uniform(0.0)))
+            .map(Uniform::expr);
+        from + (to - from) * self.share_in_time()
     }
 
     /// Those uniforms.
@@ -180,6 +203,9 @@ impl StaticRamp {
         for (course, [before, after]) in &self.levels {
             engine.set(*before, present.map_or(0.0, |t| course.at(t)));
             engine.set(*after, course.at(to));
+        }
+        for (uniform, time) in self.span.into_iter().flatten().zip([from, to]) {
+            engine.set(uniform, time);
         }
         clock.load = clock.load.map(|_| (to, false));
         clock.slow = self.until.map(|_| [from, to]);

@@ -11,6 +11,9 @@ use super::skin::{Facets, Frame};
 use super::{EYE, GREY};
 use crate::grid::{Grid, NodeField};
 
+/// A corner at which the body is cracked further than this lies in the crack.
+const OPEN: f32 = 0.9;
+
 /// The undeformed facets: a plane body's cells and its outline, or a 3D body whole and cut in half.
 pub(crate) struct Stage {
     parts: [Facets; 2],
@@ -20,7 +23,7 @@ pub(crate) struct Stage {
     is_revolved: bool,
 }
 
-/// The body at one time: for each of the stage's parts, where its corners are and their values.
+/// The body at one time: for each of the stage's parts, where its corners are and their values. Those in a crack are infinite.
 #[derive(serde::Serialize, serde::Deserialize)]
 pub(crate) struct Shot {
     parts: [(Vec<Vec3>, Vec<f32>); 2],
@@ -94,6 +97,15 @@ impl Stage {
         }
     }
 
+    /// Leaves out of a shot what lies in a crack.
+    pub fn open_cracks(&self, shot: &mut Shot, grid: &Grid, cracked: &NodeField) {
+        for (part, (_, values)) in self.parts.iter().zip(&mut shot.parts) {
+            let open =
+                part.points.iter().zip(values).filter(|it| grid.vector(cracked, *it.0).x > OPEN);
+            open.for_each(|(_, value)| *value = f32::INFINITY);
+        }
+    }
+
     /// [`Stage::draw`] for the body that a section stands for.
     pub fn draw_revolved(
         &self,
@@ -154,7 +166,10 @@ impl Stage {
                     view.outline(&mut canvas, outline, &outline.positions, 0.5, |_| {
                         [150, 150, 150]
                     });
-                    view.outline(&mut canvas, outline, &shot.parts[1].0, 0.7, |_| INK);
+                    let (positions, values) = &shot.parts[1];
+                    let mut whole = outline.clone();
+                    whole.quads.retain(|quad| quad.iter().all(|&it| !values[it].is_infinite()));
+                    view.outline(&mut canvas, &whole, positions, 0.7, |_| INK);
                 }
                 let [x, y, z] = view.axes();
                 canvas.axes(k, if self.is_revolved { [x, z, -y] } else { [x, y, z] }, self.dim)?;

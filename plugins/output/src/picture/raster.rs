@@ -56,7 +56,7 @@ impl View {
     }
 
     /// Paints the facets with their corners at `positions`. `value` gives a number for a facet and one of its corners; it is
-    /// interpolated, and `colour` turns it into paint.
+    /// interpolated, and `colour` turns it into paint. A facet with an infinite number is left out.
     pub fn fill(
         &self,
         canvas: &mut Canvas,
@@ -80,6 +80,9 @@ impl View {
                 let light = self.brightness(if round.dot(flat) > SMOOTH { round } else { flat });
                 (self.project(positions[point]), Vec2::new(value(k, point), light))
             });
+            if corners.iter().any(|corner| corner.1.x.is_infinite()) {
+                continue;
+            }
             for [a, b, c] in [[0, 1, 2], [0, 2, 3]] {
                 triangle(canvas, [corners[a], corners[b], corners[c]], self.lit, &colour);
             }

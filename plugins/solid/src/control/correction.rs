@@ -51,7 +51,7 @@ impl SolidItem<'_, '_> {
         let regions = regions.collect::<Option<_>>().filter(|_| self.model.suits_splines);
         let terms = (self.model, self.surface, self.mechanics);
         let Some(mut problem) =
-            regions.and_then(|it| crate::weak_form::problem(terms, &self.free, it))
+            regions.and_then(|it| crate::weak_form::problem(terms, &self.free, it, self.mesh))
         else {
             if self.model.suits_splines {
                 self.warn_of_bulk(report);
@@ -164,6 +164,18 @@ impl SolidItem<'_, '_> {
         Ok(motions.into_iter().flatten().map(|motion| motion.1).collect())
     }
 
+    /// Puts a state of the spline model in the fields.
+    pub(super) fn write_state(&mut self, state: &NodeState) {
+        let (model, engine, dim) = (self.model, &mut *self.engine, self.model.dim);
+        engine.write(model.displacement, |node, row| state.displacements[node][row]);
+        engine.write(model.gradient, |node, row| state.gradients[node].col(row % dim)[row / dim]);
+        if let Some(pressure) = model.pressure {
+            engine.write(pressure.field, |node, phase| {
+                state.scalars[model.phases.len() * node + phase]
+            });
+        }
+    }
+
     /// Goes on at rest from a state of the spline model at some time, and reports its totals for it. If the audit
     /// rejects that state, it says no, and the run must [work alone](SolidItem::work_alone).
     pub fn adopt(
@@ -174,14 +186,12 @@ impl SolidItem<'_, '_> {
         totals: &Totals,
         report: &mut Report,
     ) -> Result<bool> {
-        let (model, engine, dim) = (self.model, &mut *self.engine, self.model.dim);
-        engine.write(model.displacement, |node, row| state.displacements[node][row]);
+        self.write_state(state);
+        let (model, engine) = (self.model, &mut *self.engine);
         engine.write(model.velocity, |_, _| 0.0);
-        engine.write(model.gradient, |node, row| state.gradients[node].col(row % dim)[row / dim]);
         self.surface.sleeves.iter().for_each(|it| it.place(sleeves, engine));
         if let Some(pressure) = model.pressure {
             let (count, mut largest) = (model.phases.len(), 0.0);
-            engine.write(pressure.field, |node, phase| state.scalars[count * node + phase]);
             for (k, phase) in model.phases.iter().enumerate() {
                 let shear =
                     phase.split.map_or(f64::MAX, |it| it.shear.evaluate(at_rest(phase.point)));

@@ -4,6 +4,7 @@
 
 mod contact;
 pub(crate) mod correction;
+pub(crate) mod inelastic;
 
 use bevy_ecs::query::QueryData;
 use glam::{DMat3, DVec3};
@@ -31,6 +32,7 @@ pub use crate::step::Damper;
 use crate::step::Passes;
 use crate::surface::Surface;
 use crate::terms::springs;
+use crate::variables::Variables;
 
 /// Marks a body that some plugin brings to equilibrium. A static run needs one for each solid.
 #[derive(Component, Clone, Copy, Debug, Default)]
@@ -63,6 +65,7 @@ pub struct Solid {
     guard: &'static mut Guard,
     free: &'static mut FreePieces,
     controls: &'static mut Controls,
+    variables: Option<&'static Variables>,
 }
 
 /// The problem.

@@ -3,10 +3,15 @@
 use piola_core::prelude::*;
 
 use crate::model::Model;
+use crate::phase::{Phase, integrity};
 use crate::symbols::evaluated;
 
 /// Stands for a value that is not a number, which a shader cannot be trusted to pass on.
 const HUGE: f64 = 1e30;
+
+/// With less than these shares of its stiffness, a material may turn inside out, and need not be elliptic.
+const BROKEN: f64 = 0.1;
+const SOFTENED: f64 = 0.5;
 
 /// What has gone wrong, and at which node.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -99,8 +104,17 @@ impl Audit {
         let size = state.gradient.contract(state.gradient)
             + state.velocity.dot(state.velocity)
             + stress.contract(stress);
-        let inverted =
-            (Expr::zero().less(volume) * size.less(HUGE)).select(0.0, 1.0 + size.min(HUGE));
+        // What is left in a crack may take any shape.
+        let integrity = integrity(&model.phases);
+        let is_whole = |least: f64| Expr::constant(least).less(integrity);
+        // Where the stiffness jumps, the tangent may be of the other side.
+        let has_kinks =
+            |it: &&Phase| it.inelastic.as_ref().is_some_and(|it| !it.kept_at_points().is_empty());
+        let is_elastic =
+            model.phases.iter().filter(has_kinks).map(|it| it.fraction).sum::<Expr>().less(0.5);
+        let least_minor = (is_whole(SOFTENED) * is_elastic).select(least_minor, 1.0);
+        let inverted = (is_whole(BROKEN).select(Expr::zero().less(volume), 1.0) * size.less(HUGE))
+            .select(0.0, 1.0 + size.min(HUGE));
         let pass = Pass::new("audit", Domain::NODES)
             .max(inverted)
             // The thin stiff layers of a laminate would buckle, which the true parts do not.

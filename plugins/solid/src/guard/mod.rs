@@ -67,7 +67,7 @@ pub(crate) struct Guard {
     /// Puts the scene's initial state in the fields.
     seed: Vec<PassId>,
     /// Finds the hoop strain, and those that nodes solve for, from nothing.
-    relax: Vec<PassId>,
+    pub relax: Vec<PassId>,
     /// The speed that the stiffest springs on the surface stand for.
     pub least_speed: f64,
     good_time: f64,

@@ -16,6 +16,8 @@ const COMPRESSED: f64 = 0.5;
 /// The most that it may be of the strain, in the root mean square over the body. Walls of three
 /// cells in bending have half of this by right.
 const WIDESPREAD: f64 = 0.3;
+/// Above this slope, the nodes no longer show where the splines have found a body to flow.
+const UNRESOLVED: f64 = 0.1;
 /// A strain below this share of the displacement, in cells, may be round-off.
 const NOISE: f64 = 1e-4;
 /// A body that is unloaded again counts as having this share of its largest squared strain.
@@ -59,13 +61,14 @@ pub(crate) fn compose(
 pub(crate) fn check(
     mut report: ResMut<Report>,
     mut bodies: Query<
-        (&Name, &mut Oscillation, &mut Engine, &Discretization, &Clock, &Touching),
+        (&Name, &mut Oscillation, &mut Engine, &Discretization, &Clock, (&Touching, &Model)),
         With<Active>,
     >,
 ) -> Outcome {
-    for (name, mut judge, mut engine, mesh, clock, touching) in &mut bodies {
-        // Where the splines have found contact the lattice has no part, and they state their own error.
-        let is_of_splines = touching.is_solved && !touching.interfaces.is_empty();
+    for (name, mut judge, mut engine, mesh, clock, (touching, model)) in &mut bodies {
+        // Where the splines have found contact or cracks the lattice has no part, and they state their own error.
+        let cracks = model.phases.iter().any(|it| it.integrity().is_some());
+        let is_of_splines = touching.is_solved && (!touching.interfaces.is_empty() || cracks);
         if judge.has_warned || is_of_splines || !clock.is_result(&report) {
             continue;
         }
@@ -75,7 +78,15 @@ pub(crate) fn check(
             (|k: usize| mesh.describe(mesh.lattice.position(totals[k].element)), clock.doubt());
         judge.largest = judge.largest.max(totals[3].value);
         let share = (totals[2].value / totals[3].value.max(REMEMBERED * judge.largest)).sqrt();
-        let warning = if totals[0].value.sqrt() > CREASE {
+        let warning = if touching.is_solved && model.flows_or_cracks() {
+            if totals[1].value.sqrt() < UNRESOLVED {
+                continue;
+            }
+            format!(
+                "the flow near {} is narrower than the cells, so for fields and probes there {doubt}; lower the spacing",
+                place(1)
+            )
+        } else if totals[0].value.sqrt() > CREASE {
             format!(
                 "the surface is compressed so far near {} that it creases, so {doubt}; lower the load, or round a corner there",
                 place(0)

@@ -5,7 +5,9 @@ use piola_core::prelude::*;
 use piola_expr::{Symbol, Tape, directional_derivative, gradient, suggest};
 use piola_geometry::Solid;
 
-use crate::symbols::gradient_symbol;
+use crate::inelastic::Kinds;
+use crate::material_point::{MaterialPoint, Setting};
+use crate::symbols::SYMBOLS;
 
 /// A homogeneous test. Each pulls or shears along X, and leaves the faces across Z free unless it shears.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,8 +53,20 @@ pub struct Response {
 pub struct Specimen {
     /// The entity that has the material.
     pub name: String,
-    /// The stress, then its derivative by each entry of the gradient.
+    /// The stress, then its derivative by each entry of the gradient, and then the internal variables.
     tape: Tape,
+    /// Those entries, and the earlier values of those variables.
+    inputs: Vec<Expr>,
+}
+
+/// The entries of the stress and of the tangent.
+const RESPONSE: usize = 90;
+
+/// How far a test has come, with the gradient and the internal variables there.
+#[derive(Clone)]
+struct Path {
+    amount: f64,
+    inputs: Vec<f64>,
 }
 
 /// The stress and the tangent at one deformation.
@@ -84,7 +98,7 @@ impl Specimen {
     /// Constants that vary are taken `at` a point, by default at one inside the entity's shape.
     pub fn new(world: &mut World, name: Option<&str>, at: Option<DVec3>) -> Result<Specimen> {
         let all = super::energies(world)?;
-        let (entity, found, (mut energy, _)) =
+        let (entity, found, (energy, split)) =
             all.iter().find(|part| name.is_none_or(|name| name == part.1)).cloned().ok_or_else(
                 || match name {
                     Some(name) => Error::input(
@@ -98,38 +112,55 @@ impl Specimen {
                 },
             )?;
         let (position, context) = (inputs::position().0, world.resource::<Context>());
-        if energy.depends_on(&position) {
+        let setting = Setting { dim: 3, is_relaxed: true, is_plane_stress: false, vibrates: false };
+        let mut material = MaterialPoint::new(energy, split, setting);
+        for apply in world.get_resource::<Kinds>().iter().flat_map(|it| &it.0) {
+            apply(&world.entity(entity), &found, context, &mut material)?;
+        }
+        let stress = material.resolved(&gradient(material.energy, &SYMBOLS.gradient));
+        // A pore fluid has all the time to drain.
+        material.pores = None;
+        let kept = material.kept_at_points();
+        let slopes = SYMBOLS
+            .gradient
+            .iter()
+            .flat_map(|&symbol| directional_derivative(&stress, &[symbol], &[Expr::one()]));
+        let outputs: Vec<Expr> =
+            stress.iter().copied().chain(slopes).chain(kept.iter().map(|it| it.update)).collect();
+        let mut outputs = Expr::replace_all(&outputs, &SYMBOLS.resting, &SYMBOLS.gradient);
+        if outputs.iter().any(|it| it.depends_on(&position)) {
             let shape = world
                 .get::<Body>(entity)
                 .map(|body| &body.shape)
                 .or(world.get::<Region>(entity).map(|region| &region.shape));
             let inner = || Solid::new(shape?, context.scope()).ok()?.inner_point();
             let point = at.or_else(inner).unwrap_or_default();
-            energy = energy.replace(&position, &point.to_array().map(Expr::constant));
+            outputs = Expr::replace_all(&outputs, &position, &point.to_array().map(Expr::constant));
         }
-        let symbols = gradient_symbol().entries(3);
-        let stress = gradient(energy, &symbols);
-        let slopes = symbols
-            .iter()
-            .flat_map(|&symbol| directional_derivative(&stress, &[symbol], &[Expr::one()]));
-        let outputs: Vec<Expr> = stress.iter().copied().chain(slopes).collect();
-        Ok(Specimen { name: found, tape: Tape::new(&outputs, |_| false) })
+        let inputs =
+            SYMBOLS.gradient.into_iter().chain(kept.iter().map(|it| it.variable.before)).collect();
+        Ok(Specimen { name: found, tape: Tape::new(&outputs, |_| false), inputs })
     }
 
-    fn state(&self, gradient: &[f64; 9]) -> State {
-        let (mut registers, symbols) = (Vec::new(), gradient_symbol().entries(3));
+    /// Whether its stress depends on the way to a deformation.
+    pub fn has_history(&self) -> bool {
+        self.inputs.len() > SYMBOLS.gradient.len()
+    }
+
+    fn state(&self, values: &[f64]) -> State {
+        let mut registers = Vec::new();
         let input = |symbol: Symbol| {
-            symbols
+            self.inputs
                 .iter()
                 .position(|&known| known == Expr::symbol(symbol))
-                .map_or(0.0, |k| gradient[k])
+                .map_or(0.0, |k| values[k])
         };
         self.tape.evaluate(&mut registers, input);
         State(self.tape.outputs.iter().map(|&output| registers[output as usize]).collect())
     }
 
-    /// Deforms to `amount` from the state in `gradient`, and lets the free faces find their place.
-    fn deform(&self, test: Test, amount: f64, gradient: &mut [f64; 9]) -> State {
+    /// Deforms to `amount` from the inputs in `gradient`, and lets the free faces find their place.
+    fn deform(&self, test: Test, amount: f64, gradient: &mut [f64]) -> State {
         let before = (1.0 + gradient[0]) * (1.0 + gradient[4]);
         let (driven, free): (&[usize], &[usize]) = match test {
             Test::Uniaxial => (&[0], &[1, 2]),
@@ -164,37 +195,57 @@ impl Specimen {
                 gradient[4 * axis] -= step[axis].min(0.3 * (1.0 + gradient[4 * axis]))
             });
         }
-        State(vec![f64::NAN; 90])
+        State(vec![f64::NAN; self.tape.outputs.len()])
     }
 
-    /// The response at each of some stretches, or amounts of shear, in any order.
-    pub fn respond(&self, test: Test, amounts: &[f64]) -> Vec<Response> {
+    fn start(&self, test: Test) -> Path {
+        Path { amount: test.rest(), inputs: vec![0.0; self.inputs.len()] }
+    }
+
+    /// Goes on to an amount in stages, and commits the internal variables at each.
+    fn advance(&self, test: Test, amount: f64, path: &mut Path) -> Response {
         const NUDGE: f64 = 1e-5;
+        let (from, entry) = (path.amount, usize::from(test == Test::Shear));
+        let stages = ((amount - from).abs() / if self.has_history() { 0.02 } else { 0.1 })
+            .ceil()
+            .clamp(1.0, 200.0);
+        let commit =
+            |state: &State, inputs: &mut [f64]| inputs[9..].copy_from_slice(&state.0[RESPONSE..]);
+        for stage in 1..stages as u32 {
+            let state = self.deform(
+                test,
+                from + (amount - from) * f64::from(stage) / stages,
+                &mut path.inputs,
+            );
+            commit(&state, &mut path.inputs);
+        }
+        let state = self.deform(test, amount, &mut path.inputs);
+        let rises =
+            self.deform(test, amount + NUDGE, &mut path.inputs.clone()).0[entry] > state.0[entry];
+        commit(&state, &mut path.inputs);
+        path.amount = amount;
+        Response { stress: state.0[entry], is_stable: rises && state.is_elliptic() }
+    }
+
+    /// The response of the new material at each of some stretches, or amounts of shear, in any order.
+    pub fn respond(&self, test: Test, amounts: &[f64]) -> Vec<Response> {
         let mut order: Vec<usize> = (0..amounts.len()).collect();
         order.sort_by(|&a, &b| {
             (amounts[a] - test.rest()).abs().total_cmp(&(amounts[b] - test.rest()).abs())
         });
         let mut responses = vec![Response { stress: f64::NAN, is_stable: false }; amounts.len()];
         // One path leads up from rest and one down.
-        let (mut paths, entry) = ([(test.rest(), [0.0; 9]); 2], usize::from(test == Test::Shear));
+        let mut paths = [self.start(test), self.start(test)];
         for k in order {
-            let (reached, gradient) = &mut paths[usize::from(amounts[k] < test.rest())];
-            let stages = ((amounts[k] - *reached).abs() / 0.1).ceil().clamp(1.0, 200.0);
-            for stage in 1..stages as u32 {
-                self.deform(
-                    test,
-                    *reached + (amounts[k] - *reached) * f64::from(stage) / stages,
-                    gradient,
-                );
-            }
-            let state = self.deform(test, amounts[k], gradient);
-            let rises = self.deform(test, amounts[k] + NUDGE, &mut gradient.clone()).0[entry]
-                > state.0[entry];
-            (*reached, responses[k]) = (
-                amounts[k],
-                Response { stress: state.0[entry], is_stable: rises && state.is_elliptic() },
-            );
+            responses[k] =
+                self.advance(test, amounts[k], &mut paths[usize::from(amounts[k] < test.rest())]);
         }
         responses
+    }
+
+    /// The response of one piece that is taken from rest through some amounts in turn.
+    pub fn follow(&self, test: Test, amounts: &[f64]) -> Vec<Response> {
+        let mut path = self.start(test);
+        amounts.iter().map(|&amount| self.advance(test, amount, &mut path)).collect()
     }
 }

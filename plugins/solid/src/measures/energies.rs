@@ -114,7 +114,7 @@ fn prepare(
             0.5 * moving * model.mass.density * state.velocity.dot(state.velocity),
             work(0),
             work(1),
-            solid.dissipated / solid.stiffness,
+            (solid.dissipated + solid.latent_energy) / solid.stiffness,
         ];
         integrands.extend(
             model.stress(state.gradient).entries(if mesh.periodic_links().is_empty() {

@@ -9,6 +9,10 @@ use crate::scheme::Settings;
 /// The share of the carried gradient that a repair moves to the base. Moving all of it is unstable.
 const HANDOVER: f64 = 0.05;
 
+/// The rate at which the moving and the resting gradient relax to each other where a body flows or cracks. Near 2 that would pump up a
+/// checkerboard which belongs to no displacement, and which nothing there resists. At 1 the shortest waves grow.
+const EXCHANGE: f64 = 1.6;
+
 impl Builder<'_> {
     pub fn observe(&mut self) -> PassId {
         let (model, dim) = (self.model, self.model.dim);
@@ -48,7 +52,10 @@ pub(super) fn collide(
     let (velocity, mut gradient) = (state.velocity + impulse * 0.5, state.gradient);
     let (mut target, mut stress) = (model.carried(), model.stress(gradient));
     let (mut base, unrepaired) = (model.base(), stress);
-    if model.carries_stress() {
+    if model.carries_stress() && model.flows_or_cracks() {
+        let excess = (target - stress * model.compliance()) * EXCHANGE;
+        (target, base) = (target - excess * (1.0 / omega), base + excess);
+    } else if model.carries_stress() {
         target = stress * model.compliance();
         base = base + (gradient - target - base) * omega;
     }

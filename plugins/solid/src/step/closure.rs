@@ -60,7 +60,10 @@ impl Builder<'_> {
         let (model, node) = (self.model, self.links.node);
         let is_turned = |link: &Link| link.cut.normal.dot(link.direction.vector()) < ALONG_LATTICE;
         let has_springs = self.surface.springs().any(|term| term.bit & boundaries != 0);
-        if has_springs || !elements.map(|k| self.mesh.link(k)).any(is_turned) {
+        if has_springs
+            || model.flows_or_cracks()
+            || !elements.map(|k| self.mesh.link(k)).any(is_turned)
+        {
             return Expr::zero();
         }
         if self.surface.prescribed(boundaries).is_none() {

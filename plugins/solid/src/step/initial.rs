@@ -47,12 +47,14 @@ impl Builder<'_> {
         let state = model.stored();
         let zeros = vec![Expr::zero(); dim * dim];
         let grad_velocity = model.grad(self.engine, state.velocity, Matrix::default());
+        // The tangent says nothing of the stress next door where the internal variables differ as much as the gradient.
+        let smooth = f64::from(!model.flows_or_cracks());
         let along = |axis: usize| {
             let gradient = Matrix::from_slice(
                 dim,
                 &self.engine.differences(&model.gradient.rows(), axis, &zeros),
             );
-            (gradient, model.stress_change(state.gradient, gradient, Vector::axis(axis)))
+            (gradient, model.stress_change(state.gradient, gradient, Vector::axis(axis)) * smooth)
         };
         let along: Vec<(Matrix, Matrix)> = (0..dim).map(along).collect();
         let divergence: Vector = (0..dim).map(|axis| along[axis].1.column(axis)).sum();
@@ -68,7 +70,8 @@ impl Builder<'_> {
         let acceleration = (divergence + source) * (1.0 / model.mass.inertia());
         let extra = model.mass.resting.map_or(Expr::zero(), |resting| resting.mass);
         let flux = model.flux(state.velocity, model.stress(state.gradient));
-        let stress_rate = model.stress_change(state.gradient, grad_velocity, Vector::default());
+        let stress_rate =
+            model.stress_change(state.gradient, grad_velocity, Vector::default()) * smooth;
         let moving_rate =
             if model.carries_stress() { stress_rate * model.compliance() } else { grad_velocity };
         let rates = model.rows(divergence - acceleration * extra, moving_rate);

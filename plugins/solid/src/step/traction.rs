@@ -56,7 +56,11 @@ impl Builder<'_> {
                 pass = pass.store(eased, &traction.entries(dim));
             }
             let traction = traction + self.surface.link_loads.traction();
-            let next = self.newton(&spot, correction.vector(), traction, prescribed);
+            // What flows or has cracked may carry no traction at any gradient, and its closure needs none.
+            let next = match model.flows_or_cracks() {
+                true => Vector::default(),
+                false => self.newton(&spot, correction.vector(), traction, prescribed),
+            };
             let pass = pass
                 .store(correction, &next.entries(dim))
                 .store(gradient, &(spot.gradient + next.outer(links.normal)).entries(dim));
@@ -69,12 +73,15 @@ impl Builder<'_> {
     }
 
     /// The gradient at the cut points during a sync, solved afresh from the nodes so that it carries the
-    /// traction. There is none where the material changes.
+    /// traction. There is none where the material changes, flows, cracks or holds a fluid.
     pub fn observed_surface(&mut self, mechanics: &Mechanics) -> Option<SurfaceState> {
         let (mesh, model, links, surface) = (self.mesh, self.model, self.links, self.surface);
         let groups: Vec<_> =
             mesh.groups.iter().filter(|group| !surface.is_fixed(group.boundaries)).collect();
-        if groups.is_empty() {
+        if groups.is_empty()
+            || model.flows_or_cracks()
+            || model.phases.iter().any(|it| it.is_porous())
+        {
             return None;
         }
         let (outward, curvature) = (self.extrapolation(), self.curvature());

@@ -60,6 +60,9 @@ impl Builder<'_> {
 /// What that adds to the gradient of the displacement.
 pub(super) fn correction(model: &Model, engine: &Engine) -> Matrix {
     let Some(bias) = model.bias else { return Matrix::default() };
+    // Populations that carry the stress move the gradient by differences of first order. Against any others, what flows or has cracked would never rest.
+    let bias =
+        if model.carries_stress() && model.flows_or_cracks() { 0.5.into() } else { bias.row(0) };
     let own = model.displacement.vector();
     let part = |way: Direction| {
         let [near, far] =
@@ -68,7 +71,7 @@ pub(super) fn correction(model: &Model, engine: &Engine) -> Matrix {
             * inputs::inside(way, 2)
             * (1.0 - inputs::inside(way.opposite(), 1));
         ((own - near) + (far - near)).outer(Vector::from(way.vector().to_array()))
-            * (is_one_sided * bias.row(0))
+            * (is_one_sided * bias)
     };
     Direction::all(model.dim).map(part).sum()
 }

@@ -62,6 +62,18 @@ pub(crate) fn check_model<T: Component>(
     Ok(())
 }
 
+/// Refuses a component in a body whose material is inelastic.
+pub(crate) fn check_elastic<T: Component>(
+    mut bodies: Query<(Solid, &Context)>,
+    all: Query<(&Name, Owner), With<T>>,
+) -> Outcome {
+    for (name, body) in &all {
+        let Ok((solid, context)) = bodies.get_mut(body.body()) else { continue };
+        solid.refuse_if_inelastic(name_of::<T>(), context.reader::<T>(name))?;
+    }
+    Ok(())
+}
+
 /// Also refuses one whose tangent is that of a step in time.
 fn check<T: Component>(app: &mut App) {
     let is_elastic =
@@ -81,7 +93,11 @@ fn check<T: Component>(app: &mut App) {
             }
             Ok(())
         };
-    app.add_to(SetupSet::Audit, std::any::type_name::<T>(), (check_model::<T>, is_elastic).chain());
+    app.add_to(
+        SetupSet::Audit,
+        std::any::type_name::<T>(),
+        (check_model::<T>, check_elastic::<T>, is_elastic).chain(),
+    );
 }
 
 /// The bodies, at the end of a run.

@@ -34,6 +34,7 @@ pub(super) fn check_body(
     observables: &Observables,
     reader: Reader<'_>,
 ) -> Result {
+    solid.refuse_if_inelastic("Gradient", reader)?;
     let (problem, around) = (&correction.problem, &correction.problem.surroundings);
     let refused = [
         (!around.obstacles.is_empty() || !around.fluids.is_empty(), IN_CONTACT),

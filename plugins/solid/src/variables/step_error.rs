@@ -18,11 +18,11 @@ pub(crate) struct StepError {
 }
 
 impl StepError {
-    /// For the sums over the parts of [`Advanced::error`](crate::history::Advanced), and the whole stress.
+    /// For the sums over the parts of their [step errors](crate::MaterialPoint::set_step_error), and the whole stress.
     pub fn new([error, size]: [Expr; 2], stress: Matrix, engine: &mut Engine) -> StepError {
         let floor = LEAST_STRESS * LEAST_STRESS * stress.contract(stress);
-        let pass =
-            Pass::new("viscoelastic", Domain::NODES).sum(&[error * error, size * size + floor]);
+        let pass = Pass::new("internal variables", Domain::NODES)
+            .sum(&[error * error, size * size + floor]);
         StepError { pass: engine.declare(pass), sizes: [0.0; 2] }
     }
 }
