@@ -42,7 +42,26 @@ fn a_run_in_many_pieces_writes_the_same_bytes() {
     let corrected = edited(&read("tests/stored/beam.ron"), "Static()", "Static(steps: 2)");
     let [together, loaded] = [crate::bodies::in_motion(), crate::bodies::in_steps()]
         .map(|parts| parts.scene(&[0, 1], crate::bodies::OUTPUTS));
-    for scene in [moving, slow, free, corrected, together, loaded] {
+    assert_pieces_write_the_same([moving, slow, free, corrected, together, loaded]);
+}
+
+#[test]
+fn so_does_one_with_internal_variables() {
+    let [flow, crack] = [crate::plasticity::layers, crate::fracture::notched];
+    let draining = edited(&crate::porous::layers(), "Static()", "Static(until: 1e-5, steps: 4)");
+    let softening = edited(&read("scenes/softened_plate.ron"), "steps: 70", "steps: 7");
+    assert_pieces_write_the_same([
+        flow("Static(steps: 4)"),
+        flow("Dynamic(until: 0.6)"),
+        crack("Static(steps: 5)"),
+        crack("Dynamic(until: 0.6)"),
+        draining,
+        softening,
+    ]);
+}
+
+fn assert_pieces_write_the_same(scenes: [String; 6]) {
+    for scene in scenes {
         let shop = Workshop::new();
         let mut whole = with_results(&scene, &shop.path("whole"));
         whole.run().unwrap();

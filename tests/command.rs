@@ -79,6 +79,15 @@ fn the_benchmark_reports_its_stages() {
     let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
     assert_eq!(report["nodes"], 12 * 12 * 12);
     assert!(report["stage_seconds"]["collide"].is_f64() && report["step_over_sweep"].is_f64());
+    let output = Workshop::new()
+        .command("bench --inelastic --cells 8 --steps 4 --json --backend cpu")
+        .output()
+        .unwrap();
+    let report: serde_json::Value = serde_json::from_slice(&output.stdout).unwrap();
+    assert!(
+        report["Plasticity"]["step_over_elastic"].is_f64()
+            && report["Porous"]["load_step_over_elastic"].is_f64()
+    );
     for (body, fraction) in [("gyroid", 0.3), ("scan", 0.5)] {
         let arguments = format!("bench --body {body} --cells 40 --steps 4 --json --backend cpu");
         let output = Workshop::new().command(&arguments).output().unwrap();

@@ -107,7 +107,8 @@ fn the_reference_is_what_the_registry_says_of_every_component() {
 fn the_code_in_the_guide_to_plugins_is_that_of_the_compiled_crate() {
     let crate_text = ["Cargo.toml", "src/main.rs", "src/lib.rs"]
         .map(|file| read(&format!("tests/outsider/{file}")))
-        .concat();
+        .concat()
+        + read("examples/creep.rs").as_str();
     let guide = read("docs/plugins.md");
     let blocks: Vec<&str> = blocks(&guide).map(|block| block.1).collect();
     assert!(blocks.len() >= 5);

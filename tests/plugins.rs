@@ -108,3 +108,19 @@ fn cut_cells_are_the_same_after_set_up_has_forgotten_them() {
     simulation.setup().unwrap();
     assert_eq!(cells(simulation.world().resource()), simulation.world().resource::<Before>().0);
 }
+
+#[test]
+fn a_plugin_keeps_a_name_that_a_built_in_component_has_taken_since() {
+    #[derive(Component, serde::Deserialize)]
+    struct Plasticity(f64);
+
+    let mut simulation = crate::support::empty(Precision::F32);
+    simulation.app().scene_component_on::<Plasticity, Body>();
+    let entities = r#""bar": [Body(shape: Box(min: [0, 0], max: [1, 1])), NeoHookean(mu: 1, lambda: 1), Plasticity(3)]"#;
+    simulation
+        .load_text(&crate::support::scene(0.25, "Static()", entities))
+        .and_then(|()| simulation.setup())
+        .unwrap();
+    let world = simulation.app().world_mut();
+    assert_eq!(world.query::<&Plasticity>().single(world).unwrap().0, 3.0);
+}

@@ -31,8 +31,8 @@ const MOST_SOLVES: u32 = 20_000;
 const CEILING: f64 = 0.94;
 /// The least cells along the length.
 const LEAST_CELLS: f64 = 2.0;
-/// A part that cannot crack conducts this share of the damage, so that none leaks into it.
-const INSULATION: f64 = 1e-3;
+/// A part that cannot crack resists damage so many times as much. If it only insulated, a crack along it would have half the toughness.
+const UNBREAKABLE: f64 = 1e4;
 
 /// Lets a material crack under tension.
 #[derive(Component, Clone, Debug, Deserialize, Explain)]
@@ -224,8 +224,8 @@ fn declare(
                 .map(|it| it.map_or(elsewhere * of(any.0, any.1), |it| of(it.0, it.1)));
             context.bound(parts.blend(&each.collect::<Vec<_>>()))
         };
-        let [resistance, conductivity] = [-1, 1]
-            .map(|power| blend(&|toughness, length| toughness * length.powi(power), INSULATION));
+        let resistance = blend(&|toughness, length| toughness / length, UNBREAKABLE);
+        let conductivity = blend(&|toughness, length| toughness * length, 1.0);
         (law.capacity, law.most_solves, law.ceiling) = (Expr::zero(), MOST_SOLVES, Some(CEILING));
         law.conductivity = Matrix::identity() * conductivity;
         law.source = 2.0 * (1.0 - damage) * drive.row(0) - resistance * damage;
@@ -242,7 +242,7 @@ fn declare(
         let energy = 0.5
             * (resistance * damage * damage + conductivity * slopes.0.into_iter().sum::<Expr>());
         let shown = blend(&|_, _| Expr::one(), 0.0).select(damage.max(0.0).min(1.0), 0.0);
-        let area = shown.select(energy / blend(&|toughness, _| toughness, INSULATION), 0.0);
+        let area = shown.select(energy / blend(&|toughness, _| toughness, 1.0), 0.0);
         let mut field = Observable::new(DAMAGE, Dimension::NONE, [("d", shown)]);
         (field.in_histories, field.range) = (true, [0.0, 1.0]);
         observables.add(field)?;

@@ -101,7 +101,7 @@ impl Inelastic for Porous {
         if !point.is_relaxed() {
             let modulus = bulk + 4.0 / 3.0 * shear;
             point.set_step_error(
-                STEP_ERROR * modulus * (change - interval * rate.before),
+                interval.select(STEP_ERROR * modulus * (change - interval * rate.before), 0.0),
                 (modulus * swelling.now).abs() + pressure.abs(),
             );
         }

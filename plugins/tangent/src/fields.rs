@@ -57,6 +57,10 @@ impl Fields {
         Fields { nodal: symbols.len(), symbols, ..Fields::default() }
     }
 
+    pub fn are_read(&self) -> bool {
+        self.nodal == 0 || !self.values.is_empty()
+    }
+
     pub fn is_zero(&self) -> bool {
         self.values.iter().all(|it| it.0 == 0.0)
     }

@@ -22,7 +22,7 @@ const WIDENING: f64 = 0.25;
 
 impl SplineModel {
     pub(crate) fn find_integrity(&mut self) {
-        if !self.system.problem.any(|it| it.weakening.is_some()) {
+        if !(self.system.problem.any(|it| it.weakening.is_some()) && self.fields.are_read()) {
             return;
         }
         let state = self.state();

@@ -33,6 +33,7 @@ impl Substeps {
 
     /// Judges a substep that has converged. Its error goes with the cube of its length.
     pub fn judge(&mut self, length: f64) {
+        tracing::debug!(length, error = self.error, "substep");
         self.is_rejected = self.error > 1.0 && !self.has_given_up();
         if length > 0.0 {
             let least = if self.is_rejected { GROWTH[0] } else { 1.0 };

@@ -11,8 +11,8 @@ use super::skin::{Facets, Frame};
 use super::{EYE, GREY};
 use crate::grid::{Grid, NodeField};
 
-/// A corner at which the body is cracked further than this lies in the crack.
-const OPEN: f32 = 0.9;
+/// A corner at which the body is cracked further than this lies in the crack. It has the mean of its nodes, of which only one need be broken.
+const OPEN: f32 = 0.8;
 
 /// The undeformed facets: a plane body's cells and its outline, or a 3D body whole and cut in half.
 pub(crate) struct Stage {

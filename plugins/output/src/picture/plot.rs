@@ -98,7 +98,10 @@ impl Chart {
                 true => chart.draw_series(
                     points.iter().map(|&point| Circle::new(point, 3, style.filled())),
                 )?,
-                false => chart.draw_series(LineSeries::new(points.iter().copied(), style))?,
+                // One line each, since a mitre where the curve turns back would be a long spike.
+                false => {
+                    chart.draw_series(points.windows(2).map(|it| PathElement::new(it, style)))?
+                }
             };
             series.label(name).legend(move |(x, y)| PathElement::new([(x, y), (x + 18, y)], style));
         }
