@@ -50,7 +50,7 @@ const SCENE: &str = r#"(
         "solder": [
             Body(shape: Box(min: [0, 0], max: [1, 1])),
             SaintVenantKirchhoff(mu: "10 GPa", lambda: "20 GPa"),
-            Creep(rate: "1e-4 / h", stress: "20 MPa", exponent: 3),
+            Creep(rate: "1e-4 / (1 h)", stress: "20 MPa", exponent: 3),
         ],
         "skin": [Boundary(on: Where("X > -1")), Displacement(["1e-3 * Y", 0])],
         "middle": [Probe(at: [0.5, 0.5])],

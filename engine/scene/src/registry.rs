@@ -77,7 +77,7 @@ pub trait RegisterComponents {
     }
 
     /// Lets a later plugin register another component under the name of this one, which is otherwise an error.
-    fn let_replace<T: crate::Explain>(&mut self) -> &mut Self {
+    fn let_replace<T: Component>(&mut self) -> &mut Self {
         self
     }
 }
@@ -112,9 +112,10 @@ fn register<T: Component + DeserializeOwned>(
 }
 
 impl RegisterComponents for App {
-    fn let_replace<T: crate::Explain>(&mut self) -> &mut App {
+    fn let_replace<T: Component>(&mut self) -> &mut App {
         let mut registry = self.world_mut().get_resource_or_init::<Registry>();
-        registry.entries.entry(name_of::<T>()).and_modify(|it| it.gives_way = Some(T::ABOUT));
+        let about = registry.explained.get(name_of::<T>()).map_or("", |it| it.0);
+        registry.entries.entry(name_of::<T>()).and_modify(|it| it.gives_way = Some(about));
         self
     }
 
