@@ -1,17 +1,56 @@
 //! Choosing where passes run.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
-use piola_core::backend::{Backend, Layout};
-use piola_core::{BackendChoice, Error, Options, Precision, Result};
+use bevy_app::App;
+use piola_core::backend::{Backend, Layout, MachineShare, OpenBackend};
+use piola_core::{BackendChoice, Error, Options, Precision, Result, available_bytes};
+use piola_gpu::Adapter;
+use piola_ranks::{Ranks, Site};
 
 /// A smaller body is done on the processor before an adapter has compiled its shaders.
 const WORTH_A_GPU: usize = 100_000;
 
-pub(crate) fn open(
+/// The ranks, if this process is the first of several.
+pub(crate) static RANKS: OnceLock<Ranks> = OnceLock::new();
+
+pub(crate) fn plugin(app: &mut App) {
+    app.insert_resource(OpenBackend(|layout, options, bytes| match RANKS.get() {
+        Some(ranks) => ranks.open(layout, options, bytes),
+        None => open(layout, options, bytes, 0),
+    }));
+    if let Some(sites) = RANKS.get().map(Ranks::sites) {
+        app.insert_resource(MachineShare(sites[0].neighbours as f64 / sites.len() as f64));
+    }
+}
+
+/// Opens the back end for one rank's block.
+pub(crate) fn open_on_rank(
     layout: Arc<Layout>,
     options: &Options,
     bytes: usize,
+    site: Site,
+) -> Result<Box<dyn Backend>> {
+    let mut options = options.clone();
+    options.threads.get_or_insert(site.cores);
+    let (backend, supply) = (open(layout, &options, bytes, site.turn)?, available_bytes());
+    if backend.name() == "cpu" && (bytes * site.neighbours) as f64 > supply {
+        let need = (bytes * site.neighbours) as f64 / 1e9;
+        let message = format!(
+            "the blocks of this machine need {need:.1} GB of memory, but only {:.1} GB can be used",
+            supply / 1e9
+        );
+        return Err(Error::input(message, "run on more machines, or raise the spacing"));
+    }
+    Ok(backend)
+}
+
+/// The ranks of a machine take its best adapters in turn.
+fn open(
+    layout: Arc<Layout>,
+    options: &Options,
+    bytes: usize,
+    turn: usize,
 ) -> Result<Box<dyn Backend>> {
     match (options.backend, options.device.as_deref()) {
         (BackendChoice::Cpu, Some(_)) => {
@@ -22,8 +61,18 @@ pub(crate) fn open(
             tracing::info!("using the CPU, as {reason}");
             piola_cpu::open(layout, options)
         }),
+        (_, None) if turn > 0 => {
+            piola_gpu::open(&in_turn(piola_gpu::choose(None)?, turn), layout, options, bytes)
+        }
         (_, wanted) => piola_gpu::open(&piola_gpu::choose(wanted)?, layout, options, bytes),
     }
+}
+
+/// One of the adapters that are like this one.
+fn in_turn(first: Adapter, turn: usize) -> Adapter {
+    let name = first.name();
+    let alike = piola_gpu::adapters().into_iter().filter(|it| it.name() == name);
+    alike.cycle().nth(turn).unwrap_or(first)
 }
 
 /// A hardware adapter that gains on this body, or why there is none.

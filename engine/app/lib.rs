@@ -66,7 +66,7 @@ pub struct DefaultPlugins;
 
 impl Plugin for DefaultPlugins {
     fn build(&self, app: &mut App) {
-        app.insert_resource(piola_core::backend::OpenBackend(backends::open));
+        backends::plugin(app);
         app.add_plugins((
             solid::SolidPlugin,
             piola_thermal::ThermalPlugin,

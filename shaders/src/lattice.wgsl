@@ -11,6 +11,7 @@ const CHUNK_NEIGHBOURS = 1u;
 const CHUNK_BELOW = 7u;
 const CHUNK_FIRST_CELL = 10u;
 const NEAR_SURFACE = 256u;
+const OWNED = 512u;
 
 fn chunk_word(node: u32, word: u32) -> u32 {
     return load_chunks(node / LANES * CHUNK_WORDS + word);
@@ -22,6 +23,11 @@ fn address(element: u32, rows: u32, row: u32) -> u32 {
 
 fn is_inside(node: u32) -> bool {
     return node != NOWHERE && ((chunk_word(node, CHUNK_FLAGS) >> (node % LANES)) & 1u) != 0u;
+}
+
+// Passes leave out the copies of another rank's nodes.
+fn is_own(node: u32) -> bool {
+    return is_inside(node) && (chunk_word(node, CHUNK_FLAGS) & OWNED) != 0u;
 }
 
 fn is_near_surface(node: u32) -> bool {

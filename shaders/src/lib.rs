@@ -24,6 +24,9 @@ pub const REDUCE: &str = include_str!("reduce.wgsl");
 /// The weighted sums of one element.
 pub const GATHER: &str = include_str!("gather.wgsl");
 
+/// Copying scattered numbers of an array to a packed one, and back.
+pub const PACK: &str = include_str!("pack.wgsl");
+
 /// Reading and writing an array once, as a yardstick.
 pub const SWEEP: &str = include_str!("sweep.wgsl");
 

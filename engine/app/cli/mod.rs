@@ -11,6 +11,7 @@ mod explain;
 mod fit;
 mod material;
 mod progress;
+mod ranks;
 mod report;
 mod run;
 mod script;
@@ -56,9 +57,23 @@ fn launch() -> std::io::Result<std::process::Command> {
 }
 
 fn execute(arguments: Vec<OsString>, extend: Extend) -> ExitCode {
-    let Arguments { command, json, quiet } = Arguments::parse_from(&arguments);
     piola_cpu::limit_heaps();
+    ranks::on_first(|| match Arguments::try_parse_from(&arguments) {
+        Ok(parsed) => follow(parsed, &arguments, extend),
+        Err(error) => {
+            _ = error.print();
+            ExitCode::from(error.exit_code() as u8)
+        }
+    })
+}
+
+fn follow(
+    Arguments { command, json, quiet }: Arguments,
+    arguments: &[OsString],
+    extend: Extend,
+) -> ExitCode {
     progress::start_logging(quiet);
+    ranks::warn_without_mpi();
     report::choose_style(json, quiet);
     let outcome = match command {
         Command::Run(job) => run::run(&job, extend),

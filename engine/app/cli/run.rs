@@ -2,8 +2,8 @@
 
 use std::path::{Path, PathBuf};
 use std::process::ExitCode;
-use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
+use std::sync::{Arc, OnceLock};
 use std::time::{Duration, Instant};
 
 use piola_core::{Clock, Engine, Status};
@@ -43,6 +43,11 @@ impl Job {
 
 /// A flag that the first signal sets. A later SIGINT ends the process at once.
 pub(super) fn interrupt_flag() -> Arc<AtomicBool> {
+    static FLAG: OnceLock<Arc<AtomicBool>> = OnceLock::new();
+    FLAG.get_or_init(watch_signals).clone()
+}
+
+fn watch_signals() -> Arc<AtomicBool> {
     let [flag, impatient] = [(); 2].map(|()| Arc::new(AtomicBool::new(false)));
     _ = signal_hook::flag::register_conditional_shutdown(
         SIGINT,

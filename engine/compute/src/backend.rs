@@ -7,12 +7,13 @@ use std::sync::Arc;
 
 use bevy_ecs::prelude::*;
 
-pub use crate::bonds::{Layout, Slot};
+pub use crate::bonds::{Layout, Slot, slot};
 pub use crate::kernel::{Kernel, Program};
 pub use crate::pass::{Reduction, Target};
 pub use crate::source::{Place, Source, Value};
+pub use crate::transfer::{Buffer, Excerpt, Port, Transfer};
 use crate::{Options, Total};
-use piola_base::Result;
+use piola_base::{Error, Result};
 
 /// Something to allocate or compile. Fields, indices, laws and passes are each numbered in order.
 ///
@@ -37,10 +38,12 @@ pub enum Declaration {
     Kernel(Box<Kernel>),
     /// A pass of weighted sums.
     Gather(Sums),
+    /// A pass that exchanges halos with other ranks.
+    Transfer(Transfer),
 }
 
 /// A checked [`Gather`](crate::Gather).
-#[derive(Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Sums {
     /// The name of the pass.
@@ -58,7 +61,7 @@ pub struct Sums {
 }
 
 /// Passes to run in order, each with the uniforms as they stood when it was recorded.
-#[derive(Debug, Default)]
+#[derive(Debug, Default, serde::Serialize, serde::Deserialize)]
 pub struct Batch {
     pub(crate) launches: Vec<(usize, usize)>,
     pub(crate) uniforms: Vec<f64>,
@@ -75,19 +78,22 @@ impl Batch {
     pub fn launches(&self) -> impl Iterator<Item = (usize, &[f64])> {
         self.launches.iter().map(|&(pass, start)| (pass, &self.uniforms[start..]))
     }
-}
 
-/// Something that a back end stores.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Buffer {
-    /// A field.
-    Field(usize),
-    /// The populations of a law.
-    Law(usize),
+    /// Another pass for each launch, with further passes `between` them: some before each, and some after the last.
+    /// Those get no uniforms.
+    pub fn translated(&self, passes: &[usize], between: &[Vec<usize>]) -> Batch {
+        let mut new = Batch { uniforms: self.uniforms.clone(), ..Batch::default() };
+        for (k, further) in between.iter().enumerate() {
+            new.cuts.extend(self.cuts.contains(&k).then_some(new.launches.len()));
+            new.launches.extend(further.iter().map(|&pass| (pass, 0)));
+            new.launches.extend(self.launches.get(k).map(|launch| (passes[k], launch.1)));
+        }
+        new
+    }
 }
 
 /// What the passes of one name have cost.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Cost {
     /// The name.
@@ -130,6 +136,17 @@ pub trait Backend: Send + Sync {
     /// Allocates or compiles something.
     fn declare(&mut self, declaration: Declaration) -> Result;
 
+    /// The same, for a back end that must know the domains. `domains` are those of the elements and of what an index
+    /// points to, and `lengths` has the length of each domain so far.
+    fn declare_on(
+        &mut self,
+        declaration: Declaration,
+        _domains: [usize; 2],
+        _lengths: &[usize],
+    ) -> Result {
+        self.declare(declaration)
+    }
+
     /// Starts a batch. It need not be finished on return.
     fn run(&mut self, batch: &Batch) -> Result;
 
@@ -155,6 +172,21 @@ pub trait Backend: Send + Sync {
     /// Replaces the numbers of a buffer from number `first` on.
     fn write(&mut self, buffer: Buffer, first: usize, values: &[f64]) -> Result;
 
+    /// Packs an excerpt into `bytes`, which has just the room for it.
+    fn pack(&mut self, _excerpt: &Excerpt, _bytes: &mut [u8]) -> Result {
+        Err(Error::input("this back end cannot run on ranks", "run it in one process"))
+    }
+
+    /// Replaces the numbers of an excerpt.
+    fn unpack(&mut self, excerpt: &Excerpt, _bytes: &[u8]) -> Result {
+        self.pack(excerpt, &mut [])
+    }
+
+    /// The ranks that it runs on, and the bytes of all halos that they have sent each other.
+    fn exchanged(&self) -> (usize, u64) {
+        (1, 0)
+    }
+
     /// For each law, whether it has collided an odd number of times.
     fn parities(&mut self) -> &mut [bool];
 
@@ -174,6 +206,10 @@ pub trait Backend: Send + Sync {
 /// The function that chooses and opens a back end. Its last argument is the bytes needed.
 #[derive(Resource, Clone, Copy)]
 pub struct OpenBackend(pub fn(Arc<Layout>, &Options, usize) -> Result<Box<dyn Backend>>);
+
+/// The share of a body's fields that this machine will hold, where ranks on other machines hold the rest.
+#[derive(Resource, Clone, Copy, Debug)]
+pub struct MachineShare(pub f64);
 
 impl Total {
     /// A result of a reduction.

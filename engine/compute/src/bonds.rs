@@ -48,6 +48,8 @@ pub struct Layout {
     pub links: Vec<[Slot; 2]>,
     /// The links that are no padding. Padding repeats a link, so it may be read but not closed.
     pub link_ranges: Vec<Range<usize>>,
+    /// The chunks that passes run over. Any others are copies of another rank's.
+    owned: Vec<Range<u32>>,
 }
 
 /// A population after a collision of parity 0: `2 * (entry * LANES + lane) + slot`. For the other
@@ -89,6 +91,7 @@ impl Layout {
         let near_surface = (0..chunks.len()).map(|chunk| !is_deep(&lattice, chunk)).collect();
         let entries = entries.next_multiple_of(64) + 3 * dim;
         let masks = chunks.iter().map(|chunk| chunk.mask).collect();
+        let owned = std::iter::once(0..chunks.len() as u32).collect();
         let mut layout = Layout {
             lattice,
             below,
@@ -98,9 +101,34 @@ impl Layout {
             masks,
             links: Vec::new(),
             link_ranges,
+            owned,
         };
         layout.links = links.map(|link| layout.link_slots(&link)).collect();
         layout
+    }
+
+    /// The layout of one rank. Each link has the node and the direction of its outgoing and its partner population.
+    pub fn of_rank(
+        lattice: Lattice,
+        is_owned: &[bool],
+        links: &[[(u32, Direction); 2]],
+        link_ranges: Vec<Range<usize>>,
+    ) -> Layout {
+        let mut layout =
+            Layout::new(lattice.into(), std::iter::empty(), link_ranges, Spares::Borrowed);
+        layout.links = links.iter().map(|link| link.map(|it| layout.slot(it.0, it.1))).collect();
+        layout.owned.clear();
+        let mut start = 0;
+        for run in is_owned[..layout.masks.len()].chunk_by(|a, b| a == b) {
+            layout.owned.extend(run[0].then_some(start..start + run.len() as u32));
+            start += run.len() as u32;
+        }
+        layout
+    }
+
+    /// The chunks that passes run over. Any others are copies of another rank's.
+    pub fn owned(&self) -> &[Range<u32>] {
+        &self.owned
     }
 
     /// The axis of space that comes `j` after the lane axis, round the end.
@@ -115,17 +143,8 @@ impl Layout {
         self.below[chunk][self.lattice.lane_axis()] as usize >= self.lattice.dim() * self.stride
     }
 
-    /// Where a node leaves the population that moves in `direction`.
     fn slot(&self, node: u32, direction: Direction) -> Slot {
-        let (chunk, lane, axis) = (node as usize / LANES, node % LANES as u32, direction.axis());
-        let high = (axis * self.stride * LANES) as u32 + node;
-        let below = self.below[chunk][axis] * LANES as u32;
-        match (direction.sign() > 0, axis == self.lattice.lane_axis(), lane) {
-            (true, ..) => 2 * high,
-            (false, true, 0) => 2 * (below + LANES as u32 - 1) + 1,
-            (false, true, _) => 2 * (high - 1) + 1,
-            (false, false, _) => 2 * (below + lane) + 1,
-        }
+        slot(node, direction, self.lattice.lane_axis(), self.stride, &self.below)
     }
 
     /// The partner is the node's own backward population where the wall is far, and the outgoing
@@ -137,6 +156,25 @@ impl Layout {
             false => self.slot(self.lattice.neighbour(link.node, back).unwrap_or(link.node), out),
         };
         [self.slot(link.node, out), partner]
+    }
+}
+
+/// Where a node leaves the population that moves in `direction`, by the tables of a [`Layout`].
+pub fn slot(
+    node: u32,
+    direction: Direction,
+    lane_axis: usize,
+    stride: usize,
+    below: &[[u32; 3]],
+) -> Slot {
+    let (chunk, lane, axis) = (node as usize / LANES, node % LANES as u32, direction.axis());
+    let high = (axis * stride * LANES) as u32 + node;
+    let below = below[chunk][axis] * LANES as u32;
+    match (direction.sign() > 0, axis == lane_axis, lane) {
+        (true, ..) => 2 * high,
+        (false, true, 0) => 2 * (below + LANES as u32 - 1) + 1,
+        (false, true, _) => 2 * (high - 1) + 1,
+        (false, false, _) => 2 * (below + lane) + 1,
     }
 }
 

@@ -12,11 +12,38 @@ use crate::source::{Place, Source, Value};
 use crate::{Domain, Pass};
 
 /// A tape, and the means to compute its invariants on the host.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 pub struct Program {
     /// Its outputs are the stores, then the reductions, then the terms of the collision.
+    #[serde(with = "packed")]
     pub tape: Tape,
+    #[serde(with = "packed")]
     invariants: Tape,
+}
+
+/// A tape on its way to another process. Of its invariants only the constant ones arrive; a [`Program`] computes the others.
+mod packed {
+    use piola_expr::{Expr, Tape};
+    use serde::{Deserialize, Deserializer, Serialize, Serializer};
+
+    pub fn serialize<S: Serializer>(tape: &Tape, to: S) -> Result<S::Ok, S::Error> {
+        let value = |it: &Expr| match piola_expr::symbols(&[*it]).is_empty() {
+            true => Some(it.evaluate(&|_| f64::NAN)),
+            false => None,
+        };
+        let constants: Vec<_> = tape.invariants.iter().map(value).collect();
+        (constants, &tape.instructions, &tape.outputs, tape.registers).serialize(to)
+    }
+
+    pub fn deserialize<'de, D: Deserializer<'de>>(from: D) -> Result<Tape, D::Error> {
+        let (mut tape, constants): (Tape, Vec<Option<f64>>);
+        tape = Tape::default();
+        (constants, tape.instructions, tape.outputs, tape.registers) =
+            Deserialize::deserialize(from)?;
+        let stand_in = |value: Option<f64>| value.map_or_else(crate::inputs::time, Expr::constant);
+        tape.invariants = constants.into_iter().map(stand_in).collect();
+        Ok(tape)
+    }
 }
 
 impl Program {
@@ -37,7 +64,7 @@ impl Program {
 }
 
 /// A checked and flattened [`Pass`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Kernel {
     /// The name of the pass.
@@ -59,17 +86,32 @@ pub struct Kernel {
 }
 
 impl Kernel {
+    /// What it loads.
+    pub fn sources(&self) -> impl Iterator<Item = Source> {
+        let programs = [&self.general].into_iter().chain(&self.interior);
+        programs.flat_map(|it| &it.tape.instructions).filter_map(|instruction| match *instruction {
+            Instruction::Load(_, symbol) => Some(Source::of(symbol)),
+            Instruction::Apply(..) => None,
+        })
+    }
+
+    /// Makes it load from elsewhere.
+    pub fn redirect(&mut self, source: impl Fn(Source) -> Source) {
+        let programs = [&mut self.general].into_iter().chain(&mut self.interior);
+        for instruction in programs.flat_map(|it| &mut it.tape.instructions) {
+            if let Instruction::Load(_, symbol) = instruction {
+                *symbol = source(Source::of(*symbol)).symbol();
+            }
+        }
+    }
+
     /// The numbers that one launch loads and stores. A row that is read at several neighbours counts
     /// once, since caches serve the rest.
     pub fn numbers_moved(&self, layout: &Layout) -> usize {
         let (dim, tape) = (layout.lattice.dim(), &self.general.tape);
-        let source = |instruction: &Instruction| match *instruction {
-            Instruction::Load(_, symbol) => Some(Source::of(symbol)),
-            Instruction::Apply(..) => None,
-        };
         let cached =
             |s: Source| (s.value, if let Place::Via(index) = s.place { Some(index) } else { None });
-        let loads: FxHashSet<_> = tape.instructions.iter().filter_map(source).map(cached).collect();
+        let loads: FxHashSet<_> = self.sources().map(cached).collect();
         let loaded = loads.iter().map(|load| match load.0 {
             Value::Moment(..) => 2 * dim,
             Value::Inside | Value::Coordinate(_) => 0,

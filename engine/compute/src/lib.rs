@@ -12,6 +12,7 @@ mod options;
 mod pass;
 mod polyline;
 mod source;
+mod transfer;
 
 pub use engine::{Engine, Evaluation, Timing};
 pub use handle::{Domain, Field, Index, Law, PassId, Uniform};

@@ -3,7 +3,7 @@
 use bevy_ecs::prelude::*;
 
 /// The numbers in which fields are stored and computed.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum Precision {
     /// 32 bits.
@@ -26,7 +26,7 @@ impl Precision {
 }
 
 /// Where passes run.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub enum BackendChoice {
     /// Whichever suits the machine and the body.
@@ -39,7 +39,7 @@ pub enum BackendChoice {
 }
 
 /// How to use the machine. None of this changes the problem.
-#[derive(Resource, Clone, Debug, Default)]
+#[derive(Resource, Clone, Debug, Default, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Options {
     /// Where passes run.

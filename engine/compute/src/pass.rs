@@ -10,7 +10,7 @@ use crate::source::{Source, Value};
 use crate::{Domain, Field, Index, Law};
 
 /// Where a kernel stores a value.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Target {
     /// A field and a row. Places outside the body get zero.
     Field(usize, usize),
@@ -25,7 +25,7 @@ pub enum Target {
 }
 
 /// How a kernel combines a value over its elements.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize, serde::Deserialize)]
 pub enum Reduction {
     /// The sum.
     Sum,
@@ -190,7 +190,7 @@ impl Pass {
 }
 
 /// The result of a sum or a maximum.
-#[derive(Clone, Copy, Debug, Default, PartialEq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, serde::Serialize, serde::Deserialize)]
 #[non_exhaustive]
 pub struct Total {
     /// The sum, or the largest value. For a maximum, not-a-number counts as infinite.

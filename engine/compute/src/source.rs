@@ -72,6 +72,10 @@ impl Source {
     }
 
     pub(crate) fn expr(self) -> Expr {
+        Expr::symbol(self.symbol())
+    }
+
+    pub(crate) fn symbol(self) -> Symbol {
         let (tag, id, row) = match self.value {
             Value::Coordinate(axis) => (0, 0, axis),
             Value::Uniform(number) => (0, 0, number + 3),
@@ -87,7 +91,7 @@ impl Source {
             Place::Via(index) => (3, index),
         };
         let parts = [(tag, 60), (kind, 56), (argument, 40), (id, 20), (row, 0)];
-        Expr::symbol(Symbol(parts.into_iter().map(|(part, shift)| (part as u64) << shift).sum()))
+        Symbol(parts.into_iter().map(|(part, shift)| (part as u64) << shift).sum())
     }
 }
 

@@ -1,5 +1,6 @@
 //! Running a batch: its launches become rounds of tasks for a team of threads.
 
+use std::convert::Infallible;
 use std::sync::OnceLock;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::time::Instant;
@@ -47,8 +48,18 @@ pub(crate) struct Runner {
 
 impl<R: Real> Ready<'_, R> {
     fn run(&self, blocks: &Task, memory: &Memory<R>) -> Vec<Total> {
-        if let Work::Gather { sums, weights } = &self.pass.work {
-            kernels::gather(memory, sums, weights, blocks);
+        match &self.pass.work {
+            Work::Gather { sums, weights } => kernels::gather(memory, sums, weights, blocks),
+            Work::Transfer(transfer) if !blocks.is_empty() => {
+                let Ok(()) = transfer.run::<Infallible>(size_of::<R>(), |excerpt, bytes| {
+                    match transfer.is_outgoing {
+                        true => kernels::pack(memory, excerpt, bytes),
+                        false => kernels::unpack(memory, excerpt, bytes),
+                    }
+                    Ok(())
+                });
+            }
+            _ => {}
         }
         self.launch.as_ref().map_or(Vec::new(), |launch| launch.run(blocks))
     }
@@ -67,7 +78,7 @@ impl<R: Real> Ready<'_, R> {
 impl Runner {
     fn blocks<R>(&self, runs: &Runs, pass: &Compiled<R>, memory: &Memory<R>) -> Task {
         let arrange = if self.is_native { tasks::in_order } else { tasks::filled };
-        arrange(runs, pass.range.as_ref().map(|range| range.end), &memory.layout)
+        arrange(runs, pass.range.as_ref(), &memory.layout)
     }
 
     /// Runs launches one after another, and returns the seconds of each.
@@ -110,9 +121,12 @@ impl Runner {
             spent[launch].fetch_add(started.elapsed().as_nanos() as u64, Ordering::Relaxed);
         };
         let relay = Relay::new(&tiling.ends, all.len());
-        team::together(self.threads, self.pool.as_ref(), &|_| relay.join(&work), || {
-            relay.join(&work)
-        });
+        let is_ready = |launch: usize| match &all[launch].pass.work {
+            Work::Transfer(transfer) => transfer.is_ready(),
+            _ => true,
+        };
+        let join = || relay.join(&is_ready, &work);
+        team::together(self.threads, self.pool.as_ref(), &|_| join(), join);
         let spent: Vec<f64> =
             spent.into_iter().map(|nanoseconds| nanoseconds.into_inner() as f64).collect();
         let scale = started.elapsed().as_secs_f64() / spent.iter().sum::<f64>();
@@ -133,7 +147,7 @@ impl Runner {
                 Work::Kernel { plans, .. } => {
                     Some(Launch::new(memory, plans, uniforms, parities, self.level))
                 }
-                Work::Gather { .. } => None,
+                _ => None,
             };
             pass.collides().into_iter().for_each(|law| parities[law] ^= true);
             let parts = pass.reductions().next().map_or(0, |_| pass.tasks.len());

@@ -3,7 +3,9 @@
 //! The engine makes the like for the sake of its messages. But anyone can call a back end, so this
 //! one trusts only what it has allocated itself.
 
-use piola_compute::backend::{Buffer, Kernel, Place, Program, Source, Sums, Target, Value};
+use piola_compute::backend::{
+    Buffer, Excerpt, Kernel, Place, Program, Source, Sums, Target, Value,
+};
 use piola_expr::Instruction;
 use piola_geometry::LANES;
 use rustc_hash::FxHashSet;
@@ -40,7 +42,7 @@ impl<R> Check<'_, R> {
         require(match place {
             Place::Here => self.end() <= elements,
             Place::Beside(way, _) => {
-                range.is_none() && way.axis() < lattice.dim() && self.end() == elements
+                range.is_none() && way.axis() < lattice.dim() && self.end() <= elements
             }
             Place::Via(index) => {
                 let table =
@@ -132,12 +134,7 @@ impl<R> Check<'_, R> {
 
 /// The buffers that a kernel uses, if it stays within them and no two of its elements race.
 pub(crate) fn kernel<R>(kernel: &Kernel, memory: &Memory<R>) -> Option<Vec<Buffer>> {
-    let is_aligned = |range: &std::ops::Range<usize>| {
-        range.start.is_multiple_of(LANES)
-            && range.start <= range.end
-            && range.end <= u32::MAX as usize
-    };
-    require(kernel.range.iter().all(is_aligned))?;
+    require(kernel.range.iter().all(|it| it.start <= it.end && it.end <= u32::MAX as usize))?;
     let mut check = Check { memory, kernel, accesses: Vec::new() };
     kernel
         .interior
@@ -172,4 +169,18 @@ pub(crate) fn gather<R>(sums: &Sums, memory: &Memory<R>) -> Option<Vec<Buffer>> 
                 && sums.elements.iter().all(|&at| (at as usize) < sources)),
     )?;
     Some(vec![Buffer::Field(sums.from), Buffer::Field(sums.to)])
+}
+
+/// The buffer of an excerpt, if that lies within it.
+pub(crate) fn excerpt<R>(excerpt: &Excerpt, memory: &Memory<R>) -> Option<Buffer> {
+    let storage = match excerpt.buffer {
+        Buffer::Field(id) => memory.fields.get(id)?,
+        Buffer::Law(id) => memory.laws.get(id)?,
+    };
+    let elements = storage.bytes() / size_of::<R>() / storage.rows.max(1);
+    require(excerpt.rows.iter().all(|&row| row < storage.rows))?;
+    require(
+        excerpt.rows.is_empty() || excerpt.elements.iter().all(|&at| (at as usize) < elements),
+    )?;
+    Some(excerpt.buffer)
 }

@@ -5,7 +5,9 @@ use std::sync::Arc;
 use fearless_simd::Level;
 use piola_base::{Error, Result};
 use piola_compute::Total;
-use piola_compute::backend::{Backend, Batch, Buffer, Cost, Declaration, Layout, Reading};
+use piola_compute::backend::{
+    Backend, Batch, Buffer, Cost, Declaration, Excerpt, Layout, Reading, Transfer,
+};
 use piola_geometry::LANES;
 
 use crate::batch::Runner;
@@ -97,6 +99,10 @@ impl<R: Real> Cpu<R> {
         self.costs.push(Cost::new(name));
     }
 
+    fn check(&self, excerpt: &Excerpt) -> Result<Buffer> {
+        contract::excerpt(excerpt, &self.memory).ok_or_else(|| unsound(Transfer::NAME))
+    }
+
     /// The chunks of a tile, if the body needs tiles.
     fn tile_size(&self) -> Option<usize> {
         let tiles = self
@@ -160,6 +166,10 @@ impl<R: Real> Backend for Cpu<R> {
                     used,
                     Compiled::gather(sums, &self.memory, self.is_large),
                 );
+            }
+            Declaration::Transfer(transfer) => {
+                let used = transfer.excerpts().map(|it| self.check(it)).collect::<Result<_>>()?;
+                self.add_pass(Transfer::NAME, used, Compiled::transfer(transfer, &self.memory));
             }
             _ => return Err(Error::run("the CPU back end is older than the engine", "update it")),
         }
@@ -228,6 +238,14 @@ impl<R: Real> Backend for Cpu<R> {
         let stored = &mut self.memory.storage(buffer).values()[first..];
         stored.iter_mut().zip(values).for_each(|(to, &from)| *to = R::from_f64(from));
         Ok(())
+    }
+
+    fn pack(&mut self, excerpt: &Excerpt, bytes: &mut [u8]) -> Result {
+        self.check(excerpt).map(|_| kernels::pack(&self.memory, excerpt, bytes))
+    }
+
+    fn unpack(&mut self, excerpt: &Excerpt, bytes: &[u8]) -> Result {
+        self.check(excerpt).map(|_| kernels::unpack(&self.memory, excerpt, bytes))
     }
 
     fn release(&mut self, buffer: Buffer) {

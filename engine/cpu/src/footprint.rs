@@ -2,8 +2,8 @@
 
 use std::ops::Range;
 
-use piola_compute::backend::{Buffer, Place, Source, Sums, Target, Value};
-use piola_geometry::{Direction, LANES};
+use piola_compute::backend::{Buffer, Place, Source, Sums, Target, Transfer, Value};
+use piola_geometry::LANES;
 
 use crate::kernels::plan::Plan;
 use crate::kernels::{Memory, walk};
@@ -18,6 +18,8 @@ enum Reach {
     Link(usize),
     /// The terms of a sum.
     Terms,
+    /// The elements of the excerpt of this number.
+    Excerpt(usize),
 }
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -33,6 +35,7 @@ pub(crate) struct Footprint<'a> {
     pub range: Option<Range<usize>>,
     pub touches: Vec<Touch>,
     sums: Option<&'a Sums>,
+    pub transfer: Option<&'a Transfer>,
 }
 
 /// What a plan touches, before machine code takes over its loads and stores.
@@ -75,7 +78,7 @@ pub(crate) fn touches(plan: &Plan, collides: Option<usize>, lane_axis: usize) ->
 
 impl<'a> Footprint<'a> {
     pub fn of_kernel(range: Option<Range<usize>>, touches: &[Touch]) -> Footprint<'a> {
-        Footprint { range, touches: touches.to_vec(), sums: None }
+        Footprint { range, touches: touches.to_vec(), sums: None, transfer: None }
     }
 
     pub fn of_gather(sums: &'a Sums) -> Footprint<'a> {
@@ -83,7 +86,26 @@ impl<'a> Footprint<'a> {
             Touch { buffer: Buffer::Field(sums.from), writes: false, reach: Reach::Terms },
             Touch { buffer: Buffer::Field(sums.to), writes: true, reach: Reach::At(Place::Here) },
         ];
-        Footprint { range: Some(0..sums.starts.len() - 1), touches, sums: Some(sums) }
+        Footprint {
+            range: Some(0..sums.starts.len() - 1),
+            touches,
+            sums: Some(sums),
+            transfer: None,
+        }
+    }
+
+    pub fn of_transfer(transfer: &'a Transfer) -> Footprint<'a> {
+        let touches = transfer.excerpts().enumerate().map(|(k, excerpt)| Touch {
+            buffer: excerpt.buffer,
+            writes: !transfer.is_outgoing,
+            reach: Reach::Excerpt(k),
+        });
+        Footprint {
+            range: Some(0..1),
+            touches: touches.collect(),
+            sums: None,
+            transfer: Some(transfer),
+        }
     }
 
     pub fn chunks<R>(&self, memory: &Memory<R>) -> Range<usize> {
@@ -92,7 +114,9 @@ impl<'a> Footprint<'a> {
 
     /// Calls `visit` with each chunk and each place that it touches.
     pub fn visit<R>(&self, touch: Touch, memory: &Memory<R>, mut visit: impl FnMut(usize, usize)) {
-        let (layout, chunks) = (&*memory.layout, self.chunks(memory));
+        let layout = &*memory.layout;
+        let runs = crate::tasks::runs(self.range.as_ref(), layout);
+        let chunks = runs.into_iter().flatten().map(|chunk| chunk as usize);
         let elements = self.range.clone().unwrap_or_default();
         match touch.reach {
             Reach::At(Place::Here) => chunks.for_each(|chunk| visit(chunk, chunk)),
@@ -104,19 +128,22 @@ impl<'a> Footprint<'a> {
             Reach::At(Place::Via(index)) => {
                 elements.for_each(|k| visit(k / LANES, memory.indices[index][k] as usize / LANES))
             }
-            Reach::Bonds => {
-                for chunk in chunks {
-                    for way in Direction::all(layout.lattice.dim()) {
-                        let [high, low] = [
-                            way.axis() * layout.stride + chunk,
-                            layout.below[chunk][way.axis()] as usize,
-                        ];
-                        visit(chunk, if way.sign() > 0 { high } else { low });
-                    }
+            Reach::Bonds => chunks.for_each(|chunk| {
+                for axis in 0..layout.lattice.dim() {
+                    visit(chunk, axis * layout.stride + chunk);
+                    visit(chunk, layout.below[chunk][axis] as usize);
                 }
-            }
+            }),
             Reach::Link(which) => elements
                 .for_each(|k| visit(k / LANES, layout.links[k][which] as usize / (2 * LANES))),
+            Reach::Excerpt(k) => {
+                let Some(excerpt) = self.transfer.and_then(|it| it.excerpts().nth(k)) else {
+                    return;
+                };
+                // The two slots of a bond lie in one entry.
+                let places = memory.places(touch.buffer);
+                excerpt.elements.iter().for_each(|&at| visit(0, at as usize / LANES % places));
+            }
             Reach::Terms => {
                 let Some(Sums { starts, elements, .. }) = self.sums else { return };
                 for (k, ends) in starts.windows(2).enumerate() {

@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use piola_compute::backend::{Kernel, Layout, Reduction, Sums};
+use piola_compute::backend::{Kernel, Layout, Reduction, Sums, Transfer};
 
 use crate::footprint::{self, Footprint, Touch};
 use crate::jit::{self, Columns};
@@ -15,6 +15,7 @@ use crate::tasks::{self, Runs, Task};
 pub(crate) enum Work<R> {
     Kernel { plans: Box<[Plan]>, collides: Option<usize>, touches: Vec<Touch> },
     Gather { sums: Sums, weights: Vec<R> },
+    Transfer(Transfer),
 }
 
 /// The tasks of a whole pass.
@@ -28,7 +29,7 @@ pub(crate) enum Tasks {
 impl Tasks {
     pub fn new(range: Option<&Range<usize>>, layout: &Layout, is_large: bool) -> Tasks {
         let runs = tasks::whole(range, layout);
-        let blocks = |runs: &Runs| tasks::filled(runs, range.map(|range| range.end), layout);
+        let blocks = |runs: &Runs| tasks::filled(runs, range, layout);
         if is_large {
             Tasks::Runs(runs.into())
         } else {
@@ -91,6 +92,12 @@ impl<R: Real> Compiled<R> {
         }
     }
 
+    /// It counts as a list of one element, and so is one task.
+    pub fn transfer(transfer: Transfer, memory: &Memory<R>) -> Compiled<R> {
+        let tasks = Tasks::new(Some(&(0..1)), &memory.layout, false);
+        Compiled { work: Work::Transfer(transfer), range: Some(0..1), tasks, effort: 0 }
+    }
+
     pub fn chunks(&self, layout: &Layout) -> usize {
         tasks::chunks(self.range.as_ref(), layout).len()
     }
@@ -102,14 +109,14 @@ impl<R: Real> Compiled<R> {
     pub fn collides(&self) -> Option<usize> {
         match self.work {
             Work::Kernel { collides, .. } => collides,
-            Work::Gather { .. } => None,
+            _ => None,
         }
     }
 
     pub fn reductions(&self) -> impl Iterator<Item = Reduction> + '_ {
         let all = match &self.work {
             Work::Kernel { plans, .. } => &plans[0].reductions[..],
-            Work::Gather { .. } => &[],
+            _ => &[],
         };
         all.iter().map(|reduction| reduction.0)
     }
@@ -118,6 +125,7 @@ impl<R: Real> Compiled<R> {
         match &self.work {
             Work::Kernel { touches, .. } => Footprint::of_kernel(self.range.clone(), touches),
             Work::Gather { sums, .. } => Footprint::of_gather(sums),
+            Work::Transfer(transfer) => Footprint::of_transfer(transfer),
         }
     }
 }

@@ -49,14 +49,20 @@ impl<'a> Relay<'a> {
     }
 
     /// Does the next task of a tile, if the launch before is over there, and its own in the tile before.
-    fn advance(&self, tile: usize, work: &impl Fn(usize, usize, usize)) -> bool {
+    fn advance(
+        &self,
+        tile: usize,
+        is_ready: &dyn Fn(usize) -> bool,
+        work: &impl Fn(usize, usize, usize),
+    ) -> bool {
         let (ends, [taken, done]) = (self.tiles[tile], &self.counts[tile]);
         let launch_of = |task: usize| ends.partition_point(|&end| end <= task);
         let next = |task: usize| {
             let launch = launch_of(task);
             let may_start = launch < ends.len()
                 && (launch == 0 || self.done(tile) >= ends[launch - 1])
-                && (tile == 0 || self.done(tile - 1) >= self.tiles[tile - 1][launch]);
+                && (tile == 0 || self.done(tile - 1) >= self.tiles[tile - 1][launch])
+                && (tile > 0 || is_ready(launch));
             may_start.then_some(task + 1)
         };
         let Ok(task) = taken.0.fetch_update(Ordering::Relaxed, Ordering::Relaxed, next) else {
@@ -67,8 +73,9 @@ impl<'a> Relay<'a> {
         true
     }
 
-    /// Does `work(tile, launch, task)` as one of the threads, until all is done.
-    pub fn join(&self, work: &impl Fn(usize, usize, usize)) {
+    /// Does `work(tile, launch, task)` as one of the threads, until all is done. A launch of the first tile that
+    /// is not ready would block, so it is left until there is nothing else to do.
+    pub fn join(&self, is_ready: &dyn Fn(usize) -> bool, work: &impl Fn(usize, usize, usize)) {
         let (_release, mut patience) = (Release(&self.abandoned), Patience::default());
         let (mut own, mut oldest) = (None, 0);
         while oldest < self.tiles.len() && !self.abandoned.load(Ordering::Relaxed) {
@@ -86,7 +93,11 @@ impl<'a> Relay<'a> {
                 own = open();
             }
             let mut under_way = own.into_iter().chain(oldest..self.opened.load(Ordering::Relaxed));
-            match under_way.any(|tile| self.advance(tile, work)) || open().is_some() {
+            let has_worked = under_way.any(|tile| self.advance(tile, is_ready, work));
+            match has_worked
+                || open().is_some()
+                || (oldest == 0 && self.advance(0, &|_| true, work))
+            {
                 true => patience = Patience::default(),
                 false => patience.wait(),
             }
@@ -111,7 +122,9 @@ mod tests {
             seen.lock().unwrap().push((tile, launch, task));
             std::thread::yield_now();
         };
-        std::thread::scope(|scope| (0..6).for_each(|_| _ = scope.spawn(|| relay.join(&work))));
+        std::thread::scope(|scope| {
+            (0..6).for_each(|_| _ = scope.spawn(|| relay.join(&|launch| launch != 2, &work)))
+        });
         let mut seen = seen.into_inner().unwrap();
         for (k, early) in seen.iter().enumerate() {
             assert!(seen[k..].iter().all(|late| late.0 > early.0

@@ -107,35 +107,46 @@ pub(crate) fn share(
 
 /// The chunks of part of a list, or of the nodes.
 pub(crate) fn chunks(range: Option<&Range<usize>>, layout: &Layout) -> Range<usize> {
-    range.map_or(0..layout.lattice.chunks().len(), |range| {
-        range.start / LANES..range.end.div_ceil(LANES)
-    })
+    match range {
+        Some(range) if range.is_empty() => 0..0,
+        Some(range) => range.start / LANES..range.end.div_ceil(LANES),
+        None => 0..layout.lattice.chunks().len(),
+    }
+}
+
+/// Those of them that a pass runs over.
+pub(crate) fn runs(range: Option<&Range<usize>>, layout: &Layout) -> Runs {
+    let all = chunks(range, layout);
+    range.map_or_else(
+        || layout.owned().to_vec(),
+        |_| std::iter::once(all.start as u32..all.end as u32).collect(),
+    )
 }
 
 /// The tasks of a whole pass over part of a list, or over the nodes.
 pub(crate) fn whole(range: Option<&Range<usize>>, layout: &Layout) -> Vec<Runs> {
-    let chunks = chunks(range, layout);
-
-    let run = chunks.start as u32..chunks.end as u32;
-    cut(vec![run], chunks_per_task(chunks.len()), range, layout)
+    cut(runs(range, layout), chunks_per_task(chunks(range, layout).len()), range, layout)
 }
 
-/// The lanes of a chunk whose elements come before `end`.
-pub(crate) fn lanes_before(end: usize, chunk: usize) -> u8 {
-    u8::MAX >> (LANES - (end - chunk * LANES).min(LANES))
+/// The lanes of a chunk whose elements lie in a range.
+pub(crate) fn lanes_within(range: &Range<usize>, chunk: usize) -> u8 {
+    let before = |end: usize| (1u32 << end.saturating_sub(chunk * LANES).min(LANES)) - 1;
+    (before(range.end) & !before(range.start)) as u8
 }
 
-/// The blocks of some runs, in a list that ends at `end` or among the nodes. They keep the order of
+/// The blocks of some runs, in part of a list or among the nodes. They keep the order of
 /// memory, which prefetching needs.
-pub(crate) fn in_order(runs: &Runs, end: Option<usize>, layout: &Layout) -> Task {
+pub(crate) fn in_order(runs: &Runs, range: Option<&Range<usize>>, layout: &Layout) -> Task {
     let mut task = Task::with_capacity(runs.iter().map(|run| run.len() / 3 + 1).sum());
     for run in runs {
         let (mut first, stop) = (run.start as usize, run.end as usize);
         while first < stop {
             let (mut count, mut masks, mut interior) =
                 (CHUNKS.min(stop - first), [u8::MAX; CHUNKS], false);
-            match end {
-                Some(end) => masks[count - 1] = lanes_before(end, first + count - 1),
+            match range {
+                Some(range) => [0, count - 1]
+                    .into_iter()
+                    .for_each(|k| masks[k] = lanes_within(range, first + k)),
                 None => {
                     let near =
                         u64::from_le_bytes(eight(&layout.near_surface[first..]).map(u8::from));
@@ -166,9 +177,9 @@ fn eight<T: Copy + Default>(table: &[T]) -> [T; CHUNKS] {
 }
 
 /// The same chunks in as few blocks as can be.
-pub(crate) fn filled(runs: &Runs, end: Option<usize>, layout: &Layout) -> Task {
+pub(crate) fn filled(runs: &Runs, range: Option<&Range<usize>>, layout: &Layout) -> Task {
     let (mut task, mut open) = (Task::new(), [false, true].map(Block::new));
-    for block in in_order(runs, end, layout) {
+    for block in in_order(runs, range, layout) {
         for (&chunk, mask) in block.chunks().iter().zip(block.masks) {
             open[usize::from(block.interior)].push(chunk as usize, mask, &mut task);
         }

@@ -3,6 +3,9 @@
 //! Tiles follow one another, each with its share of every launch. A chunk goes to the first tile,
 //! from its own on, by which all that it must wait for is done. So the tiles lean back from launch to
 //! launch, and the results are those of the plain order, bit for bit.
+//!
+//! On a rank, the first tile is the exchanges of halos with all that they must wait for. The interior
+//! follows, and goes on while a halo is on its way.
 
 use std::ops::Range;
 
@@ -12,7 +15,7 @@ use piola_geometry::Chunk;
 
 use crate::footprint::Footprint;
 use crate::kernels::Memory;
-use crate::relay::Ends;
+use crate::relay::{ABREAST, Ends};
 use crate::tasks::{self, Runs};
 
 type Tile = u16;
@@ -58,6 +61,27 @@ struct History {
     used: Vec<Tile>,
 }
 
+impl History {
+    /// Moves each chunk of a launch to the last tile that it must wait for.
+    fn delay<R>(&self, launch: &Footprint<'_>, memory: &Memory<R>, tiles: &mut [Tile]) {
+        for &touch in launch.touches.iter().filter(|touch| self.buffers.contains(&touch.buffer)) {
+            let last = self.written.as_ref().filter(|_| !touch.writes).unwrap_or(&self.used);
+            launch
+                .visit(touch, memory, |chunk, place| tiles[chunk] = tiles[chunk].max(last[place]));
+        }
+    }
+
+    fn note<R>(&mut self, launch: &Footprint<'_>, memory: &Memory<R>, tiles: &[Tile]) {
+        for &touch in launch.touches.iter().filter(|touch| self.buffers.contains(&touch.buffer)) {
+            for last in self.written.iter_mut().filter(|_| touch.writes).chain([&mut self.used]) {
+                launch.visit(touch, memory, |chunk, place| {
+                    last[place] = last[place].max(tiles[chunk])
+                });
+            }
+        }
+    }
+}
+
 fn histories<R>(launches: &[Footprint<'_>], memory: &Memory<R>) -> Vec<History> {
     let mut all: Vec<History> = Vec::new();
     for touch in launches.iter().flat_map(|launch| &launch.touches).filter(|touch| touch.writes) {
@@ -74,6 +98,20 @@ fn histories<R>(launches: &[Footprint<'_>], memory: &Memory<R>) -> Vec<History> 
     all
 }
 
+/// For each launch, the chunks that an exchange must wait for. They are those that would wait for one if time ran backwards.
+fn urgent<R>(launches: &[Footprint<'_>], memory: &Memory<R>) -> Vec<Vec<bool>> {
+    let mut histories = histories(launches, memory);
+    let mark = |launch: &Footprint<'_>| {
+        let mut marks = vec![Tile::from(launch.transfer.is_some()); launch.chunks(memory).end];
+        histories.iter().for_each(|history| history.delay(launch, memory, &mut marks));
+        histories.iter_mut().for_each(|history| history.note(launch, memory, &marks));
+        marks.into_iter().map(|mark| mark > 0).collect()
+    };
+    let mut all: Vec<_> = launches.iter().rev().map(mark).collect();
+    all.reverse();
+    all
+}
+
 /// Cuts launches into tiles of about `size` chunks, each for some threads.
 pub(crate) fn tile<R>(
     launches: &[Footprint<'_>],
@@ -81,41 +119,31 @@ pub(crate) fn tile<R>(
     size: usize,
     threads: usize,
 ) -> Tiling {
-    let mut histories = histories(launches, memory);
-    let seeds = seeds(&memory.layout, size);
+    let layout = &*memory.layout;
+    let urgent = launches.iter().any(|it| it.transfer.is_some()).then(|| urgent(launches, memory));
+    let (mut histories, mut seeds) = (histories(launches, memory), seeds(layout, size));
+    seeds.iter_mut().for_each(|tile| *tile = tile.saturating_add(urgent.is_some().into()));
     let count = seeds.iter().max().map_or(1, |&last| usize::from(last) + 1);
     let mut tiling = Tiling { tasks: vec![Vec::new(); count], ends: vec![Ends::new(); count] };
-    for launch in launches {
-        let chunks = launch.chunks(memory);
-        let mut tiles = if launch.range.is_none() { seeds.clone() } else { vec![0; chunks.end] };
-        for History { buffers, written, used } in &histories {
-            for &touch in launch.touches.iter().filter(|touch| buffers.contains(&touch.buffer)) {
-                let last = written.as_ref().filter(|_| !touch.writes).unwrap_or(used);
-                launch.visit(touch, memory, |chunk, place| {
-                    tiles[chunk] = tiles[chunk].max(last[place])
-                });
-            }
+    for (k, launch) in launches.iter().enumerate() {
+        let range = launch.range.as_ref();
+        let mut tiles = range.map_or_else(|| seeds.clone(), |_| vec![0; launch.chunks(memory).end]);
+        histories.iter().for_each(|history| history.delay(launch, memory, &mut tiles));
+        if range.is_none() {
+            keep_rows_whole(&mut tiles, layout);
         }
-        if launch.range.is_none() {
-            keep_rows_whole(&mut tiles, &memory.layout);
+        if let Some(urgent) = &urgent {
+            tiles.iter_mut().zip(&urgent[k]).filter(|it| *it.1).for_each(|it| *it.0 = 0);
         }
-        for History { buffers, written, used } in &mut histories {
-            for &touch in launch.touches.iter().filter(|touch| buffers.contains(&touch.buffer)) {
-                for last in written.iter_mut().filter(|_| touch.writes).chain([&mut *used]) {
-                    launch.visit(touch, memory, |chunk, place| {
-                        last[place] = last[place].max(tiles[chunk])
-                    });
-                }
-            }
-        }
+        histories.iter_mut().for_each(|history| history.note(launch, memory, &tiles));
 
-        for (tile, runs) in runs_by_tile(&tiles, chunks, count).into_iter().enumerate() {
-            tiling.tasks[tile].extend(tasks::share(
-                runs,
-                threads,
-                launch.range.as_ref(),
-                &memory.layout,
-            ));
+        for (tile, runs) in
+            runs_by_tile(&tiles, tasks::runs(range, layout), count).into_iter().enumerate()
+        {
+            // The tile of the exchanges is large, and all threads wait for it.
+            let is_shared = tile == 0 && urgent.is_some() && threads > 1;
+            let threads = if is_shared { threads * ABREAST } else { threads };
+            tiling.tasks[tile].extend(tasks::share(runs, threads, range, layout));
             tiling.ends[tile].push(tiling.tasks[tile].len());
         }
     }
@@ -133,11 +161,13 @@ fn keep_rows_whole(mut tiles: &mut [Tile], layout: &Layout) {
     }
 }
 
-fn runs_by_tile(tiles: &[Tile], chunks: Range<usize>, count: usize) -> Vec<Runs> {
-    let (mut all, mut start) = (vec![Runs::new(); count], chunks.start as u32);
-    for run in tiles[chunks].chunk_by(|a, b| a == b) {
-        all[usize::from(run[0])].push(start..start + run.len() as u32);
-        start += run.len() as u32;
+fn runs_by_tile(tiles: &[Tile], chunks: Runs, count: usize) -> Vec<Runs> {
+    let mut all = vec![Runs::new(); count];
+    for Range { mut start, end } in chunks {
+        for run in tiles[start as usize..end as usize].chunk_by(|a, b| a == b) {
+            all[usize::from(run[0])].push(start..start + run.len() as u32);
+            start += run.len() as u32;
+        }
     }
     all.iter_mut().for_each(Runs::shrink_to_fit);
     all

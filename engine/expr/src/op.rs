@@ -3,7 +3,7 @@
 /// A primitive operation. Comparisons give 1 or 0.
 ///
 /// The list is closed on purpose: a back end must implement all of it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, serde::Serialize, serde::Deserialize)]
 pub enum Op {
     /// `-a`
     Neg,

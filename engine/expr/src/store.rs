@@ -22,7 +22,9 @@ const PAGE: usize = 1 << 12;
 const MOST_PAGES: usize = 1 << 16;
 
 /// The name of an input. What it stands for is up to whoever runs the expression.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(
+    Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, serde::Serialize, serde::Deserialize,
+)]
 pub struct Symbol(pub u64);
 
 impl Symbol {

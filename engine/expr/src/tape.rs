@@ -9,7 +9,7 @@ use crate::{Expr, Kind, Lease, Op, Symbol};
 pub type Register = u32;
 
 /// One line of a [`Tape`]. The register written is never one that the same line reads.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, serde::Serialize, serde::Deserialize)]
 pub enum Instruction {
     /// Loads an input.
     Load(Register, Symbol),

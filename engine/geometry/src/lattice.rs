@@ -2,6 +2,7 @@
 
 use glam::{DVec3, IVec3};
 use rayon::prelude::*;
+use serde::{Deserialize, Serialize};
 
 use crate::occupancy::center;
 use crate::{LANES, Occupancy};
@@ -13,7 +14,7 @@ pub const NO_CHUNK: u32 = u32::MAX;
 pub type Node = u32;
 
 /// One of the directions `+X, -X, +Y, -Y, +Z, -Z`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
 pub struct Direction(u8);
 
 impl Direction {
@@ -86,27 +87,86 @@ pub struct Lattice {
     node_count: usize,
 }
 
+/// Some chunks of a lattice, in a form that can go to another process.
+#[doc(hidden)]
+#[derive(Debug, Serialize, Deserialize)]
+pub struct Subset {
+    dim: usize,
+    spacing: f64,
+    axes: [usize; 3],
+    low: IVec3,
+    size: IVec3,
+    chunks: Vec<(IVec3, u8)>,
+}
+
+impl Subset {
+    /// The lattice of these chunks alone, in the box of the whole one. `None` if they are no chunks in order.
+    pub fn lattice(self) -> Option<Lattice> {
+        let Subset { dim, spacing, axes, low, size, chunks } = self;
+        let key = |cell: IVec3| [2, 1, 0].map(|k| (cell - low)[axes[k]]);
+        let fits = |cell: IVec3| {
+            cell.cmpge(low).all()
+                && cell.cmplt(low + size).all()
+                && key(cell)[2] % LANES as i32 == 0
+        };
+        let is_valid = AXES.iter().take(dim).any(|known| *known == axes)
+            && (2..=3).contains(&dim)
+            && chunks.iter().all(|chunk| fits(chunk.0))
+            && chunks.is_sorted_by(|a, b| key(a.0) < key(b.0));
+        is_valid.then(|| {
+            let [width, height] = [1, 2].map(|k| size[axes[k]] as usize);
+            let mut row_starts = vec![0; width * height + 1];
+            for [outer, inner, _] in chunks.iter().map(|chunk| key(chunk.0)) {
+                row_starts[outer as usize * width + inner as usize + 1] += 1;
+            }
+            (1..row_starts.len()).for_each(|row| row_starts[row] += row_starts[row - 1]);
+            let node_count = chunks.iter().map(|chunk| chunk.1.count_ones() as usize).sum();
+            let chunk = |(first, mask)| Chunk { first, mask, neighbours: [NO_CHUNK; 6] };
+            let (chunks, period) = (chunks.into_iter().map(chunk).collect(), IVec3::ZERO);
+            Lattice { dim, spacing, axes, low, size, period, row_starts, chunks, node_count }
+                .linked()
+        })
+    }
+}
+
+/// The orders of the axes, for lanes along each.
+const AXES: [[usize; 3]; 3] = [[0, 1, 2], [1, 0, 2], [2, 0, 1]];
+
 impl Lattice {
     /// Stores the occupied cells, with lanes along the axis that wastes the fewest.
     pub fn new(occupancy: &Occupancy) -> Lattice {
-        let mut best = Lattice::along(occupancy, [0, 1, 2]);
-        for axes in [[1, 0, 2], [2, 0, 1]].into_iter().take(occupancy.dim - 1) {
+        let mut best = Lattice::along(occupancy, AXES[0]);
+        for &axes in &AXES[1..occupancy.dim] {
             if (best.node_count as f64) < 0.95 * best.capacity() as f64 {
                 let other = Lattice::along(occupancy, axes);
                 best = if other.chunks.len() < best.chunks.len() { other } else { best };
             }
         }
+        best.linked()
+    }
+
+    /// Finds the neighbours of each chunk.
+    fn linked(mut self) -> Lattice {
         let neighbours = |chunk: &Chunk| {
             let mut found = [NO_CHUNK; 6];
-            for direction in Direction::all(best.dim) {
-                let cells = if direction.axis() == best.axes[0] { LANES as i32 } else { 1 };
-                let place = best.place(chunk.first + cells * direction.step());
+            for direction in Direction::all(self.dim) {
+                let cells = if direction.axis() == self.axes[0] { LANES as i32 } else { 1 };
+                let place = self.place(chunk.first + cells * direction.step());
                 found[direction.index()] = place.map_or(NO_CHUNK, |(chunk, _)| chunk as u32);
             }
             Chunk { neighbours: found, ..*chunk }
         };
-        best.chunks = best.chunks.par_iter().map(neighbours).collect();
-        best
+        self.chunks = self.chunks.par_iter().map(neighbours).collect();
+        self
+    }
+
+    /// Some of its chunks, given in ascending order.
+    #[doc(hidden)]
+    pub fn subset(&self, chunks: &[u32]) -> Subset {
+        let &Lattice { dim, spacing, axes, low, size, .. } = self;
+        let chunks = chunks.iter().map(|&chunk| &self.chunks[chunk as usize]);
+        let chunks = chunks.map(|chunk| (chunk.first, chunk.mask)).collect();
+        Subset { dim, spacing, axes, low, size, chunks }
     }
 
     fn along(occupancy: &Occupancy, axes: [usize; 3]) -> Lattice {

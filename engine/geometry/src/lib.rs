@@ -54,3 +54,5 @@ pub use unwind::without_panic;
 /// The earlier name of [`CutCell`].
 #[deprecated = "use `CutCell`"]
 pub type ThinCell = CutCell;
+#[doc(hidden)]
+pub use lattice::Subset;

@@ -83,7 +83,7 @@ impl Queue {
     }
 
     /// Submits what is pending, followed by what `then` encodes.
-    fn submit(
+    pub fn submit(
         &mut self,
         device: &Device,
         pipelines: &[Pipeline],

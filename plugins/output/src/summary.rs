@@ -58,12 +58,15 @@ pub fn summary(world: &World) -> Value {
     let parameters = &world.resource::<Context>().scope().parameters;
     let units = &world.resource::<Context>().scope().units;
     let costs: Vec<_> = bodies.iter().flat_map(|body| body.4.costs()).collect();
+    let exchanged = || bodies.iter().map(|body| body.4.exchanged());
     let launches = |count: fn(&Cost) -> u64| costs.iter().map(count).sum::<u64>();
     let mut summary = json!({
         "status": report.status().name(),
         "version": env!("CARGO_PKG_VERSION"),
         "backend": engine.map(Engine::backend_name),
         "device": engine.map(Engine::device),
+        "ranks": exchanged().map(|it| it.0).max().unwrap_or(1),
+        "halo_bytes": exchanged().map(|it| it.1).sum::<u64>(),
         "precision": world.resource::<Options>().precision.name(),
         "nodes": meshes().map(|mesh| mesh.lattice.node_count()).sum::<usize>(),
         "links": meshes().map(|mesh| mesh.skin.links.len()).sum::<usize>(),

@@ -250,6 +250,11 @@ fn law(energy: Expr, pattern: &Matrix, [variables, updates]: [Vec<Expr>; 2]) -> 
     (all[..9].to_vec(), all[9])
 }
 
+/// The equivalent plastic strain of a node so far.
+pub(crate) fn plastic_strain(phases: &[Phase]) -> Expr {
+    phases.iter().filter_map(|it| it.inelastic.as_ref()?.flow).sum()
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -267,9 +272,4 @@ mod tests {
             assert!((stress[entry].evaluate(stretch) / 1e-14 - expected).abs() < 1e-9);
         }
     }
-}
-
-/// The equivalent plastic strain of a node so far.
-pub(crate) fn plastic_strain(phases: &[Phase]) -> Expr {
-    phases.iter().filter_map(|it| it.inelastic.as_ref()?.flow).sum()
 }

@@ -4,28 +4,29 @@
 
 mod cases;
 mod gather;
+mod process;
 
-use std::io::Read;
+use std::ffi::OsString;
 use std::path::{Path, PathBuf};
-use std::process::{Command, ExitCode, Stdio};
-use std::sync::atomic::{AtomicBool, AtomicUsize, Ordering};
-use std::time::Duration;
+use std::process::ExitCode;
+use std::sync::atomic::{AtomicUsize, Ordering};
 
 use piola_core::{Context, Inputs};
 use serde_json::{Value, json};
 
 use self::cases::{Case, folder_name};
 use self::gather::Standing;
+pub(super) use self::process::run_case;
 use super::Extend;
 use super::arguments::Sweep;
 use super::report::conclude;
 use super::run::{CHECKPOINT, INTERRUPTED, interrupt_flag};
+use crate::backends::RANKS;
 use crate::{Result, Simulation};
 
 struct Sweeper<'a> {
     sweep: &'a Sweep,
     extend: Extend,
-    interrupted: &'a AtomicBool,
 }
 
 fn read_summary(folder: &Path) -> Option<Value> {
@@ -66,60 +67,48 @@ impl Sweeper<'_> {
         }
     }
 
-    /// Runs a case, and says why if it has failed.
-    fn run(&self, case: &Case, threads: usize) -> std::io::Result<Option<String>> {
-        let (job, mut command) = (&self.sweep.job, super::launch()?);
-        command
-            .args(["run", "--json", "--quiet", &format!("--threads={threads}")])
-            .args(job.machine.flags())
-            .arg("--out")
-            .arg(self.folder(case));
-        command
-            .args(job.set.iter().chain(case).map(|(name, value)| format!("--set={name}={value}")));
-        command.args(
-            (self.earlier(case).is_some() && self.folder(case).join(CHECKPOINT).exists())
-                .then_some("--resume"),
+    /// Runs a case on a rank, and says why if it has failed.
+    fn run(&self, case: &Case, rank: usize, threads: usize) -> Option<String> {
+        let job = &self.sweep.job;
+        let mut flags = ["run", "--json", "--quiet", &format!("--threads={threads}")]
+            .map(String::from)
+            .to_vec();
+        flags.extend(job.machine.flags());
+        flags.extend(
+            job.set.iter().chain(case).map(|(name, value)| format!("--set={name}={value}")),
         );
-        let mut child = command
-            .arg("--")
-            .arg(&job.scene)
-            .stdout(Stdio::piped())
-            .stderr(Stdio::null())
-            .spawn()?;
-        let (mut pipe, mut text) = (child.stdout.take(), String::new());
-        std::thread::scope(|scope| {
-            let reader = scope.spawn(|| pipe.as_mut().map(|pipe| pipe.read_to_string(&mut text)));
-            while !reader.is_finished() && !self.interrupted.load(Ordering::Relaxed) {
-                std::thread::sleep(Duration::from_millis(5));
+        let has_begun = self.earlier(case).is_some() && self.folder(case).join(CHECKPOINT).exists();
+        flags.extend(has_begun.then(|| "--resume".into()));
+        let paths =
+            ["--out".into(), self.folder(case).into(), "--".into(), job.scene.clone().into()];
+        let arguments = flags.into_iter().map(OsString::from).chain(paths).collect();
+        match RANKS.get() {
+            Some(ranks) => {
+                ranks.run_process(rank, arguments).unwrap_or_else(|error| Some(error.to_string()))
             }
-            if !reader.is_finished() {
-                ask_to_stop(child.id());
-            }
-        });
-        let (status, answer) =
-            (child.wait()?, serde_json::from_str::<Value>(&text).unwrap_or_default());
-        let has_failed = !status.success() && !self.interrupted.load(Ordering::Relaxed);
-        Ok(has_failed.then(|| {
-            answer["error"]
-                .as_str()
-                .map_or_else(|| format!("its process ended with {status}"), String::from)
-        }))
+            None => run_case(arguments),
+        }
     }
 }
 
-/// Passes a signal on to a case, so that it writes a checkpoint. Elsewhere the console does that.
-fn ask_to_stop(process: u32) {
-    if cfg!(unix) {
-        _ = Command::new("sh")
-            .args(["-c", &format!("kill -TERM {process}")])
-            .stderr(Stdio::null())
-            .status();
-    }
+/// The rank and the threads of each case that runs at a time.
+fn slots(sweep: &Sweep, cases: usize) -> Vec<(usize, usize)> {
+    let cores: Vec<usize> = match RANKS.get() {
+        Some(ranks) => ranks.sites().iter().map(|site| site.cores).collect(),
+        None => vec![rayon::current_num_threads()],
+    };
+    let of_rank = |(rank, &own): (usize, &usize)| {
+        let own = sweep.job.machine.threads.map_or(own, usize::from);
+        let jobs =
+            sweep.jobs.map_or(own, usize::from).min((cases + cores.len() - 1 - rank) / cores.len());
+        std::iter::repeat_n((rank, (own / jobs.max(1)).max(1)), jobs)
+    };
+    cores.iter().enumerate().flat_map(of_rank).collect()
 }
 
 pub(super) fn sweep(sweep: &Sweep, extend: Extend) -> Result<ExitCode> {
     let (interrupted, folder) = (interrupt_flag(), sweep.job.folder());
-    let sweeper = Sweeper { sweep, extend, interrupted: &interrupted };
+    let sweeper = Sweeper { sweep, extend };
     let scene = sweeper.load(&Vec::new());
     scene.report().error().cloned().map_or(Ok(()), Err)?;
     let parameters: Vec<&str> =
@@ -130,21 +119,14 @@ pub(super) fn sweep(sweep: &Sweep, extend: Extend) -> Result<ExitCode> {
     let mine = (sweep.shard.0 - 1..cases.len()).step_by(sweep.shard.1);
     let due: Vec<usize> =
         mine.filter(|&k| !matches!(sweeper.standing(&cases[k]), Standing::Done(_))).collect();
-    let cores = sweep.job.machine.threads.map_or_else(rayon::current_num_threads, usize::from);
-    let (jobs, next) =
-        (sweep.jobs.map_or(cores, usize::from).min(due.len()).max(1), AtomicUsize::new(0));
-    let work = || {
+    let next = AtomicUsize::new(0);
+    let work = |(rank, threads): (usize, usize)| {
         let mut failures = Vec::new();
         while !interrupted.load(Ordering::Relaxed)
             && let Some(&k) = due.get(next.fetch_add(1, Ordering::Relaxed))
         {
-            let (failure, name) = (
-                sweeper
-                    .run(&cases[k], (cores / jobs).max(1))
-                    .unwrap_or_else(|error| Some(error.to_string())),
-                folder_name(&cases[k]),
-            );
-            match failure {
+            let name = folder_name(&cases[k]);
+            match sweeper.run(&cases[k], rank, threads) {
                 Some(error) => {
                     tracing::warn!("{name} has failed: {error}");
                     failures.push((k, error));
@@ -156,7 +138,10 @@ pub(super) fn sweep(sweep: &Sweep, extend: Extend) -> Result<ExitCode> {
         failures
     };
     let failures: Vec<(usize, String)> = std::thread::scope(|scope| {
-        let workers: Vec<_> = (0..jobs).map(|_| scope.spawn(work)).collect();
+        let workers: Vec<_> = slots(sweep, due.len())
+            .into_iter()
+            .map(|slot| scope.spawn(move || work(slot)))
+            .collect();
         workers.into_iter().flat_map(|worker| worker.join().unwrap_or_default()).collect()
     });
 

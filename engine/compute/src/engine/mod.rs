@@ -111,6 +111,13 @@ impl Engine {
         }
     }
 
+    fn declare_on(&mut self, domains: [Domain; 2], declaration: Declaration) {
+        if self.fault.is_none() {
+            let (domains, lengths) = (domains.map(|it| it.0), &self.catalog.domains);
+            self.fault = self.backend.declare_on(declaration, domains, lengths).err();
+        }
+    }
+
     /// Whether some handles are this engine's. If not, that is a fault.
     fn owns(&mut self, owners: &[Owner]) -> bool {
         let is_own = owners.iter().all(|&owner| owner == self.owner || owner == Owner::ANY);
@@ -130,9 +137,7 @@ impl Engine {
     pub fn field(&mut self, name: &str, domain: Domain, rows: usize) -> Field {
         let domain = if self.owns(&[domain.1]) { domain } else { Domain::LINKS };
         let length = self.catalog.domains[domain.0].next_multiple_of(LANES);
-        self.attempt(|backend| {
-            backend.declare(Declaration::Field { name: name.into(), length, rows })
-        });
+        self.declare_on([domain; 2], Declaration::Field { name: name.into(), length, rows });
         self.catalog.fields.push(FieldEntry {
             name: name.into(),
             domain,
@@ -222,13 +227,13 @@ impl Engine {
         }
         self.catalog.indices.push(IndexEntry { from, to, distinct: all_distinct(&elements) });
         elements.resize(length.next_multiple_of(LANES), 0);
-        self.attempt(|backend| backend.declare(Declaration::Index(elements)));
+        self.declare_on([from, to], Declaration::Index(elements));
         Index(self.catalog.indices.len() - 1, self.owner)
     }
 
     /// A new law, whose populations are zero.
     pub fn law(&mut self, rows: usize) -> Law {
-        self.attempt(|backend| backend.declare(Declaration::Law(rows)));
+        self.declare_on([Domain::NODES; 2], Declaration::Law(rows));
         self.catalog.laws.push(rows);
         Law { id: self.catalog.laws.len() - 1, rows, owner: self.owner }
     }
@@ -324,48 +329,50 @@ impl Engine {
     /// Checks and compiles a pass.
     pub fn declare(&mut self, pass: Pass) -> PassId {
         if !self.owns(&pass.owners) {
-            return self.add_pass(&pass.name.clone(), Ok(Vec::new()), Vec::new);
+            return self.add_pass(&pass.name.clone(), Domain::NODES, Ok(Vec::new()), Vec::new);
         }
         let dim = self.lattice.dim();
         let used = self.catalog.check(&pass, &pass.outputs(dim), dim, self.uniforms.len());
-        let (name, length) = (pass.name.clone(), self.catalog.domains[pass.domain.0]);
+        let (name, domain) = (pass.name.clone(), pass.domain);
+        let length = self.catalog.domains[domain.0];
         self.stored.extend(pass.stores.iter().filter_map(|store| match store.0 {
             Target::Field(id, _) | Target::NearSurface(id, _) | Target::Scatter(id, ..) => Some(id),
             _ => None,
         }));
         let parts = pass.counted_from(self.origin()).without_closing_padding(&self.link_ranges);
         let lower = |part: Pass| Declaration::Kernel(Box::new(part.lower(dim, length)));
-        self.add_pass(&name, used, || parts.into_iter().map(lower).collect())
+        self.add_pass(&name, domain, used, || parts.into_iter().map(lower).collect())
     }
 
     /// Checks and uploads a gather.
     pub fn declare_gather(&mut self, gather: Gather) -> PassId {
         if !self.owns(&[gather.from.owner, gather.to.owner]) {
-            return self.add_pass(&gather.name, Ok(Vec::new()), Vec::new);
+            return self.add_pass(&gather.name, Domain::NODES, Ok(Vec::new()), Vec::new);
         }
         let used = self.catalog.check_gather(&gather);
         self.stored.insert(gather.to.id);
         let Gather { name, from, to, starts, elements, weights } = gather;
         let sums = Sums { name: name.clone(), from: from.id, to: to.id, starts, elements, weights };
-        self.add_pass(&name, used, || vec![Declaration::Gather(sums)])
+        self.add_pass(&name, self.domain(to), used, || vec![Declaration::Gather(sums)])
     }
 
     fn add_pass(
         &mut self,
         name: &str,
+        domain: Domain,
         used: Result<Vec<Buffer>, String>,
         lower: impl FnOnce() -> Vec<Declaration>,
     ) -> PassId {
         self.refuse_released(used.as_deref().unwrap_or_default());
         let first = self.passes.last().map_or(0, |pass| pass.1.end);
         let mut end = first;
-        self.attempt(|backend| match &used {
-            Ok(_) => lower().into_iter().try_for_each(|part| {
-                end += 1;
-                backend.declare(part)
-            }),
-            Err(fault) => Err(misuse(&format!("the pass `{name}`"), fault)),
-        });
+        if let Err(fault) = &used {
+            self.attempt(|_| Err(misuse(&format!("the pass `{name}`"), fault)));
+        }
+        for part in self.fault.is_none().then(lower).unwrap_or_default() {
+            end += 1;
+            self.declare_on([domain; 2], part);
+        }
         self.passes.push((used.unwrap_or_default(), first..end));
         PassId(self.passes.len() - 1, self.owner)
     }
@@ -501,6 +508,11 @@ impl Engine {
     /// The device, in a few words.
     pub fn device(&self) -> String {
         self.backend.describe()
+    }
+
+    /// The ranks that it runs on, and the bytes of all halos that they have sent each other.
+    pub fn exchanged(&self) -> (usize, u64) {
+        self.backend.exchanged()
     }
 
     /// The bytes that fields and populations take on the device.

@@ -13,14 +13,14 @@ use super::{
     CuttingPlane, Discretization, Footprint, Links, Periodic, Variations, revolution, specks,
     warnings,
 };
-use crate::backend::OpenBackend;
+use crate::backend::{MachineShare, OpenBackend};
 use crate::{BodyReport, Context, Error, Options, Outcome, Quantities, Quantity, Report, Result};
 
 pub(super) fn discretize(
     mut commands: Commands,
     mut report: ResMut<Report>,
     (options, open, spares): (Res<Options>, Res<OpenBackend>, Res<Spares>),
-    order: Res<Bodies>,
+    (order, share): (Res<Bodies>, Option<Res<MachineShare>>),
     mut bodies: Query<(&Name, &mut Blank, &Context, &Footprint, Has<crate::Lattice>)>,
     boundaries: Attached<(Entity, &Name, &Boundary, Has<AxisOfRevolution>, Has<CuttingPlane>)>,
     mut quantities: Query<&mut Quantities>,
@@ -35,7 +35,8 @@ pub(super) fn discretize(
         } else {
             context.section("lattice")
         };
-        let occupancy = occupy(&solid, blank.spacing, (&mut budget, bytes, reader), name, context)?;
+        let here = (bytes as f64 * share.as_ref().map_or(1.0, |it| it.0)) as usize;
+        let occupancy = occupy(&solid, blank.spacing, (&mut budget, here, reader), name, context)?;
         let mut boundaries: Vec<_> = boundaries.of(body).collect();
         boundaries.sort_by_key(|boundary| boundary.0.index());
         let mesh = cut(solid, occupancy, &blank, &boundaries, (name, context), &mut report)?;

@@ -7,7 +7,7 @@ use piola_geometry::{Direction, LANES};
 use rustc_hash::FxHashMap;
 
 use crate::kernels::{mask_beside, walk};
-use crate::tasks::lanes_before;
+use crate::tasks::lanes_within;
 
 /// A number for each chunk. A stream's address is a base plus this times a stride.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -18,8 +18,8 @@ pub(super) enum Column {
     Below(usize),
     /// The lanes that hold a node, or whose neighbour does.
     Mask(Place),
-    /// The lanes that hold an element of a list of this length.
-    Filled(usize),
+    /// The lanes that hold an element of a list, from one up to another.
+    Filled(usize, usize),
 }
 
 /// Where code finds a column.
@@ -65,8 +65,8 @@ impl Columns {
                 let address = self.layout.masks.as_ptr().expose_provenance();
                 return Table { address, width: 1, gap: 0 };
             }
-            Column::Filled(length) => (1, &move || {
-                (0..length.div_ceil(LANES)).map(|chunk| lanes_before(length, chunk)).collect()
+            Column::Filled(start, end) => (1, &move || {
+                (0..end.div_ceil(LANES)).map(|chunk| lanes_within(&(start..end), chunk)).collect()
             }),
         };
         Table {

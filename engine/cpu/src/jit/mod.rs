@@ -57,7 +57,7 @@ fn compile_for<M: Machine, R>(
 ) {
     let (steps, streams) = lower::lower::<M, R>(plan, is_interior, memory);
     let route = |stream: &Stream| {
-        let path = stream.columns(&memory.layout, kernel.range.as_ref().map(|range| range.end));
+        let path = stream.columns(&memory.layout, kernel.range.as_ref());
         let rows = stream.storage(memory, plan.streamed).map_or(1, |storage| storage.rows);
         Route {
             tables: path.into_iter().map(|column| columns.table(column)).collect(),

@@ -12,12 +12,18 @@ pub(super) const ROW: usize = 4 * LANES;
 
 impl Stream {
     /// The columns that lead to it from the chunk's own number. `end` is that of a pass over a list.
-    pub(super) fn columns(self, layout: &Layout, end: Option<usize>) -> Vec<Column> {
+    pub(super) fn columns(
+        self,
+        layout: &Layout,
+        range: Option<&std::ops::Range<usize>>,
+    ) -> Vec<Column> {
         match self {
             Stream::Field(_, Place::Beside(way, steps)) => vec![Column::Neighbour(way); steps],
             Stream::Field(..) | Stream::High(_) | Stream::Low(0) => Vec::new(),
 
-            Stream::Mask(place) => vec![end.map_or(Column::Mask(place), Column::Filled)],
+            Stream::Mask(place) => {
+                vec![range.map_or(Column::Mask(place), |it| Column::Filled(it.start, it.end))]
+            }
             Stream::Low(j) => vec![Column::Below(layout.axis(j))],
             Stream::Edge => vec![Column::Below(layout.axis(0))],
         }

@@ -24,6 +24,7 @@ mod scattered;
 mod store;
 mod streams;
 mod tape;
+mod transfer;
 
 use std::cell::RefCell;
 
@@ -36,6 +37,7 @@ pub(crate) use memory::{Memory, Storage, return_free_memory};
 use piola_compute::Total;
 use piola_compute::backend::Value;
 use piola_geometry::LANES;
+pub(crate) use transfer::{pack, unpack};
 
 use self::plan::{Offset, Plan};
 use self::streams::Streams;

@@ -50,9 +50,12 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
             let mut starts = from.starts(chunk);
             // Padding points anywhere, and another tile may be writing there.
             if self.block.masks[k] != u8::MAX {
-                let (first, count) = (starts[0], self.block.masks[k].count_ones() as usize);
+                let mask = self.block.masks[k];
+                let first = starts[mask.trailing_zeros() as usize];
                 starts =
-                    std::array::from_fn(|lane| if lane < count { starts[lane] } else { first });
+                    std::array::from_fn(
+                        |lane| if mask >> lane & 1 == 1 { starts[lane] } else { first },
+                    );
             }
             // SAFETY: the caller's.
             unsafe {
@@ -106,7 +109,7 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                             self.write(starts[0].add(row * LANES).cast(), self.get(register, k))
                         }
                         u8::MAX => (0..LANES).for_each(copy),
-                        _ => (0..mask.count_ones() as usize).for_each(copy),
+                        _ => (0..LANES).filter(|lane| mask >> lane & 1 == 1).for_each(copy),
                     }
                 }
             }

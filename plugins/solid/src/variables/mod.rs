@@ -206,7 +206,7 @@ pub(crate) fn compose(
             }
         }
         for (mut report, share) in reports {
-            report.components[0].1 = report.components[0].1 / share.max(1e-6);
+            report.components[0].1 /= share.max(1e-6);
             observables.add(report)?;
         }
         if context.is_static() && variables.interval.is_none() {

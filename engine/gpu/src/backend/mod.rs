@@ -1,5 +1,7 @@
 //! A graphics adapter as a [`Backend`].
 
+mod packing;
+
 use std::ops::Range;
 use std::sync::Arc;
 use std::time::Instant;
@@ -7,10 +9,12 @@ use std::time::Instant;
 use piola_base::{Error, Result};
 use piola_compute::Total;
 use piola_compute::backend::{
-    Backend, Batch, Buffer, Cost, Declaration, Kernel, Layout, Reading, Reduction, Sums,
+    self, Backend, Batch, Buffer, Cost, Declaration, Excerpt, Kernel, Layout, Reading, Reduction,
+    Sums,
 };
 use piola_geometry::LANES;
 
+use self::packing::Packing;
 use crate::device::Device;
 use crate::heap::{Array, Heap, Word, decode, encode};
 use crate::pipeline::Pipeline;
@@ -32,8 +36,12 @@ struct ChunkRecord {
     first_cell: [i32; 3],
 }
 
+#[derive(Default)]
 struct Compiled {
     kernel: Option<Box<Kernel>>,
+    /// Takes the place of the pipeline.
+    halos: Option<Arc<backend::Transfer>>,
+    pipeline: usize,
     /// The laws whose parities come before its invariants.
     laws: usize,
     /// The number of its array of results, and its words there.
@@ -61,6 +69,7 @@ pub(crate) struct Gpu {
     pipelines: Vec<Pipeline>,
     passes: Vec<Compiled>,
     results: Vec<Results>,
+    packing: Packing,
 }
 
 impl Gpu {
@@ -74,8 +83,14 @@ impl Gpu {
             below: layout.below[k],
             first_cell: (chunk.first - layout.lattice.origin()).into(),
         };
-        let records: Vec<ChunkRecord> =
+        let mut records: Vec<ChunkRecord> =
             layout.lattice.chunks().iter().enumerate().map(record).collect();
+        layout
+            .owned()
+            .iter()
+            .cloned()
+            .flatten()
+            .for_each(|k| records[k as usize].flags |= 2 << LANES);
         let chunks = heap.indices(&device, bytemuck::cast_slice(&records))?;
         let links = heap.indices(&device, layout.links.as_flattened())?;
         let storage = Storage { links, fields: Vec::new(), indices: Vec::new(), laws: Vec::new() };
@@ -92,6 +107,7 @@ impl Gpu {
             pipelines,
             passes,
             results,
+            packing: Packing::default(),
         })
     }
 
@@ -176,8 +192,8 @@ impl Gpu {
             self.add_reductions(&kernel.reductions, &mut shader)?
         };
         let body = Printer::body(&kernel, self.layout.lattice.dim(), &mut shader, &self.storage);
-        let text = shader
-            .finish(if kernel.range.is_some() { "true" } else { "is_inside(element)" }, &body);
+        let text =
+            shader.finish(if kernel.range.is_some() { "true" } else { "is_own(element)" }, &body);
         let laws = self.storage.laws.len();
         let values = laws
             + kernel
@@ -197,6 +213,7 @@ impl Gpu {
                 laws,
                 results,
                 traffic,
+                ..Compiled::default()
             },
         );
         Ok(())
@@ -224,20 +241,14 @@ impl Gpu {
         let traffic = (numbers * self.device.precision.bytes()) as u64;
         self.add_pass(
             pipeline,
-            Compiled {
-                kernel: None,
-                laws: 0,
-                results: (0, 0..0),
-                traffic,
-                cost: Cost::new(&sums.name),
-            },
+            Compiled { traffic, cost: Cost::new(&sums.name), ..Compiled::default() },
         );
         Ok(())
     }
 
     fn add_pass(&mut self, pipeline: Pipeline, compiled: Compiled) {
+        self.passes.push(Compiled { pipeline: self.pipelines.len(), ..compiled });
         self.pipelines.push(pipeline);
-        self.passes.push(compiled);
     }
 
     fn read_array(&mut self, array: &Array, rows: usize, take: &mut dyn FnMut(&[f64])) -> Result {
@@ -308,6 +319,11 @@ impl Backend for Gpu {
             }
             Declaration::Kernel(kernel) => self.add_kernel(kernel),
             Declaration::Gather(sums) => self.add_gather(sums),
+            Declaration::Transfer(halos) => {
+                let (halos, cost) = (Some(halos.into()), Cost::new(backend::Transfer::NAME));
+                self.passes.push(Compiled { halos, cost, ..Compiled::default() });
+                Ok(())
+            }
             _ => Err(Error::run("the GPU back end is older than the engine", "update it")),
         }
     }
@@ -315,6 +331,16 @@ impl Backend for Gpu {
     fn run(&mut self, batch: &Batch) -> Result {
         for (number, uniforms) in batch.launches() {
             let pass = &mut self.passes[number];
+            if let Some(halos) = pass.halos.clone() {
+                pass.cost.launches += 1;
+                halos.run(self.device.precision.bytes(), |excerpt, bytes| {
+                    match halos.is_outgoing {
+                        true => self.pack(excerpt, bytes),
+                        false => self.unpack(excerpt, bytes),
+                    }
+                })?;
+                continue;
+            }
             let mut values: Vec<f64> =
                 self.parities[..pass.laws].iter().map(|&odd| odd.into()).collect();
             if let Some(kernel) = &pass.kernel {
@@ -328,12 +354,12 @@ impl Backend for Gpu {
                 self.results[pass.results.0].copy = None;
             }
             values.resize(values.len().max(1), 0.0);
-            pass.cost.launches += self.pipelines[number].dispatches.len() as u64;
+            pass.cost.launches += self.pipelines[pass.pipeline].dispatches.len() as u64;
             pass.cost.bytes += pass.traffic;
             self.queue.push(
                 &self.device,
                 &self.pipelines,
-                number,
+                pass.pipeline,
                 &encode(&values, self.device.precision),
                 pass.traffic,
             )?;
@@ -392,6 +418,14 @@ impl Backend for Gpu {
             &encode(values, self.device.precision),
         );
         self.device.status()
+    }
+
+    fn pack(&mut self, excerpt: &Excerpt, bytes: &mut [u8]) -> Result {
+        self.pack_excerpt(excerpt, bytes)
+    }
+
+    fn unpack(&mut self, excerpt: &Excerpt, bytes: &[u8]) -> Result {
+        self.unpack_excerpt(excerpt, bytes)
     }
 
     fn release(&mut self, buffer: Buffer) {

@@ -1,0 +1,194 @@
+//! Rank 0's side of the commands for one job.
+
+use std::collections::VecDeque;
+use std::ops::Range;
+use std::sync::atomic::{AtomicU64, Ordering};
+use std::sync::{Arc, Mutex, PoisonError};
+
+use piola_base::Result;
+use piola_compute::backend::Buffer;
+use piola_geometry::LANES;
+use serde::de::DeserializeOwned;
+
+use crate::network::{COMMANDS, Network, Tag, decode, encode, garbled};
+use crate::protocol::{Command, Wanted, to_bytes, to_numbers};
+
+/// The numbers that are read or written at a time.
+const PIECE: usize = 1 << 18;
+
+/// The batches and writes that the ranks may be behind.
+const AHEAD: usize = 2;
+
+/// Numbers jobs and channels.
+static COUNT: AtomicU64 = AtomicU64::new(1);
+
+/// Held while all ranks get a command. If they took the batches of two bodies in different orders, they would wait for each other.
+static ORDER: Mutex<()> = Mutex::new(());
+
+/// A rank, and an element there.
+pub(crate) type Home = (usize, u32);
+
+pub(crate) struct Client {
+    network: Arc<Network>,
+    job: u64,
+    /// The ranks that take part.
+    pub ranks: usize,
+    /// The bytes of a number.
+    pub width: usize,
+    /// The commands whose end has not been heard of.
+    behind: Mutex<VecDeque<Tag>>,
+}
+
+impl Client {
+    pub fn new(network: Arc<Network>, ranks: usize, width: usize) -> Client {
+        let job = COUNT.fetch_add(1, Ordering::Relaxed);
+        Client { network, job, ranks, width, behind: Mutex::default() }
+    }
+
+    fn tag(&self) -> Tag {
+        Tag { job: self.job, channel: COUNT.fetch_add(1, Ordering::Relaxed) }
+    }
+
+    /// Gives some ranks a command each, under one tag.
+    pub fn tell_some(&self, commands: impl IntoIterator<Item = (usize, Command)>) -> Tag {
+        let tag = self.tag();
+        commands
+            .into_iter()
+            .for_each(|(rank, it)| self.network.send(rank, COMMANDS, encode(&(tag, it))));
+        tag
+    }
+
+    /// Gives every rank the same command.
+    pub fn tell(&self, command: Command) -> Tag {
+        let tag = self.tag();
+        let (bytes, _order) = (encode(&(tag, command)), ORDER.lock());
+        (0..self.ranks).rev().for_each(|rank| self.network.send(rank, COMMANDS, bytes.clone()));
+        tag
+    }
+
+    pub fn answer<T: DeserializeOwned>(&self, rank: usize, tag: Tag) -> Result<T> {
+        decode(&self.network.receive(rank, tag)?)
+    }
+
+    /// The answer of each rank to the same command.
+    pub fn ask<T: DeserializeOwned>(&self, command: Command) -> Result<Vec<T>> {
+        let tag = self.tell(command);
+        (0..self.ranks).map(|rank| self.answer(rank, tag)).collect()
+    }
+
+    /// Notes a command that every rank will answer with nothing, and waits if they are far behind.
+    pub fn keep_pace(&self, tag: Tag) -> Result {
+        self.behind.lock().unwrap_or_else(PoisonError::into_inner).push_back(tag);
+        self.catch_up(AHEAD)
+    }
+
+    pub fn catch_up(&self, left: usize) -> Result {
+        let mut behind = self.behind.lock().unwrap_or_else(PoisonError::into_inner);
+        while let Some(tag) = (behind.len() > left).then(|| behind.pop_front()).flatten() {
+            (0..self.ranks).try_for_each(|rank| self.answer::<()>(rank, tag))?;
+        }
+        Ok(())
+    }
+
+    /// Hands over all numbers of a buffer of the whole body, in pieces of whole chunks. An element with no home is zero.
+    /// With `kept`, they come from the copy of that tag.
+    pub fn read(
+        &self,
+        (buffer, length, rows): (Buffer, usize, usize),
+        kept: Option<Tag>,
+        home: impl Fn(usize) -> Option<Home>,
+        take: &mut dyn FnMut(&[f64]),
+    ) -> Result {
+        let step = (PIECE / rows.max(1)).next_multiple_of(LANES).max(LANES);
+        for first in (0..length).step_by(step) {
+            let count = step.min(length - first);
+            let (elements, places) = self.sort(first..first + count, &home);
+            let (tag, mut values) = (self.tag(), vec![0.0; count.next_multiple_of(LANES) * rows]);
+            for (rank, elements) in elements.into_iter().enumerate().filter(|it| !it.1.is_empty()) {
+                let wanted = Wanted(buffer, 0..rows, elements);
+                match kept {
+                    Some(kept) => self.network.send(rank, kept, encode(&(tag, wanted))),
+                    None => {
+                        self.network.send(rank, COMMANDS, encode(&(tag, Command::Pack(wanted))))
+                    }
+                }
+            }
+            for (rank, places) in places.iter().enumerate().filter(|it| !it.1.is_empty()) {
+                let numbers = to_numbers(&self.network.receive(rank, tag)?, self.width);
+                if numbers.len() != places.len() * rows {
+                    return Err(garbled());
+                }
+                addresses(places, rows).zip(numbers).for_each(|(at, number)| values[at] = number);
+            }
+            take(&values);
+        }
+        Ok(())
+    }
+
+    /// Ends what [`Command::Keep`] has begun.
+    pub fn forget(&self, kept: Tag) {
+        (0..self.ranks).for_each(|rank| self.network.send(rank, kept, Vec::new()));
+    }
+
+    /// Replaces the numbers of a buffer of the whole body from number `first` on, in every home of their elements.
+    /// They must be whole rows of chunks.
+    pub fn write<H: IntoIterator<Item = Home>>(
+        &self,
+        (buffer, rows): (Buffer, usize),
+        (first, mut values): (usize, &[f64]),
+        homes: impl Fn(usize) -> H,
+    ) -> Result {
+        let mut line = first / LANES;
+        while values.len() >= LANES {
+            let (chunk, row, lines) = (line / rows, line % rows, values.len() / LANES);
+            let (chunks, some) = match row == 0 && lines >= rows {
+                true => ((lines / rows).min(PIECE.div_ceil(rows * LANES)), 0..rows),
+                false => (1, row..rows.min(row + lines)),
+            };
+            let (elements, places) = self.sort(chunk * LANES..(chunk + chunks) * LANES, &homes);
+            let command = |(elements, places): (Vec<u32>, Vec<u32>)| {
+                let mut bytes = Vec::new();
+                to_bytes(
+                    addresses(&places, some.len()).map(|at| values[at]),
+                    self.width,
+                    &mut bytes,
+                );
+                Command::Unpack(Wanted(buffer, some.clone(), elements), bytes)
+            };
+            self.keep_pace(
+                self.tell_some(elements.into_iter().zip(places).map(command).enumerate()),
+            )?;
+            (line, values) = (line + chunks * some.len(), &values[chunks * some.len() * LANES..]);
+        }
+        Ok(())
+    }
+
+    /// For each rank, which of its elements these are, and their places among these.
+    fn sort<H: IntoIterator<Item = Home>>(
+        &self,
+        all: Range<usize>,
+        homes: impl Fn(usize) -> H,
+    ) -> (Vec<Vec<u32>>, Vec<Vec<u32>>) {
+        let (mut elements, mut places) =
+            (vec![Vec::new(); self.ranks], vec![Vec::new(); self.ranks]);
+        for (element, place) in all.zip(0..) {
+            for (rank, own) in homes(element) {
+                elements[rank].push(own);
+                places[rank].push(place);
+            }
+        }
+        (elements, places)
+    }
+}
+
+impl Drop for Client {
+    fn drop(&mut self) {
+        self.tell(Command::Close);
+    }
+}
+
+/// Where the packed numbers of some elements lie in a piece of a buffer.
+fn addresses(places: &[u32], rows: usize) -> impl Iterator<Item = usize> {
+    let start = move |&place: &u32| place as usize / LANES * rows * LANES + place as usize % LANES;
+    places.iter().map(start).flat_map(move |start| (0..rows).map(move |row| start + row * LANES))
+}

@@ -1,0 +1,213 @@
+//! What every rank does: it follows the commands of rank 0.
+
+use std::collections::BTreeMap;
+use std::ffi::OsString;
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::sync::Arc;
+
+use piola_base::{Error, Result};
+use piola_compute::Options;
+use piola_compute::backend::{
+    Backend, Buffer, Declaration, Excerpt, Layout, Port, Reading, Transfer,
+};
+use rustc_hash::FxHashMap;
+
+use crate::network::{COMMANDS, Line, Network, Site, Tag, decode, encode, garbled};
+use crate::protocol::{Block, Command, Opened, Strip, Tables, Wanted, to_bytes};
+
+/// What the program does for a rank.
+#[derive(Clone, Copy)]
+pub struct Services {
+    /// Opens the back end for a block, which will need this many bytes.
+    pub open: fn(Arc<Layout>, &Options, usize, Site) -> Result<Box<dyn Backend>>,
+    /// Runs the program anew with some arguments, and says why if that fails.
+    pub process: fn(Vec<OsString>) -> Option<String>,
+}
+
+/// The elements for each other rank.
+type Sides = Vec<(usize, Arc<[u32]>)>;
+
+/// This rank's block of a body.
+struct Share {
+    backend: Box<dyn Backend>,
+    layout: Arc<Layout>,
+    /// The bytes of a number.
+    width: usize,
+    /// The originals and the ghosts of each halo.
+    halos: Vec<[Sides; 2]>,
+}
+
+/// Follows commands until it is told to quit.
+pub(crate) fn serve(network: &Arc<Network>, services: Services) {
+    let mut shares = FxHashMap::default();
+    while let Ok((tag, command)) =
+        network.receive(0, COMMANDS).and_then(|it| decode::<(Tag, Command)>(&it))
+    {
+        match command {
+            Command::Quit => break,
+            Command::Close => _ = shares.remove(&tag.job),
+            Command::Process(arguments) => {
+                let network = network.clone();
+                std::thread::spawn(move || {
+                    network.send(0, tag, encode(&(services.process)(arguments)))
+                });
+            }
+            _ if network.has_failed(tag.job) => {}
+            command => {
+                let follow = AssertUnwindSafe(|| match command {
+                    Command::Open(block, options, bytes) => {
+                        let site = network.sites[network.rank];
+                        let share = Share::open(*block, &options, |layout| {
+                            (services.open)(layout, &options, bytes, site)
+                        })?;
+                        Ok(Some(encode(&shares.entry(tag.job).or_insert(share).opened())))
+                    }
+                    _ => {
+                        shares.get_mut(&tag.job).ok_or_else(garbled)?.follow(command, tag, network)
+                    }
+                });
+                let crashed = || Error::run("the back end has crashed", "report this as a bug");
+                match catch_unwind(follow).unwrap_or_else(|_| Err(crashed())) {
+                    Ok(answer) => answer.into_iter().for_each(|it| network.send(0, tag, it)),
+                    Err(error) => network.fail(tag.job, &error),
+                }
+            }
+        }
+    }
+}
+
+impl Share {
+    fn open(
+        block: Block,
+        options: &Options,
+        open: impl FnOnce(Arc<Layout>) -> Result<Box<dyn Backend>>,
+    ) -> Result<Share> {
+        let lattice = block.lattice.lattice().ok_or_else(garbled)?;
+        let layout =
+            Arc::new(Layout::of_rank(lattice, &block.is_owned, &block.links, block.link_ranges));
+        Ok(Share {
+            backend: open(layout.clone())?,
+            layout,
+            width: options.precision.bytes(),
+            halos: Vec::new(),
+        })
+    }
+
+    fn opened(&self) -> Opened {
+        Opened {
+            is_gpu: self.backend.name() == "gpu",
+            description: self.backend.describe(),
+            counts_from_origin: self.backend.counts_from_origin(),
+        }
+    }
+
+    /// Gives the answer, if the command has one.
+    fn follow(
+        &mut self,
+        command: Command,
+        tag: Tag,
+        network: &Arc<Network>,
+    ) -> Result<Option<Vec<u8>>> {
+        let (backend, done) = (&mut *self.backend, |()| Some(Vec::new()));
+        let mut declare = |declaration| backend.declare(declaration).map(|()| None);
+        match command {
+            Command::Field(name, length, rows) => {
+                declare(Declaration::Field { name, length, rows })
+            }
+            Command::Index(elements) => declare(Declaration::Index(elements)),
+            Command::Law(rows) => declare(Declaration::Law(rows)),
+            Command::Kernel(kernel) => declare(Declaration::Kernel(kernel)),
+            Command::Gather(sums) => declare(Declaration::Gather(sums)),
+            Command::Halo(halo) => {
+                let shared = |sides: Vec<(usize, Vec<u32>)>| {
+                    sides.into_iter().map(|it| (it.0, it.1.into())).collect()
+                };
+                self.halos.push([halo.originals, halo.ghosts].map(shared));
+                Ok(None)
+            }
+            Command::Exchange(strips) => {
+                let [send, receive] = [true, false]
+                    .map(|is_outgoing| transfer(&self.halos, &strips, is_outgoing, tag, network));
+                declare(send).and_then(|_| declare(receive))
+            }
+            Command::Tables => {
+                let Layout { below, stride, entries, .. } = &*self.layout;
+                Ok(Some(encode(&Tables {
+                    below: below.clone(),
+                    stride: *stride,
+                    entries: *entries,
+                })))
+            }
+            Command::Run(batch, parities) => {
+                backend.parities().copy_from_slice(&parities);
+                backend.run(&batch).map(done)
+            }
+            Command::Wait => backend.wait().map(done),
+            Command::Totals(pass) => Ok(Some(encode(&backend.totals(pass)?))),
+            Command::Pack(wanted) => {
+                let excerpt = Excerpt::from(wanted);
+                let mut bytes = vec![0; self.width * excerpt.count()];
+                backend.pack(&excerpt, &mut bytes).map(|()| Some(bytes))
+            }
+            Command::Unpack(wanted, bytes) => backend.unpack(&wanted.into(), &bytes).map(done),
+            Command::Keep(field, rows) => {
+                let (reading, network, width) =
+                    (backend.read_later(Buffer::Field(field))?, network.clone(), self.width);
+                std::thread::spawn(move || {
+                    _ = hand_out(reading, rows, width, tag, &network)
+                        .map_err(|error| network.fail(tag.job, &error));
+                });
+                Ok(None)
+            }
+            Command::Release(buffer) => {
+                backend.release(buffer);
+                Ok(None)
+            }
+            Command::Bytes => Ok(Some(encode(&backend.bytes()))),
+            Command::Costs => Ok(Some(encode(&backend.costs()))),
+            Command::Sweep(numbers) => Ok(Some(encode(&backend.sweep_seconds(numbers)?))),
+            Command::Open(..) | Command::Close | Command::Process(_) | Command::Quit => {
+                Err(garbled())
+            }
+        }
+    }
+}
+
+/// One half of an exchange, with one message for each other rank.
+fn transfer(
+    halos: &[[Sides; 2]],
+    strips: &[Strip],
+    is_outgoing: bool,
+    tag: Tag,
+    network: &Arc<Network>,
+) -> Declaration {
+    let mut parts = BTreeMap::<usize, Vec<Excerpt>>::new();
+    for Strip { buffer, rows, halo, is_reversed } in strips {
+        for (rank, elements) in &halos[*halo][usize::from(is_outgoing == *is_reversed)] {
+            let excerpt =
+                Excerpt { buffer: *buffer, rows: rows.clone(), elements: elements.clone() };
+            parts.entry(*rank).or_default().push(excerpt);
+        }
+    }
+    let port = |rank: usize| -> Box<dyn Port> { Box::new(Line(network.clone(), rank, tag)) };
+    let messages = parts.into_iter().map(|(rank, parts)| (port(rank), parts)).collect();
+    Declaration::Transfer(Transfer { is_outgoing, messages })
+}
+
+/// Answers for a kept copy, on a thread of its own so that the steps go on.
+fn hand_out(reading: Reading, rows: usize, width: usize, tag: Tag, network: &Network) -> Result {
+    let (mut reading, mut kept) = (Some(reading), Vec::new());
+    while let Some(request) = network.receive(0, tag).ok().filter(|it| !it.is_empty()) {
+        if let Some(reading) = reading.take() {
+            reading(&mut |values| to_bytes(values.iter().copied(), width, &mut kept))?;
+        }
+        let (answer, wanted): (Tag, Wanted) = decode(&request)?;
+        let excerpt = Excerpt::from(wanted);
+        let mut bytes = Vec::with_capacity(width * excerpt.count());
+        for at in excerpt.addresses(rows) {
+            bytes.extend(kept.get(width * at..width * (at + 1)).ok_or_else(garbled)?);
+        }
+        network.send(0, answer, bytes);
+    }
+    Ok(())
+}
