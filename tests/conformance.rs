@@ -7,17 +7,17 @@ use piola::prelude::*;
 
 use crate::support::{empty, on_gpu, with_small_bindings};
 
-/// Runs `check` with the engine of each back end in each precision, and that precision's epsilon, on
+/// Runs `check` with the engine of each back end and of ranks in each precision, and that precision's epsilon, on
 /// a ring and on a hollow ball.
 fn on_every_backend(check: impl Fn(&mut Engine, &Lattice, f64)) {
     let precisions = [(Precision::F32, f64::from(f32::EPSILON)), (Precision::F64, f64::EPSILON)];
     for ((precision, epsilon), (dim, cells)) in
         precisions.into_iter().flat_map(|each| [(each, (2, 44)), (each, (3, 13))])
     {
-        for mut simulation in [Some(empty(precision)), on_gpu(precision).map(with_small_bindings)]
-            .into_iter()
-            .flatten()
-        {
+        let shared = crate::ranks::on::<3>(empty(precision));
+        let all =
+            [Some(empty(precision)), on_gpu(precision).map(with_small_bindings), Some(shared)];
+        for mut simulation in all.into_iter().flatten() {
             let ball = |center: [f64; 3], radius: f64| Shape::Ball {
                 center: Number::list(center.into_iter().take(dim)),
                 radius: radius.into(),
@@ -205,6 +205,36 @@ fn lists_gather_and_scatter() {
                     .sum();
                 assert!((summed[4 * k + row] - sum).abs() < 8.0 * epsilon);
             }
+        }
+    });
+}
+
+#[test]
+fn a_list_reads_nodes_anywhere_in_the_body() {
+    on_every_backend(|engine, lattice, epsilon| {
+        let all: Vec<u32> = lattice.nodes().collect();
+        let far: Vec<u32> = (0..all.len()).map(|k| all[(k * 37 + 11) % all.len()]).collect();
+        let (field, list) =
+            (engine.field_from("noise", Domain::NODES, 1, noise), engine.list(all.len()));
+        let double =
+            engine.declare(Pass::new("double", Domain::NODES).store(field, &[field.row(0) * 2.0]));
+        engine.record(double);
+        engine.wait().unwrap();
+        let [near, far_index] =
+            [&all, &far].map(|nodes| engine.index(list, Domain::NODES, nodes.clone()));
+        let seen = [
+            near.read(field.row(0)),
+            far_index.read(field.row(0)),
+            far_index.read(inputs::position()[1]),
+        ];
+        for factor in [2.0, 4.0] {
+            let values =
+                engine.evaluate_later_on(list, &seen).unwrap().wait(|value| value).unwrap();
+            for (k, own) in values.chunks(3).enumerate() {
+                assert_eq!(own[..2], [all[k], far[k]].map(|node| factor * noise(node as usize, 0)));
+                assert!((own[2] - lattice.position(far[k]).y).abs() < 4.0 * epsilon);
+            }
+            engine.record(double);
         }
     });
 }

@@ -18,7 +18,7 @@ const HEAT: &str = r#""warm": [Boundary(on: Side(YMin)), Temperature(1)],
 const PUNCH: &str = r#""punch": [Obstacle(shape: Ball(center: [0.5, 1.1], radius: 0.5), friction: 0.3, motion: (translation: [0.02, -0.05])), Follows("ramp")]"#;
 
 /// The name, the scene, the precision and the steps of each case.
-fn cases() -> Vec<(&'static str, String, Precision, u64)> {
+pub fn cases() -> Vec<(&'static str, String, Precision, u64)> {
     use Precision::{F32, F64};
     let plate = |run: &str, matter: &str, more: &str| {
         scene(0.031, run, &format!("{}, {more}", edited(PLATE, "MATTER", matter)))

@@ -78,14 +78,14 @@ fn a_sample_never_overwrites_its_points() {
     );
 }
 
-fn script() -> std::process::Command {
+pub fn script() -> std::process::Command {
     let mut command =
         std::process::Command::new(std::env::var("PIOLA_TEST_PYTHON").unwrap_or("python3".into()));
     command.arg(project("tests/read_with_vtk.py"));
     command
 }
 
-fn has_vtk() -> bool {
+pub fn has_vtk() -> bool {
     let has = script().arg("--probe").output().is_ok_and(|output| output.status.success());
     if !has {
         skip("no Python with the vtk package; set PIOLA_TEST_PYTHON");

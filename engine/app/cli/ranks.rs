@@ -11,9 +11,10 @@ use crate::backends::{RANKS, open_on_rank};
 /// Runs the command on rank 0, while any other ranks work for it.
 pub(super) fn on_first(command: impl FnOnce() -> ExitCode) -> ExitCode {
     // A signal must not end a rank, since rank 0 needs it for the checkpoint.
-    match piola_ranks::join(Services { open: open_on_rank, process: run_case }, || {
-        _ = interrupt_flag()
-    }) {
+    match piola_ranks::join(
+        Services { open: open_on_rank, task: piola_output::write_piece, process: run_case },
+        || _ = interrupt_flag(),
+    ) {
         Role::Alone => command(),
         Role::Finished => ExitCode::SUCCESS,
         Role::First(ranks) => {

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use bevy_ecs::prelude::*;
 
 pub use crate::bonds::{Layout, Slot, slot};
+pub use crate::kept::{Fetch, Kept, Task, Ticket};
 pub use crate::kernel::{Kernel, Program};
 pub use crate::pass::{Reduction, Target};
 pub use crate::source::{Place, Source, Value};
@@ -167,6 +168,11 @@ pub trait Backend: Send + Sync {
             take(&all);
             Ok(())
         }))
+    }
+
+    /// Takes the place of [`Backend::read_later`] for a field that lies on several ranks.
+    fn keep(&mut self, _field: usize) -> Option<Arc<dyn Kept>> {
+        None
     }
 
     /// Replaces the numbers of a buffer from number `first` on.

@@ -7,6 +7,7 @@ pub mod driver;
 mod engine;
 mod handle;
 pub mod inputs;
+mod kept;
 mod kernel;
 mod options;
 mod pass;

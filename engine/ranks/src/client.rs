@@ -14,7 +14,7 @@ use crate::network::{COMMANDS, Network, Tag, decode, encode, garbled};
 use crate::protocol::{Command, Wanted, to_bytes, to_numbers};
 
 /// The numbers that are read or written at a time.
-const PIECE: usize = 1 << 18;
+pub(crate) const PIECE: usize = 1 << 18;
 
 /// The batches and writes that the ranks may be behind.
 const AHEAD: usize = 2;
@@ -29,7 +29,7 @@ static ORDER: Mutex<()> = Mutex::new(());
 pub(crate) type Home = (usize, u32);
 
 pub(crate) struct Client {
-    network: Arc<Network>,
+    pub network: Arc<Network>,
     job: u64,
     /// The ranks that take part.
     pub ranks: usize,
@@ -45,7 +45,7 @@ impl Client {
         Client { network, job, ranks, width, behind: Mutex::default() }
     }
 
-    fn tag(&self) -> Tag {
+    pub fn tag(&self) -> Tag {
         Tag { job: self.job, channel: COUNT.fetch_add(1, Ordering::Relaxed) }
     }
 
@@ -91,43 +91,23 @@ impl Client {
     }
 
     /// Hands over all numbers of a buffer of the whole body, in pieces of whole chunks. An element with no home is zero.
-    /// With `kept`, they come from the copy of that tag.
     pub fn read(
         &self,
         (buffer, length, rows): (Buffer, usize, usize),
-        kept: Option<Tag>,
         home: impl Fn(usize) -> Option<Home>,
         take: &mut dyn FnMut(&[f64]),
     ) -> Result {
-        let step = (PIECE / rows.max(1)).next_multiple_of(LANES).max(LANES);
-        for first in (0..length).step_by(step) {
-            let count = step.min(length - first);
-            let (elements, places) = self.sort(first..first + count, &home);
-            let (tag, mut values) = (self.tag(), vec![0.0; count.next_multiple_of(LANES) * rows]);
-            for (rank, elements) in elements.into_iter().enumerate().filter(|it| !it.1.is_empty()) {
-                let wanted = Wanted(buffer, 0..rows, elements);
-                match kept {
-                    Some(kept) => self.network.send(rank, kept, encode(&(tag, wanted))),
-                    None => {
-                        self.network.send(rank, COMMANDS, encode(&(tag, Command::Pack(wanted))))
-                    }
-                }
-            }
-            for (rank, places) in places.iter().enumerate().filter(|it| !it.1.is_empty()) {
-                let numbers = to_numbers(&self.network.receive(rank, tag)?, self.width);
-                if numbers.len() != places.len() * rows {
-                    return Err(garbled());
-                }
-                addresses(places, rows).zip(numbers).for_each(|(at, number)| values[at] = number);
-            }
-            take(&values);
-        }
-        Ok(())
-    }
-
-    /// Ends what [`Command::Keep`] has begun.
-    pub fn forget(&self, kept: Tag) {
-        (0..self.ranks).for_each(|rank| self.network.send(rank, kept, Vec::new()));
+        in_chunks((length, rows), take, |elements| {
+            let tag = self.tag();
+            let ask = |rank, elements| {
+                self.network.send(
+                    rank,
+                    COMMANDS,
+                    encode(&(tag, Command::Pack(Wanted(buffer, 0..rows, elements)))),
+                )
+            };
+            collect(elements.map(&home), (rows, self.width), ask, tag, &self.network)
+        })
     }
 
     /// Replaces the numbers of a buffer of the whole body from number `first` on, in every home of their elements.
@@ -145,7 +125,8 @@ impl Client {
                 true => ((lines / rows).min(PIECE.div_ceil(rows * LANES)), 0..rows),
                 false => (1, row..rows.min(row + lines)),
             };
-            let (elements, places) = self.sort(chunk * LANES..(chunk + chunks) * LANES, &homes);
+            let (elements, places) =
+                sort((chunk * LANES..(chunk + chunks) * LANES).map(&homes), self.ranks);
             let command = |(elements, places): (Vec<u32>, Vec<u32>)| {
                 let mut bytes = Vec::new();
                 to_bytes(
@@ -162,29 +143,69 @@ impl Client {
         }
         Ok(())
     }
-
-    /// For each rank, which of its elements these are, and their places among these.
-    fn sort<H: IntoIterator<Item = Home>>(
-        &self,
-        all: Range<usize>,
-        homes: impl Fn(usize) -> H,
-    ) -> (Vec<Vec<u32>>, Vec<Vec<u32>>) {
-        let (mut elements, mut places) =
-            (vec![Vec::new(); self.ranks], vec![Vec::new(); self.ranks]);
-        for (element, place) in all.zip(0..) {
-            for (rank, own) in homes(element) {
-                elements[rank].push(own);
-                places[rank].push(place);
-            }
-        }
-        (elements, places)
-    }
 }
 
 impl Drop for Client {
     fn drop(&mut self) {
         self.tell(Command::Close);
     }
+}
+
+/// For each rank, which of its elements some homes are, and their places among them.
+fn sort(
+    homes: impl Iterator<Item = impl IntoIterator<Item = Home>>,
+    ranks: usize,
+) -> (Vec<Vec<u32>>, Vec<Vec<u32>>) {
+    let (mut elements, mut places) = (vec![Vec::new(); ranks], vec![Vec::new(); ranks]);
+    for (homes, place) in homes.zip(0..) {
+        for (rank, own) in homes {
+            elements[rank].push(own);
+            places[rank].push(place);
+        }
+    }
+    (elements, places)
+}
+
+/// The numbers of some elements, one after another. `ask` has a rank send its share under the tag `answer`.
+pub(crate) fn collect(
+    homes: impl Iterator<Item = Option<Home>>,
+    (rows, width): (usize, usize),
+    ask: impl Fn(usize, Vec<u32>),
+    answer: Tag,
+    network: &Network,
+) -> Result<Vec<f64>> {
+    let mut count = 0;
+    let (elements, places) = sort(homes.inspect(|_| count += 1), network.sites.len());
+    elements.into_iter().enumerate().filter(|it| !it.1.is_empty()).for_each(|it| ask(it.0, it.1));
+    let mut values = vec![0.0; count * rows];
+    for (rank, places) in places.iter().enumerate().filter(|it| !it.1.is_empty()) {
+        let numbers = to_numbers(&network.receive(rank, answer)?, width);
+        if numbers.len() != places.len() * rows {
+            return Err(garbled());
+        }
+        for (&place, own) in places.iter().zip(numbers.chunks(rows.max(1))) {
+            values[place as usize * rows..][..rows].copy_from_slice(own);
+        }
+    }
+    Ok(values)
+}
+
+/// Hands over a buffer of this length and these rows in pieces of whole chunks, from the numbers of each piece's elements.
+pub(crate) fn in_chunks(
+    (length, rows): (usize, usize),
+    take: &mut dyn FnMut(&[f64]),
+    numbers: impl Fn(Range<usize>) -> Result<Vec<f64>>,
+) -> Result {
+    let step = PIECE.div_ceil(rows.max(1)).next_multiple_of(LANES);
+    for first in (0..length).step_by(step) {
+        let count = step.min(length - first).next_multiple_of(LANES);
+        let (mut values, places) = (vec![0.0; count * rows], Vec::from_iter(0..count as u32));
+        addresses(&places, rows)
+            .zip(numbers(first..first + count)?)
+            .for_each(|(at, number)| values[at] = number);
+        take(&values);
+    }
+    Ok(())
 }
 
 /// Where the packed numbers of some elements lie in a piece of a buffer.

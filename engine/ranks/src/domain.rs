@@ -48,6 +48,11 @@ impl Placement {
         Placement { length: owners.len() * LANES, shift: LANES.ilog2(), homes, groups }
     }
 
+    /// The elements of a group.
+    pub fn group_size(&self) -> u32 {
+        1 << self.shift
+    }
+
     fn with_lane(&self, group: u32, element: u32) -> u32 {
         group << self.shift | element & ((1 << self.shift) - 1)
     }
@@ -96,7 +101,7 @@ impl Placement {
 /// A domain, with the ghosts that indices and sums have needed so far.
 pub(crate) struct Domain {
     pub placement: Arc<Placement>,
-    /// Whether its placement is final. A list starts with any, and goes where the first thing that it points to lies.
+    /// Whether its placement is final. A list starts with any, and follows the first index or sum that ties it to another domain.
     pub is_settled: bool,
     /// For each rank, the places of the ghosts that follow its elements.
     far: Vec<FxHashMap<u32, u32>>,

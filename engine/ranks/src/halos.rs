@@ -51,6 +51,7 @@ impl Halos {
         *self.exchanges.entry(strips).or_insert_with_key(|strips| {
             client.tell(Command::Exchange(strips.clone()));
             let numbers: usize = strips.iter().map(|it| it.rows.len() * self.sizes[it.halo]).sum();
+            tracing::debug!("a new exchange of {numbers} numbers: {strips:?}");
             self.passes += 2;
             Exchange {
                 send: self.passes - 2,

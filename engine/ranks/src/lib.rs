@@ -9,6 +9,7 @@ mod bonds;
 mod client;
 mod domain;
 mod halos;
+mod kept;
 #[cfg(feature = "mpi")]
 mod mpi_thread;
 mod network;

@@ -16,8 +16,10 @@ const EAGER: Duration = Duration::from_micros(100);
 /// Later it sleeps for a share of the time since, up to this, which leaves the core to the kernels.
 const LONGEST_SLEEP: Duration = Duration::from_millis(1);
 
+const TRAILER: usize = 3 * size_of::<u64>();
+
 enum Request {
-    /// The bytes end with their tag, since MPI's own has only 15 bits.
+    /// The bytes end with their sender and tag, since MPI's own tag has only 15 bits.
     Send(usize, Vec<u8>),
     Hurry,
     Leave,
@@ -26,9 +28,9 @@ enum Request {
 struct Post(Sender<Request>);
 
 impl Carrier for Post {
-    fn carry(&self, to: usize, tag: Tag, mut bytes: Vec<u8>) {
-        bytes.reserve_exact(16);
-        bytes.extend([tag.job, tag.channel].map(u64::to_le_bytes).as_flattened());
+    fn carry(&self, from: usize, to: usize, tag: Tag, mut bytes: Vec<u8>) {
+        bytes.reserve_exact(TRAILER);
+        bytes.extend([from as u64, tag.job, tag.channel].map(u64::to_le_bytes).as_flattened());
         _ = self.0.send(Request::Send(to, bytes));
     }
 
@@ -131,11 +133,11 @@ impl Mover<'_> {
     /// Delivers what has arrived, and waits a little for requests.
     fn poll(&mut self) {
         while let Some(message) = self.world.any_process().immediate_matched_probe() {
-            let (mut bytes, status) = message.matched_receive_vec::<u8>();
-            if let Some(tag) = bytes.last_chunk::<16>().map(|tag| u128::from_le_bytes(*tag)) {
-                bytes.truncate(bytes.len() - 16);
-                let tag = Tag { job: tag as u64, channel: (tag >> 64) as u64 };
-                self.inbox.deliver(status.source_rank() as usize, tag, bytes);
+            let (mut bytes, _) = message.matched_receive_vec::<u8>();
+            let trailer = bytes.split_off(bytes.len().saturating_sub(TRAILER));
+            if let &[from, job, channel] = trailer.as_chunks().0 {
+                let [from, job, channel] = [from, job, channel].map(u64::from_le_bytes);
+                self.inbox.deliver(from as usize, Tag { job, channel }, bytes);
             }
             self.busy = Instant::now();
         }

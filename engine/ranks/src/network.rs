@@ -35,6 +35,27 @@ pub struct Site {
     pub neighbours: usize,
 }
 
+/// An error on its way to another rank.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Failure {
+    is_input: bool,
+    message: String,
+    help: String,
+}
+
+impl Failure {
+    pub fn new(rank: usize, error: &Error) -> Failure {
+        let message = format!("on rank {rank}, {}", error.message());
+        Failure { is_input: error.kind() == ErrorKind::Input, message, help: error.help().into() }
+    }
+}
+
+impl From<Failure> for Error {
+    fn from(Failure { is_input, message, help }: Failure) -> Error {
+        if is_input { Error::input(message, help) } else { Error::run(message, help) }
+    }
+}
+
 #[derive(Default)]
 struct Arrived {
     messages: FxHashMap<(usize, Tag), VecDeque<Vec<u8>>>,
@@ -52,9 +73,7 @@ impl Inbox {
 
     pub fn deliver(&self, from: usize, tag: Tag, bytes: Vec<u8>) {
         if tag.channel == FAILURE {
-            let error = decode(&bytes).map(|(is_input, message, help): (bool, String, String)| {
-                if is_input { Error::input(message, help) } else { Error::run(message, help) }
-            });
+            let error = decode::<Failure>(&bytes).map(Error::from);
             self.open().failures.entry(tag.job).or_insert(error.unwrap_or_else(|error| error));
         } else {
             self.open().messages.entry((from, tag)).or_default().push_back(bytes);
@@ -65,7 +84,7 @@ impl Inbox {
 
 /// What takes messages to other ranks.
 pub(crate) trait Carrier: Send + Sync {
-    fn carry(&self, to: usize, tag: Tag, bytes: Vec<u8>);
+    fn carry(&self, from: usize, to: usize, tag: Tag, bytes: Vec<u8>);
 
     /// Says that a thread is about to wait for a message.
     fn hurry(&self) {}
@@ -93,9 +112,14 @@ pub(crate) fn garbled() -> Error {
 
 impl Network {
     pub fn send(&self, to: usize, tag: Tag, bytes: Vec<u8>) {
+        self.send_as(self.rank, to, tag, bytes);
+    }
+
+    /// Sends to a thread that waits for any rank, under the name of one.
+    pub fn send_as(&self, from: usize, to: usize, tag: Tag, bytes: Vec<u8>) {
         match to == self.rank {
-            true => self.inbox.deliver(to, tag, bytes),
-            false => self.carrier.carry(to, tag, bytes),
+            true => self.inbox.deliver(from, tag, bytes),
+            false => self.carrier.carry(from, to, tag, bytes),
         }
     }
 
@@ -129,8 +153,7 @@ impl Network {
 
     /// Tells every rank, so that none waits for this one.
     pub fn fail(&self, job: u64, error: &Error) {
-        let message = format!("on rank {}, {}", self.rank, error.message());
-        let bytes = encode(&(error.kind() == ErrorKind::Input, message, error.help()));
+        let bytes = encode(&Failure::new(self.rank, error));
         (0..self.sites.len())
             .for_each(|to| self.send(to, Tag { job, channel: FAILURE }, bytes.clone()));
     }

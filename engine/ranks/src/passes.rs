@@ -176,7 +176,7 @@ impl Pass {
             std::mem::take(&mut sums.weights),
         );
         let terms = |sum: usize| starts[sum] as usize..starts[sum + 1] as usize;
-        storage.settle([to, from], |sum| elements[terms(sum)].first().copied());
+        storage.settle([to, from], |sum| elements[terms(sum)].iter().copied());
 
         let (placement, width) =
             (storage.domains[to].placement.clone(), weights.len() / elements.len().max(1));

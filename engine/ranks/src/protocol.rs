@@ -8,6 +8,8 @@ use piola_compute::backend::{Batch, Buffer, Excerpt, Kernel, Sums};
 use piola_geometry::{Direction, Node, Subset};
 use serde::{Deserialize, Serialize};
 
+use crate::network::Tag;
+
 /// A rank's part of a body.
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Block {
@@ -43,7 +45,7 @@ pub(crate) struct Halo {
 }
 
 /// Some rows of a buffer, on one halo.
-#[derive(Clone, PartialEq, Eq, Hash, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Hash, Serialize, Deserialize)]
 pub(crate) struct Strip {
     pub buffer: Buffer,
     pub rows: Vec<usize>,
@@ -87,9 +89,10 @@ pub(crate) enum Command {
     Pack(Wanted),
     /// Gives nothing.
     Unpack(Wanted, Vec<u8>),
-    /// Keeps a copy of a field with this many rows. Each message under the command's tag is then a [`Wanted`] with
-    /// the tag for its answer, until an empty one.
+    /// Keeps a copy of a field with this many rows, and hands it out under the command's tag.
     Keep(usize, usize),
+    /// Does a task beside all else, and gives its failure, if any. What it fetches comes under this tag.
+    Task(Vec<u8>, Tag),
     Release(Buffer),
     /// Gives the bytes of the buffers.
     Bytes,

@@ -64,11 +64,11 @@ pub struct Ranks {
 }
 
 /// Carries messages between the threads of one process.
-struct Within(usize, Vec<Arc<Inbox>>);
+struct Within(Vec<Arc<Inbox>>);
 
 impl Carrier for Within {
-    fn carry(&self, to: usize, tag: Tag, bytes: Vec<u8>) {
-        self.1[to].deliver(self.0, tag, bytes);
+    fn carry(&self, from: usize, to: usize, tag: Tag, bytes: Vec<u8>) {
+        self.0[to].deliver(from, tag, bytes);
     }
 }
 
@@ -88,7 +88,7 @@ impl Ranks {
             .map(|turn| Site { cores: 1, turn, neighbours: inboxes.len() })
             .collect();
         let network = |(rank, inbox): (usize, &Arc<Inbox>)| {
-            let carrier = Box::new(Within(rank, inboxes.clone()));
+            let carrier = Box::new(Within(inboxes.clone()));
             Arc::new(Network { rank, sites: sites.clone(), inbox: inbox.clone(), carrier })
         };
         Ranks::new(inboxes.iter().enumerate().map(network).collect(), services, Box::new(()))

@@ -129,11 +129,26 @@ impl Storage {
         (elements.enumerate().map(place).collect(), has_far)
     }
 
-    /// Puts each element of a list where the element of another domain lies that it points to, unless the list is settled.
-    pub fn settle(&mut self, [list, other]: [usize; 2], target: impl Fn(usize) -> Option<u32>) {
-        self.domains[other].is_settled = true;
-        let placement = self.domains[other].placement.clone();
-        self.domains[list].settle(|element| target(element).map_or(0, |it| placement.home(it).0));
+    /// Settles two domains, where the elements of the first point to `targets` in the second. One that is still free follows the other.
+    pub fn settle<T: IntoIterator<Item = u32>>(
+        &mut self,
+        [from, to]: [usize; 2],
+        targets: impl Fn(usize) -> T,
+    ) {
+        let [pointing, pointed] = [from, to].map(|domain| self.domains[domain].placement.clone());
+        if self.domains[from].is_settled && !self.domains[to].is_settled {
+            let mut owners = vec![0; pointed.length];
+            for element in (0..pointing.length).rev() {
+                targets(element)
+                    .into_iter()
+                    .for_each(|it| owners[it as usize] = pointing.home(element as u32).0);
+            }
+            self.domains[to].settle(|element| owners[element]);
+        }
+        self.domains[to].is_settled = true;
+        self.domains[from].settle(|element| {
+            targets(element).into_iter().next().map_or(0, |it| pointed.home(it).0)
+        });
     }
 
     /// `origin` is the cell that coordinates count from.
@@ -177,5 +192,5 @@ impl Storage {
 
 pub(crate) fn read(field: &Field, client: &Client, take: &mut dyn FnMut(&[f64])) -> Result {
     let buffer = (Buffer::Field(field.number), field.placement.length, field.rows);
-    client.read(buffer, None, |element| field.placement.any_home(element), take)
+    client.read(buffer, |element| field.placement.any_home(element), take)
 }

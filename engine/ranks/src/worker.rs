@@ -7,19 +7,20 @@ use std::sync::Arc;
 
 use piola_base::{Error, Result};
 use piola_compute::Options;
-use piola_compute::backend::{
-    Backend, Buffer, Declaration, Excerpt, Layout, Port, Reading, Transfer,
-};
+use piola_compute::backend::{Backend, Buffer, Declaration, Excerpt, Layout, Port, Task, Transfer};
 use rustc_hash::FxHashMap;
 
-use crate::network::{COMMANDS, Line, Network, Site, Tag, decode, encode, garbled};
-use crate::protocol::{Block, Command, Opened, Strip, Tables, Wanted, to_bytes};
+use crate::kept;
+use crate::network::{COMMANDS, Failure, Line, Network, Site, Tag, decode, encode, garbled};
+use crate::protocol::{Block, Command, Opened, Strip, Tables};
 
 /// What the program does for a rank.
 #[derive(Clone, Copy)]
 pub struct Services {
     /// Opens the back end for a block, which will need this many bytes.
     pub open: fn(Arc<Layout>, &Options, usize, Site) -> Result<Box<dyn Backend>>,
+    /// Does a task with values that the ranks keep.
+    pub task: Task,
     /// Runs the program anew with some arguments, and says why if that fails.
     pub process: fn(Vec<OsString>) -> Option<String>,
 }
@@ -52,9 +53,17 @@ pub(crate) fn serve(network: &Arc<Network>, services: Services) {
                     network.send(0, tag, encode(&(services.process)(arguments)))
                 });
             }
+            Command::Task(task, fetched) => {
+                let network = network.clone();
+                std::thread::spawn(move || {
+                    let fetch = |address: &[u8]| kept::fetch(address, fetched, &network);
+                    let error = guarded(|| (services.task)(&task, &fetch)).err();
+                    network.send(0, tag, encode(&error.map(|it| Failure::new(network.rank, &it))));
+                });
+            }
             _ if network.has_failed(tag.job) => {}
             command => {
-                let follow = AssertUnwindSafe(|| match command {
+                let outcome = guarded(|| match command {
                     Command::Open(block, options, bytes) => {
                         let site = network.sites[network.rank];
                         let share = Share::open(*block, &options, |layout| {
@@ -66,14 +75,19 @@ pub(crate) fn serve(network: &Arc<Network>, services: Services) {
                         shares.get_mut(&tag.job).ok_or_else(garbled)?.follow(command, tag, network)
                     }
                 });
-                let crashed = || Error::run("the back end has crashed", "report this as a bug");
-                match catch_unwind(follow).unwrap_or_else(|_| Err(crashed())) {
+                match outcome {
                     Ok(answer) => answer.into_iter().for_each(|it| network.send(0, tag, it)),
                     Err(error) => network.fail(tag.job, &error),
                 }
             }
         }
     }
+}
+
+/// Makes a panic an error, since rank 0 would otherwise wait for ever.
+fn guarded<T>(work: impl FnOnce() -> Result<T>) -> Result<T> {
+    let crashed = |_| Err(Error::run("a thread has crashed", "report this as a bug"));
+    catch_unwind(AssertUnwindSafe(work)).unwrap_or_else(crashed)
 }
 
 impl Share {
@@ -154,7 +168,7 @@ impl Share {
                 let (reading, network, width) =
                     (backend.read_later(Buffer::Field(field))?, network.clone(), self.width);
                 std::thread::spawn(move || {
-                    _ = hand_out(reading, rows, width, tag, &network)
+                    _ = kept::hand_out(reading, rows, width, tag, &network)
                         .map_err(|error| network.fail(tag.job, &error));
                 });
                 Ok(None)
@@ -166,9 +180,11 @@ impl Share {
             Command::Bytes => Ok(Some(encode(&backend.bytes()))),
             Command::Costs => Ok(Some(encode(&backend.costs()))),
             Command::Sweep(numbers) => Ok(Some(encode(&backend.sweep_seconds(numbers)?))),
-            Command::Open(..) | Command::Close | Command::Process(_) | Command::Quit => {
-                Err(garbled())
-            }
+            Command::Open(..)
+            | Command::Close
+            | Command::Task(..)
+            | Command::Process(_)
+            | Command::Quit => Err(garbled()),
         }
     }
 }
@@ -192,22 +208,4 @@ fn transfer(
     let port = |rank: usize| -> Box<dyn Port> { Box::new(Line(network.clone(), rank, tag)) };
     let messages = parts.into_iter().map(|(rank, parts)| (port(rank), parts)).collect();
     Declaration::Transfer(Transfer { is_outgoing, messages })
-}
-
-/// Answers for a kept copy, on a thread of its own so that the steps go on.
-fn hand_out(reading: Reading, rows: usize, width: usize, tag: Tag, network: &Network) -> Result {
-    let (mut reading, mut kept) = (Some(reading), Vec::new());
-    while let Some(request) = network.receive(0, tag).ok().filter(|it| !it.is_empty()) {
-        if let Some(reading) = reading.take() {
-            reading(&mut |values| to_bytes(values.iter().copied(), width, &mut kept))?;
-        }
-        let (answer, wanted): (Tag, Wanted) = decode(&request)?;
-        let excerpt = Excerpt::from(wanted);
-        let mut bytes = Vec::with_capacity(width * excerpt.count());
-        for at in excerpt.addresses(rows) {
-            bytes.extend(kept.get(width * at..width * (at + 1)).ok_or_else(garbled)?);
-        }
-        network.send(0, answer, bytes);
-    }
-    Ok(())
 }

@@ -9,6 +9,7 @@ use piola_core::{Evaluation, Observable, Observables};
 
 use crate::grid::{Grid, NodeField};
 use crate::skin_values::{Pending, Stencils};
+use crate::vtk::Due;
 
 /// Built when it is first needed, which is mostly on the writer's thread.
 pub(crate) type LazyGrid = Arc<LazyLock<Grid, Box<dyn FnOnce() -> Grid + Send>>>;
@@ -100,26 +101,33 @@ impl DeskItem<'_, '_> {
         fields.iter().map(|field| self.at_nodes(&field.name, &field.components)).collect()
     }
 
-    /// The fields that VTK files have, as a function that waits for them.
-    pub fn all_fields(
-        &mut self,
-        also: &[String],
-    ) -> Result<impl FnOnce() -> Result<Vec<NodeField>> + Send + use<>> {
+    /// The fields that VTK files have.
+    pub fn all_fields(&mut self, also: &[String]) -> Result<Vec<Arriving>> {
         let fields = filed(self.observables, also)?;
         let all = fields.iter().map(|it| self.at_nodes(&it.name, &it.components_in_space()));
         let mut all = all.collect::<Result<Vec<_>>>()?;
         self.add_skin(&mut all)?;
-        Ok(move || all.into_iter().map(Arriving::wait).collect())
+        Ok(all)
     }
 }
 
 /// A field that the device sends while the steps go on.
 pub(crate) struct Arriving {
-    name: String,
-    columns: Vec<String>,
+    pub name: String,
+    pub columns: Vec<String>,
     exprs: Vec<Expr>,
-    values: Evaluation,
-    on_skin: Option<Pending>,
+    pub values: Evaluation,
+    pub on_skin: Option<Pending>,
+}
+
+impl From<Arriving> for Due<'_> {
+    fn from(field: Arriving) -> Self {
+        Due {
+            name: field.name.clone(),
+            columns: field.columns.clone(),
+            take: Box::new(|| field.wait()),
+        }
+    }
 }
 
 impl Arriving {

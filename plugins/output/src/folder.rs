@@ -10,6 +10,9 @@ use piola_core::prelude::*;
 
 use crate::writer::Writer;
 
+/// The file whose lock keeps other runs out of a folder.
+pub(crate) const LOCK: &str = ".lock";
+
 /// Where results go.
 #[derive(Resource)]
 pub struct OutputFolder {
@@ -181,7 +184,7 @@ pub(crate) fn plugin(app: &mut App) {
 
 /// The system frees the lock when the process ends, however it does.
 fn lock(folder: &Path) -> Result<Option<File>> {
-    let open = |()| File::options().create(true).append(true).open(folder.join(".lock"));
+    let open = |()| File::options().create(true).append(true).open(folder.join(LOCK));
     let file = std::fs::create_dir_all(folder).and_then(open).map_err(|error| {
         Error::input(
             format!("cannot write to {}: {error}", folder.display()),

@@ -3,6 +3,7 @@
 //! Nothing is written unless the world has an [`OutputFolder`]. A thread of its own does the
 //! writing, and each file appears whole or not at all.
 
+mod corners;
 mod desk;
 mod drawing;
 mod folder;
@@ -10,7 +11,7 @@ mod grid;
 mod history;
 mod numpy;
 mod picture;
-
+mod pieces;
 mod probe;
 mod profile;
 mod rigid;
@@ -33,6 +34,8 @@ pub use folder::{OutputFolder, stem};
 pub use history::History;
 pub use numpy::NumPy;
 pub use picture::Chart;
+#[doc(hidden)]
+pub use pieces::write_piece;
 use piola_core::prelude::*;
 pub use probe::Probe;
 pub use sample::{LineProbe, Sample};

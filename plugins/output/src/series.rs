@@ -9,7 +9,7 @@ use crate::desk::{
 use crate::folder::stem;
 use crate::rigid::{RigidPart, RigidParts};
 use crate::timer::Timer;
-use crate::{OutputFolder, vtk};
+use crate::{OutputFolder, pieces, vtk};
 
 /// Writes every field for ParaView: `<entity>.pvd`, which lists `<entity>_0000.vtu` and so on. For several
 /// bodies it lists `<entity>_<body>_0000.vtu` and so on, with one part for each. Obstacles are
@@ -150,16 +150,21 @@ impl Track {
         let (fields, grid, time) =
             (desk.all_fields(&self.also)?, desk.grid(), desk.clock.load_factor_or_time());
         self.frames.retain(|frame| frame.0 < time);
-        let file = frame_file(&self.stem, self.frames.len());
+        let mut file = frame_file(&self.stem, self.frames.len());
         for (part, stem) in &self.parts {
             let (part, pose) = (part.clone(), part.pose(desk));
             folder.write(&frame_file(stem, self.frames.len()), move |out| {
                 vtk::write_grid(out, &part.grid, &[part.field(pose)])
             });
         }
-        folder.write(&file, move |out| {
-            vtk::write_grid(out, &grid, &fields().map_err(std::io::Error::other)?)
-        });
+        if fields.iter().any(|field| field.values.on_ranks().is_some()) {
+            let (path, name) =
+                (folder.path().to_owned(), file.trim_end_matches(".vtu").to_string());
+            file = format!("{name}.pvtu");
+            folder.write(&file, move |out| pieces::write(out, &grid, &fields, &path, &name));
+        } else {
+            folder.write(&file, move |out| vtk::write_grid(out, &grid, fields));
+        }
         self.frames.push((time, file));
         Ok(())
     }

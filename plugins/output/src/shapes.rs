@@ -73,7 +73,7 @@ fn write(
             });
         }
         let grid = desk.grid();
-        folder.write(file, move |out| vtk::write_grid(out, &grid, &fields));
+        folder.write(file, move |out| vtk::write_grid(out, &grid, fields.iter()));
     }
     Ok(())
 }

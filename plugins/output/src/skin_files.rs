@@ -7,7 +7,7 @@ use glam::Vec3;
 use piola_core::prelude::*;
 use serde::Deserialize;
 
-use crate::desk::{Desk, has_stepped};
+use crate::desk::{Arriving, Desk, has_stepped};
 use crate::grid::{Grid, NodeField};
 use crate::{OutputFolder, vtk};
 
@@ -47,7 +47,8 @@ fn write(
 ) -> Outcome {
     for (Files([polydata, stl]), body) in &all {
         let mut desk = desks.get_mut(body.body())?;
-        let (fields, grid) = (Arc::new(desk.all_fields(&[])?()?), desk.grid());
+        let fields = desk.all_fields(&[])?.into_iter().map(Arriving::wait);
+        let (fields, grid) = (Arc::new(fields.collect::<Result<Vec<_>>>()?), desk.grid());
         let (shared_fields, shared_grid) = (fields.clone(), grid.clone());
         folder.write(polydata, move |out| {
             vtk::write_surface(out, &grid, &moved(&grid, &fields), &fields)

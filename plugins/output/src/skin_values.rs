@@ -19,20 +19,23 @@ pub(crate) struct Pending {
 
 /// Those components at the links.
 pub(crate) struct SkinValues {
-    components: Vec<usize>,
-    values: Vec<f32>,
-    stencils: Stencils,
+    pub components: Vec<usize>,
+    pub values: Vec<f32>,
+    pub stencils: Stencils,
 }
 
 impl Pending {
-    pub fn wait(self) -> Result<SkinValues> {
-        let Pending { components, values, stencils, state, mesh } = self;
+    pub fn stencils(&self) -> &[Box<[(u32, f32)]>] {
         let compact = |terms: Vec<(usize, f64)>| {
             terms.iter().map(|&(link, weight)| (link as u32, weight as f32)).collect()
         };
-        stencils.get_or_init(|| {
-            state.stencils(&mesh.skin.outline, &mesh).into_iter().map(compact).collect()
-        });
+        let all = || self.state.stencils(&self.mesh.skin.outline, &self.mesh);
+        self.stencils.get_or_init(|| all().into_iter().map(compact).collect())
+    }
+
+    pub fn wait(self) -> Result<SkinValues> {
+        self.stencils();
+        let Pending { components, values, stencils, .. } = self;
         Ok(SkinValues { components, values: values.wait(|value| value as f32)?, stencils })
     }
 }

@@ -1,13 +1,34 @@
 //! VTK's XML formats, with the numbers appended as raw bytes.
 
+use std::borrow::Borrow;
 use std::io::{self, Write};
 
 use glam::Vec3;
+use piola_core::Result;
+use piola_geometry::Node;
 
-use crate::grid::{Grid, NodeField};
+use crate::corners::{Corners, Moved, NodeField};
+use crate::grid::Grid;
+
+/// A field whose values are taken only when their turn in a file has come, so that one is in memory at a time.
+pub(crate) struct Due<'a, F = NodeField> {
+    pub name: String,
+    pub columns: Vec<String>,
+    pub take: Box<dyn FnOnce() -> Result<F> + 'a>,
+}
+
+impl<'a> From<&'a NodeField> for Due<'a, &'a NodeField> {
+    fn from(field: &'a NodeField) -> Self {
+        Due {
+            name: field.name.clone(),
+            columns: field.columns.clone(),
+            take: Box::new(move || Ok(field)),
+        }
+    }
+}
 
 /// Writes the bytes of one array.
-type Body<'a> = Box<dyn Fn(&mut dyn Write) -> io::Result<()> + 'a>;
+type Body<'a> = Box<dyn FnOnce(&mut dyn Write) -> io::Result<()> + 'a>;
 
 /// Arrays that are described first and written at the end of the file.
 #[derive(Default)]
@@ -21,7 +42,7 @@ impl<'a> Appended<'a> {
         &mut self,
         attributes: &str,
         bytes: usize,
-        body: impl Fn(&mut dyn Write) -> io::Result<()> + 'a,
+        body: impl FnOnce(&mut dyn Write) -> io::Result<()> + 'a,
     ) -> String {
         let offset: usize = self.arrays.iter().map(|array| size_of::<u64>() + array.0).sum();
         self.arrays.push((bytes, Box::new(body)));
@@ -37,13 +58,7 @@ impl<'a> Appended<'a> {
         fill: impl Fn(usize, &mut [T]) + 'a,
     ) -> String {
         self.add(attributes, count * width * size_of::<T>(), move |out| {
-            const BATCH: usize = 4096;
-            let mut values = vec![T::zeroed(); BATCH * width];
-            (0..count).step_by(BATCH).try_for_each(|first| {
-                let values = &mut values[..BATCH.min(count - first) * width];
-                values.chunks_mut(width).enumerate().for_each(|(k, item)| fill(first + k, item));
-                out.write_all(bytemuck::cast_slice(values))
-            })
+            write_items(out, count, width, fill)
         })
     }
 
@@ -72,36 +87,62 @@ fn escape(text: &str) -> String {
     text.chars().map(spell).collect()
 }
 
+fn write_items<T: bytemuck::Pod>(
+    out: &mut dyn Write,
+    count: usize,
+    width: usize,
+    fill: impl Fn(usize, &mut [T]),
+) -> io::Result<()> {
+    const BATCH: usize = 4096;
+    let mut values = vec![T::zeroed(); BATCH * width];
+    (0..count).step_by(BATCH).try_for_each(|first| {
+        let values = &mut values[..BATCH.min(count - first) * width];
+        values.chunks_mut(width).enumerate().for_each(|(k, item)| fill(first + k, item));
+        out.write_all(bytemuck::cast_slice(values))
+    })
+}
+
+/// The attributes of a field's array, and its numbers for each point.
+fn describe(name: &str, columns: &[String]) -> (String, usize) {
+    // ParaView warps only by vectors with three components.
+    let width = if columns.len() == 2 { 3 } else { columns.len() };
+    let mut attributes =
+        format!("type=\"Float32\" Name=\"{}\" NumberOfComponents=\"{width}\"", escape(name));
+    for (k, column) in columns.iter().enumerate().filter(|_| width > 3) {
+        attributes += &format!(" ComponentName{k}=\"{}\"", escape(column));
+    }
+    (attributes, width)
+}
+
+/// The attribute that tells ParaView what to warp by.
+fn vectors<'a>(mut names: impl Iterator<Item = &'a str>) -> &'static str {
+    if names.any(|name| name == "displacement") { " Vectors=\"displacement\"" } else { "" }
+}
+
+const POSITIONS: &str = "type=\"Float32\" NumberOfComponents=\"3\"";
+
 impl<'a> Appended<'a> {
-    /// The fields at the first `count` points of the grid, and the positions of those.
-    fn add_points(
+    /// The fields at the first `count` points, and the positions of those.
+    fn add_points<F: Borrow<NodeField> + 'a>(
         &mut self,
-        grid: &'a Grid,
-        fields: &'a [NodeField],
+        (corners, moved): (&'a Corners, &'a Moved),
+        fields: Vec<Due<'a, F>>,
         count: usize,
         position: impl Fn(usize) -> Vec3 + 'a,
-        interpolate: fn(&Grid, &NodeField, u32, &mut [f32]),
     ) -> String {
-        let warps = fields.iter().any(|field| field.name == "displacement");
-        let mut xml =
-            if warps { "<PointData Vectors=\"displacement\">\n" } else { "<PointData>\n" }
-                .to_string();
-        for field in fields {
-            // ParaView warps only by vectors with three components.
-            let width = if field.columns.len() == 2 { 3 } else { field.columns.len() };
-            let mut attributes = format!(
-                "type=\"Float32\" Name=\"{}\" NumberOfComponents=\"{width}\"",
-                escape(&field.name)
-            );
-            for (k, column) in field.columns.iter().enumerate().filter(|_| width > 3) {
-                attributes += &format!(" ComponentName{k}=\"{}\"", escape(column));
-            }
-            xml += &self.add_items(&attributes, count, width, move |point, values| {
-                interpolate(grid, field, point as u32, values)
+        let mut xml = format!("<PointData{}>\n", vectors(fields.iter().map(|it| it.name.as_str())));
+        for Due { name, columns, take } in fields {
+            let (attributes, width) = describe(&name, &columns);
+            xml += &self.add(&attributes, count * width * size_of::<f32>(), move |out| {
+                let field = take().map_err(io::Error::other)?;
+                write_items(out, count, width, |point, values| {
+                    let stencil = moved.get(&(point as u32)).map(|it| &it.1);
+                    corners.interpolate_with(stencil, field.borrow(), point as u32, values)
+                })
             });
         }
         let fill = move |point, values: &mut [f32]| position(point).write_to_slice(values);
-        let positions = self.add_items("type=\"Float32\" NumberOfComponents=\"3\"", count, 3, fill);
+        let positions = self.add_items(POSITIONS, count, 3, fill);
         format!("{xml}</PointData>\n<Points>\n{positions}</Points>\n")
     }
 
@@ -128,10 +169,11 @@ pub(crate) fn write_surface(
     positions: &[Vec3],
     fields: &[NodeField],
 ) -> io::Result<()> {
+    let (unmoved, fields) = (Moved::default(), fields.iter().map(Due::from).collect());
     let (links, dim, mut data) = (&grid.mesh.skin.links, grid.mesh.dim(), Appended::default());
     let kind = if dim == 2 { "Lines" } else { "Polys" };
     let points =
-        data.add_points(grid, fields, positions.len(), |point| positions[point], Grid::interpolate);
+        data.add_points((grid, &unmoved), fields, positions.len(), |point| positions[point]);
     let cells = data.add_cells(links.len(), 2 * (dim - 1), |link, corners| {
         corners.copy_from_slice(links[link].corners())
     });
@@ -145,24 +187,57 @@ pub(crate) fn write_surface(
 }
 
 /// The undeformed body as an unstructured grid, with the fields at its points.
-pub(crate) fn write_grid(out: &mut dyn Write, grid: &Grid, fields: &[NodeField]) -> io::Result<()> {
-    let (lattice, points) = (&*grid.mesh.lattice, grid.point_count());
-    let (nodes, corners): (Vec<u32>, usize) = (lattice.nodes().collect(), 1 << lattice.dim());
+pub(crate) fn write_grid<'a, F: Borrow<NodeField> + 'a>(
+    out: &mut dyn Write,
+    grid: &'a Grid,
+    fields: impl IntoIterator<Item = impl Into<Due<'a, F>>>,
+) -> io::Result<()> {
+    let fields = fields.into_iter().map(Into::into).collect();
+    write_cells(out, (grid, grid.untangled()), grid.lattice.nodes().collect(), fields)
+}
+
+/// The same for the cells of some nodes.
+pub(crate) fn write_cells<'a, F: Borrow<NodeField> + 'a>(
+    out: &mut dyn Write,
+    (grid, moved): (&'a Corners, &'a Moved),
+    nodes: Vec<Node>,
+    fields: Vec<Due<'a, F>>,
+) -> io::Result<()> {
+    let (points, corners, count) = (grid.point_count(), 1 << grid.lattice.dim(), nodes.len());
     let mut data = Appended::default();
-    let mut xml =
-        format!("<Piece NumberOfPoints=\"{points}\" NumberOfCells=\"{}\">\n", nodes.len());
-    let position = |point| grid.untangled_position(point as u32).as_vec3();
-    xml += &data.add_points(grid, fields, points, position, Grid::interpolate_untangled);
+    let mut xml = format!("<Piece NumberOfPoints=\"{points}\" NumberOfCells=\"{count}\">\n");
+    let position = |point: usize| {
+        moved.get(&(point as u32)).map_or_else(|| grid.position(point as u32), |it| it.0).as_vec3()
+    };
+    xml += &data.add_points((grid, moved), fields, points, position);
     xml += "<Cells>\n";
-    xml += &data.add_cells(nodes.len(), corners, |cell, values| {
+    xml += &data.add_cells(count, corners, move |cell, values| {
         values.iter_mut().zip(grid.cell(nodes[cell])).for_each(|(value, point)| *value = point);
     });
     const QUADRILATERAL: u8 = 9;
     const HEXAHEDRON: u8 = 12;
     let shape = if corners == 4 { QUADRILATERAL } else { HEXAHEDRON };
     xml +=
-        &data.add_items("type=\"UInt8\" Name=\"types\"", nodes.len(), 1, |_, kind| kind[0] = shape);
+        &data.add_items("type=\"UInt8\" Name=\"types\"", count, 1, move |_, kind| kind[0] = shape);
     data.write(out, "UnstructuredGrid", &(xml + "</Cells>\n</Piece>\n"))
+}
+
+/// A `.pvtu` file, which joins the pieces of a grid. Each field has its name and its columns.
+pub(crate) fn write_index(
+    out: &mut dyn Write,
+    fields: &[(&str, &[String])],
+    pieces: &[String],
+) -> io::Result<()> {
+    writeln!(out, "<?xml version=\"1.0\"?>\n<VTKFile type=\"PUnstructuredGrid\" version=\"1.0\">")?;
+    writeln!(
+        out,
+        "<PUnstructuredGrid GhostLevel=\"0\">\n<PPointData{}>",
+        vectors(fields.iter().map(|it| it.0))
+    )?;
+    fields.iter().try_for_each(|it| writeln!(out, "<PDataArray {}/>", describe(it.0, it.1).0))?;
+    writeln!(out, "</PPointData>\n<PPoints>\n<PDataArray {POSITIONS}/>\n</PPoints>")?;
+    pieces.iter().try_for_each(|file| writeln!(out, "<Piece Source=\"{}\"/>", escape(file)))?;
+    writeln!(out, "</PUnstructuredGrid>\n</VTKFile>")
 }
 
 /// A `.pvd` file that lists the file of each part at each time. The parts may have names.

@@ -1,10 +1,12 @@
 //! The values of node expressions on the host.
 
+use std::sync::Arc;
+
 use super::Engine;
 use piola_expr::Expr;
 use piola_geometry::LANES;
 
-use crate::backend::Reading;
+use crate::backend::{Buffer, Kept, Reading, Ticket};
 use crate::{Domain, Field, Pass, PassId};
 use piola_base::Result;
 
@@ -21,14 +23,27 @@ const AT_A_TIME: usize = 3;
 /// Values that are on their way from the device. Steps can go on meanwhile, and any thread can wait.
 pub struct Evaluation {
     readings: Vec<Reading>,
+    /// What they read from, on ranks.
+    kept: Vec<Arc<dyn Kept>>,
     components: usize,
     places: usize,
 }
 
 impl Evaluation {
+    /// The ranks that hold the values, if there are several.
+    pub fn on_ranks(&self) -> Option<&dyn Kept> {
+        self.kept.first().map(|it| &**it)
+    }
+
+    /// What lets one of those fetch some chunks of the nodes, or some elements of a list, until this is dropped.
+    pub fn ticket(&self, wanted: &[u32]) -> Ticket {
+        let addresses = self.kept.iter().map(|it| it.address(wanted)).collect();
+        Ticket { addresses, rows: AT_A_TIME, components: self.components }
+    }
+
     /// The values side by side for every place in storage, each converted.
     pub fn wait<T: Copy + Default>(self, convert: impl Fn(f64) -> T) -> Result<Vec<T>> {
-        let mut values = vec![T::default(); self.places * self.components];
+        let mut values = vec![T::default(); self.places.next_multiple_of(LANES) * self.components];
         for (first, reading) in (0..).step_by(AT_A_TIME).zip(self.readings) {
             let mut chunks = values.chunks_mut(LANES * self.components);
             reading(&mut |piece| {
@@ -41,6 +56,7 @@ impl Evaluation {
                 }
             })?;
         }
+        values.truncate(self.places * self.components);
         Ok(values)
     }
 }
@@ -79,12 +95,24 @@ impl Engine {
 
     /// [`Engine::evaluate_later`] for the expressions of any domain.
     pub fn evaluate_later_on(&mut self, domain: Domain, exprs: &[Expr]) -> Result<Evaluation> {
-        let start = |few: &[Expr]| {
+        let mut kept = Vec::new();
+        let start = |few: &[Expr]| -> Result<Reading> {
             let (field, pass) = self.evaluation(domain, few);
             self.record(pass);
-            self.read_later(field)
+            self.flush();
+            self.status()?;
+            let Some(copy) = self.backend.keep(field.id) else {
+                return self.backend.read_later(Buffer::Field(field.id));
+            };
+            kept.push(copy.clone());
+            Ok(Box::new(move |take| copy.read(take)))
         };
         let readings = exprs.chunks(AT_A_TIME).map(start).collect::<Result<_>>()?;
-        Ok(Evaluation { readings, components: exprs.len(), places: self.catalog.domains[domain.0] })
+        Ok(Evaluation {
+            readings,
+            kept,
+            components: exprs.len(),
+            places: self.catalog.domains[domain.0],
+        })
     }
 }

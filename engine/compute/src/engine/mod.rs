@@ -474,12 +474,6 @@ impl Engine {
         Ok(values)
     }
 
-    fn read_later(&mut self, field: Field) -> Result<crate::backend::Reading> {
-        self.flush();
-        self.status()?;
-        self.backend.read_later(Buffer::Field(field.id))
-    }
-
     /// Frees a field. No pass that uses it may be recorded again.
     pub fn release(&mut self, field: Field) {
         self.owns(&[field.owner]);

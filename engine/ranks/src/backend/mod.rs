@@ -7,13 +7,12 @@ use std::sync::Arc;
 
 use piola_base::{Error, Result};
 use piola_compute::Total;
-use piola_compute::backend::{Backend, Batch, Buffer, Cost, Declaration, Layout, Reading};
+use piola_compute::backend::{Backend, Batch, Buffer, Cost, Declaration, Kept, Layout};
 use piola_geometry::LANES;
 
 use crate::bonds::{Bonds, chunks_above};
-use crate::client::Client;
 use crate::halos::Halos;
-use crate::network::Tag;
+use crate::kept::KeptField;
 use crate::passes::{Pass, Reaches};
 use crate::protocol::{Command, Opened};
 use crate::storage::{self, Storage};
@@ -41,15 +40,6 @@ pub(crate) struct Distributed {
     parities: Vec<bool>,
     /// The bytes of all halos so far.
     exchanged: u64,
-}
-
-/// Copies that the ranks keep until this is dropped.
-struct Kept(Arc<Client>, Tag);
-
-impl Drop for Kept {
-    fn drop(&mut self) {
-        self.0.forget(self.1);
-    }
 }
 
 impl Distributed {
@@ -156,7 +146,6 @@ impl Backend for Distributed {
                 );
                 self.storage.client.read(
                     whole,
-                    None,
                     |element| bonds.homes(element, &self.layout, nodes).next(),
                     take,
                 )
@@ -164,18 +153,9 @@ impl Backend for Distributed {
         }
     }
 
-    fn read_later(&mut self, buffer: Buffer) -> Result<Reading> {
-        let Buffer::Field(id) = buffer else {
-            return Err(Error::input("ranks keep no copy of populations", "read them at once"));
-        };
-        let (field, client) = (&self.storage.fields[self.ids[id]], &self.storage.client);
-        let kept = Kept(client.clone(), client.tell(Command::Keep(field.number, field.rows)));
-        let (whole, placement) =
-            ((buffer, field.placement.length, field.rows), field.placement.clone());
-        Ok(Box::new(move |take| {
-            let Kept(client, tag) = &kept;
-            client.read(whole, Some(*tag), |element| placement.any_home(element), take)
-        }))
+    fn keep(&mut self, field: usize) -> Option<Arc<dyn Kept>> {
+        let (field, client) = (&self.storage.fields[self.ids[field]], self.storage.client.clone());
+        Some(Arc::new(KeptField::new(field.number, field.rows, field.placement.clone(), client)))
     }
 
     fn write(&mut self, buffer: Buffer, first: usize, values: &[f64]) -> Result {
