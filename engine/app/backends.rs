@@ -33,6 +33,12 @@ pub(crate) fn open_on_rank(
 ) -> Result<Box<dyn Backend>> {
     let mut options = options.clone();
     options.threads.get_or_insert(site.cores);
+    if site.rank > 0 && options.backend == BackendChoice::Auto && options.device.is_none() {
+        // Rank 0 has chosen an adapter, or this would be the CPU.
+        let adapter =
+            hardware(&options).map_err(|reason| Error::input(reason, "use --backend cpu"))?;
+        return piola_gpu::open(&in_turn(adapter, site.turn), layout, &options, bytes);
+    }
     let (backend, supply) = (open(layout, &options, bytes, site.turn)?, available_bytes());
     if backend.name() == "cpu" && (bytes * site.neighbours) as f64 > supply {
         let need = (bytes * site.neighbours) as f64 / 1e9;
@@ -84,11 +90,14 @@ fn best_gpu(
     if layout.lattice.node_count() < WORTH_A_GPU {
         return Err("the body is too small to gain from a GPU".into());
     }
-    let suits = |adapter: &piola_gpu::Adapter| {
+    piola_gpu::open(&hardware(options)?, layout.clone(), options, bytes)
+        .map_err(|error| error.message())
+}
+
+fn hardware(options: &Options) -> Result<Adapter, String> {
+    let suits = |adapter: &Adapter| {
         adapter.is_hardware() && (options.precision != Precision::F64 || adapter.has_f64())
     };
     let adapter = piola_gpu::adapters().into_iter().find(suits);
-    let adapter =
-        adapter.ok_or(format!("no hardware adapter computes in {}", options.precision.name()))?;
-    piola_gpu::open(&adapter, layout.clone(), options, bytes).map_err(|error| error.message())
+    adapter.ok_or(format!("no hardware adapter computes in {}", options.precision.name()))
 }

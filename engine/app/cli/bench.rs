@@ -92,6 +92,7 @@ pub(super) fn bench(bench: &Bench, extend: Extend) -> Result<ExitCode> {
         "setup_seconds": setup, "sweep_seconds": sweep, "step_seconds": step, "step_over_sweep": step / sweep,
         "dispatches_per_step": dispatches, "bytes_per_step": (bytes > 0.0).then_some(bytes),
         "stored_bytes_per_node": stored, "stage_seconds": timed.collect::<serde_json::Map<_, _>>(),
+        "stage_dispatches": stages.iter().map(|it| (it.name.clone(), json!(it.dispatches))).collect::<serde_json::Map<_, _>>(),
     });
 
     let cell = |value: Option<f64>| {

@@ -22,7 +22,8 @@ use piola_base::{Error, Result};
 #[derive(Debug)]
 #[non_exhaustive]
 pub enum Declaration {
-    /// A field of zeros. Its length is a multiple of the lanes.
+    /// A field of zeros. Its length is a multiple of the lanes. If one of the nodes is longer than the lattice, the
+    /// next chunk must stay zero.
     Field {
         /// What it is for.
         name: String,

@@ -121,7 +121,11 @@ impl<'a> Footprint<'a> {
         match touch.reach {
             Reach::At(Place::Here) => chunks.for_each(|chunk| visit(chunk, chunk)),
             Reach::At(Place::Beside(way, steps)) => chunks.for_each(|chunk| {
+                // Machine code reads the chunk after the lattice's last for the outside.
+                let outside =
+                    Some(layout.masks.len()).filter(|&it| it < memory.places(touch.buffer));
                 walk(&layout.lattice, chunk, way, steps)
+                    .or(outside)
                     .into_iter()
                     .for_each(|next| visit(chunk, next))
             }),

@@ -7,6 +7,7 @@ use std::time::{Duration, Instant};
 use crossbeam::channel::{Receiver, Sender, bounded, unbounded};
 use mpi::topology::SimpleCommunicator;
 use mpi::traits::{Communicator, CommunicatorCollectives, Destination, MatchedReceiveVec, Source};
+use rustc_hash::FxHashMap;
 use sysinfo::{CpuRefreshKind, RefreshKind, System};
 
 use crate::network::{Carrier, Inbox, Network, Site, Tag};
@@ -15,6 +16,9 @@ use crate::network::{Carrier, Inbox, Network, Site, Tag};
 const EAGER: Duration = Duration::from_micros(100);
 /// Later it sleeps for a share of the time since, up to this, which leaves the core to the kernels.
 const LONGEST_SLEEP: Duration = Duration::from_millis(1);
+
+/// MPI counts in 31 bits, so longer messages go in parts of this many bytes. The last has the MPI tag 0.
+const PART: usize = 1 << 22;
 
 const TRAILER: usize = 3 * size_of::<u64>();
 
@@ -52,6 +56,17 @@ impl Drop for Session {
     }
 }
 
+/// Without this thread every rank would wait for ever.
+struct AbortOnPanic;
+
+impl Drop for AbortOnPanic {
+    fn drop(&mut self) {
+        if std::thread::panicking() {
+            std::process::abort();
+        }
+    }
+}
+
 /// Initializes MPI, unless the program has done that itself.
 pub(crate) fn start() -> Option<(Network, Session)> {
     let ((post, requests), (tell, told)) = (unbounded(), bounded(1));
@@ -59,7 +74,7 @@ pub(crate) fn start() -> Option<(Network, Session)> {
     let own = inbox.clone();
     let thread = std::thread::spawn(move || {
         if let Some((universe, _)) = mpi::initialize_with_threading(mpi::Threading::Funneled) {
-            let world = universe.world();
+            let (world, _abort) = (universe.world(), AbortOnPanic);
             _ = tell.send((world.rank() as usize, sites(&world)));
             Mover {
                 world,
@@ -67,6 +82,7 @@ pub(crate) fn start() -> Option<(Network, Session)> {
                 inbox: &own,
                 busy: Instant::now(),
                 queued: Vec::new(),
+                begun: FxHashMap::default(),
                 leaves: false,
             }
             .run();
@@ -88,7 +104,10 @@ fn sites(world: &SimpleCommunicator) -> Vec<Site> {
         &[cores, machine.rank() as usize, machine.size() as usize][..],
         &mut all[..],
     );
-    all.chunks(3).map(|it| Site { cores: it[0], turn: it[1], neighbours: it[2] }).collect()
+    all.chunks(3)
+        .enumerate()
+        .map(|(rank, it)| Site { rank, cores: it[0], turn: it[1], neighbours: it[2] })
+        .collect()
 }
 
 struct Mover<'a> {
@@ -98,6 +117,8 @@ struct Mover<'a> {
     /// When there was last something to do.
     busy: Instant,
     queued: Vec<(usize, Vec<u8>)>,
+    /// The parts so far of a long message from each rank.
+    begun: FxHashMap<i32, Vec<u8>>,
     leaves: bool,
 }
 
@@ -109,9 +130,11 @@ impl Mover<'_> {
             mpi::request::scope(|scope| {
                 let mut pending = Vec::new();
                 for (to, bytes) in &messages {
-                    pending.push(
-                        self.world.process_at_rank(*to as i32).immediate_send(scope, &bytes[..]),
-                    );
+                    let (to, parts) =
+                        (self.world.process_at_rank(*to as i32), bytes.len().div_ceil(PART));
+                    for (part, k) in bytes.chunks(PART).zip(1..) {
+                        pending.push(to.immediate_send_with_tag(scope, part, i32::from(k < parts)));
+                    }
                 }
                 loop {
                     self.poll();
@@ -133,13 +156,21 @@ impl Mover<'_> {
     /// Delivers what has arrived, and waits a little for requests.
     fn poll(&mut self) {
         while let Some(message) = self.world.any_process().immediate_matched_probe() {
-            let (mut bytes, _) = message.matched_receive_vec::<u8>();
+            let (mut bytes, status) = message.matched_receive_vec::<u8>();
+            if let Some(mut begun) = self.begun.remove(&status.source_rank()) {
+                begun.append(&mut bytes);
+                bytes = begun;
+            }
+            self.busy = Instant::now();
+            if status.tag() != 0 {
+                self.begun.insert(status.source_rank(), bytes);
+                continue;
+            }
             let trailer = bytes.split_off(bytes.len().saturating_sub(TRAILER));
             if let &[from, job, channel] = trailer.as_chunks().0 {
                 let [from, job, channel] = [from, job, channel].map(u64::from_le_bytes);
                 self.inbox.deliver(from as usize, Tag { job, channel }, bytes);
             }
-            self.busy = Instant::now();
         }
         let idle = self.busy.elapsed();
         let first = match idle < EAGER {

@@ -27,6 +27,8 @@ const FAILURE: u64 = u64::MAX;
 #[derive(Clone, Copy, Debug)]
 #[non_exhaustive]
 pub struct Site {
+    /// Its number.
+    pub rank: usize,
     /// The cores that fall to it.
     pub cores: usize,
     /// Its number among the ranks of its machine.

@@ -85,7 +85,7 @@ impl Ranks {
     pub fn of_threads(count: usize, services: Services) -> Ranks {
         let inboxes: Vec<Arc<Inbox>> = (0..count.max(1)).map(|_| Arc::default()).collect();
         let sites: Vec<_> = (0..inboxes.len())
-            .map(|turn| Site { cores: 1, turn, neighbours: inboxes.len() })
+            .map(|turn| Site { rank: turn, cores: 1, turn, neighbours: inboxes.len() })
             .collect();
         let network = |(rank, inbox): (usize, &Arc<Inbox>)| {
             let carrier = Box::new(Within(inboxes.clone()));
@@ -110,7 +110,11 @@ impl Ranks {
     }
 
     /// Has a rank run [`Services::process`], and waits for that.
-    pub fn run_process(&self, rank: usize, arguments: Vec<OsString>) -> Result<Option<String>> {
+    pub fn run_process(
+        &self,
+        rank: usize,
+        arguments: Vec<OsString>,
+    ) -> Result<Option<(i32, String)>> {
         let client = self.client();
         client.answer(rank, client.tell_some([(rank, Command::Process(arguments))]))
     }

@@ -8,6 +8,7 @@ use std::sync::Arc;
 use piola_base::{Error, Result};
 use piola_compute::Options;
 use piola_compute::backend::{Backend, Buffer, Declaration, Excerpt, Layout, Port, Task, Transfer};
+use piola_expr::Lease;
 use rustc_hash::FxHashMap;
 
 use crate::kept;
@@ -21,8 +22,8 @@ pub struct Services {
     pub open: fn(Arc<Layout>, &Options, usize, Site) -> Result<Box<dyn Backend>>,
     /// Does a task with values that the ranks keep.
     pub task: Task,
-    /// Runs the program anew with some arguments, and says why if that fails.
-    pub process: fn(Vec<OsString>) -> Option<String>,
+    /// Runs the program anew with some arguments, and gives its exit status and why it has failed, if it has.
+    pub process: fn(Vec<OsString>) -> Option<(i32, String)>,
 }
 
 /// The elements for each other rank.
@@ -40,13 +41,20 @@ struct Share {
 
 /// Follows commands until it is told to quit.
 pub(crate) fn serve(network: &Arc<Network>, services: Services) {
-    let mut shares = FxHashMap::default();
-    while let Ok((tag, command)) =
-        network.receive(0, COMMANDS).and_then(|it| decode::<(Tag, Command)>(&it))
-    {
+    // The expressions of a body's kernels live as long as its lease.
+    let (mut leases, mut shares) = (FxHashMap::<u64, Lease>::default(), FxHashMap::default());
+    loop {
+        let Some((tag, command)) = next_command(network, &mut leases) else {
+            // Nobody can be told, but the launcher ends all ranks when one fails.
+            eprintln!("error: {}", garbled());
+            std::process::exit(3);
+        };
         match command {
             Command::Quit => break,
-            Command::Close => _ = shares.remove(&tag.job),
+            Command::Close => {
+                _ = guarded(|| Ok(shares.remove(&tag.job)).map(drop));
+                leases.remove(&tag.job);
+            }
             Command::Process(arguments) => {
                 let network = network.clone();
                 std::thread::spawn(move || {
@@ -82,6 +90,13 @@ pub(crate) fn serve(network: &Arc<Network>, services: Services) {
             }
         }
     }
+}
+
+fn next_command(network: &Network, leases: &mut FxHashMap<u64, Lease>) -> Option<(Tag, Command)> {
+    let bytes = network.receive(0, COMMANDS).ok()?;
+    let (tag, rest) = postcard::take_from_bytes::<Tag>(&bytes).ok()?;
+    let _entered = leases.entry(tag.job).or_default().enter();
+    Some((tag, decode(rest).ok()?))
 }
 
 /// Makes a panic an error, since rank 0 would otherwise wait for ever.
@@ -168,7 +183,7 @@ impl Share {
                 let (reading, network, width) =
                     (backend.read_later(Buffer::Field(field))?, network.clone(), self.width);
                 std::thread::spawn(move || {
-                    _ = kept::hand_out(reading, rows, width, tag, &network)
+                    _ = guarded(|| kept::hand_out(reading, rows, width, tag, &network))
                         .map_err(|error| network.fail(tag.job, &error));
                 });
                 Ok(None)

@@ -67,8 +67,8 @@ impl Sweeper<'_> {
         }
     }
 
-    /// Runs a case on a rank, and says why if it has failed.
-    fn run(&self, case: &Case, rank: usize, threads: usize) -> Option<String> {
+    /// Runs a case on a rank, and gives its exit status and the reason if it has not finished.
+    fn run(&self, case: &Case, rank: usize, threads: usize) -> Option<(i32, String)> {
         let job = &self.sweep.job;
         let mut flags = ["run", "--json", "--quiet", &format!("--threads={threads}")]
             .map(String::from)
@@ -83,9 +83,9 @@ impl Sweeper<'_> {
             ["--out".into(), self.folder(case).into(), "--".into(), job.scene.clone().into()];
         let arguments = flags.into_iter().map(OsString::from).chain(paths).collect();
         match RANKS.get() {
-            Some(ranks) => {
-                ranks.run_process(rank, arguments).unwrap_or_else(|error| Some(error.to_string()))
-            }
+            Some(ranks) => ranks
+                .run_process(rank, arguments)
+                .unwrap_or_else(|error| Some((3, error.to_string()))),
             None => run_case(arguments),
         }
     }
@@ -127,11 +127,14 @@ pub(super) fn sweep(sweep: &Sweep, extend: Extend) -> Result<ExitCode> {
         {
             let name = folder_name(&cases[k]);
             match sweeper.run(&cases[k], rank, threads) {
-                Some(error) => {
+                // The signal may have reached only the rank of this case.
+                Some((status, _)) if status == i32::from(INTERRUPTED) => {
+                    interrupted.store(true, Ordering::Relaxed)
+                }
+                Some((_, error)) => {
                     tracing::warn!("{name} has failed: {error}");
                     failures.push((k, error));
                 }
-                None if interrupted.load(Ordering::Relaxed) => {}
                 None => tracing::info!("case {} of {} is done: {name}", k + 1, cases.len()),
             }
         }

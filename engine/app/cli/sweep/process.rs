@@ -9,14 +9,14 @@ use std::time::Duration;
 use serde_json::Value;
 
 use crate::cli::launch;
-use crate::cli::run::interrupt_flag;
+use crate::cli::run::{INTERRUPTED, interrupt_flag};
 
-/// Runs the command with these arguments, and says why if it has failed.
-pub(in crate::cli) fn run_case(arguments: Vec<OsString>) -> Option<String> {
-    attempt(arguments).unwrap_or_else(|error| Some(error.to_string()))
+/// Runs the command with these arguments, and gives its exit status and the reason if it has not finished.
+pub(in crate::cli) fn run_case(arguments: Vec<OsString>) -> Option<(i32, String)> {
+    attempt(arguments).unwrap_or_else(|error| Some((3, error.to_string())))
 }
 
-fn attempt(arguments: Vec<OsString>) -> std::io::Result<Option<String>> {
+fn attempt(arguments: Vec<OsString>) -> std::io::Result<Option<(i32, String)>> {
     let (mut command, interrupted) = (launch()?, interrupt_flag());
     piola_ranks::LAUNCHER_VARIABLES.iter().for_each(|name| _ = command.env_remove(name));
     let mut child = command.args(arguments).stdout(Stdio::piped()).stderr(Stdio::null()).spawn()?;
@@ -32,12 +32,15 @@ fn attempt(arguments: Vec<OsString>) -> std::io::Result<Option<String>> {
     });
     let (status, answer) =
         (child.wait()?, serde_json::from_str::<Value>(&text).unwrap_or_default());
-    let has_failed = !status.success() && !interrupted.load(Ordering::Relaxed);
-    Ok(has_failed.then(|| {
-        answer["error"]
-            .as_str()
-            .map_or_else(|| format!("its process ended with {status}"), String::from)
-    }))
+    let code = if interrupted.load(Ordering::Relaxed) {
+        INTERRUPTED.into()
+    } else {
+        status.code().unwrap_or(3)
+    };
+    let reason = answer["error"]
+        .as_str()
+        .map_or_else(|| format!("its process ended with {status}"), String::from);
+    Ok((!status.success()).then_some((code, reason)))
 }
 
 /// Passes a signal on to a case, so that it writes a checkpoint. Elsewhere the console does that.

@@ -75,7 +75,9 @@ impl Distributed {
         // The others follow the choice of rank 0, since a step takes as long as on the slowest.
         let opened: Opened = client.answer(0, open(0, options)?)?;
         let mut chosen = options.clone();
-        chosen.backend = if opened.is_gpu { BackendChoice::Gpu } else { BackendChoice::Cpu };
+        if !opened.is_gpu {
+            chosen.backend = BackendChoice::Cpu;
+        }
         let tags = (1..ranks).map(|rank| open(rank, &chosen)).collect::<Result<Vec<_>>>()?;
         (1..ranks)
             .zip(tags)
