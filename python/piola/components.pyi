@@ -199,6 +199,14 @@ class Foundation(Component):
     """The stiffness along the surface; none by default."""
 
 @dataclass
+class Fracture(Component):
+    """Lets a material crack under tension."""
+    toughness: _Number
+    """The energy `Gc` of a crack for each unit of its undeformed area: for rubber, the tearing energy."""
+    length: _Number
+    """The length `l` over which damage fades beside a crack. It should span three cells or more, and it sets the strength."""
+
+@dataclass
 class Gent(Component):
     """Rubber whose chains lock: `W = -μ jm/2 ln(1 - (Ī1 - 3) / jm)`. A `Volumetric` term is added. Give either `bulk` or `poisson`."""
     mu: _Number
@@ -439,6 +447,17 @@ class MooneyRivlin(Component):
     """The form of the energy of a change of volume."""
 
 @dataclass
+class Mullins(Component):
+    """Softens a rubber below the largest energy `Wm` of a change of shape that it has had. Its stress from a change of shape is then that of its material times `1 - erf((Wm - W) / (m + beta Wm)) / r`."""
+    r: _Number
+    """Above 1. It loses at most one part in this of its stiffness."""
+    m: _Number
+    """The energy per volume over which it softens."""
+    _: KW_ONLY
+    beta: _Number | None = None
+    """What that grows by with the largest energy; zero by default."""
+
+@dataclass
 class NeoHookean(Component):
     """Compressible rubber: `W = μ/2 (|F|² - 3) - (μ + λ/2) ln J + λ/4 (J² - 1)`. Give either `mu` and `lambda`, or `young` and `poisson`."""
     _: KW_ONLY
@@ -529,6 +548,28 @@ class Picture(Component):
 @dataclass
 class PlaneStress(Component):
     """Makes a plane body a thin sheet with free faces. Forces are for a unit of undeformed thickness."""
+
+@dataclass
+class Plasticity(Component):
+    """Lets an isotropic material yield by von Mises's criterion, with isotropic hardening. Give `yield_stress` or `table`."""
+    _: KW_ONLY
+    yield_stress: _Number | None = None
+    """The true stress at which it flows: a formula that may read the equivalent plastic strain `ep`."""
+    table: str | None = None
+    """A CSV file of that, with the columns `plastic_strain` and `stress`. It is constant beyond the last row."""
+    heat_fraction: _Number | None = None
+    """The share of the plastic work that heats a body which conducts; 1 by default."""
+
+@dataclass
+class PorePressure(Component):
+    """Drains a boundary of a `Porous` body at this pressure. The rest of the surface is sealed."""
+    value: _Number
+
+@dataclass
+class Porous(Component):
+    """Fills a body or a region with a fluid. Its material is then that of the drained skeleton."""
+    permeability: _Number
+    """The flux of the fluid for a unit of the gradient of its pressure, in the deformed body. It may read the volume ratio `J`."""
 
 @dataclass
 class Pressure(Component):

@@ -52,7 +52,7 @@ pub(crate) fn serve(network: &Arc<Network>, services: Services) {
         match command {
             Command::Quit => break,
             Command::Close => {
-                _ = guarded(|| Ok(shares.remove(&tag.job)).map(drop));
+                _ = catch_unwind(AssertUnwindSafe(|| shares.remove(&tag.job).is_some()));
                 leases.remove(&tag.job);
             }
             Command::Process(arguments) => {
