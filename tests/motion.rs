@@ -148,3 +148,17 @@ fn the_edge_of_a_stiff_layer_that_is_turned_in_space_gains_no_energy() {
     });
     assert!((0.3..1.0).contains(&(last / first)), "{first} became {last}");
 }
+
+#[test]
+fn a_motion_that_is_ended_just_after_a_sync_keeps_its_reactions() {
+    let entities = r#""block": [Body(shape: Box(min: [0, 0], max: [1, 0.5])), NeoHookean(mu: 1, lambda: 1), Density(2)],
+        "skin": [Boundary(on: Where("X > -1")), Displacement(["t^3 / 4800", 0])]"#;
+    let scene = crate::support::scene(0.05, "Dynamic(until: 100)", entities);
+    let mut simulation = crate::support::load(&scene, Precision::F32);
+    simulation.advance_to(8.0).unwrap();
+    let force = simulation.value("skin.fx").unwrap();
+    simulation.finish().unwrap();
+    assert_eq!(simulation.value("skin.fx").unwrap(), force);
+    // The mass of 1 has the acceleration 0.01, and still rings a little.
+    crate::support::assert_close(&[force], &[0.01], 0.04);
+}

@@ -54,6 +54,8 @@ struct Inertia {
     previous: Option<(f64, Vec<f64>)>,
     /// The same after each of the latest steps within a cycle that were measured.
     within: Vec<(f64, Vec<f64>)>,
+    /// The latest rates, for a second sync at the same time.
+    rates: Option<Vec<f64>>,
 }
 
 /// The entries of a force and its moment.
@@ -203,6 +205,7 @@ fn declare(
         recorded_at: None,
         previous: None,
         within: Vec::new(),
+        rates: None,
     });
     Reactions {
         movements,
@@ -222,6 +225,7 @@ pub(crate) fn keep(mut bodies: Query<(&mut Archive, &mut Reactions)>) {
         if let Some(inertia) = &mut reactions.inertia {
             keep!(archive, "inertia", inertia: previous);
             archive.keep_added("inertia.within", &mut inertia.within);
+            archive.keep_added("inertia.rates", &mut inertia.rates);
         }
     }
 }
@@ -258,7 +262,10 @@ impl Inertia {
         let rates = |(then, before): (f64, Vec<f64>)| {
             now.iter().zip(before).map(|(a, b)| (a - b) / (time - then)).collect()
         };
-        Ok(before.filter(|before| before.0 < time).map(rates))
+        if before.as_ref().is_none_or(|before| before.0 != time) {
+            self.rates = before.filter(|before| before.0 < time).map(rates);
+        }
+        Ok(self.rates.clone().filter(|_| time > 0.0))
     }
 }
 
