@@ -7,13 +7,7 @@ use crate::client::Home;
 use crate::domain::Placement;
 use crate::protocol::Tables;
 
-/// The way back from a bond of the whole body to its nodes.
-pub(crate) struct Ends<'a> {
-    layout: &'a Layout,
-    /// For each entry, the chunk whose low bonds it holds.
-    above: &'a [u32],
-}
-
+/// For each entry, the chunk whose low bonds it holds.
 pub(crate) fn chunks_above(layout: &Layout) -> Vec<u32> {
     let mut above = vec![NO_CHUNK; layout.entries];
     for (below, chunk) in layout.below.iter().zip(0..) {
@@ -22,32 +16,26 @@ pub(crate) fn chunks_above(layout: &Layout) -> Vec<u32> {
     above
 }
 
-impl<'a> Ends<'a> {
-    pub fn new(layout: &'a Layout, above: &'a [u32]) -> Ends<'a> {
-        Ends { layout, above }
-    }
-
-    /// The node that leaves a population in a slot, and the direction of that.
-    pub fn of(&self, slot: Slot) -> Option<(Node, Direction)> {
-        let (layout, lattice) = (self.layout, &*self.layout.lattice);
-        let (entry, lane, is_high) =
-            (slot as usize / 2 / LANES, slot as usize / 2 % LANES, slot.is_multiple_of(2));
-        let (axis, chunk) = (entry / layout.stride, entry % layout.stride);
-        let is_of_chunk = axis < lattice.dim() && chunk < lattice.chunks().len();
-        let (node, axis) = if is_high {
-            is_of_chunk.then_some((chunk * LANES + lane, axis))?
-        } else if is_of_chunk && axis == lattice.lane_axis() && lane + 1 < LANES {
-            (chunk * LANES + lane + 1, axis)
-        } else {
-            let upper = self.above[entry] as usize;
-            let axis = layout.below.get(upper)?.iter().position(|&it| it as usize == entry)?;
-            match axis == lattice.lane_axis() {
-                true => (lane + 1 == LANES).then_some((upper * LANES, axis))?,
-                false => (upper * LANES + lane, axis),
-            }
-        };
-        lattice.is_inside(node as Node).then_some((node as Node, Direction::new(axis, is_high)))
-    }
+/// The node that leaves a population in a slot of the whole body, and the direction of that.
+pub(crate) fn end_of(slot: Slot, layout: &Layout, above: &[u32]) -> Option<(Node, Direction)> {
+    let lattice = &*layout.lattice;
+    let (entry, lane, is_high) =
+        (slot as usize / 2 / LANES, slot as usize / 2 % LANES, slot.is_multiple_of(2));
+    let (axis, chunk) = (entry / layout.stride, entry % layout.stride);
+    let is_of_chunk = axis < lattice.dim() && chunk < lattice.chunks().len();
+    let (node, axis) = if is_high {
+        is_of_chunk.then_some((chunk * LANES + lane, axis))?
+    } else if is_of_chunk && axis == lattice.lane_axis() && lane + 1 < LANES {
+        (chunk * LANES + lane + 1, axis)
+    } else {
+        let upper = above[entry] as usize;
+        let axis = layout.below.get(upper)?.iter().position(|&it| it as usize == entry)?;
+        match axis == lattice.lane_axis() {
+            true => (lane + 1 == LANES).then_some((upper * LANES, axis))?,
+            false => (upper * LANES + lane, axis),
+        }
+    };
+    lattice.is_inside(node as Node).then_some((node as Node, Direction::new(axis, is_high)))
 }
 
 /// The layouts of the ranks.
@@ -79,7 +67,7 @@ impl Bonds {
     ) -> impl Iterator<Item = Home> + use<> {
         let (side, bond) = (element / (layout.entries * LANES), element % (layout.entries * LANES));
         let home = |end: u32| {
-            let end = Ends::new(layout, &self.above).of(2 * bond as u32 + end)?;
+            let end = end_of(2 * bond as u32 + end, layout, &self.above)?;
             Some(self.element(end, side, nodes, layout.lattice.lane_axis()))
         };
         let [low, high] = [0, 1].map(home);

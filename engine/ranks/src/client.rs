@@ -209,7 +209,7 @@ pub(crate) fn in_chunks(
 }
 
 /// Where the packed numbers of some elements lie in a piece of a buffer.
-fn addresses(places: &[u32], rows: usize) -> impl Iterator<Item = usize> {
+pub(crate) fn addresses(places: &[u32], rows: usize) -> impl Iterator<Item = usize> {
     let start = move |&place: &u32| place as usize / LANES * rows * LANES + place as usize % LANES;
     places.iter().map(start).flat_map(move |start| (0..rows).map(move |row| start + row * LANES))
 }

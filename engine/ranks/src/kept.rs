@@ -3,10 +3,10 @@
 use std::sync::Arc;
 
 use piola_base::Result;
-use piola_compute::backend::{Buffer, Excerpt, Kept, Reading};
+use piola_compute::backend::{Kept, Reading};
 use serde::{Deserialize, Serialize};
 
-use crate::client::{Client, PIECE, collect, in_chunks};
+use crate::client::{Client, PIECE, addresses, collect, in_chunks};
 use crate::domain::Placement;
 use crate::network::{Failure, Network, Tag, decode, encode, garbled};
 use crate::protocol::{Command, to_bytes};
@@ -128,13 +128,8 @@ pub(crate) fn hand_out(
             reading(&mut |values| to_bytes(values.iter().copied(), width, &mut kept))?;
         }
         let (rank, answer, elements): Request = decode(&request)?;
-        let excerpt = Excerpt {
-            buffer: Buffer::Field(0),
-            rows: (0..rows).collect(),
-            elements: elements.into(),
-        };
-        let mut bytes = Vec::with_capacity(width * excerpt.count());
-        for at in excerpt.addresses(rows) {
+        let mut bytes = Vec::with_capacity(width * rows * elements.len());
+        for at in addresses(&elements, rows) {
             bytes.extend(kept.get(width * at..width * (at + 1)).ok_or_else(garbled)?);
         }
         network.send(rank, answer, bytes);

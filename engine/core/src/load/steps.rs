@@ -85,7 +85,7 @@ impl StaticRamp {
         from + (to - from) * self.share_in_time()
     }
 
-    /// Those uniforms.
+    /// The uniforms given to [`StaticRamp::add_share`].
     pub fn shares(&self) -> &[Expr] {
         &self.shares
     }

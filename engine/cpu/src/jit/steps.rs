@@ -11,7 +11,7 @@ use crate::kernels::native::Stream;
 pub(super) const ROW: usize = 4 * LANES;
 
 impl Stream {
-    /// The columns that lead to it from the chunk's own number. `end` is that of a pass over a list.
+    /// The columns that lead to it from the chunk's own number. `range` is that of a pass over a list.
     pub(super) fn columns(
         self,
         layout: &Layout,

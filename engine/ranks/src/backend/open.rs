@@ -9,7 +9,7 @@ use piola_geometry::{Direction, LANES, Node};
 
 use super::Distributed;
 use crate::blocks;
-use crate::bonds::{Bonds, Ends, chunks_above};
+use crate::bonds::{Bonds, chunks_above, end_of};
 use crate::client::Client;
 use crate::domain::Placement;
 use crate::halos::Halos;
@@ -23,8 +23,8 @@ type LinkEnds = Vec<[(Node, Direction); 2]>;
 
 fn link_ends(layout: &Layout) -> Option<LinkEnds> {
     let above = chunks_above(layout);
-    let ends = Ends::new(layout, &above);
-    layout.links.iter().map(|slots| Some([ends.of(slots[0])?, ends.of(slots[1])?])).collect()
+    let end = |slot| end_of(slot, layout, &above);
+    layout.links.iter().map(|slots| Some([end(slots[0])?, end(slots[1])?])).collect()
 }
 
 fn block(
