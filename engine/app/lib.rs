@@ -28,8 +28,9 @@ pub use cli::main_with;
 pub use piola_core::{Error, ErrorKind, Result, Simulation};
 pub use {
     bevy_app, bevy_ecs, piola_contact as contact, piola_core as engine, piola_expr as expr,
-    piola_geometry as geometry, piola_inelastic as inelastic, piola_output as output,
-    piola_script as script, piola_thermal as thermal, piola_viscoelastic as viscoelastic,
+    piola_fluid as fluid, piola_geometry as geometry, piola_inelastic as inelastic,
+    piola_output as output, piola_script as script, piola_thermal as thermal,
+    piola_viscoelastic as viscoelastic,
 };
 
 /// For the Python package. This may change with any release.
@@ -46,6 +47,7 @@ pub mod prelude {
         Adjustable, Axis, Axisymmetric, BackendChoice, Curve, ErrorKind, Follows, GreyValue,
         Lattice, Periodic, Precision, Ramp, Resolution, Run, Simulation, Status, StopWhen,
     };
+    pub use piola_fluid::{Fluid, Velocity};
     pub use piola_geometry::{Selector, Shape, Side, StrutPattern};
     pub use piola_inelastic::*;
     pub use piola_output::{
@@ -78,6 +80,8 @@ impl Plugin for DefaultPlugins {
                 piola_inelastic::PorousPlugin,
                 piola_inelastic::FracturePlugin,
             ),
+            // Contact must see which bodies a fluid has sent back to the start.
+            piola_fluid::FluidPlugin,
             piola_contact::ContactPlugin,
             piola_output::OutputPlugin,
         ));

@@ -9,6 +9,9 @@ pub const MATH: &str = include_str!("math.wgsl");
 /// Finding nodes, their neighbours and their numbers in a field.
 pub const LATTICE: &str = include_str!("lattice.wgsl");
 
+/// Finding the neighbours of a node along the diagonals.
+pub const DIAGONALS: &str = include_str!("diagonals.wgsl");
+
 /// Summing, relaxing and streaming the populations of a node, for the law `$LAW` with `$ROWS` rows.
 pub const COLLIDE_STREAM: &str = include_str!("collide_stream.wgsl");
 

@@ -11,7 +11,7 @@ pub use crate::bonds::{Layout, Slot, slot};
 pub use crate::kept::{Fetch, Kept, Task, Ticket};
 pub use crate::kernel::{Kernel, Program};
 pub use crate::pass::{Reduction, Target};
-pub use crate::source::{Place, Source, Value};
+pub use crate::source::{Place, Source, Value, can_reach};
 pub use crate::transfer::{Buffer, Excerpt, Port, Transfer};
 use crate::{Options, Total};
 use piola_base::{Error, Result};
@@ -179,14 +179,24 @@ pub trait Backend: Send + Sync {
     /// Replaces the numbers of a buffer from number `first` on.
     fn write(&mut self, buffer: Buffer, first: usize, values: &[f64]) -> Result;
 
+    /// The numbers of an excerpt of a field, element by element.
+    fn read_excerpt(&mut self, _excerpt: &Excerpt) -> Result<Vec<f64>> {
+        Err(lacks_excerpts())
+    }
+
+    /// Replaces them.
+    fn write_excerpt(&mut self, _excerpt: &Excerpt, _values: &[f64]) -> Result {
+        Err(lacks_excerpts())
+    }
+
     /// Packs an excerpt into `bytes`, which has just the room for it.
     fn pack(&mut self, _excerpt: &Excerpt, _bytes: &mut [u8]) -> Result {
-        Err(Error::input("this back end cannot run on ranks", "run it in one process"))
+        Err(lacks_excerpts())
     }
 
     /// Replaces the numbers of an excerpt.
-    fn unpack(&mut self, excerpt: &Excerpt, _bytes: &[u8]) -> Result {
-        self.pack(excerpt, &mut [])
+    fn unpack(&mut self, _excerpt: &Excerpt, _bytes: &[u8]) -> Result {
+        Err(lacks_excerpts())
     }
 
     /// The ranks that it runs on, and the bytes of all halos that they have sent each other.
@@ -208,6 +218,13 @@ pub trait Backend: Send + Sync {
 
     /// The least time in which the device reads and writes this many numbers once, in place.
     fn sweep_seconds(&mut self, numbers: usize) -> Result<f64>;
+}
+
+fn lacks_excerpts() -> Error {
+    Error::input(
+        "this back end cannot reach single elements, as ranks and moving walls need",
+        "use a built-in one",
+    )
 }
 
 /// The function that chooses and opens a back end. Its last argument is the bytes needed.

@@ -40,7 +40,7 @@ pub struct Layout {
     pub stride: usize,
     /// The number of entries.
     pub entries: usize,
-    /// For each chunk, whether any of its cells is within two steps of the outside along an axis.
+    /// For each chunk, whether any of its cells is within two steps of the outside along an axis, or one along a diagonal link.
     pub near_surface: Vec<bool>,
     /// For each chunk, the lanes that hold a node.
     pub masks: Vec<u8>,
@@ -189,5 +189,14 @@ fn is_deep(lattice: &Lattice, chunk: usize) -> bool {
             holds(next(chunk), 0xff) && holds(next(next(chunk)), 0xff)
         }
     };
-    chunks[chunk].mask == 0xff && Direction::all(lattice.dim()).all(covered)
+    let is_full = |way: Direction| {
+        let (next, bits) = (
+            lattice.next_chunk(chunk, way),
+            [0x80, 0xff, 0x01][(lattice.split(way).1 + 1) as usize],
+        );
+        next.is_some_and(|next| chunks[next].mask & bits == bits)
+    };
+    chunks[chunk].mask == 0xff
+        && Direction::all(lattice.dim()).all(covered)
+        && lattice.directions().skip(2 * lattice.dim()).all(is_full)
 }

@@ -1,12 +1,12 @@
 //! What has been declared, and the check of each pass against it.
 
 use piola_expr::{Expr, symbols};
-use piola_geometry::LANES;
+use piola_geometry::{LANES, Lattice};
 use rustc_hash::FxHashSet;
 
 use crate::backend::Buffer;
 use crate::pass::Target;
-use crate::source::{Place, Source, Value};
+use crate::source::{Place, Source, Value, can_reach};
 use crate::{Domain, Gather, Pass};
 
 pub(crate) struct FieldEntry {
@@ -76,10 +76,10 @@ impl Catalog {
         &self,
         pass: &Pass,
         outputs: &[Expr],
-        dim: usize,
+        lattice: &Lattice,
         uniforms: usize,
     ) -> Result<Vec<Buffer>, String> {
-        let (domain, on_nodes) = (pass.domain, pass.domain == Domain::NODES);
+        let (domain, on_nodes, dim) = (pass.domain, pass.domain == Domain::NODES, lattice.dim());
         if let Some(range) = &pass.range {
             let fits = range.start % LANES == 0
                 && range.start <= range.end
@@ -91,7 +91,7 @@ impl Catalog {
         for Source { value, place } in symbols(outputs).into_iter().map(Source::of) {
             let at = match place {
                 Place::Here => domain,
-                Place::Beside(direction, _) if on_nodes && direction.axis() < dim => domain,
+                Place::Beside(way, steps) if on_nodes && can_reach(lattice, way, steps) => domain,
                 Place::Beside(..) => return Err("it reads a neighbour that does not exist".into()),
                 Place::Via(index) => self.index(index, domain)?.to,
             };

@@ -1,7 +1,7 @@
 //! What the symbols in a pass stand for.
 
 use piola_expr::{Expr, Symbol};
-use piola_geometry::Direction;
+use piola_geometry::{Direction, Lattice};
 
 /// A value that a kernel can load.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -27,10 +27,15 @@ pub enum Value {
 pub enum Place {
     /// The element being computed.
     Here,
-    /// The node one or two steps away. Outside the body a field reads as zero.
+    /// The node one step away, or two along an axis. Outside the body a field reads as zero.
     Beside(Direction, usize),
     /// The element that an index table gives.
     Via(usize),
+}
+
+/// Whether a lattice has the [`Place::Beside`] of a direction and some steps.
+pub fn can_reach(lattice: &Lattice, direction: Direction, steps: usize) -> bool {
+    lattice.directions().any(|way| way == direction) && (steps == 1 || direction.legs().is_none())
 }
 
 /// The meaning of a symbol.

@@ -23,8 +23,9 @@ mod surface_state;
 pub use adjustable::Adjustable;
 pub use body::{
     Accuracy, Active, Attached, Axis, AxisOfRevolution, Axisymmetric, BelongsTo, Body, BodyState,
-    Boundary, BoundaryBit, CuttingPlane, Discretization, Extent, Footprint, Integral, LinkGroup,
-    Links, Members, MindsAccuracy, Of, Owner, Parts, Patches, Periodic, Region, available_bytes,
+    Boundary, BoundaryBit, CuttingPlane, DiagonalLinks, Discretization, Extent, Footprint,
+    Integral, LinkGroup, Links, Members, MindsAccuracy, Of, Owner, Parts, Patches, Periodic,
+    Region, available_bytes,
 };
 pub use checkpoint::Archive;
 pub use clock::Clock;
@@ -43,7 +44,7 @@ pub use piola_compute::{
 };
 pub use piola_scene::{
     Context, Explain, Explanation, Inputs, Lattice, Part, Quantities, Quantity, Reader,
-    RegisterComponents, Resolution, Run, Table, explain,
+    RegisterComponents, Resolution, Run, Table, acting_components, explain,
 };
 pub use report::{BodyReport, Report, Status};
 pub use sampler::Sampler;

@@ -110,6 +110,7 @@ pub struct Observables {
     fresh: bool,
     surface: Option<SurfaceState>,
     cracked: Option<Expr>,
+    covered: Option<Expr>,
 }
 
 impl Resource for Observables {}
@@ -149,6 +150,17 @@ impl Observables {
     /// That expression, if the body can crack.
     pub fn cracked(&self) -> Option<Expr> {
         self.cracked
+    }
+
+    /// Says that other bodies may move within this one, as in a fluid: a node expression that is 1 where they cover it, and else 0.
+    /// Pictures leave that out, and show what lies inside.
+    pub fn set_covered(&mut self, covered: Expr) {
+        self.covered = Some(covered);
+    }
+
+    /// That expression, if there is one.
+    pub fn covered(&self) -> Option<Expr> {
+        self.covered
     }
 
     /// The fields, in the order in which they were added.

@@ -41,8 +41,10 @@ impl<R> Check<'_, R> {
         let (lattice, range) = (&self.memory.layout.lattice, &self.kernel.range);
         require(match place {
             Place::Here => self.end() <= elements,
-            Place::Beside(way, _) => {
-                range.is_none() && way.axis() < lattice.dim() && self.end() <= elements
+            Place::Beside(way, steps) => {
+                range.is_none()
+                    && piola_compute::backend::can_reach(lattice, way, steps)
+                    && self.end() <= elements
             }
             Place::Via(index) => {
                 let table =

@@ -40,7 +40,7 @@ impl Cycles {
         let (mut found, mut first, mut collisions, mut is_new_cycle) = (Vec::new(), 0, 0, true);
         for end in 0..=launched.len() {
             let next = launched.get(end).map(|&pass| &passes[pass]);
-            let collides = next.is_some_and(|pass| pass.collides().is_some());
+            let collides = next.is_some_and(|pass| pass.streams().is_some());
             // A total must add its parts in the same order on any number of threads.
             let stands_alone = next.is_none_or(|pass| pass.reductions().next().is_some());
             is_new_cycle |= batch.cuts().contains(&end) || collisions == MOST_COLLISIONS;

@@ -1,5 +1,6 @@
 //! The processor as a [`Backend`].
 
+use std::collections::BTreeSet;
 use std::sync::Arc;
 
 use fearless_simd::Level;
@@ -45,6 +46,8 @@ pub(crate) struct Cpu<R> {
     /// The buffers that each pass uses.
     used: Vec<Vec<Buffer>>,
     released: Vec<Buffer>,
+    /// The fields that hold populations.
+    streamed: BTreeSet<usize>,
     cycles: Cycles,
     /// The bytes of populations in a tile, or 0 for no tiles. `PIOLA_TILE` can give them.
     tile_bytes: usize,
@@ -78,6 +81,7 @@ impl<R: Real> Cpu<R> {
             passes: Vec::new(),
             used: Vec::new(),
             released: Vec::new(),
+            streamed: BTreeSet::new(),
             cycles: Cycles::default(),
             tile_bytes: given.unwrap_or(TILE * threads.div_ceil(ABREAST)),
             totals: Vec::new(),
@@ -93,6 +97,9 @@ impl<R: Real> Cpu<R> {
     }
 
     fn add_pass(&mut self, name: &str, used: Vec<Buffer>, compiled: Compiled<R>) {
+        if let Some(Buffer::Field(id)) = compiled.streams() {
+            self.streamed.insert(id);
+        }
         self.used.push(used);
         self.passes.push(compiled);
         self.totals.push(Vec::new());
@@ -105,13 +112,9 @@ impl<R: Real> Cpu<R> {
 
     /// The chunks of a tile, if the body needs tiles.
     fn tile_size(&self) -> Option<usize> {
-        let tiles = self
-            .memory
-            .laws
-            .iter()
-            .map(Storage::bytes)
-            .sum::<usize>()
-            .checked_div(self.tile_bytes)?;
+        let fields = self.streamed.iter().map(|&id| &self.memory.fields[id]);
+        let populations = self.memory.laws.iter().chain(fields).map(Storage::bytes);
+        let tiles = populations.sum::<usize>().checked_div(self.tile_bytes)?;
         (tiles >= LEAST_TILES).then(|| self.memory.layout.lattice.chunks().len().div_ceil(tiles))
     }
 }
@@ -237,6 +240,21 @@ impl<R: Real> Backend for Cpu<R> {
     fn write(&mut self, buffer: Buffer, first: usize, values: &[f64]) -> Result {
         let stored = &mut self.memory.storage(buffer).values()[first..];
         stored.iter_mut().zip(values).for_each(|(to, &from)| *to = R::from_f64(from));
+        Ok(())
+    }
+
+    fn read_excerpt(&mut self, excerpt: &Excerpt) -> Result<Vec<f64>> {
+        let storage = self.memory.storage(self.check(excerpt)?);
+        let (rows, stored, mut values) =
+            (storage.rows, storage.values(), Vec::with_capacity(excerpt.count()));
+        excerpt.addresses(rows).for_each(|at| values.push(stored[at].to_f64()));
+        Ok(values)
+    }
+
+    fn write_excerpt(&mut self, excerpt: &Excerpt, values: &[f64]) -> Result {
+        let storage = self.memory.storage(self.check(excerpt)?);
+        let (rows, stored) = (storage.rows, storage.values());
+        excerpt.addresses(rows).enumerate().for_each(|(k, at)| stored[at] = R::from_f64(values[k]));
         Ok(())
     }
 

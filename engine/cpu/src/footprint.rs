@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use piola_compute::backend::{Buffer, Place, Source, Sums, Target, Transfer, Value};
-use piola_geometry::LANES;
+use piola_geometry::{LANES, Lattice};
 
 use crate::kernels::plan::Plan;
 use crate::kernels::{Memory, walk};
@@ -29,6 +29,13 @@ pub(crate) struct Touch {
     reach: Reach,
 }
 
+impl Touch {
+    /// Whether it reads along a diagonal, as a pass does that streams populations from one field into another.
+    pub fn is_diagonal(&self) -> bool {
+        matches!(self.reach, Reach::At(Place::Beside(way, _)) if way.legs().is_some())
+    }
+}
+
 /// All that a pass loads and stores.
 pub(crate) struct Footprint<'a> {
     /// The elements of a list, or `None` for the nodes.
@@ -39,7 +46,7 @@ pub(crate) struct Footprint<'a> {
 }
 
 /// What a plan touches, before machine code takes over its loads and stores.
-pub(crate) fn touches(plan: &Plan, collides: Option<usize>, lane_axis: usize) -> Vec<Touch> {
+pub(crate) fn touches(plan: &Plan, collides: Option<usize>, lattice: &Lattice) -> Vec<Touch> {
     let mut all = Vec::new();
     let mut add = |buffer: Buffer, reach: Reach, writes: bool| {
         let covers = |known: &Touch| (known.buffer, known.reach) == (buffer, reach);
@@ -62,8 +69,10 @@ pub(crate) fn touches(plan: &Plan, collides: Option<usize>, lane_axis: usize) ->
     }
     for &(Source { value, place }, _) in &plan.loads {
         match (value, place) {
-            (Value::Field(id, _), Place::Beside(way, _)) if way.axis() == lane_axis => {
-                add(Buffer::Field(id), Reach::At(Place::Here), false);
+            (Value::Field(id, _), Place::Beside(way, _)) if lattice.split(way).1 != 0 => {
+                let level =
+                    lattice.split(way).0.map_or(Place::Here, |across| Place::Beside(across, 1));
+                add(Buffer::Field(id), Reach::At(level), false);
                 add(Buffer::Field(id), Reach::At(Place::Beside(way, 1)), false);
             }
             (Value::Field(id, _), _) => add(Buffer::Field(id), Reach::At(place), false),

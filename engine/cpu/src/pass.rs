@@ -3,7 +3,7 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use piola_compute::backend::{Kernel, Layout, Reduction, Sums, Transfer};
+use piola_compute::backend::{Buffer, Kernel, Layout, Reduction, Sums, Transfer};
 
 use crate::footprint::{self, Footprint, Touch};
 use crate::jit::{self, Columns};
@@ -66,10 +66,8 @@ impl<R: Real> Compiled<R> {
             (&*memory.layout.lattice, [&kernel.general].into_iter().chain(&kernel.interior));
         let mut plans: Box<[Plan]> =
             programs.map(|program| Plan::new(kernel, program, lattice)).collect();
-        let (effort, touches) = (
-            plans[0].effort(),
-            footprint::touches(&plans[0], kernel.collides, lattice.lane_axis()),
-        );
+        let (effort, touches) =
+            (plans[0].effort(), footprint::touches(&plans[0], kernel.collides, lattice));
         if let Some(columns) = columns {
             for (k, plan) in plans.iter_mut().enumerate() {
                 jit::compile(plan, kernel, k == 1, memory, columns);
@@ -111,6 +109,14 @@ impl<R: Real> Compiled<R> {
             Work::Kernel { collides, .. } => collides,
             _ => None,
         }
+    }
+
+    /// The populations that it streams: those of a law, or a field that it reads along diagonals.
+    pub fn streams(&self) -> Option<Buffer> {
+        let Work::Kernel { collides, touches, .. } = &self.work else { return None };
+        collides
+            .map(Buffer::Law)
+            .or_else(|| Some(touches.iter().find(|it| it.is_diagonal())?.buffer))
     }
 
     pub fn reductions(&self) -> impl Iterator<Item = Reduction> + '_ {

@@ -4,60 +4,15 @@ use glam::{DVec3, IVec3};
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use crate::direction::{AXIAL, DIAGONAL};
 use crate::occupancy::center;
-use crate::{LANES, Occupancy};
+use crate::{Direction, LANES, Occupancy};
 
 /// Stands for a neighbouring chunk that has no node inside.
 pub const NO_CHUNK: u32 = u32::MAX;
 
 /// The place of a node in storage: its chunk times [`LANES`], plus its lane.
 pub type Node = u32;
-
-/// One of the directions `+X, -X, +Y, -Y, +Z, -Z`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash, PartialOrd, Ord, Serialize, Deserialize)]
-pub struct Direction(u8);
-
-impl Direction {
-    /// The direction along an axis.
-    pub fn new(axis: usize, positive: bool) -> Direction {
-        Direction(2 * axis as u8 + u8::from(!positive))
-    }
-
-    /// The `2 * dim` directions, in the order of their indices.
-    pub fn all(dim: usize) -> impl Iterator<Item = Direction> + Clone {
-        (0..2 * dim as u8).map(Direction)
-    }
-
-    /// A number below 6.
-    pub fn index(self) -> usize {
-        self.0.into()
-    }
-
-    /// The axis.
-    pub fn axis(self) -> usize {
-        self.index() / 2
-    }
-
-    /// 1 or -1.
-    pub fn sign(self) -> i32 {
-        1 - 2 * i32::from(self.0 % 2)
-    }
-
-    /// The other direction on the same axis.
-    pub fn opposite(self) -> Direction {
-        Direction(self.0 ^ 1)
-    }
-
-    /// One cell in this direction.
-    pub fn step(self) -> IVec3 {
-        IVec3::AXES[self.axis()] * self.sign()
-    }
-
-    /// The unit vector.
-    pub fn vector(self) -> DVec3 {
-        self.step().as_dvec3()
-    }
-}
 
 /// [`LANES`] cells in a line, at least one of which has its node inside.
 #[derive(Clone, Copy, Debug)]
@@ -84,6 +39,8 @@ pub struct Lattice {
     period: IVec3,
     row_starts: Vec<u32>,
     chunks: Vec<Chunk>,
+    /// For each chunk, the next one along each diagonal. Empty unless the lattice has diagonal links.
+    diagonals: Vec<[u32; DIAGONAL]>,
     node_count: usize,
 }
 
@@ -97,12 +54,13 @@ pub struct Subset {
     low: IVec3,
     size: IVec3,
     chunks: Vec<(IVec3, u8)>,
+    has_diagonals: bool,
 }
 
 impl Subset {
     /// The lattice of these chunks alone, in the box of the whole one. `None` if they are no chunks in order.
     pub fn lattice(self) -> Option<Lattice> {
-        let Subset { dim, spacing, axes, low, size, chunks } = self;
+        let Subset { dim, spacing, axes, low, size, chunks, has_diagonals } = self;
         let key = |cell: IVec3| [2, 1, 0].map(|k| (cell - low)[axes[k]]);
         let fits = |cell: IVec3| {
             cell.cmpge(low).all()
@@ -123,8 +81,21 @@ impl Subset {
             let node_count = chunks.iter().map(|chunk| chunk.1.count_ones() as usize).sum();
             let chunk = |(first, mask)| Chunk { first, mask, neighbours: [NO_CHUNK; 6] };
             let (chunks, period) = (chunks.into_iter().map(chunk).collect(), IVec3::ZERO);
-            Lattice { dim, spacing, axes, low, size, period, row_starts, chunks, node_count }
-                .linked()
+            let diagonals = Vec::new();
+            let lattice = Lattice {
+                dim,
+                spacing,
+                axes,
+                low,
+                size,
+                period,
+                row_starts,
+                chunks,
+                diagonals,
+                node_count,
+            }
+            .linked();
+            if has_diagonals { lattice.with_diagonals() } else { lattice }
         })
     }
 }
@@ -149,15 +120,66 @@ impl Lattice {
     fn linked(mut self) -> Lattice {
         let neighbours = |chunk: &Chunk| {
             let mut found = [NO_CHUNK; 6];
-            for direction in Direction::all(self.dim) {
-                let cells = if direction.axis() == self.axes[0] { LANES as i32 } else { 1 };
-                let place = self.place(chunk.first + cells * direction.step());
-                found[direction.index()] = place.map_or(NO_CHUNK, |(chunk, _)| chunk as u32);
-            }
+            Direction::all(self.dim)
+                .for_each(|way| found[way.index()] = self.find_next(chunk, way));
             Chunk { neighbours: found, ..*chunk }
         };
         self.chunks = self.chunks.par_iter().map(neighbours).collect();
         self
+    }
+
+    fn find_next(&self, chunk: &Chunk, direction: Direction) -> u32 {
+        let mut step = direction.step();
+        step[self.axes[0]] *= LANES as i32;
+        self.place(chunk.first + step).map_or(NO_CHUNK, |(chunk, _)| chunk as u32)
+    }
+
+    /// The same lattice with links along the diagonals too, as D2Q9 and D3Q19 have them.
+    pub fn with_diagonals(self) -> Lattice {
+        let of_chunk = |chunk: &Chunk| {
+            let mut found = [NO_CHUNK; DIAGONAL];
+            for (next, way) in
+                found.iter_mut().zip(Direction::with_diagonals(self.dim).skip(2 * self.dim))
+            {
+                *next = self.find_next(chunk, way);
+            }
+            found
+        };
+        Lattice { diagonals: self.chunks.par_iter().map(of_chunk).collect(), ..self }
+    }
+
+    /// For each chunk, the next one along each diagonal, or [`NO_CHUNK`]. Empty if it has no such links.
+    pub fn diagonals(&self) -> &[[u32; DIAGONAL]] {
+        &self.diagonals
+    }
+
+    /// The directions of its links.
+    pub fn directions(&self) -> impl Iterator<Item = Direction> + Clone + use<> {
+        let count = if self.diagonals.is_empty() { 2 * self.dim } else { usize::MAX };
+        Direction::with_diagonals(self.dim).take(count)
+    }
+
+    /// The next chunk in one of those.
+    #[inline(always)]
+    pub fn next_chunk(&self, chunk: usize, direction: Direction) -> Option<usize> {
+        let next = match direction.index().checked_sub(AXIAL) {
+            None => self.chunks[chunk].neighbours[direction.index()],
+            Some(diagonal) => self.diagonals[chunk][diagonal],
+        };
+        (next != NO_CHUNK).then_some(next as usize)
+    }
+
+    /// The part of a direction that leads to another row of chunks, and its step along the lanes.
+    #[inline(always)]
+    pub fn split(&self, direction: Direction) -> (Option<Direction>, i32) {
+        let is_along = |way: Direction| way.axis() == self.axes[0];
+        match direction.legs() {
+            None if is_along(direction) => (None, direction.sign()),
+            Some([along, across] | [across, along]) if is_along(along) => {
+                (Some(across), along.sign())
+            }
+            _ => (Some(direction), 0),
+        }
     }
 
     /// Some of its chunks, given in ascending order.
@@ -166,7 +188,7 @@ impl Lattice {
         let &Lattice { dim, spacing, axes, low, size, .. } = self;
         let chunks = chunks.iter().map(|&chunk| &self.chunks[chunk as usize]);
         let chunks = chunks.map(|chunk| (chunk.first, chunk.mask)).collect();
-        Subset { dim, spacing, axes, low, size, chunks }
+        Subset { dim, spacing, axes, low, size, chunks, has_diagonals: !self.diagonals.is_empty() }
     }
 
     fn along(occupancy: &Occupancy, axes: [usize; 3]) -> Lattice {
@@ -187,8 +209,8 @@ impl Lattice {
             row_starts.push(row_starts[row_starts.len() - 1] + row.len() as u32);
         }
         let (dim, spacing, node_count) = (occupancy.dim, occupancy.spacing, occupancy.count());
-        let (chunks, period) = (rows.concat(), IVec3::ZERO);
-        Lattice { dim, spacing, axes, low, size, period, row_starts, chunks, node_count }
+        let (chunks, diagonals, period) = (rows.concat(), Vec::new(), IVec3::ZERO);
+        Lattice { dim, spacing, axes, low, size, period, row_starts, chunks, diagonals, node_count }
     }
 
     /// A cell near the body, from which kernels count their coordinates so that those keep their digits.
@@ -216,7 +238,7 @@ impl Lattice {
     /// The next node in a direction, which may lie in the next periodic cell.
     pub fn across(&self, node: Node, direction: Direction) -> Option<Node> {
         self.neighbour(node, direction).or_else(|| {
-            (self.period[direction.axis()] > 0)
+            (self.period * direction.step() != IVec3::ZERO)
                 .then(|| self.image(self.cell(node) + direction.step()))?
         })
     }
@@ -295,6 +317,9 @@ impl Lattice {
 
     /// The next node in a direction, if it is inside.
     pub fn neighbour(&self, node: Node, direction: Direction) -> Option<Node> {
+        if direction.legs().is_some() {
+            return self.node_at(self.cell(node) + direction.step());
+        }
         let (chunk, lane) = (node / LANES as Node, (node % LANES as Node) as i32);
         let along = direction.axis() == self.axes[0];
         let lane = if along { lane + direction.sign() } else { lane };
@@ -307,7 +332,7 @@ impl Lattice {
         next.filter(|&node| self.is_inside(node))
     }
 
-    /// The nodes next to a node.
+    /// The nodes next to a node along the axes.
     pub fn neighbours(&self, node: Node) -> impl Iterator<Item = Node> + '_ {
         Direction::all(self.dim).filter_map(move |direction| self.neighbour(node, direction))
     }

@@ -2,6 +2,7 @@
 
 use piola_compute::backend::{Kernel, Place, Reduction, Source, Target, Value};
 use piola_expr::{Expr, Instruction, Op};
+use piola_geometry::Lattice;
 
 use crate::heap::Array;
 use crate::shader::Shader;
@@ -16,6 +17,7 @@ pub(crate) struct Table {
 /// Everything that a kernel can refer to.
 pub(crate) struct Storage {
     pub links: Array,
+    pub diagonals: Array,
     pub fields: Vec<Table>,
     pub indices: Vec<Array>,
     pub laws: Vec<Table>,
@@ -60,7 +62,7 @@ fn operation(op: Op, [a, b, c]: [&str; 3]) -> String {
 pub(crate) struct Printer<'a> {
     shader: &'a mut Shader,
     storage: &'a Storage,
-    dim: usize,
+    lattice: &'a Lattice,
     /// What must come before the tape: places, bonds and populations, each found once.
     prologue: String,
 }
@@ -69,11 +71,11 @@ impl<'a> Printer<'a> {
     /// The body of a kernel's entry point. Adds what that uses to the shader.
     pub fn body(
         kernel: &Kernel,
-        dim: usize,
+        lattice: &'a Lattice,
         shader: &'a mut Shader,
         storage: &'a Storage,
     ) -> String {
-        let mut printer = Printer { shader, storage, dim, prologue: String::new() };
+        let mut printer = Printer { shader, storage, lattice, prologue: String::new() };
         let (tape, mut launched) = (&kernel.general.tape, storage.laws.len()..);
         let mut names = vec![String::new(); tape.registers];
         for (name, &invariant) in names.iter_mut().zip(&tape.invariants) {
@@ -103,7 +105,7 @@ impl<'a> Printer<'a> {
         }
         if let (Some(law), [keep, even, odd, rows @ ..]) = (kernel.collides, collided) {
             printer.populations(law, true);
-            for (row, terms) in rows.chunks(1 + dim).enumerate() {
+            for (row, terms) in rows.chunks(1 + lattice.dim()).enumerate() {
                 for (axis, flux) in terms[1..].iter().enumerate() {
                     text += &format!(
                         "        collide_{law}({row}u, {axis}u, {keep}, {even} * {}, {odd} * {flux});\n",
@@ -126,6 +128,20 @@ impl<'a> Printer<'a> {
     fn place(&mut self, place: Place) -> String {
         let (name, value) = match place {
             Place::Here => return "element".to_string(),
+            Place::Beside(way, _) if way.legs().is_some() => {
+                if self.shader.is_new("diagonal") {
+                    self.shader.array("diagonals", &self.storage.diagonals);
+                    self.shader.include(piola_shaders::DIAGONALS);
+                }
+                let (across, shift) = self.lattice.split(way);
+                let level = self.place(
+                    across.filter(|_| shift != 0).map_or(Place::Here, |it| Place::Beside(it, 1)),
+                );
+                (
+                    format!("beside{}", way.index()),
+                    format!("diagonal(element, {}u, {shift}, {level})", way.index() - 6),
+                )
+            }
             Place::Beside(way, steps) => {
                 let from =
                     self.place(if steps > 1 { Place::Beside(way, steps - 1) } else { Place::Here });
@@ -167,12 +183,12 @@ impl<'a> Printer<'a> {
 
     fn populations(&mut self, law: usize, fetched: bool) {
         if self.include_for(law, "collide", piola_shaders::COLLIDE_STREAM) {
-            for direction in 0..2 * self.dim {
+            for direction in 0..2 * self.lattice.dim() {
                 self.prologue += &format!("    find_bond_{law}(element, {direction}u);\n");
             }
         }
         if fetched && self.shader.is_new(&format!("fetch{law}")) {
-            for direction in 0..2 * self.dim {
+            for direction in 0..2 * self.lattice.dim() {
                 for row in 0..self.storage.laws[law].rows {
                     self.prologue += &format!("    fetch_{law}({direction}u, {row}u);\n");
                 }
@@ -198,7 +214,8 @@ impl<'a> Printer<'a> {
             Value::Field(id, row) => format!("load_field{id}({})", self.address(id, row, &at)),
             Value::Moment(law, row) => {
                 self.populations(law, true);
-                let pairs = (0..self.dim).map(|axis| format!("pair_{law}({row}u, {axis}u)"));
+                let pairs =
+                    (0..self.lattice.dim()).map(|axis| format!("pair_{law}({row}u, {axis}u)"));
                 pairs.collect::<Vec<_>>().join(" + ")
             }
             Value::Outgoing(law, row) | Value::Partner(law, row) => {

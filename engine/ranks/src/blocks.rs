@@ -3,7 +3,7 @@
 use std::collections::BTreeMap;
 use std::ops::Range;
 
-use piola_geometry::{Chunk, Direction, LANES, Lattice, NO_CHUNK};
+use piola_geometry::{Chunk, LANES, Lattice};
 
 /// A ghost layer across the lanes is a whole chunk thick, and others two cells. So a body counts as this much shorter along them.
 const LANE_COST: i32 = LANES as i32 / 2;
@@ -46,20 +46,23 @@ pub(crate) fn ghosts(
     ranks: usize,
 ) -> Vec<BTreeMap<u32, [u8; 2]>> {
     let (chunks, mut all) = (lattice.chunks(), vec![BTreeMap::<u32, [u8; 2]>::new(); ranks]);
-    for (chunk, &owner) in chunks.iter().zip(owners) {
-        let mut need = |other: u32, lanes: [u8; 2]| {
-            if other != NO_CHUNK && owners[other as usize] != owner {
-                let known = all[owner as usize].entry(other).or_default();
-                *known = [0, 1].map(|k| (known[k] | lanes[k]) & chunks[other as usize].mask);
+    for (chunk, &owner) in owners.iter().enumerate() {
+        let mut need = |other: Option<usize>, lanes: [u8; 2]| {
+            if let Some(other) = other.filter(|&other| owners[other] != owner) {
+                let known = all[owner as usize].entry(other as u32).or_default();
+                *known = [0, 1].map(|k| (known[k] | lanes[k]) & chunks[other].mask);
             }
         };
-        for way in Direction::all(lattice.dim()) {
-            let next = chunk.neighbours[way.index()];
-            if way.axis() == lattice.lane_axis() {
-                need(next, if way.sign() > 0 { [0x01, 0x02] } else { [0x80, 0x40] });
-            } else if next != NO_CHUNK {
-                need(next, [0xff, 0]);
-                need(chunks[next as usize].neighbours[way.index()], [0, 0xff]);
+        for way in lattice.directions() {
+            let (next, is_axial) = (lattice.next_chunk(chunk, way), way.legs().is_none());
+            let [near, far] = match lattice.split(way).1 {
+                0 => [0xff, 0],
+                1 => [0x01, 0x02],
+                _ => [0x80, 0x40],
+            };
+            need(next, [near, if is_axial { far } else { 0 }]);
+            if is_axial && way.axis() != lattice.lane_axis() {
+                need(next.and_then(|next| lattice.next_chunk(next, way)), [0, 0xff]);
             }
         }
     }

@@ -98,16 +98,41 @@ impl Client {
         take: &mut dyn FnMut(&[f64]),
     ) -> Result {
         in_chunks((length, rows), take, |elements| {
-            let tag = self.tag();
-            let ask = |rank, elements| {
-                self.network.send(
-                    rank,
-                    COMMANDS,
-                    encode(&(tag, Command::Pack(Wanted(buffer, 0..rows, elements)))),
-                )
-            };
-            collect(elements.map(&home), (rows, self.width), ask, tag, &self.network)
+            self.read_elements((buffer, rows), elements.map(&home))
         })
+    }
+
+    /// All rows of the elements at some homes.
+    pub fn read_elements(
+        &self,
+        (buffer, rows): (Buffer, usize),
+        homes: impl Iterator<Item = Option<Home>>,
+    ) -> Result<Vec<f64>> {
+        let tag = self.tag();
+        let ask = |rank, elements| {
+            self.network.send(
+                rank,
+                COMMANDS,
+                encode(&(tag, Command::Pack(Wanted(buffer, 0..rows, elements)))),
+            )
+        };
+        collect(homes, (rows, self.width), ask, tag, &self.network)
+    }
+
+    /// Replaces some rows of some elements, in every home of each. `numbers` gives those of the elements at some places in that list.
+    pub fn write_elements(
+        &self,
+        (buffer, rows): (Buffer, Range<usize>),
+        homes: impl Iterator<Item = impl IntoIterator<Item = Home>>,
+        numbers: impl Fn(&[u32]) -> Vec<f64>,
+    ) -> Result {
+        let (elements, places) = sort(homes, self.ranks);
+        let command = |(elements, places): (Vec<u32>, Vec<u32>)| {
+            let mut bytes = Vec::new();
+            to_bytes(numbers(&places).into_iter(), self.width, &mut bytes);
+            Command::Unpack(Wanted(buffer, rows.clone(), elements), bytes)
+        };
+        self.keep_pace(self.tell_some(elements.into_iter().zip(places).map(command).enumerate()))
     }
 
     /// Replaces the numbers of a buffer of the whole body from number `first` on, in every home of their elements.
@@ -125,19 +150,12 @@ impl Client {
                 true => ((lines / rows).min(PIECE.div_ceil(rows * LANES)), 0..rows),
                 false => (1, row..rows.min(row + lines)),
             };
-            let (elements, places) =
-                sort((chunk * LANES..(chunk + chunks) * LANES).map(&homes), self.ranks);
-            let command = |(elements, places): (Vec<u32>, Vec<u32>)| {
-                let mut bytes = Vec::new();
-                to_bytes(
-                    addresses(&places, some.len()).map(|at| values[at]),
-                    self.width,
-                    &mut bytes,
-                );
-                Command::Unpack(Wanted(buffer, some.clone(), elements), bytes)
-            };
-            self.keep_pace(
-                self.tell_some(elements.into_iter().zip(places).map(command).enumerate()),
+            let numbers =
+                |places: &[u32]| addresses(places, some.len()).map(|at| values[at]).collect();
+            self.write_elements(
+                (buffer, some.clone()),
+                (chunk * LANES..(chunk + chunks) * LANES).map(&homes),
+                numbers,
             )?;
             (line, values) = (line + chunks * some.len(), &values[chunks * some.len() * LANES..]);
         }

@@ -108,6 +108,17 @@ impl Storage {
         self.client.write(buffer, (first, values), |element| field.placement.any_home(element))
     }
 
+    pub fn write_elements(&mut self, id: usize, elements: &[u32], values: &[f64]) -> Result {
+        self.update(id)?;
+        self.fields[id].change();
+        let Field { number, rows, ref placement, .. } = self.fields[id];
+        let numbers = |places: &[u32]| {
+            places.iter().flat_map(|&it| &values[it as usize * rows..][..rows]).copied().collect()
+        };
+        let homes = elements.iter().map(|&it| placement.any_home(it as usize));
+        self.client.write_elements((Buffer::Field(number), 0..rows), homes, numbers)
+    }
+
     /// The places on a rank of some elements of a domain. Those of other ranks get ghosts, which `remote` is told of
     /// with their place among the elements. Also says whether any ghost lies beyond the rank's lattice or list.
     pub fn places(

@@ -18,6 +18,6 @@ pub use explain::{Explain, Explanation};
 pub use inputs::Inputs;
 pub use piola_derive::Explain;
 pub use quantities::{Quantities, Quantity};
-pub use registry::{Part, RegisterComponents};
+pub use registry::{Part, RegisterComponents, acting_components};
 pub use settings::{Lattice, Resolution, Run};
 pub use table::Table;

@@ -54,6 +54,12 @@ impl Registry {
         all.find(|(_, entry)| entry.needs_body && (entry.is_on)(entity)).map(|(&name, _)| name)
     }
 
+    /// The names of the components of an entity that act on its body.
+    fn acting_on<'a>(&'a self, entity: &'a EntityRef<'_>) -> impl Iterator<Item = &'static str> {
+        let acts = |entry: &Entry| entry.needs_body || entry.host.is_some();
+        self.entries.iter().filter(move |it| acts(it.1) && (it.1.is_on)(entity)).map(|it| *it.0)
+    }
+
     /// Whether an entity says anything of what a part of the body is made of.
     pub fn describes_matter(&self, entity: &EntityRef<'_>) -> bool {
         self.entries
@@ -139,6 +145,14 @@ impl RegisterComponents for App {
         register::<T>(self, Some((host, is_on::<Host>)));
         self
     }
+}
+
+/// The names of the scene components of an entity that act on its body, for a physics that must refuse those that it does not know.
+pub fn acting_components(world: &World, entity: Entity) -> Vec<&'static str> {
+    let (registry, entity) = (world.get_resource::<Registry>(), world.get_entity(entity).ok());
+    registry
+        .zip(entity)
+        .map_or(Vec::new(), |(registry, entity)| registry.acting_on(&entity).collect())
 }
 
 /// Refuses what would otherwise be ignored: a component on the wrong kind of entity.

@@ -23,8 +23,11 @@ const MOST_FRAMES: usize = 400;
 #[non_exhaustive]
 pub struct Picture {
     /// What the colour shows: a field, whose magnitude is taken, or a component such as `"uy"`.
-    /// By default it is `"von_mises"`.
+    /// By default it is `"von_mises"`, or with a fluid `"velocity"`.
     pub field: Option<String>,
+    /// The values at the two ends of the colour scale; by default the least and the largest. A range that is
+    /// symmetric about zero is drawn from blue through white to red.
+    pub range: Option<Vec<Number>>,
     /// How much the displacement is magnified; 1 by default.
     pub magnify: Option<Number>,
     /// Makes the picture an animation, with a frame about this often.
@@ -38,6 +41,7 @@ struct Drawing {
     file: String,
     /// What the colour shows, with its unit.
     label: String,
+    range: Option<[f32; 2]>,
     /// The frame of a section that is to be revolved.
     revolved: Option<Frame>,
     tracks: Vec<Track>,
@@ -48,6 +52,8 @@ struct Track {
     body: Entity,
     /// What the colour shows, if this body has that field.
     colour: Option<Expr>,
+    /// Whether other bodies lie within it.
+    is_fluid: bool,
     frame: Frame,
     magnify: f64,
     timer: Option<Timer>,
@@ -80,14 +86,16 @@ pub(crate) fn plugin(app: &mut App) {
     app.add_to(CheckpointSet::Keep, "pictures", keep);
 }
 
-/// The label of what a picture's colour shows, and its value in each body that has it.
+/// The label and the dimension of what a picture's colour shows, and its value in each body that has it.
 fn shown(
     picture: &Picture,
     bodies: &[&Observables],
     context: &Context,
-) -> Result<(String, Vec<Option<Expr>>)> {
+) -> Result<(String, Dimension, Vec<Option<Expr>>)> {
     let all = || bodies.iter().flat_map(|body| body.list()).map(|field| field.name.as_str());
-    let default = all().find(|&name| name == "von_mises").or(all().next());
+    let usual =
+        if bodies.iter().any(|it| it.covered().is_some()) { "velocity" } else { "von_mises" };
+    let default = all().find(|&name| name == usual).or(all().next());
     let wanted = picture.field.as_deref().or(default).unwrap_or_default();
     let (dimension, _) = bodies
         .iter()
@@ -99,7 +107,26 @@ fn shown(
         "" => name,
         unit => format!("{name} ({unit})"),
     };
-    Ok((label, bodies.iter().map(|body| body.scalar(wanted).ok().map(|found| found.1)).collect()))
+    Ok((
+        label,
+        dimension,
+        bodies.iter().map(|body| body.scalar(wanted).ok().map(|found| found.1)).collect(),
+    ))
+}
+
+fn colour_range(ends: &[Number], dimension: Dimension, reader: Reader<'_>) -> Result<[f32; 2]> {
+    let ends = ends.iter().map(|it| Ok(reader.constant(it, dimension)? as f32));
+    match ends.collect::<Result<Vec<_>>>()?[..] {
+        [low, high] if low < high && (high - low).is_finite() => Ok([low, high]),
+        _ => {
+            Err(reader.error("this is no range", "give two values, the lower first").near("range"))
+        }
+    }
+}
+
+/// 1 where a picture leaves a body out: in a crack, or where a solid covers a fluid.
+fn hidden(observables: &Observables) -> Option<Expr> {
+    observables.cracked().or(observables.covered().filter(|it| !it.is_zero()))
 }
 
 fn prepare(
@@ -118,8 +145,10 @@ fn prepare(
         let timer = Timer::of(&picture.every, reader)?;
         let covered = || bodies.iter().flat_map(|body| desks.get(body.0));
         let fields: Vec<_> = covered().map(|desk| desk.observables).collect();
-        let (label, colours) =
+        let (label, dimension, colours) =
             shown(picture, &fields, &context).map_err(|error| reader.blame(error))?;
+        let range =
+            picture.range.as_deref().map(|it| colour_range(it, dimension, reader)).transpose()?;
         let frame = Frame::around(covered().map(|desk| desk.mesh));
         if picture.revolve && !covered().all(|desk| desk.mesh.is_axisymmetric()) {
             return Err(reader
@@ -134,7 +163,7 @@ fn prepare(
             // The frames of an animation must not wait for a compiler.
             let values = [
                 colour.map(|colour| vec![colour]),
-                desk.observables.cracked().map(|it| vec![it]),
+                hidden(desk.observables).map(|it| vec![it]),
                 desk.observables.get("displacement").ok().map(Observable::values),
             ];
             values
@@ -145,6 +174,7 @@ fn prepare(
             tracks.push(Track {
                 body,
                 colour,
+                is_fluid: desk.observables.covered().is_some(),
                 frame,
                 magnify,
                 timer,
@@ -155,9 +185,12 @@ fn prepare(
                 exposure: None,
             });
         }
+        // In the plane, later bodies are painted over earlier ones.
+        tracks.sort_by_key(|track| !track.is_fluid);
         commands.entity(entity).insert(Drawing {
             file: folder.claim(name_of(name), "png")?,
             label,
+            range,
             revolved: picture.revolve.then_some(frame),
             tracks,
         });
@@ -169,7 +202,7 @@ impl Track {
     /// Starts a frame. [`Track::develop`] finishes it.
     fn shoot(&mut self, mut title: String, desk: &mut DeskItem<'_, '_>) -> Result {
         self.develop()?;
-        let [colour, cracked] = [self.colour, desk.observables.cracked()]
+        let [colour, cracked] = [self.colour, hidden(desk.observables)]
             .map(|value| value.map(|it| desk.read("", &[(String::new(), it)])).transpose());
         let moved = desk
             .observables
@@ -191,7 +224,7 @@ impl Track {
     /// Each of its rigid parts, with a frame for each of its own.
     fn rigid_series(&self) -> Vec<(Stage, Vec<Shot>)> {
         let series = |(k, part): (usize, &RigidPart)| {
-            let stage = Stage::of_rigid_part(&part.grid, self.frame);
+            let stage = Stage::cut_open(&part.grid, self.frame);
             let shot = |(time, _): &(f64, Shot)| {
                 let pose = self.poses.iter().find(|it| it.0 >= *time).and_then(|it| it.1.get(k));
                 let moved = pose.map(|&pose| part.field(pose));
@@ -209,7 +242,13 @@ impl Track {
             return Ok(());
         };
         let [colour, moved, cracked] = fields.map(|field| field.map(Arriving::wait).transpose());
-        let stage = self.stage.get_or_insert_with(|| Stage::new(&grid, self.frame));
+        let stage = self.stage.get_or_insert_with(|| {
+            if self.is_fluid {
+                Stage::cut_open(&grid, self.frame)
+            } else {
+                Stage::new(&grid, self.frame)
+            }
+        });
         self.shots.retain(|shot| shot.0 < time);
         let mut shot =
             stage.shoot(&grid, colour?.as_ref(), moved?.as_ref(), self.magnify as f32, title);
@@ -292,11 +331,11 @@ fn draw(
             series.push(track.shots.drain(..).map(|shot| shot.1).collect::<Vec<_>>());
             series.extend(rigid_series);
         }
-        let (label, revolved) = (drawing.label.clone(), drawing.revolved);
+        let (label, range, revolved) = (drawing.label.clone(), drawing.range, drawing.revolved);
         folder.write(&drawing.file, move |out| {
             let mut draw = |stage: &Stage, shots: &[Shot]| match revolved {
-                Some(frame) => stage.draw_revolved(out, (shots, frame), &label),
-                None => stage.draw(out, shots, &label),
+                Some(frame) => stage.draw_revolved(out, (shots, frame), (&label, range)),
+                None => stage.draw(out, shots, (&label, range)),
             };
             if let ([stage], [shots]) = (&stages[..], &series[..]) {
                 return draw(stage, shots);

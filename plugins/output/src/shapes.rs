@@ -69,7 +69,7 @@ fn write(
                     (AMPLITUDE * frame.size) as f32,
                     title,
                 );
-                stage.draw(out, &[shot], "relative displacement")
+                stage.draw(out, &[shot], ("relative displacement", None))
             });
         }
         let grid = desk.grid();

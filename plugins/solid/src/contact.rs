@@ -31,23 +31,25 @@ pub(crate) struct LinkLoads {
     field: Field,
     dim: usize,
     pub clear: PassId,
+    /// The traction and the force of [`Mechanics::add_link_load`](crate::Mechanics::add_link_load).
+    added: [Vector; 2],
 }
 
 impl LinkLoads {
-    pub fn new(dim: usize, engine: &mut Engine) -> LinkLoads {
+    pub fn new(dim: usize, added: [Vector; 2], engine: &mut Engine) -> LinkLoads {
         let field = engine.added_field("contact load", Domain::LINKS, 2 * dim);
         let clear = Pass::new("start", Domain::LINKS).store(field, &vec![Expr::zero(); 2 * dim]);
-        LinkLoads { field, dim, clear: engine.declare(clear) }
+        LinkLoads { field, dim, clear: engine.declare(clear), added }
     }
 
     /// The traction that the gradient at the cut point carries.
     pub fn traction(self) -> Vector {
-        Vector::from_slice(&self.field.rows()[..self.dim])
+        Vector::from_slice(&self.field.rows()[..self.dim]) + self.added[0]
     }
 
     /// The force on the cut cell.
     pub fn force(self) -> Vector {
-        Vector::from_slice(&self.field.rows()[self.dim..])
+        Vector::from_slice(&self.field.rows()[self.dim..]) + self.added[1]
     }
 
     pub fn write(self, engine: &mut Engine, loads: impl Fn(usize) -> [DVec3; 2]) {
@@ -56,9 +58,10 @@ impl LinkLoads {
 
     pub fn read_forces(self, engine: &mut Engine) -> Result<Vec<DVec3>> {
         let force = |rows: &[f64]| {
-            DVec3::from(std::array::from_fn(|i| rows.get(self.dim + i).copied().unwrap_or(0.0)))
+            DVec3::from(std::array::from_fn(|i| rows.get(i).copied().unwrap_or(0.0)))
         };
-        Ok(engine.read(self.field)?.chunks(2 * self.dim).map(force).collect())
+        let values = engine.evaluate_later_on(Domain::LINKS, &self.force().entries(self.dim))?;
+        Ok(values.wait(|value| value)?.chunks(self.dim).map(force).collect())
     }
 }
 

@@ -51,6 +51,7 @@ pub struct Mechanics {
     /// Those among the tractions that stand in for contact on the lattice, and their stiffest springs.
     pub(crate) contacts: Vec<(Entity, Vector)>,
     pub(crate) contact_springs: f64,
+    pub(crate) link_loads: [Vector; 2],
     pub(crate) damping: Option<f64>,
     /// A rate of drag that varies in space.
     pub(crate) drag: Expr,
@@ -274,6 +275,13 @@ impl Mechanics {
         self.contact_springs = self.contact_springs.max(springs);
         self.internal_variables
             .extend(variables.iter().map(|&it| (it, vec![Expr::zero(); it.row_count()])));
+    }
+
+    /// Loads each cut link of a body in motion, with expressions of [`Domain::LINKS`]: a traction that the gradient of its cut point
+    /// carries, and the force on its cut cell over the area of a cell's face.
+    pub fn add_link_load(&mut self, traction: Vector, force: Vector) {
+        self.link_loads = [self.link_loads[0] + traction, self.link_loads[1] + force];
+        self.declare(TermProperties::EVOLVING);
     }
 
     /// Prescribes the displacement of a [`Boundary`]. Tractions have no effect there.

@@ -339,7 +339,11 @@ fn lay_out(
         eased,
         mean_load,
         settle: Vec::new(),
-        link_loads: LinkLoads::new(model.dim, engine),
+        link_loads: LinkLoads::new(
+            model.dim,
+            mechanics.link_loads.map(|it| it * (1.0 / model.scale.stress())),
+            engine,
+        ),
         cut_state: Vec::new(),
         walls,
         to_sleeves,

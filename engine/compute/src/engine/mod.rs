@@ -1,6 +1,7 @@
 //! The component of a body through which plugins declare and record work.
 
 mod differences;
+mod elements;
 mod evaluate;
 mod snapshot;
 
@@ -310,7 +311,7 @@ impl Engine {
     }
 
     /// Expressions in node fields, evaluated one or two `steps` away. Outside the body the fields
-    /// read as zero, so guard the result with [`inputs::inside`].
+    /// read as zero, so guard the result with [`inputs::inside`]. A diagonal takes one step, on a lattice that has such links.
     pub fn beside(&self, exprs: &[Expr], direction: Direction, steps: usize) -> Vec<Expr> {
         let steps = steps.clamp(1, 2);
         let shift = direction.vector() * self.lattice.spacing() * steps as f64;
@@ -332,7 +333,8 @@ impl Engine {
             return self.add_pass(&pass.name.clone(), Domain::NODES, Ok(Vec::new()), Vec::new);
         }
         let dim = self.lattice.dim();
-        let used = self.catalog.check(&pass, &pass.outputs(dim), dim, self.uniforms.len());
+        let used =
+            self.catalog.check(&pass, &pass.outputs(dim), &self.lattice, self.uniforms.len());
         let (name, domain) = (pass.name.clone(), pass.domain);
         let length = self.catalog.domains[domain.0];
         self.stored.extend(pass.stores.iter().filter_map(|store| match store.0 {

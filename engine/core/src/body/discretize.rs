@@ -109,7 +109,7 @@ fn occupy(
 fn cut(
     solid: Solid,
     occupancy: Occupancy,
-    &Blank { period, is_axisymmetric, .. }: &Blank,
+    &Blank { period, is_axisymmetric, has_diagonals, .. }: &Blank,
     boundaries: &[(Entity, &Name, &Boundary, bool, bool)],
     (name, context): (&str, &Context),
     report: &mut BodyReport<'_>,
@@ -117,6 +117,7 @@ fn cut(
     let cells = occupancy.count();
     let (lattice, pieces): (Lattice, Pieces) =
         specks::lattice_without_specks(occupancy, period, report);
+    let lattice = if has_diagonals { lattice.with_diagonals() } else { lattice };
     if (0..solid.dim()).any(|axis| (1..lattice.size()[axis]).contains(&period[axis])) {
         let help = "move the cell so that a corner is at the origin";
         return Err(context

@@ -61,6 +61,10 @@ impl Body {
     }
 }
 
+/// Gives the lattice of a [`Body`] links along its diagonals too, so that passes can read [beside](Engine::beside) a node there.
+#[derive(Component, Clone, Copy, Debug, Default)]
+pub struct DiagonalLinks;
+
 /// A part of a body's surface, on which conditions act and quantities are measured.
 #[derive(Component, Clone, Debug, Deserialize, Explain)]
 #[serde(deny_unknown_fields)]
@@ -101,6 +105,7 @@ struct Blank {
     /// The cells after which it repeats along each axis, or zero.
     period: IVec3,
     is_axisymmetric: bool,
+    has_diagonals: bool,
 }
 
 pub(crate) fn plugin(app: &mut App) {
@@ -179,11 +184,19 @@ fn resolve(
     mut contexts: Query<&mut Context>,
     (resolution, refinement): (Option<Res<Resolution>>, Option<Res<Refinement>>),
     order: Res<Bodies>,
-    bodies: Query<(Entity, &Name, &Body, Option<&Lattice>, Option<&Periodic>, Has<Axisymmetric>)>,
+    bodies: Query<(
+        Entity,
+        &Name,
+        &Body,
+        Option<&Lattice>,
+        Option<&Periodic>,
+        Has<Axisymmetric>,
+        Has<DiagonalLinks>,
+    )>,
     regions: Attached<&Region>,
 ) -> Outcome {
     let mut first = None;
-    for (entity, name, body, lattice, periodic, is_axisymmetric) in
+    for (entity, name, body, lattice, periodic, is_axisymmetric, has_diagonals) in
         order.0.iter().flat_map(|&body| bodies.get(body))
     {
         let context = contexts.get(entity)?;
@@ -230,6 +243,7 @@ fn resolve(
             spacing,
             period,
             is_axisymmetric,
+            has_diagonals,
         });
     }
     contexts.iter_mut().for_each(|mut context| context.set_dim(first.map_or(0, |body| body.1)));

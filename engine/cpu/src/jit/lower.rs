@@ -166,12 +166,12 @@ impl<R> Lowering<'_, R> {
     fn load(&mut self, Source { value, place }: Source, row: usize) -> Val {
         let lattice = &*self.memory.layout.lattice;
         match (value, place) {
-            (Value::Field(id, _), Place::Beside(way, steps))
-                if way.axis() == lattice.lane_axis() =>
-            {
-                let own = self.stored(Stream::Field(id, Place::Here), row);
+            (Value::Field(id, _), Place::Beside(way, steps)) if lattice.split(way).1 != 0 => {
+                let (across, along) = lattice.split(way);
+                let level = across.map_or(Place::Here, |across| Place::Beside(across, 1));
+                let own = self.stored(Stream::Field(id, level), row);
                 let next = self.stored(Stream::Field(id, Place::Beside(way, 1)), row);
-                let (taken, turn) = match way.sign() {
+                let (taken, turn) = match along {
                     1 => (!(u8::MAX << steps), steps),
                     _ => (!(u8::MAX >> steps), LANES - steps),
                 };
@@ -317,9 +317,9 @@ impl<R> Lowering<'_, R> {
 
     /// Where a later chunk is likely to be in a stream, unless that is in cache.
     fn lead(&self, stream: Stream) -> Option<usize> {
-        let lane_axis = self.memory.layout.lattice.lane_axis();
+        let lattice = &self.memory.layout.lattice;
         let is_own_line = match stream {
-            Stream::Field(_, Place::Beside(way, _)) => way.axis() != lane_axis,
+            Stream::Field(_, Place::Beside(way, _)) => lattice.split(way).1 == 0,
             other => other != Stream::Edge,
         };
         let storage = stream.storage(self.memory, self.plan.streamed).filter(|_| is_own_line)?;

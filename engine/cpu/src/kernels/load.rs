@@ -2,7 +2,7 @@
 
 use fearless_simd::prelude::*;
 use piola_compute::backend::{Place, Source, Value};
-use piola_geometry::{Direction, LANES, Lattice, NO_CHUNK};
+use piola_geometry::{Direction, LANES, Lattice};
 
 use super::memory::Storage;
 use super::plan::Rows;
@@ -44,16 +44,15 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
                 }
                 (Value::Field(id, _), Place::Beside(direction, steps)) => {
                     let field = &memory.fields[id];
-                    match (direction.axis() == lattice.lane_axis(), direction.sign() * steps as i32)
-                    {
-                        (false, _) => fill!(
+                    match lattice.split(direction).1 * steps as i32 {
+                        0 => fill!(
                             |chunk| field.chunk_or_zeros(walk(lattice, chunk, direction, steps)),
                             |start, row| self.read_ahead(field, start.add(row))
                         ),
-                        (true, 1) => self.slide::<1>(field, direction, rows),
-                        (true, 2) => self.slide::<2>(field, direction, rows),
-                        (true, -1) => self.slide::<{ LANES - 1 }>(field, direction, rows),
-                        (true, _) => self.slide::<{ LANES - 2 }>(field, direction, rows),
+                        1 => self.slide::<1>(field, direction, rows),
+                        2 => self.slide::<2>(field, direction, rows),
+                        -1 => self.slide::<{ LANES - 1 }>(field, direction, rows),
+                        _ => self.slide::<{ LANES - 2 }>(field, direction, rows),
                     }
                 }
                 (Value::Field(id, _), Place::Via(index)) => {
@@ -106,13 +105,8 @@ impl<R: Real, S: Simd> Work<'_, R, S> {
         rows: &Rows,
     ) {
         for (k, &chunk) in self.block.chunks().iter().enumerate() {
-            let own = field.chunk(chunk as usize);
-            let next = field.chunk_or_zeros(walk(
-                &self.memory.layout.lattice,
-                chunk as usize,
-                direction,
-                1,
-            ));
+            let [own, next] = straddled(&self.memory.layout.lattice, chunk as usize, direction)
+                .map(|chunk| field.chunk_or_zeros(chunk));
             let (low, high) = if FROM < LANES / 2 { (own, next) } else { (next, own) };
             for &(row, register) in rows {
                 // SAFETY: the caller's.
@@ -132,11 +126,16 @@ pub(crate) fn walk(
     direction: Direction,
     steps: usize,
 ) -> Option<usize> {
-    let mut at = lattice.chunks()[chunk].neighbours[direction.index()];
-    if steps == 2 && at != NO_CHUNK {
-        at = lattice.chunks()[at as usize].neighbours[direction.index()];
-    }
-    (at != NO_CHUNK).then_some(at as usize)
+    let next = lattice.next_chunk(chunk, direction)?;
+    if steps == 2 { lattice.next_chunk(next, direction) } else { Some(next) }
+}
+
+/// The two chunks that hold the neighbours in a direction with a step along the lanes: the one with most of them first.
+#[inline(always)]
+fn straddled(lattice: &Lattice, chunk: usize, direction: Direction) -> [Option<usize>; 2] {
+    let level =
+        lattice.split(direction).0.map_or(Some(chunk), |across| lattice.next_chunk(chunk, across));
+    [level, lattice.next_chunk(chunk, direction)]
 }
 
 #[inline(always)]
@@ -147,11 +146,12 @@ pub(crate) fn mask_beside(
     steps: usize,
 ) -> u8 {
     let mask = |chunk: Option<usize>| chunk.map_or(0, |chunk| lattice.chunks()[chunk].mask);
-    if direction.axis() != lattice.lane_axis() {
+    let along = lattice.split(direction).1;
+    if along == 0 {
         return mask(walk(lattice, chunk, direction, steps));
     }
-    let (own, next) = (mask(Some(chunk)), mask(walk(lattice, chunk, direction, 1)));
-    match direction.sign() {
+    let [own, next] = straddled(lattice, chunk, direction).map(mask);
+    match along {
         1 => own >> steps | next << (LANES - steps),
         _ => own << steps | next >> (LANES - steps),
     }

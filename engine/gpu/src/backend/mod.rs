@@ -93,7 +93,9 @@ impl Gpu {
             .for_each(|k| records[k as usize].flags |= 2 << LANES);
         let chunks = heap.indices(&device, bytemuck::cast_slice(&records))?;
         let links = heap.indices(&device, layout.links.as_flattened())?;
-        let storage = Storage { links, fields: Vec::new(), indices: Vec::new(), laws: Vec::new() };
+        let diagonals = heap.indices(&device, layout.lattice.diagonals().as_flattened())?;
+        let storage =
+            Storage { links, diagonals, fields: Vec::new(), indices: Vec::new(), laws: Vec::new() };
         let (queue, parities, pipelines, passes, results) =
             (Queue::new(&device), Vec::new(), Vec::new(), Vec::new(), Vec::new());
         Ok(Gpu {
@@ -191,7 +193,7 @@ impl Gpu {
         } else {
             self.add_reductions(&kernel.reductions, &mut shader)?
         };
-        let body = Printer::body(&kernel, self.layout.lattice.dim(), &mut shader, &self.storage);
+        let body = Printer::body(&kernel, &self.layout.lattice, &mut shader, &self.storage);
         let text =
             shader.finish(if kernel.range.is_some() { "true" } else { "is_own(element)" }, &body);
         let laws = self.storage.laws.len();
@@ -418,6 +420,16 @@ impl Backend for Gpu {
             &encode(values, self.device.precision),
         );
         self.device.status()
+    }
+
+    fn read_excerpt(&mut self, excerpt: &Excerpt) -> Result<Vec<f64>> {
+        let mut bytes = vec![0; excerpt.count() * self.device.precision.bytes()];
+        self.pack_excerpt(excerpt, &mut bytes)?;
+        Ok(decode(&bytes, self.device.precision))
+    }
+
+    fn write_excerpt(&mut self, excerpt: &Excerpt, values: &[f64]) -> Result {
+        self.unpack_excerpt(excerpt, &encode(values, self.device.precision))
     }
 
     fn pack(&mut self, excerpt: &Excerpt, bytes: &mut [u8]) -> Result {

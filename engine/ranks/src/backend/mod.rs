@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use piola_base::{Error, Result};
 use piola_compute::Total;
-use piola_compute::backend::{Backend, Batch, Buffer, Cost, Declaration, Kept, Layout};
+use piola_compute::backend::{Backend, Batch, Buffer, Cost, Declaration, Excerpt, Kept, Layout};
 use piola_geometry::LANES;
 
 use crate::bonds::{Bonds, chunks_above};
@@ -43,6 +43,18 @@ pub(crate) struct Distributed {
 }
 
 impl Distributed {
+    /// The number in the storage of an excerpt's field, of which it must have all rows.
+    fn field_of(&self, excerpt: &Excerpt) -> Result<usize> {
+        match excerpt.buffer {
+            Buffer::Field(id)
+                if excerpt.rows.iter().copied().eq(0..self.storage.fields[self.ids[id]].rows) =>
+            {
+                Ok(self.ids[id])
+            }
+            _ => Err(Error::input("ranks reach only whole elements of fields", "ask for all rows")),
+        }
+    }
+
     /// Makes ready to read or write a law.
     fn reach_law(&mut self, law: usize) -> Result<Bonds> {
         self.complete(law)?;
@@ -169,6 +181,17 @@ impl Backend for Distributed {
                 })
             }
         }
+    }
+
+    fn read_excerpt(&mut self, excerpt: &Excerpt) -> Result<Vec<f64>> {
+        let field = &self.storage.fields[self.field_of(excerpt)?];
+        let homes = excerpt.elements.iter().map(|&it| field.placement.any_home(it as usize));
+        self.storage.client.read_elements((Buffer::Field(field.number), field.rows), homes)
+    }
+
+    fn write_excerpt(&mut self, excerpt: &Excerpt, values: &[f64]) -> Result {
+        let id = self.field_of(excerpt)?;
+        self.storage.write_elements(id, &excerpt.elements, values)
     }
 
     fn parities(&mut self) -> &mut [bool] {

@@ -36,8 +36,11 @@ pub(super) struct Canvas {
 }
 
 /// The colours of a field, from its least to its largest value.
-pub(super) fn colour_scale() -> [Colour; 256] {
-    std::array::from_fn(|k| colorous::VIRIDIS.eval_rational(k, 256).as_array())
+pub(super) fn colour_scale(is_diverging: bool) -> [Colour; 256] {
+    std::array::from_fn(|k| match is_diverging {
+        true => colorous::RED_BLUE.eval_rational(255 - k, 256).as_array(),
+        false => colorous::VIRIDIS.eval_rational(k, 256).as_array(),
+    })
 }
 
 /// Colours that are easy to tell apart, none of them grey.
@@ -189,12 +192,16 @@ impl Canvas {
         Ok(())
     }
 
-    pub fn colour_bar(&mut self, [low, high]: [f64; 2], label: &str) -> io::Result<()> {
+    pub fn colour_bar(
+        &mut self,
+        [low, high]: [f64; 2],
+        shades: &[Colour; 256],
+        label: &str,
+    ) -> io::Result<()> {
         let (corner, height) = (
             Vec2::new((self.width - SIDE + 40) as f32, TOP as f32 + 44.0),
             self.height as f32 - TOP as f32 - 100.0,
         );
-        let shades = colour_scale();
         for row in 0..height as usize {
             self.rectangle(
                 corner + Vec2::new(0.0, row as f32),

@@ -49,8 +49,8 @@ impl Stage {
         Stage { parts, dim: grid.mesh.dim(), size: frame.size, is_revolved: false }
     }
 
-    /// A rigid part. In space it is cut open in both views, or it might hide the body.
-    pub fn of_rigid_part(grid: &Grid, frame: Frame) -> Stage {
+    /// A rigid part or a fluid. In space it is cut open in both views, or it might hide a body.
+    pub fn cut_open(grid: &Grid, frame: Frame) -> Stage {
         let mut stage = Stage::new(grid, frame);
         if stage.dim == 3 {
             stage.parts[0] = stage.parts[1].clone();
@@ -111,7 +111,7 @@ impl Stage {
         &self,
         out: &mut dyn Write,
         (shots, frame): (&[Shot], Frame),
-        label: &str,
+        scale: (&str, Option<[f32; 2]>),
     ) -> io::Result<()> {
         let radius = (0.5 * (frame.min.x + frame.max.x) / frame.size) as f32;
         let sweeps = [0, 1].map(|view| Sweep { view, radius });
@@ -130,10 +130,16 @@ impl Stage {
             size: self.size,
             is_revolved: true,
         };
-        stage.draw(out, &shots.iter().map(turned).collect::<Vec<_>>(), label)
+        stage.draw(out, &shots.iter().map(turned).collect::<Vec<_>>(), scale)
     }
 
-    pub fn draw(&self, out: &mut dyn Write, shots: &[Shot], label: &str) -> io::Result<()> {
+    /// With the label of the colour scale, and its range if that is given.
+    pub fn draw(
+        &self,
+        out: &mut dyn Write,
+        shots: &[Shot],
+        (label, range): (&str, Option<[f32; 2]>),
+    ) -> io::Result<()> {
         let values = || {
             shots
                 .iter()
@@ -141,8 +147,10 @@ impl Stage {
                 .flat_map(|part| part.1.iter().copied())
                 .filter(|value| value.is_finite())
         };
-        let range = [values().fold(f32::MAX, f32::min), values().fold(f32::MIN, f32::max)];
-        let shades = colour_scale();
+        let shades = colour_scale(range.is_some_and(|[low, high]| low == -high));
+        let range = range.unwrap_or_else(|| {
+            [values().fold(f32::MAX, f32::min), values().fold(f32::MIN, f32::max)]
+        });
         let scale = (shades.len() - 1) as f32 / (range[1] - range[0]).max(f32::MIN_POSITIVE);
         let shade = |value: f32| match value.is_nan() {
             true => GREY,
@@ -157,7 +165,7 @@ impl Stage {
             _ => View::from(EYE, outer(), blank.panel(k)),
         };
         let views: Vec<View> = (0..panels).map(view).collect();
-        blank.colour_bar(range.map(f64::from), label)?;
+        blank.colour_bar(range.map(f64::from), &shades, label)?;
         let frame = |(shot, mut canvas): (&Shot, Canvas)| {
             for (k, view) in views.iter().enumerate() {
                 let (positions, values) = &shot.parts[k];

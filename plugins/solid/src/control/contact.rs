@@ -1,4 +1,4 @@
-//! What a plugin needs to find contact on the lattice. All of it is in the scene's units.
+//! What a plugin needs to load the surface from the host, as contact and a fluid do. All of it is in the scene's units.
 
 use glam::{DMat3, DVec3};
 use piola_core::prelude::*;
@@ -48,6 +48,13 @@ impl SolidItem<'_, '_> {
         let speed =
             (stiffness * SPRING_MARGIN * self.mesh.spacing() / self.model.scale.density).sqrt();
         self.guard.expect_springs(speed, self.model, &mut self.engine);
+    }
+
+    /// Keeps its time step at or below this from its next sync on, unless the scene fixes its lattice speed.
+    pub fn limit_time_step(&mut self, limit: f64) {
+        if self.guard.keep_pace(self.mesh.spacing() / limit) {
+            self.clock.sync_within(1);
+        }
     }
 
     /// States that it rests on something, so that a static run neither steers its rigid motion nor takes that out of the results.

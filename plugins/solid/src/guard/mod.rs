@@ -70,6 +70,8 @@ pub(crate) struct Guard {
     pub relax: Vec<PassId>,
     /// The speed that the stiffest springs on the surface stand for.
     pub least_speed: f64,
+    /// The least lattice speed, where another body needs this one to take short steps.
+    pace: f64,
     good_time: f64,
     rest_speed: f64,
     lattice_speed: f64,
@@ -142,6 +144,7 @@ pub(crate) fn compose(
             seed,
             relax,
             least_speed: 0.0,
+            pace: 0.0,
             good_time: 0.0,
             rest_speed: 0.0,
             lattice_speed: 0.0,
@@ -209,7 +212,8 @@ impl Levers<'_> {
 impl Guard {
     /// Starts the populations from the state in the fields, at a new lattice speed.
     fn restart(&mut self, speed: f64, levers: &mut Levers<'_>) {
-        let Levers { engine, clock, report, model, .. } = levers;
+        let Levers { engine, clock, report, model, settings, .. } = levers;
+        let speed = if settings.lattice_speed.is_some() { speed } else { speed.max(self.pace) };
         (self.lattice_speed, self.restarted) = (speed, true);
         clock.set_time_step(model.scale.length / speed);
         engine.follow(clock);
@@ -244,6 +248,12 @@ impl Guard {
     pub fn expect_springs(&mut self, speed: f64, model: &Model, engine: &mut Engine) {
         (self.least_speed, self.level) = (self.least_speed.max(speed), 1.0);
         model.dissipation.set(self.slowing, self.level, engine);
+    }
+
+    /// Asks for at least this lattice speed, and says whether the present one is lower.
+    pub fn keep_pace(&mut self, speed: f64) -> bool {
+        self.pace = speed;
+        self.lattice_speed < speed
     }
 
     /// Whether the state in the fields would pass the audit.
@@ -419,7 +429,7 @@ fn examine(guard: &mut Guard, levers: &mut Levers<'_>) -> Result {
                 if guard.lattice_speed < levers.model.dim as f64 * speed {
                     levers.report.warn("the lattice speed that the scene fixes is below what the body's waves need");
                 }
-            } else if running && guard.lattice_speed < LEAST_MARGIN * wanted {
+            } else if running && guard.lattice_speed < guard.pace.max(LEAST_MARGIN * wanted) {
                 guard.restart(wanted, levers);
             }
             guard.adapt(fastest, guard.lattice_speed, levers);
@@ -446,6 +456,7 @@ pub(crate) fn keep(
             (guard.slowing, guard.level) = (1.0, 1.0);
         }
         archive.keep_added("guard.least_speed", &mut guard.least_speed);
+        archive.keep_added("guard.pace", &mut guard.pace);
         archive.keep_added("guard.slowing", &mut guard.slowing);
         archive.keep_added("guard.level", &mut guard.level);
         model.dissipation.set(guard.slowing, guard.level, &mut engine);

@@ -1,0 +1,96 @@
+//! Refusing by name what does not work with a fluid.
+
+use piola_core::{Axisymmetric, prelude::*};
+use piola_core::{Lattice, Members, Periodic, Run, acting_components};
+use piola_solid::{Acceleration, Density, InitialVelocity, Pressure, Symmetry};
+
+use crate::components::{Fluid, MadeByFluid, Velocity};
+
+/// The outputs that belong to one body, and work with the fields of any.
+const OUTPUTS: [&str; 5] = ["Probe", "LineProbe", "Sample", "Statistics", "NumPy"];
+
+#[derive(Resource, Default)]
+struct Admitted(Vec<&'static str>);
+
+/// Lets a plugin's component act on a [`Fluid`]. Any other is refused there, since it might be ignored.
+pub trait AdmitInFluids {
+    /// Admits one.
+    fn admit_in_fluids<T: Component>(&mut self) -> &mut Self;
+}
+
+impl AdmitInFluids for App {
+    fn admit_in_fluids<T: Component>(&mut self) -> &mut App {
+        let name = std::any::type_name::<T>().rsplit("::").next();
+        self.world_mut().get_resource_or_init::<Admitted>().0.extend(name);
+        self
+    }
+}
+
+pub(crate) fn plugin(app: &mut App) {
+    app.admit_in_fluids::<Boundary>().admit_in_fluids::<Lattice>().admit_in_fluids::<Periodic>();
+    app.admit_in_fluids::<Density>()
+        .admit_in_fluids::<Acceleration>()
+        .admit_in_fluids::<InitialVelocity>();
+    app.admit_in_fluids::<Velocity>().admit_in_fluids::<Pressure>().admit_in_fluids::<Symmetry>();
+    app.add_to(SetupSet::Relate, "fluids", (check_members, check_solids).chain());
+}
+
+fn check_members(world: &mut World) -> Outcome {
+    let mut fluids =
+        world.query_filtered::<(Entity, &Name, Option<&Members>, Has<MadeByFluid>), With<Fluid>>();
+    for (fluid, name, members, is_only_fluid) in fluids.iter(world) {
+        if !is_only_fluid {
+            let error =
+                Error::input("this is both a Body and a Fluid", "give each an entity of its own");
+            return Err(error.of_entity(name).of_part("Fluid").into());
+        }
+        let is_admitted =
+            |it: &&str| OUTPUTS.contains(it) || world.resource::<Admitted>().0.contains(it);
+        for entity in [fluid].into_iter().chain(members.into_iter().flat_map(Members::entities)) {
+            if let Some(component) =
+                acting_components(world, entity).into_iter().find(|it| !is_admitted(it))
+            {
+                let message = format!(
+                    "{component} does not work with a Fluid, and {:?} is one",
+                    name.as_str()
+                );
+                let help = "remove it, or give it to a solid; a fluid's boundary takes Velocity, Pressure or Symmetry, and is otherwise a wall";
+                let owner = world.get::<Name>(entity).unwrap_or(name);
+                return Err(Error::input(message, help).of_entity(owner).of_part(component).into());
+            }
+        }
+    }
+    Ok(())
+}
+
+fn check_solids(
+    run: Res<Run>,
+    fluids: Query<(), With<Fluid>>,
+    others: Query<(&Name, Has<Periodic>, Has<Axisymmetric>), (With<Body>, Without<Fluid>)>,
+    velocities: Query<(&Name, &BelongsTo), With<Velocity>>,
+) -> Outcome {
+    if let Some((name, _)) = velocities.iter().find(|it| !fluids.contains(it.1.0)) {
+        let error =
+            Error::input("Velocity acts only on a Fluid", "move a solid with Displacement(…)");
+        return Err(error.of_entity(name).of_part("Velocity").into());
+    }
+    for (name, is_periodic, is_axisymmetric) in others.iter().filter(|_| !fluids.is_empty()) {
+        if run.is_static() {
+            let message = format!(
+                "Static() does not work with a Fluid beside a solid, here {:?}",
+                name.as_str()
+            );
+            let help = "use Dynamic(until: …), for long enough to become steady";
+            return Err(Error::input(message, help).of_part("run").into());
+        }
+        if is_periodic || is_axisymmetric {
+            let part = if is_periodic { "Periodic" } else { "Axisymmetric" };
+            let error = Error::input(
+                format!("a solid that is {part} does not work with a Fluid"),
+                "model the whole solid",
+            );
+            return Err(error.of_entity(name).of_part(part).into());
+        }
+    }
+    Ok(())
+}
