@@ -23,6 +23,8 @@ pub struct Deformation {
     pub energy: Expr,
     /// The displacement half a step on, after a collision.
     pub displacement: Vector,
+    /// The velocity. After a collision it holds only in a body that has a [link load](crate::Mechanics::add_link_load).
+    pub velocity: Vector,
     /// The longitudinal modulus of the stiffest material at rest.
     pub stiffness: f64,
     /// `F - I` at each cut point that has no support, row by row: what [`SolidStage::Traction`](crate::SolidStage)
@@ -52,6 +54,7 @@ impl Deformation {
             stress: model.stress(stored) * stiffness,
             energy: at_node(model.matter.energy) * stiffness,
             displacement: model.travel.vector() * model.scale.length,
+            velocity: model.velocity.vector() * model.scale.speed,
             stiffness,
             surface_gradient,
             period,

@@ -52,6 +52,7 @@ pub struct Mechanics {
     pub(crate) contacts: Vec<(Entity, Vector)>,
     pub(crate) contact_springs: f64,
     pub(crate) link_loads: [Vector; 2],
+    pub(crate) least_surface_mass: f64,
     pub(crate) damping: Option<f64>,
     /// A rate of drag that varies in space.
     pub(crate) drag: Expr,
@@ -282,6 +283,12 @@ impl Mechanics {
     pub fn add_link_load(&mut self, traction: Vector, force: Vector) {
         self.link_loads = [self.link_loads[0] + traction, self.link_loads[1] + force];
         self.declare(TermProperties::EVOLVING);
+    }
+
+    /// Gives each node at the surface at least this much inertia for each area of it, so that it bears a load that resists its velocity.
+    /// What that adds has no weight.
+    pub fn ensure_surface_mass(&mut self, per_area: f64) {
+        self.least_surface_mass = self.least_surface_mass.max(per_area);
     }
 
     /// Prescribes the displacement of a [`Boundary`]. Tractions have no effect there.

@@ -104,6 +104,8 @@ pub(crate) struct Model {
     pub suits_splines: bool,
     /// Whether a term makes its equilibrium depend on the way there.
     pub depends_on_path: bool,
+    /// Whether a plugin loads its links, and so reads the velocity near the surface in every step.
+    pub has_link_loads: bool,
     pub phases: Vec<Phase>,
     pub pressure: Option<PressureField>,
     pub hoop: Option<Hoop>,
@@ -475,6 +477,7 @@ fn build(
         matter,
         softening,
         suits_splines,
+        has_link_loads: mechanics.link_loads != [Vector::default(); 2],
         depends_on_path: mechanics.properties.depends_on_path,
         phases,
         pressure,

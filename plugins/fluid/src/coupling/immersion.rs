@@ -166,7 +166,7 @@ impl Immersion {
             }
             let mut forces = surface.spread(forces);
             add_ambient_pressure(wall, &positions[k], fluid, &mut forces);
-            wall.exert(forces, leads[k]);
+            wall.exert(forces, leads[k], dt);
         }
         Ok(())
     }

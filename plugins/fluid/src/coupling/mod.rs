@@ -7,27 +7,35 @@ mod band;
 mod bounce;
 mod immersion;
 mod surface;
+mod tracker;
 mod wall;
 
 use glam::DVec3;
 use piola_core::prelude::*;
-use piola_solid::Mechanics;
+use piola_solid::{Deformation, Mechanics};
 
 use self::immersion::{Immersion, Solids, reached};
 use self::surface::Surface;
+use self::tracker::Tracker;
 use self::wall::{Motion, Wall};
 use crate::components::Fluid;
 use crate::guard::{Guarded, GuardedItem};
+use crate::problem::Problem;
 use crate::step::Flow;
 
 /// A solid whose cells are less than this many times as heavy as the fluid's takes at least two steps in each of the fluid's.
 const HEAVY: f64 = 3.0;
+/// Within a step, the fluid resists a wall like a layer of one cell that is brought to its speed. A lighter surface would be thrown back and forth.
+const SURFACE_MASS: f64 = 1.0;
+/// Inertia that is added for that is worth a warning above this share of the solid's own and that of the fluid which it displaces.
+const MOST_ADDED: f64 = 0.1;
 
 type Fluids<'w, 's> = Query<'w, 's, (Entity, Guarded, &'static mut Immersion, Has<Active>)>;
 
 pub(crate) fn plugin(app: &mut App) {
     let (name, present) = ("solids in fluids", any_with_component::<Immersion>);
     app.add_to(SetupSet::Declare, name, declare).add_to(SetupSet::Clocks, name, begin);
+    app.add_to(SetupSet::Compile, name, track);
     app.add_to(StepSet::Prepare, name, prepare.run_if(present));
     app.add_to(StepSet::Couple, name, couple.run_if(present));
     app.add_to(SyncSet::Collect, name, collect).add_to(SyncSet::Check, name, follow_restarts);
@@ -36,13 +44,13 @@ pub(crate) fn plugin(app: &mut App) {
 
 fn declare(
     mut commands: Commands,
-    fluids: Query<(Entity, &Discretization), With<Fluid>>,
+    fluids: Query<(Entity, &Discretization, &Problem)>,
     mut solids: Query<
         (Entity, &Name, &Discretization, &Parts, &mut Engine, &mut Mechanics),
         Without<Fluid>,
     >,
 ) -> Outcome {
-    for (fluid, around) in &fluids {
+    for (fluid, around, problem) in &fluids {
         let mut walls = Vec::new();
         for (solid, name, mesh, parts, mut engine, mut mechanics) in
             solids.iter_mut().sort_by_key::<Entity, _>(|it| it.index())
@@ -58,10 +66,15 @@ fn declare(
             let [traction, force] =
                 [0, 1].map(|k| Vector::from_slice(&loads.rows()[k * mesh.dim()..][..mesh.dim()]));
             mechanics.add_link_load(traction, force);
+            mechanics.ensure_surface_mass(
+                wall::knob("MASS", SURFACE_MASS) * problem.density * around.spacing(),
+            );
             walls.push(Wall {
                 solid,
                 surface: Surface::new(mesh, around.spacing()),
                 loads,
+                tracker: None,
+                lag: 0.0,
                 motion: Motion::default(),
             });
         }
@@ -72,17 +85,35 @@ fn declare(
     Ok(())
 }
 
+fn track(
+    mut fluids: Query<&mut Immersion>,
+    mut solids: Query<(&Deformation, &Links, &Discretization, &mut Engine)>,
+) -> Outcome {
+    for wall in fluids.iter_mut().flat_map(|it| &mut it.into_inner().walls) {
+        let (deformation, links, mesh, mut engine) = solids.get_mut(wall.solid)?;
+        wall.tracker = Some(Tracker::new(deformation, links, mesh.dim(), &mut engine));
+    }
+    Ok(())
+}
+
 /// Keeps the steps of the solids within the fluid's.
 fn set_pace(
     fluid: &GuardedItem<'_, '_>,
-    immersion: &Immersion,
+    immersion: &mut Immersion,
     solids: &mut Solids<'_, '_>,
 ) -> Outcome {
-    for wall in &immersion.walls {
+    for wall in &mut immersion.walls {
         let (mut solid, _) = solids.get_mut(wall.solid)?;
         let is_heavy = solid.scale().density * solid.mesh.spacing()
             > HEAVY * fluid.problem.density * fluid.mesh.spacing();
-        solid.limit_time_step(fluid.clock.dt() * if is_heavy { 1.0 } else { 0.5 });
+        solid.limit_time_step(
+            fluid.clock.dt() * if is_heavy { 1.0 } else { wall::knob("SUB", 0.5) },
+        );
+        // In this time, a strained layer of the solid relaxes against the fluid's resistance.
+        let (scale, resistance) =
+            (solid.scale(), fluid.problem.density * fluid.mesh.spacing() / fluid.clock.dt());
+        wall.lag = wall::knob("LAG", 3.0) * resistance * scale.length
+            / (scale.density * scale.shear_speed.powi(2));
     }
     Ok(())
 }
@@ -93,10 +124,20 @@ fn begin(
     mut solids: Solids<'_, '_>,
 ) -> Outcome {
     for (_, mut fluid, mut immersion, _) in &mut fluids {
-        set_pace(&fluid, &immersion, &mut solids)?;
+        set_pace(&fluid, &mut immersion, &mut solids)?;
         immersion.exchange((&mut fluid, false), &mut solids, false)?;
         for (wall, own) in immersion.walls.iter().zip(1..) {
             let (solid, _) = solids.get_mut(wall.solid)?;
+            let (added, volume) = (solid.added_surface_mass(), solid.mesh.skin.volume());
+            let share = added / ((solid.scale().density + fluid.problem.density) * volume);
+            report.about(solid.name).note("added_surface_mass", added);
+            if share > MOST_ADDED {
+                report.about(solid.name).warn(format!(
+                    "its cells are lighter than those of {:?}, so its surface gets {:.0} % more inertia than it and the fluid that it displaces have; lower the fluid's spacing",
+                    fluid.name.as_str(),
+                    100.0 * share
+                ));
+            }
             let covered = immersion.owners.iter().filter(|&&it| it == own).count();
             let is_beside = !wall.motion.band.slots.is_empty()
                 || wall.surface.vertices.iter().any(|&it| fluid.mesh.holds(it));
@@ -129,6 +170,11 @@ fn prepare(mut fluids: Fluids<'_, '_>, mut solids: Solids<'_, '_>) -> Outcome {
 /// Makes the exchange for each fluid that its solids have caught up with, and which therefore steps next.
 fn couple(mut fluids: Fluids<'_, '_>, mut solids: Solids<'_, '_>) -> Outcome {
     for (_, mut fluid, mut immersion, is_active) in &mut fluids {
+        for wall in &mut immersion.walls {
+            if let (mut solid, true) = solids.get_mut(wall.solid)? {
+                wall.follow(&mut solid);
+            }
+        }
         let (step, start) =
             (fluid.clock.step() + u64::from(is_active), reached(&fluid.clock, is_active));
         let has_caught_up =
@@ -175,7 +221,7 @@ fn follow_restarts(
         }
         if (is_active || is_rejected) && fluid.guard.restarted {
             immersion.ready_for = None;
-            set_pace(&fluid, &immersion, &mut solids)?;
+            set_pace(&fluid, &mut immersion, &mut solids)?;
         }
     }
     for wall in fluids.iter().take(usize::from(is_rejected)).flat_map(|it| &it.2.walls) {
@@ -194,6 +240,7 @@ fn keep(mut fluids: Query<(&mut Archive, &mut Immersion, &Flow, &mut Engine)>) {
         }
         for (k, wall) in immersion.walls.iter_mut().enumerate() {
             archive.keep(&format!("immersion.wall {k}"), &mut wall.motion);
+            archive.keep(&format!("immersion.lag {k}"), &mut wall.lag);
         }
     }
 }

@@ -1,7 +1,9 @@
 //! The surface of a solid as a closed mesh, with a face for each of its cut links.
 
-use glam::{DMat3, DVec3};
+use glam::DVec3;
 use piola_core::prelude::*;
+
+use super::tracker::NodeState;
 
 /// A face counts for at least this area, in cells, since a cut cell's can be zero or negative.
 const LEAST_AREA: f64 = 0.05;
@@ -16,7 +18,8 @@ pub(super) struct Face {
     shares: [f64; 4],
     /// The same over its own area.
     densities: [f64; 4],
-    cut_point: DVec3,
+    /// The undeformed position of its link's node.
+    node: DVec3,
 }
 
 pub(super) struct Surface {
@@ -67,7 +70,7 @@ impl Surface {
                 corners,
                 shares: densities.map(|it| it * area(link)),
                 densities,
-                cut_point: mesh.link(link).cut.point,
+                node: mesh.lattice.position(mesh.link(link).node),
             }
         };
         let sweeps =
@@ -81,18 +84,19 @@ impl Surface {
         }
     }
 
-    /// The displacement of each vertex, from that of each link's cut point and its deformation gradient.
-    pub fn displacements(&self, at_links: &[DVec3], gradients: &[DMat3]) -> Vec<DVec3> {
-        let mut all = vec![DVec3::ZERO; self.vertices.len()];
+    /// For each vertex, the displacement and the velocity of the nodes beside it, and what their gradients add to that displacement.
+    pub fn at_vertices(&self, nodes: &[NodeState]) -> [Vec<DVec3>; 3] {
+        let [mut displacements, mut velocities, mut offsets] =
+            [(); 3].map(|()| vec![DVec3::ZERO; self.vertices.len()]);
         for face in &self.faces {
-            let slopes = gradients[face.link] - DMat3::IDENTITY;
+            let node = &nodes[face.link];
             for (&corner, share) in face.corners.iter().zip(&face.shares[..self.corner_count]) {
-                all[corner] += (at_links[face.link]
-                    + slopes * (self.vertices[corner] - face.cut_point))
-                    * share;
+                displacements[corner] += node.displacement * share;
+                velocities[corner] += node.velocity * share;
+                offsets[corner] += node.gradient * (self.vertices[corner] - face.node) * share;
             }
         }
-        all
+        [displacements, velocities, offsets]
     }
 
     /// Averages velocities over about a cell of the fluid.
@@ -128,12 +132,14 @@ impl Surface {
         (0..self.corner_count).for_each(|k| to[face.corners[k]] += value * weights[k]);
     }
 
-    /// For each of the solid's links, a traction and a force, from the forces on the vertices. Areas are in cells.
-    pub fn link_loads(&self, forces: &[DVec3], links: usize) -> Vec<[DVec3; 2]> {
+    /// For each of the solid's links, a traction from the first forces on the vertices, and a force from the second. Areas are in cells.
+    pub fn link_loads(&self, [eased, forces]: [&[DVec3]; 2], links: usize) -> Vec<[DVec3; 2]> {
         let mut loads = vec![[DVec3::ZERO; 2]; links];
         for face in &self.faces {
-            loads[face.link] =
-                [&face.densities, &face.shares].map(|it| self.interpolate(face, it, forces));
+            loads[face.link] = [
+                self.interpolate(face, &face.densities, eased),
+                self.interpolate(face, &face.shares, forces),
+            ];
         }
         loads
     }
