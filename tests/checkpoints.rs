@@ -6,6 +6,7 @@ use piola::prelude::*;
 
 use crate::support::{
     Workshop, assert_close, assert_column, column, edited, empty, load, on_gpu, project, read,
+    scene,
 };
 
 fn mixed() -> String {
@@ -60,7 +61,19 @@ fn so_does_one_with_internal_variables() {
     ]);
 }
 
-fn assert_pieces_write_the_same(scenes: [String; 6]) {
+#[test]
+fn so_does_one_with_a_fluid() {
+    let pictured = format!(r#"{}, "movie": [Picture(every: 0.5)]"#, crate::immersion::flap(1.0));
+    let steady = edited(crate::flow::ELBOW, "sin(t) * ", "").replace("every: 0.1", "");
+    assert_pieces_write_the_same([
+        scene(0.1, "Dynamic(until: 1)", crate::flow::ELBOW),
+        scene(0.1, "Static()", &steady),
+        scene(0.05, "Dynamic(until: 1.5)", &pictured),
+        scene(0.1, "Dynamic(until: 0.5)", crate::immersion::POST),
+    ]);
+}
+
+fn assert_pieces_write_the_same(scenes: impl IntoIterator<Item = String>) {
     for scene in scenes {
         let shop = Workshop::new();
         let mut whole = with_results(&scene, &shop.path("whole"));

@@ -9,8 +9,8 @@ fn find_bond_$LAW(node: u32, direction: u32) {
     bonds_$LAW[direction] = bond(node, direction, parity($LAWu));
 }
 
-fn fetch_$LAW(direction: u32, row: u32) {
-    populations_$LAW[direction][row] = load_law$LAW(address(bonds_$LAW[direction ^ 1u], $ROWSu, row));
+fn fetch_$LAW(direction: u32) {
+    populations_$LAW[direction] = load_bond$LAW(address(bonds_$LAW[direction ^ 1u], $ROWSu, 0u));
 }
 
 // What the two populations of one axis add to a row's moment.
@@ -22,9 +22,13 @@ fn populate_$LAW(direction: u32, row: u32, value: real) {
     store_law$LAW(address(bonds_$LAW[direction ^ 1u], $ROWSu, row), value);
 }
 
-// Relaxes one row along one axis, and sends it both ways.
+// Relaxes one row along one axis.
 fn collide_$LAW(row: u32, axis: u32, keep: real, even: real, odd: real) {
     let up = 2u * axis;
-    store_law$LAW(address(bonds_$LAW[up], $ROWSu, row), keep * populations_$LAW[up][row] + even + odd);
-    store_law$LAW(address(bonds_$LAW[up + 1u], $ROWSu, row), keep * populations_$LAW[up + 1u][row] + even - odd);
+    populations_$LAW[up][row] = keep * populations_$LAW[up][row] + even + odd;
+    populations_$LAW[up + 1u][row] = keep * populations_$LAW[up + 1u][row] + even - odd;
+}
+
+fn stream_$LAW(direction: u32) {
+    store_bond$LAW(address(bonds_$LAW[direction], $ROWSu, 0u), populations_$LAW[direction]);
 }

@@ -161,7 +161,7 @@ pub(super) struct Bench {
     /// The built-in body
     #[arg(long, value_enum, default_value_t = BenchBody::Cube)]
     pub body: BenchBody,
-    /// The cells along each of its sides [default: 128 for the cube, else enough for 5 million nodes]
+    /// The cells along each of its sides [default: 128 for the cube, else enough for 4 or 5 million nodes]
     #[arg(long, value_parser = clap::value_parser!(u16).range(8..))]
     pub cells: Option<u16>,
     /// Time a small cube with each inelastic model, in motion and at rest, beside the elastic one
@@ -183,6 +183,8 @@ pub(super) enum BenchBody {
     Gyroid,
     /// A made-up scan that is half pores, each some 12 voxels wide
     Scan,
+    /// A fluid in a cube with a sliding lid
+    Fluid,
 }
 
 #[derive(Clone, Debug, Args)]

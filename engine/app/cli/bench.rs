@@ -3,8 +3,10 @@
 use std::process::ExitCode;
 use std::time::Instant;
 
+use bevy_ecs::query::Has;
 use piola_core::backend::Cost;
 use piola_core::{Discretization, Engine};
+use piola_fluid::Fluid;
 use serde_json::json;
 
 use super::arguments::Bench;
@@ -12,9 +14,8 @@ use super::report::{conclude, headline};
 use super::{Extend, new_simulation};
 use crate::{Result, Simulation};
 
-/// Takes steps and waits for them.
-fn advance(simulation: &mut Simulation, steps: u64) -> Result<Vec<Vec<Cost>>> {
-    simulation.step(steps)?;
+/// Waits for the steps so far, and gives what they have cost.
+fn costs(simulation: &mut Simulation) -> Result<Vec<Vec<Cost>>> {
     let (world, mut costs) = (simulation.app().world_mut(), Vec::new());
     for mut engine in world.query::<&mut Engine>().iter_mut(world) {
         engine.wait()?;
@@ -46,8 +47,15 @@ fn stages(before: &[Vec<Cost>], after: &[Vec<Cost>], steps: f64) -> Vec<Stage> {
             stage.seconds = spent.map(|spent| spent + stage.seconds.unwrap_or(0.0));
         }
     }
-    stages.sort_by(|a, b| b.seconds.unwrap_or(b.bytes).total_cmp(&a.seconds.unwrap_or(a.bytes)));
     stages
+}
+
+/// The seconds of a step, and its stages.
+fn time_steps(simulation: &mut Simulation, steps: u64) -> Result<(f64, Vec<Stage>)> {
+    let (before, first, started) = (costs(simulation)?, simulation.clock().step(), Instant::now());
+    simulation.step(steps)?;
+    let (after, steps) = (costs(simulation)?, (simulation.clock().step() - first).max(1) as f64);
+    Ok((started.elapsed().as_secs_f64() / steps, stages(&before, &after, steps)))
 }
 
 pub(super) fn bench(bench: &Bench, extend: Extend) -> Result<ExitCode> {
@@ -63,28 +71,36 @@ pub(super) fn bench(bench: &Bench, extend: Extend) -> Result<ExitCode> {
     let started = Instant::now();
     simulation.setup()?;
     let setup = started.elapsed().as_secs_f64();
-    let before = advance(&mut simulation, 12)?;
-    let started = Instant::now();
-    let first = simulation.clock().step();
-    let after = advance(&mut simulation, bench.steps.into())?;
-    let steps = (simulation.clock().step() - first).max(1) as f64;
-    let step = started.elapsed().as_secs_f64() / steps;
-    let stages = stages(&before, &after, steps);
+    simulation.step(12)?;
+    let (step, mut stages) = time_steps(&mut simulation, bench.steps.into())?;
     let (dispatches, bytes) = stages
         .iter()
         .fold((0.0, 0.0), |sum, stage| (sum.0 + stage.dispatches, sum.1 + stage.bytes));
 
     let (headline, world) = (headline(&simulation), simulation.app().world_mut());
     let (mut nodes, mut stored, mut sweep, mut place) = (0, 0, 0.0, ("", String::new()));
-    for (mesh, mut engine) in world.query::<(&Discretization, &mut Engine)>().iter_mut(world) {
+    for (mesh, mut engine, is_fluid) in
+        world.query::<(&Discretization, &mut Engine, Has<Fluid>)>().iter_mut(world)
+    {
         let (count, dim) = (mesh.lattice.node_count(), mesh.dim());
         (nodes, stored, place) = (
             nodes + count,
             stored + engine.bytes(),
             (engine.backend_name(), engine.device().to_string()),
         );
-        sweep += engine.sweep_seconds(count * 2 * dim * (dim + dim * dim))?;
+        let directions = mesh.lattice.directions().count();
+        let populations = if is_fluid { directions + 1 } else { directions * (dim + dim * dim) };
+        sweep += engine.sweep_seconds(count * populations)?;
     }
+    // Timing each pass slows a graphics adapter, so it takes the steps again for that.
+    if stages.iter().all(|stage| stage.seconds.is_none()) {
+        world.query::<&mut Engine>().iter_mut(world).for_each(|mut it| it.time_passes());
+        let timed = time_steps(&mut simulation, bench.steps.into())?.1;
+        for stage in &mut stages {
+            stage.seconds = timed.iter().find(|it| it.name == stage.name).and_then(|it| it.seconds);
+        }
+    }
+    stages.sort_by(|a, b| b.seconds.unwrap_or(b.bytes).total_cmp(&a.seconds.unwrap_or(a.bytes)));
     let stored = stored as f64 / nodes as f64;
     let timed = stages.iter().filter_map(|stage| Some((stage.name.clone(), json!(stage.seconds?))));
     let report = json!({

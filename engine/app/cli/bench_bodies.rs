@@ -5,6 +5,7 @@ use std::f64::consts::TAU;
 use super::arguments::BenchBody;
 use crate::{Error, Result, Simulation};
 
+const CUBE: &str = "Box(min: [0, 0, 0], max: [1, 1, 1])";
 /// The waves that make up the scan, and about their length in voxels.
 const WAVES: usize = 16;
 const WAVELENGTH: f64 = 24.0;
@@ -33,10 +34,10 @@ fn porous_scan(side: usize) -> Vec<u8> {
 }
 
 impl BenchBody {
-    /// Loads it, with every kind of link: fixed, loaded and free.
+    /// Loads it. A solid has every kind of link: fixed, loaded and free.
     pub(super) fn load(self, cells: Option<u16>, simulation: &mut Simulation) -> Result {
         let (shape, usual) = match self {
-            BenchBody::Cube => ("Box(min: [0, 0, 0], max: [1, 1, 1])", 128),
+            BenchBody::Cube => (CUBE, 128),
             BenchBody::Gyroid => {
                 ("Gyroid(cell: 0.25, fraction: 0.3, min: [0, 0, 0], max: [1, 1, 1])", 256)
             }
@@ -44,6 +45,7 @@ impl BenchBody {
                 r#"Voxels(path: "pores.npy", threshold: 128, voxel: ["1 / cells", "1 / cells", "1 / cells"])"#,
                 216,
             ),
+            BenchBody::Fluid => (CUBE, 160),
         };
         let cells = cells.unwrap_or(usual);
         if let BenchBody::Scan = self {
@@ -53,17 +55,19 @@ impl BenchBody {
             }
             simulation.attach("pores.npy", porous_scan(cells.into()));
         }
+        let entities = match self {
+            BenchBody::Fluid => format!(
+                r#""cavity": [Fluid(shape: {shape}, viscosity: 0.001), Density(1)],
+                "lid": [Boundary(on: Side(ZMax)), Velocity([1, 0, 0])]"#
+            ),
+            _ => format!(
+                r#""cube": [Body(shape: {shape}), NeoHookean(mu: 1, lambda: 1), Density(1)],
+                "base": [Boundary(on: Side(ZMin)), Fixed],
+                "top": [Boundary(on: Side(ZMax)), Pressure("0.01 * sin(t)")]"#
+            ),
+        };
         simulation.load_text(&format!(
-            r#"(
-    parameters: {{ "cells": {cells} }},
-    lattice: (cells: "cells"),
-    run: Dynamic(until: 1000),
-    entities: {{
-        "cube": [Body(shape: {shape}), NeoHookean(mu: 1, lambda: 1), Density(1)],
-        "base": [Boundary(on: Side(ZMin)), Fixed],
-        "top": [Boundary(on: Side(ZMax)), Pressure("0.01 * sin(t)")],
-    }},
-)"#
+            r#"(parameters: {{ "cells": {cells} }}, lattice: (cells: "cells"), run: Dynamic(until: 1000), entities: {{ {entities} }})"#
         ))
     }
 }

@@ -204,6 +204,9 @@ pub trait Backend: Send + Sync {
         (1, 0)
     }
 
+    /// From now on finds the time of each pass for its costs, even if that slows the run.
+    fn time_passes(&mut self) {}
+
     /// For each law, whether it has collided an odd number of times.
     fn parities(&mut self) -> &mut [bool];
 

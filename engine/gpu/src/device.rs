@@ -18,7 +18,7 @@ pub(crate) struct Device {
     pub name: String,
     pub is_hardware: bool,
     pub precision: Precision,
-    /// The size of the largest binding that is used: a power of two.
+    /// The size of the largest binding that is used, in whole pages.
     pub binding_bytes: u64,
     /// The most workgroups in one dimension of a dispatch.
     pub dispatch_width: u32,
@@ -55,12 +55,9 @@ impl Device {
                 "use --precision f32 or --backend cpu",
             ));
         }
+        let clock = adapter.inner.features() & wgpu::Features::TIMESTAMP_QUERY;
         let descriptor = wgpu::DeviceDescriptor {
-            required_features: if double {
-                wgpu::Features::SHADER_F64
-            } else {
-                wgpu::Features::empty()
-            },
+            required_features: if double { clock | wgpu::Features::SHADER_F64 } else { clock },
             required_limits: adapter.inner.limits(),
             memory_hints: wgpu::MemoryHints::MemoryUsage,
             ..Default::default()
@@ -82,7 +79,7 @@ impl Device {
         let largest = adapter
             .binding_bytes()
             .min(options.binding_limit.unwrap_or(u64::MAX))
-            .clamp(1 << 12, 1 << 30);
+            .clamp(1 << 12, i32::MAX as u64);
         // A lowered limit narrows dispatches too, so that small bodies take the paths of large ones.
         let dispatch_width =
             inner.limits().max_compute_workgroups_per_dimension.min((largest >> 11).max(8) as u32);
@@ -93,7 +90,7 @@ impl Device {
             name,
             is_hardware,
             precision,
-            binding_bytes: 1 << largest.ilog2(),
+            binding_bytes: largest >> 12 << 12,
             dispatch_width,
             fault,
         })

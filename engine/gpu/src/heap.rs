@@ -24,7 +24,7 @@ pub(crate) struct Segment {
 pub(crate) struct Array {
     pub word: Word,
     pub length: u64,
-    /// The words of each segment but the last: a power of two.
+    /// The words of each segment but the last.
     pub span: u64,
     pub segments: Vec<Segment>,
 }
@@ -83,11 +83,22 @@ impl Heap {
 
     /// An array of zeros.
     pub fn allocate(&mut self, device: &Device, word: Word, length: u64) -> Result<Array> {
-        let size = word.bytes(device);
-        let span = device.binding_bytes / size;
+        self.allocate_rows(device, word, length, 1)
+    }
+
+    /// The same with some rows for each element, all of which lie in one segment.
+    pub fn allocate_rows(
+        &mut self,
+        device: &Device,
+        word: Word,
+        elements: u64,
+        rows: u64,
+    ) -> Result<Array> {
+        let (size, length, unit) = (word.bytes(device), elements * rows, 32 * rows.max(1));
+        let span = (device.binding_bytes / size / unit).max(1) * unit;
         // Aligned, so that a warp's reads do not straddle memory transactions.
         let taken = length.max(1).next_multiple_of(32);
-        let segments = if 2 * taken * size <= self.shared_bytes {
+        let segments = if 2 * taken * size <= self.shared_bytes && taken <= span {
             let has_room = |slab: &Slab| {
                 slab.shared.is_some_and(|(held, used)| {
                     held == word && (used + taken) * size <= self.shared_bytes

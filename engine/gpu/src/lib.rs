@@ -13,6 +13,7 @@ mod pipeline;
 mod printer;
 mod queue;
 mod shader;
+mod timer;
 mod transfer;
 
 use std::sync::Arc;

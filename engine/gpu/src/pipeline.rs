@@ -1,15 +1,21 @@
 //! Compiling a shader and binding its buffers.
 
+use std::sync::{Arc, LazyLock};
+
 use piola_base::{Error, Result};
 
 use crate::device::Device;
 use crate::heap::Heap;
 use crate::shader::Shader;
 
-/// A shader that is ready to dispatch.
+/// An entry point. Drivers take a tenth of a second for each, so idle threads compile them, unless a launch needs one first.
+type Entry =
+    Arc<LazyLock<wgpu::ComputePipeline, Box<dyn FnOnce() -> wgpu::ComputePipeline + Send>>>;
+
+/// A shader with its buffers.
 pub(crate) struct Pipeline {
     /// Each entry point, and its workgroups.
-    pub dispatches: Vec<(wgpu::ComputePipeline, [u32; 2])>,
+    pub dispatches: Vec<(Entry, [u32; 2])>,
     /// The arrays, and the window on the values of a launch.
     pub groups: [wgpu::BindGroup; 2],
     /// The bytes of that window.
@@ -86,26 +92,51 @@ impl Pipeline {
             bind_group_layouts: &[Some(&arrays.0), Some(&launch.0)],
             immediate_size: 0,
         });
+        let inner = device.inner.clone();
         let source = wgpu::ShaderSource::Wgsl(text.into());
-        let module =
-            device.inner.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source });
-        let compile = |entry: &str| {
-            device.inner.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
-                label: None,
-                layout: Some(&layout),
-                module: &module,
-                entry_point: Some(entry),
-                compilation_options: wgpu::PipelineCompilationOptions {
-                    zero_initialize_workgroup_memory: false,
-                    ..Default::default()
-                },
-                cache: None,
-            })
+        let module = Arc::new(LazyLock::new(move || {
+            inner.create_shader_module(wgpu::ShaderModuleDescriptor { label: None, source })
+        }));
+        let compile = |name: &'static str| {
+            let (inner, layout, module) = (device.inner.clone(), layout.clone(), module.clone());
+            let entry: Entry = Arc::new(LazyLock::new(Box::new(move || {
+                inner.create_compute_pipeline(&wgpu::ComputePipelineDescriptor {
+                    label: None,
+                    layout: Some(&layout),
+                    module: &module,
+                    entry_point: Some(name),
+                    compilation_options: wgpu::PipelineCompilationOptions {
+                        zero_initialize_workgroup_memory: false,
+                        ..Default::default()
+                    },
+                    cache: None,
+                })
+            })));
+            let ahead = entry.clone();
+            rayon::spawn_fifo(move || _ = LazyLock::force(&ahead));
+            entry
         };
         let lines = shader.groups().div_ceil(device.dispatch_width).max(1);
         let mut dispatches = vec![(compile("main"), [shader.groups().div_ceil(lines), lines])];
         dispatches.extend((reductions > 0).then(|| (compile("finish"), [reductions as u32, 1])));
         device.status()?;
         Ok(Pipeline { dispatches, groups: [arrays.1, launch.1], window })
+    }
+
+    /// Encodes a launch whose values lie from the byte `start` on.
+    pub fn dispatch(&self, start: u32, pass: &mut wgpu::ComputePass<'_>) {
+        for (entry, [x, y]) in &self.dispatches {
+            pass.set_pipeline(entry);
+            pass.set_bind_group(0, &self.groups[0], &[]);
+            pass.set_bind_group(1, &self.groups[1], &[start]);
+            pass.dispatch_workgroups(*x, *y, 1);
+        }
+    }
+}
+
+impl Drop for Pipeline {
+    /// A process must not end while one of its threads is in the driver.
+    fn drop(&mut self) {
+        self.dispatches.iter().for_each(|(entry, _)| _ = LazyLock::force(entry));
     }
 }

@@ -1,7 +1,9 @@
 //! Printing a kernel's tape, stores and collision as WGSL.
 
-use piola_compute::backend::{Kernel, Place, Reduction, Source, Target, Value};
-use piola_expr::{Expr, Instruction, Op};
+use std::ops::RangeFrom;
+
+use piola_compute::backend::{Kernel, Place, Program, Reduction, Source, Target, Value};
+use piola_expr::{Expr, Instruction, Op, Tape};
 use piola_geometry::Lattice;
 
 use crate::heap::Array;
@@ -28,6 +30,13 @@ pub(crate) fn is_literal(invariant: Expr) -> bool {
     invariant
         .as_constant()
         .is_some_and(|value| value == 0.0 || (1e-30..=1e30).contains(&value.abs()))
+}
+
+/// The programs of a kernel that its shader holds. The one for the interior is left out where all threads must meet at a reduction,
+/// and where it would only take registers from a collision.
+pub(crate) fn programs(kernel: &Kernel) -> impl Iterator<Item = &Program> {
+    let may_branch = kernel.reductions.is_empty() && kernel.collides.is_none();
+    [&kernel.general].into_iter().chain(kernel.interior.as_ref().filter(|_| may_branch))
 }
 
 fn operation(op: Op, [a, b, c]: [&str; 3]) -> String {
@@ -76,7 +85,21 @@ impl<'a> Printer<'a> {
         storage: &'a Storage,
     ) -> String {
         let mut printer = Printer { shader, storage, lattice, prologue: String::new() };
-        let (tape, mut launched) = (&kernel.general.tape, storage.laws.len()..);
+        let mut launched = storage.laws.len()..;
+        let texts: Vec<String> =
+            programs(kernel).map(|it| printer.program(kernel, &it.tape, &mut launched)).collect();
+        printer.prologue
+            + &match &texts[..] {
+                [general, interior] => format!(
+                    "    if is_near_surface(element) {{\n{general}    }} else {{\n{interior}    }}\n"
+                ),
+                _ => texts.concat(),
+            }
+    }
+
+    /// `launched` counts the values of a launch.
+    fn program(&mut self, kernel: &Kernel, tape: &Tape, launched: &mut RangeFrom<usize>) -> String {
+        let dim = self.lattice.dim();
         let mut names = vec![String::new(); tape.registers];
         for (name, &invariant) in names.iter_mut().zip(&tape.invariants) {
             *name = match invariant.as_constant().filter(|_| is_literal(invariant)) {
@@ -87,7 +110,7 @@ impl<'a> Printer<'a> {
         let mut text = String::new();
         for (line, instruction) in tape.instructions.iter().enumerate() {
             let (to, value) = match *instruction {
-                Instruction::Load(to, symbol) => (to, printer.load(Source::of(symbol))),
+                Instruction::Load(to, symbol) => (to, self.load(Source::of(symbol))),
                 Instruction::Apply(to, op, from) => {
                     (to, operation(op, from.map(|k| &*names[k as usize])))
                 }
@@ -101,17 +124,22 @@ impl<'a> Printer<'a> {
         let (reduced, collided) = rest.split_at(kernel.reductions.len());
         text += "    if live {\n";
         for (&target, value) in kernel.targets.iter().zip(stored) {
-            text += &format!("        {}\n", printer.store(target, value));
+            text += &format!("        {}\n", self.store(target, value));
         }
         if let (Some(law), [keep, even, odd, rows @ ..]) = (kernel.collides, collided) {
-            printer.populations(law, true);
-            for (row, terms) in rows.chunks(1 + lattice.dim()).enumerate() {
-                for (axis, flux) in terms[1..].iter().enumerate() {
+            self.populations(law, true);
+            for axis in 0..dim {
+                for (row, terms) in rows.chunks(1 + dim).enumerate() {
+                    let (state, flux) = (terms[0], terms[1 + axis]);
                     text += &format!(
-                        "        collide_{law}({row}u, {axis}u, {keep}, {even} * {}, {odd} * {flux});\n",
-                        terms[0]
+                        "        collide_{law}({row}u, {axis}u, {keep}, {even} * {state}, {odd} * {flux});\n"
                     );
                 }
+                text += &format!(
+                    "        stream_{law}({}u);\n        stream_{law}({}u);\n",
+                    2 * axis,
+                    2 * axis + 1
+                );
             }
         }
         text += "    }\n";
@@ -121,7 +149,7 @@ impl<'a> Printer<'a> {
                 kind == Reduction::Max
             );
         }
-        printer.prologue + &text
+        text
     }
 
     /// The name of the element at a place.
@@ -183,15 +211,15 @@ impl<'a> Printer<'a> {
 
     fn populations(&mut self, law: usize, fetched: bool) {
         if self.include_for(law, "collide", piola_shaders::COLLIDE_STREAM) {
+            let table = &self.storage.laws[law];
+            self.shader.rows(&format!("bond{law}"), &table.array, table.rows);
             for direction in 0..2 * self.lattice.dim() {
                 self.prologue += &format!("    find_bond_{law}(element, {direction}u);\n");
             }
         }
         if fetched && self.shader.is_new(&format!("fetch{law}")) {
             for direction in 0..2 * self.lattice.dim() {
-                for row in 0..self.storage.laws[law].rows {
-                    self.prologue += &format!("    fetch_{law}({direction}u, {row}u);\n");
-                }
+                self.prologue += &format!("    fetch_{law}({direction}u);\n");
             }
         }
     }

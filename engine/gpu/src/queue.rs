@@ -10,6 +10,7 @@ use wgpu::BufferUsages;
 use crate::counter::{COUNT_BYTES, Counter};
 use crate::device::Device;
 use crate::pipeline::Pipeline;
+use crate::timer::{MOST_TIMED, Timer};
 use crate::transfer::{STAGING_BYTES, Staging, Transfer};
 
 /// The room for the values of the launches of one submission.
@@ -32,6 +33,7 @@ pub(crate) struct Queue {
     paced: Option<Instant>,
     staging: Staging,
     counter: Counter,
+    pub timer: Option<Timer>,
 }
 
 impl Queue {
@@ -46,6 +48,7 @@ impl Queue {
             paced: None,
             staging: Staging::default(),
             counter: Counter::new(device),
+            timer: None,
         }
     }
 
@@ -61,6 +64,7 @@ impl Queue {
         let alignment = device.inner.limits().min_storage_buffer_offset_alignment as usize;
         if self.values.len().next_multiple_of(alignment) as u64 + pipelines[pipeline].window
             > LAUNCH_BYTES
+            || (self.timer.is_some() && self.pending.len() >= MOST_TIMED)
         {
             self.submit(device, pipelines, |_| {});
         }
@@ -91,17 +95,16 @@ impl Queue {
     ) -> Option<wgpu::SubmissionIndex> {
         device.queue.write_buffer(&self.launches, 0, &self.values);
         let mut encoder = device.inner.create_command_encoder(&Default::default());
-        let mut pass = encoder.begin_compute_pass(&Default::default());
-        for (pipeline, start) in
-            self.pending.drain(..).map(|(number, start)| (&pipelines[number], start))
-        {
-            for (entry, [x, y]) in &pipeline.dispatches {
-                pass.set_pipeline(entry);
-                pass.set_bind_group(0, &pipeline.groups[0], &[]);
-                pass.set_bind_group(1, &pipeline.groups[1], &[start]);
-                pass.dispatch_workgroups(*x, *y, 1);
+        if let Some(timer) = &mut self.timer {
+            for (number, start) in self.pending.drain(..) {
+                pipelines[number].dispatch(start, &mut timer.begin(number, &mut encoder));
             }
+            timer.resolve(&mut encoder);
         }
+        let mut pass = encoder.begin_compute_pass(&Default::default());
+        self.pending
+            .drain(..)
+            .for_each(|(number, start)| pipelines[number].dispatch(start, &mut pass));
         self.counter.count(&mut pass);
         drop(pass);
         then(&mut encoder);
@@ -109,7 +112,15 @@ impl Queue {
         self.traffic = 0;
         let index = device.queue.submit([encoder.finish()]);
         self.in_flight.extend(index.clone());
+        self.timer.iter_mut().for_each(|timer| timer.collect(device));
         index
+    }
+
+    /// Must come before a write to a buffer, which goes ahead of all that is not yet submitted.
+    pub fn flush(&mut self, device: &Device, pipelines: &[Pipeline]) {
+        if !self.pending.is_empty() {
+            self.submit(device, pipelines, |_| {});
+        }
     }
 
     /// Submits what is pending, and waits for everything.

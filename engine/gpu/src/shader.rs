@@ -83,39 +83,61 @@ impl Shader {
         })
     }
 
+    /// The statements that do something with the words from `at` on, in whichever segment of an array has them.
+    fn access(
+        &mut self,
+        array: &Array,
+        statements: impl Fn(&dyn Fn(usize) -> String) -> String,
+    ) -> String {
+        let mut cases = Vec::new();
+        for (segment, k) in array.segments.iter().zip(0..) {
+            let (binding, first) = (self.binding(segment.buffer, array.word), k * array.span);
+            cases.push(statements(&|on| {
+                format!("buffer{binding}[at - {first}u + {}u]", segment.start + on as u64)
+            }));
+        }
+        let case = |(k, case): (usize, &String)| match k {
+            0 => format!("        default: {{ {case} }}\n"),
+            _ => format!("        case {k}u: {{ {case} }}\n"),
+        };
+        match &cases[..] {
+            [only] => only.clone(),
+            _ => format!(
+                "switch at / {}u {{\n{}    }}",
+                array.span,
+                cases.iter().enumerate().map(case).collect::<String>()
+            ),
+        }
+    }
+
+    fn accessors(&mut self, name: &str, kind: &str, [load, store]: [String; 2]) {
+        self.text += &format!("fn load_{name}(at: u32) -> {kind} {{\n    {load}\n}}\n");
+        self.text += &format!("fn store_{name}(at: u32, value: {kind}) {{\n    {store}\n}}\n");
+    }
+
     /// Defines `load_<name>` and `store_<name>`, which hide where the array's segments lie.
     pub fn array(&mut self, name: &str, array: &Array) {
-        if !self.is_new(name) {
-            return;
+        if self.is_new(name) {
+            let load = self.access(array, |word| format!("return {};", word(0)));
+            let store = self.access(array, |word| format!("{} = value;", word(0)));
+            self.accessors(name, type_name(array.word), [load, store]);
         }
-        let mut places = Vec::new();
-        for (segment, k) in array.segments.iter().zip(0..) {
-            let binding = self.binding(segment.buffer, array.word);
-            places.push(format!("buffer{binding}[at - {}u + {}u]", k * array.span, segment.start));
+    }
+
+    /// The same for all rows of an element at once, which choose their segment only once.
+    pub fn rows(&mut self, name: &str, array: &Array, rows: usize) {
+        if self.is_new(name) {
+            let each = |text: &dyn Fn(usize) -> String, between: &str| {
+                (0..rows).map(text).collect::<Vec<_>>().join(between)
+            };
+            let load = self.access(array, |word| {
+                format!("return array({});", each(&|row| word(row * LANES), ", "))
+            });
+            let store = self.access(array, |word| {
+                each(&|row| format!("{} = value[{row}];", word(row * LANES)), " ")
+            });
+            self.accessors(name, &format!("array<real, {rows}>"), [load, store]);
         }
-        let body = |access: &dyn Fn(&str) -> String| match &places[..] {
-            [only] => access(only),
-            _ => {
-                let case = |(k, place): (usize, &String)| match k {
-                    0 => format!("        default: {{ {} }}\n", access(place)),
-                    _ => format!("        case {k}u: {{ {} }}\n", access(place)),
-                };
-                format!(
-                    "switch at / {}u {{\n{}    }}",
-                    array.span,
-                    places.iter().enumerate().map(case).collect::<String>()
-                )
-            }
-        };
-        let kind = type_name(array.word);
-        self.text += &format!(
-            "fn load_{name}(at: u32) -> {kind} {{\n    {}\n}}\n",
-            body(&|place| format!("return {place};"))
-        );
-        self.text += &format!(
-            "fn store_{name}(at: u32, value: {kind}) {{\n    {}\n}}\n",
-            body(&|place| format!("{place} = value;"))
-        );
     }
 
     /// The whole text, with `body` run for each `element` that is `live`.

@@ -25,6 +25,8 @@ pub struct Context {
     fields: Vec<(&'static str, Expr)>,
     /// The symbols of those fields that have a value, and the values.
     bindings: [Vec<Expr>; 2],
+    /// The name of a component that the scene does not have, and of the one that has made it.
+    made: Option<[&'static str; 2]>,
 }
 
 impl Resource for Context {}
@@ -86,7 +88,17 @@ impl Context {
 
     /// A reader for the component `T` of the named entity.
     pub fn reader<'a, T: Component>(&'a self, entity: &'a str) -> Reader<'a> {
-        Reader { context: self, entity: Some(entity), part: name_of::<T>() }
+        let maker = self.made.filter(|it| it[0] == name_of::<T>());
+        Reader {
+            context: self,
+            entity: Some(entity),
+            part: maker.map_or(name_of::<T>(), |it| it[1]),
+        }
+    }
+
+    /// Blames the errors of this body's component `T` on `Maker`, which has inserted it.
+    pub fn made_by<T: Component, Maker: Component>(&mut self) {
+        self.made = Some([name_of::<T>(), name_of::<Maker>()]);
     }
 
     /// A reader for a section of the scene, such as `run`.

@@ -32,7 +32,11 @@ pub(crate) fn plugin(app: &mut App) {
         .admit_in_fluids::<Acceleration>()
         .admit_in_fluids::<InitialVelocity>();
     app.admit_in_fluids::<Velocity>().admit_in_fluids::<Pressure>().admit_in_fluids::<Symmetry>();
-    app.add_to(SetupSet::Relate, "fluids", (check_members, check_solids).chain());
+    app.add_to(SetupSet::Relate, "fluids", (check_members, check_solids, take_blame).chain());
+}
+
+fn take_blame(mut fluids: Query<&mut Context, With<Fluid>>) {
+    fluids.iter_mut().for_each(|mut context| context.made_by::<Body, Fluid>());
 }
 
 fn check_members(world: &mut World) -> Outcome {

@@ -64,8 +64,8 @@ pub(crate) struct Guard {
     retries: u32,
     /// Whether this sync has started the populations afresh.
     pub restarted: bool,
-    /// A node near a wall that has moved too fast for the lattice.
-    pub outrun_at: Option<u32>,
+    /// The undeformed point of a wall that has moved too fast for the lattice.
+    pub outrun_at: Option<glam::DVec3>,
 }
 
 #[derive(QueryData)]
@@ -149,9 +149,8 @@ impl GuardedItem<'_, '_> {
     }
 
     /// Goes back to the last good state, with half the time step.
-    fn recover(&mut self, report: &mut BodyReport<'_>) -> Result {
-        let (place, time) =
-            (self.mesh.lattice.position(self.guard.survey.fastest_node), self.clock.time());
+    fn recover(&mut self, place: glam::DVec3, report: &mut BodyReport<'_>) -> Result {
+        let time = self.clock.time();
         let (step, gives_up) = (self.clock.dt(), self.guard.retries == MOST_RETRIES);
         self.engine.record(self.guard.backup[1]);
         self.clock.rewind(self.guard.good_time, step);
@@ -182,14 +181,13 @@ impl GuardedItem<'_, '_> {
             survey.mean_square_pressure.sqrt() / (self.problem.density * sound * sound);
         self.guard.restarted = false;
         self.clock.sync_within(AUDIT_EVERY);
-        if let Some(node) = self.guard.outrun_at.take() {
-            self.guard.survey.fastest_node = node;
-            return self.recover(report);
+        if let Some(place) = self.guard.outrun_at.take() {
+            return self.recover(place, report);
         }
         if !(mach < HIGHEST_MACH && density_change.is_finite())
             || self.clock.dt() * MOST_SHORTENING < self.guard.first_step
         {
-            return self.recover(report);
+            return self.recover(self.mesh.lattice.position(survey.fastest_node), report);
         }
         self.engine.record(self.guard.backup[0]);
         let (record, interval) = (self.guard.record, time - self.guard.good_time);

@@ -51,11 +51,8 @@ pub(crate) fn plugin(app: &mut App) {
             fluids.iter().for_each(|fluid| _ = commands.entity(fluid).remove::<CutLinks>());
         },
     );
-    app.add_to(
-        StepSet::CollideStream,
-        "fluids",
-        step.before(piola_solid::SolidStage::CollideStream),
-    );
+    // The solids need its force from their first stage on.
+    app.add_to(StepSet::Project, "fluids", step.before(piola_solid::SolidStage::Project));
 }
 
 /// For each pair of opposite rows, the weight of the interpolation at a wall. Only one of the two can have any.

@@ -23,7 +23,7 @@ const MOST_FRAMES: usize = 400;
 #[non_exhaustive]
 pub struct Picture {
     /// What the colour shows: a field, whose magnitude is taken, or a component such as `"uy"`.
-    /// By default it is `"von_mises"`, or with a fluid `"velocity"`.
+    /// By default it is `"von_mises"`, or a fluid's `"velocity"` with the solids in grey.
     pub field: Option<String>,
     /// The values at the two ends of the colour scale; by default the least and the largest. A range that is
     /// symmetric about zero is drawn from blue through white to red.
@@ -93,8 +93,8 @@ fn shown(
     context: &Context,
 ) -> Result<(String, Dimension, Vec<Option<Expr>>)> {
     let all = || bodies.iter().flat_map(|body| body.list()).map(|field| field.name.as_str());
-    let usual =
-        if bodies.iter().any(|it| it.covered().is_some()) { "velocity" } else { "von_mises" };
+    let shows_flow = picture.field.is_none() && bodies.iter().any(|it| it.covered().is_some());
+    let usual = if shows_flow { "velocity" } else { "von_mises" };
     let default = all().find(|&name| name == usual).or(all().next());
     let wanted = picture.field.as_deref().or(default).unwrap_or_default();
     let (dimension, _) = bodies
@@ -105,13 +105,17 @@ fn shown(
     let name = wanted.replace("von_mises", "von Mises stress").replace('_', " ");
     let label = match context.scope().units.label(dimension).as_str() {
         "" => name,
+        // No field is a frequency.
+        "Hz" => format!("{name} (1/s)"),
         unit => format!("{name} ({unit})"),
     };
-    Ok((
-        label,
-        dimension,
-        bodies.iter().map(|body| body.scalar(wanted).ok().map(|found| found.1)).collect(),
-    ))
+    let colour = |body: &&Observables| {
+        body.scalar(wanted)
+            .ok()
+            .filter(|_| !shows_flow || body.covered().is_some())
+            .map(|found| found.1)
+    };
+    Ok((label, dimension, bodies.iter().map(colour).collect()))
 }
 
 fn colour_range(ends: &[Number], dimension: Dimension, reader: Reader<'_>) -> Result<[f32; 2]> {
@@ -124,9 +128,9 @@ fn colour_range(ends: &[Number], dimension: Dimension, reader: Reader<'_>) -> Re
     }
 }
 
-/// 1 where a picture leaves a body out: in a crack, or where a solid covers a fluid.
-fn hidden(observables: &Observables) -> Option<Expr> {
-    observables.cracked().or(observables.covered().filter(|it| !it.is_zero()))
+/// 1 where a picture leaves a body out: in a crack, or where a solid covers a fluid in space. In the plane it is painted over that.
+fn hidden(observables: &Observables, dim: usize) -> Option<Expr> {
+    observables.cracked().or(observables.covered().filter(|it| dim == 3 && !it.is_zero()))
 }
 
 fn prepare(
@@ -163,7 +167,7 @@ fn prepare(
             // The frames of an animation must not wait for a compiler.
             let values = [
                 colour.map(|colour| vec![colour]),
-                hidden(desk.observables).map(|it| vec![it]),
+                hidden(desk.observables, desk.mesh.dim()).map(|it| vec![it]),
                 desk.observables.get("displacement").ok().map(Observable::values),
             ];
             values
@@ -202,7 +206,7 @@ impl Track {
     /// Starts a frame. [`Track::develop`] finishes it.
     fn shoot(&mut self, mut title: String, desk: &mut DeskItem<'_, '_>) -> Result {
         self.develop()?;
-        let [colour, cracked] = [self.colour, hidden(desk.observables)]
+        let [colour, cracked] = [self.colour, hidden(desk.observables, desk.mesh.dim())]
             .map(|value| value.map(|it| desk.read("", &[(String::new(), it)])).transpose());
         let moved = desk
             .observables

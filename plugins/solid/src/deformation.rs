@@ -23,7 +23,7 @@ pub struct Deformation {
     pub energy: Expr,
     /// The displacement half a step on, after a collision.
     pub displacement: Vector,
-    /// The velocity. After a collision it holds only in a body that has a [link load](crate::Mechanics::add_link_load).
+    /// The velocity. After a collision it holds only in a body that has a [node load](crate::Mechanics::add_node_load), near its surface.
     pub velocity: Vector,
     /// The longitudinal modulus of the stiffest material at rest.
     pub stiffness: f64,

@@ -35,8 +35,6 @@ pub(crate) struct Mass {
 pub(crate) struct Resting {
     /// A node's mass beyond the unit.
     pub mass: Expr,
-    /// What [`Mechanics::ensure_surface_mass`] has added in all, in the scene's units.
-    pub added: f64,
     pub momentum: Field,
 }
 
@@ -79,9 +77,8 @@ impl Mass {
             }
         };
         let cut = cut(|volume| volume.abs() > NEGLIGIBLE_VOLUME);
-        let on_surface = mechanics.least_surface_mass / (mass.unit * mesh.spacing());
-        if cut || on_surface > 0.0 || (inertia.is_some() && mass.densities.is_some()) {
-            mass.resting = Some(mass.resting(cut, on_surface, mesh, engine));
+        if cut || (inertia.is_some() && mass.densities.is_some()) {
+            mass.resting = Some(mass.resting(cut, mesh, engine));
         }
         Ok(mass)
     }
@@ -117,14 +114,7 @@ impl Mass {
         1.0 + self.resting.map_or(Expr::zero(), |resting| resting.mass)
     }
 
-    /// A node at the surface gets at least `on_surface` for each face that it has there.
-    fn resting(
-        &self,
-        cut: bool,
-        on_surface: f64,
-        mesh: &Discretization,
-        engine: &mut Engine,
-    ) -> Resting {
+    fn resting(&self, cut: bool, mesh: &Discretization, engine: &mut Engine) -> Resting {
         let lattice = &*mesh.lattice;
         let mut extra: Vec<f64> =
             (0..lattice.capacity() as Node).map(|node| self.density_at(node) - 1.0).collect();
@@ -136,23 +126,10 @@ impl Mass {
                 mesh.cut_volumes().for_each(|(node, _)| borrow(node, reach, &mut extra, lattice));
             }
         }
-        let mut added = 0.0;
-        for links in mesh.skin.links.chunk_by(|a, b| a.node == b.node).filter(|_| on_surface > 0.0)
-        {
-            let area: f64 =
-                links.iter().map(|it| it.cut.normal.dot(it.direction.vector()).abs()).sum();
-            let own = &mut extra[links[0].node as usize];
-            let lack = (on_surface * area - 1.0 - *own).max(0.0);
-            (*own, added) = (*own + lack, added + lack);
-        }
         let mass = engine
             .field_from("resting mass", Domain::NODES, 1, |node, _| extra[node].max(0.0))
             .row(0);
-        Resting {
-            mass,
-            added: added * self.unit * mesh.cell_volume(),
-            momentum: engine.field("resting momentum", Domain::NODES, mesh.dim()),
-        }
+        Resting { mass, momentum: engine.field("resting momentum", Domain::NODES, mesh.dim()) }
     }
 }
 

@@ -52,7 +52,7 @@ pub struct Mechanics {
     pub(crate) contacts: Vec<(Entity, Vector)>,
     pub(crate) contact_springs: f64,
     pub(crate) link_loads: [Vector; 2],
-    pub(crate) least_surface_mass: f64,
+    pub(crate) node_load: Option<(Vector, Matrix)>,
     pub(crate) damping: Option<f64>,
     /// A rate of drag that varies in space.
     pub(crate) drag: Expr,
@@ -278,17 +278,20 @@ impl Mechanics {
             .extend(variables.iter().map(|&it| (it, vec![Expr::zero(); it.row_count()])));
     }
 
-    /// Loads each cut link of a body in motion, with expressions of [`Domain::LINKS`]: a traction that the gradient of its cut point
-    /// carries, and the force on its cut cell over the area of a cell's face.
+    /// Loads each cut link of a body in motion, with expressions of [`Domain::LINKS`]. The gradient of its cut point carries the
+    /// `traction`, and its cut cell gets the `force`, which is given over the area of a cell's face.
     pub fn add_link_load(&mut self, traction: Vector, force: Vector) {
         self.link_loads = [self.link_loads[0] + traction, self.link_loads[1] + force];
         self.declare(TermProperties::EVOLVING);
     }
 
-    /// Gives each node at the surface at least this much inertia for each area of it, so that it bears a load that resists its velocity.
-    /// What that adds has no weight.
-    pub fn ensure_surface_mass(&mut self, per_area: f64) {
-        self.least_surface_mass = self.least_surface_mass.max(per_area);
+    /// Loads each node of a body in motion with a `force` less a `resistance` times its velocity, both over the volume of a cell. That is
+    /// taken implicitly, so any symmetric resistance with no negative eigenvalue is stable. It is meant for what comes and goes within a
+    /// few steps, and counts in no reaction or energy.
+    pub fn add_node_load(&mut self, force: Vector, resistance: Matrix) {
+        let before = self.node_load.unwrap_or_default();
+        self.node_load = Some((before.0 + force, before.1 + resistance));
+        self.declare(TermProperties::EVOLVING);
     }
 
     /// Prescribes the displacement of a [`Boundary`]. Tractions have no effect there.

@@ -104,8 +104,8 @@ pub(crate) struct Model {
     pub suits_splines: bool,
     /// Whether a term makes its equilibrium depend on the way there.
     pub depends_on_path: bool,
-    /// Whether a plugin loads its links, and so reads the velocity near the surface in every step.
-    pub has_link_loads: bool,
+    /// The force and the resistance of [`Mechanics::add_node_load`]. Its plugin reads the velocity near the surface in every step.
+    pub node_load: Option<(Vector, Matrix)>,
     pub phases: Vec<Phase>,
     pub pressure: Option<PressureField>,
     pub hoop: Option<Hoop>,
@@ -186,7 +186,9 @@ impl Model {
 
     /// The source of momentum in a state.
     pub fn source(&self, State { velocity, gradient }: State) -> Vector {
-        self.body_force(gradient) - velocity * (self.mass.inertia() * self.damping_rate())
+        let (force, resistance) = self.node_load.unwrap_or_default();
+        self.body_force(gradient) + (force - resistance * velocity)
+            - velocity * (self.mass.inertia() * self.damping_rate())
     }
 
     /// The momentum that the populations hold.
@@ -225,10 +227,15 @@ impl Model {
     pub fn recovered(&self) -> State {
         let (gradient, half) = (self.carried() + self.base(), 0.5 * self.step());
         let momentum = self.momentum() + self.colliding().body_force(gradient) * half;
-        State {
-            velocity: momentum * (1.0 / (self.mass.inertia() * (1.0 + half * self.damping_rate()))),
-            gradient,
-        }
+        let inertia = self.mass.inertia() * (1.0 + half * self.damping_rate());
+        let velocity = match self.node_load {
+            None => momentum * (1.0 / inertia),
+            Some((force, resistance)) => {
+                (Matrix::identity() * inertia + resistance * half).inverse()
+                    * (momentum + force * half)
+            }
+        };
+        State { velocity, gradient }
     }
 
     /// The part of the gradient that the populations hold.
@@ -477,7 +484,10 @@ fn build(
         matter,
         softening,
         suits_splines,
-        has_link_loads: mechanics.link_loads != [Vector::default(); 2],
+        node_load: mechanics.node_load.map(|it| {
+            let unit = scale.length / scale.stress();
+            (it.0 * unit, it.1 * (unit * scale.speed))
+        }),
         depends_on_path: mechanics.properties.depends_on_path,
         phases,
         pressure,

@@ -17,7 +17,7 @@ use crate::scheme::Settings;
 
 /// The least steps between two samples.
 const EVERY: u64 = 96;
-/// A body with no damping of its own gets a warning above this loss, once it has swung for a period.
+/// A body that neither its own damping nor a fluid slows gets a warning above this loss, once it has swung for a period.
 const NOTICEABLE: f64 = 0.2;
 /// A body that flows gets one if the viscosity adds more than this share to its stress.
 const NOTICEABLE_IN_FLOW: f64 = 0.1;
@@ -116,6 +116,7 @@ pub(crate) fn estimate(
             && lost > NOTICEABLE
             && periods > 1.0
             && model.damping.is_none()
+            && model.node_load.is_none()
         {
             report.warn(format!("the scheme takes about {:.0} % off the amplitude of this motion in each period; lower the spacing", 100.0 * lost));
         }

@@ -3,8 +3,8 @@
 // The earlier names of two settings are still read.
 #![allow(deprecated)]
 
-use piola_core::Footprint;
 use piola_core::prelude::*;
+use piola_core::{DiagonalLinks, Footprint};
 use serde::Deserialize;
 
 /// A whole set of numerical settings.
@@ -267,15 +267,26 @@ fn numbers_per_node(dim: usize, is_static: bool) -> usize {
 pub(crate) fn resolve(
     mut commands: Commands,
     mut report: ResMut<Report>,
-    mut bodies: Query<(Entity, &Name, &Context, Option<&Scheme>, &mut Footprint)>,
+    mut bodies: Query<(
+        Entity,
+        &Name,
+        &Context,
+        Option<&Scheme>,
+        &mut Footprint,
+        Has<DiagonalLinks>,
+    )>,
 ) -> Outcome {
-    for (body, name, context, scheme, mut footprint) in &mut bodies {
+    for (body, name, context, scheme, mut footprint, is_no_solid) in &mut bodies {
         let scheme = scheme.cloned().unwrap_or_default();
         let settings = scheme.settings(context.is_static(), context.reader::<Scheme>(name))?;
         if settings.project_every == 0 || settings.repair == 0.0 {
             report.about(name).warn("with no projection the displacement can drift from the stress, and a nearly incompressible body can be far wrong");
         }
-        footprint.add(numbers_per_node(context.dim(), context.is_static()));
+        footprint.add(if is_no_solid {
+            0
+        } else {
+            numbers_per_node(context.dim(), context.is_static())
+        });
         commands.entity(body).insert(settings);
     }
     Ok(())

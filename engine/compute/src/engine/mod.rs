@@ -522,6 +522,12 @@ impl Engine {
         self.backend.sweep_seconds(numbers)
     }
 
+    /// From now on, [`Engine::costs`] has the time of each pass also on a graphics adapter that can tell it. That slows the run.
+    pub fn time_passes(&mut self) {
+        self.flush();
+        self.backend.time_passes();
+    }
+
     /// What each pass has cost so far.
     pub fn costs(&self) -> Vec<Cost> {
         self.backend.costs()

@@ -18,13 +18,16 @@ use self::packing::Packing;
 use crate::device::Device;
 use crate::heap::{Array, Heap, Word, decode, encode};
 use crate::pipeline::Pipeline;
-use crate::printer::{Printer, Storage, Table, is_literal};
+use crate::printer::{Printer, Storage, Table, is_literal, programs};
 use crate::queue::Queue;
 use crate::shader::Shader;
+use crate::timer::Timer;
 use crate::transfer::Transfer;
 
 /// The numbers that the results of all reductions may take. They come back in one copy.
 const RESULT_WORDS: u64 = 1 << 12;
+
+const MOST_UNWRITTEN: usize = 1 << 20;
 
 /// A chunk as `lattice.wgsl` reads it.
 #[derive(Clone, Copy, bytemuck::Pod, bytemuck::Zeroable)]
@@ -70,6 +73,8 @@ pub(crate) struct Gpu {
     passes: Vec<Compiled>,
     results: Vec<Results>,
     packing: Packing,
+    /// The numbers that were written since the last wait.
+    unwritten: usize,
 }
 
 impl Gpu {
@@ -110,12 +115,13 @@ impl Gpu {
             passes,
             results,
             packing: Packing::default(),
+            unwritten: 0,
         })
     }
 
     fn table(&mut self, length: usize, rows: usize) -> Result<Table> {
         Ok(Table {
-            array: self.heap.allocate(&self.device, Word::Real, (length * rows) as u64)?,
+            array: self.heap.allocate_rows(&self.device, Word::Real, length as u64, rows as u64)?,
             rows,
         })
     }
@@ -197,14 +203,8 @@ impl Gpu {
         let text =
             shader.finish(if kernel.range.is_some() { "true" } else { "is_own(element)" }, &body);
         let laws = self.storage.laws.len();
-        let values = laws
-            + kernel
-                .general
-                .tape
-                .invariants
-                .iter()
-                .filter(|&&invariant| !is_literal(invariant))
-                .count();
+        let invariants = programs(&kernel).flat_map(|it| &it.tape.invariants);
+        let values = laws + invariants.filter(|&&invariant| !is_literal(invariant)).count();
         let pipeline = self.compile(&shader, text, values, kernel.reductions.len())?;
         let traffic = (kernel.numbers_moved(&self.layout) * self.device.precision.bytes()) as u64;
         self.add_pass(
@@ -346,7 +346,8 @@ impl Backend for Gpu {
             let mut values: Vec<f64> =
                 self.parities[..pass.laws].iter().map(|&odd| odd.into()).collect();
             if let Some(kernel) = &pass.kernel {
-                let all = kernel.general.invariants(uniforms).zip(&kernel.general.tape.invariants);
+                let all = programs(kernel)
+                    .flat_map(|it| it.invariants(uniforms).zip(&it.tape.invariants));
                 values.extend(
                     all.filter(|(_, invariant)| !is_literal(**invariant)).map(|(value, _)| value),
                 );
@@ -370,6 +371,7 @@ impl Backend for Gpu {
     }
 
     fn wait(&mut self) -> Result {
+        self.unwritten = 0;
         self.queue.finish(&self.device, &self.pipelines)
     }
 
@@ -411,8 +413,12 @@ impl Backend for Gpu {
     }
 
     fn write(&mut self, buffer: Buffer, first: usize, values: &[f64]) -> Result {
-        // A write goes ahead of all that is not yet submitted.
-        self.wait()?;
+        self.queue.flush(&self.device, &self.pipelines);
+        // The driver holds a copy of each write until the next submission is done.
+        self.unwritten += values.len();
+        if self.unwritten > MOST_UNWRITTEN {
+            self.wait()?;
+        }
         self.heap.write(
             &self.device,
             &self.storage.table(buffer).array,
@@ -450,8 +456,22 @@ impl Backend for Gpu {
         self.heap.bytes() as usize
     }
 
+    fn time_passes(&mut self) {
+        // A fault stays with the device.
+        _ = self.wait();
+        self.queue.timer = Timer::new(&self.device);
+    }
+
     fn costs(&self) -> Vec<Cost> {
-        self.passes.iter().map(|pass| pass.cost.clone()).collect()
+        let timed = |pass: &Compiled| {
+            let (mut cost, timer) = (pass.cost.clone(), self.queue.timer.as_ref());
+            cost.seconds = timer
+                .filter(|_| pass.halos.is_none())
+                .and_then(|it| it.seconds.get(pass.pipeline))
+                .copied();
+            cost
+        };
+        self.passes.iter().map(timed).collect()
     }
 
     fn sweep_seconds(&mut self, numbers: usize) -> Result<f64> {
@@ -470,7 +490,7 @@ impl Backend for Gpu {
             0,
         )?];
         let mut best = f64::INFINITY;
-        for _ in 0..3 {
+        for _ in 0..4 {
             let started = Instant::now();
             (0..ROUNDS).try_for_each(|_| self.queue.push(&self.device, &sweep, 0, &[0; 8], 0))?;
             self.queue.finish(&self.device, &sweep)?;

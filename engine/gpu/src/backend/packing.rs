@@ -63,8 +63,7 @@ impl Gpu {
         let addresses: Vec<u32> = addresses.take(self.piece()).map(|at| at as u32).collect();
         let (pipeline, [table, numbers]) =
             (self.packing_pipeline(buffer, function)?, self.packing_arrays()?);
-        // A write goes ahead of all that is not yet submitted.
-        self.queue.submit(&self.device, &self.pipelines, |_| {});
+        self.queue.flush(&self.device, &self.pipelines);
         self.heap.write(&self.device, &table, 0, bytemuck::cast_slice(&addresses));
         self.heap.write(&self.device, &numbers, 0, bytes);
         let (groups, width) =

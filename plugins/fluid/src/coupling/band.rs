@@ -6,6 +6,7 @@ use piola_geometry::Node;
 use rayon::prelude::*;
 use serde::{Deserialize, Serialize};
 
+use super::cuts;
 use super::surface::{Surface, Weights};
 use crate::collision::VelocitySet;
 
@@ -35,6 +36,8 @@ pub(super) struct Band {
     pub slots: Vec<Slot>,
     /// For each slot and direction, the next one.
     pub neighbours: Vec<u32>,
+    /// For each slot, whether an edge lies between it and a neighbour.
+    pub is_near_edge: Vec<bool>,
     /// The faces that look into the fluid's shape.
     pub wet_faces: Vec<u32>,
     /// Where the vertices were.
@@ -201,9 +204,17 @@ impl Band {
         let beside = cells
             .iter()
             .flat_map(|&own| set.steps[..set.directions.len()].iter().map(move |&step| own + step));
-        let neighbours =
+        let neighbours: Vec<u32> =
             beside.map(|it| window.number(it).map_or(NO_SLOT, |place| numbers[place])).collect();
-        Band { slots, neighbours, wet_faces, searched: positions.to_vec() }
+        let is_turned = |(own, around): (&Slot, &[u32])| {
+            around
+                .iter()
+                .filter_map(|&it| slots.get(it as usize))
+                .any(|it| cuts::has_edge([it, own]))
+        };
+        let is_near_edge =
+            slots.iter().zip(neighbours.chunks(set.directions.len())).map(is_turned).collect();
+        Band { slots, neighbours, is_near_edge, wet_faces, searched: positions.to_vec() }
     }
 
     /// How far each node lies outside the solid.

@@ -1,4 +1,4 @@
-//! The solids in one fluid, and the exchange with them before each of its steps.
+//! The solids in one fluid, and the exchange with them around each of its steps.
 
 use glam::DVec3;
 use piola_core::prelude::*;
@@ -6,9 +6,9 @@ use piola_expr::Symbol;
 use piola_geometry::Node;
 use piola_solid::control::Solid;
 
-use super::band::Band;
-use super::bounce::{Bounce, Occupant};
-use super::wall::{Motion, Wall};
+use super::band::{Band, Slot};
+use super::crossings::{Crossings, Occupant};
+use super::wall::{Motion, Scale, Wall};
 use crate::guard::{Guard, GuardedItem};
 use crate::step::Flow;
 
@@ -17,13 +17,20 @@ const FASTEST_WALL: f64 = 0.5;
 
 pub(super) type Solids<'w, 's> = Query<'w, 's, (Solid, Has<Active>), Without<Guard>>;
 
+/// How far the fluid's latest populations have come at the walls.
+#[derive(Clone, Copy, PartialEq, serde::Serialize, serde::Deserialize)]
+pub(super) enum Stage {
+    Restarted,
+    Cut,
+    Closed,
+}
+
 #[derive(Component)]
 pub(super) struct Immersion {
     pub walls: Vec<Wall>,
     /// For each node, the number of the wall that covers it, counted from 1. Empty before the first exchange.
     pub owners: Vec<u16>,
-    /// The fluid's step for which the exchange has been made.
-    pub ready_for: Option<u64>,
+    pub stage: Stage,
 }
 
 /// The time up to which a body has stepped. Its clock is not advanced until the end of the schedule.
@@ -34,7 +41,7 @@ pub(super) fn reached(clock: &Clock, has_stepped: bool) -> f64 {
 impl Immersion {
     pub fn forget(&mut self) {
         self.walls.iter_mut().for_each(|wall| wall.motion = Motion::default());
-        (self.owners, self.ready_for) = (Vec::new(), None);
+        (self.owners, self.stage) = (Vec::new(), Stage::Restarted);
     }
 
     pub fn write_covered(&self, flow: &Flow, engine: &mut Engine) {
@@ -92,95 +99,126 @@ impl Immersion {
         }
     }
 
-    /// Closes the links that the solids cut in the fluid's next step, and finds the forces on those solids.
-    /// `has_stepped` says whether the active bodies have collided in the running schedule.
-    pub fn exchange(
+    /// Reads the surfaces, and says whether the lattice can follow them. `has_stepped` says whether the active bodies have collided in the running schedule.
+    fn look(
         &mut self,
-        (fluid, is_active): (&mut GuardedItem<'_, '_>, bool),
+        fluid: &mut GuardedItem<'_, '_>,
+        solids: &mut Solids<'_, '_>,
+        has_stepped: bool,
+    ) -> Result<bool> {
+        let limit = FASTEST_WALL * scale(fluid).speed;
+        for wall in &mut self.walls {
+            let Ok((mut solid, is_active)) = solids.get_mut(wall.solid) else { continue };
+            let time = reached(&solid.clock, is_active && has_stepped);
+            wall.look(&mut solid, time)?;
+            if let Some(vertex) =
+                wall.motion.velocities.iter().position(|it| !it.is_finite() || it.length() > limit)
+            {
+                fluid.guard.outrun_at = Some(wall.surface.vertices[vertex]);
+                fluid.clock.sync_within(1);
+                solid.clock.sync_within(1);
+            }
+        }
+        Ok(fluid.guard.outrun_at.is_none())
+    }
+
+    /// Moves the walls to a time, and finds the links that they cut after some number of the fluid's steps.
+    fn cut(
+        &mut self,
+        fluid: &mut GuardedItem<'_, '_>,
+        solids: &Solids<'_, '_>,
+        (time, step): (f64, u64),
+    ) -> Outcome {
+        let (mesh, flow, mut distances) = (fluid.mesh, fluid.flow, Vec::new());
+        for wall in &mut self.walls {
+            let positions = wall.positions(time);
+            if wall.motion.band.is_stale(&positions, mesh.spacing()) {
+                let name = solids.get(wall.solid)?.0.name;
+                check_periodic_faces(&positions, mesh).map_err(|error| error.of_entity(name))?;
+                wall.motion.band = Band::new(&wall.surface, &positions, mesh, &flow.set);
+            }
+            distances.push(wall.motion.band.distances(&wall.surface, &positions));
+        }
+        self.cover(&distances, fluid)?;
+        for ((wall, distances), own) in self.walls.iter_mut().zip(&distances).zip(1..) {
+            let occupant = |slot: &Slot| match self.owners[slot.node as usize] {
+                0 => Occupant::Fluid,
+                owner if owner == own => Occupant::Solid,
+                _ => Occupant::OtherSolid,
+            };
+            let occupants: Vec<Occupant> = wall.motion.band.slots.iter().map(occupant).collect();
+            let populations = (flow.fields[step as usize % 2], &mut *fluid.engine);
+            wall.motion.crossings = Crossings::find(
+                &wall.motion.band,
+                (&occupants, distances, mesh.spacing()),
+                &flow.set,
+                populations,
+            )?;
+        }
+        self.stage = Stage::Cut;
+        Ok(())
+    }
+
+    /// After the fluid's collision, gives the solids their loads for that step.
+    pub fn exert(
+        &mut self,
+        fluid: &mut GuardedItem<'_, '_>,
+        solids: &mut Solids<'_, '_>,
+    ) -> Outcome {
+        if fluid.guard.outrun_at.is_some() {
+            return Ok(());
+        }
+        let middle = fluid.clock.time() + 0.5 * fluid.clock.dt();
+        self.cut(fluid, solids, (middle, fluid.clock.step() + 1))?;
+        for wall in &mut self.walls {
+            let ambient = ambient_forces(wall, middle, fluid);
+            wall.exert(
+                &ambient,
+                &fluid.flow.set,
+                scale(fluid),
+                &mut solids.get_mut(wall.solid)?.0,
+            )?;
+        }
+        Ok(())
+    }
+
+    /// Before the fluid's step of some number, closes its links with the velocity that the solids have had, unless that is done.
+    pub fn close(
+        &mut self,
+        fluid: &mut GuardedItem<'_, '_>,
+        step: u64,
         solids: &mut Solids<'_, '_>,
         has_stepped: bool,
     ) -> Outcome {
-        let (mesh, flow, dt) = (fluid.mesh, fluid.flow, fluid.clock.dt());
-        let (step, start) = (
-            fluid.clock.step() + u64::from(is_active && has_stepped),
-            reached(&fluid.clock, is_active && has_stepped),
-        );
-        let (mut positions, mut leads, mut distances, speed) =
-            (Vec::new(), Vec::new(), Vec::new(), mesh.spacing() / dt);
-        self.ready_for = Some(step);
+        if self.stage == Stage::Closed || !self.look(fluid, solids, has_stepped)? {
+            return Ok(());
+        }
+        if self.stage == Stage::Restarted {
+            self.cut(fluid, solids, (fluid.clock.time(), step))?;
+        }
+        let (flow, scale) = (fluid.flow, scale(fluid));
         for wall in &mut self.walls {
-            let (mut solid, is_active) = solids.get_mut(wall.solid)?;
-            let time = reached(&solid.clock, is_active && has_stepped);
-            let moved = wall.look(&mut solid, time, start + 0.5 * dt)?;
-            if !wall.motion.velocities.iter().all(|it| it.length() < FASTEST_WALL * speed) {
-                fluid.guard.outrun_at = moved
-                    .iter()
-                    .find_map(|&it| mesh.lattice.nearest_node(it))
-                    .or(mesh.lattice.nodes().next());
-                fluid.clock.sync_within(1);
-                solid.clock.sync_within(1);
-                return Ok(());
-            }
-            if wall.motion.band.is_stale(&moved, mesh.spacing()) {
-                check_periodic_faces(&moved, mesh).map_err(|error| error.of_entity(solid.name))?;
-                wall.motion.band = Band::new(&wall.surface, &moved, mesh, &flow.set);
-            }
-            distances.push(wall.motion.band.distances(&wall.surface, &moved));
-            positions.push(moved);
-            leads.push(start - time);
+            wall.close(&flow.set, scale, (flow.fields[step as usize % 2], &mut fluid.engine))?;
         }
-        self.cover(&distances, fluid)?;
-
-        let unit = fluid.problem.density * speed * speed * mesh.face_area();
-        for (k, wall) in self.walls.iter_mut().enumerate() {
-            let (surface, band, mut count) = (&wall.surface, &wall.motion.band, 0..);
-            let occupant = |owner: u16| match usize::from(owner) {
-                0 => Occupant::Fluid(count.next().unwrap_or_default()),
-                own if own == k + 1 => Occupant::Solid,
-                _ => Occupant::OtherSolid,
-            };
-            let faces = || {
-                band.slots.iter().map(|slot| (&surface.faces[slot.face as usize], &slot.weights))
-            };
-            let bounce = Bounce {
-                set: &flow.set,
-                band,
-                occupants: band
-                    .slots
-                    .iter()
-                    .map(|slot| self.owners[slot.node as usize])
-                    .map(occupant)
-                    .collect(),
-                distances: &distances[k],
-                velocities: faces()
-                    .map(|(face, at)| {
-                        surface.interpolate(face, at, &wall.motion.velocities) / speed
-                    })
-                    .collect(),
-            };
-            let mut forces = vec![DVec3::ZERO; surface.vertices.len()];
-            for ((face, at), force) in
-                faces().zip(bounce.run(flow.fields[step as usize % 2], &mut fluid.engine)?)
-            {
-                surface.distribute(face, at, force * unit, &mut forces);
-            }
-            let mut forces = surface.spread(forces);
-            add_ambient_pressure(wall, &positions[k], fluid, &mut forces);
-            wall.exert(forces, leads[k], dt);
-        }
+        self.stage = Stage::Closed;
         Ok(())
     }
 }
 
-fn add_ambient_pressure(
-    wall: &Wall,
-    positions: &[DVec3],
-    fluid: &GuardedItem<'_, '_>,
-    forces: &mut [DVec3],
-) {
+fn scale(fluid: &GuardedItem<'_, '_>) -> Scale {
+    let speed = fluid.mesh.spacing() / fluid.clock.dt();
+    Scale {
+        time: fluid.clock.dt(),
+        speed,
+        force: fluid.problem.density * speed * speed * fluid.mesh.face_area(),
+    }
+}
+
+/// The force of the ambient pressure on each vertex at a time, if there is any.
+fn ambient_forces(wall: &Wall, time: f64, fluid: &GuardedItem<'_, '_>) -> Vec<DVec3> {
     let (ambient, surface) = (fluid.problem.ambient, &wall.surface);
     if ambient.is_zero() {
-        return;
+        return Vec::new();
     }
     // It is linear in the position.
     let at = |point: DVec3| {
@@ -192,17 +230,18 @@ fn add_ambient_pressure(
         })
     };
     let (origin, length) = (fluid.mesh.skin.bounds.center(), fluid.mesh.length());
-    let level = at(origin);
+    let (level, positions, mut forces) = (at(origin), wall.positions(time), surface.zeros());
     let slope = DVec3::from(DVec3::AXES.map(|axis| (at(origin + axis * length) - level) / length));
     for face in wall.motion.band.wet_faces.iter().map(|&it| &surface.faces[it as usize]) {
-        let pressure = level + slope.dot(surface.center(face, positions) - origin);
+        let pressure = level + slope.dot(surface.center(face, &positions) - origin);
         surface.distribute(
             face,
             &[1.0 / surface.corner_count as f64; 4],
-            -pressure * surface.area(face, positions),
-            forces,
+            -pressure * surface.area(face, &positions),
+            &mut forces,
         );
     }
+    forces
 }
 
 fn check_periodic_faces(positions: &[DVec3], mesh: &Discretization) -> Result {

@@ -1,20 +1,24 @@
 //! Solids in a fluid, as walls that move.
 //!
-//! Before each step of the fluid, the host reads the surfaces of the solids, closes the links that they cut, and finds the
-//! momentum that those exchange. The solids get that impulse over their own, shorter steps.
+//! After each collision of the fluid, the host finds the links that the solids cut, and how their force depends on the velocity of
+//! the wall. The solids take a whole number of their own steps under that load. Their mean velocity then closes those links.
 
 mod band;
-mod bounce;
+mod crossings;
+mod cuts;
 mod immersion;
+mod loads;
 mod surface;
 mod tracker;
 mod wall;
 
 use glam::DVec3;
 use piola_core::prelude::*;
-use piola_solid::{Deformation, Mechanics};
+use piola_solid::control::SolidReadOnlyItem;
+use piola_solid::{Deformation, Mechanics, SolidStage};
 
-use self::immersion::{Immersion, Solids, reached};
+use self::immersion::{Immersion, Solids, Stage, reached};
+use self::loads::LoadFields;
 use self::surface::Surface;
 use self::tracker::Tracker;
 use self::wall::{Motion, Wall};
@@ -23,12 +27,8 @@ use crate::guard::{Guarded, GuardedItem};
 use crate::problem::Problem;
 use crate::step::Flow;
 
-/// A solid whose cells are less than this many times as heavy as the fluid's takes at least two steps in each of the fluid's.
-const HEAVY: f64 = 3.0;
-/// Within a step, the fluid resists a wall like a layer of one cell that is brought to its speed. A lighter surface would be thrown back and forth.
-const SURFACE_MASS: f64 = 1.0;
-/// Inertia that is added for that is worth a warning above this share of the solid's own and that of the fluid which it displaces.
-const MOST_ADDED: f64 = 0.1;
+/// The gradient at a surface follows its load over so many times that in which a strained layer relaxes against the fluid.
+const LAG: f64 = 3.0;
 
 type Fluids<'w, 's> = Query<'w, 's, (Entity, Guarded, &'static mut Immersion, Has<Active>)>;
 
@@ -36,7 +36,8 @@ pub(crate) fn plugin(app: &mut App) {
     let (name, present) = ("solids in fluids", any_with_component::<Immersion>);
     app.add_to(SetupSet::Declare, name, declare).add_to(SetupSet::Clocks, name, begin);
     app.add_to(SetupSet::Compile, name, track);
-    app.add_to(StepSet::Prepare, name, prepare.run_if(present));
+    app.add_to(StepSet::Loads, name, prepare.run_if(present));
+    app.add_to(StepSet::Project, name, exert.run_if(present).before(SolidStage::Project));
     app.add_to(StepSet::Couple, name, couple.run_if(present));
     app.add_to(SyncSet::Collect, name, collect).add_to(SyncSet::Check, name, follow_restarts);
     app.add_to(CheckpointSet::Keep, name, keep);
@@ -44,13 +45,13 @@ pub(crate) fn plugin(app: &mut App) {
 
 fn declare(
     mut commands: Commands,
-    fluids: Query<(Entity, &Discretization, &Problem)>,
+    fluids: Query<(Entity, &Discretization), With<Problem>>,
     mut solids: Query<
         (Entity, &Name, &Discretization, &Parts, &mut Engine, &mut Mechanics),
         Without<Fluid>,
     >,
 ) -> Outcome {
-    for (fluid, around, problem) in &fluids {
+    for (fluid, around) in &fluids {
         let mut walls = Vec::new();
         for (solid, name, mesh, parts, mut engine, mut mechanics) in
             solids.iter_mut().sort_by_key::<Entity, _>(|it| it.index())
@@ -62,24 +63,22 @@ fn declare(
                 );
                 return Err(error.of_entity(name).into());
             }
-            let loads = engine.field("load of a fluid", Domain::LINKS, 2 * mesh.dim());
-            let [traction, force] =
-                [0, 1].map(|k| Vector::from_slice(&loads.rows()[k * mesh.dim()..][..mesh.dim()]));
-            mechanics.add_link_load(traction, force);
-            mechanics.ensure_surface_mass(
-                wall::knob("MASS", SURFACE_MASS) * problem.density * around.spacing(),
-            );
+            let fields = LoadFields::declare(mesh.dim(), &mut mechanics, &mut engine);
             walls.push(Wall {
                 solid,
                 surface: Surface::new(mesh, around.spacing()),
-                loads,
+                fields,
                 tracker: None,
                 lag: 0.0,
                 motion: Motion::default(),
             });
         }
         if !walls.is_empty() {
-            commands.entity(fluid).insert(Immersion { walls, owners: Vec::new(), ready_for: None });
+            commands.entity(fluid).insert(Immersion {
+                walls,
+                owners: Vec::new(),
+                stage: Stage::Restarted,
+            });
         }
     }
     Ok(())
@@ -96,7 +95,7 @@ fn track(
     Ok(())
 }
 
-/// Keeps the steps of the solids within the fluid's.
+/// Fits whole steps of the solids into each of the fluid's.
 fn set_pace(
     fluid: &GuardedItem<'_, '_>,
     immersion: &mut Immersion,
@@ -104,16 +103,10 @@ fn set_pace(
 ) -> Outcome {
     for wall in &mut immersion.walls {
         let (mut solid, _) = solids.get_mut(wall.solid)?;
-        let is_heavy = solid.scale().density * solid.mesh.spacing()
-            > HEAVY * fluid.problem.density * fluid.mesh.spacing();
-        solid.limit_time_step(
-            fluid.clock.dt() * if is_heavy { 1.0 } else { wall::knob("SUB", 0.5) },
-        );
-        // In this time, a strained layer of the solid relaxes against the fluid's resistance.
+        solid.subdivide_time_step(fluid.clock.dt());
         let (scale, resistance) =
             (solid.scale(), fluid.problem.density * fluid.mesh.spacing() / fluid.clock.dt());
-        wall.lag = wall::knob("LAG", 3.0) * resistance * scale.length
-            / (scale.density * scale.shear_speed.powi(2));
+        wall.lag = LAG * resistance * scale.length / (scale.density * scale.shear_speed.powi(2));
     }
     Ok(())
 }
@@ -125,25 +118,15 @@ fn begin(
 ) -> Outcome {
     for (_, mut fluid, mut immersion, _) in &mut fluids {
         set_pace(&fluid, &mut immersion, &mut solids)?;
-        immersion.exchange((&mut fluid, false), &mut solids, false)?;
+        immersion.close(&mut fluid, 0, &mut solids, false)?;
         for (wall, own) in immersion.walls.iter().zip(1..) {
             let (solid, _) = solids.get_mut(wall.solid)?;
-            let (added, volume) = (solid.added_surface_mass(), solid.mesh.skin.volume());
-            let share = added / ((solid.scale().density + fluid.problem.density) * volume);
-            report.about(solid.name).note("added_surface_mass", added);
-            if share > MOST_ADDED {
-                report.about(solid.name).warn(format!(
-                    "its cells are lighter than those of {:?}, so its surface gets {:.0} % more inertia than it and the fluid that it displaces have; lower the fluid's spacing",
-                    fluid.name.as_str(),
-                    100.0 * share
-                ));
-            }
             let covered = immersion.owners.iter().filter(|&&it| it == own).count();
             let is_beside = !wall.motion.band.slots.is_empty()
                 || wall.surface.vertices.iter().any(|&it| fluid.mesh.holds(it));
             if covered == 0 && is_beside {
                 report.about(solid.name).warn(format!(
-                    "this covers no node of {:?}, so the two do not act on each other; the fluid's shape must include the space that the solid takes, with cells smaller than its walls",
+                    "this covers no node of {:?}, so their forces on each other are unreliable or missing; the fluid's shape must include the space that the solid takes, with cells smaller than its walls",
                     fluid.name.as_str()
                 ));
             }
@@ -152,22 +135,24 @@ fn begin(
     Ok(())
 }
 
-/// Loads the solids that are about to step. After a restart, it first makes up for the exchange.
+/// After a restart, [`couple`] has not made the fluid ready for its step.
 fn prepare(mut fluids: Fluids<'_, '_>, mut solids: Solids<'_, '_>) -> Outcome {
-    for (_, mut fluid, mut immersion, is_active) in &mut fluids {
-        if is_active && immersion.ready_for != Some(fluid.clock.step()) {
-            immersion.exchange((&mut fluid, is_active), &mut solids, false)?;
-        }
-        for wall in &mut immersion.walls {
-            if let (mut solid, true) = solids.get_mut(wall.solid)? {
-                wall.load(&mut solid);
-            }
-        }
+    for (_, mut fluid, mut immersion, _) in fluids.iter_mut().filter(|it| it.3) {
+        let step = fluid.clock.step();
+        immersion.close(&mut fluid, step, &mut solids, false)?;
     }
     Ok(())
 }
 
-/// Makes the exchange for each fluid that its solids have caught up with, and which therefore steps next.
+/// Loads the solids, after the collision of a fluid and before their own.
+fn exert(mut fluids: Fluids<'_, '_>, mut solids: Solids<'_, '_>) -> Outcome {
+    for (_, mut fluid, mut immersion, _) in fluids.iter_mut().filter(|it| it.3) {
+        immersion.exert(&mut fluid, &mut solids)?;
+    }
+    Ok(())
+}
+
+/// Follows the solids, and closes the links of each fluid that they have caught up with.
 fn couple(mut fluids: Fluids<'_, '_>, mut solids: Solids<'_, '_>) -> Outcome {
     for (_, mut fluid, mut immersion, is_active) in &mut fluids {
         for wall in &mut immersion.walls {
@@ -177,13 +162,11 @@ fn couple(mut fluids: Fluids<'_, '_>, mut solids: Solids<'_, '_>) -> Outcome {
         }
         let (step, start) =
             (fluid.clock.step() + u64::from(is_active), reached(&fluid.clock, is_active));
-        let has_caught_up =
-            |(solid, is_active): (piola_solid::control::SolidReadOnlyItem<'_, '_>, bool)| {
-                reached(solid.clock, is_active) + solid.clock.dt()
-                    >= start + 1e-6 * fluid.clock.dt()
-            };
-        if immersion.ready_for != Some(step) && solids.iter().all(has_caught_up) {
-            immersion.exchange((&mut fluid, is_active), &mut solids, true)?;
+        let has_caught_up = |(solid, is_active): (SolidReadOnlyItem<'_, '_>, bool)| {
+            reached(solid.clock, is_active) + solid.clock.dt() >= start + 1e-6 * fluid.clock.dt()
+        };
+        if solids.iter().all(has_caught_up) {
+            immersion.close(&mut fluid, step, &mut solids, true)?;
         }
     }
     Ok(())
@@ -220,12 +203,14 @@ fn follow_restarts(
             commands.entity(body).insert(Active);
         }
         if (is_active || is_rejected) && fluid.guard.restarted {
-            immersion.ready_for = None;
+            immersion.stage = Stage::Restarted;
             set_pace(&fluid, &mut immersion, &mut solids)?;
         }
     }
     for wall in fluids.iter().take(usize::from(is_rejected)).flat_map(|it| &it.2.walls) {
-        solids.get_mut(wall.solid)?.0.start_again(&mut report)?;
+        let (mut solid, _) = solids.get_mut(wall.solid)?;
+        wall.fields.clear(&mut solid.engine);
+        solid.start_again(&mut report)?;
         commands.entity(wall.solid).insert(Active);
     }
     Ok(())
@@ -234,7 +219,7 @@ fn follow_restarts(
 fn keep(mut fluids: Query<(&mut Archive, &mut Immersion, &Flow, &mut Engine)>) {
     for (mut archive, immersion, flow, mut engine) in &mut fluids {
         let immersion = immersion.into_inner();
-        keep!(archive, "immersion", immersion: owners, ready_for);
+        keep!(archive, "immersion", immersion: owners, stage);
         if archive.is_loading() {
             immersion.write_covered(flow, &mut engine);
         }

@@ -1,7 +1,10 @@
 //! The surface of a solid as a closed mesh, with a face for each of its cut links.
 
-use glam::DVec3;
+use std::ops::{Add, Mul};
+
+use glam::{DMat3, DVec3};
 use piola_core::prelude::*;
+use piola_geometry::Node;
 
 use super::tracker::NodeState;
 
@@ -18,13 +21,15 @@ pub(super) struct Face {
     shares: [f64; 4],
     /// The same over its own area.
     densities: [f64; 4],
-    /// The undeformed position of its link's node.
-    node: DVec3,
+    /// Its link's node, and the undeformed position of that.
+    pub node: Node,
+    origin: DVec3,
 }
 
 pub(super) struct Surface {
     pub corner_count: usize,
     pub vertices: Vec<DVec3>,
+    /// In the order of their nodes.
     pub faces: Vec<Face>,
     pub faces_at: Vec<Vec<u32>>,
     sweeps: usize,
@@ -32,6 +37,19 @@ pub(super) struct Surface {
 
 /// The point of a face that is closest to another, as weights of its corners.
 pub(super) type Weights = [f64; 4];
+
+/// What a vertex can have.
+pub(super) trait Value: Copy + Add<Output = Self> + Mul<f64, Output = Self> {
+    const ZERO: Self;
+}
+
+impl Value for DVec3 {
+    const ZERO: DVec3 = DVec3::ZERO;
+}
+
+impl Value for DMat3 {
+    const ZERO: DMat3 = DMat3::ZERO;
+}
 
 fn on_segment(point: DVec3, [a, b]: [DVec3; 2]) -> f64 {
     ((point - a).dot(b - a) / a.distance_squared(b).max(f64::MIN_POSITIVE)).clamp(0.0, 1.0)
@@ -54,7 +72,9 @@ impl Surface {
         };
         let (mut areas, mut faces_at) =
             (vec![0.0; vertices.len()], vec![Vec::new(); vertices.len()]);
-        for (link, number) in mesh.links().zip(0..) {
+        let mut links: Vec<usize> = mesh.links().collect();
+        links.sort_by_key(|&link| mesh.link(link).node);
+        for (&link, number) in links.iter().zip(0..) {
             for &corner in mesh.link(link).corners() {
                 areas[corner as usize] += area(link);
                 faces_at[corner as usize].push(number);
@@ -70,33 +90,33 @@ impl Surface {
                 corners,
                 shares: densities.map(|it| it * area(link)),
                 densities,
-                node: mesh.lattice.position(mesh.link(link).node),
+                node: mesh.link(link).node,
+                origin: mesh.lattice.position(mesh.link(link).node),
             }
         };
         let sweeps =
             ((cell / mesh.spacing()).powi(2).round() - 1.0).clamp(0.0, MOST_SWEEPS) as usize;
         Surface {
             corner_count,
-            faces: mesh.links().map(face).collect(),
+            faces: links.into_iter().map(face).collect(),
             vertices,
             faces_at,
             sweeps,
         }
     }
 
-    /// For each vertex, the displacement and the velocity of the nodes beside it, and what their gradients add to that displacement.
-    pub fn at_vertices(&self, nodes: &[NodeState]) -> [Vec<DVec3>; 3] {
-        let [mut displacements, mut velocities, mut offsets] =
-            [(); 3].map(|()| vec![DVec3::ZERO; self.vertices.len()]);
+    /// The position of each vertex, and the velocity of the nodes beside it.
+    pub fn at_vertices(&self, nodes: &[NodeState]) -> (Vec<DVec3>, Vec<DVec3>) {
+        let (mut positions, mut velocities) = (self.vertices.clone(), self.zeros::<DVec3>());
         for face in &self.faces {
             let node = &nodes[face.link];
             for (&corner, share) in face.corners.iter().zip(&face.shares[..self.corner_count]) {
-                displacements[corner] += node.displacement * share;
+                let offset = node.gradient * (self.vertices[corner] - face.origin);
+                positions[corner] += (node.displacement + offset) * share;
                 velocities[corner] += node.velocity * share;
-                offsets[corner] += node.gradient * (self.vertices[corner] - face.node) * share;
             }
         }
-        [displacements, velocities, offsets]
+        (positions, velocities)
     }
 
     /// Averages velocities over about a cell of the fluid.
@@ -106,17 +126,17 @@ impl Surface {
     }
 
     /// The transpose of that for forces, which keeps their sum and their power.
-    pub fn spread(&self, forces: Vec<DVec3>) -> Vec<DVec3> {
+    pub fn spread<T: Value>(&self, forces: Vec<T>) -> Vec<T> {
         let even = [1.0 / self.corner_count as f64; 4];
         (0..self.sweeps).fold(forces, |forces, _| self.sweep(&forces, |face| [&face.shares, &even]))
     }
 
-    fn sweep<'a>(
+    fn sweep<'a, T: Value>(
         &'a self,
-        values: &[DVec3],
+        values: &[T],
         weights: impl Fn(&'a Face) -> [&'a Weights; 2],
-    ) -> Vec<DVec3> {
-        let mut swept = vec![DVec3::ZERO; values.len()];
+    ) -> Vec<T> {
+        let mut swept = self.zeros();
         for face in &self.faces {
             let [from, to] = weights(face);
             self.distribute(face, to, self.interpolate(face, from, values), &mut swept);
@@ -124,24 +144,27 @@ impl Surface {
         swept
     }
 
-    pub fn interpolate(&self, face: &Face, weights: &Weights, values: &[DVec3]) -> DVec3 {
-        (0..self.corner_count).map(|k| values[face.corners[k]] * weights[k]).sum()
+    pub fn zeros<T: Value>(&self) -> Vec<T> {
+        vec![T::ZERO; self.vertices.len()]
     }
 
-    pub fn distribute(&self, face: &Face, weights: &Weights, value: DVec3, to: &mut [DVec3]) {
-        (0..self.corner_count).for_each(|k| to[face.corners[k]] += value * weights[k]);
+    pub fn interpolate<T: Value>(&self, face: &Face, weights: &Weights, values: &[T]) -> T {
+        (0..self.corner_count).fold(T::ZERO, |sum, k| sum + values[face.corners[k]] * weights[k])
     }
 
-    /// For each of the solid's links, a traction from the first forces on the vertices, and a force from the second. Areas are in cells.
-    pub fn link_loads(&self, [eased, forces]: [&[DVec3]; 2], links: usize) -> Vec<[DVec3; 2]> {
-        let mut loads = vec![[DVec3::ZERO; 2]; links];
-        for face in &self.faces {
-            loads[face.link] = [
-                self.interpolate(face, &face.densities, eased),
-                self.interpolate(face, &face.shares, forces),
-            ];
-        }
-        loads
+    pub fn distribute<T: Value>(&self, face: &Face, weights: &Weights, value: T, to: &mut [T]) {
+        (0..self.corner_count)
+            .for_each(|k| to[face.corners[k]] = to[face.corners[k]] + value * weights[k]);
+    }
+
+    /// A face's share of some forces on the vertices.
+    pub fn share<T: Value>(&self, face: &Face, forces: &[T]) -> T {
+        self.interpolate(face, &face.shares, forces)
+    }
+
+    /// The same over its area in cells.
+    pub fn traction(&self, face: &Face, forces: &[DVec3]) -> DVec3 {
+        self.interpolate(face, &face.densities, forces)
     }
 
     pub fn center(&self, face: &Face, positions: &[DVec3]) -> DVec3 {

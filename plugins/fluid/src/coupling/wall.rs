@@ -1,4 +1,6 @@
-//! One solid as a wall of one fluid: where it is, and the forces that are owed to it.
+//! One solid as a wall of one fluid.
+
+use std::collections::VecDeque;
 
 use glam::DVec3;
 use piola_core::prelude::*;
@@ -6,43 +8,54 @@ use piola_solid::control::SolidItem;
 use serde::{Deserialize, Serialize};
 
 use super::band::Band;
-use super::surface::Surface;
+use super::crossings::Crossings;
+use super::loads::{Carried, Load, LoadFields};
+use super::surface::{Face, Surface};
 use super::tracker::Tracker;
+use crate::collision::VelocitySet;
 
-pub(super) fn knob(name: &str, usual: f64) -> f64 {
-    std::env::var(name).ok().and_then(|it| it.parse().ok()).unwrap_or(usual)
-}
+/// The force is reported as a mean over this many steps of the fluid, since each cycle of the solid's steps jolts it.
+const AVERAGED: usize = 15;
+/// The drift of a vertex and the force of a link are filtered over this many.
+const FILTERED: f64 = 8.0;
 
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Motion {
-    /// The time of the latest look at the solid, and what it found for each vertex.
+    /// The time of the latest look at the solid, and its steps since then.
     seen_at: Option<f64>,
-    positions: Vec<DVec3>,
-    offsets: Vec<DVec3>,
-    pub velocities: Vec<DVec3>,
-    /// The solid's steps since then.
     steps: u32,
+    /// What that found for each vertex.
+    positions: Vec<DVec3>,
+    pub velocities: Vec<DVec3>,
+    /// How much faster each moves than the velocities of its nodes say. The solid's projection shifts those nodes, and without this a
+    /// wall that rests under a load would leak.
+    drifts: Vec<DVec3>,
+    /// For each link.
+    node_velocities: Vec<DVec3>,
     pub band: Band,
-    /// The force on each vertex during the fluid's latest step.
-    forces: Vec<DVec3>,
-    /// The same, filtered like the gradient of the surface, which carries it.
-    eased: Vec<DVec3>,
-    /// The impulse that the solid lacks, since its steps do not end with the fluid's.
-    backlog: Vec<DVec3>,
-    /// Whether the solid's links have those forces.
-    #[serde(skip)]
-    is_loaded: bool,
+    pub crossings: Crossings,
+    carried: Carried,
+    /// The whole force of the ambient pressure, and with that of the links in the latest steps.
+    ambient_force: DVec3,
+    forces: VecDeque<DVec3>,
 }
 
 pub(super) struct Wall {
     pub solid: Entity,
     pub surface: Surface,
-    /// The solid's field of link loads.
-    pub loads: Field,
+    pub fields: LoadFields,
     pub tracker: Option<Tracker>,
-    /// The time over which the gradient of the surface is filtered.
+    /// The time over which the gradient of the surface and its traction are filtered.
     pub lag: f64,
     pub motion: Motion,
+}
+
+/// The units of a fluid's lattice, in the scene's.
+#[derive(Clone, Copy)]
+pub(super) struct Scale {
+    pub time: f64,
+    pub speed: f64,
+    pub force: f64,
 }
 
 impl Wall {
@@ -55,85 +68,115 @@ impl Wall {
         });
     }
 
-    /// Where the vertices will be at a time. `reached` is the end of the solid's latest step.
-    pub fn look(
-        &mut self,
-        solid: &mut SolidItem<'_, '_>,
-        reached: f64,
-        time: f64,
-    ) -> Result<Vec<DVec3>> {
+    /// Reads the surface, whose latest step ends at the time `reached`.
+    pub fn look(&mut self, solid: &mut SolidItem<'_, '_>, reached: f64) -> Result {
         if self.motion.seen_at.is_none() {
             self.follow(solid);
         }
         // The displacement is that of half a step after the collision.
         let (motion, now) = (&mut self.motion, (reached - 0.5 * solid.clock.dt()).max(0.0));
-        if let Some(tracker) = self.tracker.filter(|_| std::mem::take(&mut motion.steps) > 0) {
-            let [displacements, mut velocities, offsets] =
-                self.surface.at_vertices(&tracker.read(&mut solid.engine)?);
-            if let Some(then) = motion.seen_at.filter(|&then| then < now) {
-                let changes =
-                    offsets.iter().zip(&motion.offsets).map(|(a, b)| (a - b) / (now - then));
-                velocities
-                    .iter_mut()
-                    .zip(changes)
-                    .for_each(|(velocity, change)| *velocity += change);
+        let Some(tracker) = self.tracker.filter(|_| std::mem::take(&mut motion.steps) > 0) else {
+            return Ok(());
+        };
+        let nodes = tracker.read(&mut solid.engine)?;
+        let (positions, mut velocities) = self.surface.at_vertices(&nodes);
+        motion.drifts.resize(positions.len(), DVec3::ZERO);
+        if let Some(interval) = motion.seen_at.map(|then| now - then).filter(|&it| it > 0.0) {
+            for (k, drift) in motion.drifts.iter_mut().enumerate() {
+                let rate = (positions[k] - motion.positions[k]) / interval;
+                *drift = drift.lerp(rate - velocities[k], 1.0 / FILTERED);
+                velocities[k] += *drift;
             }
-            let all = self.surface.vertices.iter().zip(&displacements).zip(&offsets);
-            motion.positions = all.map(|((rest, moved), offset)| rest + moved + offset).collect();
-            (motion.seen_at, motion.offsets, motion.velocities) =
-                (Some(now), offsets, self.surface.smooth(velocities));
         }
-        let ahead = time - motion.seen_at.unwrap_or(now);
-        Ok(motion
+        motion.node_velocities = nodes.iter().map(|it| it.velocity).collect();
+        (motion.seen_at, motion.positions, motion.velocities) =
+            (Some(now), positions, self.surface.smooth(velocities));
+        Ok(())
+    }
+
+    /// Where the vertices will be at a time.
+    pub fn positions(&self, time: f64) -> Vec<DVec3> {
+        let (motion, ahead) = (&self.motion, time - self.motion.seen_at.unwrap_or(time));
+        motion
             .positions
             .iter()
             .zip(&motion.velocities)
             .map(|(position, velocity)| position + velocity * ahead)
-            .collect())
+            .collect()
     }
 
-    /// Takes the forces of the fluid's next step, which starts `lead` after the solid's.
-    pub fn exert(&mut self, forces: Vec<DVec3>, lead: f64, step: f64) {
-        let motion = &mut self.motion;
-        motion.forces.resize(forces.len(), DVec3::ZERO);
-        motion.backlog.resize(forces.len(), DVec3::ZERO);
-        motion.eased.resize(forces.len(), DVec3::ZERO);
-        let weight = (step / self.lag * knob("EASE", 1.0)).min(1.0);
-        motion
-            .eased
-            .iter_mut()
-            .zip(&forces)
-            .for_each(|(eased, &now)| *eased = eased.lerp(now, weight));
-        for ((backlog, before), now) in motion.backlog.iter_mut().zip(&motion.forces).zip(&forces) {
-            *backlog += (before - now) * lead;
-        }
-        (motion.forces, motion.is_loaded) = (forces, false);
+    /// The velocity of each slot's closest point, in the lattice's units.
+    fn slot_velocities(&self, scale: Scale) -> Vec<DVec3> {
+        let (surface, motion) = (&self.surface, &self.motion);
+        let at = |slot: &super::band::Slot| {
+            surface.interpolate(
+                &surface.faces[slot.face as usize],
+                &slot.weights,
+                &motion.velocities,
+            )
+        };
+        motion.band.slots.iter().map(|slot| at(slot) / scale.speed).collect()
     }
 
-    /// Loads the solid for its coming step, so that its impulse is the fluid's.
-    pub fn load(&mut self, solid: &mut SolidItem<'_, '_>) {
-        let (motion, dim) = (&mut self.motion, solid.mesh.dim());
-        if motion.is_loaded {
-            return;
+    /// Loads the solid for a step of the fluid, with further forces on the vertices.
+    pub fn exert(
+        &mut self,
+        ambient: &[DVec3],
+        set: &VelocitySet,
+        scale: Scale,
+        solid: &mut SolidItem<'_, '_>,
+    ) -> Result {
+        let (on_slots, surface) =
+            (self.motion.crossings.response(set, &self.slot_velocities(scale)), &self.surface);
+        let (mut forces, mut resistances) = (surface.zeros(), surface.zeros());
+        for ((slot, force), resistance) in
+            self.motion.band.slots.iter().zip(on_slots.0).zip(on_slots.1)
+        {
+            if resistance != glam::DMat3::ZERO {
+                let face = &surface.faces[slot.face as usize];
+                surface.distribute(face, &slot.weights, force * scale.force, &mut forces);
+                surface.distribute(
+                    face,
+                    &slot.weights,
+                    resistance * (scale.force / scale.speed),
+                    &mut resistances,
+                );
+            }
         }
-        let (mut forces, backlog) = (motion.forces.clone(), std::mem::take(&mut motion.backlog));
-        [&mut forces, &mut motion.eased]
-            .into_iter()
-            .for_each(|it| it.resize(self.surface.vertices.len(), DVec3::ZERO));
-        forces
-            .iter_mut()
-            .zip(&backlog)
-            .for_each(|(force, impulse)| *force += impulse / solid.clock.dt());
-        motion.is_loaded = backlog.is_empty();
-        let (loads, area) = (
-            self.surface.link_loads([&motion.eased, &forces], solid.mesh.link_elements()),
-            solid.mesh.face_area(),
-        );
-        solid.engine.write(self.loads, |link, row| loads[link][row / dim][row % dim] / area);
+        let (mut forces, resistances) = (surface.spread(forces), surface.spread(resistances));
+        forces.iter_mut().zip(ambient).for_each(|(force, more)| *force += more);
+        let load = |face: &Face| Load {
+            traction: surface.traction(face, &forces),
+            force: surface.share(face, &forces),
+            velocity: self.motion.node_velocities[face.link],
+            resistance: surface.share(face, &resistances),
+        };
+        let loads: Vec<Load> = surface.faces.iter().map(load).collect();
+        self.motion.ambient_force = ambient.iter().sum();
+        let ease = [(scale.time / self.lag).min(1.0), 1.0 / FILTERED];
+        let carried = (&mut self.motion.carried, ease);
+        self.fields.write((&surface.faces, &loads), carried, solid.mesh, &mut solid.engine)
+    }
+
+    /// Closes the links that it cuts, with its latest velocity.
+    pub fn close(
+        &mut self,
+        set: &VelocitySet,
+        scale: Scale,
+        populations: (Field, &mut Engine),
+    ) -> Result {
+        let (velocities, motion) = (self.slot_velocities(scale), &mut self.motion);
+        let force = motion.crossings.close(&motion.band, set, &velocities, populations)?;
+        motion.forces.push_front(force * scale.force + motion.ambient_force);
+        motion.forces.truncate(AVERAGED);
+        Ok(())
     }
 
     /// The whole force of the fluid on the solid.
     pub fn force(&self) -> DVec3 {
-        self.motion.forces.iter().sum()
+        let count = self.motion.forces.len() as f64 + 1.0;
+        let window = (1..)
+            .map(|k| (std::f64::consts::PI * f64::from(k) / count).sin().powi(2) * 2.0 / count);
+        self.motion.forces.iter().zip(window).map(|(force, weight)| force * weight).sum()
     }
 }

@@ -50,14 +50,9 @@ impl SolidItem<'_, '_> {
         self.guard.expect_springs(speed, self.model, &mut self.engine);
     }
 
-    /// The inertia that [`Mechanics::ensure_surface_mass`](crate::Mechanics::ensure_surface_mass) has added to it.
-    pub fn added_surface_mass(&self) -> f64 {
-        self.model.mass.resting.map_or(0.0, |it| it.added)
-    }
-
-    /// Keeps its time step at or below this from its next sync on, unless the scene fixes its lattice speed.
-    pub fn limit_time_step(&mut self, limit: f64) {
-        if self.guard.keep_pace(self.mesh.spacing() / limit) {
+    /// Keeps its time step at a whole fraction of this one from its next sync on, unless the scene fixes its lattice speed.
+    pub fn subdivide_time_step(&mut self, step: f64) {
+        if self.guard.keep_pace(self.mesh.spacing() / step) {
             self.clock.sync_within(1);
         }
     }

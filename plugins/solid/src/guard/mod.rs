@@ -70,7 +70,7 @@ pub(crate) struct Guard {
     pub relax: Vec<PassId>,
     /// The speed that the stiffest springs on the surface stand for.
     pub least_speed: f64,
-    /// The least lattice speed, where another body needs this one to take short steps.
+    /// What the lattice speed is a multiple of, so that whole steps fill each of another body's. Zero if it is free.
     pace: f64,
     good_time: f64,
     rest_speed: f64,
@@ -213,7 +213,8 @@ impl Guard {
     /// Starts the populations from the state in the fields, at a new lattice speed.
     fn restart(&mut self, speed: f64, levers: &mut Levers<'_>) {
         let Levers { engine, clock, report, model, settings, .. } = levers;
-        let speed = if settings.lattice_speed.is_some() { speed } else { speed.max(self.pace) };
+        let speed =
+            if settings.lattice_speed.is_some() { speed } else { Guard::paced(speed, self.pace) };
         (self.lattice_speed, self.restarted) = (speed, true);
         clock.set_time_step(model.scale.length / speed);
         engine.follow(clock);
@@ -250,10 +251,18 @@ impl Guard {
         model.dissipation.set(self.slowing, self.level, engine);
     }
 
-    /// Asks for at least this lattice speed, and says whether the present one is lower.
+    fn paced(speed: f64, pace: f64) -> f64 {
+        if pace > 0.0 { pace * (speed / pace * (1.0 - 1e-12)).ceil() } else { speed }
+    }
+
+    fn is_off_pace(&self) -> bool {
+        Guard::paced(self.lattice_speed, self.pace) != self.lattice_speed
+    }
+
+    /// Asks for a multiple of this lattice speed, and says whether the present one is none.
     pub fn keep_pace(&mut self, speed: f64) -> bool {
         self.pace = speed;
-        self.lattice_speed < speed
+        self.is_off_pace()
     }
 
     /// Whether the state in the fields would pass the audit.
@@ -429,7 +438,9 @@ fn examine(guard: &mut Guard, levers: &mut Levers<'_>) -> Result {
                 if guard.lattice_speed < levers.model.dim as f64 * speed {
                     levers.report.warn("the lattice speed that the scene fixes is below what the body's waves need");
                 }
-            } else if running && guard.lattice_speed < guard.pace.max(LEAST_MARGIN * wanted) {
+            } else if running
+                && (guard.is_off_pace() || guard.lattice_speed < LEAST_MARGIN * wanted)
+            {
                 guard.restart(wanted, levers);
             }
             guard.adapt(fastest, guard.lattice_speed, levers);

@@ -100,7 +100,9 @@ pub(super) fn collide(
     }
     // A projection that stores the velocity has just done so.
     let is_stored = repair && (settings.compensates_viscosity() || settings.second_projection);
-    if (model.has_link_loads || model.dissipation.of_extrapolation() != Expr::one()) && !is_stored {
+    if (model.node_load.is_some() || model.dissipation.of_extrapolation() != Expr::one())
+        && !is_stored
+    {
         pass = pass.store_near_surface(model.velocity, &velocity.entries(dim));
     }
     match repair && settings.second_projection {
