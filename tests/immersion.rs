@@ -66,11 +66,13 @@ fn a_disc_shares_its_momentum_with_a_periodic_fluid() {
 /// Between concentric cylinders with radii of 1 and 3, the added mass is 1.25 times that of the displaced fluid.
 #[test]
 fn a_light_disc_starts_to_rise_against_its_added_mass() {
-    let entities = r#""water": [Fluid(shape: Ball(center: [0, 0], radius: 3), viscosity: 2e-4, mach: 0.01), Density(1), Acceleration([0, "-0.1 * sin(pi * t)^2"])],
+    let entities = r#""water": [Fluid(shape: Ball(center: [0, 0], radius: 3), viscosity: 2e-4, mach: 0.04), Density(1), Acceleration([0, "-0.1 * sin(pi * t)^2"])],
         "disc": [Body(shape: Ball(center: [0, 0], radius: 1)), NeoHookean(mu: 300, lambda: 300), Density(0.5), Acceleration([0, "-0.1 * sin(pi * t)^2"])],
         "center": [Of("disc"), Probe(at: [0, 0])]"#;
-    let rise = quantity(&run(0.1, 1.0, entities), "center", "velocity");
-    assert_close(&rise, &[0.0, 0.05 * (1.0 - 0.5) / (0.5 + 1.25)], 0.06);
+    let [coarse, fine] =
+        [0.1, 0.05].map(|spacing| quantity(&run(spacing, 1.0, entities), "center", "velocity")[1]);
+    // A boundary layer that is thinner than a cell gives an error of first order.
+    assert_close(&[2.0 * fine - coarse], &[0.05 * (1.0 - 0.5) / (0.5 + 1.25)], 0.04);
 }
 
 #[test]
@@ -90,12 +92,13 @@ fn a_plate_has_next_to_no_lift_wherever_it_lies_in_a_cell() {
 #[test]
 fn a_disc_sinks_onto_a_seat_which_then_bears_its_weight_less_its_buoyancy() {
     let entities = r#""water": [Fluid(shape: Box(min: [-1, 0], max: [1, 1.6]), viscosity: 0.2), Density(1), Acceleration([0, -2])],
+        "top": [Of("water"), Boundary(on: Side(YMax)), Pressure(0)],
         "disc": [Body(shape: Ball(center: [0, 0.8], radius: 0.4)), NeoHookean(mu: 100, lambda: 100), Density(4), Acceleration([0, -2])],
         "seat": [Body(shape: Box(min: [-0.6, 0], max: [0.6, 0.3])), NeoHookean(mu: 100, lambda: 100), Density(4)],
         "floor": [Of("seat"), Boundary(on: Side(YMin)), Fixed], "touch": [Contact(between: ["disc", "seat"])], "center": [Of("disc"), Probe(at: [0, 0.8])]"#;
     let rest = run(0.05, 4.0, entities);
     assert_close(&[column(&rest, "touch.fy").abs()], &[3.0 * 2.0 * PI * 0.16], 0.1);
-    assert_column(&rest, "center.uy", -0.11, 0.2);
+    assert_column(&rest, "center.uy", -0.12, 0.15);
 }
 
 pub const POST: &str = r#""water": [Fluid(shape: Box(min: [0, 0, 0], max: [1.5, 1, 1]), viscosity: 0.05), Density(1)],
@@ -122,6 +125,7 @@ fn every_back_end_and_precision_bends_a_solid_alike() {
 fn a_solid_that_the_fluid_cannot_see_is_warned_of() {
     let hair =
         edited(&flap(1.0), "max: [0.95, 0.5]))", "max: [0.72, 0.5])), Lattice(spacing: 0.005)");
+    let hair = edited(&hair, "[0.8, 0.5]", "[0.7, 0.5]");
     assert_warns(&run(0.05, 0.01, &hair), &["covers no node"]);
 }
 

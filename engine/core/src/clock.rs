@@ -26,6 +26,8 @@ pub struct Clock {
     /// Whether the steps up to the next sync are measured. Checkpoints keep it apart.
     #[serde(skip)]
     pub(crate) measures_steps: bool,
+    #[serde(skip)]
+    pub(crate) leads: bool,
 }
 
 impl Resource for Clock {}
@@ -50,6 +52,7 @@ impl Default for Clock {
             slow: None,
             reached: f64::MIN,
             measures_steps: false,
+            leads: false,
         }
     }
 }
@@ -222,6 +225,16 @@ impl Clock {
     /// Whether the scheme has completed a cycle, as it has at every whole sync of a run.
     pub fn is_between_cycles(&self) -> bool {
         self.step.is_multiple_of(self.cadence)
+    }
+
+    /// Says that this body can pause after any step, and that others act on it in each of theirs. On the way to a checkpoint, all then keep
+    /// their turns. A checkpoint does not hold this.
+    pub fn lead(&mut self) {
+        self.leads = true;
+    }
+
+    pub(crate) fn can_pause(&self) -> bool {
+        self.leads || self.is_between_cycles()
     }
 
     pub(crate) fn sync_is_due(&self) -> bool {

@@ -24,8 +24,8 @@ pub use adjustable::Adjustable;
 pub use body::{
     Accuracy, Active, Attached, Axis, AxisOfRevolution, Axisymmetric, BelongsTo, Body, BodyState,
     Boundary, BoundaryBit, CuttingPlane, DiagonalLinks, Discretization, Extent, Footprint,
-    Integral, LinkGroup, Links, Members, MindsAccuracy, Of, Owner, Parts, Patches, Periodic,
-    Region, available_bytes,
+    Integral, LinkGroup, Links, MadeBy, Members, MindsAccuracy, Of, Owner, Parts, Patches,
+    Periodic, Region, available_bytes,
 };
 pub use checkpoint::Archive;
 pub use clock::Clock;

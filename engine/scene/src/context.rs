@@ -96,9 +96,9 @@ impl Context {
         }
     }
 
-    /// Blames the errors of this body's component `T` on `Maker`, which has inserted it.
-    pub fn made_by<T: Component, Maker: Component>(&mut self) {
-        self.made = Some([name_of::<T>(), name_of::<Maker>()]);
+    /// Blames the errors of this body's component `T` on the one that has inserted it.
+    pub fn blame_instead<T: Component>(&mut self, maker: &'static str) {
+        self.made = Some([name_of::<T>(), maker]);
     }
 
     /// A reader for a section of the scene, such as `run`.

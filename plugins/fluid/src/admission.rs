@@ -1,10 +1,10 @@
 //! Refusing by name what does not work with a fluid.
 
 use piola_core::{Axisymmetric, prelude::*};
-use piola_core::{Lattice, Members, Periodic, Run, acting_components};
+use piola_core::{Lattice, MadeBy, Members, Periodic, Run, acting_components};
 use piola_solid::{Acceleration, Density, InitialVelocity, Pressure, Symmetry};
 
-use crate::components::{Fluid, MadeByFluid, Velocity};
+use crate::components::{Fluid, Velocity};
 
 /// The outputs that belong to one body, and work with the fields of any.
 const OUTPUTS: [&str; 5] = ["Probe", "LineProbe", "Sample", "Statistics", "NumPy"];
@@ -32,16 +32,12 @@ pub(crate) fn plugin(app: &mut App) {
         .admit_in_fluids::<Acceleration>()
         .admit_in_fluids::<InitialVelocity>();
     app.admit_in_fluids::<Velocity>().admit_in_fluids::<Pressure>().admit_in_fluids::<Symmetry>();
-    app.add_to(SetupSet::Relate, "fluids", (check_members, check_solids, take_blame).chain());
-}
-
-fn take_blame(mut fluids: Query<&mut Context, With<Fluid>>) {
-    fluids.iter_mut().for_each(|mut context| context.made_by::<Body, Fluid>());
+    app.add_to(SetupSet::Relate, "fluids", (check_members, check_solids).chain());
 }
 
 fn check_members(world: &mut World) -> Outcome {
     let mut fluids =
-        world.query_filtered::<(Entity, &Name, Option<&Members>, Has<MadeByFluid>), With<Fluid>>();
+        world.query_filtered::<(Entity, &Name, Option<&Members>, Has<MadeBy>), With<Fluid>>();
     for (fluid, name, members, is_only_fluid) in fluids.iter(world) {
         if !is_only_fluid {
             let error =

@@ -10,6 +10,9 @@ use piola_geometry::Direction;
 /// The speed of sound.
 pub(crate) const SOUND_SPEED: f64 = 0.577_350_269_189_625_8;
 
+/// Where it is limited, the viscosity is at least Smagorinsky's with this constant. That takes over only where cells are too large for the shear.
+const SMAGORINSKY: f64 = 0.14;
+
 /// D2Q9 or D3Q19. Row `k` moves along direction `k`, and the last row rests.
 #[derive(Clone, Debug)]
 pub(crate) struct VelocitySet {
@@ -87,11 +90,27 @@ impl VelocitySet {
     /// The populations after a collision at the rate `omega`, with a force per mass.
     ///
     /// Only the deviatoric stress is kept, so the bulk viscosity is large and damps short sound waves.
-    pub fn collide(&self, populations: &[Expr], omega: Expr, force: Vector) -> Vec<Expr> {
+    pub fn collide(
+        &self,
+        populations: &[Expr],
+        omega: Expr,
+        force: Vector,
+        is_limited: Expr,
+    ) -> Vec<Expr> {
         let Moments { sum, momentum, flux } = self.moments(populations);
         let velocity = momentum + force * 0.5;
-        let stress = self.deviator(flux - velocity.outer(velocity)) * (1.0 - omega);
-        self.populations(sum, velocity, force, stress)
+        let stress = self.deviator(flux - velocity.outer(velocity));
+        let diagonal = Vector::from_fn(self.dim, |a| stress[a][a]);
+        let shear: Expr = self.planes().map(|(a, b)| stress[a][b] * stress[a][b]).sum();
+        let size = (diagonal.dot(diagonal) + 2.0 * shear).sqrt();
+        // Near a rate of 2, the shear rate is 3√2 times this stress, and the rate falls by 12 times the viscosity.
+        let fall = 36.0 * std::f64::consts::SQRT_2 * SMAGORINSKY.powi(2) * size;
+        self.populations(
+            sum,
+            velocity,
+            force,
+            stress * is_limited.select((1.0 - omega).max(fall - 1.0), 1.0 - omega),
+        )
     }
 
     pub fn deviator(&self, tensor: Matrix) -> Matrix {
@@ -154,7 +173,7 @@ mod tests {
             let before: Vec<f64> =
                 (0..set.rows()).map(|k| 0.01 * (1.7 * (k * k) as f64).sin()).collect();
             let exprs: Vec<Expr> = before.iter().map(|&it| it.into()).collect();
-            let after = set.collide(&exprs, 1.7.into(), [1e-3, 0.0, 0.0].into());
+            let after = set.collide(&exprs, 1.7.into(), [1e-3, 0.0, 0.0].into(), Expr::zero());
             let after: Vec<f64> = after.iter().map(|it| it.evaluate(|_| f64::NAN)).collect();
             let moment = |all: &[f64], of: fn(IVec3) -> i32| -> f64 {
                 all.iter().zip(&set.steps).map(|(value, &step)| value * f64::from(of(step))).sum()

@@ -2,8 +2,8 @@
 
 use bevy_ecs::lifecycle::HookContext;
 use bevy_ecs::world::DeferredWorld;
-use piola_core::DiagonalLinks;
 use piola_core::prelude::*;
+use piola_core::{DiagonalLinks, MadeBy};
 use piola_geometry::Shape;
 use serde::Deserialize;
 
@@ -19,7 +19,7 @@ pub struct Fluid {
     pub shape: Shape,
     /// The dynamic viscosity.
     pub viscosity: Number,
-    /// The lattice's Mach number at the prescribed speed; by default 0.07 in a motion and 0.15 in a steady flow. Halve it to see what compressibility does.
+    /// The lattice's Mach number at the prescribed speed; by default about 0.07 in a motion and 0.15 in a steady flow. Halve it to see what compressibility does.
     #[serde(default)]
     pub mach: Option<Number>,
 }
@@ -31,14 +31,10 @@ impl Fluid {
     }
 }
 
-/// Marks a [`Body`] that a [`Fluid`] has made of its entity.
-#[derive(Component)]
-pub(crate) struct MadeByFluid;
-
 fn make_body(mut world: DeferredWorld<'_>, HookContext { entity, .. }: HookContext) {
-    let is_free = world.get::<Body>(entity).is_none() || world.get::<MadeByFluid>(entity).is_some();
+    let is_free = world.get::<Body>(entity).is_none() || world.get::<MadeBy>(entity).is_some();
     if let Some(shape) = world.get::<Fluid>(entity).filter(|_| is_free).map(|it| it.shape.clone()) {
-        world.commands().entity(entity).insert((Body::new(shape), MadeByFluid));
+        world.commands().entity(entity).insert((Body::new(shape), MadeBy("Fluid")));
     }
 }
 

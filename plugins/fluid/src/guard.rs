@@ -7,6 +7,7 @@ use piola_solid::control::Solid;
 use serde::{Deserialize, Serialize};
 
 use crate::collision::SOUND_SPEED;
+use crate::components::Fluid;
 use crate::drive::Forecast;
 use crate::problem::Problem;
 use crate::step::Flow;
@@ -61,6 +62,8 @@ pub(crate) struct Guard {
     record: Record,
     good_time: f64,
     first_step: f64,
+    /// The Mach number that the first step was chosen for.
+    mach: f64,
     retries: u32,
     /// Whether this sync has started the populations afresh.
     pub restarted: bool,
@@ -112,6 +115,7 @@ fn compose(mut commands: Commands, mut fluids: Query<(Entity, &Flow, &Problem, &
             record: Record::default(),
             good_time: 0.0,
             first_step: 0.0,
+            mach: 0.0,
             retries: 0,
             restarted: false,
             outrun_at: None,
@@ -176,7 +180,7 @@ impl GuardedItem<'_, '_> {
     fn examine(&mut self, report: &mut BodyReport<'_>) -> Result {
         let (survey, sound, time) = (self.guard.survey, self.sound_speed(), self.clock.time());
         let (mach, wanted, is_motion) =
-            (survey.speed / sound, self.problem.mach, self.clock.end().is_some());
+            (survey.speed / sound, self.guard.mach, self.clock.end().is_some());
         let density_change =
             survey.mean_square_pressure.sqrt() / (self.problem.density * sound * sound);
         self.guard.restarted = false;
@@ -226,13 +230,27 @@ impl Record {
     }
 }
 
+/// The speed of sound nearest the `usual` one, and not below `least`, at which a solid takes whole steps of its own choice in each of the
+/// fluid's. At `single` it takes one. Shorter steps would cost it time and damp it more.
+fn fitted(usual: f64, least: f64, single: f64) -> f64 {
+    let count = (single / usual).floor();
+    let [faster, slower] = [count, count + 1.0].map(|it| single / it);
+    match count {
+        0.0 => usual,
+        _ if slower >= least && usual * usual < faster * slower => slower,
+        _ => faster,
+    }
+}
+
 fn begin(
     mut report: ResMut<Report>,
-    mut fluids: Query<(Guarded, Option<&mut StaticRamp>)>,
+    mut fluids: Query<(Guarded, &Fluid, Option<&mut StaticRamp>)>,
     mut solids: Query<Solid, Without<Guard>>,
 ) -> Outcome {
     let shear_speed = solids.iter_mut().map(|it| it.scale().shear_speed).reduce(f64::min);
-    for (mut fluid, ramp) in &mut fluids {
+    let solid_step = solids.iter().map(|it| it.clock.dt()).reduce(f64::min);
+    for (mut fluid, given, ramp) in &mut fluids {
+        let is_mach_given = given.mach.is_some();
         let (GuardedItem { name, flow, problem, mesh, .. }, end) = (&fluid, fluid.clock.end());
         let (name, flow, problem, spacing, length) =
             (*name, *flow, *problem, mesh.spacing(), mesh.length());
@@ -246,7 +264,13 @@ fn begin(
         };
         let for_lag = (drive.frequency * length / MOST_LAG.0).min(MOST_LAG.1 * for_mach);
         let for_viscosity = SOUND_SPEED * problem.kinematic_viscosity / (MOST_VISCOSITY * spacing);
-        let sound = for_mach.max(for_viscosity).max(if end.is_some() { for_lag } else { 0.0 });
+        let least = for_viscosity.max(if end.is_some() { for_lag } else { 0.0 });
+        let usual = for_mach.max(least);
+        let sound = match solid_step.filter(|_| !is_mach_given) {
+            Some(step) => fitted(usual, least, SOUND_SPEED * spacing / step),
+            None => usual,
+        };
+        fluid.guard.mach = problem.mach * (usual / sound).max(1.0);
 
         let (mut report, start_up) = (report.about(name), START_UP * length / sound);
         if let Some(mut ramp) = ramp {

@@ -123,9 +123,23 @@ fn compose(
             .collect();
         let mut passes = Closure { set: &set, problem, units }.passes(&lists, fields, &mut engine);
         let weights = wall_weights(&links, &set, &mut engine)?;
+        // Only the corners of walls need that limit. Far from them it would slow the step, unless solids may come there.
+        let around = set.directions[..2 * set.dim]
+            .iter()
+            .flat_map(|&way| [1, 2].map(|steps| inputs::inside(way, steps)));
+        let is_limited = if others.is_empty() {
+            1.0 - around.fold(Expr::one(), |all, it| all * it)
+        } else {
+            Expr::one()
+        };
         for parity in 0..2 {
             let arriving = streamed(fields[parity], &weights, &set, &engine);
-            let leaving = set.collide(&arriving, omega(problem, units), force(problem, units, 1.0));
+            let leaving = set.collide(
+                &arriving,
+                omega(problem, units),
+                force(problem, units, 1.0),
+                is_limited,
+            );
             let pass =
                 Pass::new("stream and collide", Domain::NODES).store(fields[1 - parity], &leaving);
             passes[parity].push(engine.declare(pass));

@@ -61,6 +61,10 @@ impl Body {
     }
 }
 
+/// The name of the component that has made a [`Body`] of its entity. Errors of its shape are blamed on that.
+#[derive(Component, Clone, Copy, Debug)]
+pub struct MadeBy(pub &'static str);
+
 /// Gives the lattice of a [`Body`] links along its diagonals too, so that passes can read [beside](Engine::beside) a node there.
 #[derive(Component, Clone, Copy, Debug, Default)]
 pub struct DiagonalLinks;
@@ -193,12 +197,15 @@ fn resolve(
         Has<Axisymmetric>,
         Has<DiagonalLinks>,
     )>,
-    regions: Attached<&Region>,
+    (regions, makers): (Attached<&Region>, Query<&MadeBy>),
 ) -> Outcome {
     let mut first = None;
     for (entity, name, body, lattice, periodic, is_axisymmetric, has_diagonals) in
         order.0.iter().flat_map(|&body| bodies.get(body))
     {
+        if let Ok(maker) = makers.get(entity) {
+            contexts.get_mut(entity)?.blame_instead::<Body>(maker.0);
+        }
         let context = contexts.get(entity)?;
         let reader = context.reader::<Body>(name);
         let solid =

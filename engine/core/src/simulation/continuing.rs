@@ -53,7 +53,7 @@ impl Simulation {
     /// A failure to write does not end the run.
     pub fn save(&mut self, path: impl AsRef<Path>) -> Result {
         self.predict()?;
-        while self.step_all_but(&Clock::is_between_cycles)? {}
+        while self.step_all_but(&Clock::can_pause)? {}
         if self.report().status() == Status::Running {
             let _entered = self.lease.enter();
             let world = self.app.world_mut();

@@ -30,6 +30,8 @@ use crate::{
 pub struct Simulation {
     app: App,
     has_started: bool,
+    /// The step of the leading body at which another first wanted to wait.
+    waiting_since: Option<u64>,
     closed: bool,
     /// Owns the expressions of this simulation.
     lease: Lease,
@@ -51,7 +53,7 @@ impl Simulation {
         app.add_plugins((grey_value::plugin, load::plugin, stop::plugin, checkpoint::plugin));
         app.add_plugins(plugins);
         drop(entered);
-        Simulation { app, has_started: false, closed: false, lease }
+        Simulation { app, has_started: false, waiting_since: None, closed: false, lease }
     }
 
     /// The Bevy app, for adding systems and resources before set-up.
@@ -201,9 +203,9 @@ impl Simulation {
             return Ok(false);
         }
         let stops = self.world().resource::<Interrupt>().0.load(Ordering::Relaxed);
-        self.guard(|world| {
-            turns::step(world, &|clock| waits(clock) || (stops && clock.is_between_cycles()))
-        })
+        let waits = |clock: &Clock| waits(clock) || (stops && clock.can_pause());
+        let holds = turns::may_hold_back(self.app.world(), &waits, &mut self.waiting_since);
+        self.guard(|world| turns::step(world, &|clock| holds && waits(clock)))
     }
 
     /// Takes up to this many steps, and returns how the run then stands. Bodies with a longer time

@@ -9,6 +9,9 @@ use crate::{
     Start, Step, Sync, schedule,
 };
 
+/// The steps of a leading body for which others put off waiting.
+const GRACE: u64 = 8;
+
 /// The bodies whose clock passes a test.
 pub(super) fn bodies_with(world: &World, test: impl Fn(&Clock) -> bool) -> Vec<Entity> {
     let bodies = world.resource::<Bodies>().0.iter().copied();
@@ -64,6 +67,23 @@ fn next_to_step(world: &World, waits: &dyn Fn(&Clock) -> bool) -> Vec<Entity> {
         in_motion(body).is_none_or(|clock| clock.time() <= soonest - 1e-6 * clock.dt())
     });
     ready
+}
+
+/// Whether bodies that want to wait may do so while others step. Beside a body that [leads](Clock::lead) they first go on in turn for
+/// some of its steps, since all then mostly come to wait at once.
+pub(super) fn may_hold_back(
+    world: &World,
+    waits: &dyn Fn(&Clock) -> bool,
+    since: &mut Option<u64>,
+) -> bool {
+    let clocks =
+        || world.resource::<Bodies>().0.iter().filter_map(|&body| world.get::<Clock>(body));
+    let Some(leader) = clocks().find(|clock| clock.leads) else { return true };
+    if clocks().all(waits) {
+        *since = None;
+        return true;
+    }
+    !clocks().any(waits) || leader.step() > *since.get_or_insert(leader.step()) + GRACE
 }
 
 /// Takes one step of the bodies whose turn it is, and says whether there were any.

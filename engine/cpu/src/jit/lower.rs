@@ -330,7 +330,13 @@ impl<R> Lowering<'_, R> {
     fn with_prefetches(&self) -> Vec<Step> {
         let line = |step: &Step| match *step {
             Step::Stored(at) | Step::Load(at) | Step::Store(at, _) => match at.base {
-                Base::Stream(k) => Some((at.bytes / LINE * LINE + self.lead(self.streams[k])?, k)),
+                Base::Stream(k) => {
+                    let lead = self.lead(self.streams[k])?;
+                    // With an odd number of rows, every other chunk starts within a line.
+                    let is_shifted =
+                        !(matches!(step, Step::Store(..)) || (lead / LEAD).is_multiple_of(LINE));
+                    Some((lead + if is_shifted { at.bytes } else { at.bytes / LINE * LINE }, k))
+                }
                 _ => None,
             },
             _ => None,

@@ -197,7 +197,8 @@ impl Immersion {
             self.cut(fluid, solids, (fluid.clock.time(), step))?;
         }
         let (flow, scale) = (fluid.flow, scale(fluid));
-        for wall in &mut self.walls {
+        // At the start no solid has borne the force of that.
+        for wall in self.walls.iter_mut().filter(|it| it.has_exerted()) {
             wall.close(&flow.set, scale, (flow.fields[step as usize % 2], &mut fluid.engine))?;
         }
         self.stage = Stage::Closed;

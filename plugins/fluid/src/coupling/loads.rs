@@ -25,7 +25,7 @@ pub(super) struct Load {
 
 /// The traction and the force that each link carries.
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
-pub(super) struct Carried(Vec<[DVec3; 2]>);
+pub(super) struct Carried(pub Vec<[DVec3; 2]>);
 
 /// The solid's fields that the loads are written to.
 #[derive(Clone, Copy)]

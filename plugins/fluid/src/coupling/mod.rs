@@ -118,6 +118,7 @@ fn begin(
 ) -> Outcome {
     for (_, mut fluid, mut immersion, _) in &mut fluids {
         set_pace(&fluid, &mut immersion, &mut solids)?;
+        fluid.clock.lead();
         immersion.close(&mut fluid, 0, &mut solids, false)?;
         for (wall, own) in immersion.walls.iter().zip(1..) {
             let (solid, _) = solids.get_mut(wall.solid)?;
@@ -139,6 +140,7 @@ fn begin(
 fn prepare(mut fluids: Fluids<'_, '_>, mut solids: Solids<'_, '_>) -> Outcome {
     for (_, mut fluid, mut immersion, _) in fluids.iter_mut().filter(|it| it.3) {
         let step = fluid.clock.step();
+        fluid.clock.lead();
         immersion.close(&mut fluid, step, &mut solids, false)?;
     }
     Ok(())

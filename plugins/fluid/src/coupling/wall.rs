@@ -158,6 +158,10 @@ impl Wall {
         self.fields.write((&surface.faces, &loads), carried, solid.mesh, &mut solid.engine)
     }
 
+    pub fn has_exerted(&self) -> bool {
+        !self.motion.carried.0.is_empty()
+    }
+
     /// Closes the links that it cuts, with its latest velocity.
     pub fn close(
         &mut self,
