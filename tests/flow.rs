@@ -95,24 +95,24 @@ fn a_cylinder_in_a_channel_has_the_published_drag() {
     assert_column(&settle(0.005, entities), "post.fx", -5.5795 * 0.002, 0.01);
 }
 
-fn cavity(reynolds: f64, cells: f64, run: &str) -> String {
+fn cavity(reynolds: f64, run: &str) -> String {
     let entities = format!(
         r#""water": [Fluid(shape: Box(min: [0, 0], max: [1, 1]), viscosity: "1 / {reynolds}"), Density(1)],
         "lid": [Boundary(on: Side(YMax)), Velocity([1, 0])], "low": [Probe(at: [0.5, 0.1719])], "high": [Probe(at: [0.5, 0.8516])]"#
     );
-    scene(1.0 / cells, run, &entities)
+    scene(1.0 / 64.0, run, &entities)
 }
 
 /// Botella and Peyret, Computers & Fluids 27 (1998).
 #[test]
 fn a_driven_cavity_has_the_published_velocities() {
-    let flow = solve(&cavity(1000.0, 128.0, "Static()"), Precision::F32);
-    assert_close(&["low.vx", "high.vx"].map(|it| column(&flow, it)), &[-0.38857, 0.33722], 0.03);
+    let flow = solve(&cavity(1000.0, "Static()"), Precision::F32);
+    assert_close(&["low.vx", "high.vx"].map(|it| column(&flow, it)), &[-0.38857, 0.33722], 0.01);
 }
 
 #[test]
 fn it_stays_stable_with_cells_that_are_far_too_large_and_says_so() {
-    let flow = solve(&cavity(10000.0, 64.0, "Dynamic(until: 20)"), Precision::F32);
+    let flow = solve(&cavity(10000.0, "Dynamic(until: 20)"), Precision::F32);
     assert!(flow.report().notes().all(|it| it.0 != "retries") && note(&flow, "mach") < 0.08);
     assert_warns(&flow, &["Reynolds number of a cell"]);
 }

@@ -37,8 +37,7 @@ fn a_steady_bend_does_not_depend_on_the_density_and_its_root_bears_the_drag() {
 /// Turek and Hron's FSI1, with four cells across the flag.
 #[test]
 fn a_flag_in_a_slow_wake_has_the_published_drag_and_lift() {
-    let flag =
-        edited(&read("scenes/flag.ron"), r#"viscosity: "1 Pa*s""#, "viscosity: 1, mach: 0.15");
+    let flag = edited(&read("scenes/flag.ron"), "viscosity: 1", "viscosity: 1, mach: 0.15");
     let mut flag = load(&edited(&flag, "max: [2.5, 0.41]", "max: [1.2, 0.41]"), Precision::F32);
     for (name, value) in [("speed", 0.2), ("density", 1000.0), ("spacing", 0.005), ("end", 8.0)] {
         flag.set_parameter(name, value).unwrap();

@@ -38,6 +38,8 @@ pub(crate) struct Way {
     pub is_cut: Expr,
     pub point: Vector,
     weight: Expr,
+    /// For each axis, 0 where the link meets an edge with a wall across that, and else 1.
+    is_open: Vector,
     other: Index,
 }
 
@@ -83,7 +85,7 @@ impl LinkList {
         let mut ways = Vec::new();
         for row in (0..set.directions.len()).filter(|&row| links.iter().any(|it| it.row == row)) {
             let link = |k: usize| nodes[k].iter().find(|it| it.row == row);
-            let mut number = |name: &str, of: fn(&CutLink) -> f64| {
+            let mut number = |name: &str, of: &dyn Fn(&CutLink) -> f64| {
                 let mut all = links.iter().filter(|it| it.row == row).map(of);
                 match all.next().filter(|first| all.all(|it| (it - first).abs() < 1e-9)) {
                     Some(same) => Expr::from(same),
@@ -93,7 +95,10 @@ impl LinkList {
                 }
             };
             let (fraction, weight) =
-                (number("cut fraction", |it| it.fraction), number("link weight", |it| it.weight));
+                (number("cut fraction", &|it| it.fraction), number("link weight", &|it| it.weight));
+            let is_open = Vector::from_fn(set.dim, |axis| {
+                number("is open", &|it| (it.wall_axis != Some(axis)).into())
+            });
             let others = (0..nodes.len()).map(|k| link(k).map_or(nodes[k][0].node, |it| it.other));
             ways.push(Way {
                 row,
@@ -103,6 +108,7 @@ impl LinkList {
                 point: node.read_vector(inputs::position())
                     + set.vector(row) * (fraction * spacing),
                 weight,
+                is_open,
                 other: engine.index(domain, Domain::NODES, others.collect()),
             });
         }
@@ -124,7 +130,9 @@ impl Closure<'_> {
             return Vector::default();
         };
         let value = match self.problem.conditions[number].value {
-            Prescribed::Velocity(velocity) => velocity,
+            Prescribed::Velocity(velocity) => {
+                Vector::from_fn(3, |axis| velocity[axis] * way.is_open[axis])
+            }
             Prescribed::Pressure(pressure) => Vector::axis(0) * pressure,
             Prescribed::Symmetry => Vector::default(),
         };

@@ -33,6 +33,8 @@ pub(crate) struct CutLink {
     /// The other node that its rule reads, and the weight of that.
     pub other: Node,
     pub weight: f64,
+    /// At an edge with a wall, the axis across that. No velocity is prescribed along it.
+    pub wall_axis: Option<usize>,
     /// Whether the collision's own pass can close it.
     pub is_plain_wall: bool,
 }
@@ -44,6 +46,9 @@ pub(crate) fn interpolation_weight(fraction: f64) -> f64 {
 
 /// Round-off in a fraction.
 const TOLERANCE: f64 = 1e-6;
+
+/// The rule, the boundaries, the fraction and the normal where a link meets the surface.
+type Cut = (Rule, u64, f64, DVec3);
 
 pub(crate) struct Cutter<'a> {
     pub mesh: &'a Discretization,
@@ -112,8 +117,7 @@ impl Cutter<'_> {
         }
     }
 
-    /// The rule, the boundaries, the fraction and the normal where a link meets the surface.
-    fn cut(&self, node: Node, way: Direction) -> Result<(Rule, u64, f64, DVec3)> {
+    fn cut(&self, node: Node, way: Direction) -> Result<Cut> {
         let (inside, step) = (self.mesh.lattice.position(node), way.vector() * self.mesh.spacing());
         let cut = self.mesh.solid.exit(inside, inside + step);
         let fraction = ((cut.point - inside).dot(step) / step.length_squared()).clamp(0.0, 1.0);
@@ -122,8 +126,8 @@ impl Cutter<'_> {
         Ok((self.rule(boundaries, cut.point, cut.normal)?, boundaries, fraction, cut.normal))
     }
 
-    /// [`Cutter::cut`], with no chance in which face a diagonal through an edge belongs to.
-    fn cut_at_edges(&self, node: Node, way: Direction) -> Result<(Rule, u64, f64, DVec3)> {
+    /// [`Cutter::cut`], with no chance in which face a diagonal through an edge belongs to; and the axis across the other, if that is a wall.
+    fn cut_at_edges(&self, node: Node, way: Direction) -> Result<(Cut, Option<usize>)> {
         let leaves = |leg: &Direction| self.mesh.lattice.across(node, *leg).is_none();
         if let Some([first, second]) = way.legs().filter(|legs| legs.iter().all(leaves)) {
             let cuts = [self.cut(node, first)?, self.cut(node, second)?];
@@ -131,21 +135,20 @@ impl Cutter<'_> {
                 cuts[0].3.dot(first.vector()).min(cuts[1].3.dot(second.vector())) > 1.0 - TOLERANCE;
             if is_square {
                 let is_tie = (cuts[0].2 - cuts[1].2).abs() < TOLERANCE;
-                return Ok(cuts[usize::from(if is_tie {
-                    cuts[1].0 < cuts[0].0
-                } else {
-                    cuts[1].2 < cuts[0].2
-                })]);
+                let own =
+                    usize::from(if is_tie { cuts[1].0 < cuts[0].0 } else { cuts[1].2 < cuts[0].2 });
+                let is_at_wall = is_tie && cuts[1 - own].0 == Rule::Wall;
+                return Ok((cuts[own], is_at_wall.then(|| [second, first][own].axis())));
             }
         }
-        self.cut(node, way)
+        Ok((self.cut(node, way)?, None))
     }
 
     fn link(&self, node: Node, row: usize) -> Result<CutLink> {
         let (lattice, way) = (&*self.mesh.lattice, self.set.directions[row]);
         let image = lattice.across(node, way);
-        let (rule, boundaries, fraction, normal) = match image {
-            Some(_) => (Rule::Periodic, 0, 0.5, DVec3::ZERO),
+        let ((rule, boundaries, fraction, normal), wall_axis) = match image {
+            Some(_) => ((Rule::Periodic, 0, 0.5, DVec3::ZERO), None),
             None => self.cut_at_edges(node, way)?,
         };
         let ghost = lattice.cell(node) + way.step();
@@ -165,7 +168,18 @@ impl Cutter<'_> {
         .unwrap_or((node, 0.0));
         let is_plain_wall = rule == Rule::Wall
             && (weight == 0.0 || lattice.neighbour(node, way.opposite()).is_some());
-        Ok(CutLink { node, row, fraction, normal, boundaries, rule, other, weight, is_plain_wall })
+        Ok(CutLink {
+            node,
+            row,
+            fraction,
+            normal,
+            boundaries,
+            rule,
+            other,
+            weight,
+            wall_axis,
+            is_plain_wall,
+        })
     }
 
     /// The node that lies most nearly across the surface from a cell outside, and at least as deep; and the ratio of their distances from it.
