@@ -115,6 +115,13 @@ fn a_gyroid_and_a_mesh_move_alike_on_both_back_ends() {
         &format!("{:?}", project("scenes/bracket.stl")),
     );
     let gyroid = edited(&read("scenes/gyroid.ron"), "Displacement([0, 0, -1.6])", "Pressure(0.1)");
+    let [bracket, gyroid] = [bracket, gyroid].map(|scene| {
+        edited(
+            &edited(&scene, "Static()", "Dynamic(until: 1)"),
+            "NeoHookean(",
+            "Density(1e-9), NeoHookean(",
+        )
+    });
     let sizes = |k: f64| [(&bracket, "spacing", 2.4 + 0.1 * k), (&gyroid, "cells", 19.0 + k)];
     for (scene, parameter, value) in [0.0, 1.0, 2.0].into_iter().flat_map(sizes) {
         let Some(gpu) = on_gpu(Precision::F32) else { return };

@@ -129,8 +129,20 @@ fn a_solid_that_the_fluid_cannot_see_is_warned_of() {
 }
 
 #[test]
-fn a_static_run_and_a_velocity_on_a_solid_are_refused() {
+fn so_are_an_obstacle_in_the_flow_and_a_solid_that_leaves_through_a_wall() {
+    let entities = r#""water": [Fluid(shape: Box(min: [0, 0], max: [1, 1]), viscosity: 0.01), Density(1)], "top": [Of("water"), Boundary(on: Side(YMax)), Pressure(0)],
+        "disc": [Body(shape: Ball(center: [0.5, 0.3], radius: 0.2)), NeoHookean(mu: 1e4, lambda: 1e4), Density(100), InitialVelocity([0, -1])],
+        "peg": [Of("disc"), Obstacle(shape: Ball(center: [0.2, 0.8], radius: 0.1))]"#;
+    let fallen = run(0.05, 0.3, entities);
+    assert_warns(&fallen, &["passed through the boundary"]);
+    assert_warns(&fallen, &["flows through the Obstacle"]);
+}
+
+#[test]
+fn a_static_run_contact_with_a_fluid_and_a_velocity_on_a_solid_are_refused() {
     assert_refused(&scene(0.05, "Static()", &flap(1.0)), "Static() does not work");
+    let touching = format!(r#"{}, "touch": [Contact(between: ["flap", "water"])]"#, flap(1.0));
+    assert_refused(&scene(0.05, "Dynamic(until: 1)", &touching), "Contact does not work");
     let moved = edited(&flap(1.0), "Fixed", "Velocity([1, 0])");
     assert_refused(&scene(0.05, "Dynamic(until: 1)", &moved), "only on a Fluid");
 }

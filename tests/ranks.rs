@@ -94,6 +94,9 @@ fn ranks_can_have_a_graphics_adapter_each() {
     let (mut shared, mut alone) = (on::<2>(gpu), load(scene, Precision::F32));
     shared.load_text(scene).and_then(|()| shared.step(12)).and(alone.step(12)).unwrap();
     assert_same_state(&mut shared, &mut alone, 1e-4);
+    // These ranks never quit. Once they answer again they have closed their devices, as they must before the process ends.
+    drop(shared);
+    on::<2>(load(scene, Precision::F32)).setup().unwrap();
 }
 
 #[test]

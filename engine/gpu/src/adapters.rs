@@ -1,5 +1,7 @@
 //! Finding graphics adapters, and choosing one.
 
+use std::sync::LazyLock;
+
 use piola_base::{Error, Result};
 use wgpu::DeviceType;
 
@@ -36,14 +38,17 @@ impl Adapter {
     }
 }
 
-/// The adapters that can run compute shaders, the most capable first.
-pub fn adapters() -> Vec<Adapter> {
+/// It is never dropped. That would unload the driver, and NVIDIA's then crashes each thread that has used it, when the thread ends.
+static INSTANCE: LazyLock<wgpu::Instance> = LazyLock::new(|| {
     let mut descriptor = wgpu::InstanceDescriptor::new_without_display_handle_from_env();
     // Without a budget, some drivers page to the host or lose the device in place of an error.
     descriptor.memory_budget_thresholds.for_resource_creation = Some(95);
-    let found = pollster::block_on(
-        wgpu::Instance::new(descriptor).enumerate_adapters(wgpu::Backends::all()),
-    );
+    wgpu::Instance::new(descriptor)
+});
+
+/// The adapters that can run compute shaders, the most capable first.
+pub fn adapters() -> Vec<Adapter> {
+    let found = pollster::block_on(INSTANCE.enumerate_adapters(wgpu::Backends::all()));
     let computes = |adapter: &wgpu::Adapter| {
         adapter.get_downlevel_capabilities().flags.contains(wgpu::DownlevelFlags::COMPUTE_SHADERS)
     };

@@ -11,6 +11,9 @@ use crate::Adapter;
 /// The bindings that a pass may need beside those of the populations.
 const OTHER_BINDINGS: u64 = 6;
 
+/// Some drivers offer a million, but a shader must choose among the segments of an array at each access.
+const MOST_BINDINGS: u32 = 48;
+
 #[derive(Clone)]
 pub(crate) struct Device {
     pub inner: wgpu::Device,
@@ -130,7 +133,7 @@ impl Device {
 
     /// The storage buffers that one shader can bind.
     pub fn bindings(&self) -> u64 {
-        self.inner.limits().max_storage_buffers_per_shader_stage.into()
+        self.inner.limits().max_storage_buffers_per_shader_stage.min(MOST_BINDINGS).into()
     }
 
     /// Refuses a body that needs more than shaders can address or the device can allocate. No API

@@ -1,7 +1,9 @@
 //! Refusing by name what does not work with a fluid.
 
+use piola_contact::{Contact, Obstacle, Tie};
 use piola_core::{Axisymmetric, prelude::*};
 use piola_core::{Lattice, MadeBy, Members, Periodic, Run, acting_components};
+use piola_geometry::Solid;
 use piola_solid::{Acceleration, Density, InitialVelocity, Pressure, Symmetry};
 
 use crate::components::{Fluid, Velocity};
@@ -32,7 +34,8 @@ pub(crate) fn plugin(app: &mut App) {
         .admit_in_fluids::<Acceleration>()
         .admit_in_fluids::<InitialVelocity>();
     app.admit_in_fluids::<Velocity>().admit_in_fluids::<Pressure>().admit_in_fluids::<Symmetry>();
-    app.add_to(SetupSet::Relate, "fluids", (check_members, check_solids).chain());
+    app.add_to(SetupSet::Relate, "fluids", (check_members, check_solids, check_contacts).chain());
+    app.add_to(SetupSet::Declare, "obstacles in fluids", check_obstacles);
 }
 
 fn check_members(world: &mut World) -> Outcome {
@@ -93,4 +96,52 @@ fn check_solids(
         }
     }
     Ok(())
+}
+
+fn check_contacts(
+    fluids: Query<&Name, With<Fluid>>,
+    contacts: Query<(&Name, &Contact)>,
+    ties: Query<(&Name, &Tie)>,
+) -> Outcome {
+    let contacts = contacts.iter().map(|(name, it)| (name, "Contact", &it.between));
+    for (name, part, between) in
+        contacts.chain(ties.iter().map(|(name, it)| (name, "Tie", &it.between)))
+    {
+        if let Some(fluid) =
+            between.iter().find(|&it| fluids.iter().any(|fluid| fluid.as_str() == it))
+        {
+            let help = "remove it; a fluid acts on the solids in it by itself, and an Obstacle can stand for its wall";
+            let error = Error::input(
+                format!("{part} does not work with a Fluid, and {fluid:?} is one"),
+                help,
+            );
+            return Err(error.of_entity(name).of_part(part).into());
+        }
+    }
+    Ok(())
+}
+
+fn check_obstacles(
+    mut report: ResMut<Report>,
+    fluids: Query<(&Name, &Discretization, &Context), With<Fluid>>,
+    obstacles: Query<(&Name, &Obstacle)>,
+) {
+    for ((fluid, mesh, context), (name, obstacle)) in
+        fluids.iter().flat_map(|it| obstacles.iter().map(move |other| (it, other)))
+    {
+        let moves = obstacle.mass.is_some()
+            || obstacle.motion.translation.is_some()
+            || obstacle.motion.angle.is_some();
+        // One that cannot be built is refused in its turn.
+        let is_inside = |shape: Solid| {
+            shape.dim() == mesh.dim()
+                && mesh.lattice.nodes().any(|node| shape.contains(mesh.lattice.position(node)))
+        };
+        if moves || Solid::new(&obstacle.shape, context.scope()).is_ok_and(is_inside) {
+            report.about(fluid).warn(format!(
+                "it flows through the Obstacle {:?} wherever the two meet; take a fixed one out of the fluid's shape, and make one that moves a Body",
+                name.as_str()
+            ));
+        }
+    }
 }

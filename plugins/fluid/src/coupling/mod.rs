@@ -39,7 +39,11 @@ pub(crate) fn plugin(app: &mut App) {
     app.add_to(StepSet::Loads, name, prepare.run_if(present));
     app.add_to(StepSet::Project, name, exert.run_if(present).before(SolidStage::Project));
     app.add_to(StepSet::Couple, name, couple.run_if(present));
-    app.add_to(SyncSet::Collect, name, collect).add_to(SyncSet::Check, name, follow_restarts);
+    app.add_to(SyncSet::Collect, name, collect).add_to(
+        SyncSet::Check,
+        name,
+        (follow_restarts, watch_walls).chain(),
+    );
     app.add_to(CheckpointSet::Keep, name, keep);
 }
 
@@ -214,6 +218,23 @@ fn follow_restarts(
         wall.fields.clear(&mut solid.engine);
         solid.start_again(&mut report)?;
         commands.entity(wall.solid).insert(Active);
+    }
+    Ok(())
+}
+
+/// The boundary of a fluid stops no solid.
+fn watch_walls(
+    mut report: ResMut<Report>,
+    fluids: Query<(&Name, &Discretization, &Immersion), With<Active>>,
+    names: Query<&Name>,
+) -> Outcome {
+    for (fluid, mesh, immersion) in &fluids {
+        for wall in immersion.walls.iter().filter(|wall| wall.has_left(mesh)) {
+            report.about(names.get(wall.solid)?).warn(format!(
+                "this has passed through the boundary of {:?}; to keep it in, give it an Obstacle there",
+                fluid.as_str()
+            ));
+        }
     }
     Ok(())
 }

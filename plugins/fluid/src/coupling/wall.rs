@@ -4,6 +4,7 @@ use std::collections::VecDeque;
 
 use glam::DVec3;
 use piola_core::prelude::*;
+use piola_geometry::Direction;
 use piola_solid::control::SolidItem;
 use serde::{Deserialize, Serialize};
 
@@ -156,6 +157,24 @@ impl Wall {
         let ease = [(scale.time / self.lag).min(1.0), 1.0 / FILTERED];
         let carried = (&mut self.motion.carried, ease);
         self.fields.write((&surface.faces, &loads), carried, solid.mesh, &mut solid.engine)
+    }
+
+    /// Whether a vertex that started in a fluid is now more than a cell outside it.
+    pub fn has_left(&self, fluid: &Discretization) -> bool {
+        let is_in = |point: DVec3| {
+            let cell = (point / fluid.spacing()).floor().as_ivec3();
+            fluid.lattice.node_at(cell).is_some()
+        };
+        let is_near = |point: DVec3| {
+            let steps =
+                Direction::with_diagonals(fluid.dim()).map(|way| way.vector() * fluid.spacing());
+            is_in(point) || steps.into_iter().any(|step| is_in(point + step))
+        };
+        self.surface
+            .vertices
+            .iter()
+            .zip(&self.motion.positions)
+            .any(|(&rest, &now)| now.is_finite() && is_in(rest) && !is_near(now))
     }
 
     pub fn has_exerted(&self) -> bool {
