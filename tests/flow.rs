@@ -143,6 +143,17 @@ fn every_back_end_and_precision_gives_the_same_flow() {
 }
 
 #[test]
+fn a_steady_run_finds_rest_and_doubts_an_inlet_with_no_way_out() {
+    let spun = r#""water": [Fluid(shape: Box(min: [0, 0], max: [1, 1]), viscosity: 0.1), Density(2), Acceleration(["X", 0])],
+        "near": [Probe(at: [0.25, 0.5])], "far": [Probe(at: [0.75, 0.5])]"#;
+    let rest = settle(0.05, spun);
+    assert_close(&[column(&rest, "far.p") - column(&rest, "near.p")], &[0.5], 0.01);
+    let pieces = r#""water": [Fluid(shape: Union([Box(min: [0, 0], max: [1, 1]), Box(min: [1.5, 0], max: [2.5, 1])]), viscosity: 0.1), Density(1)],
+        "inlet": [Boundary(on: Side(XMin)), Velocity([1, 0])], "outlet": [Boundary(on: Side(XMax)), Pressure(0)]"#;
+    assert_warns(&settle(0.1, pieces), &["out of balance"]);
+}
+
+#[test]
 fn what_a_fluid_cannot_do_is_refused_at_its_place() {
     for (old, new, words) in [
         (", Density(1)", "", "no density"),
@@ -161,6 +172,12 @@ fn what_a_fluid_cannot_do_is_refused_at_its_place() {
     ] {
         assert_refused(&scene(0.125, "Static()", &edited(CHANNEL, old, new)), words);
     }
+    let twins = ["a", "b"].map(|name| {
+        format!(
+            r#""{name}": [Fluid(shape: Ball(center: [0, 0], radius: 1), viscosity: 1), Density(1)]"#
+        )
+    });
+    assert_refused(&scene(0.125, "Static()", &twins.join(", ")), "overlaps the Fluid");
     let closed = edited(&edited(CHANNEL, ", Pressure(5)", ""), "Pressure(7.4)", "Velocity([1, 0])");
     assert_refused(&scene(0.125, "Static()", &closed), "do not balance");
 }

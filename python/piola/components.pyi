@@ -180,6 +180,17 @@ class Fixed(Component):
     """Holds a boundary in place."""
 
 @dataclass
+class Fluid(Component):
+    """A body of incompressible fluid, which also needs a `Density`. Its boundaries may have a `Velocity`, a `Pressure` or `Symmetry`, and the rest is a wall with no slip. In a motion, the solids within its shape displace it and feel its forces."""
+    shape: Shape | _Arrays
+    """The space that it may fill, with that of the solids in it. It does not move."""
+    viscosity: _Number
+    """The dynamic viscosity."""
+    _: KW_ONLY
+    mach: _Number | None = None
+    """The lattice's Mach number at the prescribed speed; by default about 0.07 in a motion and 0.15 in a steady flow. Halve it to see what compressibility does."""
+
+@dataclass
 class Follows(Component):
     """Scales the loads of this entity by the `Ramp` of the named entity."""
     value: str
@@ -537,7 +548,9 @@ class Picture(Component):
     """Draws the deformed bodies to `<entity>.png`."""
     _: KW_ONLY
     field: str | None = None
-    """What the colour shows: a field, whose magnitude is taken, or a component such as `\"uy\"`. By default it is `\"von_mises\"`."""
+    """What the colour shows: a field, whose magnitude is taken, or a component such as `\"uy\"`. By default it is `\"von_mises\"`, or a fluid's `\"velocity\"` with the solids in grey."""
+    range: Sequence[_Number] | NDArray[Any] | None = None
+    """The values at the two ends of the colour scale; by default the least and the largest. A range that is symmetric about zero is drawn from blue through white to red."""
     magnify: _Number | None = None
     """How much the displacement is magnified; 1 by default."""
     every: _Number | None = None
@@ -781,6 +794,11 @@ class Tie(Component):
 @dataclass
 class Traction(Component):
     """A force per undeformed area on a boundary, which keeps its direction."""
+    value: Sequence[_Number] | NDArray[Any]
+
+@dataclass
+class Velocity(Component):
+    """The velocity of a fluid at a boundary: an inlet, or a wall that slides along itself."""
     value: Sequence[_Number] | NDArray[Any]
 
 @dataclass

@@ -112,8 +112,10 @@ impl Pipeline {
                     cache: None,
                 })
             })));
-            let ahead = entry.clone();
-            rayon::spawn_fifo(move || _ = LazyLock::force(&ahead));
+            let ahead = Arc::downgrade(&entry);
+            rayon::spawn_fifo(move || {
+                ahead.upgrade().iter().for_each(|entry| _ = LazyLock::force(entry))
+            });
             entry
         };
         let lines = shader.groups().div_ceil(device.dispatch_width).max(1);
@@ -137,6 +139,11 @@ impl Pipeline {
 impl Drop for Pipeline {
     /// A process must not end while one of its threads is in the driver.
     fn drop(&mut self) {
-        self.dispatches.iter().for_each(|(entry, _)| _ = LazyLock::force(entry));
+        for (mut entry, _) in self.dispatches.drain(..) {
+            while let Err(shared) = Arc::try_unwrap(entry) {
+                entry = shared;
+                std::thread::sleep(std::time::Duration::from_millis(1));
+            }
+        }
     }
 }

@@ -35,7 +35,7 @@ pub(crate) fn plugin(app: &mut App) {
         .admit_in_fluids::<InitialVelocity>();
     app.admit_in_fluids::<Velocity>().admit_in_fluids::<Pressure>().admit_in_fluids::<Symmetry>();
     app.add_to(SetupSet::Relate, "fluids", (check_members, check_solids, check_contacts).chain());
-    app.add_to(SetupSet::Declare, "obstacles in fluids", check_obstacles);
+    app.add_to(SetupSet::Declare, "what fluids overlap", (check_overlap, check_obstacles).chain());
 }
 
 fn check_members(world: &mut World) -> Outcome {
@@ -116,6 +116,25 @@ fn check_contacts(
                 help,
             );
             return Err(error.of_entity(name).of_part(part).into());
+        }
+    }
+    Ok(())
+}
+
+fn check_overlap(fluids: Query<(&Name, &Discretization), With<Fluid>>) -> Outcome {
+    for [(name, mesh), (other, around)] in fluids.iter_combinations() {
+        if let Some(point) = mesh
+            .lattice
+            .nodes()
+            .map(|it| mesh.lattice.position(it))
+            .find(|&it| around.solid.contains(it))
+        {
+            let message =
+                format!("this overlaps the Fluid {:?} at {}", other.as_str(), mesh.describe(point));
+            return Err(Error::input(message, "make them one with Union, or keep them apart")
+                .of_entity(name)
+                .of_part("Fluid")
+                .into());
         }
     }
     Ok(())

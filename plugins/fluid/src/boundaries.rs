@@ -7,9 +7,13 @@ use crate::closure::{LinkList, grouped};
 use crate::problem::Problem;
 use crate::step::{CutLinks, Flow};
 
-/// Passes that sum a force, a moment and a flow rate, each with the boundaries that it counts for.
 #[derive(Component)]
-struct Gauges(Vec<(u64, PassId)>);
+pub(crate) struct Gauges {
+    /// Each sums a force, a moment and a flow rate, for some boundaries.
+    passes: Vec<(u64, PassId)>,
+    /// The sum of the latest flow rates, and that of their magnitudes.
+    pub outflow: [f64; 2],
+}
 
 pub(crate) fn plugin(app: &mut App) {
     app.add_to(SetupSet::Compose, "boundaries of fluids", compose);
@@ -81,18 +85,22 @@ fn compose(
                 ));
             }
         }
-        commands.entity(body).insert(Gauges(gauges));
+        commands.entity(body).insert(Gauges { passes: gauges, outflow: [0.0; 2] });
     }
 }
 
 fn collect(
-    mut fluids: Query<(Entity, &Gauges, &Discretization, &mut Engine), With<Active>>,
+    mut fluids: Query<(Entity, &mut Gauges, &Discretization, &mut Engine), With<Active>>,
     mut boundaries: Attached<(&BoundaryBit, &mut Quantities)>,
 ) -> Outcome {
-    for (body, Gauges(gauges), mesh, mut engine) in &mut fluids {
+    for (body, gauges, mesh, mut engine) in &mut fluids {
+        let Gauges { passes: gauges, outflow } = gauges.into_inner();
         gauges.iter().for_each(|gauge| engine.record(gauge.1));
         let totals =
             gauges.iter().map(|gauge| engine.totals(gauge.1)).collect::<Result<Vec<_>>>()?;
+        *outflow = totals
+            .iter()
+            .fold([0.0; 2], |[net, gross], it| [net + it[6].value, gross + it[6].value.abs()]);
         let (dim, first_axis) = (mesh.dim(), 2 * (3 - mesh.dim()));
         for (bit, mut quantities) in boundaries.of_mut(body) {
             let own = || gauges.iter().zip(&totals).filter(|it| it.0.0 & bit.0 != 0);

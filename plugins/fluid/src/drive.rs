@@ -12,7 +12,7 @@ use crate::step::Flow;
 /// The times at which the conditions of a motion are looked at, after its start.
 const SAMPLES: u32 = 128;
 /// A closed fluid may be given this share of its inflow more than leaves it, which covers the error of the lattice.
-const IMBALANCE: f64 = 0.02;
+pub(crate) const IMBALANCE: f64 = 0.02;
 
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Drive {
@@ -73,7 +73,7 @@ impl Forecast<'_> {
             .map(|k| (f64::from(k) - (0.618 * f64::from(k * k)).fract()) / f64::from(SAMPLES));
         let times: Vec<f64> = match ramp {
             Some(_) => vec![1e30],
-            None => samples.map(|it| it * end.unwrap_or(1.0)).collect(),
+            None => samples.chain([1.0]).map(|it| it * end.unwrap_or(1.0)).collect(),
         };
         let mut drive = Drive::default();
         let mut balance = vec![[0.0; 2]; times.len()];

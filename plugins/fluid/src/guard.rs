@@ -6,9 +6,10 @@ use piola_core::{BodyReport, StaticRamp};
 use piola_solid::control::Solid;
 use serde::{Deserialize, Serialize};
 
+use crate::boundaries::Gauges;
 use crate::collision::SOUND_SPEED;
 use crate::components::Fluid;
-use crate::drive::Forecast;
+use crate::drive::{Forecast, IMBALANCE};
 use crate::problem::Problem;
 use crate::step::Flow;
 
@@ -25,6 +26,8 @@ const HIGHEST_MACH: f64 = 0.5;
 /// The step is halved at most so often, and may become so many times shorter in all.
 const MOST_RETRIES: u32 = 4;
 const MOST_SHORTENING: f64 = 1000.0;
+/// Solids are taken to move at this share of the speed of their shear waves, if nothing else moves the fluid.
+const STIRRING: f64 = 0.07;
 const AUDIT_EVERY: u64 = 256;
 /// A result is doubtful above this error from compressibility, or this Reynolds number of a cell.
 const COMPRESSIBILITY_LIMIT: f64 = 0.05;
@@ -67,8 +70,10 @@ pub(crate) struct Guard {
     retries: u32,
     /// Whether this sync has started the populations afresh.
     pub restarted: bool,
-    /// The undeformed point of a wall that has moved too fast for the lattice.
-    pub outrun_at: Option<glam::DVec3>,
+    /// The undeformed point of a wall that has moved too fast for the lattice, and its speed.
+    pub outrun_at: Option<(glam::DVec3, f64)>,
+    /// The speed that solids may stir it to.
+    stirring: f64,
 }
 
 #[derive(QueryData)]
@@ -119,6 +124,7 @@ fn compose(mut commands: Commands, mut fluids: Query<(Entity, &Flow, &Problem, &
             retries: 0,
             restarted: false,
             outrun_at: None,
+            stirring: 0.0,
         });
     }
 }
@@ -152,13 +158,15 @@ impl GuardedItem<'_, '_> {
         speed * self.mesh.spacing() / self.problem.kinematic_viscosity
     }
 
-    /// Goes back to the last good state, with half the time step.
-    fn recover(&mut self, place: glam::DVec3, report: &mut BodyReport<'_>) -> Result {
+    /// Goes back to the last good state, with half the time step or one that suits a `speed`.
+    fn recover(&mut self, place: glam::DVec3, speed: f64, report: &mut BodyReport<'_>) -> Result {
         let time = self.clock.time();
         let (step, gives_up) = (self.clock.dt(), self.guard.retries == MOST_RETRIES);
         self.engine.record(self.guard.backup[1]);
         self.clock.rewind(self.guard.good_time, step);
-        self.restart(0.5 * step, report);
+        let suited = SOUND_SPEED * self.mesh.spacing() * self.guard.mach / speed;
+        self.guard.first_step = self.guard.first_step.min(suited);
+        self.restart(suited.min(0.5 * step), report);
         let when = self.clock.end().map_or(String::new(), |_| format!(" at t = {time:.4e}"));
         let trouble = format!("the flow became unstable near {}{when}", self.mesh.describe(place));
         if gives_up {
@@ -171,7 +179,7 @@ impl GuardedItem<'_, '_> {
             );
             return Err(Error::run(message, help));
         }
-        tracing::info!("{trouble}; trying again with half the time step");
+        tracing::info!("{trouble}; trying again with a shorter time step");
         self.guard.retries += 1;
         report.note("retries", self.guard.retries.into());
         Ok(())
@@ -185,13 +193,13 @@ impl GuardedItem<'_, '_> {
             survey.mean_square_pressure.sqrt() / (self.problem.density * sound * sound);
         self.guard.restarted = false;
         self.clock.sync_within(AUDIT_EVERY);
-        if let Some(place) = self.guard.outrun_at.take() {
-            return self.recover(place, report);
+        if let Some((place, speed)) = self.guard.outrun_at.take() {
+            return self.recover(place, speed.min(self.guard.stirring), report);
         }
         if !(mach < HIGHEST_MACH && density_change.is_finite())
             || self.clock.dt() * MOST_SHORTENING < self.guard.first_step
         {
-            return self.recover(self.mesh.lattice.position(survey.fastest_node), report);
+            return self.recover(self.mesh.lattice.position(survey.fastest_node), 0.0, report);
         }
         self.engine.record(self.guard.backup[0]);
         let (record, interval) = (self.guard.record, time - self.guard.good_time);
@@ -256,12 +264,9 @@ fn begin(
             (*name, *flow, *problem, mesh.spacing(), mesh.length());
         let forecast = Forecast { name, flow, problem, length, has_solids: shear_speed.is_some() };
         let drive = forecast.drive(end, ramp.as_deref(), &mut fluid.engine)?;
-        // A fluid that only solids stir must carry sound as fast as they carry shear.
-        let for_mach = if drive.speed > 0.0 {
-            drive.speed / problem.mach
-        } else {
-            shear_speed.unwrap_or(0.0) * 0.07 / problem.mach
-        };
+        fluid.guard.stirring = STIRRING * shear_speed.unwrap_or(0.0);
+        let for_mach =
+            if drive.speed > 0.0 { drive.speed } else { fluid.guard.stirring } / problem.mach;
         let for_lag = (drive.frequency * length / MOST_LAG.0).min(MOST_LAG.1 * for_mach);
         let for_viscosity = SOUND_SPEED * problem.kinematic_viscosity / (MOST_VISCOSITY * spacing);
         let least = for_viscosity.max(if end.is_some() { for_lag } else { 0.0 });
@@ -322,13 +327,19 @@ fn check(mut report: ResMut<Report>, mut fluids: Query<Guarded, With<Active>>) -
     Ok(())
 }
 
-fn judge(mut report: ResMut<Report>, mut fluids: Query<Guarded>) {
-    for fluid in &mut fluids {
+fn judge(mut report: ResMut<Report>, mut fluids: Query<(Guarded, &Gauges)>) {
+    for (fluid, gauges) in &mut fluids {
         let (mut report, record) = (report.about(fluid.name), fluid.guard.record);
         let (error, reynolds) = (record.compressibility_error(), fluid.cell_reynolds(record.speed));
         if error > COMPRESSIBILITY_LIMIT && fluid.clock.end().is_some() {
             let mach = fluid.problem.mach * (0.5 * COMPRESSIBILITY_LIMIT / error).sqrt();
             report.warn(format!("the lattice's compressibility may cause an error of {:.0} %; give the Fluid `mach: {mach:.1e}`", 100.0 * error));
+        }
+        let [net, gross] = gauges.outflow;
+        if fluid.clock.end().is_none()
+            && net.abs() > (IMBALANCE * gross).max(0.5 * record.speed * fluid.mesh.face_area())
+        {
+            report.warn(format!("the flow rates are out of balance by {:.0} %, so this is no steady flow; give each piece of the fluid an outlet, or lower the spacing", 100.0 * net.abs() / gross));
         }
         if reynolds > CELL_REYNOLDS_LIMIT {
             report.warn(format!("the Reynolds number of a cell reaches {reynolds:.0}, so boundary layers and small vortices are not resolved; compare with a finer lattice"));

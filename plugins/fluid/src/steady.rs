@@ -16,12 +16,17 @@ const PATIENCE: usize = 40;
 /// Such a change is round-off if it is below this share of the velocity.
 const ROUND_OFF: f64 = 2e-5;
 
+/// Or if the velocity itself has died away to this share of its highest.
+const AT_REST: f64 = 0.01;
+
 #[derive(Clone, Debug, Default, Serialize, Deserialize)]
 struct Progress {
     load_step: u64,
     next_look: u64,
     /// The relative change in each window since the loads came on.
     changes: Vec<f64>,
+    /// The largest sum of the squared velocities.
+    peak: f64,
 }
 
 #[derive(Component)]
@@ -103,11 +108,13 @@ fn watch(
             *progress = Progress { load_step: ramp.step(), ..Progress::default() };
         }
         if ramp.share(clock.time()) < 1.0 || clock.rewound() {
+            progress.peak = progress.peak.max(engine.measure(*compare)?[1]);
             convergence.report("flow", 1.0);
             continue;
         }
         if clock.step() >= progress.next_look {
             let [change, size] = engine.measure(*compare)?[..] else { continue };
+            progress.peak = progress.peak.max(size);
             progress.changes.extend(
                 (progress.next_look > 0)
                     .then(|| if change == 0.0 { 0.0 } else { (change / size).sqrt() }),
@@ -117,9 +124,11 @@ fn watch(
                     .next_multiple_of(4);
             let (error, change) =
                 (progress.error(), progress.changes.last().copied().unwrap_or(1.0));
-            let is_round_off = change < ROUND_OFF && progress.has_stalled(SPAN);
+            let left = (size / progress.peak).sqrt();
+            let is_at_rest = left < AT_REST && progress.has_stalled(PATIENCE);
+            let is_round_off = is_at_rest || (change < ROUND_OFF && progress.has_stalled(SPAN));
             if is_round_off {
-                convergence.accept("flow", change);
+                convergence.accept("flow", if is_at_rest { change * left } else { change });
             } else {
                 convergence.report("flow", error);
             }

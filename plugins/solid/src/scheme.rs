@@ -4,7 +4,7 @@
 #![allow(deprecated)]
 
 use piola_core::prelude::*;
-use piola_core::{DiagonalLinks, Footprint};
+use piola_core::{Footprint, MadeBy};
 use serde::Deserialize;
 
 /// A whole set of numerical settings.
@@ -267,14 +267,7 @@ fn numbers_per_node(dim: usize, is_static: bool) -> usize {
 pub(crate) fn resolve(
     mut commands: Commands,
     mut report: ResMut<Report>,
-    mut bodies: Query<(
-        Entity,
-        &Name,
-        &Context,
-        Option<&Scheme>,
-        &mut Footprint,
-        Has<DiagonalLinks>,
-    )>,
+    mut bodies: Query<(Entity, &Name, &Context, Option<&Scheme>, &mut Footprint, Has<MadeBy>)>,
 ) -> Outcome {
     for (body, name, context, scheme, mut footprint, is_no_solid) in &mut bodies {
         let scheme = scheme.cloned().unwrap_or_default();

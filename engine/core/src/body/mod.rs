@@ -61,7 +61,7 @@ impl Body {
     }
 }
 
-/// The name of the component that has made a [`Body`] of its entity. Errors of its shape are blamed on that.
+/// The name of the component that has made a [`Body`] of its entity, which is then no solid. Errors of its shape are blamed on that.
 #[derive(Component, Clone, Copy, Debug)]
 pub struct MadeBy(pub &'static str);
 

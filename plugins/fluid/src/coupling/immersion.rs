@@ -114,7 +114,8 @@ impl Immersion {
             if let Some(vertex) =
                 wall.motion.velocities.iter().position(|it| !it.is_finite() || it.length() > limit)
             {
-                fluid.guard.outrun_at = Some(wall.surface.vertices[vertex]);
+                fluid.guard.outrun_at =
+                    Some((wall.surface.vertices[vertex], wall.motion.velocities[vertex].length()));
                 fluid.clock.sync_within(1);
                 solid.clock.sync_within(1);
             }

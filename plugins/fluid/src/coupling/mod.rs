@@ -34,7 +34,11 @@ type Fluids<'w, 's> = Query<'w, 's, (Entity, Guarded, &'static mut Immersion, Ha
 
 pub(crate) fn plugin(app: &mut App) {
     let (name, present) = ("solids in fluids", any_with_component::<Immersion>);
-    app.add_to(SetupSet::Declare, name, declare).add_to(SetupSet::Clocks, name, begin);
+    app.add_to(SetupSet::Declare, name, declare).add_to(
+        SetupSet::Clocks,
+        name,
+        (begin, check_inlets).chain(),
+    );
     app.add_to(SetupSet::Compile, name, track);
     app.add_to(StepSet::Loads, name, prepare.run_if(present));
     app.add_to(StepSet::Project, name, exert.run_if(present).before(SolidStage::Project));
@@ -128,16 +132,41 @@ fn begin(
             let (solid, _) = solids.get_mut(wall.solid)?;
             let covered = immersion.owners.iter().filter(|&&it| it == own).count();
             let is_beside = !wall.motion.band.slots.is_empty()
-                || wall.surface.vertices.iter().any(|&it| fluid.mesh.holds(it));
-            if covered == 0 && is_beside {
+                || wall.surface.vertices.iter().any(|&it| fluid.mesh.holds(it))
+                || fluid
+                    .mesh
+                    .lattice
+                    .nodes()
+                    .take(1)
+                    .any(|it| solid.mesh.holds(fluid.mesh.lattice.position(it)));
+            if covered == 0 && is_beside && !immersion.owners.is_empty() {
                 report.about(solid.name).warn(format!(
-                    "this covers no node of {:?}, so their forces on each other are unreliable or missing; the fluid's shape must include the space that the solid takes, with cells smaller than its walls",
+                    "this covers no node of {:?}, so their forces on each other are unreliable or missing; its surface must lie within the fluid's shape, whose cells must be smaller than its walls",
                     fluid.name.as_str()
                 ));
             }
         }
     }
     Ok(())
+}
+
+fn check_inlets(
+    mut report: ResMut<Report>,
+    fluids: Query<(&Name, &Problem, &Discretization, &Immersion)>,
+) {
+    for (name, problem, mesh, immersion) in &fluids {
+        let is_covered = |link: usize| {
+            immersion.owners.get(mesh.link(link).node as usize).is_some_and(|&it| it != 0)
+        };
+        for condition in
+            problem.conditions.iter().filter(|it| mesh.links_of(it.bit).all(is_covered))
+        {
+            report.about(name).warn(format!(
+                "solids cover all of {:?}, so it has no effect while they do",
+                condition.name
+            ));
+        }
+    }
 }
 
 /// After a restart, [`couple`] has not made the fluid ready for its step.
