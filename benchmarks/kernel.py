@@ -10,12 +10,11 @@ import json
 import os
 import subprocess
 import sys
-import time
-from collections.abc import Callable
 
 import numpy as np
 import pystencils as ps
 import sympy as sp
+from timing import Timer, compare, step_timer
 
 CELLS, ROWS = 128, 12
 OMEGA, COURANT = 1.9, 0.14
@@ -40,26 +39,14 @@ def update(source: ps.Field, target: ps.Field, travel: ps.Field) -> ps.Assignmen
     return ps.AssignmentCollection(results, subexpressions=steps)
 
 
-def generated(layout: str) -> Callable[[], float]:
+def generated(layout: str) -> Timer:
     """A function that gives the seconds of a step."""
     data = ps.create_data_handling((CELLS,) * 3, default_ghost_layers=1)
     sizes = {"source": 6 * ROWS, "target": 6 * ROWS, "travel": 3}
     fields = [data.add_array(name, size, dtype=np.float32, layout=layout, alignment=layout == "fzyx") for name, size in sizes.items()]
     for name in sizes:
         data.fill(name, 0.0, ghost_layers=True)
-    config = ps.CreateKernelConfig(target=ps.Target.X86_AVX, default_dtype="float32", ghost_layers=1)
-    config.cpu.openmp.enable, config.cpu.openmp.num_threads = True, os.cpu_count()
-    config.cpu.vectorize.enable = config.cpu.vectorize.assume_inner_stride_one = layout == "fzyx"
-    kernel = ps.create_kernel(update(*fields), config).compile()
-
-    def seconds(steps: int = 6) -> float:
-        start = time.perf_counter()
-        for _ in range(steps):
-            data.run_kernel(kernel)
-            data.swap("source", "target")
-        return (time.perf_counter() - start) / steps
-
-    return seconds
+    return step_timer(update(*fields), data, steps=6, vectorised=layout == "fzyx")
 
 
 def ours(piola: str) -> float:
@@ -72,10 +59,7 @@ def ours(piola: str) -> float:
 
 def main(piola: str = "piola") -> None:
     timers = {"pystencils, vectorised": generated("fzyx"), "pystencils, node by node": generated("zyxf"), "Piola": lambda: ours(piola)}
-    rounds = [{name: timer() for name, timer in timers.items()} for _ in range(3)]
-    best = {name: min(times[name] for times in rounds) for name in timers}
-    for name, seconds in best.items():
-        print(f"{name:26}{CELLS**3 / seconds / 1e6:6.1f} million nodes a second, {seconds / best['Piola']:.2f} of Piola's time")
+    compare(timers, CELLS**3)
 
 
 if __name__ == "__main__":
