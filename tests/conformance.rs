@@ -112,6 +112,37 @@ fn every_operation_is_accurate() {
 }
 
 #[test]
+fn passes_that_share_a_dispatch_keep_their_order() {
+    const LENGTH: usize = 1003;
+    on_every_backend(|engine, _, _| {
+        let list = engine.list(LENGTH);
+        let mirror = engine.index(list, list, (0..LENGTH as u32).rev().collect());
+        let [x, y, z] =
+            ["x", "y", "z"].map(|name| engine.field_from(name, list, 1, |k, _| k as f64));
+        let (shift, pass) = (engine.uniform(0.0), || Pass::new("chain", list));
+        // The third must wait for other elements' stores, and the last for their loads.
+        let passes = [
+            pass().store(y, &[x.row(0) + shift.expr()]),
+            pass().over(496..900).store(y, &[y.row(0) + 1.0]),
+            pass().store(z, &[mirror.read(y.row(0))]),
+            pass().store(x, &[z.row(0) - shift.expr() * 0.5]),
+            pass().store(y, &[Expr::zero()]),
+        ]
+        .map(|pass| engine.declare(pass));
+        let mut expected: Vec<f64> = (0..LENGTH).map(|k| k as f64).collect();
+        for round in (0..21).map(f64::from) {
+            engine.set(shift, round);
+            engine.record_all(&passes);
+            expected[496..900].iter_mut().for_each(|it| *it += 1.0);
+            expected = expected.iter().rev().map(|it| it + 0.5 * round).collect();
+        }
+        assert_eq!(engine.read(x).unwrap(), expected, "on {}", engine.device());
+        let fused: u64 = engine.costs().iter().map(|cost| cost.fused).sum();
+        assert_eq!(fused > 0, engine.backend_name() == "gpu");
+    });
+}
+
+#[test]
 fn what_is_no_number_passes_through_functions_and_wins_a_maximum() {
     on_every_backend(|engine, _, _| {
         let list = engine.list(70);

@@ -1,17 +1,11 @@
-// The weighted sums of one element. Each term has WIDTH weights, which act on all ROWS of a field.
+// The weighted sums of one element, for the pass $PASS. Each term has some weights, which act on all rows of a field.
 
-fn gather(element: u32) {
-    var sums: array<real, WIDTH * ROWS>;
-    for (var term = load_starts(element); term < load_starts(element + 1u); term++) {
-        let other = load_elements(term);
-        for (var row = 0u; row < ROWS; row++) {
-            let value = load_source(address(other, ROWS, row));
-            for (var k = 0u; k < WIDTH; k++) {
-                sums[k * ROWS + row] += load_weights(term * WIDTH + k) * value;
-            }
-        }
+fn gather_$PASS(element: u32) {
+    var sums: array<real, $SUMS>;
+    let end = load_starts$PASS(element + 1u);
+    for (var term = load_starts$PASS(element); term < end; term++) {
+        let other = load_elements$PASS(term);
+$ADD
     }
-    for (var row = 0u; row < WIDTH * ROWS; row++) {
-        store_sums(address(element, WIDTH * ROWS, row), sums[row]);
-    }
+$STORE
 }

@@ -24,7 +24,7 @@ pub const MAP: &str = include_str!("map.wgsl");
 /// Sums and maxima: over a workgroup, and in the entry point `finish` over all workgroups.
 pub const REDUCE: &str = include_str!("reduce.wgsl");
 
-/// The weighted sums of one element.
+/// The weighted sums of one element, for the pass `$PASS`. The lines `$ADD` a term to the `$SUMS`, and `$STORE` those.
 pub const GATHER: &str = include_str!("gather.wgsl");
 
 /// Copying scattered numbers of an array to a packed one, and back.

@@ -1,5 +1,6 @@
 // Drivers promise few digits for these in f32, and often have none at all in f64.
 // DOUBLE says whether `real` is f64; the series are as long as the precision needs.
+// They are written out, since naga gives each loop a counter that keeps a driver from unrolling it.
 
 // Each constant is split so that a whole multiple of its first part is exact.
 const LN2_HIGH = 0.693359375;
@@ -25,23 +26,30 @@ fn magnitude_bits(x: real) -> u32 {
     return bits_of(x) & 0x7fffffffu;
 }
 
+fn single_power_of_two(exponent: i32) -> real {
+    return real(bitcast<f32>(u32(clamp(exponent, -126, 127) + 127) << 23u));
+}
+
 fn power_of_two(exponent: i32) -> real {
-    var base = select(real(2), real(0.5), exponent < 0);
-    var result = real(1);
-    for (var bits = u32(abs(exponent)); bits != 0u; bits >>= 1u) {
-        result = select(result, result * base, (bits & 1u) != 0u);
-        base = select(base, base * base, bits > 1u);
+    if !DOUBLE {
+        return single_power_of_two(exponent);
     }
-    return result;
+    let fifth = single_power_of_two(exponent / 5);
+    return (fifth * fifth) * (fifth * fifth) * (fifth * single_power_of_two(exponent % 5));
+}
+
+// Horner's rule for the terms n and n + 1, and the sum of those after them.
+fn exp_terms(x: real, n: real, rest: real) -> real {
+    return x * (1.0 / n) * (1.0 + x * (1.0 / (n + 1.0)) * (1.0 + rest));
 }
 
 // exp(x) - 1 for |x| < 0.35.
 fn exp_series(x: real) -> real {
-    var sum = real(0);
-    for (var n = select(8, 15, DOUBLE); n >= 1; n--) {
-        sum = x * (real(1) / real(n)) * (real(1) + sum);
+    var tail = real(0);
+    if DOUBLE {
+        tail = exp_terms(x, 9.0, exp_terms(x, 11.0, exp_terms(x, 13.0, exp_terms(x, 15.0, 0.0))));
     }
-    return sum;
+    return exp_terms(x, 1.0, exp_terms(x, 3.0, exp_terms(x, 5.0, exp_terms(x, 7.0, tail))));
 }
 
 fn real_exp(argument: real) -> real {
@@ -65,11 +73,14 @@ fn real_exp_m1(x: real) -> real {
 
 // s + sign s^3 / 3 + s^5 / 5 + ... for |s| < 0.2: artanh with a sign of 1, arctan with -1.
 fn odd_series(s: real, sign: real) -> real {
-    var sum = real(0);
-    for (var n = select(11, 25, DOUBLE); n >= 1; n -= 2) {
-        sum = real(1) / real(n) + sign * s * s * sum;
+    let z = sign * s * s;
+    var tail = real(0);
+    if DOUBLE {
+        tail = 1.0 / 19.0 + z * (1.0 / 21.0 + z * (1.0 / 23.0 + z * (1.0 / 25.0)));
+        tail = 1.0 / 13.0 + z * (1.0 / 15.0 + z * (1.0 / 17.0 + z * tail));
     }
-    return s * sum;
+    tail = 1.0 / 7.0 + z * (1.0 / 9.0 + z * (1.0 / 11.0 + z * tail));
+    return s * (1.0 + z * (1.0 / 3.0 + z * (1.0 / 5.0 + z * tail)));
 }
 
 fn real_ln(argument: real) -> real {
@@ -99,6 +110,13 @@ fn real_ln_1p(x: real) -> real {
     return real_ln(1.0 + x);
 }
 
+// Horner's rule for the terms n and n + 2 of a cosine, or the next two of a sine, and those after them.
+fn sine_terms(square: real, n: real, is_sine: bool, rest: real) -> real {
+    let first = select(1.0 / ((n - 1.0) * n), 1.0 / (n * (n + 1.0)), is_sine);
+    let second = select(1.0 / ((n + 1.0) * (n + 2.0)), 1.0 / ((n + 2.0) * (n + 3.0)), is_sine);
+    return 1.0 - square * first * (1.0 - square * second * rest);
+}
+
 // sin(x + quarters * pi / 2).
 fn shifted_sine(x: real, quarters: i32) -> real {
     let turns = floor(x * (1.0 / HALF_PI) + 0.5);
@@ -106,9 +124,10 @@ fn shifted_sine(x: real, quarters: i32) -> real {
     let quadrant = (i32(turns) + quarters) & 3;
     let is_sine = (quadrant & 1) == 0;
     var sum = real(1);
-    for (var n = select(10, 18, DOUBLE) + i32(is_sine); n >= 2; n -= 2) {
-        sum = real(1) - sum * r * r / real(n * (n - 1));
+    if DOUBLE {
+        sum = sine_terms(r * r, 14.0, is_sine, sine_terms(r * r, 18.0, is_sine, sum));
     }
+    sum = sine_terms(r * r, 2.0, is_sine, sine_terms(r * r, 6.0, is_sine, sine_terms(r * r, 10.0, is_sine, sum)));
     let value = select(sum, sum * r, is_sine);
     return select(value, -value, quadrant >= 2);
 }

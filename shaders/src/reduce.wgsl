@@ -24,19 +24,28 @@ fn identity(is_max: bool) -> Total {
     return Total(select(real(0), real(LOWEST), is_max), 0u);
 }
 
+// Each of the first `width` threads takes in 7 more totals, that far apart.
+fn fold(thread: u32, width: u32, own: Total, is_max: bool) -> Total {
+    var total = own;
+    workgroupBarrier();
+    if thread < width {
+        total = combine(total, totals[thread + 1u * width], is_max);
+        total = combine(total, totals[thread + 2u * width], is_max);
+        total = combine(total, totals[thread + 3u * width], is_max);
+        total = combine(total, totals[thread + 4u * width], is_max);
+        total = combine(total, totals[thread + 5u * width], is_max);
+        total = combine(total, totals[thread + 6u * width], is_max);
+        total = combine(total, totals[thread + 7u * width], is_max);
+        totals[thread] = total;
+    }
+    return total;
+}
+
 // Only thread 0 gets the whole.
 fn over_workgroup(thread: u32, own: Total, is_max: bool) -> Total {
-    var total = own;
+    const_assert WORKGROUP == 64u;
     totals[thread] = own;
-    for (var width = WORKGROUP / 8u; width >= 1u; width /= 8u) {
-        workgroupBarrier();
-        if thread < width {
-            for (var k = 1u; k < 8u; k++) {
-                total = combine(total, totals[thread + k * width], is_max);
-            }
-            totals[thread] = total;
-        }
-    }
+    let total = fold(thread, 1u, fold(thread, 8u, own, is_max), is_max);
     workgroupBarrier();
     return total;
 }

@@ -36,7 +36,8 @@ struct Stage {
 fn stages(before: &[Vec<Cost>], after: &[Vec<Cost>], steps: f64) -> Vec<Stage> {
     let mut stages: Vec<Stage> = Vec::new();
     let pairs = before.iter().zip(after).flat_map(|(before, after)| before.iter().zip(after));
-    for (old, new) in pairs.filter(|(old, new)| new.launches > old.launches) {
+    for (old, new) in pairs.filter(|(old, new)| new.launches + new.fused > old.launches + old.fused)
+    {
         if stages.iter().all(|stage| stage.name != new.name) {
             stages.push(Stage { name: new.name.clone(), ..Stage::default() });
         }
@@ -71,7 +72,8 @@ pub(super) fn bench(bench: &Bench, extend: Extend) -> Result<ExitCode> {
     let started = Instant::now();
     simulation.setup()?;
     let setup = started.elapsed().as_secs_f64();
-    simulation.step(12)?;
+    // Enough cycles for a back end to have found its tiles, or the passes that share a dispatch.
+    simulation.step(32)?;
     let (step, mut stages) = time_steps(&mut simulation, bench.steps.into())?;
     let (dispatches, bytes) = stages
         .iter()

@@ -110,6 +110,8 @@ pub struct Cost {
     pub compiled: u64,
     /// The launches that ran tile by tile.
     pub tiled: u64,
+    /// The launches that took no dispatch of their own, but joined that of the pass before.
+    pub fused: u64,
 }
 
 impl Cost {

@@ -1,7 +1,7 @@
 //! The back end that runs passes on a graphics adapter, through wgpu.
 //!
 //! Each pass becomes one WGSL shader: the skeletons of `piola-shaders` around its printed tape.
-//! Everything is allocated and compiled when it is declared. Stepping only records dispatches, many
+//! Everything is allocated and compiled when it is declared, but for passes that are fused. Stepping only records dispatches, many
 //! to a submission, and nothing is read back until it is asked for.
 
 mod adapters;

@@ -20,6 +20,8 @@ pub(crate) struct Pipeline {
     pub groups: [wgpu::BindGroup; 2],
     /// The bytes of that window.
     pub window: u64,
+    /// The laws whose parities come first in it.
+    pub laws: usize,
 }
 
 fn bind(
@@ -55,14 +57,14 @@ fn bind(
 }
 
 impl Pipeline {
-    /// `launches` holds the `window` bytes of each launch. A shader with `reductions` also runs its
+    /// `launches` holds the `window` bytes of each launch, which start with the parities of some `laws`. A shader with `reductions` also runs its
     /// entry point `finish`.
     pub fn new(
         device: &Device,
         heap: &Heap,
         shader: &Shader,
         text: String,
-        (launches, window): (&wgpu::Buffer, u64),
+        (launches, window, laws): (&wgpu::Buffer, u64, usize),
         reductions: usize,
     ) -> Result<Pipeline> {
         let needed = shader.bindings.len() as u64 + 1;
@@ -122,7 +124,7 @@ impl Pipeline {
         let mut dispatches = vec![(compile("main"), [shader.groups().div_ceil(lines), lines])];
         dispatches.extend((reductions > 0).then(|| (compile("finish"), [reductions as u32, 1])));
         device.status()?;
-        Ok(Pipeline { dispatches, groups: [arrays.1, launch.1], window })
+        Ok(Pipeline { dispatches, groups: [arrays.1, launch.1], window, laws })
     }
 
     /// Encodes a launch whose values lie from the byte `start` on.

@@ -74,20 +74,22 @@ pub(crate) struct Printer<'a> {
     lattice: &'a Lattice,
     /// What must come before the tape: places, bonds and populations, each found once.
     prologue: String,
+    places: Vec<Place>,
 }
 
 impl<'a> Printer<'a> {
-    /// The body of a kernel's entry point. Adds what that uses to the shader.
+    /// The body of a kernel's entry point. Adds what that uses to the shader. `launched` counts the values of a launch.
     pub fn body(
         kernel: &Kernel,
         lattice: &'a Lattice,
         shader: &'a mut Shader,
         storage: &'a Storage,
+        launched: &mut RangeFrom<usize>,
     ) -> String {
-        let mut printer = Printer { shader, storage, lattice, prologue: String::new() };
-        let mut launched = storage.laws.len()..;
+        let mut printer =
+            Printer { shader, storage, lattice, prologue: String::new(), places: Vec::new() };
         let texts: Vec<String> =
-            programs(kernel).map(|it| printer.program(kernel, &it.tape, &mut launched)).collect();
+            programs(kernel).map(|it| printer.program(kernel, &it.tape, launched)).collect();
         printer.prologue
             + &match &texts[..] {
                 [general, interior] => format!(
@@ -97,7 +99,6 @@ impl<'a> Printer<'a> {
             }
     }
 
-    /// `launched` counts the values of a launch.
     fn program(&mut self, kernel: &Kernel, tape: &Tape, launched: &mut RangeFrom<usize>) -> String {
         let dim = self.lattice.dim();
         let mut names = vec![String::new(); tape.registers];
@@ -183,7 +184,8 @@ impl<'a> Printer<'a> {
                 (format!("via{index}"), format!("load_index{index}(element)"))
             }
         };
-        if self.shader.is_new(&name) {
+        if !self.places.contains(&place) {
+            self.places.push(place);
             self.prologue += &format!("    let {name} = {value};\n");
         }
         name

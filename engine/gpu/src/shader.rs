@@ -8,7 +8,7 @@ use piola_geometry::LANES;
 
 use crate::heap::{Array, Word};
 
-/// The threads of a workgroup. Reductions need a power of 8.
+/// The threads of a workgroup.
 pub(crate) const WORKGROUP: u32 = 64;
 
 pub(crate) struct Shader {

@@ -1,8 +1,11 @@
 //! A graphics adapter as a [`Backend`].
 
+mod fusion;
+mod gather;
+mod launch;
 mod packing;
 
-use std::ops::Range;
+use std::ops::{Range, RangeFrom};
 use std::sync::Arc;
 use std::time::Instant;
 
@@ -14,11 +17,13 @@ use piola_compute::backend::{
 };
 use piola_geometry::LANES;
 
+use self::fusion::{Access, Fusion};
+use self::gather::Gather;
 use self::packing::Packing;
 use crate::device::Device;
 use crate::heap::{Array, Heap, Word, decode, encode};
 use crate::pipeline::Pipeline;
-use crate::printer::{Printer, Storage, Table, is_literal, programs};
+use crate::printer::{Printer, Storage, Table};
 use crate::queue::Queue;
 use crate::shader::Shader;
 use crate::timer::Timer;
@@ -27,6 +32,7 @@ use crate::transfer::Transfer;
 /// The numbers that the results of all reductions may take. They come back in one copy.
 const RESULT_WORDS: u64 = 1 << 12;
 
+/// The numbers that may be written before the host waits for the device to take them.
 const MOST_UNWRITTEN: usize = 1 << 20;
 
 /// A chunk as `lattice.wgsl` reads it.
@@ -39,19 +45,31 @@ struct ChunkRecord {
     first_cell: [i32; 3],
 }
 
-#[derive(Default)]
+enum Work {
+    Kernel(Box<Kernel>),
+    Gather(Gather),
+    /// This needs no pipeline.
+    Halos(Arc<backend::Transfer>),
+}
+
 struct Compiled {
-    kernel: Option<Box<Kernel>>,
-    /// Takes the place of the pipeline.
-    halos: Option<Arc<backend::Transfer>>,
+    work: Work,
+    elements: Range<usize>,
+    /// What it touches, if it can share a dispatch.
+    accesses: Option<Vec<Access>>,
     pipeline: usize,
-    /// The laws whose parities come before its invariants.
-    laws: usize,
     /// The number of its array of results, and its words there.
     results: (usize, Range<usize>),
     /// The bytes that one launch moves.
     traffic: u64,
     cost: Cost,
+}
+
+impl Compiled {
+    fn new(name: &str, work: Work, elements: Range<usize>) -> Compiled {
+        let (accesses, cost) = (work.accesses(), Cost::new(name));
+        Compiled { work, elements, accesses, pipeline: 0, results: (0, 0..0), traffic: 0, cost }
+    }
 }
 
 /// The results of some passes' reductions, and the host's copy if that is current.
@@ -73,6 +91,7 @@ pub(crate) struct Gpu {
     passes: Vec<Compiled>,
     results: Vec<Results>,
     packing: Packing,
+    fusion: Fusion,
     /// The numbers that were written since the last wait.
     unwritten: usize,
 }
@@ -115,6 +134,7 @@ impl Gpu {
             passes,
             results,
             packing: Packing::default(),
+            fusion: Fusion::default(),
             unwritten: 0,
         })
     }
@@ -153,7 +173,7 @@ impl Gpu {
             &self.heap,
             shader,
             text,
-            (&self.queue.launches, window),
+            (&self.queue.launches, window, self.storage.laws.len()),
             reductions,
         )
     }
@@ -191,66 +211,69 @@ impl Gpu {
         Ok((number, first as usize..(first + words) as usize))
     }
 
+    /// The body of an entry point for the pass of this number. `launched` counts the values of a launch.
+    fn body(
+        &self,
+        pass: usize,
+        work: &Work,
+        shader: &mut Shader,
+        launched: &mut RangeFrom<usize>,
+    ) -> String {
+        match work {
+            Work::Kernel(kernel) => {
+                Printer::body(kernel, &self.layout.lattice, shader, &self.storage, launched)
+            }
+            Work::Gather(gather) => gather.body(pass, shader, &self.storage),
+            Work::Halos(_) => String::new(),
+        }
+    }
+
     fn add_kernel(&mut self, kernel: Box<Kernel>) -> Result {
-        let mut shader =
-            self.shader(kernel.range.clone().unwrap_or(0..self.layout.lattice.capacity()));
-        let results = if kernel.reductions.is_empty() {
-            (0, 0..0)
-        } else {
-            self.add_reductions(&kernel.reductions, &mut shader)?
-        };
-        let body = Printer::body(&kernel, &self.layout.lattice, &mut shader, &self.storage);
-        let text =
-            shader.finish(if kernel.range.is_some() { "true" } else { "is_own(element)" }, &body);
-        let laws = self.storage.laws.len();
-        let invariants = programs(&kernel).flat_map(|it| &it.tape.invariants);
-        let values = laws + invariants.filter(|&&invariant| !is_literal(invariant)).count();
-        let pipeline = self.compile(&shader, text, values, kernel.reductions.len())?;
-        let traffic = (kernel.numbers_moved(&self.layout) * self.device.precision.bytes()) as u64;
-        self.add_pass(
-            pipeline,
-            Compiled {
-                cost: Cost::new(&kernel.name),
-                kernel: Some(kernel),
-                laws,
-                results,
-                traffic,
-                ..Compiled::default()
-            },
-        );
-        Ok(())
+        let elements = kernel.range.clone().unwrap_or(0..self.layout.lattice.capacity());
+        let live = if kernel.range.is_some() { "true" } else { "is_own(element)" };
+        let (numbers, reductions) = (kernel.numbers_moved(&self.layout), kernel.reductions.clone());
+        let pass = Compiled::new(&kernel.name.clone(), Work::Kernel(kernel), elements);
+        self.add_pass(pass, live, &reductions, numbers)
     }
 
     fn add_gather(&mut self, sums: Sums) -> Result {
-        let (from, to) =
-            (self.storage.fields[sums.from].clone(), self.storage.fields[sums.to].clone());
-        let (mut shader, weights) =
-            (self.shader(0..sums.starts.len() - 1), self.table(sums.weights.len(), 1)?.array);
-        self.heap.write(&self.device, &weights, 0, &encode(&sums.weights, self.device.precision));
-        shader.constant("ROWS", from.rows);
-        shader.constant("WIDTH", to.rows / from.rows);
-        shader.array("starts", &self.heap.indices(&self.device, &sums.starts)?);
-        shader.array("elements", &self.heap.indices(&self.device, &sums.elements)?);
-        for (name, array) in [("weights", &weights), ("source", &from.array), ("sums", &to.array)] {
-            shader.array(name, array);
-        }
-        shader.include(piola_shaders::GATHER);
-        let pipeline =
-            self.compile(&shader, shader.finish("true", "    if live { gather(element); }"), 0, 0)?;
-        let numbers = sums.elements.len() * (1 + from.rows)
-            + sums.weights.len()
-            + sums.starts.len() * (1 + to.rows);
-        let traffic = (numbers * self.device.precision.bytes()) as u64;
+        let [from, to] = [sums.from, sums.to].map(|id| self.storage.fields[id].rows);
+        let numbers =
+            sums.elements.len() * (1 + from) + sums.weights.len() + sums.starts.len() * (1 + to);
+        let work = Work::Gather(self.upload_gather(&sums)?);
         self.add_pass(
-            pipeline,
-            Compiled { traffic, cost: Cost::new(&sums.name), ..Compiled::default() },
-        );
+            Compiled::new(&sums.name, work, 0..sums.starts.len() - 1),
+            "true",
+            &[],
+            numbers,
+        )
+    }
+
+    /// Compiles a pass that moves so many numbers, for the elements that are `live`.
+    fn add_pass(
+        &mut self,
+        mut pass: Compiled,
+        live: &str,
+        reductions: &[Reduction],
+        numbers: usize,
+    ) -> Result {
+        let (mut shader, mut launched) =
+            (self.shader(pass.elements.clone()), self.storage.laws.len()..);
+        if !reductions.is_empty() {
+            pass.results = self.add_reductions(reductions, &mut shader)?;
+        }
+        let body = self.body(self.passes.len(), &pass.work, &mut shader, &mut launched);
+        let pipeline =
+            self.compile(&shader, shader.finish(live, &body), launched.start, reductions.len())?;
+        pass.pipeline = self.add_pipeline(pipeline);
+        pass.traffic = (numbers * self.device.precision.bytes()) as u64;
+        self.passes.push(pass);
         Ok(())
     }
 
-    fn add_pass(&mut self, pipeline: Pipeline, compiled: Compiled) {
-        self.passes.push(Compiled { pipeline: self.pipelines.len(), ..compiled });
+    fn add_pipeline(&mut self, pipeline: Pipeline) -> usize {
         self.pipelines.push(pipeline);
+        self.pipelines.len() - 1
     }
 
     fn read_array(&mut self, array: &Array, rows: usize, take: &mut dyn FnMut(&[f64])) -> Result {
@@ -322,8 +345,11 @@ impl Backend for Gpu {
             Declaration::Kernel(kernel) => self.add_kernel(kernel),
             Declaration::Gather(sums) => self.add_gather(sums),
             Declaration::Transfer(halos) => {
-                let (halos, cost) = (Some(halos.into()), Cost::new(backend::Transfer::NAME));
-                self.passes.push(Compiled { halos, cost, ..Compiled::default() });
+                self.passes.push(Compiled::new(
+                    backend::Transfer::NAME,
+                    Work::Halos(halos.into()),
+                    0..0,
+                ));
                 Ok(())
             }
             _ => Err(Error::run("the GPU back end is older than the engine", "update it")),
@@ -331,43 +357,7 @@ impl Backend for Gpu {
     }
 
     fn run(&mut self, batch: &Batch) -> Result {
-        for (number, uniforms) in batch.launches() {
-            let pass = &mut self.passes[number];
-            if let Some(halos) = pass.halos.clone() {
-                pass.cost.launches += 1;
-                halos.run(self.device.precision.bytes(), |excerpt, bytes| {
-                    match halos.is_outgoing {
-                        true => self.pack(excerpt, bytes),
-                        false => self.unpack(excerpt, bytes),
-                    }
-                })?;
-                continue;
-            }
-            let mut values: Vec<f64> =
-                self.parities[..pass.laws].iter().map(|&odd| odd.into()).collect();
-            if let Some(kernel) = &pass.kernel {
-                let all = programs(kernel)
-                    .flat_map(|it| it.invariants(uniforms).zip(&it.tape.invariants));
-                values.extend(
-                    all.filter(|(_, invariant)| !is_literal(**invariant)).map(|(value, _)| value),
-                );
-                kernel.collides.into_iter().for_each(|law| self.parities[law] ^= true);
-            }
-            if !pass.results.1.is_empty() {
-                self.results[pass.results.0].copy = None;
-            }
-            values.resize(values.len().max(1), 0.0);
-            pass.cost.launches += self.pipelines[pass.pipeline].dispatches.len() as u64;
-            pass.cost.bytes += pass.traffic;
-            self.queue.push(
-                &self.device,
-                &self.pipelines,
-                pass.pipeline,
-                &encode(&values, self.device.precision),
-                pass.traffic,
-            )?;
-        }
-        Ok(())
+        self.launch_all(batch)
     }
 
     fn wait(&mut self) -> Result {
@@ -466,7 +456,7 @@ impl Backend for Gpu {
         let timed = |pass: &Compiled| {
             let (mut cost, timer) = (pass.cost.clone(), self.queue.timer.as_ref());
             cost.seconds = timer
-                .filter(|_| pass.halos.is_none())
+                .filter(|_| !matches!(pass.work, Work::Halos(_)))
                 .and_then(|it| it.seconds.get(pass.pipeline))
                 .copied();
             cost
@@ -480,8 +470,7 @@ impl Backend for Gpu {
         self.wait()?;
         let elements = (numbers / ROWS).next_multiple_of(LANES);
         let (table, mut shader) = (self.table(elements, ROWS)?, self.shader(0..elements));
-        shader.constant("ROWS", ROWS);
-        shader.array("swept", &table.array);
+        shader.rows("swept", &table.array, ROWS);
         shader.include(piola_shaders::SWEEP);
         let sweep = [self.compile(
             &shader,
@@ -490,6 +479,7 @@ impl Backend for Gpu {
             0,
         )?];
         let mut best = f64::INFINITY;
+        // The first round waits for the shader.
         for _ in 0..4 {
             let started = Instant::now();
             (0..ROUNDS).try_for_each(|_| self.queue.push(&self.device, &sweep, 0, &[0; 8], 0))?;

@@ -48,9 +48,9 @@ impl Gpu {
         let text = shader
             .finish("wanted < u32(launch[0])", &format!("    if live {{ {function}(element); }}"));
         let pipeline = self.compile(&shader, text, 1, 0)?;
-        self.pipelines.push(pipeline);
-        self.packing.pipelines.insert((buffer, function), self.pipelines.len() - 1);
-        Ok(self.pipelines.len() - 1)
+        let number = self.add_pipeline(pipeline);
+        self.packing.pipelines.insert((buffer, function), number);
+        Ok(number)
     }
 
     /// Launches a function of `pack.wgsl` for the next piece of some addresses, and gives the array of its numbers.
