@@ -116,12 +116,15 @@ fn runs_alike_when_interpreted(scene: &str) {
         .env("PIOLA_INTERPRET", "1")
         .output();
     assert!(interpreted.unwrap().status.success());
-    let [a, b] = ["compiled", "interpreted"]
+    let narrow =
+        shop.command("run all.ron --backend cpu --out narrow").env("PIOLA_AVX2", "1").output();
+    assert!(narrow.unwrap().status.success());
+    let [a, b, c] = ["compiled", "interpreted", "narrow"]
         .map(|folder| std::fs::read(shop.path(folder).join("nodes.npy")).unwrap());
     let numbers = |bytes: &[u8]| {
         bytes.as_chunks::<4>().0.iter().map(|&word| f32::from_le_bytes(word)).collect::<Vec<_>>()
     };
-    assert!(a.len() > 100_000 && numbers(&a) == numbers(&b));
+    assert!(a.len() > 100_000 && numbers(&a) == numbers(&b) && numbers(&c) == numbers(&b));
     let [compiled, interpreted] = ["compiled", "interpreted"].map(|folder| shop.summary(folder));
     assert_eq!(interpreted["launches"]["machine_code"], 0);
     if compiled["device"].as_str().unwrap().contains("AVX")

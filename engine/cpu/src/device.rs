@@ -133,7 +133,7 @@ impl<R: Real> Backend for Cpu<R> {
         format!(
             "{threads} thread{} with {}",
             if threads == 1 { "" } else { "s" },
-            if is_native && cfg!(target_arch = "x86_64") {
+            if is_native && cfg!(target_arch = "x86_64") && !jit::is_wide() {
                 "AVX2"
             } else {
                 kernels::vector_name(level)

@@ -3,7 +3,7 @@
 //! A kernel works on blocks of 64 elements. It loads their inputs into registers, runs its tape one
 //! operation at a time over the whole block, and stores the results. Each loop is built for AVX-512,
 //! AVX2, SSE and NEON, and the widest that the machine has is chosen at run time. In single precision
-//! with AVX2 or NEON, a kernel becomes machine code instead. Work is cut into tasks that do not depend
+//! with AVX2, AVX-512 or NEON, a kernel becomes machine code instead. Work is cut into tasks that do not depend
 //! on the number of threads, so neither do the results.
 
 mod batch;

@@ -21,9 +21,9 @@ struct Emitter<M> {
     /// Those of the streams whose addresses are not known yet.
     routes: Vec<Option<Route>>,
     values: Vec<Life>,
-    vectors: [Option<Val>; 16],
+    vectors: [Option<Val>; 32],
     /// One bit for each vector register that the present step uses.
-    pinned: u16,
+    pinned: u32,
     /// Each general register with its stream, the one used last at the end.
     pointers: Vec<(Register, Option<usize>)>,
     /// The bytes of the bank before the spilled values, how many of those fit, and the free places.
@@ -32,7 +32,7 @@ struct Emitter<M> {
     free: Vec<Address>,
 }
 
-/// The code that runs the steps for each chunk of a block, and the vectors that it keeps after the
+/// The code that runs the steps for each chunk of a block, and the rows that it keeps after the
 /// block's `registers`. Prefetches, which come last, are spread among the other steps.
 pub(super) fn emit<M: Machine>(
     steps: &[Step],
@@ -44,7 +44,7 @@ pub(super) fn emit<M: Machine>(
     for (k, step) in steps.iter().enumerate().rev() {
         if let Step::Prefetch(address) = step {
             prefetches.push(*address);
-        } else if matches!(step, Step::Store(..)) || !values[k].readers.is_empty() {
+        } else if step.is_store() || !values[k].readers.is_empty() {
             step.reads().iter().for_each(|&read| values[read].readers.push(k));
             needed.push(k);
         }
@@ -52,7 +52,7 @@ pub(super) fn emit<M: Machine>(
     let mut code = Emitter {
         out: M::enter((&raw const CONSTANTS).expose_provenance()),
         values,
-        spills: (8 * routes.len()).div_ceil(ROW),
+        spills: (8 * routes.len()).div_ceil(M::CHUNKS * ROW),
         routes: routes.into_iter().map(Some).collect(),
         first_spill: registers * CHUNKS * ROW,
         ..Emitter::default()
@@ -66,7 +66,7 @@ pub(super) fn emit<M: Machine>(
             code.out.prefetch(memory);
         }
     }
-    (code.out.leave(), code.spills)
+    (code.out.leave(), code.spills * M::CHUNKS)
 }
 
 impl<M: Machine> Emitter<M> {
@@ -105,7 +105,10 @@ impl<M: Machine> Emitter<M> {
     fn new_home(&mut self, value: Val) -> Address {
         let address = self.free.pop().unwrap_or_else(|| {
             self.spills += 1;
-            Address { base: Base::Bank, bytes: self.first_spill + (self.spills - 1) * ROW }
+            Address {
+                base: Base::Bank,
+                bytes: self.first_spill + (self.spills - 1) * M::CHUNKS * ROW,
+            }
         });
         (self.values[value].home, self.values[value].is_spilled) = (Some(address), true);
         address
@@ -235,6 +238,14 @@ impl<M: Machine> Emitter<M> {
                 self.out.load(to, from);
                 result = Some(to);
             }
+            Step::Join(addresses) => {
+                let to = self.vacant();
+                for (half, address) in addresses.into_iter().enumerate() {
+                    let from = self.memory(address);
+                    self.out.load_half(to, half, from);
+                }
+                result = Some(to);
+            }
             Step::Unary(op, a) => {
                 let (to, _, from) = self.places(k, None, a);
                 self.out.unary(op, to, from);
@@ -253,10 +264,21 @@ impl<M: Machine> Emitter<M> {
                 result = Some(to);
             }
             Step::Fused(op, inputs) => result = Some(self.fuse(k, op, inputs)),
-            Step::Call(op, inputs) => self.call(k, function_address(op), inputs),
+            Step::Call(op, inputs) => self.call(k, function_address(op, M::CHUNKS), inputs),
             Step::Store(address, value) => {
                 let (from, to) = (self.in_register(value), self.memory(address));
                 self.out.store(to, from);
+            }
+            Step::Split(addresses, value) => {
+                let from = self.in_register(value);
+                for (half, address) in addresses.into_iter().enumerate().rev() {
+                    let to = self.memory(address);
+                    self.out.store_half(to, half, from);
+                }
+            }
+            Step::StoreLanes(address, value, lanes) => {
+                let (from, to) = (self.in_register(value), self.memory(address));
+                self.out.store_lanes(to, lanes, from);
             }
             Step::Prefetch(_) => {}
         }

@@ -1,7 +1,7 @@
 //! Code for AArch64 with NEON. A row takes two neighbouring registers of four lanes each.
 
 use super::columns::Table;
-use super::machine::{Form, Machine, Operand, Register, Route};
+use super::machine::{Form, Machine, ONE_ROW, Operand, Register, Route};
 use super::steps::{Binary, Fused, ROW, Unary};
 
 // Instructions with all their register fields at zero.
@@ -180,6 +180,7 @@ impl Neon {
 }
 
 impl Machine for Neon {
+    const CHUNKS: usize = 1;
     const VECTORS: Register = TEMPORARY;
     const BANK: Register = 20;
     const LANES: Register = 23;
@@ -220,7 +221,7 @@ impl Machine for Neon {
         self.words.into_iter().flat_map(u32::to_le_bytes).collect()
     }
 
-    fn locate(&mut self, to: Register, stream: usize, Route { tables, stride }: Route) {
+    fn locate(&mut self, to: Register, stream: usize, Route { tables, stride, .. }: Route) {
         let ([base, step], mut index) = (SCRATCH, CURSOR);
         for Table { address, width, gap } in tables {
             self.constant(base, address);
@@ -312,6 +313,7 @@ impl Machine for Neon {
             }
             Binary::Merge(lanes) => self.merge(lanes, to, first, second),
             Binary::Rotate(lanes) => self.rotate(lanes, to, second),
+            Binary::Halves(_) => unreachable!("{ONE_ROW}"),
         }
     }
 

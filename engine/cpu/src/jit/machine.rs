@@ -3,7 +3,7 @@
 use super::columns::Table;
 use super::steps::{Binary, Fused, Unary};
 
-/// The number of a vector register, which holds one row, or of a general one.
+/// The number of a vector register, or of a general one.
 pub(super) type Register = u8;
 
 #[derive(Clone, Copy, Debug)]
@@ -15,6 +15,8 @@ pub(super) enum Operand {
 
 /// The way from the number of a chunk to its place in a stream.
 pub(super) struct Route {
+    /// Which of the chunks that are taken together.
+    pub member: usize,
     pub tables: Vec<Table>,
     pub stride: usize,
 }
@@ -27,8 +29,12 @@ pub(super) enum Form {
     AddendFactorFactor,
 }
 
+pub(super) const ONE_ROW: &str = "a vector of one row has no halves";
+
 /// Writes a function that takes the bases of the streams, the block's registers and its chunks.
 pub(super) trait Machine: Default {
+    /// The chunks that are taken together, one or two. A vector holds as many rows.
+    const CHUNKS: usize;
     /// How many vector registers values may have.
     const VECTORS: Register;
     /// The general registers that hold the addresses of the block's registers, of this chunk's
@@ -65,4 +71,18 @@ pub(super) trait Machine: Default {
     /// Takes `second` in the lanes where `mask` has all bits set, and `first` where it has none.
     fn blend(&mut self, to: Register, first: Register, second: Operand, mask: Register);
     fn fused(&mut self, op: Fused, form: Form, to: Register, first: Register, second: Operand);
+
+    /// Loads a row into half of a vector. The lower half must come first.
+    fn load_half(&mut self, _to: Register, _half: usize, _from: Operand) {
+        unreachable!("{ONE_ROW}")
+    }
+
+    fn store_half(&mut self, _to: Operand, _half: usize, _from: Register) {
+        unreachable!("{ONE_ROW}")
+    }
+
+    /// Stores the lanes whose bits are set, in both halves.
+    fn store_lanes(&mut self, _to: Operand, _lanes: u8, _from: Register) {
+        unreachable!("{ONE_ROW}")
+    }
 }

@@ -1,6 +1,6 @@
-//! Plans as machine code, for single precision on x86-64 with AVX2 and on AArch64.
+//! Plans as machine code, for single precision on x86-64 with AVX2 or AVX-512 and on AArch64.
 //!
-//! The interpreter sends every value through memory. This code takes one chunk from its loads to its
+//! The interpreter sends every value through memory. This code takes one chunk, or two with AVX-512, from its loads to its
 //! stores in vector registers, and gives the same numbers. Gathers, scatters and reductions stay with
 //! the interpreter's loops, which hand their rows over in the block's registers.
 
@@ -33,6 +33,15 @@ pub(crate) fn is_available<R>() -> bool {
         && std::env::var_os("PIOLA_INTERPRET").is_none()
 }
 
+/// Whether that code is for AVX-512. `PIOLA_AVX2` turns it off.
+pub(crate) fn is_wide() -> bool {
+    #[cfg(target_arch = "x86_64")]
+    let has_vectors = matches!(fearless_simd::Level::new(), fearless_simd::Level::Avx512(_));
+    #[cfg(not(target_arch = "x86_64"))]
+    let has_vectors = false;
+    has_vectors && std::env::var_os("PIOLA_AVX2").is_none()
+}
+
 /// Moves all that code can do out of a plan. The plan stays as it is if the system forbids new code.
 pub(crate) fn compile<R>(
     plan: &mut Plan,
@@ -41,8 +50,10 @@ pub(crate) fn compile<R>(
     memory: &Memory<R>,
     columns: &mut Columns,
 ) {
+    let rows_pair_up = plan.streamed.is_none_or(|law| memory.laws[law].rows.is_multiple_of(2));
     let compile = match cfg!(target_arch = "aarch64") {
         true => compile_for::<arm::Neon, R>,
+        false if is_wide() && rows_pair_up => compile_for::<x86::Avx512, R>,
         false => compile_for::<x86::Avx2, R>,
     };
     compile(plan, kernel, is_interior, memory, columns)
@@ -56,10 +67,11 @@ fn compile_for<M: Machine, R>(
     columns: &mut Columns,
 ) {
     let (steps, streams) = lower::lower::<M, R>(plan, is_interior, memory);
-    let route = |stream: &Stream| {
+    let route = |&(stream, member): &(Stream, usize)| {
         let path = stream.columns(&memory.layout, kernel.range.as_ref());
         let rows = stream.storage(memory, plan.streamed).map_or(1, |storage| storage.rows);
         Route {
+            member,
             tables: path.into_iter().map(|column| columns.table(column)).collect(),
             stride: rows * steps::ROW,
         }
@@ -71,6 +83,7 @@ fn compile_for<M: Machine, R>(
         plan.stores.retain(|store| !lower::stores(store.0));
         (plan.operations, plan.collision) = (Vec::new(), None);
         plan.registers += spills.div_ceil(CHUNKS);
-        plan.native = Some(Native { code, streams, _columns: columns.all() });
+        let streams = streams.into_iter().map(|it| it.0).collect();
+        plan.native = Some(Native { code, chunks: M::CHUNKS, streams, _columns: columns.all() });
     }
 }

@@ -1,4 +1,4 @@
-//! A chunk's work as vector instructions on values that have no registers yet.
+//! The work of a chunk, or of two together, as vector instructions on values that have no registers yet.
 
 use piola_compute::backend::{Layout, Place};
 use piola_expr::Op;
@@ -7,7 +7,7 @@ use piola_geometry::LANES;
 use super::columns::Column;
 use crate::kernels::native::Stream;
 
-/// The bytes of a vector, which is one row of a chunk.
+/// The bytes of one row of a chunk.
 pub(super) const ROW: usize = 4 * LANES;
 
 impl Stream {
@@ -77,6 +77,8 @@ pub(super) enum Binary {
     Merge(u8),
     /// Gives each lane of the second value the one this many further on, round the end.
     Rotate(usize),
+    /// The lower or the upper halves of two vectors of two rows.
+    Halves(usize),
 }
 
 impl Binary {
@@ -99,6 +101,8 @@ pub(super) enum Step {
     Stored(Address),
     /// A value that is read now.
     Load(Address),
+    /// Two rows that are read now into one vector.
+    Join([Address; 2]),
     Unary(Unary, Val),
     Binary(Binary, [Val; 2]),
     /// The first value, or the second where the third has all bits set.
@@ -108,14 +112,36 @@ pub(super) enum Step {
     /// An operation that a function computes.
     Call(Op, [Val; 2]),
     Store(Address, Val),
+    /// Stores the two rows of a vector apart, the second one first.
+    Split([Address; 2], Val),
+    /// Stores the lanes whose bits are set, of both rows.
+    StoreLanes(Address, Val, u8),
     Prefetch(Address),
 }
 
 impl Step {
+    pub fn is_store(&self) -> bool {
+        matches!(self, Step::Store(..) | Step::Split(..) | Step::StoreLanes(..))
+    }
+
+    /// The memory that it reads or writes.
+    pub fn addresses(&self) -> &[Address] {
+        match self {
+            Step::Stored(at) | Step::Load(at) | Step::Store(at, _) | Step::StoreLanes(at, ..) => {
+                std::slice::from_ref(at)
+            }
+            Step::Join(both) | Step::Split(both, _) => both,
+            _ => &[],
+        }
+    }
+
     pub fn reads(&self) -> &[Val] {
         match self {
-            Step::Stored(_) | Step::Load(_) | Step::Prefetch(_) => &[],
-            Step::Unary(_, value) | Step::Store(_, value) => std::slice::from_ref(value),
+            Step::Stored(_) | Step::Load(_) | Step::Join(_) | Step::Prefetch(_) => &[],
+            Step::Unary(_, value)
+            | Step::Store(_, value)
+            | Step::Split(_, value)
+            | Step::StoreLanes(_, value, _) => std::slice::from_ref(value),
             Step::Binary(_, values) | Step::Call(_, values) => values,
             Step::Blend(values) | Step::Fused(_, values) => values,
         }
@@ -142,6 +168,6 @@ impl Constant {
             Constant::Magnitude => 3,
             Constant::Rotation(lanes) => 4 + lanes,
         };
-        Address { base: Base::Constants, bytes: row * ROW }
+        Address { base: Base::Constants, bytes: 2 * row * ROW }
     }
 }

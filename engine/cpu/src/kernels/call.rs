@@ -2,14 +2,14 @@
 
 use memmap2::{Mmap, MmapMut};
 use piola_expr::Op;
-use piola_geometry::LANES;
+use piola_geometry::{LANES, NO_CHUNK};
 
 use super::native::{CONSTANTS, Native, Stream};
 use super::plan::Plan;
 use super::tape::Registers;
 use super::{Memory, Row};
 use crate::real::Real;
-use crate::tasks::Block;
+use crate::tasks::{Block, CHUNKS};
 
 /// Declares functions with the calling convention of the code, whatever the system's own.
 macro_rules! system_v {
@@ -17,18 +17,27 @@ macro_rules! system_v {
         /// Takes the bases of the streams, the block's registers and its chunks.
         type Entry = unsafe extern $($item)* fn(*const usize, *mut u8, *const u32);
 
-        /// The address of the function that applies an operation to two rows.
-        pub(crate) fn function_address(op: Op) -> usize {
-            macro_rules! on_rows {
-                ($value:expr) => {{
-                    #[cfg_attr(target_arch = "x86_64", target_feature(enable = "avx2"))]
-                    extern $($item)* fn apply(to: &mut Row<f32>, a: &Row<f32>, b: &Row<f32>) {
-                        for lane in 0..LANES {
+        /// The address of the function that applies an operation to two vectors, each a row of so many chunks.
+        pub(crate) fn function_address(op: Op, chunks: usize) -> usize {
+            macro_rules! on_lanes {
+                ($value:expr, $feature:literal, $lanes:expr) => {{
+                    type Vector = [f32; $lanes];
+                    #[cfg_attr(target_arch = "x86_64", target_feature(enable = $feature))]
+                    extern $($item)* fn apply(to: &mut Vector, a: &Vector, b: &Vector) {
+                        for lane in 0..$lanes {
                             to[lane] = $value(a[lane], b[lane]);
                         }
                     }
                     apply as *const () as usize
                 }};
+            }
+            macro_rules! on_rows {
+                ($value:expr) => {
+                    match chunks {
+                        1 => on_lanes!($value, "avx2", LANES),
+                        _ => on_lanes!($value, "avx512f", 2 * LANES),
+                    }
+                };
             }
             match op {
                 Op::Exp => on_rows!(|a, _| crate::elementary::exp(a)),
@@ -106,11 +115,16 @@ pub(super) unsafe fn call<R: Real>(
     block: &Block,
     registers: Registers<R>,
 ) {
+    let (mut chunks, count) = ([NO_CHUNK; CHUNKS + 1], block.chunks().len());
+    chunks.copy_from_slice(block.terminated());
+    if !count.is_multiple_of(native.chunks) {
+        (chunks[count], chunks[count + 1]) = (chunks[count - 1], NO_CHUNK);
+    }
     // SAFETY: the code is a function of this type, made only for a machine that can run it. A block
     // has at least one chunk. The code touches the rows that the interpreter would, and registers
     // that the plan counts.
     unsafe {
         let entry = std::mem::transmute::<*const u8, Entry>(native.code.as_ptr());
-        entry(bases.as_ptr(), registers.at(0, 0).cast(), block.terminated().as_ptr());
+        entry(bases.as_ptr(), registers.at(0, 0).cast(), chunks.as_ptr());
     }
 }

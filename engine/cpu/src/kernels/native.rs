@@ -12,6 +12,8 @@ use super::{Memory, Storage};
 #[derive(Debug)]
 pub(crate) struct Native {
     pub code: Mmap,
+    /// The chunks that it takes together.
+    pub chunks: usize,
     /// What the code needs the base address of.
     pub streams: Vec<Stream>,
     /// Keeps the columns that the code reads.
@@ -47,20 +49,22 @@ impl Stream {
 /// Vectors that the code reads.
 #[repr(C, align(64))]
 pub(crate) struct Constants {
-    rows: [[u32; LANES]; 4 + LANES],
+    /// Each is long enough for a vector of two rows.
+    rows: [[u32; 2 * LANES]; 4 + LANES],
     /// Each set of lanes.
     pub masks: [[u32; LANES]; 256],
 }
 
 pub(crate) static CONSTANTS: Constants = {
-    let mut all = Constants { rows: [[0; LANES]; 4 + LANES], masks: [[0; LANES]; 256] };
-    all.rows[1] = [1f32.to_bits(); LANES];
-    all.rows[2] = [1 << 31; LANES];
-    all.rows[3] = [u32::MAX >> 1; LANES];
+    let mut all = Constants { rows: [[0; 2 * LANES]; 4 + LANES], masks: [[0; LANES]; 256] };
+    all.rows[1] = [1f32.to_bits(); 2 * LANES];
+    all.rows[2] = [1 << 31; 2 * LANES];
+    all.rows[3] = [u32::MAX >> 1; 2 * LANES];
     let mut k = 0;
     while k < 256 * LANES {
         let (set, lane) = (k / LANES, k % LANES);
         all.rows[4 + set % LANES][lane] = ((set + lane) % LANES) as u32;
+        all.rows[4 + set % LANES][LANES + lane] = (LANES + (set + lane) % LANES) as u32;
         all.masks[set][lane] = u32::MAX * (set as u32 >> lane & 1);
         k += 1;
     }

@@ -1,4 +1,9 @@
-//! From a plan to the steps of one chunk.
+//! From a plan to the steps of the chunks that a machine takes together, its members.
+//!
+//! A block with an odd number of chunks gives its last one twice. The second member then computes with stale
+//! registers, so its stores come first, and those of the first replace them.
+
+mod populations;
 
 use std::collections::BTreeSet;
 
@@ -18,8 +23,8 @@ use crate::tasks::WIDTH;
 const CACHED: usize = 1 << 18;
 /// How many chunks ahead memory is asked for.
 const LEAD: usize = 4;
+
 const LINE: usize = 64;
-const LAST_LANE: u8 = 1 << (LANES - 1);
 
 /// Whether the code reads this source itself.
 pub(super) fn loads(Source { value, place }: Source, streamed: Option<usize>) -> bool {
@@ -39,9 +44,11 @@ struct Lowering<'a, R> {
     plan: &'a Plan,
     memory: &'a Memory<R>,
     rotates_by_table: bool,
+    members: usize,
     steps: Vec<Step>,
     known: FxHashMap<Step, Val>,
-    streams: Vec<Stream>,
+    /// Each with the member that it is of.
+    streams: Vec<(Stream, usize)>,
     /// What each register of the plan holds by now.
     held: FxHashMap<Offset, Val>,
     /// What the code loads into a register when that is first read.
@@ -56,15 +63,19 @@ pub(super) fn lower<M: Machine, R>(
     plan: &Plan,
     is_interior: bool,
     memory: &Memory<R>,
-) -> (Vec<Step>, Vec<Stream>) {
+) -> (Vec<Step>, Vec<(Stream, usize)>) {
     let own_loads = plan.loads.iter().filter(|load| loads(load.0, plan.streamed));
     let pending = own_loads
         .flat_map(|(source, rows)| rows.iter().map(|&(row, register)| (register, (*source, row))))
         .collect();
     let (steps, known, streams, held) = Default::default();
-    let rotates_by_table = M::ROTATES_BY_TABLE;
+    let (rotates_by_table, members) = (M::ROTATES_BY_TABLE, M::CHUNKS);
     let mut code =
-        Lowering { plan, memory, rotates_by_table, steps, known, streams, held, pending };
+        Lowering { plan, memory, rotates_by_table, members, steps, known, streams, held, pending };
+    let is_summed = |load: &&(Source, _)| matches!(load.0.value, Value::Moment(law, _) if plan.streamed == Some(law));
+    if let Some((_, rows)) = plan.loads.iter().find(is_summed).filter(|_| members > 1) {
+        code.sum_by_member(&rows.iter().rev().map(|it| it.0).collect::<Vec<_>>());
+    }
     for &(op, to, from) in &plan.operations {
         let from = from.map(|register| code.value(register));
         let result = code.apply(op, from);
@@ -102,22 +113,36 @@ impl<R> Lowering<'_, R> {
         })
     }
 
-    fn at(&mut self, stream: Stream, row: usize) -> Address {
-        let number = self.streams.iter().position(|&known| known == stream).unwrap_or_else(|| {
-            self.streams.push(stream);
+    fn at(&mut self, stream: Stream, member: usize, row: usize) -> Address {
+        let wanted = (stream, member);
+        let number = self.streams.iter().position(|&known| known == wanted).unwrap_or_else(|| {
+            self.streams.push(wanted);
             self.streams.len() - 1
         });
         Address { base: Base::Stream(number), bytes: row * ROW }
     }
 
+    /// A row of each member. If there is one, `alone` reads that.
+    fn read(&mut self, stream: Stream, row: usize, alone: fn(Address) -> Step) -> Val {
+        let first = self.at(stream, 0, row);
+        let step = match self.members {
+            1 => alone(first),
+            _ => Step::Join([first, self.at(stream, 1, row)]),
+        };
+        self.add(step)
+    }
+
     fn stored(&mut self, stream: Stream, row: usize) -> Val {
-        let address = self.at(stream, row);
-        self.add(Step::Stored(address))
+        self.read(stream, row, Step::Stored)
     }
 
     fn store(&mut self, stream: Stream, row: usize, value: Val) {
-        let address = self.at(stream, row);
-        self.steps.push(Step::Store(address, value));
+        let first = self.at(stream, 0, row);
+        let step = match self.members {
+            1 => Step::Store(first, value),
+            _ => Step::Split([first, self.at(stream, 1, row)], value),
+        };
+        self.steps.push(step);
     }
 
     fn constant(&mut self, constant: Constant) -> Val {
@@ -179,44 +204,22 @@ impl<R> Lowering<'_, R> {
                 self.rotate(merged, turn)
             }
             (Value::Field(id, _), _) => {
-                let address = self.at(Stream::Field(id, place), row);
                 let overwrites = |store: &(Target, _)| {
                     [Target::Field(id, 0), Target::NearSurface(id, 0)].contains(&store.0)
                 };
-                match self.plan.stores.iter().any(overwrites) {
-                    true => self.add(Step::Load(address)),
-                    false => self.add(Step::Stored(address)),
-                }
+                let is_overwritten = self.plan.stores.iter().any(overwrites);
+                self.read(
+                    Stream::Field(id, place),
+                    row,
+                    if is_overwritten { Step::Load } else { Step::Stored },
+                )
             }
-            (Value::Moment(..), _) => {
-                let mut sum = self.pair(0, row);
-                for axis in 1..lattice.dim() {
-                    let pair = self.pair(axis, row);
-                    sum = self.binary(Binary::Add, sum, pair);
-                }
-                sum
-            }
+            (Value::Moment(..), _) => self.moment(row),
             _ => {
                 let mask = self.stored(Stream::Mask(place), 0);
                 self.with_constant(Binary::And, mask, Constant::One)
             }
         }
-    }
-
-    /// The populations that move up and down an axis.
-    fn populations(&mut self, axis: usize, row: usize) -> [Val; 2] {
-        let mut up = self.stored(Stream::Low(axis), row);
-        if axis == 0 {
-            let edge = self.stored(Stream::Edge, row);
-            let merged = self.binary(Binary::Merge(LAST_LANE), up, edge);
-            up = self.rotate(merged, LANES - 1);
-        }
-        [up, self.stored(Stream::High(axis), row)]
-    }
-
-    fn pair(&mut self, axis: usize, row: usize) -> Val {
-        let [up, down] = self.populations(axis, row);
-        self.binary(Binary::Add, down, up)
     }
 
     fn apply(&mut self, op: Op, [a, b, c]: [Val; 3]) -> Val {
@@ -276,45 +279,6 @@ impl<R> Lowering<'_, R> {
         self.store(stream, row, value);
     }
 
-    /// `sign * odd * flux + rest`, for a flux in a register.
-    fn add_flux(&mut self, positive: bool, odd: Val, flux: Offset, rest: Val) -> Val {
-        let invariant = self.plan.program.tape.invariants.get(flux as usize / WIDTH);
-        if invariant.is_some_and(|flux| flux.is_zero()) {
-            return rest;
-        }
-        let flux = self.value(flux);
-        let negated = self.undo(Binary::Xor, flux, Constant::Sign);
-        let op = if positive == negated.is_none() { Fused::Add } else { Fused::LessProduct };
-        self.add(Step::Fused(op, [odd, negated.unwrap_or(flux), rest]))
-    }
-
-    fn collide(&mut self, terms: &[Offset]) {
-        let [keep, even, odd] = [0, 1, 2].map(|k| self.value(terms[k]));
-        let dim = self.memory.layout.lattice.dim();
-        // The first rows have the costly fluxes, which can finish while the others are written.
-        for (row, terms) in terms[3..].chunks(1 + dim).enumerate().rev() {
-            let state = self.value(terms[0]);
-            let mean = self.binary(Binary::Mul, even, state);
-            for axis in 0..dim {
-                let [up, down] = self
-                    .populations(axis, row)
-                    .map(|population| self.add(Step::Fused(Fused::Add, [keep, population, mean])));
-                let up = self.add_flux(true, odd, terms[1 + axis], up);
-                let mut down = self.add_flux(false, odd, terms[1 + axis], down);
-                self.store(Stream::High(axis), row, up);
-                if axis == 0 {
-                    // The last lane of each entry belongs to the chunk after it.
-                    let turned = self.rotate(down, 1);
-                    let [low, edge] = [Stream::Low(0), Stream::Edge].map(|at| self.stored(at, row));
-                    let edge = self.binary(Binary::Merge(LAST_LANE), edge, turned);
-                    down = self.binary(Binary::Merge(LAST_LANE), turned, low);
-                    self.store(Stream::Edge, row, edge);
-                }
-                self.store(Stream::Low(axis), row, down);
-            }
-        }
-    }
-
     /// Where a later chunk is likely to be in a stream, unless that is in cache.
     fn lead(&self, stream: Stream) -> Option<usize> {
         let lattice = &self.memory.layout.lattice;
@@ -328,20 +292,17 @@ impl<R> Lowering<'_, R> {
 
     /// The steps, followed by requests for the memory of a later chunk.
     fn with_prefetches(&self) -> Vec<Step> {
-        let line = |step: &Step| match *step {
-            Step::Stored(at) | Step::Load(at) | Step::Store(at, _) => match at.base {
-                Base::Stream(k) => {
-                    let lead = self.lead(self.streams[k])?;
-                    // With an odd number of rows, every other chunk starts within a line.
-                    let is_shifted =
-                        !(matches!(step, Step::Store(..)) || (lead / LEAD).is_multiple_of(LINE));
-                    Some((lead + if is_shifted { at.bytes } else { at.bytes / LINE * LINE }, k))
-                }
-                _ => None,
-            },
-            _ => None,
+        let line = |step: &Step, at: &Address| {
+            let Base::Stream(k) = at.base else { return None };
+            let lead = self.lead(self.streams[k].0)?;
+            // With an odd number of rows, every other chunk starts within a line.
+            let is_shifted = !(step.is_store() || (lead / LEAD).is_multiple_of(LINE));
+            Some((lead + if is_shifted { at.bytes } else { at.bytes / LINE * LINE }, k))
         };
-        let lines: BTreeSet<(usize, usize)> = self.steps.iter().filter_map(line).collect();
+        let touched =
+            self.steps.iter().flat_map(|step| step.addresses().iter().map(move |at| (step, at)));
+        let lines: BTreeSet<(usize, usize)> =
+            touched.filter_map(|(step, at)| line(step, at)).collect();
         let prefetch =
             |(bytes, k): (usize, usize)| Step::Prefetch(Address { base: Base::Stream(k), bytes });
         self.steps.iter().copied().chain(lines.into_iter().map(prefetch)).collect()

@@ -1,20 +1,33 @@
-//! Code for x86-64 with AVX2, in the calling convention of System V.
+//! Code for x86-64 with AVX2 or AVX-512, in the calling convention of System V.
 
+mod evex;
+
+use self::evex::Extent;
 use super::columns::Table;
 use super::machine::{Form, Machine, Operand, Register, Route};
 use super::steps::{Binary, Fused, ROW, Unary};
 
-/// An AVX instruction on eight numbers of single precision.
+/// The byte that an opcode implies before it.
+#[derive(Clone, Copy)]
+enum Prefix {
+    None,
+    OperandSize,
+    Repeat,
+}
+
+/// An AVX instruction on numbers of single precision.
 #[derive(Clone, Copy)]
 struct Opcode {
-    /// The table of opcodes. Those after the first imply the prefix `66`.
+    prefix: Prefix,
+    /// The table of opcodes.
     map: u8,
     code: u8,
     immediate: Option<u8>,
 }
 
 const fn opcode(map: u8, code: u8) -> Opcode {
-    Opcode { map, code, immediate: None }
+    let prefix = if map > 1 { Prefix::OperandSize } else { Prefix::None };
+    Opcode { prefix, map, code, immediate: None }
 }
 
 impl Opcode {
@@ -42,19 +55,32 @@ fn number(operand: Operand) -> Register {
     register
 }
 
+const LOAD: Opcode = opcode(1, 0x10);
+const STORE: Opcode = opcode(1, 0x11);
+
+pub(super) type Avx2 = X86<1>;
+pub(super) type Avx512 = X86<2>;
+
 #[derive(Default)]
-pub(super) struct Avx2 {
+pub(super) struct X86<const CHUNKS: usize> {
     bytes: Vec<u8>,
     loop_start: usize,
+    /// The sets of lanes that mask registers hold by now.
+    masks: Vec<u8>,
 }
 
-impl Avx2 {
-    fn operands(&mut self, register: Register, operand: Operand) {
+impl<const CHUNKS: usize> X86<CHUNKS> {
+    const IS_WIDE: bool = CHUNKS == 2;
+
+    /// A short displacement counts in units of so many bytes.
+    fn operands(&mut self, register: Register, operand: Operand, unit: i32) {
         let numbers = (register & 7) << 3 | number(operand) & 7;
         match operand {
             Operand::Register(_) => self.bytes.push(0xc0 | numbers),
-            Operand::Memory(_, bytes @ -128..=127) => {
-                self.bytes.extend([0x40 | numbers, bytes as u8])
+            Operand::Memory(_, bytes)
+                if bytes % unit == 0 && (-128..=127).contains(&(bytes / unit)) =>
+            {
+                self.bytes.extend([0x40 | numbers, (bytes / unit) as u8])
             }
             Operand::Memory(_, bytes) => {
                 self.bytes.push(0x80 | numbers);
@@ -65,17 +91,20 @@ impl Avx2 {
 
     /// An instruction with one input takes register 0 as `first`.
     fn vector(&mut self, opcode: Opcode, to: Register, first: Register, second: Operand) {
+        if Self::IS_WIDE {
+            return self.evex(opcode, Extent::Whole, to, first, second);
+        }
         let extensions = (!to >> 3 & 1) << 7 | 1 << 6 | (!number(second) >> 3 & 1) << 5;
-        let shape = (!first & 15) << 3 | 1 << 2 | u8::from(opcode.map > 1);
+        let shape = (!first & 15) << 3 | 1 << 2 | opcode.prefix as u8;
         self.bytes.extend([0xc4, extensions | opcode.map, shape, opcode.code]);
-        self.operands(to, second);
+        self.operands(to, second, 1);
         self.bytes.extend(opcode.immediate);
     }
 
     fn general(&mut self, code: &[u8], register: Register, operand: Operand) {
         self.bytes.push(0x48 | register >> 3 << 2 | number(operand) >> 3);
         self.bytes.extend(code);
-        self.operands(register, operand);
+        self.operands(register, operand, 1);
     }
 
     fn constant(&mut self, to: Register, value: usize) {
@@ -115,8 +144,9 @@ impl Avx2 {
     }
 }
 
-impl Machine for Avx2 {
-    const VECTORS: Register = 16;
+impl<const CHUNKS: usize> Machine for X86<CHUNKS> {
+    const CHUNKS: usize = CHUNKS;
+    const VECTORS: Register = 16 * CHUNKS as Register;
     const BANK: Register = 14;
     const LANES: Register = 5;
     const CONSTANTS: Register = 13;
@@ -125,8 +155,8 @@ impl Machine for Avx2 {
     const OVERWRITES_FACTORS: bool = true;
     const ROTATES_BY_TABLE: bool = true;
 
-    fn enter(constants: usize) -> Avx2 {
-        let mut out = Avx2::default();
+    fn enter(constants: usize) -> Self {
+        let mut out = Self::default();
         out.bytes.extend(KEPT.iter().flat_map(|kept| [0x40 | kept >> 3, 0x50 | kept & 7]));
         for (register, argument) in KEPT.into_iter().zip([RDI, RSI, RDX, RSI]) {
             out.load_address(register, Operand::Register(argument));
@@ -138,8 +168,8 @@ impl Machine for Avx2 {
     }
 
     fn leave(mut self) -> Vec<u8> {
-        self.address_of(Self::LANES, Operand::Memory(Self::LANES, ROW as i32));
-        self.address_of(CHUNKS_LEFT, Operand::Memory(CHUNKS_LEFT, 4));
+        self.address_of(Self::LANES, Operand::Memory(Self::LANES, (CHUNKS * ROW) as i32));
+        self.address_of(CHUNKS_LEFT, Operand::Memory(CHUNKS_LEFT, 4 * CHUNKS as i32));
         self.load_cursor();
         // `test` and `jns`
         self.general(&[0x85], CURSOR, Operand::Register(CURSOR));
@@ -152,8 +182,12 @@ impl Machine for Avx2 {
         self.bytes
     }
 
-    fn locate(&mut self, to: Register, stream: usize, Route { tables, stride }: Route) {
+    fn locate(&mut self, to: Register, stream: usize, Route { member, tables, stride }: Route) {
         let mut index = CURSOR;
+        if member > 0 {
+            self.general(&[0x63], to, Operand::Memory(CHUNKS_LEFT, 4 * member as i32));
+            index = to;
+        }
         for Table { address, width, gap } in tables {
             self.constant(RAX, address);
             if gap > 0 {
@@ -188,14 +222,34 @@ impl Machine for Avx2 {
         self.clear_upper_halves();
         self.constant(RAX, function);
         self.general(&[0xff], 2, Operand::Register(RAX));
+        self.masks.clear();
     }
 
     fn load(&mut self, to: Register, from: Operand) {
-        self.vector(opcode(1, 0x10), to, 0, from);
+        self.vector(LOAD, to, 0, from);
     }
 
     fn store(&mut self, to: Operand, from: Register) {
-        self.vector(opcode(1, 0x11), from, 0, to);
+        self.vector(STORE, from, 0, to);
+    }
+
+    fn load_half(&mut self, to: Register, half: usize, from: Operand) {
+        match half {
+            0 => self.evex(LOAD, Extent::Lower, to, 0, from),
+            _ => self.evex(opcode(3, 0x1a).with(1), Extent::Half, to, to, from),
+        }
+    }
+
+    fn store_half(&mut self, to: Operand, half: usize, from: Register) {
+        match half {
+            0 => self.evex(STORE, Extent::Lower, from, 0, to),
+            _ => self.evex(opcode(3, 0x1b).with(1), Extent::Half, from, 0, to),
+        }
+    }
+
+    fn store_lanes(&mut self, to: Operand, lanes: u8, from: Register) {
+        let lanes = self.mask_of(lanes);
+        self.evex(STORE, lanes, from, 0, to);
     }
 
     fn unary(&mut self, op: Unary, to: Register, from: Operand) {
@@ -219,13 +273,27 @@ impl Machine for Avx2 {
             Binary::Less => opcode(1, 0xc2).with(0x11),
             Binary::LessOrEqual => opcode(1, 0xc2).with(0x12),
             Binary::Unequal => opcode(1, 0xc2).with(0x04),
+            Binary::Merge(lanes) if Self::IS_WIDE => {
+                let lanes = self.mask_of(lanes);
+                return self.blend_lanes(lanes, to, first, second);
+            }
             Binary::Merge(lanes) => opcode(3, 0x0c).with(lanes),
             Binary::Rotate(_) => opcode(2, 0x16),
+            Binary::Halves(half) => opcode(3, 0x23).with([0x44, 0xee][half]),
         };
-        self.vector(opcode, to, first, second);
+        match op {
+            Binary::Less | Binary::LessOrEqual | Binary::Unequal if Self::IS_WIDE => {
+                self.compare(opcode, to, first, second)
+            }
+            _ => self.vector(opcode, to, first, second),
+        }
     }
 
     fn blend(&mut self, to: Register, first: Register, second: Operand, mask: Register) {
+        if Self::IS_WIDE {
+            let lanes = self.mask_from(mask);
+            return self.blend_lanes(lanes, to, first, second);
+        }
         self.vector(opcode(3, 0x4a).with(mask << 4), to, first, second);
     }
 
