@@ -71,6 +71,7 @@ impl<R: Real> Cpu<R> {
             .or(threads)
             .unwrap_or_else(rayon::current_num_threads);
         let is_large = layout.lattice.capacity() * layout.lattice.dim().pow(3) > CACHED_SIZE;
+        kernels::suit_heaps(is_large);
         let given = std::env::var("PIOLA_TILE").ok().and_then(|bytes| bytes.parse().ok());
         Ok(Cpu {
             is_large,

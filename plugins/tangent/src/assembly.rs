@@ -2,26 +2,25 @@
 
 use std::collections::BTreeMap;
 
-use faer::linalg::matmul::matmul;
-use faer::{Accum, Mat, MatMut, MatRef, Par};
+use fearless_simd::{Level, dispatch, f64x4, prelude::*};
 use glam::DMat3;
 
-use rayon::prelude::*;
-
 use crate::batch::{Batch, State};
-use crate::consistency;
-use crate::lanes::{Factor, LANES, Lanes, product, total};
+use crate::element_matrix::ElementMatrix;
+use crate::lanes::{LANES, Lanes, add_product, product, total};
+use crate::parallel;
 use crate::problem::{ROWS, SLOTS};
 use crate::program::{Bound, Program};
-use crate::space::Extraction;
 use crate::sparse::Symmetric;
+use crate::splines::Forces;
 use crate::system::{Patch, System, void_penalty};
-use crate::terms::{STATE, Site, Term};
+use crate::terms::{Site, Term};
+use crate::{basis, consistency};
 
 /// The penalty on the curvature of the scalar, over its modulus. Without it a pressure would be a checkerboard.
 const ROUGHNESS: f64 = 4e-2;
-/// The patches whose matrices are kept at a time.
-const AT_A_TIME: usize = 64;
+/// The patches whose matrices are kept at a time, for each thread.
+const AT_A_TIME: usize = 32;
 
 impl State<'_> {
     /// One program of each term, with the present uniforms.
@@ -65,12 +64,20 @@ impl State<'_> {
         let (system, rows) = (self.system, self.system.rows);
         let factors = self.stabilization(patch);
         if factors[..rows].iter().any(|&factor| factor != 0.0) {
-            let count = sums.len();
-            for (sum, line) in sums.iter_mut().zip(system.curvatures.chunks(count)) {
-                for (entry, own) in line.iter().zip(coefficients) {
-                    (0..ROWS).for_each(|row| sum[row] += factors[row] * entry * own[row]);
+            let lines = system.curvatures.chunks_exact(basis::count(system.space.grid.dim));
+            dispatch!(Level::new(), simd => {
+                for (sum, line) in sums.iter_mut().zip(lines) {
+                    // Three sums, so that none waits for the one before.
+                    let mut parts = [f64x4::splat(simd, 0.0); 3];
+                    for (entries, own) in line.as_chunks::<3>().0.iter().zip(coefficients.as_chunks::<3>().0) {
+                        for k in 0..3 {
+                            parts[k] = f64x4::simd_from(simd, own[k]).mul_add(entries[k], parts[k]);
+                        }
+                    }
+                    let whole = parts[0] + parts[1] + parts[2];
+                    *sum = whole.mul_add(f64x4::simd_from(simd, factors), f64x4::simd_from(simd, *sum)).into();
                 }
-            }
+            });
         }
     }
 
@@ -90,48 +97,46 @@ impl State<'_> {
     /// The work of the stabilisation on a patch, all of which is an error.
     pub fn stabilizing_work(&self, patch: &Patch) -> f64 {
         let (factors, system) = (self.stabilization(patch), self.system);
-        let own = || system.space.extraction(patch.leaf).gather(self.unknowns, system.rows);
+        if factors[..system.rows].iter().all(|&factor| factor == 0.0) {
+            return 0.0;
+        }
+        let own = system.space.extraction(patch.leaf).gather(self.unknowns, system.rows);
+        let mut forces = vec![[0.0; ROWS]; own.len()];
+        self.add_stabilizing_forces(patch, &own, &mut forces);
         let work = |row: usize| {
-            let own: Vec<f64> = own().iter().map(|it| it[row]).collect();
-            let lines = system.curvatures.chunks(own.len()).zip(&own);
-            factors[row].abs()
-                * lines
-                    .map(|(line, x)| x * line.iter().zip(&own).map(|(a, b)| a * b).sum::<f64>())
-                    .sum::<f64>()
+            factors[row].signum()
+                * own.iter().zip(&forces).map(|it| it.0[row] * it.1[row]).sum::<f64>()
         };
-        (0..system.rows).filter(|&row| factors[row] != 0.0).map(work).sum::<f64>().max(0.0)
+        (0..system.rows).map(work).sum::<f64>().max(0.0)
     }
 
     /// The force that is left on each unknown, and about the integral of the size of the stress.
     pub fn residual(&self) -> (Vec<f64>, f64) {
         let (system, bound) = (self.system, self.bind(|term| &term.flux));
         let (space, rows, patches) = (&system.space, system.rows, self.patches(&bound));
-        let of_patch = |batch: &mut Batch, &(patch, flux): &(&Patch, &Bound<'_>)| {
-            let (mut sums, mut stress) = (Vec::<[Lanes; ROWS]>::new(), DMat3::ZERO);
-            let mut factors = Vec::new();
+        let of_patch = |(batch, forces): &mut (Batch, Forces),
+                        &(patch, flux): &(&Patch, &Bound<'_>)| {
+            let (mut stress, dim) = (DMat3::ZERO, space.grid.dim);
+            forces.clear();
             batch.run(patch, self, self.detail.is_some(), |batch| {
-                factors.clear();
-                sums.resize(batch.coefficients.len(), [[0.0; LANES]; ROWS]);
-                for (entry, values) in flux.run(&batch.inputs, &mut batch.registers) {
-                    let place = batch.slots.iter().position(|&slot| slot == entry % SLOTS);
-                    let (values, Some(place)) = (product(values, &batch.weights), place) else {
-                        continue;
-                    };
-                    if patch.site.1.is_none() && place > 0 && entry / SLOTS < space.grid.dim {
-                        stress.col_mut(place - 1)[entry / SLOTS] += total(&values);
+                let outputs = flux.run(&batch.inputs, &mut batch.registers);
+                dispatch!(Level::new(), _ => {
+                    for (entry, values) in outputs {
+                        let (row, slot, values) = (entry / SLOTS, entry % SLOTS, product(values, &batch.weights));
+                        if patch.site.1.is_none() && (1..=dim).contains(&slot) && row < dim {
+                            stress.col_mut(slot - 1)[row] += total(&values);
+                        }
+                        forces.flux[row][slot] = values;
                     }
-                    factors.push(Factor { sum: entry / SLOTS, slot: place, values });
-                }
-                batch.splines().spread(&factors, sums.as_flattened_mut(), ROWS);
+                });
+                forces.add(&batch.splines, rows);
             });
-            let mut sums: Vec<[f64; ROWS]> =
-                sums.iter().map(|[a, b, c, d]| [total(a), total(b), total(c), total(d)]).collect();
+            let mut sums = forces.totals(batch.coefficients.len());
             self.take_off_earlier_pressure(patch, &mut batch.coefficients);
             self.add_stabilizing_forces(patch, &batch.coefficients, &mut sums);
             (sums, stress)
         };
-        let parts: Vec<_> =
-            patches.par_iter().with_min_len(16).map_init(Batch::default, of_patch).collect();
+        let parts: Vec<_> = parallel::map(&patches, 16, of_patch);
         let (mut all, mut size) = (vec![0.0; self.unknowns.len()], 0.0);
         let mut means = vec![(DMat3::ZERO, 0.0); system.problem.media.len()];
         for ((patch, _), (sums, stress)) in patches.iter().zip(parts) {
@@ -157,17 +162,19 @@ impl State<'_> {
     /// For each patch, the integrals of the outputs of some programs, up to the last that is not zero.
     pub fn integrals(&self, bound: &BTreeMap<Site, Bound<'_>>) -> Vec<Vec<f64>> {
         let of_patch = |batch: &mut Batch, patch: &Patch| {
-            let mut sums = Vec::new();
-            let Some(measures) = bound.get(&patch.site) else { return sums };
+            let Some(measures) = bound.get(&patch.site) else { return Vec::new() };
+            let mut sums: Vec<Lanes> = vec![[0.0; LANES]; measures.outputs()];
             batch.run(patch, self, false, |batch| {
-                for (number, values) in measures.run(&batch.inputs, &mut batch.registers) {
-                    sums.resize(sums.len().max(number + 1), 0.0);
-                    sums[number] += total(&product(values, &batch.weights));
-                }
+                let outputs = measures.run(&batch.inputs, &mut batch.registers);
+                dispatch!(Level::new(), _ => {
+                    for (number, values) in outputs {
+                        add_product(&mut sums[number], values, &batch.weights);
+                    }
+                });
             });
-            sums
+            sums.iter().map(total).collect()
         };
-        self.system.patches.par_iter().with_min_len(16).map_init(Batch::default, of_patch).collect()
+        parallel::map(&self.system.patches, 16, of_patch)
     }
 
     /// The symmetric part of the derivative of the residual. `None` if the memory runs out.
@@ -195,120 +202,28 @@ impl State<'_> {
         let is_alike =
             |a: &Patch, b: &Patch| a.leaf == b.leaf && a.partner.is_none() && b.partner.is_none();
         let groups: Vec<_> = patches.chunk_by(|a, b| is_alike(a.0, b.0)).collect();
-        for few in groups.chunks(AT_A_TIME) {
-            let of_group = |batch: &mut Batch, group: &&[(&Patch, &Bound<'_>)]| {
-                let mut blocks = Vec::new();
-                group.iter().for_each(|(patch, tangent)| {
-                    self.add_tangent(patch, tangent, batch, &mut blocks);
-                    if is_stabilized {
-                        self.add_stabilization(patch, &mut blocks);
+        for few in groups.chunks(AT_A_TIME * rayon::current_num_threads()) {
+            let of_group = |(batch, own): &mut (Batch, ElementMatrix),
+                            group: &&[(&Patch, &Bound<'_>)]| {
+                own.reset(group[0].0.extractions(space).map(|it| it.len()).sum(), self.system.rows);
+                for (patch, tangent) in *group {
+                    batch.run(patch, self, false, |batch| own.add_batch(batch, tangent));
+                    let factors = self.stabilization(patch);
+                    for row in
+                        (0..self.system.rows).filter(|&row| is_stabilized && factors[row] != 0.0)
+                    {
+                        own.add_to_row(
+                            row,
+                            factors[row],
+                            &self.system.curvatures,
+                            basis::count(space.grid.dim),
+                        );
                     }
-                });
-                extracted(&group[0].0.extractions(space).collect::<Vec<_>>(), blocks)
+                }
+                own.blocks(group[0].0.extractions(space).map(|it| (it, first)), matrix)
             };
-            let parts: Vec<_> =
-                few.par_iter().with_min_len(8).map_init(Batch::default, of_group).collect();
-            for (patch, blocks) in few.iter().map(|group| group[0].0).zip(parts) {
-                let unknowns = patch.extractions(space).flat_map(|it| &it.unknowns);
-                add_blocks(
-                    matrix,
-                    &unknowns.map(|it| first + it).collect::<Vec<_>>(),
-                    &blocks,
-                    weight,
-                );
-            }
+            let parts: Vec<_> = parallel::map(few, 8, of_group);
+            parts.iter().for_each(|blocks| matrix.add(blocks, weight));
         }
     }
-
-    /// Adds that of a patch to `blocks`: for each [`pair`] of rows, a matrix over its splines, by columns.
-    fn add_tangent(
-        &self,
-        patch: &Patch,
-        tangent: &Bound<'_>,
-        batch: &mut Batch,
-        blocks: &mut Vec<f64>,
-    ) {
-        let (rows, mut images, mut factors) = (self.system.rows, Vec::new(), Vec::new());
-        let pairs = pair(0, rows);
-        batch.run(patch, self, false, |batch| {
-            let (count, slots) = (batch.coefficients.len(), batch.slots.len());
-            blocks.resize(pairs * count * count, 0.0);
-            factors.clear();
-            images.clear();
-            images.resize(pairs * count * slots, [0.0; LANES]);
-            for (entry, values) in tangent.run(&batch.inputs, &mut batch.registers) {
-                let place = |entry: usize| batch.slots.iter().position(|&it| it == entry % SLOTS);
-                let (test, trial, values) =
-                    (entry / STATE, entry % STATE, product(values, &batch.weights));
-                let Some((to, from)) = place(test).zip(place(trial)) else { continue };
-                let sum = pair(test / SLOTS, trial / SLOTS) * count * slots + to;
-                factors.push(Factor { sum, slot: from, values });
-            }
-            batch.splines().spread(&factors, &mut images, slots);
-            let depth = slots * LANES;
-            matmul(
-                MatMut::from_column_major_slice_mut(blocks, count, pairs * count),
-                Accum::Add,
-                MatRef::from_row_major_slice(batch.splines.as_flattened(), count, depth),
-                MatRef::from_column_major_slice(images.as_flattened(), depth, pairs * count),
-                1.0,
-                Par::Seq,
-            );
-        });
-    }
-
-    fn add_stabilization(&self, patch: &Patch, blocks: &mut [f64]) {
-        let (factors, curvatures) = (self.stabilization(patch), &self.system.curvatures);
-        for row in (0..self.system.rows).filter(|&row| factors[row] != 0.0) {
-            let own = blocks[pair(row, row) * curvatures.len()..].iter_mut();
-            own.zip(curvatures.iter()).for_each(|(sum, entry)| *sum += factors[row] * entry);
-        }
-    }
-}
-
-/// Adds a multiple of the matrices over some splines for the first [`pair`]s of rows.
-pub(crate) fn add_blocks(matrix: &mut Symmetric, splines: &[u32], blocks: &[f64], weight: f64) {
-    let count = splines.len();
-    matrix.add(splines, |[a, b], [i, j]| {
-        let place = match i <= j {
-            true => (pair(i, j) * count + b) * count + a,
-            false => (pair(j, i) * count + a) * count + b,
-        };
-        blocks.get(place).map_or(0.0, |entry| weight * entry)
-    });
-}
-
-/// Square matrices over the splines of some elements, as matrices over the unknowns that those follow.
-pub(crate) fn extracted(all: &[&Extraction], blocks: Vec<f64>) -> Vec<f64> {
-    if all.iter().all(|extraction| extraction.weights.is_empty()) {
-        return blocks;
-    }
-    let count: usize = all.iter().map(|it| it.len()).sum();
-    let unknowns: usize = all.iter().map(|it| it.unknowns.len()).sum();
-    let (mut weights, mut corner) = (Mat::zeros(count, unknowns), [0, 0]);
-    for extraction in all {
-        let (height, width) = (extraction.len(), extraction.unknowns.len());
-        let direct =
-            (0..width as u16).map(|k| (k, k, 1.0)).filter(|_| extraction.weights.is_empty());
-        for (spline, place, weight) in direct.chain(extraction.weights.iter().copied()) {
-            weights[(corner[0] + usize::from(spline), corner[1] + usize::from(place))] = weight;
-        }
-        corner = [corner[0] + height, corner[1] + width];
-    }
-    let mut result = vec![0.0; blocks.len() / (count * count) * unknowns * unknowns];
-    let mut half = Mat::zeros(count, unknowns);
-    for (block, result) in blocks.chunks(count * count).zip(result.chunks_mut(unknowns * unknowns))
-    {
-        let block = MatRef::from_column_major_slice(block, count, count);
-        matmul(&mut half, Accum::Replace, block, &weights, 1.0, Par::Seq);
-        let result = MatMut::from_column_major_slice_mut(result, unknowns, unknowns);
-        matmul(result, Accum::Replace, weights.transpose(), &half, 1.0, Par::Seq);
-    }
-    result
-}
-
-/// The number of a pair of rows that do not fall.
-#[inline]
-pub(crate) fn pair(first: usize, second: usize) -> usize {
-    second * (second + 1) / 2 + first
 }

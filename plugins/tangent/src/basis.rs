@@ -1,10 +1,13 @@
 //! The quadratic B-splines that reach a box, numbered with the first axis running fastest.
 
+use fearless_simd::{Level, dispatch, f64x4, prelude::*};
 use glam::{DVec3, IVec3};
+
+use crate::problem::ROWS;
 
 /// How many there are.
 pub(crate) fn count(dim: usize) -> usize {
-    3usize.pow(dim as u32)
+    [1, 3, 9, 27][dim]
 }
 
 /// Which of three it is along each axis.
@@ -23,44 +26,54 @@ pub(crate) fn ones(dim: usize) -> IVec3 {
 }
 
 /// The values and the slopes of the three along an axis of the unit box.
-#[inline]
+#[inline(always)]
 pub(crate) fn along(t: f64) -> [[f64; 3]; 2] {
     [[0.5 * (1.0 - t) * (1.0 - t), 0.5 + t - t * t, 0.5 * t * t], [t - 1.0, 1.0 - 2.0 * t, t]]
 }
 
-/// The value and the slopes of each row of a spline function, at a point of a box of this side.
-#[inline]
-pub(crate) fn evaluate<const N: usize>(
-    coefficient: impl Fn([usize; 3]) -> [f64; N],
+/// The value and the slopes of each row of a spline function, at a point of a box of this side. Its coefficients are the
+/// first of a block that has `stride` of them along each axis.
+pub(crate) fn evaluate(
+    coefficients: &[[f64; ROWS]],
+    stride: usize,
     within: DVec3,
     side: f64,
     dim: usize,
-) -> [[f64; N]; 4] {
-    let (x, y) = (along(within.x), along(within.y));
-    let z = if dim == 2 { [[1.0; 3], [0.0; 3]] } else { along(within.z) };
-    let mut sums = [[0.0; N]; 4];
-    for (j, k) in (0..count(dim - 1)).map(|line| (line % 3, line / 3)) {
-        let line = [coefficient([0, j, k]), coefficient([1, j, k]), coefficient([2, j, k])];
-        let [level, dy, dz] =
-            [y[0][j] * z[0][k], y[1][j] * z[0][k] / side, y[0][j] * z[1][k] / side];
-        let dx = level / side;
-        for row in 0..N {
-            let sum =
-                |x: &[f64; 3]| x[0] * line[0][row] + x[1] * line[1][row] + x[2] * line[2][row];
-            let (value, slope) = (sum(&x[0]), sum(&x[1]));
-            sums[0][row] += value * level;
-            sums[1][row] += slope * dx;
-            sums[2][row] += value * dy;
-            sums[3][row] += value * dz;
+) -> [[f64; ROWS]; 4] {
+    dispatch!(Level::new(), simd => {
+        let (x, y) = (along(within.x), along(within.y));
+        let z = if dim == 2 { [[1.0; 3], [0.0; 3]] } else { along(within.z) };
+        let zero = f64x4::splat(simd, 0.0);
+        let mut sums = [zero; 4];
+        for k in 0..if dim == 2 { 1 } else { 3 } {
+            let (mut values, mut slopes) = ([zero; 3], [zero; 3]);
+            for j in 0..3 {
+                let line = &coefficients[stride * (j + stride * k)..][..3];
+                let line = [f64x4::simd_from(simd, line[0]), f64x4::simd_from(simd, line[1]), f64x4::simd_from(simd, line[2])];
+                (values[j], slopes[j]) = (combine(line, x[0]), combine(line, x[1]));
+            }
+            let value = combine(values, y[0]);
+            sums[0] = value.mul_add(z[0][k], sums[0]);
+            sums[1] = combine(slopes, y[0]).mul_add(z[0][k], sums[1]);
+            sums[2] = combine(values, y[1]).mul_add(z[0][k], sums[2]);
+            sums[3] = value.mul_add(z[1][k], sums[3]);
         }
-    }
-    sums
+        let scale = 1.0 / side;
+        [sums[0].into(), (sums[1] * scale).into(), (sums[2] * scale).into(), (sums[3] * scale).into()]
+    })
+}
+
+#[inline(always)]
+fn combine<S: Simd>([a, b, c]: [f64x4<S>; 3], weights: [f64; 3]) -> f64x4<S> {
+    c.mul_add(weights[2], b.mul_add(weights[1], a * weights[0]))
 }
 
 /// The value of each at a point of the unit box.
 pub(crate) fn values(within: DVec3, dim: usize) -> impl Iterator<Item = f64> + Clone {
-    let each = within.to_array().map(|t| along(t)[0]);
-    (0..count(dim)).map(move |spline| (0..dim).map(|k| each[k][digits(spline)[k]]).product())
+    let [x, y, z] = within.to_array().map(|t| along(t)[0]);
+    let z = if dim == 2 { [1.0; 3] } else { z };
+    let all: [f64; 27] = std::array::from_fn(|k| x[k % 3] * y[k / 3 % 3] * z[k / 9]);
+    all.into_iter().take(count(dim))
 }
 
 /// The splines of a box whose coefficients give that of a spline in one of its halves, with their weights.
@@ -113,10 +126,10 @@ mod tests {
         let coarse = |spline: usize| (spline as f64).sin();
         let (place, within) = (IVec3::new(1, -2, 3), DVec3::new(0.2, 0.7, 0.4));
         let fine = |spline| parents(spline, place, 3).map(|it| coarse(it.0) * it.1).sum::<f64>();
-        let number = |[i, j, k]: [usize; 3]| i + 3 * j + 9 * k;
-        let expected =
-            evaluate(|at| [coarse(number(at))], 0.5 * ((place & 1).as_dvec3() + within), 2.0, 3);
-        let found = evaluate(|at| [fine(number(at))], within, 1.0, 3);
+        let all =
+            |value: &dyn Fn(usize) -> f64| (0..27).map(|it| [value(it); ROWS]).collect::<Vec<_>>();
+        let expected = evaluate(&all(&coarse), 3, 0.5 * ((place & 1).as_dvec3() + within), 2.0, 3);
+        let found = evaluate(&all(&fine), 3, within, 1.0, 3);
         assert!(found.iter().zip(expected).all(|(a, b)| (a[0] - b[0]).abs() < 1e-14));
     }
 }

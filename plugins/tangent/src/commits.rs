@@ -3,7 +3,6 @@
 use std::sync::Arc;
 
 use piola_core::prelude::*;
-use rayon::prelude::*;
 
 use crate::batch::{Batch, State};
 use crate::fields::Fields;
@@ -12,6 +11,7 @@ use crate::lanes::{LANES, Lanes};
 use crate::model::SplineModel;
 use crate::newton::Stride;
 use crate::nodes::NodeState;
+use crate::parallel;
 use crate::system::Patch;
 use crate::variables::{Commit, Variables};
 
@@ -37,7 +37,7 @@ impl State<'_> {
             });
             all
         };
-        self.system.patches.par_iter().with_min_len(16).map_init(Batch::default, of_patch).collect()
+        parallel::map(&self.system.patches, 16, of_patch)
     }
 
     /// Those with this state committed. One that changes nothing is not kept, unless time matters.

@@ -6,10 +6,10 @@
 use std::collections::BTreeMap;
 
 use glam::{DMat3, DVec3};
-use rayon::prelude::*;
 
 use crate::basis::{self, digits};
 use crate::element::Sample;
+use crate::parallel;
 use crate::problem::ROWS;
 use crate::space::Space;
 
@@ -40,7 +40,7 @@ pub(crate) fn defects(space: &Space, is_fine: bool) -> Vec<DVec3> {
         }
         sums
     };
-    let parts: Vec<_> = space.leaves.par_iter().map_init(Vec::new, of_leaf).collect();
+    let parts: Vec<_> = parallel::map(&space.leaves, 16, of_leaf);
     let mut all = vec![0.0; 3 * space.unknowns()];
     for (&leaf, sums) in space.leaves.iter().zip(parts) {
         space.extraction(leaf).scatter(&sums, &mut all, 3);

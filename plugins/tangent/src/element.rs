@@ -81,7 +81,8 @@ pub(crate) struct Geometry<'a> {
 
 impl Grid {
     pub fn side(&self, level: usize) -> f64 {
-        f64::from(self.width) * 0.5f64.powi(level as i32)
+        // A power of two, from its bits.
+        f64::from(self.width) * f64::from_bits((1023 - level as u64) << 52)
     }
 
     /// The cubes along a box.
@@ -142,16 +143,26 @@ impl Element {
         self.moments.size / grid.side(self.level).powi(grid.dim as i32)
     }
 
+    fn cube_side(&self, grid: &Grid) -> f64 {
+        grid.side(self.level) / f64::from(grid.cubes(self.level))
+    }
+
+    /// The lowest corner of each cube that it fills.
+    fn whole_cubes(&self, grid: &Grid) -> impl Iterator<Item = DVec3> + '_ {
+        let (count, low, side) = (grid.cubes(self.level), self.low(grid), self.cube_side(grid));
+        let all = 0..if self.is_full { count.pow(grid.dim as u32) as u32 } else { 0 };
+        let shifts = IVec3::new(0, 1, 2) * count.ilog2() as i32;
+        let corner =
+            move |k: u32| low + (IVec3::splat(k as i32) >> shifts & (count - 1)).as_dvec3() * side;
+        all.chain(self.whole.iter().copied()).map(corner)
+    }
+
     /// What it has of each cube.
     pub fn cubes(&self, grid: &Grid) -> impl Iterator<Item = Moments> + '_ {
-        let (count, low, dim) = (grid.cubes(self.level), self.low(grid), grid.dim);
-        let side = grid.side(self.level) / f64::from(count);
-        let all = 0..if self.is_full { count.pow(dim as u32) as u32 } else { 0 };
-        let cube = move |k: u32| {
-            let place = IVec3::splat(k as i32) / IVec3::new(1, count, count * count) % count;
-            Moments::of_cube(low + place.as_dvec3() * side, side, dim)
-        };
-        all.chain(self.whole.iter().copied()).map(cube).chain(self.cut.iter().copied())
+        let (side, dim) = (self.cube_side(grid), grid.dim);
+        self.whole_cubes(grid)
+            .map(move |low| Moments::of_cube(low, side, dim))
+            .chain(self.cut.iter().copied())
     }
 
     /// Its quadrature: cell by cell if that `is_fine`, else with enough points for its own splines.
@@ -167,9 +178,14 @@ impl Element {
             let (low, size) = (self.low(grid), self.moments.size);
             points.extend(gauss(dim).map(|it| sample((low + it.0 * side, it.1 * size))));
         } else if is_fine || self.blocks.is_empty() {
-            points.extend(self.cubes(grid).flat_map(|cube| cube.points(dim)).map(sample));
+            // The whole cubes share one rule.
+            let rule: Vec<_> =
+                Moments::of_cube(DVec3::ZERO, self.cube_side(grid), dim).points(dim).collect();
+            self.whole_cubes(grid)
+                .for_each(|low| points.extend(rule.iter().map(|it| sample((low + it.0, it.1)))));
+            self.cut.iter().for_each(|cube| points.extend(cube.points(dim).map(sample)));
         } else {
-            points.extend(self.blocks.iter().flat_map(|block| block.points(dim)).map(sample));
+            self.blocks.iter().for_each(|block| points.extend(block.points(dim).map(sample)));
         }
     }
 

@@ -1,8 +1,6 @@
-//! Sums of products over the points of a batch, in the widest vectors of the processor. Those change no bit.
+//! A number at each point of a batch.
 
-use fearless_simd::{Level, dispatch};
-
-use crate::problem::ROWS;
+use aligned_vec::{AVec, ConstAlign};
 
 /// The points of a batch.
 pub(crate) const LANES: usize = 16;
@@ -10,8 +8,51 @@ pub(crate) const LANES: usize = 16;
 /// A number at each of them.
 pub(crate) type Lanes = [f64; LANES];
 
+/// The numbers of the widest vector.
+pub(crate) const VECTOR: usize = 8;
+
+/// A list that starts a cache line. A vector that straddles two takes twice as long.
+pub(crate) struct Aligned<T>(AVec<T, ConstAlign<64>>);
+
+impl<T> Default for Aligned<T> {
+    fn default() -> Self {
+        Aligned(AVec::new(64))
+    }
+}
+
+impl<T> std::ops::Deref for Aligned<T> {
+    type Target = AVec<T, ConstAlign<64>>;
+
+    fn deref(&self) -> &Self::Target {
+        &self.0
+    }
+}
+
+impl<T> std::ops::DerefMut for Aligned<T> {
+    fn deref_mut(&mut self) -> &mut Self::Target {
+        &mut self.0
+    }
+}
+
+impl<T: Copy> Aligned<T> {
+    /// Makes it so many copies of a value.
+    pub fn reset(&mut self, length: usize, value: T) {
+        self.truncate(length);
+        self.fill(value);
+        self.resize(length, value);
+    }
+
+    /// Its first so many, whatever they hold.
+    pub fn room(&mut self, length: usize, value: T) -> &mut [T] {
+        if self.len() < length {
+            self.resize(length, value);
+        }
+        &mut self[..length]
+    }
+}
+
 #[inline(always)]
-fn add_product(sum: &mut Lanes, a: &Lanes, b: &Lanes) {
+pub(crate) fn add_product(sum: &mut Lanes, a: &Lanes, b: &Lanes) {
     for lane in 0..LANES {
         sum[lane] += a[lane] * b[lane];
     }
@@ -27,51 +68,8 @@ pub(crate) fn product(a: &Lanes, b: &Lanes) -> Lanes {
 }
 
 #[inline(always)]
-pub(crate) fn total(lanes: &Lanes) -> f64 {
+pub(crate) fn total<const N: usize>(lanes: &[f64; N]) -> f64 {
     let mut sums = [0.0; 4];
-    (0..LANES).for_each(|lane| sums[lane % 4] += lanes[lane]);
+    (0..N).for_each(|lane| sums[lane % 4] += lanes[lane]);
     (sums[0] + sums[2]) + (sums[1] + sums[3])
-}
-
-/// The values of some splines: for each, as many as the patch has slots.
-#[derive(Clone, Copy)]
-pub(crate) struct Splines<'a> {
-    pub values: &'a [Lanes],
-    pub slots: usize,
-}
-
-/// Some values that multiply one slot of each spline, and the place of the sums that this adds to.
-pub(crate) struct Factor {
-    pub sum: usize,
-    pub slot: usize,
-    pub values: Lanes,
-}
-
-impl Splines<'_> {
-    /// One slot of one row of the function with these coefficients.
-    pub fn combine(self, coefficients: &[[f64; ROWS]], row: usize, slot: usize) -> Lanes {
-        dispatch!(Level::new(), _ => {
-            let mut sum = [0.0; LANES];
-            for (own, spline) in coefficients.iter().zip(self.values.chunks_exact(self.slots)) {
-                add_product(&mut sum, &spline[slot], &[own[row]; LANES]);
-            }
-            sum
-        })
-    }
-
-    /// Adds the products with some factors to `sums`, in which those of each spline lie `stride` after the ones before.
-    pub fn spread(self, factors: &[Factor], sums: &mut [Lanes], stride: usize) {
-        dispatch!(Level::new(), _ => {
-            for alike in factors.chunk_by(|a, b| a.sum == b.sum) {
-                for (k, spline) in self.values.chunks_exact(self.slots).enumerate() {
-                    let place = &mut sums[alike[0].sum + k * stride];
-                    let mut sum = *place;
-                    for factor in alike {
-                        add_product(&mut sum, &spline[factor.slot], &factor.values);
-                    }
-                    *place = sum;
-                }
-            }
-        })
-    }
 }

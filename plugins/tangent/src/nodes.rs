@@ -9,7 +9,9 @@ use rayon::prelude::*;
 use crate::basis;
 use crate::batch::{Jet, State};
 use crate::detail::Detail;
+use crate::element_matrix::ElementMatrix;
 use crate::model::SplineModel;
+use crate::parallel;
 use crate::problem::ROWS;
 use crate::sparse::{Pattern, Symmetric};
 
@@ -70,7 +72,7 @@ impl SplineModel {
             nodes.iter().map(|&node| (node as usize, at(self.point(node)))).collect::<Vec<_>>()
         };
         for few in members.chunks(256) {
-            let found: Vec<_> = few.par_iter().map(of_leaf).collect();
+            let found: Vec<_> = parallel::map(few, 8, |(), it| of_leaf(it));
             found.into_iter().flatten().for_each(|(node, jet)| take(node, jet));
         }
     }
@@ -84,32 +86,32 @@ impl SplineModel {
     ) -> Option<Vec<f64>> {
         let (system, space) = (&*self.system, &self.system.space);
         let (grid, count, rows) = (&space.grid, basis::count(space.grid.dim), system.rows);
-        let of_leaf = |&leaf: &usize| {
+        let (mut matrix, mut all) =
+            (Symmetric::zeros(&Pattern::new(&system.graph, 1)?), vec![0.0; self.size()]);
+        let of_leaf = |own: &mut ElementMatrix, leaf: usize, matrix: &Symmetric| {
             let element = &space.elements[leaf];
             let stiffness = SMOOTHNESS * grid.side(element.level).powi(grid.dim as i32 - 4);
-            let mut matrix: Vec<f64> = system.curvatures.iter().map(|it| it * stiffness).collect();
+            own.reset(count, 1);
+            own.add_to_row(0, stiffness, &system.curvatures, count);
             let mut sums = vec![[0.0; ROWS]; count];
             let nodes =
                 members.binary_search_by_key(&leaf, |it| it.0).map_or(&[][..], |k| &members[k].1);
             for &node in nodes {
                 let weight = if mixed.binary_search(&node).is_ok() { MIXED_WEIGHT } else { 1.0 };
-                let own: Vec<f64> =
+                let splines: Vec<f64> =
                     basis::values(element.within(self.point(node), grid), grid.dim).collect();
-                for ((line, sum), value) in matrix.chunks_mut(count).zip(&mut sums).zip(&own) {
-                    crate::inverse::add(line, weight * value, &own);
+                for ((line, sum), value) in own.columns(0, 0).zip(&mut sums).zip(&splines) {
+                    crate::inverse::add(line, weight * value, &splines);
                     (0..grid.dim).for_each(|i| sum[i] += weight * value * values[node as usize][i]);
                 }
             }
-            (crate::assembly::extracted(&[space.extraction(leaf)], matrix), sums)
+            (own.blocks([(space.extraction(leaf), 0)].into_iter(), matrix), sums)
         };
-        let (mut matrix, mut all) =
-            (Symmetric::zeros(&Pattern::new(&system.graph, 1)?), vec![0.0; self.size()]);
         for few in space.leaves.chunks(1024) {
-            let parts: Vec<_> = few.par_iter().map(of_leaf).collect();
-            for (extraction, (own, sums)) in few.iter().map(|&it| space.extraction(it)).zip(parts) {
-                matrix
-                    .add(&extraction.unknowns, |[a, b], _| own[a * extraction.unknowns.len() + b]);
-                extraction.scatter(&sums, &mut all, rows);
+            let parts: Vec<_> = parallel::map(few, 16, |own, &leaf| of_leaf(own, leaf, &matrix));
+            for (&leaf, (blocks, sums)) in few.iter().zip(parts) {
+                matrix.add(&blocks, 1.0);
+                space.extraction(leaf).scatter(&sums, &mut all, rows);
             }
         }
         (0..system.splines()).for_each(|k| *matrix.diagonal(k) += RIDGE);

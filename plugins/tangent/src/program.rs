@@ -1,11 +1,13 @@
 //! Expressions, evaluated on the host for a batch of points at a time.
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use fearless_simd::{Level, dispatch};
 use piola_core::prelude::*;
 use piola_expr::{Instruction, Op, Symbol, Tape};
 use rustc_hash::FxHashMap;
 
-use crate::lanes::{LANES, Lanes};
+use crate::lanes::{Aligned, LANES, Lanes, product};
 
 /// The outputs that are not plainly zero, as a tape.
 #[derive(Debug)]
@@ -21,6 +23,16 @@ pub(crate) struct Program {
 pub(crate) struct Bound<'a> {
     program: &'a Program,
     invariants: Vec<f64>,
+    /// Tells it from every other.
+    number: u64,
+}
+
+/// Scratch space for programs.
+#[derive(Default)]
+pub(crate) struct Registers {
+    values: Aligned<Lanes>,
+    /// The number of the [`Bound`] whose invariants they hold.
+    holder: Option<u64>,
 }
 
 impl Program {
@@ -42,7 +54,13 @@ impl Program {
 
     pub fn bind(&self, uniform: &dyn Fn(Symbol) -> f64) -> Bound<'_> {
         let value = |it: &Expr| it.as_constant().unwrap_or_else(|| it.evaluate(uniform));
-        Bound { program: self, invariants: self.tape.invariants.iter().map(value).collect() }
+        static COUNT: AtomicU64 = AtomicU64::new(0);
+        let number = COUNT.fetch_add(1, Ordering::Relaxed);
+        Bound {
+            program: self,
+            invariants: self.tape.invariants.iter().map(value).collect(),
+            number,
+        }
     }
 }
 
@@ -58,6 +76,52 @@ fn apply(op: Op, [a, b, c]: [&Lanes; 3]) -> Lanes {
         result[lane] = op.apply([a[lane], b[lane], c[lane]]);
     }
     result
+}
+
+/// Whether the series below hold to round-off, as they do for most changes of volume.
+#[inline(always)]
+fn is_small(x: &Lanes) -> bool {
+    x.iter().fold(true, |all, x| all & (x.abs() < 0.3))
+}
+
+/// The polynomial with these coefficients, from the highest down.
+#[inline(always)]
+fn polynomial<const N: usize>(coefficients: [f64; N], x: &Lanes) -> Lanes {
+    let mut sum = [0.0; LANES];
+    for coefficient in coefficients {
+        for lane in 0..LANES {
+            sum[lane] = sum[lane] * x[lane] + coefficient;
+        }
+    }
+    sum
+}
+
+#[inline(always)]
+fn ln_1p(x: &Lanes) -> Lanes {
+    const ARTANH: [f64; 11] = {
+        let (mut all, mut k) = ([0.0; 11], 0);
+        while k < 11 {
+            (all[10 - k], k) = (2.0 / (2 * k + 1) as f64, k + 1);
+        }
+        all
+    };
+    let mut s = *x;
+    for lane in 0..LANES {
+        s[lane] /= 2.0 + x[lane];
+    }
+    product(&s, &polynomial(ARTANH, &product(&s, &s)))
+}
+
+#[inline(always)]
+fn exp_m1(x: &Lanes) -> Lanes {
+    const TAYLOR: [f64; 13] = {
+        let (mut all, mut k) = ([1.0; 13], 1);
+        while k < 13 {
+            (all[12 - k], k) = (all[13 - k] / (k + 1) as f64, k + 1);
+        }
+        all
+    };
+    product(x, &polynomial(TAYLOR, x))
 }
 
 #[inline(always)]
@@ -80,6 +144,8 @@ fn interpret(
                         let from = [&registers[a as usize], &registers[b as usize], &registers[c as usize]];
                         match op {
                             $(Op::$name => registers[to as usize] = apply(Op::$name, from),)*
+                            Op::Ln1p if is_small(from[0]) => registers[to as usize] = ln_1p(from[0]),
+                            Op::ExpM1 if is_small(from[0]) => registers[to as usize] = exp_m1(from[0]),
                             other => registers[to as usize] = apply_slowly(other, from),
                         }
                     }};
@@ -91,20 +157,51 @@ fn interpret(
 }
 
 impl Bound<'_> {
+    /// How many outputs it has, up to the last that is not zero.
+    pub fn outputs(&self) -> usize {
+        self.program.numbers.last().map_or(0, |last| last + 1)
+    }
+
     /// Each output that is not zero, with its number.
     pub fn run<'a>(
         &'a self,
         inputs: &[Lanes],
-        registers: &'a mut Vec<Lanes>,
+        registers: &'a mut Registers,
     ) -> impl Iterator<Item = (usize, &'a Lanes)> + use<'a> {
         let Program { tape, numbers, loads } = self.program;
-        registers.resize(registers.len().max(tape.registers), [0.0; LANES]);
-        registers.iter_mut().zip(&self.invariants).for_each(|(to, &value)| *to = [value; LANES]);
+        let is_new = registers.holder.replace(self.number) != Some(self.number);
+        let registers = registers.values.room(tape.registers, [0.0; LANES]);
+        if is_new {
+            registers
+                .iter_mut()
+                .zip(&self.invariants)
+                .for_each(|(to, &value)| *to = [value; LANES]);
+        }
         dispatch!(Level::new(), _ => interpret(&tape.instructions, loads, inputs, registers));
         let registers = &*registers;
         numbers
             .iter()
             .zip(&tape.outputs)
             .map(|(&number, &from)| (number, &registers[from as usize]))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn the_series_are_within_round_off_of_the_library() {
+        for scale in [1e-12, 1e-3, 0.1, 0.2999] {
+            let x: Lanes = std::array::from_fn(|k| scale * (k as f64 / 7.5 - 1.0));
+            assert!(is_small(&x));
+            for (found, exact) in [(ln_1p(&x), x.map(f64::ln_1p)), (exp_m1(&x), x.map(f64::exp_m1))]
+            {
+                assert!(
+                    found.iter().zip(exact).all(|(a, b)| (a / b - 1.0).abs() < 5e-16),
+                    "{found:?}"
+                );
+            }
+        }
     }
 }

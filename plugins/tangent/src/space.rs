@@ -9,26 +9,18 @@ use std::sync::Arc;
 
 use glam::{DVec3, IVec3};
 use piola_geometry::{DisjointSets, Lattice};
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::basis::{self, block, digits, ones};
 use crate::element::{Element, Geometry, Grid};
-use crate::problem::ROWS;
+use crate::extraction::Extraction;
+use crate::parallel;
 
 /// A level, and the place of a box in it.
 pub(crate) type Key = (usize, [i32; 3]);
 
 /// A coefficient as a weighted sum of unknowns.
 type Row = Vec<(u32, f64)>;
-
-/// How the coefficients of an element's splines follow from the unknowns.
-#[derive(Clone, Debug)]
-pub(crate) struct Extraction {
-    pub unknowns: Vec<u32>,
-    /// A spline, the place of an unknown among those, and its weight. There are none if each is one unknown.
-    pub weights: Vec<(u16, u16, f64)>,
-}
 
 #[derive(Clone, Debug)]
 pub(crate) struct Space {
@@ -47,57 +39,6 @@ pub(crate) struct Space {
     rows: Vec<Row>,
     /// For each unknown, a spline of an element that it is the coefficient of.
     owners: Vec<(usize, usize)>,
-}
-
-/// With its length in sight, the loop is unrolled.
-#[inline(always)]
-fn add_rows(sums: &mut [f64], weight: f64, values: &[f64], rows: usize) {
-    let mut add = |rows: usize| {
-        sums[..rows].iter_mut().zip(&values[..rows]).for_each(|(sum, value)| *sum += weight * value)
-    };
-    match rows {
-        3 => add(3),
-        4 => add(4),
-        _ => add(rows),
-    }
-}
-
-impl Extraction {
-    pub fn direct(unknowns: Vec<u32>) -> Extraction {
-        Extraction { unknowns, weights: Vec::new() }
-    }
-
-    /// The number of splines.
-    pub fn len(&self) -> usize {
-        self.weights.last().map_or(self.unknowns.len(), |last| usize::from(last.0) + 1)
-    }
-
-    /// Each spline with each unknown that it follows, and the weight.
-    #[inline(always)]
-    pub fn for_each(&self, mut take: impl FnMut(usize, usize, f64)) {
-        if self.weights.is_empty() {
-            self.unknowns.iter().enumerate().for_each(|(k, &it)| take(k, it as usize, 1.0));
-        }
-        for &(spline, place, weight) in &self.weights {
-            take(spline.into(), self.unknowns[usize::from(place)] as usize, weight);
-        }
-    }
-
-    /// The coefficients, from unknowns that have `rows` numbers each.
-    pub fn gather(&self, all: &[f64], rows: usize) -> Vec<[f64; ROWS]> {
-        let mut own = vec![[0.0; ROWS]; self.len()];
-        self.for_each(|spline, unknown, weight| {
-            add_rows(&mut own[spline], weight, &all[rows * unknown..], rows)
-        });
-        own
-    }
-
-    /// The transpose of that.
-    pub fn scatter(&self, own: &[[f64; ROWS]], all: &mut [f64], rows: usize) {
-        self.for_each(|spline, unknown, weight| {
-            add_rows(&mut all[rows * unknown..], weight, &own[spline], rows)
-        });
-    }
 }
 
 /// The boxes of level 0 that hold nodes.
@@ -177,7 +118,7 @@ impl Space {
 
     fn cut(&mut self, keys: Vec<Key>, geometry: &Geometry<'_>) {
         let cut = |&(level, place): &Key| geometry.cut(level, place.into());
-        let all: Vec<Vec<Element>> = keys.par_iter().map(cut).collect();
+        let all: Vec<Vec<Element>> = parallel::map(&keys, 1, |(), key| cut(key));
         for ((level, place), elements) in keys.into_iter().zip(all) {
             self.boxes.insert((level, place), (0..0, false));
             for element in elements {

@@ -13,8 +13,8 @@ use faer::sparse::{SparseColMatRef, SymbolicSparseColMat};
 use faer::{Conj, MatMut, Par, Side};
 use glam::DVec3;
 
+use crate::extraction::with_rows;
 use crate::ordering::nested_dissection;
-use crate::problem::ROWS;
 
 /// Which splines meet. They stand in the order of elimination, so that factoring needs no permuted copy.
 #[derive(Debug)]
@@ -44,6 +44,14 @@ pub(crate) struct Pattern {
 pub(crate) struct Symmetric {
     pattern: Arc<Pattern>,
     values: Vec<f64>,
+}
+
+/// A dense part of a matrix.
+pub(crate) struct Blocks {
+    /// Those of its splines in the order of elimination, rising.
+    pub places: Vec<u32>,
+    /// The blocks of its lower triangle, by columns, as is each of them.
+    pub values: Vec<f64>,
 }
 
 /// `L D Lᵀ`, with no pivoting: the blocks of Lagrange multipliers must be negative definite.
@@ -143,6 +151,28 @@ impl Graph {
         }
         Some(Graph { places, neighbours, cost })
     }
+
+    /// The entries on one side of the diagonal, and on it, for blocks of so many rows.
+    fn triangle(&self, size: u32, side: Side) -> SymbolicSparseColMat<u32> {
+        let blocks: usize = self.neighbours.iter().map(|near| near.len() / 2 + 1).sum();
+        let (mut starts, mut rows, mut whole) =
+            (vec![0], Vec::with_capacity(blocks * (size * size) as usize), Vec::new());
+        for (near, place) in self.neighbours.iter().zip(0..) {
+            let own = near.partition_point(|&it| it < place);
+            let near = if side == Side::Upper { &near[..=own] } else { &near[own..] };
+            whole.clear();
+            near.iter().for_each(|&it| whole.extend(size * it..size * (it + 1)));
+            for k in 0..size as usize {
+                rows.extend_from_slice(if side == Side::Upper {
+                    &whole[..=own * size as usize + k]
+                } else {
+                    &whole[k..]
+                });
+                starts.push(rows.len() as u32);
+            }
+        }
+        SymbolicSparseColMat::new_checked(starts.len() - 1, starts.len() - 1, starts, None, rows)
+    }
 }
 
 /// The structure of the factor in the order given, from an upper triangle.
@@ -168,14 +198,8 @@ impl Pattern {
         let columns = blocks().flat_map(|(at, &own)| size * at..size * at + own as u32).collect();
         let spare =
             blocks().flat_map(|(at, &own)| size * at + own as u32..size * (at + 1)).collect();
-        let triangle = |is_within: fn(&u32, &u32) -> bool| {
-            compress((0..size * graph.places.len() as u32).map(|column| {
-                let near = graph.neighbours[(column / size) as usize].iter();
-                near.flat_map(move |place| size * place..size * (place + 1))
-                    .filter(move |row| is_within(row, &column))
-            }))
-        };
-        let (factor, lower) = (analyze(&triangle(u32::le))?, triangle(u32::ge));
+        let (factor, lower) =
+            (analyze(&graph.triangle(size, Side::Upper))?, graph.triangle(size, Side::Lower));
         Some(Arc::new(Pattern { graph: graph.clone(), rows, columns, spare, lower, factor }))
     }
 
@@ -228,41 +252,39 @@ impl Symmetric {
         self.pattern.columns.iter().map(|&column| sums[column as usize]).collect()
     }
 
-    /// Adds a symmetric matrix over some splines. `entry` takes two places among them, and a row for each.
-    pub fn add(&mut self, splines: &[u32], entry: impl Fn([usize; 2], [usize; 2]) -> f64) {
-        match self.pattern.rows {
-            1 => self.add_blocks::<1>(splines, entry),
-            2 => self.add_blocks::<2>(splines, entry),
-            3 => self.add_blocks::<3>(splines, entry),
-            _ => self.add_blocks::<ROWS>(splines, entry),
-        }
+    /// The rows of a block.
+    pub fn rows(&self) -> usize {
+        self.pattern.rows
     }
 
-    fn add_blocks<const N: usize>(
-        &mut self,
-        splines: &[u32],
-        entry: impl Fn([usize; 2], [usize; 2]) -> f64,
-    ) {
+    /// The place of a spline in the order of elimination.
+    pub fn place(&self, spline: u32) -> u32 {
+        self.pattern.graph.places[spline as usize]
+    }
+
+    /// Adds a multiple of some blocks.
+    pub fn add(&mut self, blocks: &Blocks, weight: f64) {
+        with_rows!(self.rows(), self.add_blocks(blocks, weight))
+    }
+
+    fn add_blocks<const N: usize>(&mut self, Blocks { places, values }: &Blocks, weight: f64) {
         let Pattern { ref lower, ref graph, .. } = *self.pattern;
-        let mut sorted: Vec<(u32, usize)> =
-            splines.iter().map(|&spline| graph.places[spline as usize]).zip(0..).collect();
-        sorted.sort_unstable();
-        for &(place, a) in &sorted {
+        let mut blocks = values.as_chunks::<N>().0.as_chunks::<N>().0.iter();
+        for (k, &place) in places.iter().enumerate() {
             let near = &graph.neighbours[place as usize];
             let (near, mut depth) = (&near[near.partition_point(|&it| it < place)..], 0);
             // Where row 0 of the block on the diagonal would be in each column.
             let starts: [usize; N] =
                 std::array::from_fn(|i| lower.col_ptr()[N * place as usize + i] as usize - i);
-            for &(other, b) in &sorted[sorted.partition_point(|it| it.0 < place)..] {
+            for (&other, block) in places[k..].iter().zip(blocks.by_ref()) {
                 while near[depth] < other {
                     depth += 1;
                 }
                 for i in 0..N {
                     let column = &mut self.values[starts[i] + N * depth..][..N];
-                    for j in 0..N {
-                        if depth > 0 || j >= i {
-                            column[j] += entry([a, b], [i, j]);
-                        }
+                    match depth {
+                        0 => (i..N).for_each(|j| column[j] += weight * block[i][j]),
+                        _ => (0..N).for_each(|j| column[j] += weight * block[i][j]),
                     }
                 }
             }
@@ -320,6 +342,8 @@ impl Factor {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::element_matrix::ElementMatrix;
+    use crate::extraction::Extraction;
 
     #[test]
     fn a_solve_undoes_a_product_and_the_factor_counts_negative_eigenvalues() {
@@ -335,7 +359,17 @@ mod tests {
         let (mut matrix, mut product) = (Symmetric::zeros(&pattern), vec![0.0; 66]);
         for clique in &cliques {
             let unknown = |place: usize, row: usize| 3 * clique[place] as usize + row;
-            matrix.add(clique, |[a, b], [i, j]| entry(unknown(a, i), unknown(b, j)));
+            let mut own = ElementMatrix::default();
+            own.reset(3, 3);
+            for (i, j) in (0..3).flat_map(|j| (0..=j).map(move |i| (i, j))) {
+                for (b, column) in own.columns(i, j).enumerate() {
+                    (0..3).for_each(|a| column[a] = entry(unknown(a, i), unknown(b, j)));
+                }
+            }
+            matrix.add(
+                &own.blocks([(&Extraction::direct(clique.clone()), 0)].into_iter(), &matrix),
+                1.0,
+            );
             for [i, j] in (0..81).map(|k| [k / 9, k % 9].map(|k| unknown(k / 3, k % 3))) {
                 product[i] += entry(i, j) * expected[j];
             }

@@ -6,13 +6,14 @@ use std::sync::{Arc, OnceLock};
 use glam::DVec3;
 use piola_core::prelude::*;
 use piola_geometry::Lattice;
-use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
 use crate::element::{Beyond, Element, Sample};
+use crate::extraction::Extraction;
 use crate::faces::Faces;
+use crate::parallel;
 use crate::problem::{Equation, Problem, ROWS};
-use crate::space::{Extraction, Space};
+use crate::space::Space;
 use crate::sparse::{Graph, Pattern};
 use crate::terms::{Site, Term, Terms};
 use crate::{basis, consistency};
@@ -219,7 +220,7 @@ impl System {
             }
             sums
         };
-        let parts: Vec<_> = space.leaves.par_iter().map_init(Vec::new, of_leaf).collect();
+        let parts: Vec<_> = parallel::map(&space.leaves, 16, of_leaf);
         let mut all = vec![0.0; rows * self.splines()];
         for (&leaf, sums) in space.leaves.iter().zip(parts) {
             space.extraction(leaf).scatter(&sums, &mut all, rows);

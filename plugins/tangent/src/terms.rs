@@ -50,7 +50,7 @@ pub(crate) type Terms = BTreeMap<Site, Arc<Term>>;
 #[derive(Debug)]
 pub(crate) struct Term {
     pub flux: Program,
-    /// The symmetric part of its derivative, for the pairs of rows that do not fall.
+    /// The symmetric part of its derivative, for each [pair](crate::element_matrix::pair) of rows, each slot of the second, and each of the first.
     pub tangent: Program,
     pub measures: Program,
     /// The vectors whose squares are [`MISFIT`] and [`GAP`].
@@ -280,8 +280,11 @@ impl Term {
         };
         let columns: Vec<Vec<Expr>> = SYMBOLS.state.as_flattened().iter().map(column).collect();
         let is_symmetric = site.1.is_none();
-        let entry = |k: usize| match (k / STATE, k % STATE) {
-            (row, column) if row / SLOTS > column / SLOTS => Expr::zero(),
+        let pairs = (0..ROWS).flat_map(|j| (0..=j).map(move |i| (i, j)));
+        let entries = pairs.flat_map(|(i, j)| {
+            (0..SLOTS * SLOTS).map(move |k| (i * SLOTS + k % SLOTS, j * SLOTS + k / SLOTS))
+        });
+        let entry = |places: (usize, usize)| match places {
             (row, column) if is_symmetric && row % SLOTS + column % SLOTS > 0 => {
                 columns[row.min(column)][row.max(column)]
             }
@@ -292,7 +295,7 @@ impl Term {
         let program = |all: &[Expr]| Program::new(&Expr::replace_all(all, &known, &values), rows);
         Term {
             flux: program(&flux),
-            tangent: program(&(0..STATE * STATE).map(entry).collect::<Vec<_>>()),
+            tangent: program(&entries.map(entry).collect::<Vec<_>>()),
             measures: program(&measures),
             misfits: program(&misfits),
             conjugates: program(&conjugates),

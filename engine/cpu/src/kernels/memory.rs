@@ -160,24 +160,3 @@ impl<R: Real> Memory<R> {
         Scattered { table: &self.layout.links, find }
     }
 }
-
-/// Gives freed memory back to the system. Fields have pages of their own, and would not reuse it.
-pub(crate) fn return_free_memory() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: the function has no conditions.
-    unsafe {
-        libc::malloc_trim(0);
-    }
-}
-
-/// Keeps each thread's heap from holding on to many megabytes that were freed, which matters for a
-/// large body. It changes glibc's allocator for the whole process, so it is for a program to call:
-/// the `piola` command does, and the library never.
-pub fn limit_heaps() {
-    #[cfg(all(target_os = "linux", target_env = "gnu"))]
-    // SAFETY: the function has no conditions.
-    unsafe {
-        libc::mallopt(libc::M_TRIM_THRESHOLD, 1 << 18);
-        libc::mallopt(libc::M_MMAP_THRESHOLD, 1 << 20);
-    }
-}

@@ -15,6 +15,8 @@ use rustc_hash::FxHashMap;
 use crate::basis::{block, ones};
 use crate::batch::State;
 use crate::element::{Beyond, Sample};
+use crate::element_matrix::ElementMatrix;
+use crate::extraction::Extraction;
 use crate::inverse::Inverse;
 use crate::model::SplineModel;
 use crate::problem::{Point, SYMBOLS, TIED};
@@ -160,13 +162,21 @@ impl SplineModel {
         let (space, grid) = (&self.system.space, &self.system.space.grid);
         let (terms, mut rims) = (self.extension(), self.rims(selections));
         let mut matrix = State { terms: &terms, ..self.plain(forces) }.tangent()?;
+        let mut own = ElementMatrix::default();
         for (_, Rim { point, across, .. }, penalty) in &rims {
             let (unknowns, values): (Vec<u32>, Vec<f64>) =
                 space.values_at(grid.in_cells(*point))?.into_iter().unzip();
-            let along = |row: usize| if row < grid.dim { across[row] } else { 0.0 };
-            matrix.add(&unknowns, |[a, b], [i, j]| {
-                penalty * values[a] * values[b] * along(i) * along(j)
-            });
+            // The value at the point is like one spline that follows those unknowns.
+            let weights =
+                values.into_iter().zip(0..).map(|(value, place)| (0, place, value)).collect();
+            own.reset(1, grid.dim);
+            for (i, j) in (0..grid.dim).flat_map(|j| (0..=j).map(move |i| (i, j))) {
+                own.columns(i, j).for_each(|column| column[0] = across[i] * across[j]);
+            }
+            matrix.add(
+                &own.blocks([(&Extraction { unknowns, weights }, 0)].into_iter(), &matrix),
+                *penalty,
+            );
         }
         let answer = Inverse::bare(matrix, &self.joint(), 0.0)?.apply(forces);
         let answer = self.plain(&answer);

@@ -8,9 +8,10 @@ use piola_geometry::{Node, Solid};
 use rayon::prelude::*;
 
 use crate::batch::{Batch, State};
-use crate::lanes::{Factor, LANES, Lanes, product, total};
+use crate::lanes::{LANES, product, total};
 use crate::problem::{ROWS, SLOTS, SYMBOLS};
 use crate::program::Program;
+use crate::splines::Forces;
 use crate::system::Patch;
 use crate::terms::{FIELDS, POSITION, STATE, Site, input_rows};
 
@@ -99,12 +100,10 @@ impl<'a> Sweep<'a> {
             (FIELDS + self.state.fields.symbols.len(), self.state.system.space.grid.dim);
         batch.inputs.truncate(first);
         batch.inputs.resize(first + STATE, [0.0; LANES]);
-        for (place, &slot) in batch.slots.iter().enumerate() {
-            for row in 0..if slot == 0 { self.state.system.rows } else { dim } {
-                let less = if (1..=dim).contains(&slot) { offset.col(slot - 1)[row] } else { 0.0 };
-                let values = batch.splines().combine(coefficients, row, place);
-                batch.inputs[first + row * SLOTS + slot] = values.map(|it| it - less);
-            }
+        let to = &mut batch.inputs[first..];
+        batch.splines.evaluate(coefficients, self.state.system.rows, to);
+        for (row, axis) in (0..dim * dim).map(|k| (k / dim, k % dim)) {
+            to[row * SLOTS + 1 + axis].iter_mut().for_each(|it| *it -= offset.col(axis)[row]);
         }
     }
 
@@ -126,21 +125,21 @@ impl<'a> Sweep<'a> {
         let patches: Vec<_> =
             patches.iter().filter_map(|it| Some((it, bound.get(&it.site)?))).collect();
         let parts = patches.par_iter().with_min_len(16).map_init(
-            Batch::default,
-            |batch, &(patch, program)| {
+            <(Batch, Forces)>::default,
+            |(batch, forces), &(patch, program)| {
                 let gather = |all: &[f64]| {
                     patch.extractions(space).flat_map(|it| it.gather(all, rows)).collect()
                 };
                 let adjoint: Option<Vec<_>> = self.adjoint.map(gather);
                 let offset = offsets.get(patch.site.0).filter(|_| patch.site.1.is_none());
-                let (mut forces, mut sums) = (Vec::<[Lanes; ROWS]>::new(), Sums::default());
+                let mut sums = Sums::default();
+                forces.clear();
                 batch.run(patch, state, self.is_fine, |batch| {
                     self.mask(batch);
                     adjoint.iter().for_each(|it| {
                         self.interpolate(it, *offset.unwrap_or(&DMat3::ZERO), batch)
                     });
-                    forces.resize(batch.coefficients.len(), [[0.0; LANES]; ROWS]);
-                    let (mut at_nodes, mut factors) = ([0.0; LANES], Vec::new());
+                    let mut at_nodes = [0.0; LANES];
                     for (entry, values) in program.run(&batch.inputs, &mut batch.registers) {
                         let values = product(values, &batch.weights);
                         if let Some(number) = entry.checked_sub(TOTALS) {
@@ -148,13 +147,11 @@ impl<'a> Sweep<'a> {
                             sums.totals[number] += total(&values);
                         } else if entry == AT_NODES {
                             at_nodes = values;
-                        } else if let Some(place) =
-                            batch.slots.iter().position(|&it| it == entry % SLOTS)
-                        {
-                            factors.push(Factor { sum: entry / SLOTS, slot: place, values });
+                        } else {
+                            forces.flux[entry / SLOTS][entry % SLOTS] = values;
                         }
                     }
-                    batch.splines().spread(&factors, forces.as_flattened_mut(), ROWS);
+                    forces.add(&batch.splines, rows);
                     for (lane, value) in at_nodes.into_iter().enumerate().filter(|it| it.1 != 0.0) {
                         match (
                             state.lattice.nearest_node(position(batch, lane)),
@@ -166,8 +163,7 @@ impl<'a> Sweep<'a> {
                     }
                     batch.inputs.truncate(FIELDS + state.fields.symbols.len());
                 });
-                let mut forces: Vec<[f64; ROWS]> =
-                    forces.iter().map(|it| it.each_ref().map(total)).collect();
+                let mut forces = forces.totals(batch.coefficients.len());
                 if let Some(adjoint) = adjoint.filter(|_| self.is_stabilized) {
                     state.add_stabilizing_forces(patch, &adjoint, &mut forces);
                 }

@@ -69,7 +69,7 @@ impl<'a> Placement<'a> {
             .get_or_init(|| space.extraction(leaf).gather(state.unknowns, state.system.rows));
         let element = &space.elements[leaf];
         let (within, side) = (element.within(point, grid), grid.side(element.level));
-        let jet = basis::evaluate(|[i, j, k]| own[i + 3 * j + 9 * k], within, side, grid.dim);
+        let jet = basis::evaluate(own, 3, within, side, grid.dim);
         let [moved, x, y, z] = jet.map(|rows| grid.vector(&rows));
         let gradient = DMat3::IDENTITY + DMat3::from_cols(x, y, z);
         let across = match (grid.is_axisymmetric, state.system.problem.has_free_thickness) {

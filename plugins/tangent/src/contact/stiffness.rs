@@ -4,14 +4,14 @@ use std::collections::{BTreeMap, BTreeSet};
 use std::sync::Arc;
 
 use glam::{DMat3, DVec3};
-use rayon::prelude::*;
 
 use super::Contact;
 use super::fluid::Wet;
 use super::gaps::{Gap, Target, depth_in};
 use super::law::{Response, dyad};
-use crate::assembly::{add_blocks, extracted, pair};
 use crate::basis::{self, digits};
+use crate::element_matrix::ElementMatrix;
+use crate::parallel;
 use crate::sparse::{Graph, Pattern, Symmetric};
 
 /// Leaves whose surfaces come within this many cells get entries in the matrix, so that its pattern serves for a while.
@@ -29,31 +29,16 @@ pub(crate) struct Coupling {
     pub pattern: Arc<Pattern>,
 }
 
-/// For each pair of rows, a matrix over some splines.
-struct Blocks {
-    count: usize,
-    dim: usize,
-    entries: Vec<f64>,
-}
-
-impl Blocks {
-    fn new(count: usize, dim: usize) -> Blocks {
-        Blocks { count, dim, entries: vec![0.0; pair(0, dim) * count * count] }
-    }
-
-    /// Adds `w_a w_b C`, and the symmetric sum of `w_a E_b`, for the splines `a` and `b`.
-    fn add(&mut self, weights: &[f64], stiffness: DMat3, turning: &[DMat3]) {
-        let count = self.count;
-        for (i, j) in (0..self.dim).flat_map(|j| (0..=j).map(move |i| (i, j))) {
-            let mirrored: Vec<f64> = turning.iter().map(|it| it.col(i)[j]).collect();
-            let columns = self.entries[pair(i, j) * count * count..].chunks_mut(count);
-            for (b, column) in columns.take(count).enumerate() {
-                let factor = weights[b] * stiffness.col(j)[i] + turning[b].col(j)[i];
-                for (entry, (weight, mirrored)) in
-                    column.iter_mut().zip(weights.iter().zip(&mirrored))
-                {
-                    *entry += weight * factor + weights[b] * mirrored;
-                }
+/// Adds `w_a w_b C`, and the symmetric sum of `w_a E_b`, for the splines `a` and `b`.
+fn add_springs(matrix: &mut ElementMatrix, weights: &[f64], stiffness: DMat3, turning: &[DMat3]) {
+    let dim = matrix.rows();
+    for (i, j) in (0..dim).flat_map(|j| (0..=j).map(move |i| (i, j))) {
+        let mirrored: Vec<f64> = turning.iter().map(|it| it.col(i)[j]).collect();
+        for (b, column) in matrix.columns(i, j).enumerate() {
+            let factor = weights[b] * stiffness.col(j)[i] + turning[b].col(j)[i];
+            for (entry, (weight, mirrored)) in column.iter_mut().zip(weights.iter().zip(&mirrored))
+            {
+                *entry += weight * factor + weights[b] * mirrored;
             }
         }
     }
@@ -148,7 +133,7 @@ impl Contact<'_> {
         inverse.transpose() * ((sum + sum.transpose()) * 0.5) * inverse
     }
 
-    fn add_gap(&self, gap: &Gap, is_settled: bool, blocks: &mut Blocks) {
+    fn add_gap(&self, gap: &Gap, is_settled: bool, blocks: &mut ElementMatrix) {
         let Some(response) = self.respond(gap) else { return };
         let weights = |(body, leaf, point): (usize, usize, DVec3), sign: f64| {
             let placement = &self.bodies[body];
@@ -163,7 +148,7 @@ impl Contact<'_> {
             let pushed = gap.slope() * push;
             turning.extend(self.slopes(site, gap.gradient).into_iter().map(|it| dyad(it, pushed)));
         }
-        blocks.add(&all, stiffness, &turning);
+        add_springs(blocks, &all, stiffness, &turning);
     }
 
     /// That of a point against its target, and the force that turns with the normal.
@@ -194,7 +179,7 @@ impl Contact<'_> {
         column
     }
 
-    fn add_wet(&self, wet: &Wet<'_>, blocks: &mut Blocks) {
+    fn add_wet(&self, wet: &Wet<'_>, blocks: &mut ElementMatrix) {
         let (placement, point) = (&self.bodies[wet.body], wet.sample.point);
         let (cell, grid) = (placement.member.spacing(), placement.member.grid());
         let weights: Vec<f64> =
@@ -204,7 +189,7 @@ impl Contact<'_> {
         let turning: Vec<DMat3> =
             slopes.into_iter().map(|it| dyad(area, it) - dyad(it, area)).collect();
         let hoop = DVec3::X * if grid.is_axisymmetric { 1.0 / wet.placed.position.x } else { 0.0 };
-        blocks.add(&weights, dyad(area, hoop) + dyad(hoop, area), &turning);
+        add_springs(blocks, &weights, dyad(area, hoop) + dyad(hoop, area), &turning);
     }
 
     /// Adds the symmetric part of the derivative of its forces to a matrix of a [`Coupling`] for these gaps.
@@ -215,17 +200,18 @@ impl Contact<'_> {
         gaps.iter().for_each(|it| groups.entry(leaves(it)).or_default().0.push(it));
         wetted.iter().for_each(|it| groups.entry(vec![(it.body, it.leaf)]).or_default().1.push(it));
         for few in groups.into_iter().collect::<Vec<_>>().chunks(64) {
-            let of_group = |(leaves, (gaps, wetted)): &(Vec<Leaf>, (Vec<&Gap>, Vec<&Wet<'_>>))| {
-                let mut blocks = Blocks::new(leaves.len() * basis::count(dim), dim);
-                gaps.iter().for_each(|gap| self.add_gap(gap, is_settled, &mut blocks));
-                wetted.iter().for_each(|wet| self.add_wet(wet, &mut blocks));
-                let extraction = |it: &Leaf| self.bodies[it.0].member.space().extraction(it.1);
-                extracted(&leaves.iter().map(extraction).collect::<Vec<_>>(), blocks.entries)
+            let of_group = |own: &mut ElementMatrix, (leaves, (gaps, wetted)): &(Vec<Leaf>, (Vec<&Gap>, Vec<&Wet<'_>>))| {
+                own.reset(leaves.len() * basis::count(dim), dim);
+                gaps.iter().for_each(|gap| self.add_gap(gap, is_settled, own));
+                wetted.iter().for_each(|wet| self.add_wet(wet, own));
+                let extraction = |&(body, leaf): &Leaf| {
+                    let member = &self.bodies[body].member;
+                    (member.space().extraction(leaf), member.first_spline)
+                };
+                own.blocks(leaves.iter().map(extraction), matrix)
             };
-            let parts: Vec<_> = few.par_iter().with_min_len(8).map(of_group).collect();
-            for ((leaves, _), blocks) in few.iter().zip(parts) {
-                add_blocks(matrix, &self.splines(leaves), &blocks, 1.0 / self.energy_unit());
-            }
+            let parts: Vec<_> = parallel::map(few, 8, of_group);
+            parts.iter().for_each(|blocks| matrix.add(blocks, 1.0 / self.energy_unit()));
         }
     }
 }
