@@ -1,8 +1,10 @@
 //! The fields that users see, at points between the nodes.
 
 use glam::DVec3;
+use indexmap::IndexSet;
 use piola_expr::Expr;
-use piola_geometry::{Lattice, Tap};
+use piola_geometry::Tap;
+use rustc_hash::FxBuildHasher;
 
 use crate::{
     Discretization, Domain, Engine, Error, Field, Observable, Observables, Pass, PassId, Result,
@@ -11,15 +13,11 @@ use crate::{
 /// One node of the stencil of a point.
 #[derive(Clone, Copy, Debug)]
 struct Term {
+    /// The number of the node among those that are read.
+    element: usize,
     weight: f64,
     /// From the node to the point.
     offset: DVec3,
-}
-
-impl Term {
-    fn new(tap: &Tap, point: DVec3, lattice: &Lattice) -> Term {
-        Term { weight: tap.value, offset: point - lattice.position(tap.node) }
-    }
 }
 
 /// Reads every [`Observable`] at some points, to second order up to and on the surface.
@@ -101,16 +99,20 @@ impl Sampler {
         mesh: &Discretization,
         engine: &mut Engine,
     ) -> Result<Sampler, (usize, Error)> {
-        let (mut stencils, mut nodes) = (Vec::new(), Vec::new());
+        let (mut stencils, mut nodes) = (Vec::new(), IndexSet::<u32, FxBuildHasher>::default());
         for (k, &point) in points.iter().enumerate() {
             let taps =
                 mesh.lattice.interpolation(point, nearest_node(point, mesh).map_err(|e| (k, e))?);
-            nodes.extend(taps.iter().map(|tap| tap.node));
-            stencils.push(taps.iter().map(|tap| Term::new(tap, point, &mesh.lattice)).collect());
+            let term = |tap: &Tap| Term {
+                element: nodes.insert_full(tap.node).0,
+                weight: tap.value,
+                offset: point - mesh.lattice.position(tap.node),
+            };
+            stencils.push(taps.iter().map(term).collect());
         }
         let (exprs, rows) = with_gradients(observables.list(), mesh.dim());
         let domain = engine.list(nodes.len());
-        let index = engine.index(domain, Domain::NODES, nodes);
+        let index = engine.index(domain, Domain::NODES, nodes.into_iter().collect());
         let field = engine.scratch_field("samples", domain, exprs.len());
         let pass =
             engine.declare(Pass::new("sample", domain).store(field, &index.read_all(&exprs)));
@@ -124,9 +126,10 @@ impl Sampler {
     pub fn read(&self, engine: &mut Engine) -> Result<Vec<Vec<f64>>> {
         engine.record(self.pass);
         let values = engine.read(self.field)?;
-        let mut nodes = values.chunks(self.field.row_count().max(1));
+        let rows = self.field.row_count();
         let point = |stencil: &Vec<Term>| {
-            let terms: Vec<(&Term, &[f64])> = stencil.iter().zip(nodes.by_ref()).collect();
+            let terms: Vec<(&Term, &[f64])> =
+                stencil.iter().map(|term| (term, &values[rows * term.element..][..rows])).collect();
             self.rows
                 .iter()
                 .map(|&(value, gradient)| combine(&terms, value, gradient, self.dim))

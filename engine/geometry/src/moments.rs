@@ -32,14 +32,19 @@ impl Moments {
         }
     }
 
-    /// Those of a segment, a triangle or a tetrahedron.
-    pub(crate) fn of_simplex(corners: &[DVec3]) -> Moments {
-        let (count, edge) = (corners.len() as f64, |k: usize| corners[k] - corners[0]);
-        let size = match corners.len() {
+    /// The measure of a segment, a triangle or a tetrahedron.
+    pub(crate) fn size_of_simplex(corners: &[DVec3]) -> f64 {
+        let edge = |k: usize| corners[k] - corners[0];
+        match corners.len() {
             2 => edge(1).length(),
             3 => edge(1).cross(edge(2)).length() / 2.0,
             _ => edge(1).cross(edge(2)).dot(edge(3)).abs() / 6.0,
-        };
+        }
+    }
+
+    /// Those of one.
+    pub(crate) fn of_simplex(corners: &[DVec3]) -> Moments {
+        let (count, size) = (corners.len() as f64, Moments::size_of_simplex(corners));
         let center = corners.iter().sum::<DVec3>() / count;
         let spread: DMat3 = corners.iter().map(|&corner| dyad(corner - center)).sum();
         Moments { size, center, spread: spread / (count * (count + 1.0)) }

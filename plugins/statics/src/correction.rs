@@ -35,6 +35,8 @@ const MOST_ROUGHENING: f64 = 10.0;
 const NEGLIGIBLE: f64 = 0.3;
 const MOST_LEFT: f64 = 4e-3;
 const MOST_CYCLES: u32 = 12;
+/// All later cycles together move a body by less than this share of the first.
+const AFTER_FIRST_CYCLE: f64 = 0.5;
 /// A corner that is pressed hard folds within boxes that are small enough. After that none is under this side in cells.
 const UNFOLDED_SIDE: f64 = 2.0;
 /// The tolerance of Newton's method rises with the estimated error, up to this.
@@ -362,6 +364,7 @@ impl Correction {
         let Some(mut model) = self.prepare(task)? else { return Ok(None) };
         let tolerance = newton_tolerance(task.tolerance, self.cycles.misfit);
         self.cycles.count += 1;
+        model.forget_detail();
         if is_sound && !self.cycles.is_plain {
             let mut detailed = model.clone();
             detailed.take_detail(task.solid.read_state()?.each_ref().map(Vec::as_slice));
@@ -375,7 +378,6 @@ impl Correction {
             }
         }
         self.cycles.is_plain = true;
-        model.forget_detail();
         let mut moved = model.balance(tolerance);
         if moved.is_none()
             && is_sound
@@ -472,8 +474,12 @@ impl Correction {
         }
         // The lattice has nothing to add to an inelastic body.
         let is_exact = model.is_inelastic() && !self.cycles.is_joined;
-        let left =
-            moved * (moved / self.cycles.moved).min(1.0).max(f64::from(self.cycles.count < 2));
+        let left = moved
+            * match self.cycles.count {
+                0 => 1.0,
+                1 => AFTER_FIRST_CYCLE,
+                _ => (moved / self.cycles.moved).min(1.0),
+            };
         let left = if is_exact { 0.0 } else { left };
         let estimate = Estimate::new(&assessment, &state, task.solid);
         tracing::debug!(

@@ -7,6 +7,7 @@ use glam::DMat3;
 
 use crate::batch::{Batch, State};
 use crate::element_matrix::ElementMatrix;
+use crate::inverse::add;
 use crate::lanes::{LANES, Lanes, add_product, product, total};
 use crate::parallel;
 use crate::problem::{ROWS, SLOTS};
@@ -100,7 +101,8 @@ impl State<'_> {
         if factors[..system.rows].iter().all(|&factor| factor == 0.0) {
             return 0.0;
         }
-        let own = system.space.extraction(patch.leaf).gather(self.unknowns, system.rows);
+        let mut own = Vec::new();
+        self.gather(patch.leaf, &mut own);
         let mut forces = vec![[0.0; ROWS]; own.len()];
         self.add_stabilizing_forces(patch, &own, &mut forces);
         let work = |row: usize| {
@@ -112,6 +114,10 @@ impl State<'_> {
 
     /// The force that is left on each unknown, and about the integral of the size of the stress.
     pub fn residual(&self) -> (Vec<f64>, f64) {
+        self.expanded(|state| state.expanded_residual())
+    }
+
+    fn expanded_residual(&self) -> (Vec<f64>, f64) {
         let (system, bound) = (self.system, self.bind(|term| &term.flux));
         let (space, rows, patches) = (&system.space, system.rows, self.patches(&bound));
         let of_patch = |(batch, forces): &mut (Batch, Forces),
@@ -138,14 +144,21 @@ impl State<'_> {
         };
         let parts: Vec<_> = parallel::map(&patches, 16, of_patch);
         let (mut all, mut size) = (vec![0.0; self.unknowns.len()], 0.0);
+        let mut on_splines = vec![[0.0; ROWS]; self.coefficients.map_or(0, <[_]>::len)];
         let mut means = vec![(DMat3::ZERO, 0.0); system.problem.media.len()];
         for ((patch, _), (sums, stress)) in patches.iter().zip(parts) {
             let (mean, volume) =
                 (&mut means[patch.site.0], space.elements[patch.leaf].volume(&space.grid));
             *mean = (mean.0 + stress, mean.1 + volume * f64::from(patch.site.1.is_none()));
             size += stress.to_cols_array().iter().map(|it| it.abs()).sum::<f64>();
-            patch.scatter(space, &sums, &mut all, rows);
+            let (own, other) = sums.split_at(basis::count(space.grid.dim));
+            space
+                .splines_of(patch.leaf)
+                .zip(own)
+                .for_each(|(spline, force)| add(&mut on_splines[spline], 1.0, force));
+            patch.partner.iter().for_each(|it| it.extraction(space).scatter(other, &mut all, rows));
         }
+        space.scatter(&on_splines, &mut all, rows);
         let means: Vec<DMat3> = means.into_iter().map(|(sum, volume)| sum / volume).collect();
         consistency::subtract(&mut all, rows, system.defects(self.detail.is_some()), &means, space);
         self.add_equations(&mut all);
@@ -156,7 +169,7 @@ impl State<'_> {
     pub fn measures(&self, wanted: fn(Site) -> bool) -> Vec<Vec<f64>> {
         let mut bound = self.bind(|term| &term.measures);
         bound.retain(|site, _| wanted(*site));
-        self.integrals(&bound)
+        self.expanded(|state| state.integrals(&bound))
     }
 
     /// For each patch, the integrals of the outputs of some programs, up to the last that is not zero.

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use glam::DVec3;
+use glam::{DMat3, DVec3};
 use piola_core::prelude::*;
 use piola_expr::Symbol;
 use piola_geometry::Lattice;
@@ -27,6 +27,8 @@ pub(crate) struct State<'a> {
     /// Those of the system, or of a problem that is derived from its own.
     pub terms: &'a Terms,
     pub unknowns: &'a [f64],
+    /// The [coefficients](crate::space::Space::coefficients) of those, within a loop over all leaves.
+    pub coefficients: Option<&'a [[f64; ROWS]]>,
     pub detail: Option<&'a Arc<Detail>>,
     pub fields: &'a Fields,
     pub variables: &'a Variables,
@@ -45,13 +47,26 @@ pub(crate) type Tractions = FxHashMap<(usize, usize), Vec<DVec3>>;
 pub(crate) type Jet = [[f64; ROWS]; 4];
 
 impl<'a> State<'a> {
+    /// Runs a loop over all leaves.
+    pub fn expanded<R>(&self, run: impl FnOnce(&State<'_>) -> R) -> R {
+        let all = self.system.space.coefficients(self.unknowns, self.system.rows);
+        run(&State { coefficients: Some(&all), ..*self })
+    }
+
+    /// Appends the coefficients of a leaf.
+    pub fn gather(&self, leaf: usize, to: &mut Vec<[f64; ROWS]>) {
+        let System { space, rows, .. } = self.system;
+        match self.coefficients {
+            Some(all) => to.extend(space.splines_of(leaf).map(|spline| all[spline])),
+            None => space.extraction(leaf).gather_to(self.unknowns, *rows, to),
+        }
+    }
+
     /// Its function at points of a leaf.
     pub fn sampler(&self, leaf: usize) -> impl Fn(DVec3) -> Jet + use<'a> {
         let (space, grid) = (&self.system.space, &self.system.space.grid);
-        let (element, own) = (
-            &*space.elements[leaf],
-            space.extraction(leaf).gather(self.unknowns, self.system.rows),
-        );
+        let (element, mut own) = (&*space.elements[leaf], Vec::new());
+        self.gather(leaf, &mut own);
         let detail = self.detail.map(|detail| detail.excerpt(element, grid, self.lattice));
         move |point: DVec3| {
             let (within, side) = (element.within(point, grid), grid.side(element.level));
@@ -61,6 +76,16 @@ impl<'a> State<'a> {
             }
             jet
         }
+    }
+
+    /// The displacement in the middle of a leaf, and its gradient.
+    pub fn in_middle(&self, leaf: usize) -> (DVec3, DMat3) {
+        let (space, grid) = (&self.system.space, &self.system.space.grid);
+        let middle = space.elements[leaf].moments.center;
+        let [moved, x, y, z] = self.sampler(leaf)(middle).map(|rows| grid.vector(&rows));
+        let z =
+            if grid.is_axisymmetric { DVec3::Z * moved.x / (middle + grid.origin).x } else { z };
+        (moved, DMat3::from_cols(x, y, z))
     }
 
     /// The longest side of the body.
@@ -111,8 +136,9 @@ impl Batch {
         let (space, rows) = (&state.system.space, state.system.rows);
         let (grid, element) = (&space.grid, &*space.elements[patch.leaf]);
         self.coefficients.clear();
-        for extraction in patch.extractions(space) {
-            extraction.gather_to(state.unknowns, rows, &mut self.coefficients);
+        state.gather(patch.leaf, &mut self.coefficients);
+        if let Some(partner) = &patch.partner {
+            partner.extraction(space).gather_to(state.unknowns, rows, &mut self.coefficients);
         }
         self.inputs.resize(FIELDS + state.fields.symbols.len(), [0.0; LANES]);
         self.inputs[NORMALS..FIELDS].fill([0.0; LANES]);

@@ -7,38 +7,43 @@ use std::collections::BTreeMap;
 
 use glam::{DMat3, DVec3};
 
-use crate::basis::{self, digits};
+use crate::basis;
 use crate::element::Sample;
+use crate::lanes::LANES;
 use crate::parallel;
-use crate::problem::ROWS;
 use crate::space::Space;
+use crate::splines::{Forces, Splines, Tie};
 
 /// For each spline, the integral of its divergence along each axis less that of itself times the normal.
 pub(crate) fn defects(space: &Space, is_fine: bool) -> Vec<DVec3> {
     let (grid, dim) = (&space.grid, space.grid.dim);
-    let of_leaf = |points: &mut Vec<Sample>, &leaf: &usize| {
-        let (element, mut sums) = (&*space.elements[leaf], vec![[0.0; ROWS]; basis::count(dim)]);
+    let of_leaf = |(points, splines, forces): &mut (Vec<Sample>, Splines, Forces),
+                   &leaf: &usize| {
+        let element = &*space.elements[leaf];
         // Both rules are exact on a full box.
         element.quadrature(is_fine && !element.is_full, grid, points);
-        for sample in points.iter().chain(element.surfaces.iter().flat_map(|it| &it.1)) {
-            let within = element.within(sample.point, grid);
-            let flat = [[1.0; 3], [0.0; 3]];
-            let [x, y, z] = [0, 1, 2].map(|k| if k < dim { basis::along(within[k]) } else { flat });
-            let scale = sample.weight / grid.side(element.level);
-            let is_turned = grid.is_axisymmetric && sample.normals[0] == DVec3::ZERO;
-            let hoop = if is_turned { sample.weight / (sample.point + grid.origin).x } else { 0.0 };
-            for (spline, sum) in sums.iter_mut().enumerate() {
-                let [i, j, k] = digits(spline);
-                let term = |a: usize, b: usize, c: usize| x[a][i] * y[b][j] * z[c][k];
-                let own = match sample.normals[0] == DVec3::ZERO {
-                    true => DVec3::new(term(1, 0, 0), term(0, 1, 0), term(0, 0, 1)) * scale,
-                    false => sample.normals[0] * (-term(0, 0, 0) * sample.weight),
-                };
-                (0..3).for_each(|axis| sum[axis] += own[axis]);
-                sum[0] += term(0, 0, 0) * hoop;
+        points.extend(element.surfaces.iter().flat_map(|it| &it.1));
+        forces.clear();
+        for samples in points.chunks(LANES) {
+            let mut places = [[0.0; LANES]; 3];
+            for lane in 0..LANES {
+                let spare = Sample { weight: 0.0, ..samples[0] };
+                let Sample { point, weight, normals: [normal, _] } =
+                    *samples.get(lane).unwrap_or(&spare);
+                let inside = if normal == DVec3::ZERO { weight } else { 0.0 };
+                for axis in 0..dim {
+                    places[axis][lane] = point[axis];
+                    (forces.flux[axis][0][lane], forces.flux[axis][1 + axis][lane]) =
+                        (-weight * normal[axis], inside);
+                }
+                if grid.is_axisymmetric && inside != 0.0 {
+                    forces.flux[0][0][lane] += inside / (point + grid.origin).x;
+                }
             }
+            splines.place(element, &places, grid, Tie::None);
+            forces.add(splines, dim);
         }
-        sums
+        forces.totals(basis::count(dim))
     };
     let parts: Vec<_> = parallel::map(&space.leaves, 16, of_leaf);
     let mut all = vec![0.0; 3 * space.unknowns()];

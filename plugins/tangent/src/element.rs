@@ -264,10 +264,9 @@ impl<'a> Geometry<'a> {
             return label.filter(is_own).map(blank).into_iter().collect();
         }
         let depth = (f64::from(count) / side).log2().round() as u32;
-        let cubes: Vec<Vec<Fragment>> = block(count, grid.dim)
-            .map(|cube| dissection.fragments(place * count + cube, depth))
-            .map(|all| all.into_iter().filter(|it| is_own(&it.label)).collect())
-            .collect();
+        let places: Vec<IVec3> = block(count, grid.dim).map(|cube| place * count + cube).collect();
+        let mut cubes = dissection.fragments_of_all(&places, depth);
+        cubes.iter_mut().for_each(|all| all.retain(|it| is_own(&it.label)));
         let groups = join(&cubes, count, grid.dim).into_iter();
         groups.map(|members| self.fill(blank(members[0].1.label), &members)).collect()
     }

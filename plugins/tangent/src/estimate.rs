@@ -17,6 +17,7 @@ use crate::inverse::{Inverse, add, dot};
 use crate::krylov::gmres;
 use crate::model::SplineModel;
 use crate::newton::Stride;
+use crate::parallel;
 use crate::problem::Medium;
 use crate::space::Key;
 use crate::surroundings::{Interface, Party};
@@ -182,21 +183,25 @@ impl SplineModel {
         &self,
         point: DVec3,
         energies: &[f64],
-        answer: impl Fn(&Inverse, &[f64]) -> Vec<f64>,
+        answers: impl Fn(&Inverse, &[Vec<f64>]) -> Vec<Vec<f64>>,
     ) -> Option<(f64, Vec<f64>)> {
         let (space, rows, inverse) = (&self.system.space, self.system.rows, self.inverse.as_ref()?);
         let (point, dim) = (space.grid.in_cells(point), space.grid.dim);
         let leaf = space.locate(point, None)?;
         let values = basis::values(space.elements[leaf].within(point, &space.grid), dim);
         let (mut size, mut squares) = (0.0, vec![0.0; energies.len()]);
-        for axis in 0..dim {
+        let force = |axis: usize| {
             let own = values
                 .clone()
                 .map(|value| std::array::from_fn(|row| value * f64::from(row == axis)));
             let mut force = vec![0.0; self.size()];
             space.extraction(leaf).scatter(&own.collect::<Vec<_>>(), &mut force, rows);
-            size += dot(&force, &self.progress.unknowns).powi(2);
-            let (answer, mut unknowns) = (answer(inverse, &force), self.progress.unknowns.clone());
+            force
+        };
+        let forces: Vec<Vec<f64>> = (0..dim).map(force).collect();
+        for (force, answer) in forces.iter().zip(answers(inverse, &forces)) {
+            size += dot(force, &self.progress.unknowns).powi(2);
+            let mut unknowns = self.progress.unknowns.clone();
             let nudge = NUDGE * self.reach(&unknowns) / self.reach(&answer);
             add(&mut unknowns, nudge, &answer);
             let measures =
@@ -282,8 +287,9 @@ impl SplineModel {
             work.max(remembered * self.progress.largest[1]).max(moved).max(f64::MIN_POSITIVE);
 
         let energies = self.energies(&measures);
-        let stabilizing: Vec<f64> =
-            patches.iter().map(|it| self.state().stabilizing_work(it) / work).collect();
+        let stabilizing: Vec<f64> = self.state().expanded(|state| {
+            parallel::map(patches, 64, |(), it| state.stabilizing_work(it) / work)
+        });
         let mut shares: Vec<f64> =
             energies.iter().zip(&stabilizing).map(|(energy, more)| energy / work + more).collect();
         let stabilizing: f64 = stabilizing.iter().sum();
@@ -293,14 +299,15 @@ impl SplineModel {
         let least = SMALL * self.reach(&self.progress.unknowns).max(self.largest_reach());
         let mut largest = error;
         let influence = |&point: &DVec3| {
-            let (size, own) = self.influence(point, &energies, Inverse::apply)?;
+            let (size, own) =
+                self.influence(point, &energies, |inverse, all| inverse.apply_all(all))?;
             match self.is_conservative()
                 || own.iter().sum::<f64>() <= SUSPECT * error * size.max(least)
             {
                 true => Some((size, own)),
-                false => {
-                    self.influence(point, &energies, |inverse, force| self.answer(inverse, force))
-                }
+                false => self.influence(point, &energies, |inverse, all| {
+                    all.iter().map(|force| self.answer(inverse, force)).collect()
+                }),
             }
         };
         for (size, own) in points.iter().take(MOST_POINTS).map_while(influence) {

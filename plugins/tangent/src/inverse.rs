@@ -52,10 +52,12 @@ pub(crate) struct Inverse {
     pub origin: Origin,
 }
 
+#[inline]
 pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
     a.iter().zip(b).map(|(a, b)| a * b).sum()
 }
 
+#[inline]
 pub(crate) fn add(to: &mut [f64], factor: f64, other: &[f64]) {
     to.iter_mut().zip(other).for_each(|(sum, value)| *sum += factor * value);
 }
@@ -201,14 +203,24 @@ impl Inverse {
 
     /// The change of the unknowns that these forces make.
     pub fn apply(&self, forces: &[f64]) -> Vec<f64> {
-        let mut change = forces.to_vec();
-        self.controls.iter().for_each(|range| change[range.clone()].fill(0.0));
-        self.factor.solve(&mut change);
-        for Border { column, answer, pivot, place, .. } in &self.borders {
-            let own = (place.map_or(0.0, |it| forces[it]) - dot(column, &change)) / pivot;
-            add(&mut change, -own, answer);
-            place.iter().for_each(|&it| change[it] = own);
+        self.apply_all(&[forces]).swap_remove(0)
+    }
+
+    /// The same for several sets of forces, which is faster than one by one.
+    pub fn apply_all(&self, all: &[impl AsRef<[f64]>]) -> Vec<Vec<f64>> {
+        let mut changes: Vec<Vec<f64>> = all.iter().map(|it| it.as_ref().to_vec()).collect();
+        for change in &mut changes {
+            self.controls.iter().for_each(|range| change[range.clone()].fill(0.0));
         }
-        change
+        self.factor.solve_all(&mut changes);
+        for (change, forces) in changes.iter_mut().zip(all) {
+            for Border { column, answer, pivot, place, .. } in &self.borders {
+                let own =
+                    (place.map_or(0.0, |it| forces.as_ref()[it]) - dot(column, change)) / pivot;
+                add(change, -own, answer);
+                place.iter().for_each(|&it| change[it] = own);
+            }
+        }
+        changes
     }
 }

@@ -32,7 +32,6 @@ mod member;
 mod model;
 mod newton;
 mod nodes;
-mod ordering;
 mod parallel;
 mod path;
 mod perturbation;

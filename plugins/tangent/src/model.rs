@@ -256,13 +256,7 @@ impl SplineModel {
 
     /// That displacement in the middle of a leaf, and its gradient.
     pub(crate) fn in_middle(&self, leaf: usize, unknowns: &[f64]) -> (DVec3, DMat3) {
-        let (space, grid) = (&self.system.space, &self.system.space.grid);
-        let middle = space.elements[leaf].moments.center;
-        let [moved, x, y, z] =
-            self.plain(unknowns).sampler(leaf)(middle).map(|rows| grid.vector(&rows));
-        let z =
-            if grid.is_axisymmetric { DVec3::Z * moved.x / (middle + grid.origin).x } else { z };
-        (moved, DMat3::from_cols(x, y, z))
+        self.plain(unknowns).in_middle(leaf)
     }
 
     /// The size of the gradient of a change where it is largest, but for single corners.
@@ -365,11 +359,14 @@ impl SplineModel {
         let mut all = Vec::new();
         for (body, member) in self.bodies().zip(self.joint().members) {
             let (space, scale) = (member.space(), member.spacing() / self.mesh.spacing());
-            all.extend(space.leaves.iter().map(|&leaf| {
-                let (moved, gradient) = body.in_middle(leaf, &unknowns[member.range()]);
-                let gradient = body.integrity.get(leaf).map_or(gradient, |&share| gradient * share);
-                (space.elements[leaf].moments.size * member.volume, moved * scale, gradient)
-            }));
+            body.plain(&unknowns[member.range()]).expanded(|state| {
+                all.extend(space.leaves.iter().map(|&leaf| {
+                    let (moved, gradient) = state.in_middle(leaf);
+                    let gradient =
+                        body.integrity.get(leaf).map_or(gradient, |&share| gradient * share);
+                    (space.elements[leaf].moments.size * member.volume, moved * scale, gradient)
+                }))
+            });
         }
         all
     }
@@ -389,6 +386,7 @@ impl SplineModel {
             system: &self.system,
             terms: self.terms.as_deref().unwrap_or(&self.system.terms),
             unknowns,
+            coefficients: None,
             detail: self.detail.as_ref(),
             fields: &self.fields,
             variables: &self.past.latest,

@@ -172,7 +172,7 @@ impl SplineModel {
 
     /// Goes back to the splines alone.
     pub fn forget_detail(&mut self) {
-        self.detail = None;
+        (self.detail, self.slopes) = (None, [].into());
     }
 
     fn gradient(&self, jet: &Jet) -> DMat3 {

@@ -15,8 +15,16 @@ pub(crate) struct Program {
     tape: Tape,
     /// The number of each of its outputs among all.
     numbers: Vec<usize>,
-    /// For each load in turn, its row of the inputs.
-    loads: Vec<usize>,
+    lines: Vec<Line>,
+}
+
+/// An instruction of a tape, in a form that is quick to decode.
+#[derive(Clone, Copy, Debug)]
+struct Line {
+    /// With none, it loads the row of the inputs that its first argument gives.
+    op: Option<Op>,
+    to: u32,
+    from: [u32; 3],
 }
 
 /// A program with the values of its uniforms.
@@ -41,11 +49,13 @@ impl Program {
         let (numbers, outputs): (Vec<usize>, Vec<Expr>) =
             outputs.iter().copied().enumerate().filter(|it| !it.1.is_zero()).unzip();
         let tape = Tape::new(&outputs, |symbol| !rows.contains_key(&Expr::symbol(symbol)));
-        let load = |instruction: &Instruction| match *instruction {
-            Instruction::Load(_, symbol) => Some(rows[&Expr::symbol(symbol)]),
-            Instruction::Apply(..) => None,
+        let line = |instruction: &Instruction| match *instruction {
+            Instruction::Load(to, symbol) => {
+                Line { op: None, to, from: [rows[&Expr::symbol(symbol)] as u32; 3] }
+            }
+            Instruction::Apply(to, op, from) => Line { op: Some(op), to, from },
         };
-        Program { loads: tape.instructions.iter().filter_map(load).collect(), tape, numbers }
+        Program { lines: tape.instructions.iter().map(line).collect(), tape, numbers }
     }
 
     pub fn is_zero(&self) -> bool {
@@ -64,9 +74,11 @@ impl Program {
     }
 }
 
+/// The operations that are rare.
 #[inline(never)]
-fn apply_slowly(op: Op, from: [&Lanes; 3]) -> Lanes {
-    apply(op, from)
+fn apply_slowly(&Line { op, to, from }: &Line, registers: &mut [Lanes]) {
+    let from = from.map(|it| &registers[it as usize]);
+    registers[to as usize] = op.map_or(*from[0], |op| apply(op, from));
 }
 
 #[inline(always)]
@@ -125,34 +137,30 @@ fn exp_m1(x: &Lanes) -> Lanes {
 }
 
 #[inline(always)]
-fn interpret(
-    instructions: &[Instruction],
-    loads: &[usize],
-    inputs: &[Lanes],
-    registers: &mut [Lanes],
-) {
-    let mut loads = loads.iter();
-    for instruction in instructions {
-        match *instruction {
-            Instruction::Load(to, _) => {
-                registers[to as usize] = loads.next().map_or([0.0; LANES], |&row| inputs[row])
-            }
-            Instruction::Apply(to, op, [a, b, c]) => {
-                // Named here, the common operations become vector instructions with stores of their own.
-                macro_rules! named {
-                    ($($name:ident)*) => {{
-                        let from = [&registers[a as usize], &registers[b as usize], &registers[c as usize]];
-                        match op {
-                            $(Op::$name => registers[to as usize] = apply(Op::$name, from),)*
-                            Op::Ln1p if is_small(from[0]) => registers[to as usize] = ln_1p(from[0]),
-                            Op::ExpM1 if is_small(from[0]) => registers[to as usize] = exp_m1(from[0]),
-                            other => registers[to as usize] = apply_slowly(other, from),
-                        }
-                    }};
+fn interpret(lines: &[Line], inputs: &[Lanes], registers: &mut [Lanes]) {
+    for line in lines {
+        // Named here, the common operations become vector instructions, and look up only the arguments that they have.
+        macro_rules! named {
+            ($($name:ident $arguments:expr),*) => {
+                match line.op {
+                    None => registers[line.to as usize] = inputs[line.from[0] as usize],
+                    $(Some(Op::$name) => {
+                        let [a, b, c]: [usize; 3] = $arguments;
+                        let from = [&registers[line.from[a] as usize], &registers[line.from[b] as usize], &registers[line.from[c] as usize]];
+                        registers[line.to as usize] = apply(Op::$name, from);
+                    })*
+                    Some(op @ (Op::Ln1p | Op::ExpM1)) if is_small(&registers[line.from[0] as usize]) => {
+                        let x = &registers[line.from[0] as usize];
+                        registers[line.to as usize] = if op == Op::Ln1p { ln_1p(x) } else { exp_m1(x) };
+                    }
+                    _ => apply_slowly(line, registers),
                 }
-                named!(Add Sub Mul Div Neg MulAdd MulSub NegMulAdd Select Max Sqrt)
-            }
+            };
         }
+        named!(
+            Neg [0; 3], Abs [0; 3], Sqrt [0; 3], Add [0, 1, 1], Sub [0, 1, 1], Mul [0, 1, 1], Div [0, 1, 1], Max [0, 1, 1],
+            MulAdd [0, 1, 2], MulSub [0, 1, 2], NegMulAdd [0, 1, 2], Select [0, 1, 2]
+        )
     }
 }
 
@@ -168,7 +176,7 @@ impl Bound<'_> {
         inputs: &[Lanes],
         registers: &'a mut Registers,
     ) -> impl Iterator<Item = (usize, &'a Lanes)> + use<'a> {
-        let Program { tape, numbers, loads } = self.program;
+        let Program { tape, numbers, lines } = self.program;
         let is_new = registers.holder.replace(self.number) != Some(self.number);
         let registers = registers.values.room(tape.registers, [0.0; LANES]);
         if is_new {
@@ -177,7 +185,7 @@ impl Bound<'_> {
                 .zip(&self.invariants)
                 .for_each(|(to, &value)| *to = [value; LANES]);
         }
-        dispatch!(Level::new(), _ => interpret(&tape.instructions, loads, inputs, registers));
+        dispatch!(Level::new(), _ => interpret(lines, inputs, registers));
         let registers = &*registers;
         numbers
             .iter()

@@ -15,6 +15,7 @@ use crate::basis::{self, block, digits, ones};
 use crate::element::{Element, Geometry, Grid};
 use crate::extraction::Extraction;
 use crate::parallel;
+use crate::problem::ROWS;
 
 /// A level, and the place of a box in it.
 pub(crate) type Key = (usize, [i32; 3]);
@@ -257,6 +258,33 @@ impl Space {
             weights.extend(row.iter().map(|term| (spline, place(term.0), term.1)));
         }
         Extraction { unknowns, weights }
+    }
+
+    /// The coefficient of every spline, from unknowns that have `rows` numbers each. Many leaves share one that follows others.
+    pub fn coefficients(&self, all: &[f64], rows: usize) -> Vec<[f64; ROWS]> {
+        let of_row = |row: &Row| {
+            let mut sum = [0.0; ROWS];
+            for &(unknown, weight) in row {
+                crate::inverse::add(&mut sum, weight, &all[rows * unknown as usize..][..rows]);
+            }
+            sum
+        };
+        self.rows.iter().map(of_row).collect()
+    }
+
+    /// Adds the transpose of that.
+    pub fn scatter(&self, forces: &[[f64; ROWS]], all: &mut [f64], rows: usize) {
+        for (row, force) in self.rows.iter().zip(forces) {
+            for &(unknown, weight) in row {
+                crate::inverse::add(&mut all[rows * unknown as usize..][..rows], weight, force);
+            }
+        }
+    }
+
+    /// The numbers of an element's splines among those.
+    pub fn splines_of(&self, element: usize) -> impl Iterator<Item = usize> {
+        let count = basis::count(self.grid.dim);
+        self.splines[element * count..][..count].iter().map(|&it| it as usize)
     }
 
     pub fn extraction(&self, leaf: usize) -> &Extraction {

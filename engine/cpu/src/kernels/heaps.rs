@@ -2,6 +2,11 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
+/// The free bytes that a heap keeps, and those from which a block gets pages of its own.
+const WHILE_UNKNOWN: [i32; 2] = [1 << 23, 1 << 22];
+const LARGE: [i32; 2] = [1 << 18, 1 << 20];
+const SMALL: [i32; 2] = [1 << 27, 1 << 25];
+
 /// Whether the program has left the allocator's settings to us.
 static IS_OURS: AtomicBool = AtomicBool::new(false);
 
@@ -19,12 +24,15 @@ pub(crate) fn return_free_memory() {
 /// the `piola` command does, and the library never.
 pub fn limit_heaps() {
     IS_OURS.store(true, Ordering::Relaxed);
-    suit_heaps(true);
+    set_thresholds(WHILE_UNKNOWN);
 }
 
-/// After [`limit_heaps`], a small body keeps what it frees all the same. It would spend a tenth of its time on new pages.
+/// After [`limit_heaps`], suits the allocator to a body. A small one would spend a tenth of its time on new pages.
 pub(crate) fn suit_heaps(is_large: bool) {
-    let [_kept, _mapped] = if is_large { [1 << 18, 1 << 20] } else { [1 << 27, 1 << 25] };
+    set_thresholds(if is_large { LARGE } else { SMALL });
+}
+
+fn set_thresholds([_kept, _mapped]: [i32; 2]) {
     if IS_OURS.load(Ordering::Relaxed) {
         #[cfg(all(target_os = "linux", target_env = "gnu"))]
         // SAFETY: the function has no conditions.

@@ -22,6 +22,7 @@ pub(super) struct Source<'a> {
     face: Option<Face>,
 }
 
+#[derive(Clone)]
 pub(super) struct Cut<'a> {
     /// The faces that coincide here. The distances are those of the first.
     pub sources: Vec<Source<'a>>,

@@ -9,13 +9,16 @@ mod simplex;
 use glam::{DVec3, IVec3};
 
 use self::cut::{Cut, SNAP, corner, crosses};
-use self::simplex::{MOST_CUTS, Vertex};
+use self::simplex::Vertex;
 use crate::{DisjointSets, Moments, Solid, SurfacePoint};
 
 /// How far beyond a facet the other side is probed, in cells.
 const PROBE: f64 = 1e-5;
 /// Less than this share of a cube is round-off.
 const NOTHING: f64 = 1e-12;
+
+/// The vertices that a cube with one cut needs.
+const ROOM: usize = 32;
 
 /// A body on a grid. Its coordinates are in cells from `origin`.
 pub struct Dissection<'a> {
@@ -59,22 +62,24 @@ pub struct FacetPoint {
     pub beyond: Option<usize>,
 }
 
-/// Simplices, or their facets, that are alike.
+/// Facets that lie on one cut.
 #[derive(Clone, Copy)]
 struct Heap {
     moments: Moments,
     /// The size and the middle of the largest.
     witness: (f64, Vertex),
-    /// The sum of the outward area vectors of facets.
+    /// The sum of their outward area vectors.
     area: DVec3,
 }
 
 /// The convex set in which each cut has one sign.
 struct Chamber {
     signs: u32,
-    volume: Heap,
+    label: Option<usize>,
+    /// This and what follows are worked out only where there is matter.
+    volume: Moments,
     /// Its facets on each cut.
-    facets: [Heap; MOST_CUTS],
+    facets: Vec<Heap>,
     /// For each side of the cube that it reaches, the cuts that lie in that side.
     sides: [Option<u32>; 6],
 }
@@ -86,27 +91,37 @@ impl Heap {
 
     fn add(&mut self, vertices: &[&Vertex], moments: Moments) {
         if moments.size > self.witness.0 {
-            let share = 1.0 / vertices.len() as f64;
-            let mean = |k: usize| vertices.iter().map(|it| it.values[k]).sum::<f64>() * share;
-            self.witness =
-                (moments.size, Vertex { point: moments.center, values: std::array::from_fn(mean) });
+            self.witness = (moments.size, middle(vertices));
         }
         self.moments.add(moments);
     }
 }
 
+fn corners(vertices: &[&Vertex]) -> [DVec3; 4] {
+    std::array::from_fn(|k| vertices.get(k).map_or(DVec3::ZERO, |it| it.point))
+}
+
 fn moments(vertices: &[&Vertex]) -> Moments {
-    let points: [DVec3; 4] = std::array::from_fn(|k| vertices[k % vertices.len()].point);
-    Moments::of_simplex(&points[..vertices.len()])
+    Moments::of_simplex(&corners(vertices)[..vertices.len()])
+}
+
+fn middle(vertices: &[&Vertex]) -> Vertex {
+    let count = vertices.len() as f64;
+    let mean = |k: usize| vertices.iter().map(|it| it.values[k]).sum::<f64>() * (1.0 / count);
+    Vertex {
+        point: vertices.iter().map(|it| it.point).sum::<DVec3>() / count,
+        values: std::array::from_fn(mean),
+    }
 }
 
 impl Chamber {
     /// Takes in a simplex of the cube between two corners.
-    fn add(&mut self, vertices: &[&Vertex], volume: Moments, cuts: usize, bounds: [DVec3; 2]) {
-        let dim = vertices.len() - 1;
-        self.volume.add(vertices, volume);
+    fn add(&mut self, vertices: &[&Vertex], bounds: [DVec3; 2]) {
+        let (dim, cuts) = (vertices.len() - 1, self.facets.len());
+        self.volume.add(moments(vertices));
         for apex in 0..=dim {
-            let facet: [&Vertex; 3] = std::array::from_fn(|k| vertices[(apex + 1 + k) % (dim + 1)]);
+            let after = |k: usize| if apex + k < dim { apex + k + 1 } else { apex + k - dim };
+            let facet: [&Vertex; 3] = std::array::from_fn(|k| vertices[after(k)]);
             let (facet, mut on_cuts) = (&facet[..dim], 0);
             for cut in (0..cuts).filter(|&cut| facet.iter().all(|it| it.values[cut] == 0.0)) {
                 let edge = |k: usize| facet.get(k).map_or(DVec3::Z, |it| it.point - facet[0].point);
@@ -146,9 +161,29 @@ impl Dissection<'_> {
     /// The fragments in a cube whose side is a cell halved `depth` times, and whose lowest corner is
     /// `place` times that.
     pub fn fragments(&self, place: IVec3, depth: u32) -> Vec<Fragment> {
+        self.fragments_among(self.cuts_of(place >> depth), place, depth)
+    }
+
+    /// Those of several cubes, which is faster if they follow each other in one cell.
+    pub fn fragments_of_all(&self, places: &[IVec3], depth: u32) -> Vec<Vec<Fragment>> {
+        let of_cell = |places: &[IVec3]| {
+            let cuts = std::iter::repeat_n(self.cuts_of(places[0] >> depth), places.len());
+            places
+                .iter()
+                .zip(cuts)
+                .map(|(&place, cuts)| self.fragments_among(cuts, place, depth))
+                .collect::<Vec<_>>()
+        };
+        places.chunk_by(|&a, &b| a >> depth == b >> depth).flat_map(of_cell).collect()
+    }
+
+    fn cuts_of(&self, cell: IVec3) -> Vec<Cut<'_>> {
+        cut::find(&self.solids, self.in_scene(cell.as_dvec3()), self.spacing)
+    }
+
+    fn fragments_among(&self, mut cuts: Vec<Cut<'_>>, place: IVec3, depth: u32) -> Vec<Fragment> {
         let (dim, side, cell) = (self.dim(), 0.5f64.powi(depth as i32), place >> depth);
         let low = place.as_dvec3() * side;
-        let mut cuts = cut::find(&self.solids, self.in_scene(cell.as_dvec3()), self.spacing);
         cuts.retain_mut(|cut| {
             let of_cell = cut.distances;
             for bits in 0..1 << dim {
@@ -173,28 +208,45 @@ impl Dissection<'_> {
             point: low + side * corner(bits),
             values: std::array::from_fn(|k| cuts.get(k).map_or(0.0, |cut| cut.distances[bits])),
         };
-        let mut vertices: Vec<Vertex> = (0..1 << dim).map(vertex).collect();
+        let mut vertices: Vec<Vertex> = Vec::with_capacity(ROOM);
+        vertices.extend((0..1 << dim).map(vertex));
         let mut simplices = simplex::of_cube(place, dim);
         (0..cuts.len()).for_each(|cut| simplex::split(&mut simplices, &mut vertices, cut, dim));
 
-        let mut chambers: Vec<Chamber> = Vec::new();
+        // Each simplex with its size, by its signs.
+        let mut sorted: Vec<(u32, Vec<([&Vertex; 4], f64)>)> = Vec::new();
+        let least = NOTHING * side.powi(dim as i32);
         for simplex in simplices {
-            let own = &simplex.map(|k| &vertices[k as usize])[..=dim];
-            let volume = moments(own);
-            if volume.size < NOTHING * side.powi(dim as i32) {
+            let own = simplex.map(|k| &vertices[k as usize]);
+            let size = Moments::size_of_simplex(&corners(&own)[..=dim]);
+            if size < least {
                 continue;
             }
-            let is_above = |&cut: &usize| own.iter().any(|vertex| vertex.values[cut] > 0.0);
+            let is_above = |&cut: &usize| own[..=dim].iter().any(|vertex| vertex.values[cut] > 0.0);
             let signs = (0..cuts.len()).filter(is_above).map(|cut| 1 << cut).sum();
-            let known = chambers.iter().position(|chamber| chamber.signs == signs);
-            let number = known.unwrap_or_else(|| {
-                let (volume, facets) = (Heap::new(), [Heap::new(); MOST_CUTS]);
-                chambers.push(Chamber { signs, volume, facets, sides: [None; 6] });
-                chambers.len() - 1
-            });
-            chambers[number].add(own, volume, cuts.len(), [low, low + side]);
+            match sorted.iter_mut().find(|it| it.0 == signs) {
+                Some(known) => known.1.push((own, size)),
+                None => sorted.push((signs, vec![(own, size)])),
+            }
         }
-        chambers
+        let chamber = |(signs, members): (u32, Vec<([&Vertex; 4], f64)>)| {
+            let largest =
+                members.iter().fold(&members[0], |most, it| if it.1 > most.1 { it } else { most });
+            let label = self.probe(&middle(&largest.0[..=dim]), cuts);
+            let mut chamber = Chamber {
+                signs,
+                label,
+                volume: Moments::EMPTY,
+                facets: Vec::new(),
+                sides: [None; 6],
+            };
+            if label.is_some() {
+                chamber.facets = vec![Heap::new(); cuts.len()];
+                members.iter().for_each(|it| chamber.add(&it.0[..=dim], [low, low + side]));
+            }
+            chamber
+        };
+        sorted.into_iter().map(chamber).collect()
     }
 
     /// The label at the point of the scene whose true distances from the cuts are those of a vertex. A
@@ -216,12 +268,10 @@ impl Dissection<'_> {
 
     /// Gathers the chambers that have one label and share a facet.
     fn join(&self, chambers: &[Chamber], cuts: &[Cut<'_>]) -> Vec<Fragment> {
-        let labels: Vec<_> =
-            chambers.iter().map(|it| self.probe(&it.volume.witness.1, cuts)).collect();
         let mut sets = DisjointSets::new(chambers.len());
         let mut fragments: Vec<Option<Fragment>> = Vec::new();
         for (k, chamber) in chambers.iter().enumerate() {
-            let Some(label) = labels[k] else {
+            let Some(label) = chamber.label else {
                 fragments.push(None);
                 continue;
             };
@@ -232,7 +282,8 @@ impl Dissection<'_> {
                 let other = chambers.iter().position(|other| other.signs == signs);
                 let mut outside = facet.witness.1;
                 outside.values[cut] = if signs >> cut & 1 == 1 { PROBE } else { -PROBE };
-                let beyond = other.map_or_else(|| self.probe(&outside, cuts), |k| labels[k]);
+                let beyond =
+                    other.map_or_else(|| self.probe(&outside, cuts), |k| chambers[k].label);
                 if beyond == Some(label) {
                     other.into_iter().for_each(|other| sets.join(k as u32, other as u32));
                 } else {
@@ -242,12 +293,7 @@ impl Dissection<'_> {
             }
             let is_open = |&side: &usize| chamber.sides[side].is_some_and(|on| on & ends == 0);
             let sides = (0..6).filter(is_open).map(|side| 1 << side).sum();
-            fragments.push(Some(Fragment {
-                label,
-                moments: chamber.volume.moments,
-                sides,
-                surface,
-            }));
+            fragments.push(Some(Fragment { label, moments: chamber.volume, sides, surface }));
         }
         for k in 0..chambers.len() {
             let root = sets.root(k as u32) as usize;

@@ -207,9 +207,9 @@ impl Contact<'_> {
                 return Some(Gap { target, pairing, rest, normal, gradient, partner, ..own });
             }
         }
-        let distance = |it: &&&Moved<'_>| it.center.distance(position) - it.radius;
-        let nearest = faces.iter().min_by(|a, b| distance(a).total_cmp(&distance(b)))?;
-        if nearest.clearance(position) > reach[0] || distance(&nearest) > reach[1] {
+        let distances = faces.iter().map(|it| (it.center.distance(position) - it.radius, it));
+        let (distance, nearest) = distances.min_by(|a, b| a.0.total_cmp(&b.0))?;
+        if nearest.clearance(position) > reach[0] || distance > reach[1] {
             return None;
         }
         let (leaf, point, placed) =
