@@ -95,6 +95,7 @@ impl Queue {
     ) -> Option<wgpu::SubmissionIndex> {
         device.queue.write_buffer(&self.launches, 0, &self.values);
         let mut encoder = device.inner.create_command_encoder(&Default::default());
+        // A timer needs a compute pass for each launch. Otherwise they share one.
         if let Some(timer) = &mut self.timer {
             for (number, start) in self.pending.drain(..) {
                 pipelines[number].dispatch(start, &mut timer.begin(number, &mut encoder));

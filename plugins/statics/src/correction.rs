@@ -255,7 +255,7 @@ impl Correction {
         }
         model.mark_start();
         set_load_factor(model, TRIAL_SHARE);
-        if model.follow(&|share| time(TRIAL_SHARE * share), Branch::Same, TRIAL_TOLERANCE) {
+        if model.load_lightly(&|share| time(TRIAL_SHARE * share), TRIAL_TOLERANCE) {
             let solve = |finer: &mut SplineModel| {
                 finer.balance(TRIAL_TOLERANCE).map(|_| finer.assess(task.places.probes))
             };

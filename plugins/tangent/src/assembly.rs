@@ -7,7 +7,6 @@ use glam::DMat3;
 
 use crate::batch::{Batch, State};
 use crate::element_matrix::ElementMatrix;
-use crate::inverse::add;
 use crate::lanes::{LANES, Lanes, add_product, product, total};
 use crate::parallel;
 use crate::problem::{ROWS, SLOTS};
@@ -16,6 +15,7 @@ use crate::sparse::Symmetric;
 use crate::splines::Forces;
 use crate::system::{Patch, System, void_penalty};
 use crate::terms::{Site, Term};
+use crate::vectors::add;
 use crate::{basis, consistency};
 
 /// The penalty on the curvature of the scalar, over its modulus. Without it a pressure would be a checkerboard.

@@ -6,7 +6,6 @@ use piola_core::prelude::*;
 
 use crate::batch::{Batch, State};
 use crate::fields::Fields;
-use crate::inverse::{dot, sum};
 use crate::lanes::{LANES, Lanes};
 use crate::model::SplineModel;
 use crate::newton::Stride;
@@ -14,6 +13,7 @@ use crate::nodes::NodeState;
 use crate::parallel;
 use crate::system::Patch;
 use crate::variables::{Commit, Variables};
+use crate::vectors::{dot, sum};
 
 /// While a body flows, a stride is at most this share of the run, and changes the gradient by at most so much.
 const FLOW: (f64, f64) = (1.0 / 12.0, 0.08);

@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::inverse::{Inverse, scaled, sum};
+use crate::inverse::Inverse;
 use crate::model::{Instability, SplineModel};
 use crate::newton::{Fault, MOST_SLOPE, Norm, ROUGH, Stride};
 use crate::stability::Verdict;
+use crate::vectors::{scaled, sum};
 
 /// The least share of the way that a stride may be, to a balance nearby and along the loads; and the most strides.
 const LEAST_STRIDE: [f64; 2] = [0.1, 0.005];
@@ -402,6 +403,12 @@ impl SplineModel {
         self.forget_strides();
         let branch = self.progress.heading.is_none().then_some(branch);
         self.travel(time, branch, tolerance).is_some()
+    }
+
+    /// Goes straight to the equilibrium under some small loads, with no look at its stability.
+    pub fn load_lightly(&mut self, time: &dyn Fn(f64) -> f64, tolerance: f64) -> bool {
+        (self.detail, self.progress.time) = (None, time(1.0));
+        self.travel(time, None, tolerance).is_some()
     }
 
     /// Where it has lost its stability since it began to [follow](SplineModel::follow) the loads.

@@ -2,13 +2,14 @@
 
 use std::sync::Arc;
 
-use crate::inverse::{Inverse, add, dot, scaled, sum};
+use crate::inverse::Inverse;
 use crate::joint::Joint;
 use crate::krylov::gmres;
 use crate::member::Member;
 use crate::model::SplineModel;
 use crate::newton::{Fault, MOST_PRODUCTS, MOST_SLOPE, Norm, Stride};
 use crate::terms::WORK;
+use crate::vectors::{add, dot, scaled, sum};
 
 const MOST_ITERATIONS: usize = 60;
 /// The most that a step changes the gradient by.

@@ -10,6 +10,7 @@ use crate::lanes::{Aligned, Lanes, VECTOR, product};
 use crate::problem::SLOTS;
 use crate::program::Bound;
 use crate::sparse::{Blocks, Symmetric};
+use crate::vectors::add;
 
 /// For each of the first [`pair`]s of rows, a matrix over some splines. A column is for a spline of the second row.
 #[derive(Default)]
@@ -87,7 +88,7 @@ impl ElementMatrix {
     /// Adds a multiple of a matrix over the first so many splines to one row.
     pub fn add_to_row(&mut self, row: usize, factor: f64, matrix: &[f64], count: usize) {
         for (column, own) in self.columns(row, row).zip(matrix.chunks_exact(count)) {
-            crate::inverse::add(column, factor, own);
+            add(column, factor, own);
         }
     }
 

@@ -13,7 +13,7 @@ use crate::basis::{self, block};
 use crate::batch::State;
 use crate::contact::Interfaces;
 use crate::element::Beyond;
-use crate::inverse::{Inverse, add, dot};
+use crate::inverse::Inverse;
 use crate::krylov::gmres;
 use crate::model::SplineModel;
 use crate::newton::Stride;
@@ -23,6 +23,7 @@ use crate::space::Key;
 use crate::surroundings::{Interface, Party};
 use crate::system::Patch;
 use crate::terms::{COLUMNS, GAP, MISFIT, MOVED, PLACE, STRESS, WORK, WRENCHES};
+use crate::vectors::{add, dot};
 
 /// A misfit changes sign within a box, and so fades within a fraction of one. This is its energy, over its square
 /// times the side of the box over the shear modulus.

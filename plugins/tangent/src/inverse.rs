@@ -8,6 +8,7 @@ use crate::joint::Joint;
 use crate::member::Member;
 use crate::problem::Equation;
 use crate::sparse::{Factor, Symmetric};
+use crate::vectors::{add, dot, scaled, sum};
 
 /// The springs that make the tangent of a free piece regular, over the stiffness of a compact one. They
 /// only slow the iteration down.
@@ -50,24 +51,6 @@ pub(crate) struct Inverse {
     /// How the unknowns change with the load factor of a path.
     pub along_path: Option<Vec<f64>>,
     pub origin: Origin,
-}
-
-#[inline]
-pub(crate) fn dot(a: &[f64], b: &[f64]) -> f64 {
-    a.iter().zip(b).map(|(a, b)| a * b).sum()
-}
-
-#[inline]
-pub(crate) fn add(to: &mut [f64], factor: f64, other: &[f64]) {
-    to.iter_mut().zip(other).for_each(|(sum, value)| *sum += factor * value);
-}
-
-pub(crate) fn sum(first: &[f64], factor: f64, other: &[f64]) -> Vec<f64> {
-    first.iter().zip(other).map(|(a, b)| a + factor * b).collect()
-}
-
-pub(crate) fn scaled(x: &[f64], factor: f64) -> Vec<f64> {
-    x.iter().map(|value| factor * value).collect()
 }
 
 /// The stiffness for each of its volumes of the springs that keep a free body's tangent regular.

@@ -1,6 +1,6 @@
 //! GMRES for an operator that is nearly the identity.
 
-use crate::inverse::{add, dot};
+use crate::vectors::{add, dot};
 
 /// Solves `apply(x) = right` in at most `most` products, in the norm with these weights. It also says whether
 /// the residual has fallen to `tolerance` times that of zero.

@@ -2,7 +2,7 @@
 
 use faer::{Mat, Side};
 
-use crate::inverse::{add, dot, scaled};
+use crate::vectors::{add, dot, scaled};
 
 /// The most vectors that it starts from, and so the most equal eigenvalues that it is sure to find.
 const MOST_WIDTH: usize = 8;

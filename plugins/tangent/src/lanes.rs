@@ -12,6 +12,7 @@ pub(crate) type Lanes = [f64; LANES];
 pub(crate) const VECTOR: usize = 8;
 
 /// A list that starts a cache line. A vector that straddles two takes twice as long.
+#[derive(Debug)]
 pub(crate) struct Aligned<T>(AVec<T, ConstAlign<64>>);
 
 impl<T> Default for Aligned<T> {

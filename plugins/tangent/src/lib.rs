@@ -48,6 +48,7 @@ mod system;
 mod terms;
 mod together;
 mod variables;
+mod vectors;
 mod weak_form;
 mod weakening;
 

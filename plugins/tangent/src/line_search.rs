@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
-use crate::inverse::{Inverse, dot, scaled, sum};
+use crate::inverse::Inverse;
 use crate::krylov::gmres;
 use crate::model::SplineModel;
 use crate::newton::{Fault, MOST_PRODUCTS, MOST_SLOPE, Norm, Stride};
+use crate::vectors::{dot, scaled, sum};
 
 /// The most iterations, and the same after a crack has grown.
 const MOST_ITERATIONS: [usize; 2] = [40, 200];

@@ -13,7 +13,7 @@ use crate::contact::{Coupling, History};
 use crate::detail::Detail;
 use crate::element::{Geometry, Grid};
 use crate::fields::Fields;
-use crate::inverse::{Inverse, dot};
+use crate::inverse::Inverse;
 use crate::joint::Joint;
 use crate::member::Member;
 use crate::problem::{Inelasticity, Problem};
@@ -21,6 +21,7 @@ use crate::space::{self, Key, Space};
 use crate::system::System;
 use crate::terms::{Terms, input_rows};
 use crate::variables::Past;
+use crate::vectors::dot;
 
 /// The least cells along a box of level 0. The lattice finds shorter waves at once.
 const LEAST_WIDTH: i32 = 4;

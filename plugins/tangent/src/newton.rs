@@ -3,13 +3,14 @@
 
 use std::sync::Arc;
 
-use crate::inverse::{Inverse, add, dot, scaled, sum};
+use crate::inverse::Inverse;
 use crate::joint::Joint;
 use crate::krylov::gmres;
 use crate::model::SplineModel;
 use crate::resting::free_motions;
 use crate::sparse::Symmetric;
 use crate::terms::STRESS;
+use crate::vectors::{add, dot, scaled, sum};
 
 /// The most that the gradient may change in one stride, so that it does not jump to another branch.
 pub(crate) const MOST_SLOPE: f64 = 0.5;

@@ -14,6 +14,7 @@ use crate::model::SplineModel;
 use crate::parallel;
 use crate::problem::ROWS;
 use crate::sparse::{Pattern, Symmetric};
+use crate::vectors::{add, sum};
 
 /// What a fit pays for curvature, in cells. It decides the splines that reach no node.
 const SMOOTHNESS: f64 = 1e-2;
@@ -101,7 +102,7 @@ impl SplineModel {
                 let splines: Vec<f64> =
                     basis::values(element.within(self.point(node), grid), grid.dim).collect();
                 for ((line, sum), value) in own.columns(0, 0).zip(&mut sums).zip(&splines) {
-                    crate::inverse::add(line, weight * value, &splines);
+                    add(line, weight * value, &splines);
                     (0..grid.dim).for_each(|i| sum[i] += weight * value * values[node as usize][i]);
                 }
             }
@@ -136,7 +137,7 @@ impl SplineModel {
         self.for_each(self.plain(&self.progress.unknowns), members, |node, jet| {
             values[node] -= self.vector(&jet[0])
         });
-        Some(crate::inverse::sum(&self.fit(&values, members, mixed)?, 1.0, &self.progress.unknowns))
+        Some(sum(&self.fit(&values, members, mixed)?, 1.0, &self.progress.unknowns))
     }
 
     /// Puts the splines where the lattice is.

@@ -2,10 +2,10 @@
 //!
 //! Each stride goes along the tangent and comes back in the plane across it, as in Riks's method.
 
-use crate::inverse::{dot, scaled, sum};
 use crate::model::SplineModel;
 use crate::newton::{MOST_SLOPE, Norm, ROUGH, Stride};
 use crate::problem::Equation;
+use crate::vectors::{dot, scaled, sum};
 
 /// The least cosine between the tangents at the ends of a stride, so that it does not jump to another branch.
 const STRAIGHT: f64 = 0.95;

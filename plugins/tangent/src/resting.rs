@@ -2,8 +2,9 @@
 
 use faer::{Mat, Side};
 
-use crate::inverse::{Inverse, add, dot, scaled, tether};
+use crate::inverse::{Inverse, tether};
 use crate::joint::Joint;
+use crate::vectors::{add, dot, scaled};
 
 /// A motion is free below this share of the stiffness of a pendulum that bears the forces of contact,
 const SOFT: f64 = 0.02;

@@ -16,6 +16,7 @@ use crate::element::{Element, Geometry, Grid};
 use crate::extraction::Extraction;
 use crate::parallel;
 use crate::problem::ROWS;
+use crate::vectors::add;
 
 /// A level, and the place of a box in it.
 pub(crate) type Key = (usize, [i32; 3]);
@@ -265,7 +266,7 @@ impl Space {
         let of_row = |row: &Row| {
             let mut sum = [0.0; ROWS];
             for &(unknown, weight) in row {
-                crate::inverse::add(&mut sum, weight, &all[rows * unknown as usize..][..rows]);
+                add(&mut sum, weight, &all[rows * unknown as usize..][..rows]);
             }
             sum
         };
@@ -276,7 +277,7 @@ impl Space {
     pub fn scatter(&self, forces: &[[f64; ROWS]], all: &mut [f64], rows: usize) {
         for (row, force) in self.rows.iter().zip(forces) {
             for &(unknown, weight) in row {
-                crate::inverse::add(&mut all[rows * unknown as usize..][..rows], weight, force);
+                add(&mut all[rows * unknown as usize..][..rows], weight, force);
             }
         }
     }

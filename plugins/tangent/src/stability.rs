@@ -4,10 +4,11 @@
 
 use std::sync::Arc;
 
-use crate::inverse::{Inverse, dot, scaled, sum};
+use crate::inverse::Inverse;
 use crate::lanczos::{Pair, eigenpairs};
 use crate::model::{Instability, SplineModel};
 use crate::newton::{Norm, ROUGH, Stride};
+use crate::vectors::{dot, scaled, sum};
 
 /// A mode that moves less than a box of this side in cells is a corner or a sliver that folds.
 const LEAST_SIDE: f64 = 3.0;

@@ -11,6 +11,7 @@ mod loads;
 mod surface;
 mod tracker;
 mod wall;
+mod warnings;
 
 use glam::DVec3;
 use piola_core::prelude::*;
@@ -22,6 +23,7 @@ use self::loads::LoadFields;
 use self::surface::Surface;
 use self::tracker::Tracker;
 use self::wall::{Motion, Wall};
+use self::warnings::{check_cover, check_inlets, watch_walls};
 use crate::components::Fluid;
 use crate::guard::{Guarded, GuardedItem};
 use crate::problem::Problem;
@@ -37,7 +39,7 @@ pub(crate) fn plugin(app: &mut App) {
     app.add_to(SetupSet::Declare, name, declare).add_to(
         SetupSet::Clocks,
         name,
-        (begin, check_inlets).chain(),
+        (begin, check_cover, check_inlets).chain(),
     );
     app.add_to(SetupSet::Compile, name, track);
     app.add_to(StepSet::Loads, name, prepare.run_if(present));
@@ -119,54 +121,13 @@ fn set_pace(
     Ok(())
 }
 
-fn begin(
-    mut report: ResMut<Report>,
-    mut fluids: Fluids<'_, '_>,
-    mut solids: Solids<'_, '_>,
-) -> Outcome {
+fn begin(mut fluids: Fluids<'_, '_>, mut solids: Solids<'_, '_>) -> Outcome {
     for (_, mut fluid, mut immersion, _) in &mut fluids {
         set_pace(&fluid, &mut immersion, &mut solids)?;
         fluid.clock.lead();
         immersion.close(&mut fluid, 0, &mut solids, false)?;
-        for (wall, own) in immersion.walls.iter().zip(1..) {
-            let (solid, _) = solids.get_mut(wall.solid)?;
-            let covered = immersion.owners.iter().filter(|&&it| it == own).count();
-            let is_beside = !wall.motion.band.slots.is_empty()
-                || wall.surface.vertices.iter().any(|&it| fluid.mesh.holds(it))
-                || fluid
-                    .mesh
-                    .lattice
-                    .nodes()
-                    .take(1)
-                    .any(|it| solid.mesh.holds(fluid.mesh.lattice.position(it)));
-            if covered == 0 && is_beside && !immersion.owners.is_empty() {
-                report.about(solid.name).warn(format!(
-                    "this covers no node of {:?}, so their forces on each other are unreliable or missing; its surface must lie within the fluid's shape, whose cells must be smaller than its walls",
-                    fluid.name.as_str()
-                ));
-            }
-        }
     }
     Ok(())
-}
-
-fn check_inlets(
-    mut report: ResMut<Report>,
-    fluids: Query<(&Name, &Problem, &Discretization, &Immersion)>,
-) {
-    for (name, problem, mesh, immersion) in &fluids {
-        let is_covered = |link: usize| {
-            immersion.owners.get(mesh.link(link).node as usize).is_some_and(|&it| it != 0)
-        };
-        for condition in
-            problem.conditions.iter().filter(|it| mesh.links_of(it.bit).all(is_covered))
-        {
-            report.about(name).warn(format!(
-                "solids cover all of {:?}, so it has no effect while they do",
-                condition.name
-            ));
-        }
-    }
 }
 
 /// After a restart, [`couple`] has not made the fluid ready for its step.
@@ -247,23 +208,6 @@ fn follow_restarts(
         wall.fields.clear(&mut solid.engine);
         solid.start_again(&mut report)?;
         commands.entity(wall.solid).insert(Active);
-    }
-    Ok(())
-}
-
-/// The boundary of a fluid stops no solid.
-fn watch_walls(
-    mut report: ResMut<Report>,
-    fluids: Query<(&Name, &Discretization, &Immersion), With<Active>>,
-    names: Query<&Name>,
-) -> Outcome {
-    for (fluid, mesh, immersion) in &fluids {
-        for wall in immersion.walls.iter().filter(|wall| wall.has_left(mesh)) {
-            report.about(names.get(wall.solid)?).warn(format!(
-                "this has passed through the boundary of {:?}; to keep it in, give it an Obstacle there",
-                fluid.as_str()
-            ));
-        }
     }
     Ok(())
 }

@@ -17,12 +17,13 @@ use self::summand::Differentiator;
 pub use self::summand::Summand;
 use self::sweep::{Programs, Sweep};
 use crate::element::Beyond;
-use crate::inverse::{Inverse, dot};
+use crate::inverse::Inverse;
 use crate::krylov::gmres;
 use crate::model::SplineModel;
 use crate::newton::Stride;
 use crate::problem::SYMBOLS;
 use crate::terms::{Form, Site};
+use crate::vectors::dot;
 
 /// The relative residual of the adjoint state, and the most products to reach it with a new tangent.
 const TOLERANCE: f64 = 1e-5;

@@ -14,6 +14,7 @@ use crate::program::Program;
 use crate::splines::Forces;
 use crate::system::Patch;
 use crate::terms::{FIELDS, POSITION, STATE, Site, input_rows};
+use crate::vectors::add;
 
 /// The outputs of a program here: what multiplies each entry of a test function, one for the nearest node, and then plain integrands.
 pub(super) const AT_NODES: usize = STATE;
@@ -39,7 +40,7 @@ impl Sums {
     pub fn add(&mut self, other: Sums) {
         for (sums, more) in [(&mut self.forces, other.forces), (&mut self.totals, other.totals)] {
             sums.resize(sums.len().max(more.len()), 0.0);
-            crate::inverse::add(sums, 1.0, &more);
+            add(sums, 1.0, &more);
         }
         self.at_nodes.extend(other.at_nodes);
     }

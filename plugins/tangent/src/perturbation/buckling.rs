@@ -6,12 +6,13 @@ use piola_core::prelude::*;
 use super::error::Motion;
 use super::{Findings, Mode};
 use crate::batch::State;
-use crate::inverse::{Inverse, scaled, sum};
+use crate::inverse::Inverse;
 use crate::lanczos::{Pair, eigenpairs};
 use crate::model::SplineModel;
 use crate::problem::{Medium, Point};
 use crate::sparse::Symmetric;
 use crate::terms::whole_gradient;
+use crate::vectors::{scaled, sum};
 
 /// The change of the factor on the loads in a difference of the residual.
 const NUDGE: f64 = 1e-5;

@@ -8,11 +8,11 @@ use rayon::prelude::*;
 use super::Findings;
 use crate::batch::{Batch, State};
 use crate::estimate::ENERGY;
-use crate::inverse::sum;
 use crate::lanes::LANES;
 use crate::model::SplineModel;
 use crate::program::Bound;
 use crate::system::Patch;
+use crate::vectors::sum;
 
 /// The gradient of the motion in a difference of the misfit.
 const NUDGE: f64 = 1e-7;

@@ -13,7 +13,7 @@ use piola_core::prelude::*;
 pub use self::stiffness::Drive;
 use crate::batch::State;
 use crate::estimate::Assessment;
-use crate::inverse::{Inverse, add, scaled};
+use crate::inverse::Inverse;
 use crate::model::SplineModel;
 use crate::newton::Stride;
 use crate::nodes::NodeState;
@@ -21,6 +21,7 @@ use crate::problem::{Medium, Point, Problem};
 use crate::sparse::Symmetric;
 use crate::stability::leading_sign;
 use crate::terms::{Site, Term, Terms, input_rows, whole_gradient};
+use crate::vectors::{add, scaled};
 
 /// What an analysis has found, and how good that is.
 #[derive(Clone, Debug)]

@@ -8,7 +8,7 @@ use piola_core::prelude::*;
 use super::Findings;
 use super::error::{Motion, Shares};
 use crate::batch::State;
-use crate::inverse::{Inverse, dot, scaled, sum};
+use crate::inverse::Inverse;
 use crate::joint::Joint;
 use crate::krylov::gmres;
 use crate::member::Member;
@@ -16,6 +16,7 @@ use crate::model::SplineModel;
 use crate::problem::{Equation, Medium, Point, Problem, SYMBOLS};
 use crate::sparse::Symmetric;
 use crate::terms::Terms;
+use crate::vectors::{dot, scaled, sum};
 
 /// The numbers of the parameters that weigh the two stresses of a vibration, and of the one that drives it.
 const PHASES: [usize; 2] = [1, 2];

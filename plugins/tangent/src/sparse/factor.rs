@@ -10,10 +10,9 @@ use faer::dyn_stack::{MemBuffer, MemStack};
 use faer::linalg::cholesky::ldlt::factor::{cholesky_in_place, cholesky_in_place_scratch};
 use faer::linalg::matmul::matmul;
 use faer::linalg::triangular_solve::solve_unit_lower_triangular_in_place;
-use faer::reborrow::{IntoConst, Reborrow, ReborrowMut};
+use faer::reborrow::{Reborrow, ReborrowMut};
 use faer::{Accum, MatMut, MatRef, Par};
 use fearless_simd::{Level, dispatch};
-use memmap2::MmapMut;
 use rayon::prelude::*;
 
 use super::panels::Panel;
@@ -30,8 +29,8 @@ const WORTH_SHARING: f64 = 5e7;
 #[derive(Debug)]
 pub(crate) struct Factor {
     pub(super) pattern: Arc<Pattern>,
-    /// Panel by panel, the columns of `L`, with `D` on the diagonal.
-    entries: MmapMut,
+    /// For each panel the columns of `L`, with `D` on the diagonal.
+    pub(super) panels: Vec<Aligned<f64>>,
 }
 
 /// Rows that follow each other in two panels: their numbers among some of the source, and the first in the target.
@@ -162,20 +161,21 @@ impl Symmetric {
     }
 
     /// Works out the panel of this number from those that are `done`. `None` if a pivot is zero.
-    fn eliminate<'a>(
+    fn eliminate(
         &self,
         number: usize,
-        numbers: &'a mut [f64],
-        done: &[MatRef<'_, f64>],
+        done: &[Aligned<f64>],
         is_shared: bool,
-    ) -> Option<MatRef<'a, f64>> {
+    ) -> Option<Aligned<f64>> {
         let (all, size) = (&self.pattern.panels.all, self.pattern.rows);
         let (panel, in_numbers) =
             (&all[number], |blocks: &Range<usize>| size * blocks.start..size * blocks.end);
-        with_rows!(size, self.fill(panel, numbers));
-        let entries =
-            MatMut::from_column_major_slice_mut(numbers, panel.stride(size), size * panel.width);
-        let mut entries = entries.subrows_mut(0, size * panel.rows.len());
+        let mut numbers = Aligned::default();
+        with_rows!(
+            size,
+            self.fill(panel, numbers.room(panel.stride(size) * size * panel.width, 0.0))
+        );
+        let mut entries = matrix_in(&mut numbers, size * panel.rows.len(), size * panel.width);
         in_strips(entries.rb_mut(), size, is_shared, |(blocks, mut strip)| {
             let own = &panel.rows[blocks];
             SCRATCH.with_borrow_mut(|scratch| {
@@ -191,9 +191,11 @@ impl Symmetric {
                             size,
                             &mut scratch.runs[1],
                         );
+                        let (stride, width) =
+                            (all[*source].stride(size), size * all[*source].width);
                         scratch.update(
                             strip.rb_mut(),
-                            done[*source],
+                            MatRef::from_column_major_slice(&done[*source], stride, width),
                             [&rows, columns].map(in_numbers),
                         );
                     }
@@ -222,66 +224,41 @@ impl Symmetric {
                 numbers_mut(column).iter_mut().for_each(|it| *it *= inverse);
             }
         });
-        Some(entries.into_const())
+        Some(numbers)
     }
 
-    /// Works out all panels.
-    fn eliminate_all(&self, mut rest: &mut [f64]) -> Option<()> {
+    /// `None` if a pivot is zero.
+    pub fn factor(self) -> Option<Factor> {
         let Pattern { panels, rows, graph, .. } = &*self.pattern;
-        let mut open: Vec<&mut [f64]> = panels
-            .all
-            .iter()
-            .map(|it| rest.split_off_mut(..it.numbers(*rows)))
-            .collect::<Option<_>>()?;
-        let mut done = vec![MatRef::from_column_major_slice(&[], 0, 0); open.len()];
+        let mut done: Vec<Aligned<f64>> = panels.all.iter().map(|_| Aligned::default()).collect();
         if rayon::current_num_threads() == 1 || graph.cost[0] * (rows.pow(3) as f64) < WORTH_SHARING
         {
-            for (number, numbers) in open.into_iter().enumerate() {
-                done[number] = self.eliminate(number, numbers, &done, false)?;
+            for number in 0..done.len() {
+                done[number] = self.eliminate(number, &done, false)?;
             }
-            return Some(());
+        } else {
+            // Within the pool, so that no level has to wake it.
+            rayon::scope(|_| {
+                panels.levels.iter().try_for_each(|level| {
+                    let found = level
+                        .par_iter()
+                        .with_max_len(1)
+                        .map(|&number| self.eliminate(number, &done, true));
+                    let found: Vec<_> = found.collect::<Option<_>>()?;
+                    level.iter().zip(found).for_each(|(&number, panel)| done[number] = panel);
+                    Some(())
+                })
+            })?;
         }
-        // Within the pool, so that no level has to wake it.
-        rayon::scope(|_| {
-            for level in &panels.levels {
-                let own: Vec<_> = level
-                    .iter()
-                    .map(|&number| (number, std::mem::take(&mut open[number])))
-                    .collect();
-                let found = own
-                    .into_par_iter()
-                    .with_max_len(1)
-                    .map(|(number, numbers)| self.eliminate(number, numbers, &done, true));
-                let found: Vec<_> = found.collect::<Option<_>>()?;
-                level.iter().zip(found).for_each(|(&number, panel)| done[number] = panel);
-            }
-            Some(())
-        })
-    }
-
-    /// `None` if a pivot is zero, or the memory runs out.
-    pub fn factor(self) -> Option<Factor> {
-        let numbers: usize = self.pattern.panels.all.iter().map(|it| it.numbers(self.rows())).sum();
-        let mut entries = MmapMut::map_anon(numbers * size_of::<f64>()).ok()?;
-        // Only a hint: with small pages, getting them takes a quarter of the time.
-        #[cfg(target_os = "linux")]
-        let _ = entries.advise(memmap2::Advice::HugePage);
-        self.eliminate_all(bytemuck::cast_slice_mut(&mut entries))?;
-        Some(Factor { pattern: self.pattern, entries })
+        Some(Factor { pattern: self.pattern, panels: done })
     }
 }
 
 impl Factor {
-    /// Each panel with its numbers.
-    pub(super) fn panels(&self) -> Vec<(&Panel, &[f64])> {
-        let mut rest: &[f64] = bytemuck::cast_slice(&self.entries);
-        let all = self.pattern.panels.all.iter();
-        all.map_while(|it| Some((it, rest.split_off(..it.numbers(self.pattern.rows))?))).collect()
-    }
-
     /// The number of negative eigenvalues of the matrix.
     pub fn negatives(&self) -> usize {
-        let pivots = self.panels().into_iter().flat_map(|(panel, numbers)| {
+        let both = self.pattern.panels.all.iter().zip(&self.panels);
+        let pivots = both.flat_map(|(panel, numbers)| {
             numbers.iter().step_by(panel.stride(self.pattern.rows) + 1)
         });
         pivots.filter(|&&pivot| pivot < 0.0).count()

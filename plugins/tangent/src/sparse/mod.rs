@@ -170,8 +170,6 @@ mod tests {
 
     use super::*;
     use crate::basis::block;
-    use crate::element_matrix::ElementMatrix;
-    use crate::extraction::Extraction;
 
     /// Solves with a matrix that has these cliques of splines. Its diagonal dominates, so the signs of that are those of the eigenvalues.
     fn solve(points: &[DVec3], cliques: &[Vec<u32>]) -> Vec<f64> {
@@ -182,19 +180,17 @@ mod tests {
             false => ((i * j + i + j) as f64).cos(),
         };
         let (mut matrix, mut product) = (Symmetric::zeros(&pattern), vec![0.0; expected.len()]);
-        let mut own = ElementMatrix::default();
         for clique in cliques {
+            let mut clique = clique.clone();
+            clique.sort_by_key(|&spline| matrix.place(spline));
+            clique.dedup();
             let unknown = |place: usize, row: usize| 3 * clique[place] as usize + row;
-            own.reset(clique.len(), 3);
-            for (i, j) in (0..3).flat_map(|j| (0..=j).map(move |i| (i, j))) {
-                for (b, column) in own.columns(i, j).enumerate() {
-                    (0..clique.len()).for_each(|a| column[a] = entry(unknown(a, i), unknown(b, j)));
-                }
-            }
-            matrix.add(
-                &own.blocks([(&Extraction::direct(clique.clone()), 0)].into_iter(), &matrix),
-                1.0,
-            );
+            let lower = (0..clique.len()).flat_map(|b| (b..clique.len()).map(move |a| (b, a)));
+            let values = lower.flat_map(|(b, a)| {
+                (0..9).map(move |k| entry(unknown(b, k / 3), unknown(a, k % 3)))
+            });
+            let places = clique.iter().map(|&spline| matrix.place(spline)).collect();
+            matrix.add(&Blocks { places, values: values.collect() }, 1.0);
             let all = || (0..3 * clique.len()).map(|k| unknown(k / 3, k % 3));
             all().for_each(|i| product[i] += all().map(|j| entry(i, j) * expected[j]).sum::<f64>());
         }

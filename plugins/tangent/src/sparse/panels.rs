@@ -34,11 +34,6 @@ impl Panel {
     pub fn stride(&self, size: usize) -> usize {
         (size * self.rows.len()).next_multiple_of(VECTOR)
     }
-
-    /// The numbers that it takes.
-    pub fn numbers(&self, size: usize) -> usize {
-        self.stride(size) * size * self.width
-    }
 }
 
 impl Panels {

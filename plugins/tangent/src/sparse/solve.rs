@@ -6,6 +6,7 @@ use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 use super::Factor;
 use crate::extraction::with_rows;
 use crate::lanes::{Aligned, VECTOR, total};
+use crate::vectors::dot;
 
 /// The columns that are read side by side.
 const ABREAST: usize = 4;
@@ -32,11 +33,10 @@ impl Factor {
     }
 
     fn solve_ordered<const N: usize>(&self, all: &mut [Vec<f64>]) {
-        let (panels, mut scratch) = (self.panels(), Aligned::default());
-        let forward = panels.iter().map(|it| (it, true));
-        for (&(panel, entries), is_forward) in
-            forward.chain(panels.iter().rev().map(|it| (it, false)))
-        {
+        let (panels, mut scratch) =
+            (self.pattern.panels.all.iter().zip(&self.panels), Aligned::default());
+        let forward = panels.clone().map(|it| (it, true));
+        for ((panel, entries), is_forward) in forward.chain(panels.rev().map(|it| (it, false))) {
             let own = scratch.room(panel.stride(N), 0.0);
             for x in all.iter_mut().map(|x| x.as_chunks_mut::<N>().0) {
                 own[N * panel.rows.len()..].fill(0.0);
@@ -110,8 +110,7 @@ fn back_in<S: Simd>(simd: S, panel: &[f64], x: &mut [f64]) {
         }
         for (j, column) in columns.chunks_exact(stride).enumerate().rev() {
             let k = first + j;
-            x[k] -= total::<VECTOR>(&sums[j].into())
-                + crate::inverse::dot(&column[k + 1..tail], &x[k + 1..tail]);
+            x[k] -= total::<VECTOR>(&sums[j].into()) + dot(&column[k + 1..tail], &x[k + 1..tail]);
         }
     }
 }
