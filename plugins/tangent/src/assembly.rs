@@ -236,7 +236,7 @@ impl State<'_> {
                 own.blocks(group[0].0.extractions(space).map(|it| (it, first)), matrix)
             };
             let parts: Vec<_> = parallel::map(few, 8, of_group);
-            parts.iter().for_each(|blocks| matrix.add(blocks, weight));
+            matrix.add(&parts, weight);
         }
     }
 }

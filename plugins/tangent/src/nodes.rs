@@ -110,10 +110,11 @@ impl SplineModel {
         };
         for few in space.leaves.chunks(1024) {
             let parts: Vec<_> = parallel::map(few, 16, |own, &leaf| of_leaf(own, leaf, &matrix));
-            for (&leaf, (blocks, sums)) in few.iter().zip(parts) {
-                matrix.add(&blocks, 1.0);
-                space.extraction(leaf).scatter(&sums, &mut all, rows);
-            }
+            let (blocks, sums): (Vec<_>, Vec<_>) = parts.into_iter().unzip();
+            matrix.add(&blocks, 1.0);
+            few.iter()
+                .zip(sums)
+                .for_each(|(&leaf, sums)| space.extraction(leaf).scatter(&sums, &mut all, rows));
         }
         (0..system.splines()).for_each(|k| *matrix.diagonal(k) += RIDGE);
         let factor = matrix.factor()?;

@@ -14,7 +14,7 @@ mod x86;
 
 pub(crate) use columns::Columns;
 use machine::{Machine, Route};
-use piola_compute::backend::Kernel;
+use piola_compute::backend::{Kernel, Place};
 
 use crate::kernels::native::{Native, Stream};
 use crate::kernels::plan::Plan;
@@ -50,10 +50,13 @@ pub(crate) fn compile<R>(
     memory: &Memory<R>,
     columns: &mut Columns,
 ) {
-    let rows_pair_up = plan.streamed.is_none_or(|law| memory.laws[law].rows.is_multiple_of(2));
+    // A stencil is mostly loads, each of which would take two instructions.
+    let is_stencil = plan.loads.iter().any(|load| matches!(load.0.place, Place::Beside(..)));
+    let suits_pairs =
+        plan.streamed.map_or(!is_stencil, |law| memory.laws[law].rows.is_multiple_of(2));
     let compile = match cfg!(target_arch = "aarch64") {
         true => compile_for::<arm::Neon, R>,
-        false if is_wide() && rows_pair_up => compile_for::<x86::Avx512, R>,
+        false if is_wide() && suits_pairs => compile_for::<x86::Avx512, R>,
         false => compile_for::<x86::Avx2, R>,
     };
     compile(plan, kernel, is_interior, memory, columns)

@@ -173,10 +173,8 @@ impl SplineModel {
             for (i, j) in (0..grid.dim).flat_map(|j| (0..=j).map(move |i| (i, j))) {
                 own.columns(i, j).for_each(|column| column[0] = across[i] * across[j]);
             }
-            matrix.add(
-                &own.blocks([(&Extraction { unknowns, weights }, 0)].into_iter(), &matrix),
-                *penalty,
-            );
+            let blocks = own.blocks([(&Extraction { unknowns, weights }, 0)].into_iter(), &matrix);
+            matrix.add(&[blocks], *penalty);
         }
         let answer = Inverse::bare(matrix, &self.joint(), 0.0)?.apply(forces);
         let answer = self.plain(&answer);

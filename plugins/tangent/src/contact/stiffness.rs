@@ -211,7 +211,7 @@ impl Contact<'_> {
                 own.blocks(leaves.iter().map(extraction), matrix)
             };
             let parts: Vec<_> = parallel::map(few, 8, of_group);
-            parts.iter().for_each(|blocks| matrix.add(blocks, 1.0 / self.energy_unit()));
+            matrix.add(&parts, 1.0 / self.energy_unit());
         }
     }
 }

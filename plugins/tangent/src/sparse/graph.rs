@@ -10,6 +10,10 @@ use faer::sparse::linalg::{SupernodalThreshold, SymbolicSupernodalParams, amd};
 use glam::DVec3;
 
 use super::ordering::nested_dissection;
+use crate::parallel;
+
+/// The splines from which two threads try the two orders.
+const WORTH_SHARING: usize = 500;
 
 /// Which splines meet. They stand in the order of elimination, so that factoring needs no permuted copy.
 #[derive(Debug)]
@@ -39,6 +43,22 @@ fn compress<Rows: Iterator<Item = u32>>(
         starts.push(rows.len() as u32);
     }
     SymbolicSparseColMat::new_checked(starts.len() - 1, starts.len() - 1, starts, None, rows)
+}
+
+/// The splines in that order, from those that each meets. `None` if the memory runs out.
+fn minimum_degree(near: &[Vec<u32>]) -> Option<Vec<u32>> {
+    let whole = compress(near.iter().map(|own| own.iter().copied()));
+    let (mut order, mut places) = (vec![0; near.len()], vec![0; near.len()]);
+    let mut scratch = MemBuffer::new(amd::order_scratch::<u32>(near.len(), whole.compute_nnz()));
+    amd::order(
+        &mut order,
+        &mut places,
+        whole.as_ref(),
+        Default::default(),
+        MemStack::new(&mut scratch),
+    )
+    .ok()?;
+    Some(order)
 }
 
 impl Graph {
@@ -83,16 +103,16 @@ impl Graph {
     }
 
     fn of_neighbours(near: Vec<Vec<u32>>, points: &[DVec3]) -> Option<Graph> {
-        let count = points.len();
-        let whole = compress(near.iter().map(|own| own.iter().copied()));
-        let (mut order, mut places) = (vec![0; count], vec![0; count]);
-        let mut scratch = MemBuffer::new(amd::order_scratch::<u32>(count, whole.compute_nnz()));
-        let stack = MemStack::new(&mut scratch);
-        amd::order(&mut order, &mut places, whole.as_ref(), Default::default(), stack).ok()?;
         // Minimum degree suits a web of thin walls, and nested dissection a bulky body.
-        let [first, second] =
-            [order, nested_dissection(&near, points)].map(|it| Graph::ordered(&near, &it));
-        [first?, second?].into_iter().min_by(|a, b| a.cost[0].total_cmp(&b.cost[0]))
+        let orders: [&(dyn Fn() -> Option<Vec<u32>> + Sync); 2] =
+            [&|| minimum_degree(&near), &|| Some(nested_dissection(&near, points))];
+        let least = if points.len() < WORTH_SHARING { orders.len() } else { 1 };
+        let graphs = parallel::map(&orders, least, |(), order| Graph::ordered(&near, &order()?));
+        graphs
+            .into_iter()
+            .collect::<Option<Vec<_>>>()?
+            .into_iter()
+            .min_by(|a, b| a.cost[0].total_cmp(&b.cost[0]))
     }
 
     fn ordered(near: &[Vec<u32>], order: &[u32]) -> Option<Graph> {

@@ -6,12 +6,19 @@ mod ordering;
 mod panels;
 mod solve;
 
+use std::ops::Range;
 use std::sync::Arc;
+
+use rayon::prelude::*;
 
 pub(crate) use self::factor::Factor;
 pub(crate) use self::graph::Graph;
 use self::panels::Panels;
 use crate::extraction::with_rows;
+use crate::vectors::add;
+
+/// The parts of a matrix that are worth a thread to add them.
+const PARTS_A_THREAD: usize = 16;
 
 /// Where a matrix and its factor have entries.
 #[derive(Debug)]
@@ -68,6 +75,35 @@ impl Pattern {
         let mut ordered = vec![0.0; self.rows * self.graph.places.len()];
         x.iter().zip(&self.columns).for_each(|(&value, &column)| ordered[column as usize] = value);
         ordered
+    }
+
+    /// Adds a multiple of what some parts have in some columns to the values of those.
+    fn add<const N: usize>(
+        &self,
+        parts: &[Blocks],
+        weight: f64,
+        columns: Range<u32>,
+        values: &mut [f64],
+    ) {
+        for Blocks { places, values: blocks } in parts {
+            let mut blocks = &blocks[..];
+            for (k, &place) in places.iter().enumerate().take_while(|it| *it.1 < columns.end) {
+                let own;
+                (own, blocks) = blocks.split_at((places.len() - k) * N * N);
+                if place < columns.start {
+                    continue;
+                }
+                let (near, mut depth) = (self.below(place as usize), 0);
+                let column = &mut values
+                    [(self.starts[place as usize] - self.starts[columns.start as usize]) * N * N..];
+                for (&other, block) in places[k..].iter().zip(own.chunks_exact(N * N)) {
+                    while near[depth] < other {
+                        depth += 1;
+                    }
+                    add(&mut column[depth * N * N..][..N * N], weight, block);
+                }
+            }
+        }
     }
 
     /// The places of the blocks in a column, from the diagonal down.
@@ -143,24 +179,30 @@ impl Symmetric {
         self.pattern.graph.places[spline as usize]
     }
 
-    /// Adds a multiple of some blocks.
-    pub fn add(&mut self, blocks: &Blocks, weight: f64) {
-        with_rows!(self.rows(), self.add_blocks(blocks, weight))
-    }
-
-    fn add_blocks<const N: usize>(&mut self, Blocks { places, values }: &Blocks, weight: f64) {
-        let mut blocks = values.chunks_exact(N * N);
-        for (k, &place) in places.iter().enumerate() {
-            let (near, mut depth) = (self.pattern.below(place as usize), 0);
-            let column = &mut self.values[self.pattern.starts[place as usize] * N * N..];
-            for (&other, block) in places[k..].iter().zip(blocks.by_ref()) {
-                while near[depth] < other {
-                    depth += 1;
-                }
-                let sums = &mut column[depth * N * N..][..N * N];
-                sums.iter_mut().zip(block).for_each(|(sum, entry)| *sum += weight * entry);
-            }
+    /// Adds a multiple of some parts in turn. Each thread takes some of the columns of all.
+    pub fn add(&mut self, parts: &[Blocks], weight: f64) {
+        let (pattern, mut rest) = (&*self.pattern, &mut self.values[..]);
+        let mut places: Vec<u32> =
+            parts.iter().flat_map(|it| it.places.iter().step_by(8).copied()).collect();
+        let threads =
+            rayon::current_num_threads().min(parts.len() / PARTS_A_THREAD).min(places.len());
+        if threads < 2 {
+            return with_rows!(pattern.rows, pattern.add(parts, weight, 0..u32::MAX, rest));
         }
+        places.sort_unstable();
+        let cuts = (1..threads).map(|k| places[k * places.len() / threads]);
+        let (mut first, mut shares) = (0, Vec::new());
+        for end in cuts.chain([pattern.graph.places.len() as u32]) {
+            let (own, blocks) =
+                (first..end, pattern.starts[end as usize] - pattern.starts[first as usize]);
+            shares.extend(
+                rest.split_off_mut(..blocks * pattern.rows.pow(2)).map(|values| (own, values)),
+            );
+            first = end;
+        }
+        shares.into_par_iter().for_each(|(own, values)| {
+            with_rows!(pattern.rows, pattern.add(parts, weight, own, values))
+        });
     }
 }
 
@@ -180,6 +222,7 @@ mod tests {
             false => ((i * j + i + j) as f64).cos(),
         };
         let (mut matrix, mut product) = (Symmetric::zeros(&pattern), vec![0.0; expected.len()]);
+        let mut parts = Vec::new();
         for clique in cliques {
             let mut clique = clique.clone();
             clique.sort_by_key(|&spline| matrix.place(spline));
@@ -190,10 +233,11 @@ mod tests {
                 (0..9).map(move |k| entry(unknown(b, k / 3), unknown(a, k % 3)))
             });
             let places = clique.iter().map(|&spline| matrix.place(spline)).collect();
-            matrix.add(&Blocks { places, values: values.collect() }, 1.0);
+            parts.push(Blocks { places, values: values.collect() });
             let all = || (0..3 * clique.len()).map(|k| unknown(k / 3, k % 3));
             all().for_each(|i| product[i] += all().map(|j| entry(i, j) * expected[j]).sum::<f64>());
         }
+        matrix.add(&parts, 1.0);
         assert!(matrix.times(&expected).iter().zip(&product).all(|(a, b)| (a - b).abs() < 1e-10));
         let factor = matrix.factor().unwrap();
         factor.solve(&mut product);
