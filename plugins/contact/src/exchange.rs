@@ -5,7 +5,7 @@
 
 use std::collections::BTreeMap;
 
-use glam::{DMat3, DVec3};
+use glam::DVec3;
 use piola_core::Convergence;
 use piola_core::prelude::*;
 use piola_solid::control::{Solid, SolidItem};
@@ -13,8 +13,9 @@ use piola_tangent::Party;
 use serde::{Deserialize, Serialize};
 
 use crate::forces::{self, Law, Loads, Stretches};
-use crate::proximity::{self, Moved, Neighbours, Site};
+use crate::proximity::{self, Displacements, Moved, Neighbours, Site};
 use crate::surface::Surface;
+use crate::track::Track;
 
 /// Surfaces within this many cells are looked at in every step.
 const NEAR: f64 = 0.5;
@@ -30,30 +31,9 @@ const STIFFENING: (f64, f64, f64) = (0.13, 0.1, 60.0);
 const FIRST_STIFFENING: [f64; 2] = [4.0, 8.0];
 /// Surfaces are made ready for an impact this many steps ahead.
 const FORESIGHT: f64 = 24.0;
-/// The share of a change in the traction that reaches the gradient of the surface in one step.
-const EASE: f64 = 0.05;
 
 /// By a body, and the one that presses on it.
 type Pressures = BTreeMap<[usize; 2], f64>;
-
-/// The displacement of a surface at a time.
-type Look = (f64, Vec<DVec3>);
-
-/// What has been seen of one body.
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
-struct Track {
-    /// The latest look, and the one before.
-    looks: [Option<Look>; 2],
-    gradients: Vec<DMat3>,
-    /// Its displacement at the last search.
-    searched: Vec<DVec3>,
-    next_look: u64,
-    /// The traction that the gradient carries, where there is any.
-    eased: BTreeMap<u32, DVec3>,
-    /// The springs that it bore when it first touched, and whether it has touched another body.
-    first_limit: f64,
-    is_coupled: bool,
-}
 
 #[derive(Resource, Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Exchange {
@@ -114,45 +94,6 @@ fn begin(
     bodies.iter().for_each(|(body, mesh)| _ = commands.entity(body).insert(Surface::new(mesh)));
 }
 
-impl Track {
-    fn look(&mut self, body: &mut Body<'_, '_>) -> Result {
-        let clock = &body.solid.clock;
-        let time = clock.time() + clock.dt() * if body.is_active { 0.5 } else { -0.5 };
-        let latest = Some((time, body.solid.read_cut_displacements()?));
-        match self.looks[0].take() {
-            Some(before) if before.0 < time => self.looks = [latest, Some(before)],
-            _ => self.looks[0] = latest,
-        }
-        Ok(())
-    }
-
-    /// The displacement at a time, or with none the latest.
-    fn at(&self, time: Option<f64>) -> Vec<DVec3> {
-        match (&self.looks, time) {
-            ([Some((now, latest)), Some((then, before))], Some(time)) if time != *now => {
-                let share = ((time - now) / (now - then)).clamp(-1.0, 1.0);
-                latest.iter().zip(before).map(|(a, b)| a + (a - b) * share).collect()
-            }
-            ([latest, _], _) => latest.as_ref().map_or(Vec::new(), |it| it.1.clone()),
-        }
-    }
-
-    /// How far its points have moved from some others: all of that, and less their mean.
-    fn distance(&self, others: &[DVec3]) -> [f64; 2] {
-        let Some((_, latest)) = &self.looks[0] else { return [0.0; 2] };
-        let changes = || latest.iter().zip(others).map(|(a, b)| a - b);
-        let mean = changes().sum::<DVec3>() / latest.len() as f64;
-        [DVec3::ZERO, mean]
-            .map(|from| changes().map(|it| it.distance_squared(from)).fold(0.0, f64::max).sqrt())
-    }
-
-    /// The fastest speed between its last two looks.
-    fn speed(&self, is_alone: bool) -> f64 {
-        let [Some((now, _)), Some((then, before))] = &self.looks else { return 0.0 };
-        self.distance(before)[usize::from(is_alone)] / (now - then)
-    }
-}
-
 fn moved<'a>(tracks: &'a [Track], bodies: &'a [Body<'_, '_>], time: Option<f64>) -> Vec<Moved<'a>> {
     let own = |(track, body): (&'a Track, &'a Body<'_, '_>)| Moved {
         surface: body.surface,
@@ -166,17 +107,14 @@ fn moved<'a>(tracks: &'a [Track], bodies: &'a [Body<'_, '_>], time: Option<f64>)
 impl Exchange {
     /// How much of the clearance of the last search is left.
     fn clearance(&self) -> f64 {
-        let moved = self
-            .tracks
-            .iter()
-            .map(|it| it.distance(&it.searched)[usize::from(self.tracks.len() == 1)]);
+        let moved = self.tracks.iter().map(|it| it.travel(self.tracks.len() == 1));
         self.neighbours.as_ref().map_or(0.0, |it| it.clearance - 2.0 * moved.fold(0.0, f64::max))
     }
 
     fn search(&mut self, bodies: &mut [Body<'_, '_>]) -> Result {
         for (track, body) in self.tracks.iter_mut().zip(bodies.iter_mut()) {
-            track.look(body)?;
-            (track.gradients, track.searched) = (body.solid.read_cut_gradients()?, track.at(None));
+            track.look(&mut body.solid, body.is_active)?;
+            track.begin_search(&mut body.solid)?;
         }
         let mut moved = moved(&self.tracks, bodies, None);
         self.neighbours = Some(proximity::search(&moved));
@@ -191,7 +129,10 @@ impl Exchange {
             let has_ties = bodies
                 .iter()
                 .any(|it| it.solid.touching.surroundings.pairings.iter().any(|it| it.1.is_tied));
-            moved.iter_mut().filter(|_| has_ties).for_each(|it| it.displacements.fill(DVec3::ZERO));
+            moved
+                .iter_mut()
+                .filter(|_| has_ties)
+                .for_each(|it| it.displacements = Displacements::None);
             let mut ties = if has_ties { proximity::search(&moved).pairs } else { Vec::new() };
             ties.retain(|pair| pairing(pair).is_tied && forces::can_be_tied(*pair, &moved));
             self.ties = Some(ties);
@@ -293,25 +234,23 @@ impl Exchange {
         Ok(())
     }
 
-    fn apply(&mut self, number: usize, body: &mut Body<'_, '_>) {
+    fn apply(&mut self, number: usize, body: &mut Body<'_, '_>) -> Result {
         let mut tractions = BTreeMap::<u32, DVec3>::new();
         for (&((_, link), _), load) in self.loads.iter().filter(|it| it.0.0.0 as usize == number) {
             *tractions.entry(link).or_default() += load.traction;
         }
-        let eased = &mut self.tracks[number].eased;
-        if eased.is_empty() && tractions.is_empty() {
-            return;
-        }
-        let least = 1e-6 * body.solid.spring_limit() * body.solid.mesh.spacing() * EASE;
-        eased.values_mut().for_each(|it| *it *= 1.0 - EASE);
-        eased.retain(|_, it| it.length() > least * 1e-3);
-        let mut loads = vec![[DVec3::ZERO; 2]; body.solid.mesh.link_elements()];
-        for (&link, &traction) in &tractions {
-            *eased.entry(link).or_default() += traction * EASE;
-            loads[link as usize][1] = traction * body.surface.area(link as usize);
-        }
-        eased.iter().for_each(|(&link, &traction)| loads[link as usize][0] = traction);
-        body.solid.load_links(|link| loads[link]);
+        self.tracks[number].load(&tractions, body.surface, &mut body.solid)
+    }
+
+    /// The links of a body that may act on others.
+    fn near_links(&self, body: usize) -> Vec<u32> {
+        let pairs = self.neighbours.iter().map(|it| &it.pairs).chain(&self.ties).flatten();
+        let mut is_near = vec![false; self.tracks[body].gradients.len()];
+        pairs
+            .flatten()
+            .filter(|site| site.0 as usize == body)
+            .for_each(|site| is_near[site.1 as usize] = true);
+        (0..).zip(is_near).filter(|it| it.1).map(|it| it.0).collect()
     }
 }
 
@@ -333,21 +272,22 @@ fn exchange(mut exchange: ResMut<Exchange>, mut bodies: Bodies<'_, '_>) -> Outco
         return Ok(());
     }
     for &k in &due {
-        exchange.tracks[k].look(&mut bodies[k])?;
+        exchange.tracks[k].look(&mut bodies[k].solid, true)?;
     }
-    if exchange.neighbours.as_ref().is_none_or(|it| exchange.clearance() < 0.25 * it.clearance) {
+    let mut clearance = exchange.clearance();
+    if exchange.neighbours.as_ref().is_none_or(|it| clearance < 0.25 * it.clearance) {
         exchange.search(&mut bodies)?;
+        clearance = exchange.clearance();
     }
     let has_pairs = exchange.neighbours.iter().any(|it| !it.pairs.is_empty())
         || exchange.ties.iter().any(|it| !it.is_empty());
     let mut gap = f64::MAX;
     if has_pairs || !exchange.loads.is_empty() {
         for &k in &due {
-            exchange.tracks[k].gradients = bodies[k].solid.read_cut_gradients()?;
+            let links = exchange.near_links(k);
+            exchange.tracks[k].read_gradients(&links, &mut bodies[k].solid)?;
         }
-        let in_motion = |&k: &usize| {
-            bodies[k].solid.clock.end().and(exchange.tracks[k].looks[0].as_ref().map(|it| it.0))
-        };
+        let in_motion = |&k: &usize| bodies[k].solid.clock.end().and(exchange.tracks[k].seen_at());
         let pressures;
         (gap, pressures) =
             exchange.respond(&bodies, due.iter().filter_map(in_motion).reduce(f64::min));
@@ -357,13 +297,13 @@ fn exchange(mut exchange: ResMut<Exchange>, mut bodies: Bodies<'_, '_>) -> Outco
     let is_near = gap < NEAR * cell;
     let was_near = std::mem::replace(&mut exchange.is_near, is_near);
     let speed = exchange.tracks.iter().map(|it| it.speed(bodies.len() == 1)).fold(0.0, f64::max);
-    let room = gap.min(exchange.clearance().max(0.0) + proximity::REACH * cell);
+    let room = gap.min(clearance.max(0.0) + proximity::REACH * cell);
     for (k, body) in bodies.iter_mut().enumerate() {
         if due.contains(&k) {
-            exchange.apply(k, body);
+            exchange.apply(k, body)?;
             let (track, clock) = (&mut exchange.tracks[k], &body.solid.clock);
             let pace = (4.0 * speed * clock.dt()).max(2.0 * SUDDEN * body.solid.mesh.spacing());
-            let wait = if is_near || !track.eased.is_empty() {
+            let wait = if is_near || track.is_loaded() {
                 1.0
             } else {
                 (room / pace).clamp(1.0, LONGEST_WAIT)
@@ -440,11 +380,7 @@ fn follow_retries(
         .enumerate()
         .filter(|it| it.0 == own || (is_coupled[own] && is_coupled[it.0]))
     {
-        *track = Track {
-            is_coupled: track.is_coupled,
-            first_limit: track.first_limit,
-            ..Track::default()
-        };
+        track.forget();
     }
     *exchange = Exchange { tracks, ties: exchange.ties.take(), ..Exchange::default() };
     Ok(())

@@ -86,7 +86,7 @@ pub(crate) fn can_be_tied(pair: [Site; 2], bodies: &[Moved<'_>]) -> bool {
 fn opening([(a, i), (b, j)]: [Site; 2], bodies: &[Moved<'_>], offset: DVec3) -> DVec3 {
     let seen = |body: u32, link: u32, way: DVec3| {
         let moved = &bodies[body as usize];
-        moved.displacements[link as usize] + moved.gradients[link as usize] * way - way
+        moved.displacements.at(link as usize) + moved.gradients[link as usize] * way - way
     };
     seen(b, j, 0.5 * offset) - seen(a, i, -0.5 * offset)
 }

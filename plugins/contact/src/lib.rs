@@ -16,6 +16,7 @@ mod proximity;
 mod results;
 mod search;
 mod surface;
+mod track;
 
 pub use obstacle::Obstacle;
 pub use pairing::{Contact, Tie};

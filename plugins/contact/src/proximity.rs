@@ -20,10 +20,31 @@ const CLOSER: f64 = 0.6;
 /// A body, and a link of it.
 pub(crate) type Site = (u32, u32);
 
+/// Those of the links of a surface. They are worked out when asked for, since few links are near others.
+#[derive(Clone, Copy)]
+pub(crate) enum Displacements<'a> {
+    None,
+    Seen(&'a [DVec3]),
+    /// The latest, the ones before, and the share of their difference that is added.
+    Extrapolated([&'a [DVec3]; 2], f64),
+}
+
+impl Displacements<'_> {
+    pub fn at(self, link: usize) -> DVec3 {
+        match self {
+            Displacements::None => DVec3::ZERO,
+            Displacements::Seen(all) => all[link],
+            Displacements::Extrapolated([latest, before], share) => {
+                latest[link] + (latest[link] - before[link]) * share
+            }
+        }
+    }
+}
+
 /// A surface where it is.
 pub(crate) struct Moved<'a> {
     pub surface: &'a Surface,
-    pub displacements: Vec<DVec3>,
+    pub displacements: Displacements<'a>,
     pub gradients: &'a [DMat3],
     /// Whether its contact with itself is sought.
     pub meets_itself: bool,
@@ -31,7 +52,7 @@ pub(crate) struct Moved<'a> {
 
 impl Moved<'_> {
     pub fn position(&self, link: usize) -> DVec3 {
-        self.surface.point(link) + self.displacements[link]
+        self.surface.point(link) + self.displacements.at(link)
     }
 
     pub fn normal(&self, link: usize) -> DVec3 {

@@ -56,6 +56,18 @@ impl LinkLoads {
         engine.write(self.field, |link, row| loads(link)[row / self.dim][row % self.dim]);
     }
 
+    pub fn write_some(
+        self,
+        engine: &mut Engine,
+        links: &[u32],
+        loads: impl Fn(u32) -> [DVec3; 2],
+    ) -> Result {
+        let vectors = links.iter().flat_map(|&link| loads(link));
+        let values: Vec<f64> =
+            vectors.flat_map(|it| it.to_array().into_iter().take(self.dim)).collect();
+        engine.write_elements(self.field, links, &values)
+    }
+
     pub fn read_forces(self, engine: &mut Engine) -> Result<Vec<DVec3>> {
         let force = |rows: &[f64]| {
             DVec3::from(std::array::from_fn(|i| rows.get(i).copied().unwrap_or(0.0)))

@@ -7,6 +7,12 @@ use super::SolidItem;
 use crate::guard::Guard;
 use crate::guard::SPRING_MARGIN;
 
+/// The deformation gradient, from the rows of a displacement gradient.
+fn deformation(rows: &[f64], dim: usize) -> DMat3 {
+    let entry = |k: usize| if (k % 3).max(k / 3) < dim { rows[dim * (k % 3) + k / 3] } else { 0.0 };
+    DMat3::IDENTITY + DMat3::from_cols_array(&std::array::from_fn(entry))
+}
+
 impl SolidItem<'_, '_> {
     /// The displacement of the cut point of each link, half a step after the last collision.
     pub fn read_cut_displacements(&mut self) -> Result<Vec<DVec3>> {
@@ -22,12 +28,16 @@ impl SolidItem<'_, '_> {
         let dim = self.model.dim;
         let values =
             self.engine.evaluate_later_on(Domain::LINKS, &self.surface.cut_state[dim..])?;
-        let matrix = |own: &[f64]| {
-            let entry =
-                |k: usize| if (k % 3).max(k / 3) < dim { own[dim * (k % 3) + k / 3] } else { 0.0 };
-            DMat3::IDENTITY + DMat3::from_cols_array(&std::array::from_fn(entry))
-        };
-        Ok(values.wait(|value| value)?.chunks(dim * dim).map(matrix).collect())
+        Ok(values.wait(|value| value)?.chunks(dim * dim).map(|it| deformation(it, dim)).collect())
+    }
+
+    /// The same for some links.
+    pub fn read_some_cut_gradients(&mut self, links: &[u32]) -> Result<Vec<DMat3>> {
+        let nodes: Vec<u32> =
+            links.iter().map(|&link| self.mesh.link(link as usize).node).collect();
+        let (values, dim) =
+            (self.engine.read_elements(self.model.gradient, &nodes)?, self.model.dim);
+        Ok(values.chunks(dim * dim).map(|it| deformation(it, dim)).collect())
     }
 
     /// Loads each link until the next call: with a traction that its gradient is to carry, and with a traction times the
@@ -35,6 +45,14 @@ impl SolidItem<'_, '_> {
     pub fn load_links(&mut self, loads: impl Fn(usize) -> [DVec3; 2]) {
         let unit = 1.0 / self.model.scale.stress();
         self.surface.link_loads.write(&mut self.engine, |link| loads(link).map(|it| it * unit));
+    }
+
+    /// The same for some links. The others keep their loads.
+    pub fn load_some_links(&mut self, links: &[u32], loads: impl Fn(u32) -> [DVec3; 2]) -> Result {
+        let unit = 1.0 / self.model.scale.stress();
+        self.surface
+            .link_loads
+            .write_some(&mut self.engine, links, |link| loads(link).map(|it| it * unit))
     }
 
     /// The stiffest springs on its surface, for each area, that the present time step bears.
