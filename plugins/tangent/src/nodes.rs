@@ -118,9 +118,10 @@ impl SplineModel {
         }
         (0..system.splines()).for_each(|k| *matrix.diagonal(k) += RIDGE);
         let factor = matrix.factor()?;
-        for row in 0..grid.dim {
-            let mut own: Vec<f64> = all[row..].iter().step_by(rows).copied().collect();
-            factor.solve(&mut own);
+        let mut components: Vec<Vec<f64>> =
+            (0..grid.dim).map(|row| all[row..].iter().step_by(rows).copied().collect()).collect();
+        factor.solve_all(&mut components);
+        for (row, own) in components.into_iter().enumerate() {
             all[row..].iter_mut().step_by(rows).zip(own).for_each(|(to, value)| *to = value);
         }
         Some(all)

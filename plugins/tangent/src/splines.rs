@@ -164,7 +164,7 @@ impl Splines {
     }
 
     fn own_count(&self) -> usize {
-        if self.dim == 3 { 27 } else { 9 }
+        basis::count(self.dim)
     }
 
     /// How many there are, with those of the partner.

@@ -3,12 +3,12 @@
 use std::collections::BTreeSet;
 
 use piola_geometry::Selection;
-use rayon::prelude::*;
 
 use crate::basis::{block, ones};
 use crate::batch::Batch;
 use crate::estimate::Limits;
 use crate::model::SplineModel;
+use crate::parallel;
 use crate::space::Key;
 use crate::system::Patch;
 
@@ -37,13 +37,7 @@ impl SplineModel {
             });
             Some((patch.leaf, 1.0 - most))
         };
-        let found: Vec<_> = self
-            .system
-            .patches
-            .par_iter()
-            .with_min_len(16)
-            .map_init(Batch::default, of_patch)
-            .collect();
+        let found = parallel::map(&self.system.patches, 16, of_patch);
         let mut all = vec![1.0; self.system.space.elements.len()];
         found.into_iter().flatten().for_each(|(leaf, share)| all[leaf] = share);
         self.integrity = all.into();

@@ -5,10 +5,10 @@ use std::collections::BTreeMap;
 use glam::{DMat3, DVec3};
 use piola_core::prelude::*;
 use piola_geometry::{Node, Solid};
-use rayon::prelude::*;
 
 use crate::batch::{Batch, State};
 use crate::lanes::{LANES, product, total};
+use crate::parallel;
 use crate::problem::{ROWS, SLOTS, SYMBOLS};
 use crate::program::Program;
 use crate::splines::Forces;
@@ -125,9 +125,10 @@ impl<'a> Sweep<'a> {
             programs.map(|(site, it)| (site, it.bind(&|it| state.uniform(it)))).collect();
         let patches: Vec<_> =
             patches.iter().filter_map(|it| Some((it, bound.get(&it.site)?))).collect();
-        let parts = patches.par_iter().with_min_len(16).map_init(
-            <(Batch, Forces)>::default,
-            |(batch, forces), &(patch, program)| {
+        let parts = parallel::map(
+            &patches,
+            16,
+            |(batch, forces): &mut (Batch, Forces), &(patch, program)| {
                 let gather = |all: &[f64]| {
                     patch.extractions(space).flat_map(|it| it.gather(all, rows)).collect()
                 };
@@ -172,7 +173,7 @@ impl<'a> Sweep<'a> {
             },
         );
         let mut all = Sums { forces: vec![0.0; state.unknowns.len()], ..Sums::default() };
-        for ((patch, _), (forces, sums)) in patches.iter().zip(parts.collect::<Vec<_>>()) {
+        for ((patch, _), (forces, sums)) in patches.iter().zip(parts) {
             patch.scatter(space, &forces, &mut all.forces, rows);
             all.add(sums);
         }

@@ -3,13 +3,13 @@
 use glam::DVec3;
 use piola_core::prelude::*;
 use piola_expr::Symbol;
-use rayon::prelude::*;
 
 use super::Findings;
 use crate::batch::{Batch, State};
 use crate::estimate::ENERGY;
 use crate::lanes::LANES;
 use crate::model::SplineModel;
+use crate::parallel;
 use crate::program::Bound;
 use crate::system::Patch;
 use crate::vectors::sum;
@@ -99,12 +99,9 @@ impl SplineModel {
             }
             Some((energy, place / energy))
         };
-        let mut all: Vec<(f64, DVec3)> = self
-            .system
-            .patches
-            .par_iter()
-            .map_init(Batch::default, |batch, it| on_surface(batch, it).unwrap_or_default())
-            .collect();
+        let mut all: Vec<(f64, DVec3)> = parallel::map(&self.system.patches, 1, |batch, it| {
+            on_surface(batch, it).unwrap_or_default()
+        });
         let (moved, mut sums) = (self.plain(motion.unknowns), [0.0; 2]);
         for (patch, share) in self.system.patches.iter().zip(&mut all) {
             if patch.site.1.is_none() && motion.vibration != 0.0 {

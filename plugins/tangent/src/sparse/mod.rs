@@ -240,7 +240,7 @@ mod tests {
         matrix.add(&parts, 1.0);
         assert!(matrix.times(&expected).iter().zip(&product).all(|(a, b)| (a - b).abs() < 1e-10));
         let factor = matrix.factor().unwrap();
-        factor.solve(&mut product);
+        factor.solve_all(&mut [&mut product]);
         assert!(product.iter().zip(&expected).all(|(a, b)| (a - b).abs() < 1e-12));
         assert_eq!(factor.negatives(), points.len());
         product

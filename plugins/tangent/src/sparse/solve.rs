@@ -14,12 +14,7 @@ const ABREAST: usize = 4;
 type Vector = [f64; VECTOR];
 
 impl Factor {
-    /// Replaces a right-hand side by the solution.
-    pub fn solve(&self, x: &mut [f64]) {
-        self.solve_all(&mut [x]);
-    }
-
-    /// The same for several.
+    /// Replaces each right-hand side by its solution.
     pub fn solve_all(&self, all: &mut [impl AsMut<[f64]>]) {
         let mut ordered: Vec<_> =
             all.iter_mut().map(|x| self.pattern.ordered(x.as_mut())).collect();
