@@ -50,10 +50,10 @@ impl<R> Lowering<'_, R> {
         self.binary(Binary::Add, down, up)
     }
 
-    /// The sums of some rows of a member over the first so many axes.
-    fn sum(&mut self, axes: usize, rows: Rows) -> Val {
+    /// The sums of some rows of a member over the axes.
+    fn sum(&mut self, rows: Rows) -> Val {
         let mut sum = self.pair(0, rows);
-        for axis in 1..axes {
+        for axis in 1..self.memory.layout.lattice.dim() {
             let pair = self.pair(axis, rows);
             sum = self.binary(Binary::Add, sum, pair);
         }
@@ -64,18 +64,15 @@ impl<R> Lowering<'_, R> {
     pub(super) fn sum_by_member(&mut self, rows: &[usize]) {
         for member in 0..self.members {
             for row in rows {
-                self.sum(
-                    self.memory.layout.lattice.dim(),
-                    Rows { member, first: row - row % self.members },
-                );
+                self.sum(Rows { member, first: row - row % self.members });
             }
         }
     }
 
     pub(super) fn moment(&mut self, row: usize) -> Val {
-        let (dim, first) = (self.memory.layout.lattice.dim(), row - row % self.members);
+        let first = row - row % self.members;
         let sums: Vec<Val> =
-            (0..self.members).map(|member| self.sum(dim, Rows { member, first })).collect();
+            (0..self.members).map(|member| self.sum(Rows { member, first })).collect();
         self.transposed(&sums, row % self.members)
     }
 
