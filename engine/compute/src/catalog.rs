@@ -2,7 +2,6 @@
 
 use piola_expr::{Expr, symbols};
 use piola_geometry::{LANES, Lattice};
-use rustc_hash::FxHashSet;
 
 use crate::backend::Buffer;
 use crate::pass::Target;
@@ -39,9 +38,13 @@ fn require(holds: bool, fault: impl FnOnce() -> String) -> Result<(), String> {
     if holds { Ok(()) } else { Err(fault()) }
 }
 
-pub(crate) fn all_distinct(elements: &[u32]) -> bool {
-    let mut seen = FxHashSet::default();
-    elements.iter().all(|element| seen.insert(element))
+/// Whether no two of some elements of a domain of this length are the same.
+pub(crate) fn all_distinct(elements: &[u32], length: usize) -> bool {
+    let mut seen = vec![false; length];
+    let is_new = |&element: &u32| {
+        seen.get_mut(element as usize).is_some_and(|it| !std::mem::replace(it, true))
+    };
+    elements.iter().all(is_new)
 }
 
 impl Catalog {

@@ -9,7 +9,9 @@ use piola_core::prelude::*;
 use piola_core::{StaticRamp, Uniform};
 use piola_geometry::Selection;
 use piola_solid::control::{Damper, SolidItem};
-use piola_tangent::{Assessment, Branch, Control, Equation, Instability, Problem, SplineModel};
+use piola_tangent::{
+    Assessment, Branch, Control, Equation, GridTransfer, Instability, Problem, SplineModel,
+};
 use serde::{Deserialize, Serialize};
 
 use crate::arc_length::Path;
@@ -81,6 +83,7 @@ pub(crate) struct Correction {
     pub problem: Problem,
     /// Made at the first prediction.
     pub model: Option<SplineModel>,
+    transfer: GridTransfer,
     pub damper: Damper,
     pub cycles: Cycles,
     width: usize,
@@ -133,19 +136,6 @@ pub(crate) fn newton_tolerance(tolerance: f64, error: f64) -> f64 {
     NEWTON_SHARE * tolerance.max(0.5 * NEGLIGIBLE * error).min(ROUGH)
 }
 
-/// Puts the splines where the lattice is.
-fn take_all(
-    model: &mut SplineModel,
-    controls: &[Uniform],
-    solid: &mut SolidItem<'_, '_>,
-) -> Result {
-    let displacement = solid.displacement();
-    model.take_smooth(&solid.engine.read(displacement)?);
-    let value = |it: &Uniform| it.expr().evaluate(|symbol| solid.engine.value_of(symbol));
-    model.set_controls(&controls.iter().map(value).collect::<Vec<_>>());
-    solid.read_sleeves().map(|motions| model.set_sleeves(&motions))
-}
-
 impl Correction {
     pub fn new(
         mut problem: Problem,
@@ -172,6 +162,7 @@ impl Correction {
             controls,
             model: None,
             delivery: None,
+            transfer: solid.grid_transfer(),
             damper: solid.declare_damper(),
             cycles: Cycles::default(),
         }
@@ -214,6 +205,14 @@ impl Correction {
         SplineModel::new(self.problem.clone(), (solid.mesh, solid.parts), selections)
     }
 
+    /// Puts the splines where the lattice is.
+    fn take_all(&mut self, model: &mut SplineModel, solid: &mut SolidItem<'_, '_>) -> Result {
+        self.transfer.take_smooth(model, &mut solid.engine)?;
+        let value = |it: &Uniform| it.expr().evaluate(|symbol| solid.engine.value_of(symbol));
+        model.set_controls(&self.controls.iter().map(value).collect::<Vec<_>>());
+        solid.read_sleeves().map(|motions| model.set_sleeves(&motions))
+    }
+
     /// The model, with the present loads.
     pub fn prepare(&mut self, task: &mut Task<'_, '_, '_>) -> Result<Option<SplineModel>> {
         let is_new = self.model.is_none();
@@ -223,7 +222,7 @@ impl Correction {
             return Ok(None);
         };
         if is_new && task.solid.starts_deformed() {
-            take_all(&mut model, &self.controls, task.solid)?;
+            self.take_all(&mut model, task.solid)?;
         }
         model.read(task.time, &mut task.solid.engine)?;
         model.refine_at_cracks(self.refinement.limits, task.places.boundaries);
@@ -334,7 +333,7 @@ impl Correction {
             model.coarsened(|| self.build(task.solid, boundaries), UNFOLDED_SIDE, boundaries);
         let Some(mut coarser) = coarser else { return Ok(None) };
         self.cycles.has_folded = true;
-        take_all(&mut coarser, &self.controls, task.solid)?;
+        self.take_all(&mut coarser, task.solid)?;
         coarser.read(task.time, &mut task.solid.engine)?;
         coarser.take_history(model);
         coarser.mark_start();
@@ -344,7 +343,7 @@ impl Correction {
     /// Corrects an equilibrium that the lattice has found by itself.
     pub fn take_over(&mut self, task: &mut Task<'_, '_, '_>) -> Result<Option<Finding>> {
         let Some(mut model) = self.prepare(task)? else { return Ok(None) };
-        take_all(&mut model, &self.controls, task.solid)?;
+        self.take_all(&mut model, task.solid)?;
         match model.balance(NEWTON_SHARE * task.tolerance) {
             Some(_) => {
                 self.cycles = self.cycles.afresh();
@@ -367,7 +366,7 @@ impl Correction {
         model.forget_detail();
         if is_sound && !self.cycles.is_plain {
             let mut detailed = model.clone();
-            detailed.take_detail(task.solid.read_state()?.each_ref().map(Vec::as_slice));
+            self.transfer.take_detail(&mut detailed, &mut task.solid.engine)?;
             let found = detailed
                 .balance(tolerance)
                 .map(|moved| (moved, detailed.assess(task.places.probes)));
@@ -452,7 +451,6 @@ impl Correction {
             .iter()
             .zip(model.controls())
             .for_each(|(&uniform, value)| task.solid.engine.set(uniform, value));
-        let state = model.nodes();
         task.solid.touching.interfaces = std::mem::take(&mut assessment.interfaces);
         if model.has_contact() {
             task.solid.let_rest();
@@ -460,9 +458,10 @@ impl Correction {
         }
         if model.is_inelastic() {
             self.cycles.is_plain = true;
-            task.solid.retrace(model.strides(), task.ramp);
+            task.solid.retrace(&model, &mut self.transfer, task.ramp)?;
             task.ramp.set_shares(task.time, &mut task.solid.engine);
         }
+        let state = self.transfer.write(&model, &mut task.solid.engine)?;
         if !task.solid.adopt(
             task.time,
             &state,

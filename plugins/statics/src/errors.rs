@@ -4,7 +4,7 @@ use glam::DVec3;
 use piola_core::prelude::*;
 use piola_core::{Accuracy, BoundaryBit, Members, ProbePoint};
 use piola_solid::control::{Solid, SolidItem};
-use piola_tangent::{Assessment, NodeState};
+use piola_tangent::{Assessment, Extremes};
 use serde::{Deserialize, Serialize};
 
 /// The error of the stiffness, over the relative energy of the misfit, in 2D and 3D. `docs/verification.md` has the parts that gave it.
@@ -45,9 +45,8 @@ pub(crate) fn relative_error(misfit: f64, dim: usize) -> f64 {
 }
 
 impl Estimate {
-    pub fn new(assessment: &Assessment, state: &NodeState, solid: &SolidItem<'_, '_>) -> Estimate {
-        let largest = state.displacements.iter().map(|it| it.length()).fold(0.0, f64::max);
-        let displacement = largest * solid.mesh.spacing();
+    pub fn new(assessment: &Assessment, state: &Extremes, solid: &SolidItem<'_, '_>) -> Estimate {
+        let displacement = state.displacement * solid.mesh.spacing();
         let dim = solid.mesh.dim();
         let between = OF_ROOT * assessment.error.sqrt() * displacement;
         let at_probes = assessment

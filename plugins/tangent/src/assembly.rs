@@ -210,6 +210,8 @@ impl State<'_> {
         is_stabilized: bool,
     ) {
         let (space, bound) = (&self.system.space, self.bind(|term| &term.tangent));
+        // The detail is too rough for these few points.
+        let plain = State { detail: None, ..*self };
         // The patches of a leaf that are tied to nothing share one matrix.
         let patches = self.patches(&bound);
         let is_alike =
@@ -220,7 +222,7 @@ impl State<'_> {
                             group: &&[(&Patch, &Bound<'_>)]| {
                 own.reset(group[0].0.extractions(space).map(|it| it.len()).sum(), self.system.rows);
                 for (patch, tangent) in *group {
-                    batch.run(patch, self, false, |batch| own.add_batch(batch, tangent));
+                    batch.run(patch, &plain, false, |batch| own.add_batch(batch, tangent));
                     let factors = self.stabilization(patch);
                     for row in
                         (0..self.system.rows).filter(|&row| is_stabilized && factors[row] != 0.0)

@@ -92,11 +92,17 @@ pub(crate) fn parents(
     })
 }
 
-/// Gauss's rule of three points along each axis of the unit box.
+/// The points and the weights of Gauss's rule on the unit interval. The outer ones lie `√0.15` from its middle.
+pub(crate) const GAUSS: [(f64, f64); 3] =
+    [(0.5 - OUTER, 5.0 / 18.0), (0.5, 8.0 / 18.0), (0.5 + OUTER, 5.0 / 18.0)];
+const OUTER: f64 = 0.3872983346207417;
+
+/// That rule along each axis of the unit box.
 pub(crate) fn gauss(dim: usize) -> impl Iterator<Item = (DVec3, f64)> {
     block(3, dim).map(move |place| {
-        let weight = (0..dim).map(|k| [5.0, 8.0, 5.0][place[k] as usize] / 18.0).product();
-        ((0.5 + (place - 1).as_dvec3() * 0.15f64.sqrt()) * ones(dim).as_dvec3(), weight)
+        let rule = place.to_array().map(|k| GAUSS[k as usize]);
+        let weight = rule[..dim].iter().map(|it| it.1).product();
+        (DVec3::from(rule.map(|it| it.0)) * ones(dim).as_dvec3(), weight)
     })
 }
 

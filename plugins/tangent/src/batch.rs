@@ -10,7 +10,7 @@ use rustc_hash::FxHashMap;
 
 use crate::basis;
 use crate::detail::{Detail, Excerpt};
-use crate::element::{Element, Sample};
+use crate::element::Sample;
 use crate::fields::Fields;
 use crate::lanes::{Aligned, LANES, Lanes};
 use crate::problem::{ROWS, SLOTS, SYMBOLS, TIED};
@@ -67,7 +67,7 @@ impl<'a> State<'a> {
         let (space, grid) = (&self.system.space, &self.system.space.grid);
         let (element, mut own) = (&*space.elements[leaf], Vec::new());
         self.gather(leaf, &mut own);
-        let detail = self.detail.map(|detail| detail.excerpt(element, grid, self.lattice));
+        let detail = self.detail.map(|detail| detail.excerpt(leaf, space, self.lattice));
         move |point: DVec3| {
             let (within, side) = (element.within(point, grid), grid.side(element.level));
             let mut jet = basis::evaluate(&own, 3, within, side, grid.dim);
@@ -143,14 +143,17 @@ impl Batch {
         self.inputs.resize(FIELDS + state.fields.symbols.len(), [0.0; LANES]);
         self.inputs[NORMALS..FIELDS].fill([0.0; LANES]);
         self.inputs[PENALTY] = [patch.penalty; LANES];
-        let excerpt = |it: &Element| Some(state.detail?.excerpt(it, grid, state.lattice));
+        let excerpt = |leaf: usize| Some(state.detail?.excerpt(leaf, space, state.lattice));
         let other = match patch.partner {
-            Some(Partner::Element(leaf, shift)) => excerpt(&space.elements[leaf]).zip(Some(shift)),
+            Some(Partner::Element(leaf, shift)) => excerpt(leaf).zip(Some(shift)),
             _ => None,
         };
-        let (own, mut points) = (excerpt(element), std::mem::take(&mut self.points));
+        let (own, mut points) = (excerpt(patch.leaf), std::mem::take(&mut self.points));
         let samples = patch.surface(space).unwrap_or_else(|| {
-            element.quadrature(is_fine, grid, &mut points);
+            match state.detail.and_then(|it| it.interiors.get(&patch.leaf)).filter(|_| is_fine) {
+                Some(interior) => interior.quadrature(element, grid, &mut points),
+                None => element.quadrature(is_fine, grid, &mut points),
+            }
             &points
         });
         let tractions = state.tractions.and_then(|all| all.get(&patch.key()?));
@@ -212,8 +215,8 @@ impl Batch {
     fn add_lattice(
         &mut self,
         samples: &[Sample],
-        own: Option<&Excerpt>,
-        other: Option<&(Excerpt, DVec3)>,
+        own: Option<&Excerpt<'_>>,
+        other: Option<&(Excerpt<'_>, DVec3)>,
         state: &State<'_>,
     ) {
         let (grid, inputs) = (&state.system.space.grid, &mut self.inputs[..]);

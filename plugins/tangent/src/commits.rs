@@ -9,7 +9,6 @@ use crate::fields::Fields;
 use crate::lanes::{LANES, Lanes};
 use crate::model::SplineModel;
 use crate::newton::Stride;
-use crate::nodes::NodeState;
 use crate::parallel;
 use crate::system::Patch;
 use crate::variables::{Commit, Variables};
@@ -155,10 +154,10 @@ impl SplineModel {
         self.bodies().any(|it| it.past.latest.commits.len() > it.past.settled.commits.len())
     }
 
-    /// The time of each of those commits, and its state at the nodes.
-    pub fn strides(&self) -> impl Iterator<Item = (f64, NodeState)> {
+    /// The time of each of those commits, and the model in its state.
+    pub fn strides(&self) -> impl Iterator<Item = (f64, SplineModel)> {
         let own = &self.past.latest.commits[self.past.settled.commits.len()..];
-        own.iter().map(|it| (it.time, self.nodes_of(&it.unknowns)))
+        own.iter().map(|it| (it.time, self.at(&it.unknowns)))
     }
 
     /// The error of integrating the variables since their last commit, over its tolerance.

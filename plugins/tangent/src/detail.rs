@@ -1,22 +1,29 @@
-//! What the lattice's displacement has beyond the splines, as quadratic B-splines on its own cells.
+//! What the lattice's displacement has beyond the splines, as quadratic B-splines on its own cells
+//! wherever it is not [deep inside](Interior) the body.
+
+use std::sync::Arc;
 
 use glam::{DVec3, IVec3, Vec3};
 use piola_geometry::{Direction, Lattice};
 use rustc_hash::FxHashMap;
 
 use crate::basis::{self, ones};
-use crate::element::{Element, Grid};
+use crate::element::Grid;
+use crate::interior::Interior;
 use crate::problem::ROWS;
+use crate::space::Space;
 
 /// The cells along the first axis that are stored together.
 const RUN: i32 = 8;
 
 #[derive(Debug)]
 pub(crate) struct Detail {
-    /// Its values at the nodes.
-    pub values: Vec<Vec3>,
     /// Those of the cells in and around the body.
-    coefficients: Cells,
+    coefficients: Arc<Cells>,
+    /// That of each leaf that has one.
+    pub interiors: FxHashMap<usize, Interior>,
+    /// The unknowns of the rest of the lattice's displacement.
+    pub fitted: Vec<f64>,
 }
 
 /// A vector for some cells.
@@ -29,7 +36,8 @@ struct Cells {
 }
 
 /// The coefficients that reach one box.
-pub(crate) struct Excerpt {
+pub(crate) struct Excerpt<'a> {
+    interior: Option<&'a Interior>,
     /// From a point to its place in the cells whose splines are all here.
     shift: DVec3,
     side: i32,
@@ -57,6 +65,10 @@ impl Cells {
         self.get(lattice.cell(node))
     }
 
+    fn at(&self, cell: IVec3, lattice: &Lattice) -> Option<Vec3> {
+        self.get(cell).or_else(|| self.image(cell, lattice))
+    }
+
     fn set(&mut self, cell: IVec3, value: Vec3) {
         let (place, within) = Cells::split(cell);
         let number = *self.numbers.entry(place).or_insert_with(|| {
@@ -68,28 +80,30 @@ impl Cells {
 }
 
 impl Detail {
-    /// The function that passes near these values at the nodes.
-    pub fn new(values: Vec<Vec3>, lattice: &Lattice) -> Detail {
-        let (dim, mut cells, mut rim) = (lattice.dim(), Cells::default(), Vec::new());
-        for node in lattice.nodes() {
-            let (mut own, mut is_rim) = (values[node as usize], false);
-            for axis in 0..dim {
-                let [behind, ahead] = [false, true].map(|sign| {
-                    lattice.across(node, Direction::new(axis, sign)).map(|k| k as usize)
-                });
-                match behind.zip(ahead) {
+    /// The function that passes near the values at the nodes of some cells.
+    pub fn new(
+        values: Vec<(IVec3, Vec3)>,
+        interiors: FxHashMap<usize, Interior>,
+        fitted: Vec<f64>,
+        lattice: &Lattice,
+    ) -> Detail {
+        let (dim, mut rim, [mut given, mut cells]) =
+            (lattice.dim(), Vec::new(), <[Cells; 2]>::default());
+        values.iter().for_each(|&(cell, value)| given.set(cell, value));
+        for (cell, value) in values {
+            let (mut own, mut is_rim) = (value, false);
+            for &step in &IVec3::AXES[..dim] {
+                match given.at(cell - step, lattice).zip(given.at(cell + step, lattice)) {
                     // A B-spline smooths by an eighth of the second difference.
-                    Some((a, b)) => {
-                        own -= (values[a] + values[b] - 2.0 * values[node as usize]) / 8.0
-                    }
+                    Some((behind, ahead)) => own -= (behind + ahead - 2.0 * value) / 8.0,
                     None => is_rim = true,
                 }
             }
-            cells.set(lattice.cell(node), own);
-            rim.extend(is_rim.then(|| lattice.cell(node)));
+            cells.set(cell, own);
+            rim.extend(is_rim.then_some(cell));
         }
         for layer in 0..=dim {
-            let at = |cell: IVec3| cells.get(cell).or_else(|| cells.image(cell, lattice));
+            let at = |cell: IVec3| cells.at(cell, lattice);
             let ways = || Direction::all(dim).map(Direction::step);
             let around = rim.iter().flat_map(|&cell| ways().map(move |step| cell + step));
             let mut next: Vec<IVec3> = around.filter(|&it| at(it).is_none()).collect();
@@ -110,14 +124,29 @@ impl Detail {
             next.iter().zip(found).for_each(|(&cell, value)| cells.set(cell, value));
             rim = next;
         }
-        Detail { values, coefficients: cells }
+        Detail { coefficients: cells.into(), interiors, fitted }
     }
 
-    pub fn excerpt(&self, element: &Element, grid: &Grid, lattice: &Lattice) -> Excerpt {
+    /// The same in a finer space, which `inherit` takes unknowns to. `None` if it has interiors, which suit their own leaves only.
+    pub fn carried(&self, inherit: impl Fn(&[f64]) -> Vec<f64>) -> Option<Detail> {
+        let (coefficients, interiors) = (self.coefficients.clone(), FxHashMap::default());
+        self.interiors.is_empty().then(|| Detail {
+            coefficients,
+            interiors,
+            fitted: inherit(&self.fitted),
+        })
+    }
+
+    pub fn excerpt(&self, leaf: usize, space: &Space, lattice: &Lattice) -> Excerpt<'_> {
+        let (element, grid) = (&space.elements[leaf], &space.grid);
         let (corner, length) = (element.low(grid) + grid.origin, grid.side(element.level));
         let low = corner.floor().as_ivec3() - ones(grid.dim);
         let side = (corner.fract_gl().max_element() + length).ceil() as i32 + 2;
-        let (cells, layers) = (&self.coefficients, if grid.dim == 3 { side } else { 1 });
+        let (cells, interior) = (&self.coefficients, self.interiors.get(&leaf));
+        let layers = match interior.is_some_and(|it| it.is_whole(grid.dim)) {
+            true => 0,
+            false => side.pow(grid.dim as u32 - 2),
+        };
         let mut coefficients = Vec::with_capacity((side * side * layers) as usize);
         for (z, y) in (0..layers).flat_map(|z| (0..side).map(move |y| (z, y))) {
             let mut run = None;
@@ -132,14 +161,20 @@ impl Detail {
                 coefficients.push(value.as_dvec3().extend(0.0).to_array());
             }
         }
-        Excerpt { shift: grid.origin - (low + ones(grid.dim)).as_dvec3(), side, coefficients }
+        let shift = grid.origin - (low + ones(grid.dim)).as_dvec3();
+        Excerpt { interior, shift, side, coefficients }
     }
 }
 
-impl Excerpt {
+impl Excerpt<'_> {
     /// The value and the slopes at a point.
     #[inline]
     pub fn at(&self, point: DVec3, grid: &Grid) -> [[f64; ROWS]; 4] {
+        if let Some(interior) =
+            self.interior.filter(|it| self.coefficients.is_empty() || it.holds(point))
+        {
+            return interior.at(point, grid.dim);
+        }
         let point = point + self.shift;
         let cell = point.as_ivec3().clamp(IVec3::ZERO, IVec3::splat(self.side - 3));
         let first = cell.dot(IVec3::new(1, self.side, self.side * self.side)) as usize;

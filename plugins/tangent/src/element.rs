@@ -108,6 +108,11 @@ impl Grid {
         if self.is_axisymmetric { std::f64::consts::TAU * self.in_scene(point).x } else { 1.0 }
     }
 
+    /// A quadrature point inside the body, from its place and its size.
+    pub fn sample(&self, (point, size): (DVec3, f64)) -> Sample {
+        Sample { point, weight: size * self.weight(point), ..Sample::default() }
+    }
+
     pub fn in_cells(&self, point: DVec3) -> DVec3 {
         point / self.spacing - self.origin
     }
@@ -148,7 +153,7 @@ impl Element {
     }
 
     /// The lowest corner of each cube that it fills.
-    fn whole_cubes(&self, grid: &Grid) -> impl Iterator<Item = DVec3> + '_ {
+    pub fn whole_cubes(&self, grid: &Grid) -> impl Iterator<Item = DVec3> + '_ {
         let (count, low, side) = (grid.cubes(self.level), self.low(grid), self.cube_side(grid));
         let all = 0..if self.is_full { count.pow(grid.dim as u32) as u32 } else { 0 };
         let shifts = IVec3::new(0, 1, 2) * count.ilog2() as i32;
@@ -168,25 +173,28 @@ impl Element {
     /// Its quadrature: cell by cell if that `is_fine`, else with enough points for its own splines.
     pub fn quadrature(&self, is_fine: bool, grid: &Grid, points: &mut Vec<Sample>) {
         let (side, dim) = (grid.side(self.level), grid.dim);
-        let sample = |(point, size): (DVec3, f64)| Sample {
-            point,
-            weight: size * grid.weight(point),
-            ..Sample::default()
-        };
+        let sample = |it| grid.sample(it);
         points.clear();
         if self.is_full && (!is_fine || side <= 1.0) {
             let (low, size) = (self.low(grid), self.moments.size);
             points.extend(gauss(dim).map(|it| sample((low + it.0 * side, it.1 * size))));
         } else if is_fine || self.blocks.is_empty() {
-            // The whole cubes share one rule.
-            let rule: Vec<_> =
-                Moments::of_cube(DVec3::ZERO, self.cube_side(grid), dim).points(dim).collect();
-            self.whole_cubes(grid)
-                .for_each(|low| points.extend(rule.iter().map(|it| sample((low + it.0, it.1)))));
-            self.cut.iter().for_each(|cube| points.extend(cube.points(dim).map(sample)));
+            self.add_cells(|_| true, grid, points);
         } else {
             self.blocks.iter().for_each(|block| points.extend(block.points(dim).map(sample)));
         }
+    }
+
+    /// Appends the quadrature of its cut cubes, and of the whole ones whose lowest corner is `wanted`.
+    pub fn add_cells(&self, wanted: impl Fn(DVec3) -> bool, grid: &Grid, points: &mut Vec<Sample>) {
+        let (dim, sample) = (grid.dim, |it| grid.sample(it));
+        // The whole cubes share one rule.
+        let rule: Vec<_> =
+            Moments::of_cube(DVec3::ZERO, self.cube_side(grid), dim).points(dim).collect();
+        for low in self.whole_cubes(grid).filter(|&low| wanted(low)) {
+            points.extend(rule.iter().map(|it| sample((low + it.0, it.1))));
+        }
+        self.cut.iter().for_each(|cube| points.extend(cube.points(dim).map(sample)));
     }
 
     /// The middle of what it has of some cube, as near as possible to a point.

@@ -2,7 +2,6 @@
 
 use std::sync::Arc;
 
-use crate::detail::Detail;
 use crate::fields::Fields;
 use crate::joint::Joint;
 use crate::member::Member;
@@ -37,7 +36,6 @@ pub(crate) struct Origin {
     pub unknowns: Vec<f64>,
     pub time: f64,
     pub fields: Fields,
-    pub detail: Option<Arc<Detail>>,
 }
 
 #[derive(Clone, Debug)]
@@ -91,7 +89,6 @@ impl Inverse {
             unknowns: joint.unknowns.to_vec(),
             time: state.time,
             fields: state.fields.clone(),
-            detail: state.detail.cloned(),
         };
         let controls = |it: &Member<'_>| it.first + it.state.system.place_of(0)..it.range().end;
         Some(Inverse {

@@ -39,8 +39,6 @@ pub struct SplineModel {
     pub(crate) terms: Option<Arc<Terms>>,
     pub(crate) fields: Fields,
     pub(crate) detail: Option<Arc<Detail>>,
-    /// The gradient of that detail at the nodes, as the lattice itself has it.
-    pub(crate) slopes: Arc<[glam::Mat3]>,
     /// The tangent of some earlier state.
     pub(crate) inverse: Option<Arc<Inverse>>,
     pub(crate) progress: Progress,
@@ -146,7 +144,6 @@ impl SplineModel {
             terms: None,
             fields,
             detail: None,
-            slopes: [].into(),
             inverse: None,
             start: unknowns[..].into(),
             neutral_at_start: (0, 0.0),
@@ -179,6 +176,7 @@ impl SplineModel {
             (inherit(&self.progress.unknowns), inherit(&self.start).into());
         model.progress.heading = self.progress.heading.as_deref().map(inherit);
         model.progress.neutral.shapes.iter_mut().for_each(|shape| *shape = inherit(shape));
+        model.detail = self.detail.as_ref().and_then(|it| it.carried(inherit)).map(Arc::new);
         model.progress.refinements.push(keys);
         system.space.hand_down(&mut model.progress.bracing);
         (model.progress.history, model.history_at_start) = (

@@ -341,7 +341,8 @@ impl Space {
         }
     }
 
-    fn leaves_at(&self, point: DVec3) -> Range<usize> {
+    /// The elements of the smallest box around a point.
+    pub fn leaves_at(&self, point: DVec3) -> Range<usize> {
         let found = (0..).map(|it| self.boxes.get(&(it, self.grid.place(point, it).to_array())));
         found.map_while(|it| it).last().map_or(0..0, |it| it.0.clone())
     }

@@ -7,7 +7,6 @@ use piola_geometry::Selection;
 use serde::{Deserialize, Serialize};
 
 use crate::batch::State;
-use crate::detail::Detail;
 use crate::fields::{FieldValues, Fields};
 use crate::inverse::Origin;
 use crate::joint::Joint;
@@ -19,7 +18,7 @@ use crate::variables::{Commit, Past};
 #[derive(Debug, Serialize, Deserialize)]
 pub struct Stored {
     progress: Progress,
-    /// The [`Origin`] of its tangent.
+    /// The [`Origin`] of its tangent. The last part is only in earlier checkpoints, and is not used.
     tangent: Option<(Vec<f64>, f64, FieldValues, Option<Vec<Vec3>>)>,
 }
 
@@ -75,13 +74,8 @@ impl SplineModel {
         let tangent =
             self.inverse.as_ref().filter(|_| !self.has_contact() && !self.has_variables()).map(
                 |inverse| {
-                    let Origin { unknowns, time, fields, detail } = &inverse.origin;
-                    (
-                        unknowns.clone(),
-                        *time,
-                        fields.store(),
-                        detail.as_ref().map(|it| it.values.clone()),
-                    )
+                    let Origin { unknowns, time, fields } = &inverse.origin;
+                    (unknowns.clone(), *time, fields.store(), None)
                 },
             );
         Stored { progress: self.progress.clone(), tangent }
@@ -113,17 +107,9 @@ impl SplineModel {
         let mut model =
             refinements.try_fold(self, |it, keys| it.refined(keys.clone(), selections))?;
         model.progress = Some(stored.progress).filter(|it| it.unknowns.len() == model.size())?;
-        if let Some((unknowns, time, fields, detail)) = stored.tangent {
-            let lattice = &model.mesh.lattice;
-            let fields = &model.fields.restore(fields, lattice)?;
-            let detail = detail.map(|values| Arc::new(Detail::new(values, lattice)));
-            let state = State {
-                unknowns: &unknowns,
-                time,
-                fields,
-                detail: detail.as_ref(),
-                ..model.state()
-            };
+        if let Some((unknowns, time, fields, _)) = stored.tangent {
+            let fields = &model.fields.restore(fields, &model.mesh.lattice)?;
+            let state = State { unknowns: &unknowns, time, fields, ..model.state() };
             let joint = Joint::alone(Member::alone(state, &model.mesh));
             model.inverse =
                 state.tangent().and_then(|it| model.invert(it, &joint, 0.0)).map(Arc::new);

@@ -226,7 +226,11 @@ impl Engine {
         if elements.len() != length || elements.iter().any(|&element| element as usize >= limit) {
             self.attempt(|_| Err(misuse("an index", "it does not fit its domains")));
         }
-        self.catalog.indices.push(IndexEntry { from, to, distinct: all_distinct(&elements) });
+        self.catalog.indices.push(IndexEntry {
+            from,
+            to,
+            distinct: all_distinct(&elements, limit),
+        });
         elements.resize(length.next_multiple_of(LANES), 0);
         self.declare_on([from, to], Declaration::Index(elements));
         Index(self.catalog.indices.len() - 1, self.owner)

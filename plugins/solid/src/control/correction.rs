@@ -3,7 +3,7 @@
 use glam::DVec3;
 use piola_core::prelude::*;
 use piola_core::{Extent, Uniform};
-use piola_tangent::{NodeState, Problem, Totals};
+use piola_tangent::{Extremes, GridTransfer, Problem, Totals};
 
 use super::{Solid, SolidItem, SolidReadOnlyItem};
 use crate::Mechanics;
@@ -152,9 +152,10 @@ impl SolidItem<'_, '_> {
         self.guard.is_sound(&mut self.engine)
     }
 
-    /// The displacement and its gradient, for each place in storage.
-    pub fn read_state(&mut self) -> Result<[Vec<f64>; 2]> {
-        Ok([self.engine.read(self.model.displacement)?, self.engine.read(self.model.gradient)?])
+    /// What moves states between its fields and a spline model.
+    pub fn grid_transfer(&self) -> GridTransfer {
+        let pressure = self.model.pressure.map(|it| it.field);
+        GridTransfer::new(self.model.displacement, self.model.gradient, pressure)
     }
 
     /// The shift and the rotation vector of each sleeve.
@@ -164,45 +165,25 @@ impl SolidItem<'_, '_> {
         Ok(motions.into_iter().flatten().map(|motion| motion.1).collect())
     }
 
-    /// Puts a state of the spline model in the fields.
-    pub(super) fn write_state(&mut self, state: &NodeState) {
-        let (model, engine, dim) = (self.model, &mut *self.engine, self.model.dim);
-        engine.write(model.displacement, |node, row| state.displacements[node][row]);
-        engine.write(model.gradient, |node, row| state.gradients[node].col(row % dim)[row / dim]);
-        if let Some(pressure) = model.pressure {
-            engine.write(pressure.field, |node, phase| {
-                state.scalars[model.phases.len() * node + phase]
-            });
-        }
-    }
-
-    /// Goes on at rest from a state of the spline model at some time, and reports its totals for it. If the audit
-    /// rejects that state, it says no, and the run must [work alone](SolidItem::work_alone).
+    /// Goes on at rest from a state of the spline model that has been [written](GridTransfer::write) at some time, and reports
+    /// its totals for it. If the audit rejects that state, it says no, and the run must [work alone](SolidItem::work_alone).
     pub fn adopt(
         &mut self,
         time: f64,
-        state: &NodeState,
+        state: &Extremes,
         sleeves: &[[DVec3; 2]],
         totals: &Totals,
         report: &mut Report,
     ) -> Result<bool> {
-        self.write_state(state);
         let (model, engine) = (self.model, &mut *self.engine);
-        engine.write(model.velocity, |_, _| 0.0);
         self.surface.sleeves.iter().for_each(|it| it.place(sleeves, engine));
         if let Some(pressure) = model.pressure {
-            let (count, mut largest) = (model.phases.len(), 0.0);
-            for (k, phase) in model.phases.iter().enumerate() {
+            let relative = model.phases.iter().zip(&state.scalars).map(|(phase, stress)| {
                 let shear =
                     phase.split.map_or(f64::MAX, |it| it.shear.evaluate(at_rest(phase.point)));
-                let own = self.mesh.lattice.nodes().filter(|&node| {
-                    phase.parts.iter().any(|&it| self.parts.fraction(node, it) > 0.0)
-                });
-                let stresses = own.map(|node| state.scalars[count * node as usize + k].abs());
-                largest =
-                    f64::max(largest, stresses.fold(0.0, f64::max) * model.scale.stress() / shear);
-            }
-            engine.set(pressure.limit, limit_for(largest));
+                stress * model.scale.stress() / shear
+            });
+            engine.set(pressure.limit, limit_for(relative.fold(0.0, f64::max)));
         }
         if !self.with_guard(report, |guard, levers| guard.adopt(time, levers))? {
             return Ok(false);

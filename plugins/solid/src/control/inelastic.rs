@@ -2,7 +2,7 @@
 
 use piola_core::StaticRamp;
 use piola_core::prelude::*;
-use piola_tangent::{NodeState, Pace, Problem};
+use piola_tangent::{GridTransfer, Pace, Problem, SplineModel};
 
 use super::SolidItem;
 use crate::contact::Touching;
@@ -56,19 +56,25 @@ impl SolidItem<'_, '_> {
         }
     }
 
-    /// Takes the internal variables of the nodes from the start of the load step through some states, each with its time.
-    pub fn retrace(&mut self, states: impl Iterator<Item = (f64, NodeState)>, ramp: &StaticRamp) {
+    /// Takes the internal variables of the nodes from the start of the load step through the strides of a model.
+    pub fn retrace(
+        &mut self,
+        model: &SplineModel,
+        transfer: &mut GridTransfer,
+        ramp: &StaticRamp,
+    ) -> Result {
         // A fluid leaves nothing at the nodes that its last state does not.
         let is_read =
             self.mechanics.points.values().any(|it| it.resolved(&[it.energy])[0] != it.energy);
-        let Some(variables) = self.variables.filter(|_| is_read) else { return };
+        let Some(variables) = self.variables.filter(|_| is_read) else { return Ok(()) };
         self.engine.record_all(&variables.restore);
-        for (time, state) in states {
+        for (time, state) in model.strides() {
             self.engine.set_time(time, self.clock.dt());
             ramp.set_shares(time, &mut self.engine);
-            self.write_state(&state);
+            transfer.write(&state, &mut self.engine)?;
             self.engine.record_all(&[&self.guard.relax[..], &variables.commit].concat());
         }
+        Ok(())
     }
 
     /// Refuses a component that needs the equilibrium to be elastic.

@@ -270,11 +270,11 @@ impl Guard {
         Ok(self.judge(engine)?.is_ok())
     }
 
-    /// Goes on at some time from a state that has been put in the fields, if that is sound.
+    /// Goes on at rest at some time from a state that has been put in the fields, if that is sound.
     pub fn adopt(&mut self, time: f64, levers: &mut Levers<'_>) -> Result<bool> {
         levers.clock.skip_to(time);
         levers.engine.follow(levers.clock);
-        levers.engine.record(self.initial.forget);
+        levers.engine.record_all(&[self.initial.halt, self.initial.forget]);
         levers.engine.record_all(&self.relax);
         let Ok(fastest) = self.audit.run(levers.engine)? else { return Ok(false) };
         // However stiff an equilibrium is, it has not run away.

@@ -15,6 +15,8 @@ pub(crate) struct Initial {
     pub populate: PassId,
     /// Forgets the surface's last solution.
     pub forget: PassId,
+    /// Makes the velocity in the fields zero.
+    pub halt: PassId,
 }
 
 impl Builder<'_> {
@@ -35,9 +37,11 @@ impl Builder<'_> {
             .store(model.gradient, &slopes.entries(dim));
         let forget = Pass::new("start", Domain::LINKS)
             .store(self.surface.correction, &Vector::default().entries(dim));
-        let [seed, populate, forget] =
-            [seed, self.populate(), forget].map(|pass| self.engine.declare(pass));
-        Initial { seed, populate, forget }
+        let halt = Pass::new("start", Domain::NODES)
+            .store(model.velocity, &Vector::default().entries(dim));
+        let [seed, populate, forget, halt] =
+            [seed, self.populate(), forget, halt].map(|pass| self.engine.declare(pass));
+        Initial { seed, populate, forget, halt }
     }
 
     /// Each population is its equilibrium less its rate of change along its path over `omega`, with
