@@ -247,6 +247,12 @@ impl Machine {
             // The global pool, so that set-up and output keep to the limit as well.
             _ = rayon::ThreadPoolBuilder::new().num_threads(threads.into()).build_global();
         }
+        if self.threads == Some(1) {
+            // This thread then runs its own loops, and wakes no other for each.
+            std::mem::forget(
+                rayon::ThreadPoolBuilder::new().num_threads(1).use_current_thread().build(),
+            );
+        }
         let options = simulation.options();
         options.device = self.device.clone();
         options.backend = match self.backend {

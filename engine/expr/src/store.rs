@@ -6,6 +6,7 @@
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::hash::{BuildHasher, Hash, Hasher};
+use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, LazyLock, Mutex, MutexGuard, OnceLock, PoisonError};
 
 use crossbeam::atomic::AtomicCell;
@@ -84,18 +85,12 @@ pub struct Operands([Expr; 3], u8);
 struct Node {
     kind: Kind,
     operands: Operands,
-    /// Depends on the structure alone, so that operand order does not depend on history.
-    fingerprint: u64,
     generation: u32,
 }
 
 const UNUSED: Expr = Expr { place: 0, generation: 0 };
-const FREED: Node = Node {
-    kind: Kind::Constant(f64::NAN),
-    operands: Operands([UNUSED; 3], 0),
-    fingerprint: 0,
-    generation: 0,
-};
+const FREED: Node =
+    Node { kind: Kind::Constant(f64::NAN), operands: Operands([UNUSED; 3], 0), generation: 0 };
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Key {
@@ -122,8 +117,14 @@ struct Graph {
     lent: FxHashMap<u32, &'static [Expr]>,
 }
 
-static PAGES: [OnceLock<Box<[AtomicCell<Node>]>>; MOST_PAGES] =
-    [const { OnceLock::new() }; MOST_PAGES];
+/// The place of a node.
+struct Slot {
+    node: AtomicCell<Node>,
+    /// Depends on the structure alone, so that operand order does not depend on history. Every hash reads it, and nothing else.
+    fingerprint: AtomicU64,
+}
+
+static PAGES: [OnceLock<Box<[Slot]>>; MOST_PAGES] = [const { OnceLock::new() }; MOST_PAGES];
 
 thread_local! {
     static CURRENT: RefCell<Option<Lease>> = const { RefCell::new(None) };
@@ -134,8 +135,10 @@ fn graph() -> MutexGuard<'static, Graph> {
     GRAPH.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-fn cell(place: u32) -> &'static AtomicCell<Node> {
-    let page = || (0..PAGE).map(|_| AtomicCell::new(FREED)).collect();
+#[inline]
+fn slot(place: u32) -> &'static Slot {
+    let blank = |_| Slot { node: AtomicCell::new(FREED), fingerprint: AtomicU64::new(0) };
+    let page = || (0..PAGE).map(blank).collect();
     &PAGES[place as usize / PAGE].get_or_init(page)[place as usize % PAGE]
 }
 
@@ -153,6 +156,10 @@ impl Key {
                 Operands(all.map(|operand| operand.unwrap_or(UNUSED)), op.arity() as u8),
             ),
         };
+        Node { kind, operands, generation }
+    }
+
+    fn fingerprint(self) -> u64 {
         // Families of placeholders are numbered in the order of their first use, which is history.
         let structure = match self {
             Key::Symbol(Symbol(bits)) if bits & Symbol::PLACEHOLDER == Symbol::PLACEHOLDER => {
@@ -160,7 +167,7 @@ impl Key {
             }
             _ => self,
         };
-        Node { kind, operands, fingerprint: FxBuildHasher.hash_one(structure), generation }
+        FxBuildHasher.hash_one(structure)
     }
 }
 
@@ -172,7 +179,8 @@ pub(crate) fn intern(key: Key) -> Expr {
             *places += 1;
             Expr { place: *places as u32 - 1, generation: 1 }
         });
-        cell(expr.place).store(key.node(expr.generation));
+        slot(expr.place).fingerprint.store(key.fingerprint(), Ordering::Relaxed);
+        slot(expr.place).node.store(key.node(expr.generation));
         expr
     });
     let lease = current_number().filter(|_| !matches!(key, Key::Symbol(_)));
@@ -195,13 +203,14 @@ impl Graph {
             (roots.flatten().copied().collect::<Vec<_>>(), vec![false; self.places]);
         while let Some(place) = pending.pop() {
             if !std::mem::replace(&mut is_used[place as usize], true) {
-                pending.extend(cell(place).load().operands.iter().map(|operand| operand.place));
+                pending
+                    .extend(slot(place).node.load().operands.iter().map(|operand| operand.place));
             }
         }
         let freed: Vec<Expr> =
             self.nodes.extract_if(|_, expr| !is_used[expr.place as usize]).map(|n| n.1).collect();
         for Expr { place, generation } in freed {
-            cell(place).store(FREED);
+            slot(place).node.store(FREED);
             self.free
                 .extend(generation.checked_add(1).map(|generation| Expr { place, generation }));
         }
@@ -269,7 +278,7 @@ impl Drop for LeaseNumber {
 
 impl Expr {
     fn node(self) -> Node {
-        Some(cell(self.place).load())
+        Some(slot(self.place).node.load())
             .filter(|node| node.generation == self.generation)
             .unwrap_or(FREED)
     }
@@ -299,12 +308,14 @@ impl Expr {
         self
     }
 
+    #[inline]
     pub(crate) fn fingerprint(self) -> u64 {
-        self.node().fingerprint
+        slot(self.place).fingerprint.load(Ordering::Relaxed)
     }
 }
 
 impl Hash for Expr {
+    #[inline]
     fn hash<H: Hasher>(&self, state: &mut H) {
         state.write_u64(self.fingerprint());
     }

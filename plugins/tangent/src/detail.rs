@@ -5,7 +5,7 @@ use std::sync::Arc;
 
 use glam::{DVec3, IVec3, Vec3};
 use piola_geometry::{Direction, Lattice};
-use rustc_hash::FxHashMap;
+use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::basis::{self, ones};
 use crate::element::Grid;
@@ -106,9 +106,9 @@ impl Detail {
             let at = |cell: IVec3| cells.at(cell, lattice);
             let ways = || Direction::all(dim).map(Direction::step);
             let around = rim.iter().flat_map(|&cell| ways().map(move |step| cell + step));
-            let mut next: Vec<IVec3> = around.filter(|&it| at(it).is_none()).collect();
-            next.sort_unstable_by_key(IVec3::to_array);
-            next.dedup();
+            let mut seen = FxHashSet::default();
+            let next: Vec<IVec3> =
+                around.filter(|&it| at(it).is_none() && seen.insert(it)).collect();
             let extended = |&cell: &IVec3| {
                 let along = |step: IVec3| {
                     let near = at(cell + step)?;

@@ -2,10 +2,11 @@
 
 use std::sync::atomic::{AtomicBool, Ordering};
 
-/// The free bytes that a heap keeps, and those from which a block gets pages of its own.
-const WHILE_UNKNOWN: [i32; 2] = [1 << 23, 1 << 22];
-const LARGE: [i32; 2] = [1 << 18, 1 << 20];
-const SMALL: [i32; 2] = [1 << 27, 1 << 25];
+/// The free bytes from which a heap shrinks, those from which a block gets pages of its own, and those that a heap grows ahead by.
+const WHILE_UNKNOWN: [i32; 3] = [1 << 23, 1 << 22, AHEAD];
+const LARGE: [i32; 3] = [1 << 18, 1 << 20, 1 << 17];
+const SMALL: [i32; 3] = [1 << 27, 1 << 25, AHEAD];
+const AHEAD: i32 = 1 << 26;
 
 /// Whether the program has left the allocator's settings to us.
 static IS_OURS: AtomicBool = AtomicBool::new(false);
@@ -25,6 +26,22 @@ pub(crate) fn return_free_memory() {
 pub fn limit_heaps() {
     IS_OURS.store(true, Ordering::Relaxed);
     set_thresholds(WHILE_UNKNOWN);
+    grow_in_large_pages();
+}
+
+/// Lets the main heap take large pages at first, since small ones cost a short run a sixth of its time.
+fn grow_in_large_pages() {
+    #[cfg(all(target_os = "linux", target_env = "gnu"))]
+    // SAFETY: `sbrk(0)` only reads the end of the heap, and the advice changes no contents.
+    unsafe {
+        let start = libc::sbrk(0);
+        drop(std::hint::black_box(Vec::<u8>::with_capacity(1 << 20)));
+        libc::madvise(
+            start,
+            libc::sbrk(0).addr().saturating_sub(start.addr()),
+            libc::MADV_HUGEPAGE,
+        );
+    }
 }
 
 /// After [`limit_heaps`], suits the allocator to a body. A small one would spend a tenth of its time on new pages.
@@ -32,13 +49,14 @@ pub(crate) fn suit_heaps(is_large: bool) {
     set_thresholds(if is_large { LARGE } else { SMALL });
 }
 
-fn set_thresholds([_kept, _mapped]: [i32; 2]) {
+fn set_thresholds([_kept, _mapped, _ahead]: [i32; 3]) {
     if IS_OURS.load(Ordering::Relaxed) {
         #[cfg(all(target_os = "linux", target_env = "gnu"))]
         // SAFETY: the function has no conditions.
         unsafe {
             libc::mallopt(libc::M_TRIM_THRESHOLD, _kept);
             libc::mallopt(libc::M_MMAP_THRESHOLD, _mapped);
+            libc::mallopt(libc::M_TOP_PAD, _ahead);
         }
     }
 }
