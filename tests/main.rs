@@ -52,6 +52,7 @@ mod supports;
 mod surfaces;
 mod thermal;
 mod touching;
+mod transfer;
 mod uniform;
 mod vibration;
 mod viscoelastic;

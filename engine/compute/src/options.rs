@@ -19,6 +19,26 @@ impl Precision {
         if self == Precision::F32 { 4 } else { 8 }
     }
 
+    /// Numbers as a back end packs them.
+    #[doc(hidden)]
+    pub fn encode(self, values: &[f64]) -> Vec<u8> {
+        match self {
+            Precision::F32 => values.iter().flat_map(|&it| (it as f32).to_ne_bytes()).collect(),
+            _ => values.iter().flat_map(|it| it.to_ne_bytes()).collect(),
+        }
+    }
+
+    /// The reverse.
+    #[doc(hidden)]
+    pub fn decode(self, bytes: &[u8]) -> Vec<f64> {
+        match self {
+            Precision::F32 => {
+                bytes.as_chunks().0.iter().map(|&it| f32::from_ne_bytes(it).into()).collect()
+            }
+            _ => bytes.as_chunks().0.iter().map(|&it| f64::from_ne_bytes(it)).collect(),
+        }
+    }
+
     /// `f32` or `f64`.
     pub fn name(self) -> &'static str {
         if self == Precision::F32 { "f32" } else { "f64" }

@@ -1,7 +1,6 @@
 //! Arrays on the device. Small ones share a buffer, and large ones are split over several.
 
 use piola_base::Result;
-use piola_compute::Precision;
 use wgpu::BufferUsages;
 
 use crate::device::Device;
@@ -45,25 +44,6 @@ pub(crate) struct Heap {
 impl Word {
     pub fn bytes(self, device: &Device) -> u64 {
         if self == Word::Real { device.precision.bytes() as u64 } else { 4 }
-    }
-}
-
-pub(crate) fn encode(values: &[f64], precision: Precision) -> Vec<u8> {
-    match precision {
-        Precision::F64 => bytemuck::cast_slice(values).to_vec(),
-        _ => {
-            values.iter().flat_map(|&value| bytemuck::cast::<f32, [u8; 4]>(value as f32)).collect()
-        }
-    }
-}
-
-pub(crate) fn decode(bytes: &[u8], precision: Precision) -> Vec<f64> {
-    match precision {
-        Precision::F64 => bytes.chunks_exact(8).map(bytemuck::pod_read_unaligned).collect(),
-        _ => bytes
-            .chunks_exact(4)
-            .map(|bytes| bytemuck::pod_read_unaligned::<f32>(bytes).into())
-            .collect(),
     }
 }
 

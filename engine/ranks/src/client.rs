@@ -6,12 +6,13 @@ use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Arc, Mutex, PoisonError};
 
 use piola_base::Result;
+use piola_compute::Precision;
 use piola_compute::backend::Buffer;
 use piola_geometry::LANES;
 use serde::de::DeserializeOwned;
 
 use crate::network::{COMMANDS, Network, Tag, decode, encode, garbled};
-use crate::protocol::{Command, Wanted, to_bytes, to_numbers};
+use crate::protocol::{Command, Wanted};
 
 /// The numbers that are read or written at a time.
 pub(crate) const PIECE: usize = 1 << 18;
@@ -33,16 +34,15 @@ pub(crate) struct Client {
     job: u64,
     /// The ranks that take part.
     pub ranks: usize,
-    /// The bytes of a number.
-    pub width: usize,
+    pub precision: Precision,
     /// The commands whose end has not been heard of.
     behind: Mutex<VecDeque<Tag>>,
 }
 
 impl Client {
-    pub fn new(network: Arc<Network>, ranks: usize, width: usize) -> Client {
+    pub fn new(network: Arc<Network>, ranks: usize, precision: Precision) -> Client {
         let job = COUNT.fetch_add(1, Ordering::Relaxed);
-        Client { network, job, ranks, width, behind: Mutex::default() }
+        Client { network, job, ranks, precision, behind: Mutex::default() }
     }
 
     pub fn tag(&self) -> Tag {
@@ -116,7 +116,7 @@ impl Client {
                 encode(&(tag, Command::Pack(Wanted(buffer, 0..rows, elements)))),
             )
         };
-        collect(homes, (rows, self.width), ask, tag, &self.network)
+        collect(homes, (rows, self.precision), ask, tag, &self.network)
     }
 
     /// Replaces some rows of some elements, in every home of each. `numbers` gives those of the elements at some places in that list.
@@ -128,8 +128,7 @@ impl Client {
     ) -> Result {
         let (elements, places) = sort(homes, self.ranks);
         let command = |(elements, places): (Vec<u32>, Vec<u32>)| {
-            let mut bytes = Vec::new();
-            to_bytes(numbers(&places).into_iter(), self.width, &mut bytes);
+            let bytes = self.precision.encode(&numbers(&places));
             Command::Unpack(Wanted(buffer, rows.clone(), elements), bytes)
         };
         self.keep_pace(self.tell_some(elements.into_iter().zip(places).map(command).enumerate()))
@@ -187,7 +186,7 @@ fn sort(
 /// The numbers of some elements, one after another. `ask` has a rank send its share under the tag `answer`.
 pub(crate) fn collect(
     homes: impl Iterator<Item = Option<Home>>,
-    (rows, width): (usize, usize),
+    (rows, precision): (usize, Precision),
     ask: impl Fn(usize, Vec<u32>),
     answer: Tag,
     network: &Network,
@@ -197,7 +196,7 @@ pub(crate) fn collect(
     elements.into_iter().enumerate().filter(|it| !it.1.is_empty()).for_each(|it| ask(it.0, it.1));
     let mut values = vec![0.0; count * rows];
     for (rank, places) in places.iter().enumerate().filter(|it| !it.1.is_empty()) {
-        let numbers = to_numbers(&network.receive(rank, answer)?, width);
+        let numbers = precision.decode(&network.receive(rank, answer)?);
         if numbers.len() != places.len() * rows {
             return Err(garbled());
         }

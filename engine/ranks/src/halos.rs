@@ -56,7 +56,7 @@ impl Halos {
             Exchange {
                 send: self.passes - 2,
                 receive: self.passes - 1,
-                bytes: (numbers * client.width) as u64,
+                bytes: (numbers * client.precision.bytes()) as u64,
             }
         })
     }

@@ -3,13 +3,14 @@
 use std::sync::Arc;
 
 use piola_base::Result;
+use piola_compute::Precision;
 use piola_compute::backend::{Kept, Reading};
 use serde::{Deserialize, Serialize};
 
 use crate::client::{Client, PIECE, addresses, collect, in_chunks};
 use crate::domain::Placement;
 use crate::network::{Failure, Network, Tag, decode, encode, garbled};
-use crate::protocol::{Command, to_bytes};
+use crate::protocol::Command;
 
 /// The copies of one field.
 #[derive(Clone, Copy, Serialize, Deserialize)]
@@ -17,7 +18,7 @@ struct Copies {
     tag: Tag,
     rows: usize,
     /// The bytes of a number.
-    width: usize,
+    precision: Precision,
 }
 
 /// Who asks, the tag for the answer, and the elements. An empty message ends the copy.
@@ -36,7 +37,7 @@ impl Copies {
         let ask = |rank, elements| {
             network.send_as(0, rank, self.tag, encode(&(network.rank, answer, elements)))
         };
-        collect(homes, (self.rows, self.width), ask, answer, network)
+        collect(homes, (self.rows, self.precision), ask, answer, network)
     }
 }
 
@@ -55,7 +56,7 @@ impl KeptField {
         client: Arc<Client>,
     ) -> KeptField {
         let tag = client.tell(Command::Keep(number, rows));
-        KeptField { copies: Copies { tag, rows, width: client.width }, client, placement }
+        KeptField { copies: Copies { tag, rows, precision: client.precision }, client, placement }
     }
 }
 
@@ -118,16 +119,17 @@ pub(crate) fn fetch(address: &[u8], answer: Tag, network: &Network) -> Result<Ve
 pub(crate) fn hand_out(
     reading: Reading,
     rows: usize,
-    width: usize,
+    precision: Precision,
     tag: Tag,
     network: &Network,
 ) -> Result {
     let (mut reading, mut kept) = (Some(reading), Vec::new());
     while let Some(request) = network.receive(0, tag).ok().filter(|it| !it.is_empty()) {
         if let Some(reading) = reading.take() {
-            reading(&mut |values| to_bytes(values.iter().copied(), width, &mut kept))?;
+            reading(&mut |values| kept.extend(precision.encode(values)))?;
         }
         let (rank, answer, elements): Request = decode(&request)?;
+        let width = precision.bytes();
         let mut bytes = Vec::with_capacity(width * rows * elements.len());
         for at in addresses(&elements, rows) {
             bytes.extend(kept.get(width * at..width * (at + 1)).ok_or_else(garbled)?);

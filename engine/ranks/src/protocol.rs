@@ -105,19 +105,3 @@ pub(crate) enum Command {
     Process(Vec<OsString>),
     Quit,
 }
-
-/// Appends numbers as a back end with `width` bytes for each packs them.
-pub(crate) fn to_bytes(values: impl Iterator<Item = f64>, width: usize, bytes: &mut Vec<u8>) {
-    match width {
-        4 => values.for_each(|value| bytes.extend((value as f32).to_ne_bytes())),
-        _ => values.for_each(|value| bytes.extend(value.to_ne_bytes())),
-    }
-}
-
-/// The reverse.
-pub(crate) fn to_numbers(bytes: &[u8], width: usize) -> Vec<f64> {
-    match width {
-        4 => bytes.as_chunks().0.iter().map(|&word| f32::from_ne_bytes(word).into()).collect(),
-        _ => bytes.as_chunks().0.iter().map(|&word| f64::from_ne_bytes(word)).collect(),
-    }
-}

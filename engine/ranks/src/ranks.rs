@@ -120,7 +120,7 @@ impl Ranks {
     }
 
     fn client(&self) -> Client {
-        Client::new(self.network.clone(), self.sites().len(), 0)
+        Client::new(self.network.clone(), self.sites().len(), Default::default())
     }
 
     /// Lets all ranks end, and waits for them. No body may be open.

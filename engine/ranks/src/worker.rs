@@ -6,8 +6,8 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use piola_base::{Error, Result};
-use piola_compute::Options;
 use piola_compute::backend::{Backend, Buffer, Declaration, Excerpt, Layout, Port, Task, Transfer};
+use piola_compute::{Options, Precision};
 use piola_expr::Lease;
 use rustc_hash::FxHashMap;
 
@@ -34,7 +34,7 @@ struct Share {
     backend: Box<dyn Backend>,
     layout: Arc<Layout>,
     /// The bytes of a number.
-    width: usize,
+    precision: Precision,
     /// The originals and the ghosts of each halo.
     halos: Vec<[Sides; 2]>,
 }
@@ -117,7 +117,7 @@ impl Share {
         Ok(Share {
             backend: open(layout.clone())?,
             layout,
-            width: options.precision.bytes(),
+            precision: options.precision,
             halos: Vec::new(),
         })
     }
@@ -175,15 +175,15 @@ impl Share {
             Command::Totals(pass) => Ok(Some(encode(&backend.totals(pass)?))),
             Command::Pack(wanted) => {
                 let excerpt = Excerpt::from(wanted);
-                let mut bytes = vec![0; self.width * excerpt.count()];
+                let mut bytes = vec![0; self.precision.bytes() * excerpt.count()];
                 backend.pack(&excerpt, &mut bytes).map(|()| Some(bytes))
             }
             Command::Unpack(wanted, bytes) => backend.unpack(&wanted.into(), &bytes).map(done),
             Command::Keep(field, rows) => {
-                let (reading, network, width) =
-                    (backend.read_later(Buffer::Field(field))?, network.clone(), self.width);
+                let (reading, network, precision) =
+                    (backend.read_later(Buffer::Field(field))?, network.clone(), self.precision);
                 std::thread::spawn(move || {
-                    _ = guarded(|| kept::hand_out(reading, rows, width, tag, &network))
+                    _ = guarded(|| kept::hand_out(reading, rows, precision, tag, &network))
                         .map_err(|error| network.fail(tag.job, &error));
                 });
                 Ok(None)

@@ -5,6 +5,9 @@ use glam::{DVec3, IVec3};
 
 use crate::problem::ROWS;
 
+/// The value and the slopes of each row.
+pub(crate) type Jet = [[f64; ROWS]; 4];
+
 /// How many there are.
 pub(crate) fn count(dim: usize) -> usize {
     [1, 3, 9, 27][dim]
@@ -39,7 +42,7 @@ pub(crate) fn evaluate(
     within: DVec3,
     side: f64,
     dim: usize,
-) -> [[f64; ROWS]; 4] {
+) -> Jet {
     dispatch!(Level::new(), simd => {
         let (x, y) = (along(within.x), along(within.y));
         let z = if dim == 2 { [[1.0; 3], [0.0; 3]] } else { along(within.z) };

@@ -8,7 +8,7 @@ use piola_expr::Symbol;
 use piola_geometry::Lattice;
 use rustc_hash::FxHashMap;
 
-use crate::basis;
+use crate::basis::{self, Jet};
 use crate::detail::{Detail, Excerpt};
 use crate::element::Sample;
 use crate::fields::Fields;
@@ -42,9 +42,6 @@ pub(crate) struct State<'a> {
 
 /// For a leaf and one of its surfaces, the traction at each point.
 pub(crate) type Tractions = FxHashMap<(usize, usize), Vec<DVec3>>;
-
-/// The value and the slopes of each row.
-pub(crate) type Jet = [[f64; ROWS]; 4];
 
 impl<'a> State<'a> {
     /// Runs a loop over all leaves.

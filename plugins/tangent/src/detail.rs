@@ -7,7 +7,7 @@ use glam::{DVec3, IVec3, Vec3};
 use piola_geometry::{Direction, Lattice};
 use rustc_hash::{FxHashMap, FxHashSet};
 
-use crate::basis::{self, ones};
+use crate::basis::{self, Jet, ones};
 use crate::element::Grid;
 use crate::interior::Interior;
 use crate::problem::ROWS;
@@ -169,7 +169,7 @@ impl Detail {
 impl Excerpt<'_> {
     /// The value and the slopes at a point.
     #[inline]
-    pub fn at(&self, point: DVec3, grid: &Grid) -> [[f64; ROWS]; 4] {
+    pub fn at(&self, point: DVec3, grid: &Grid) -> Jet {
         if let Some(interior) =
             self.interior.filter(|it| self.coefficients.is_empty() || it.holds(point))
         {

@@ -16,6 +16,9 @@ use crate::problem::Problem;
 /// A facet within this many cells of the axis lies on it.
 const ON_AXIS: f64 = 1e-6;
 
+/// A box with at least this side in cells is large: it is made of whole blocks of that side.
+pub(crate) const LARGE_SIDE: f64 = 4.0;
+
 /// The boxes of all levels.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Grid {

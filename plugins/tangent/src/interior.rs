@@ -7,10 +7,8 @@ use faer::linalg::solvers::Solve;
 use faer::{Mat, Side};
 use glam::{DVec3, IVec3};
 
-use crate::basis;
-use crate::batch::Jet;
-use crate::element::{Element, Grid, Sample};
-use crate::nodes::LARGE_SIDE;
+use crate::basis::{self, Jet};
+use crate::element::{Element, Grid, LARGE_SIDE, Sample};
 use crate::problem::ROWS;
 
 /// A few blocks cannot tell all polynomials of a large box apart. This share of their volume decides the rest.
@@ -28,16 +26,14 @@ pub(crate) struct Interior {
 }
 
 impl Interior {
-    /// From the `moments` of each slot in some blocks, against the splines of a box that lies `shift` beyond a leaf's.
+    /// From the `moments` of each slot in some blocks, against the splines of a box.
     pub fn new(
-        (element, grid): (&Element, &Grid),
+        ((low, side), dim): ((DVec3, f64), usize),
         mut blocks: Vec<[i32; 3]>,
         moments: &[&[[f64; ROWS]]],
-        shift: DVec3,
     ) -> Option<Interior> {
         blocks.sort_unstable();
-        let (low, side) = (element.low(grid) + shift, grid.side(element.level));
-        let (dim, count) = (grid.dim, basis::count(grid.dim));
+        let count = basis::count(dim);
         let ridge = RIDGE * blocks.len() as f64 * LARGE_SIDE.powi(dim as i32);
         let mut mass = Mat::from_fn(count, count, |m, n| ridge * f64::from(m == n));
         for &place in &blocks {
@@ -99,4 +95,33 @@ fn line_mass(start: f64, side: f64) -> [[f64; 3]; 3] {
         }
     }
     mass
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_polynomial_comes_back_from_its_moments_in_a_few_blocks() {
+        let (frame, blocks) =
+            ((DVec3::new(-16.0, 0.5, 16.0), 16.0), vec![[-1, 2, 5], [-4, 0, 4], [-3, 0, 4]]);
+        let function = |x: DVec3| 1.0 + 0.1 * x.x - 0.01 * x.y * x.z + 1e-4 * x.x * x.x * x.y;
+        let points = || {
+            let low = blocks.iter().map(|&it| IVec3::from(it).as_dvec3());
+            low.flat_map(|low| basis::gauss(3).map(move |it| (4.0 * (low + it.0), 64.0 * it.1)))
+        };
+        let mut moments = [[0.0; ROWS]; 27];
+        for (x, weight) in points() {
+            let splines = basis::values((x - frame.0) / frame.1, 3);
+            moments.iter_mut().zip(splines).for_each(|it| it.0[1] += weight * it.1 * function(x));
+        }
+        let interior = Interior::new((frame, 3), blocks.clone(), &[&moments]).unwrap();
+        for (x, _) in points() {
+            assert!(
+                interior.holds(x) && (interior.at(x, 3)[0][1] - function(x)).abs() < 1e-4,
+                "{x}"
+            );
+        }
+        assert!(!interior.holds(DVec3::new(-6.0, 2.0, 18.0)));
+    }
 }

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::batch::State;
 use crate::contact::{Coupling, History};
 use crate::detail::Detail;
-use crate::element::{Geometry, Grid};
+use crate::element::{Geometry, Grid, LARGE_SIDE};
 use crate::fields::Fields;
 use crate::inverse::Inverse;
 use crate::joint::Joint;
@@ -24,7 +24,7 @@ use crate::variables::Past;
 use crate::vectors::dot;
 
 /// The least cells along a box of level 0. The lattice finds shorter waves at once.
-const LEAST_WIDTH: i32 = 4;
+const LEAST_WIDTH: i32 = LARGE_SIDE as i32;
 /// The most boxes of that level, in 2D and 3D: so many, and so many more for each node.
 const MOST_BOXES: [[f64; 2]; 2] = [[1500.0, 5e-3], [500.0, 1e-3]];
 

@@ -5,14 +5,12 @@ use std::cell::LazyCell;
 use glam::{DMat3, DVec3};
 use piola_geometry::Node;
 
-use crate::basis;
-use crate::batch::Jet;
+use crate::basis::{self, Jet};
+use crate::element::LARGE_SIDE;
 use crate::model::SplineModel;
 use crate::parallel;
 use crate::vectors::sum;
 
-/// In a box with at least this side in cells, the lattice knows the slope of its detail better than differences of that do.
-pub(crate) const LARGE_SIDE: f64 = 4.0;
 /// The leaves whose nodes are evaluated at a time.
 const AT_A_TIME: usize = 256;
 
@@ -93,6 +91,7 @@ impl SplineModel {
         map_members(members, move |leaf, nodes| {
             let element = &space.elements[leaf];
             let whole = LazyCell::new(|| self.state().sampler(leaf));
+            // In a large box the lattice knows the slope of its detail better than differences of that do.
             let change = change.as_ref().filter(|_| space.grid.side(element.level) >= LARGE_SIDE);
             let change = change.map(|it| self.plain(it).sampler(leaf));
             let at_node = |&node: &Node| {

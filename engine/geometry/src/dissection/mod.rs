@@ -158,13 +158,8 @@ impl Dissection<'_> {
         faces.is_empty().then(|| (self.label)(middle))
     }
 
-    /// The fragments in a cube whose side is a cell halved `depth` times, and whose lowest corner is
-    /// `place` times that.
-    pub fn fragments(&self, place: IVec3, depth: u32) -> Vec<Fragment> {
-        self.fragments_among(self.cuts_of(place >> depth), place, depth)
-    }
-
-    /// Those of several cubes, which is faster if they follow each other in one cell.
+    /// The fragments in each of some cubes, whose side is a cell halved `depth` times, and whose lowest corners are `places`
+    /// times that. It is faster if they follow each other in one cell.
     pub fn fragments_of_all(&self, places: &[IVec3], depth: u32) -> Vec<Vec<Fragment>> {
         let of_cell = |places: &[IVec3]| {
             let cuts = std::iter::repeat_n(self.cuts_of(places[0] >> depth), places.len());
@@ -342,7 +337,7 @@ mod tests {
         let layers = if solid.dim() == 3 { -reach..reach } else { 0..1 };
         for (z, k) in layers.flat_map(|z| (0..4 * reach * reach).map(move |k| (z, k))) {
             let place = IVec3::new(k % (2 * reach) - reach, k / (2 * reach) - reach, z);
-            for fragment in grid.fragments(place, depth) {
+            for fragment in grid.fragments_of_all(&[place], depth).remove(0) {
                 sums[0] += fragment.moments.size;
                 for it in &fragment.surface {
                     sums[1] += it.area;

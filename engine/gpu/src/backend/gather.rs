@@ -4,7 +4,7 @@ use piola_base::Result;
 use piola_compute::backend::Sums;
 
 use super::Gpu;
-use crate::heap::{Array, encode};
+use crate::heap::Array;
 use crate::printer::Storage;
 use crate::shader::Shader;
 
@@ -20,7 +20,7 @@ pub(super) struct Gather {
 impl Gpu {
     pub(super) fn upload_gather(&mut self, sums: &Sums) -> Result<Gather> {
         let weights = self.table(sums.weights.len(), 1)?.array;
-        self.heap.write(&self.device, &weights, 0, &encode(&sums.weights, self.device.precision));
+        self.heap.write(&self.device, &weights, 0, &self.device.precision.encode(&sums.weights));
         Ok(Gather {
             from: sums.from,
             to: sums.to,

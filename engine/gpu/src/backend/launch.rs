@@ -5,7 +5,6 @@ use piola_compute::backend::{Backend, Batch};
 
 use super::fusion::fusable;
 use super::{Gpu, Work};
-use crate::heap::encode;
 use crate::printer::{is_literal, programs};
 
 /// A pass, and its uniforms.
@@ -65,7 +64,7 @@ impl Gpu {
             traffic += pass.traffic;
         }
         values.resize(values.len().max(1), 0.0);
-        let values = encode(&values, self.device.precision);
+        let values = self.device.precision.encode(&values);
         self.queue.push(&self.device, &self.pipelines, pipeline, &values, traffic)
     }
 }

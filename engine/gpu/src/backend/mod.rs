@@ -21,7 +21,7 @@ use self::fusion::{Access, Fusion};
 use self::gather::Gather;
 use self::packing::Packing;
 use crate::device::Device;
-use crate::heap::{Array, Heap, Word, decode, encode};
+use crate::heap::{Array, Heap, Word};
 use crate::pipeline::Pipeline;
 use crate::printer::{Printer, Storage, Table};
 use crate::queue::Queue;
@@ -294,7 +294,7 @@ fn receive(
     let (mut transfers, mut held) = (transfers.peekable(), Vec::new());
     while let Some(transfer) = transfers.next() {
         transfers.peek();
-        transfer.finish(device, |bytes| held.extend(decode(bytes, device.precision)))?;
+        transfer.finish(device, |bytes| held.extend(device.precision.decode(bytes)))?;
         let whole = held.len() - held.len() % (LANES * rows.max(1));
         take(&held[..whole]);
         held.drain(..whole);
@@ -413,7 +413,7 @@ impl Backend for Gpu {
             &self.device,
             &self.storage.table(buffer).array,
             first as u64,
-            &encode(values, self.device.precision),
+            &self.device.precision.encode(values),
         );
         self.device.status()
     }
@@ -421,11 +421,11 @@ impl Backend for Gpu {
     fn read_excerpt(&mut self, excerpt: &Excerpt) -> Result<Vec<f64>> {
         let mut bytes = vec![0; excerpt.count() * self.device.precision.bytes()];
         self.pack_excerpt(excerpt, &mut bytes)?;
-        Ok(decode(&bytes, self.device.precision))
+        Ok(self.device.precision.decode(&bytes))
     }
 
     fn write_excerpt(&mut self, excerpt: &Excerpt, values: &[f64]) -> Result {
-        self.unpack_excerpt(excerpt, &encode(values, self.device.precision))
+        self.unpack_excerpt(excerpt, &self.device.precision.encode(values))
     }
 
     fn pack(&mut self, excerpt: &Excerpt, bytes: &mut [u8]) -> Result {

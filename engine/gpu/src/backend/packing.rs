@@ -6,7 +6,7 @@ use piola_base::Result;
 use piola_compute::backend::{Buffer, Excerpt};
 
 use super::Gpu;
-use crate::heap::{Array, Word, encode};
+use crate::heap::{Array, Word};
 use crate::shader::WORKGROUP;
 
 /// The numbers that are packed at a time.
@@ -69,7 +69,7 @@ impl Gpu {
         let (groups, width) =
             ((addresses.len() as u32).div_ceil(WORKGROUP), self.device.dispatch_width);
         self.pipelines[pipeline].dispatches[0].1 = [groups.min(width), groups.div_ceil(width)];
-        let count = encode(&[addresses.len() as f64], self.device.precision);
+        let count = self.device.precision.encode(&[addresses.len() as f64]);
         self.queue.push(&self.device, &self.pipelines, pipeline, &count, 0)?;
         Ok(Array { length: addresses.len() as u64, ..numbers })
     }

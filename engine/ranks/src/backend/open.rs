@@ -59,7 +59,7 @@ impl Distributed {
     ) -> Result<Distributed> {
         let lattice = &*layout.lattice;
         let ranks = network.sites.len().min(lattice.chunks().len());
-        let client = Arc::new(Client::new(network, ranks, options.precision.bytes()));
+        let client = Arc::new(Client::new(network, ranks, options.precision));
         let owners = blocks::owners(lattice, ranks);
         let ghosts = blocks::ghosts(lattice, &owners, ranks);
         let nodes =

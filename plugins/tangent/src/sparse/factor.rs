@@ -15,6 +15,7 @@ use faer::{Accum, MatMut, MatRef, Par};
 use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
+use super::numbers::Numbers;
 use super::panels::Panel;
 use super::{Pattern, Symmetric};
 use crate::extraction::with_rows;
@@ -30,7 +31,7 @@ const WORTH_SHARING: f64 = 5e7;
 pub(crate) struct Factor {
     pub(super) pattern: Arc<Pattern>,
     /// For each panel the columns of `L`, with `D` on the diagonal.
-    pub(super) panels: Vec<Aligned<f64>>,
+    numbers: Numbers,
 }
 
 /// Rows that follow each other in two panels: their numbers among some of the source, and the first in the target.
@@ -160,22 +161,21 @@ impl Symmetric {
         }
     }
 
-    /// Works out the panel of this number from those that are `done`. `None` if a pivot is zero.
+    /// Works out the `numbers` of the panel of this number from those that are `done`. `None` if a pivot is zero.
     fn eliminate(
         &self,
         number: usize,
-        done: &[Aligned<f64>],
+        numbers: &mut [f64],
+        done: &[&mut [f64]],
         is_shared: bool,
-    ) -> Option<Aligned<f64>> {
+    ) -> Option<()> {
         let (all, size) = (&self.pattern.panels.all, self.pattern.rows);
         let (panel, in_numbers) =
             (&all[number], |blocks: &Range<usize>| size * blocks.start..size * blocks.end);
-        let mut numbers = Aligned::default();
-        with_rows!(
-            size,
-            self.fill(panel, numbers.room(panel.stride(size) * size * panel.width, 0.0))
-        );
-        let mut entries = matrix_in(&mut numbers, size * panel.rows.len(), size * panel.width);
+        with_rows!(size, self.fill(panel, numbers));
+        let mut entries =
+            MatMut::from_column_major_slice_mut(numbers, panel.stride(size), size * panel.width)
+                .subrows_mut(0, size * panel.rows.len());
         in_strips(entries.rb_mut(), size, is_shared, |(blocks, mut strip)| {
             let own = &panel.rows[blocks];
             SCRATCH.with_borrow_mut(|scratch| {
@@ -195,7 +195,7 @@ impl Symmetric {
                             (all[*source].stride(size), size * all[*source].width);
                         scratch.update(
                             strip.rb_mut(),
-                            MatRef::from_column_major_slice(&done[*source], stride, width),
+                            MatRef::from_column_major_slice(done[*source], stride, width),
                             [&rows, columns].map(in_numbers),
                         );
                     }
@@ -224,41 +224,56 @@ impl Symmetric {
                 numbers_mut(column).iter_mut().for_each(|it| *it *= inverse);
             }
         });
-        Some(numbers)
+        Some(())
     }
 
-    /// `None` if a pivot is zero.
+    /// `None` if a pivot is zero, or the memory runs out.
     pub fn factor(self) -> Option<Factor> {
         let Pattern { panels, rows, graph, .. } = &*self.pattern;
-        let mut done: Vec<Aligned<f64>> = panels.all.iter().map(|_| Aligned::default()).collect();
+        let mut numbers = Numbers::zeros(panels.all.iter().map(|it| it.count(*rows)).sum())?;
+        let mut rest = &mut numbers[..];
+        let mut all: Vec<&mut [f64]> = panels
+            .all
+            .iter()
+            .map(|it| rest.split_off_mut(..it.count(*rows)))
+            .collect::<Option<_>>()?;
         if rayon::current_num_threads() == 1 || graph.cost[0] * (rows.pow(3) as f64) < WORTH_SHARING
         {
-            for number in 0..done.len() {
-                done[number] = self.eliminate(number, &done, false)?;
+            for number in 0..all.len() {
+                let (done, later) = all.split_at_mut(number);
+                self.eliminate(number, later[0], done, false)?;
             }
         } else {
             // Within the pool, so that no level has to wake it.
             rayon::scope(|_| {
                 panels.levels.iter().try_for_each(|level| {
-                    let found = level
-                        .par_iter()
-                        .with_max_len(1)
-                        .map(|&number| self.eliminate(number, &done, true));
-                    let found: Vec<_> = found.collect::<Option<_>>()?;
-                    level.iter().zip(found).for_each(|(&number, panel)| done[number] = panel);
+                    let mut open: Vec<_> =
+                        level.iter().map(|&it| (it, std::mem::take(&mut all[it]))).collect();
+                    let each = open.par_iter_mut().with_max_len(1);
+                    each.try_for_each(|(number, own)| self.eliminate(*number, own, &all, true))?;
+                    open.into_iter().for_each(|(number, own)| all[number] = own);
                     Some(())
                 })
             })?;
         }
-        Some(Factor { pattern: self.pattern, panels: done })
+        Some(Factor { pattern: self.pattern, numbers })
     }
 }
 
 impl Factor {
+    /// Each panel with its numbers.
+    pub(super) fn panels(&self) -> impl Iterator<Item = (&Panel, &[f64])> {
+        let (mut rest, rows) = (&self.numbers[..], self.pattern.rows);
+        self.pattern
+            .panels
+            .all
+            .iter()
+            .map_while(move |it| Some((it, rest.split_off(..it.count(rows))?)))
+    }
+
     /// The number of negative eigenvalues of the matrix.
     pub fn negatives(&self) -> usize {
-        let both = self.pattern.panels.all.iter().zip(&self.panels);
-        let pivots = both.flat_map(|(panel, numbers)| {
+        let pivots = self.panels().flat_map(|(panel, numbers)| {
             numbers.iter().step_by(panel.stride(self.pattern.rows) + 1)
         });
         pivots.filter(|&&pivot| pivot < 0.0).count()

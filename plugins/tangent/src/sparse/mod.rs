@@ -2,6 +2,7 @@
 
 mod factor;
 mod graph;
+mod numbers;
 mod ordering;
 mod panels;
 mod solve;

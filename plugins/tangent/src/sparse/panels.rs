@@ -34,6 +34,11 @@ impl Panel {
     pub fn stride(&self, size: usize) -> usize {
         (size * self.rows.len()).next_multiple_of(VECTOR)
     }
+
+    /// All its numbers.
+    pub fn count(&self, size: usize) -> usize {
+        self.stride(size) * size * self.width
+    }
 }
 
 impl Panels {

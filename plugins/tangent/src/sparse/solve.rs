@@ -28,10 +28,11 @@ impl Factor {
     }
 
     fn solve_ordered<const N: usize>(&self, all: &mut [Vec<f64>]) {
-        let (panels, mut scratch) =
-            (self.pattern.panels.all.iter().zip(&self.panels), Aligned::default());
-        let forward = panels.clone().map(|it| (it, true));
-        for ((panel, entries), is_forward) in forward.chain(panels.rev().map(|it| (it, false))) {
+        let (panels, mut scratch) = (Vec::from_iter(self.panels()), Aligned::default());
+        let forward = panels.iter().map(|&it| (it, true));
+        for ((panel, entries), is_forward) in
+            forward.chain(panels.iter().rev().map(|&it| (it, false)))
+        {
             let own = scratch.room(panel.stride(N), 0.0);
             for x in all.iter_mut().map(|x| x.as_chunks_mut::<N>().0) {
                 own[N * panel.rows.len()..].fill(0.0);

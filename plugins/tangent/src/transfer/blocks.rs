@@ -5,8 +5,7 @@ use piola_geometry::{Lattice, Node};
 use rustc_hash::FxHashMap;
 
 use crate::basis::{self, ones};
-use crate::element::Grid;
-use crate::nodes::LARGE_SIDE;
+use crate::element::{Grid, LARGE_SIDE};
 
 /// The cells along a block.
 pub(super) const SIDE: i32 = LARGE_SIDE as i32;

@@ -7,8 +7,9 @@ use piola_geometry::Lattice;
 use rustc_hash::FxHashMap;
 
 use super::blocks::{Blocks, SIDE};
+use crate::element::LARGE_SIDE;
 use crate::model::SplineModel;
-use crate::nodes::{LARGE_SIDE, Members};
+use crate::nodes::Members;
 
 pub(super) struct Homes {
     /// The leaves that hold whole blocks, with those. Passes deal with them.

@@ -20,9 +20,10 @@ use self::fit::Fit;
 use self::homes::Homes;
 use self::passes::{Leaves, On, Passes};
 use crate::detail::Detail;
+use crate::element::LARGE_SIDE;
 use crate::interior::Interior;
 use crate::model::SplineModel;
-use crate::nodes::{LARGE_SIDE, Members, Scalars, map_members};
+use crate::nodes::{Members, Scalars, map_members};
 use crate::parallel;
 use crate::system::System;
 use crate::vectors::add;
@@ -96,10 +97,9 @@ fn interiors(
         let (leaf, own) = &homes.of_blocks[k];
         let places = homes.deep(own).map(|it| blocks.all[it as usize].0.to_array()).collect();
         let moments: Vec<_> = slots.iter().map(|slot| &slot[k][..]).collect();
-        Some((
-            *leaf,
-            Interior::new((&space.elements[*leaf], &space.grid), places, &moments, blocks.shift())?,
-        ))
+        let (element, grid) = (&space.elements[*leaf], &space.grid);
+        let frame = (element.low(grid) + blocks.shift(), grid.side(element.level));
+        Some((*leaf, Interior::new((frame, grid.dim), places, &moments)?))
     });
     Ok(all.into_iter().collect())
 }
