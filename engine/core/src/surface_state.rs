@@ -30,6 +30,14 @@ pub struct SurfaceState {
     is_known: Arc<[bool]>,
 }
 
+/// A cut point near a point, from which it lies `offset` cells.
+struct Near {
+    link: usize,
+    offset: DVec3,
+    normal: DVec3,
+    weight: f64,
+}
+
 impl SurfaceState {
     /// The `passes` find the link expressions `values`, which replace the rows `fields` of node fields
     /// at the elements of [`Domain::LINKS`](crate::Domain::LINKS) that are `known`.
@@ -89,47 +97,66 @@ impl SurfaceState {
     /// For each point, the links that carry their values to it. Their weights add up to 1 on the
     /// surface, and there are none inside.
     pub fn stencils(&self, points: &[DVec3], mesh: &Discretization) -> Vec<Vec<(usize, f64)>> {
-        let cell = |point: DVec3| (point / (REACH * mesh.spacing())).floor().as_ivec3();
-        let mut by_cell: FxHashMap<IVec3, Vec<usize>> = FxHashMap::default();
-        mesh.links().for_each(|k| by_cell.entry(cell(mesh.link(k).cut.point)).or_default().push(k));
-        let stencil = |&point: &DVec3| {
-            let shifts = (0..27).map(|k| IVec3::new(k % 3, k / 3 % 3, k / 9) - 1);
-            let near = shifts.filter_map(|shift| by_cell.get(&(cell(point) + shift))).flatten();
-            self.fit(point, near.copied().collect(), mesh).unwrap_or_default()
-        };
-        points.par_iter().map(stencil).collect()
+        points.par_iter().map(self.stencil_at(mesh)).collect()
+    }
+
+    /// What finds those for one point after another.
+    pub fn stencil_at<'a>(
+        &'a self,
+        mesh: &'a Discretization,
+    ) -> impl Fn(&DVec3) -> Vec<(usize, f64)> + Sync + 'a {
+        // Two of these cells along each axis hold all that a point reaches.
+        let cell = |point: DVec3| (point / (2.0 * REACH * mesh.spacing())).floor().as_ivec3();
+        let mut links: Vec<(DVec3, usize)> =
+            mesh.links().map(|k| (mesh.link(k).cut.point, k)).collect();
+        links.par_sort_by_cached_key(|it| cell(it.0).to_array());
+        let (mut ranges, mut first) = (FxHashMap::default(), 0);
+        for own in links.chunk_by(|a, b| cell(a.0) == cell(b.0)) {
+            ranges.insert(cell(own[0].0), first..first + own.len());
+            first += own.len();
+        }
+        move |&point| {
+            let (reach, low) = (REACH * mesh.spacing(), cell(point - REACH * mesh.spacing()));
+            let cells = (0..8).map(|k| low + IVec3::new(k & 1, k >> 1 & 1, k >> 2));
+            let around = cells.filter_map(|it| ranges.get(&it)).flat_map(|it| &links[it.clone()]);
+            let near = around.filter(|it| it.0.distance_squared(point) < reach * reach).map(
+                |&(at, link)| {
+                    let offset = (at - point) / mesh.spacing();
+                    Near {
+                        link,
+                        offset,
+                        normal: mesh.link(link).cut.normal,
+                        weight: (-2.0 * offset.length_squared()).exp(),
+                    }
+                },
+            );
+            self.fit(near.collect()).unwrap_or_default()
+        }
     }
 
     /// Weights that are exact for values that are linear along the surface.
-    fn fit(
-        &self,
-        point: DVec3,
-        mut near: Vec<usize>,
-        mesh: &Discretization,
-    ) -> Option<Vec<(usize, f64)>> {
-        let offset = |k: usize| (mesh.link(k).cut.point - point) / mesh.spacing();
-        let normal = |k: usize| mesh.link(k).cut.normal;
-        near.retain(|&k| offset(k).length() < REACH);
-        near.sort_by(|&a, &b| offset(a).length().total_cmp(&offset(b).length()));
-        let out = normal(near.first().copied().filter(|&k| self.is_known(k))?);
-        near.retain(|&k| self.is_known(k) && normal(k).dot(out) > SAME_FACE);
+    fn fit(&self, mut near: Vec<Near>) -> Option<Vec<(usize, f64)>> {
+        let nearest =
+            near.iter().min_by(|a, b| b.weight.total_cmp(&a.weight).then(a.link.cmp(&b.link)));
+        let out = nearest.filter(|it| self.is_known(it.link))?.normal;
+        near.retain(|it| self.is_known(it.link) && it.normal.dot(out) > SAME_FACE);
 
-        let bell = |k: usize| (-2.0 * offset(k).length_squared()).exp();
-        let total: f64 = near.iter().map(|&k| bell(k)).sum();
-        let mean = |of: &dyn Fn(usize) -> DVec3| {
-            near.iter().map(|&k| of(k) * bell(k) / total).sum::<DVec3>()
+        let total: f64 = near.iter().map(|it| it.weight).sum();
+        let along = |it: &Near| it.offset.reject_from_normalized(out);
+        let middle = near.iter().map(|it| along(it) * it.weight).sum::<DVec3>() / total;
+        let dyad = |it: &Near| {
+            let arm = along(it) - middle;
+            DMat3::from_cols(arm * arm.x, arm * arm.y, arm * arm.z) * it.weight
         };
-        let middle = mean(&|k| offset(k).reject_from(out));
-        let arm = |k: usize| offset(k).reject_from(out) - middle;
-        let [x, y, z] = [0, 1, 2].map(|axis| mean(&|k| arm(k) * arm(k)[axis]));
-        let slope = (DMat3::from_cols(x, y, z) + DMat3::IDENTITY * RIDGE).inverse() * middle;
-        let weight = |k: usize| bell(k) / total * (1.0 - arm(k).dot(slope));
+        let spread = near.iter().map(dyad).sum::<DMat3>() / total;
+        let slope = (spread + DMat3::IDENTITY * RIDGE).inverse() * middle;
+        near.iter_mut().for_each(|it| it.weight *= (1.0 - (along(it) - middle).dot(slope)) / total);
 
         // A chord is square to the mean of the normals at its ends.
-        let there: DVec3 = near.iter().map(|&k| normal(k) * weight(k)).sum();
+        let there: DVec3 = near.iter().map(|it| it.normal * it.weight).sum();
         let depth: f64 =
-            near.iter().map(|&k| 0.5 * weight(k) * offset(k).dot(normal(k) + there)).sum();
+            near.iter().map(|it| 0.5 * it.weight * it.offset.dot(it.normal + there)).sum();
         let share = ((DEPTHS[1] - depth) / (DEPTHS[1] - DEPTHS[0])).min(1.0);
-        (share > 0.0).then(|| near.iter().map(|&k| (k, share * weight(k))).collect())
+        (share > 0.0).then(|| near.iter().map(|it| (it.link, share * it.weight)).collect())
     }
 }

@@ -2,7 +2,8 @@
 
 use glam::{DVec3, IVec3};
 
-use crate::{Lattice, Node};
+use crate::occupancy::center;
+use crate::{Direction, Lattice, Node};
 
 /// One node of a [`Stencil`].
 #[derive(Clone, Copy, Debug)]
@@ -18,9 +19,6 @@ pub struct Tap {
 
 /// Weights of nodes near a point.
 pub type Stencil = Vec<Tap>;
-
-/// The most terms of a fit: a quadratic in three dimensions.
-const TERMS: usize = 10;
 
 impl Lattice {
     /// The node nearest to a point, if one lies within about three cells.
@@ -41,12 +39,14 @@ impl Lattice {
 
     /// Weights for the value at `x` that are exact for linear fields, from nodes joined to `start`.
     pub fn interpolation(&self, x: DVec3, start: Node) -> Stencil {
-        self.multilinear(x).unwrap_or_else(|| self.fit(x, start, 1, 1.8, |r2| (-r2).exp() + 1e-4))
+        let fit = if self.dim() == 2 { Lattice::fit::<3> } else { Lattice::fit::<4> };
+        self.multilinear(x).unwrap_or_else(|| fit(self, x, start, 1.8, |r2| (-r2).exp() + 1e-4))
     }
 
     /// The paper's quadratic least-squares fit at `x`, over nodes within `radius` cells.
     pub fn quadratic_fit(&self, x: DVec3, start: Node, radius: f64) -> Stencil {
-        self.fit(x, start, 2, radius, |r2| (-r2 / 4.5).exp() + 1e-4)
+        let fit = if self.dim() == 2 { Lattice::fit::<6> } else { Lattice::fit::<10> };
+        fit(self, x, start, radius, |r2| (-r2 / 4.5).exp() + 1e-4)
     }
 
     fn multilinear(&self, x: DVec3) -> Option<Stencil> {
@@ -61,43 +61,50 @@ impl Lattice {
         (0..1 << self.dim()).map(tap).collect()
     }
 
-    /// Widens the stencil until the fit is solvable. A body too thin for that gets a fit whose
+    /// The nodes within `radius` cells of `x` that are joined to `start` there, each with its cell and its offset from `x`.
+    fn joined(&self, x: DVec3, start: Node, radius: f64) -> Vec<(Node, IVec3, DVec3)> {
+        let offset = |cell: IVec3| (center(cell, self.spacing(), self.dim()) - x) / self.spacing();
+        let (mut all, mut next) = (Vec::with_capacity(32), 0);
+        all.push((start, self.cell(start), offset(self.cell(start))));
+        while let Some(&(node, cell, _)) = all.get(next) {
+            next += 1;
+            for way in Direction::all(self.dim()) {
+                let (cell, offset) = (cell + way.step(), offset(cell + way.step()));
+                if offset.length() <= radius
+                    && let Some(near) = self.neighbour(node, way)
+                    && all.iter().all(|it| it.0 != near)
+                {
+                    all.push((near, cell, offset));
+                }
+            }
+        }
+        all
+    }
+
+    /// A fit of the first `N` monomials. It widens the stencil until that is solvable. A body too thin for that gets a fit whose
     /// undetermined terms are held near zero.
-    fn fit(
+    fn fit<const N: usize>(
         &self,
         x: DVec3,
         start: Node,
-        degree: usize,
         radius: f64,
         weight: fn(f64) -> f64,
     ) -> Stencil {
-        let offset = |node: Node| (self.position(node) - x) / self.spacing();
-        let radius = radius.max(offset(start).length());
+        let radius = radius.max(((self.position(start) - x) / self.spacing()).length());
         let attempts = [(0.0, 0.0), (0.5, 0.0), (1.0, 0.0), (2.0, 0.0), (1.0, 1e-3)];
         let attempt = |(wider, ridge): (f64, f64)| {
-            let mut nodes = vec![start];
-            let mut next = 0;
-            while let Some(&node) = nodes.get(next) {
-                next += 1;
-                for near in self.neighbours(node) {
-                    if offset(near).length() <= radius + wider && !nodes.contains(&near) {
-                        nodes.push(near);
-                    }
-                }
-            }
-            let rows: Vec<_> = nodes
-                .iter()
-                .map(|&node| {
-                    (
-                        weight(offset(node).length_squared()),
-                        monomials(offset(node), self.dim(), degree),
-                    )
-                })
-                .collect();
+            let nodes = self.joined(x, start, radius + wider);
+            let row = |&(_, _, offset): &(_, _, DVec3)| {
+                (weight(offset.length_squared()), monomials::<N>(offset, self.dim()))
+            };
+            let rows: Vec<_> = nodes.iter().map(row).collect();
             let factor = normal_factor(&rows, ridge)?;
-            let tap = |(&node, (weight, terms)): (&Node, &(f64, Vec<f64>))| {
+            let tap = |(&(node, ..), &(weight, terms)): (&(Node, _, _), &(f64, [f64; N]))| {
                 let c = solve(&factor, terms).map(|c| c * weight);
-                let slope = DVec3::new(c[1], c[2], if self.dim() == 3 { c[3] } else { 0.0 });
+                let slope =
+                    DVec3::from(std::array::from_fn(
+                        |k| if k < self.dim() { c[1 + k] } else { 0.0 },
+                    ));
                 Tap { node, value: c[0], slope }
             };
             Some(nodes.iter().zip(&rows).map(tap).collect())
@@ -107,23 +114,26 @@ impl Lattice {
     }
 }
 
-fn monomials(d: DVec3, dim: usize, degree: usize) -> Vec<f64> {
-    let mut terms = vec![1.0];
-    terms.extend((0..dim).map(|i| d[i]));
-    if degree == 2 {
-        terms.extend((0..dim).flat_map(|i| (i..dim).map(move |j| d[i] * d[j])));
-    }
-    terms
+/// The first of those up to the second degree.
+fn monomials<const N: usize>(DVec3 { x, y, z }: DVec3, dim: usize) -> [f64; N] {
+    let all: &[f64] = match dim {
+        2 => &[1.0, x, y, x * x, x * y, y * y],
+        _ => &[1.0, x, y, z, x * x, x * y, x * z, y * y, y * z, z * z],
+    };
+    std::array::from_fn(|k| all[k])
 }
 
 /// The Cholesky factor of the normal equations, unless they are nearly singular.
-fn normal_factor(rows: &[(f64, Vec<f64>)], ridge: f64) -> Option<[[f64; TERMS]; TERMS]> {
-    let total: f64 = rows.iter().map(|row| row.0).sum();
-    let mut lower = [[0.0; TERMS]; TERMS];
-    for i in 0..rows[0].1.len() {
+fn normal_factor<const N: usize>(rows: &[(f64, [f64; N])], ridge: f64) -> Option<[[f64; N]; N]> {
+    let (total, mut lower) = (rows.iter().map(|row| row.0).sum::<f64>(), [[0.0; N]; N]);
+    for (weight, terms) in rows {
+        for (line, own) in lower.iter_mut().zip(terms) {
+            line.iter_mut().zip(terms).for_each(|(entry, other)| *entry += weight * own * other);
+        }
+    }
+    for i in 0..N {
         for j in 0..=i {
-            let entry: f64 = rows.iter().map(|(weight, terms)| weight * terms[i] * terms[j]).sum();
-            let rest = entry - (0..j).map(|k| lower[i][k] * lower[j][k]).sum::<f64>();
+            let rest = lower[i][j] - (0..j).map(|k| lower[i][k] * lower[j][k]).sum::<f64>();
             if j < i {
                 lower[i][j] = rest / lower[j][j];
             } else if ridge == 0.0 && rest < 1e-2 * total {
@@ -136,13 +146,12 @@ fn normal_factor(rows: &[(f64, Vec<f64>)], ridge: f64) -> Option<[[f64; TERMS]; 
     Some(lower)
 }
 
-fn solve(lower: &[[f64; TERMS]; TERMS], right: &[f64]) -> [f64; TERMS] {
-    let (n, mut x) = (right.len(), [0.0; TERMS]);
-    for i in 0..n {
-        x[i] = (right[i] - (0..i).map(|k| lower[i][k] * x[k]).sum::<f64>()) / lower[i][i];
+fn solve<const N: usize>(lower: &[[f64; N]; N], mut x: [f64; N]) -> [f64; N] {
+    for i in 0..N {
+        x[i] = (x[i] - (0..i).map(|k| lower[i][k] * x[k]).sum::<f64>()) / lower[i][i];
     }
-    for i in (0..n).rev() {
-        x[i] = (x[i] - (i + 1..n).map(|k| lower[k][i] * x[k]).sum::<f64>()) / lower[i][i];
+    for i in (0..N).rev() {
+        x[i] = (x[i] - (i + 1..N).map(|k| lower[k][i] * x[k]).sum::<f64>()) / lower[i][i];
     }
     x
 }

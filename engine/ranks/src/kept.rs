@@ -17,7 +17,6 @@ use crate::protocol::Command;
 struct Copies {
     tag: Tag,
     rows: usize,
-    /// The bytes of a number.
     precision: Precision,
 }
 

@@ -23,7 +23,7 @@ pub(crate) struct NodeField {
 }
 
 /// The corners of a cell, in the order of a VTK quadrilateral or hexahedron.
-const CORNERS: [[i32; 3]; 8] =
+pub(crate) const CORNERS: [[i32; 3]; 8] =
     [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]];
 
 /// Points are numbered with the skin's vertices first, then the low corners of the inner cells.
@@ -48,6 +48,12 @@ pub(crate) fn block(lattice: &Lattice, node: Node, up: bool) -> [Option<Node>; 8
             .and_then(|from| lattice.neighbour(from, Direction::new(axis, up)));
     }
     nodes
+}
+
+/// The nodes of the cells that meet at a corner of the lattice.
+pub(crate) fn around(lattice: &Lattice, corner: IVec3) -> impl Iterator<Item = Node> {
+    let cells = CORNERS[..1 << lattice.dim()].iter().map(move |&step| corner - IVec3::from(step));
+    cells.filter_map(|cell| lattice.node_at(cell))
 }
 
 impl Corners {

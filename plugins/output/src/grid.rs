@@ -10,7 +10,7 @@ use rayon::prelude::*;
 
 pub(crate) use crate::corners::NodeField;
 use crate::corners::{Corners, Moved, Stencil};
-use crate::untangle::Layer;
+use crate::untangle::untangle;
 
 pub(crate) struct Grid {
     pub mesh: Discretization,
@@ -56,32 +56,10 @@ impl Grid {
 
     /// The vertices that must leave the surface if no cell is to fold, with their new places.
     pub fn untangled(&self) -> &Moved {
-        self.untangled.get_or_init(|| self.untangle())
-    }
-
-    fn untangle(&self) -> Moved {
-        let (mesh, count) = (&self.mesh, self.outline.len() as u32);
-        let mut layer = Layer {
-            dim: mesh.dim(),
-            cells: Vec::new(),
-            points: mesh.skin.outline.iter().map(|&point| point / mesh.spacing()).collect(),
-            homes: mesh.skin.vertices.iter().map(|vertex| vertex.corner.as_dvec3()).collect(),
+        let place = |(vertex, x): (u32, DVec3)| {
+            (vertex, (x, stencil(x, self.starts[vertex as usize], &self.mesh)))
         };
-        for node in mesh.lattice.nodes().filter(|&node| self.cell(node).any(|it| it < count)) {
-            let mut cell = [0; 8];
-            for (corner, point) in cell.iter_mut().zip(self.cell(node)) {
-                *corner = if point < count { point } else { layer.points.len() as u32 };
-                layer
-                    .points
-                    .extend((point >= count).then(|| self.position(point) / mesh.spacing()));
-            }
-            layer.cells.push(cell);
-        }
-        let moved = layer.untangle();
-        let place = |point: u32| {
-            let x = layer.points[point as usize] * mesh.spacing();
-            (point, (x, stencil(x, self.starts[point as usize], mesh)))
-        };
-        moved.into_iter().map(place).collect()
+        self.untangled
+            .get_or_init(|| untangle(self, &self.mesh.skin).into_iter().map(place).collect())
     }
 }

@@ -1,6 +1,5 @@
 //! Whole fields on ranks: each writes the cells of its own nodes, and an index joins those pieces.
 
-use std::collections::{BTreeMap, BTreeSet};
 use std::ffi::OsString;
 use std::io::{self, Write};
 use std::path::Path;
@@ -10,9 +9,10 @@ use glam::{DVec3, IVec3};
 use piola_core::backend::{Fetch, Kept, Ticket};
 use piola_core::{Error, Result, write_whole};
 use piola_geometry::{Direction, LANES, Lattice, NO_CHUNK, Node, Subset};
+use rustc_hash::{FxHashMap, FxHashSet};
 use serde::{Deserialize, Serialize};
 
-use crate::corners::{Corners, Moved, NodeField, Stencil, block};
+use crate::corners::{Corners, Moved, NodeField, Stencil, around, block};
 use crate::desk::Arriving;
 use crate::folder::LOCK;
 use crate::grid::Grid;
@@ -49,9 +49,7 @@ fn shares(grid: &Grid, ranks: &dyn Kept) -> Vec<[Vec<u32>; 2]> {
     (0..lattice.chunks().len() as u32)
         .for_each(|chunk| all[ranks.owner(chunk * LANES as u32)][0].push(chunk));
     for (vertex, number) in grid.mesh.skin.vertices.iter().zip(0..) {
-        let cells =
-            (0..1 << lattice.dim()).map(|k| vertex.corner - IVec3::new(k & 1, k >> 1 & 1, k >> 2));
-        for node in cells.filter_map(|cell| lattice.node_at(cell)) {
+        for node in around(lattice, vertex.corner) {
             let own = &mut all[ranks.owner(node)][1];
             own.extend((own.last() != Some(&number)).then_some(number));
         }
@@ -61,18 +59,18 @@ fn shares(grid: &Grid, ranks: &dyn Kept) -> Vec<[Vec<u32>; 2]> {
 
 /// Some chunks with those that share a corner with them, and some more, in order.
 fn widened(own: &[u32], more: impl Iterator<Item = u32>, lattice: &Lattice) -> Vec<u32> {
-    let is_new = |chunk: &u32| *chunk != NO_CHUNK && own.binary_search(chunk).is_err();
-    let mut added = BTreeSet::new();
+    let mut all = FxHashSet::from_iter(own.iter().copied());
     for axis in 0..lattice.dim() {
         let beside = |&chunk: &u32| {
             [true, false].map(|up| {
                 lattice.chunks()[chunk as usize].neighbours[Direction::new(axis, up).index()]
             })
         };
-        added.extend(own.iter().chain(&added).flat_map(beside).filter(is_new).collect::<Vec<_>>());
+        let is_new = |chunk: &u32| *chunk != NO_CHUNK && !all.contains(chunk);
+        all.extend(all.iter().flat_map(beside).filter(is_new).collect::<Vec<_>>());
     }
-    added.extend(more.filter(is_new));
-    let mut all: Vec<u32> = own.iter().copied().chain(added).collect();
+    all.extend(more);
+    let mut all = Vec::from_iter(all);
     all.sort_unstable();
     all
 }
@@ -89,11 +87,11 @@ fn piece(
     };
     let chunks =
         widened(own, outline().flat_map(|it| &it.1).map(|tap| tap.0 / LANES as u32), &grid.lattice);
+    let firsts: FxHashMap<u32, Node> = chunks.iter().copied().zip((0..).step_by(LANES)).collect();
     let within = |&(node, weight): &(Node, f32)| {
-        let chunk = chunks.partition_point(|&chunk| chunk < node / LANES as u32);
-        ((chunk * LANES) as Node + node % LANES as u32, weight)
+        (firsts[&(node / LANES as u32)] + node % LANES as u32, weight)
     };
-    let (mut links, mut numbers) = (Vec::new(), BTreeMap::new());
+    let (mut links, mut numbers) = (Vec::new(), FxHashMap::default());
     let mut number = |&(link, weight): &(u32, f32)| {
         let next = || {
             links.push(link);

@@ -4,6 +4,7 @@ use std::sync::{Arc, OnceLock};
 
 use piola_core::prelude::*;
 use piola_core::{Evaluation, SurfaceState};
+use rayon::prelude::*;
 
 /// For each vertex, the links that carry their values to it. Made when first needed.
 pub(crate) type Stencils = Arc<OnceLock<Vec<Box<[(u32, f32)]>>>>;
@@ -29,8 +30,8 @@ impl Pending {
         let compact = |terms: Vec<(usize, f64)>| {
             terms.iter().map(|&(link, weight)| (link as u32, weight as f32)).collect()
         };
-        let all = || self.state.stencils(&self.mesh.skin.outline, &self.mesh);
-        self.stencils.get_or_init(|| all().into_iter().map(compact).collect())
+        let all = || self.mesh.skin.outline.par_iter().map(self.state.stencil_at(&self.mesh));
+        self.stencils.get_or_init(|| all().map(compact).collect())
     }
 
     pub fn wait(self) -> Result<SkinValues> {

@@ -3,7 +3,9 @@
 use glam::{DVec3, IVec3};
 use piola_core::Gather;
 use piola_core::prelude::*;
+use piola_geometry::{Lattice, Link, Node};
 use rayon::prelude::*;
+use rustc_hash::FxHashMap;
 
 use super::Builder;
 
@@ -11,21 +13,45 @@ use super::Builder;
 const SMOOTH: f64 = 0.5;
 /// Halves the extrapolation where springs press with a tenth of the shear modulus.
 const CONTACT_FADING: f64 = 100.0;
+/// The nodes within this many cells, squared, are near a link's own.
+const NEAR: i32 = 5;
 
-/// Whether the surface around a link is smooth, and the material there is uniform. `normals` is
-/// sorted by node.
-fn is_calm(element: usize, mesh: &Discretization, normals: &[(u32, DVec3)], mixed: &[u32]) -> bool {
-    let (link, lattice) = (mesh.link(element), &*mesh.lattice);
-    let depth = if mesh.dim() == 3 { 2 } else { 0 };
-    let cube = (-depth..=depth)
-        .flat_map(|z| (-2..=2).flat_map(move |y| (-2..=2).map(move |x| IVec3::new(x, y, z))));
-    let shifts = cube.filter(|shift| shift.length_squared() <= 5);
-    shifts.filter_map(|shift| lattice.node_at(lattice.cell(link.node) + shift)).all(|node| {
-        let first = normals.partition_point(|other| other.0 < node);
-        let mut others = normals[first..].iter().take_while(|other| other.0 == node);
-        mixed.binary_search(&node).is_err()
-            && others.all(|other| other.1.dot(link.cut.normal) > SMOOTH)
-    })
+/// For each row of cells along the lanes, the normals at its nodes' links in the order of the nodes. A node that an interface
+/// crosses has one of zero, which is like no other.
+struct Normals<'a> {
+    lattice: &'a Lattice,
+    rows: FxHashMap<IVec3, Vec<(i32, DVec3)>>,
+}
+
+impl<'a> Normals<'a> {
+    fn new(lattice: &'a Lattice, all: impl Iterator<Item = (Node, DVec3)>) -> Normals<'a> {
+        let mut normals = Normals { lattice, rows: FxHashMap::default() };
+        for (node, normal) in all {
+            let (row, along) = normals.split(lattice.cell(node));
+            normals.rows.entry(row).or_default().push((along, normal));
+        }
+        normals.rows.values_mut().for_each(|row| row.sort_unstable_by_key(|it| it.0));
+        normals
+    }
+
+    fn split(&self, mut cell: IVec3) -> (IVec3, i32) {
+        let along = std::mem::take(&mut cell[self.lattice.lane_axis()]);
+        (cell, along)
+    }
+
+    /// Whether the surface around a link is smooth, and the material there is uniform.
+    fn is_calm(&self, link: &Link) -> bool {
+        let ((own, along), [_, inner, outer]) =
+            (self.split(self.lattice.cell(link.node)), self.lattice.axes());
+        let shifts =
+            (0..25).map(|k| IVec3::AXES[inner] * (k % 5 - 2) + IVec3::AXES[outer] * (k / 5 - 2));
+        shifts.filter(|shift| shift.length_squared() <= NEAR).all(|shift| {
+            let row = self.rows.get(&(own + shift)).map_or(&[][..], Vec::as_slice);
+            let reach = (NEAR - shift.length_squared()).isqrt();
+            let from = row[row.partition_point(|it| it.0 < along - reach)..].iter();
+            from.take_while(|it| it.0 <= along + reach).all(|it| it.1.dot(link.cut.normal) > SMOOTH)
+        })
+    }
 }
 
 impl Builder<'_> {
@@ -47,15 +73,14 @@ impl Builder<'_> {
             .iter()
             .filter(|group| !slides(group.boundaries))
             .flat_map(|group| group.range.clone());
-        let mut normals: Vec<_> =
-            elements.map(|k| (mesh.link(k).node, mesh.link(k).cut.normal)).collect();
-        normals.sort_by_key(|entry| entry.0);
+        let cuts = elements.map(|k| (mesh.link(k).node, mesh.link(k).cut.normal));
+        let normals =
+            Normals::new(&mesh.lattice, cuts.chain(mixed.into_iter().map(|it| (it, DVec3::ZERO))));
         let behind = |element: usize| {
             let (link, back) = (mesh.link(element), mesh.link(element).direction.opposite());
             let next = mesh.lattice.neighbour(link.node, back);
             next.filter(|&next| {
-                mesh.lattice.neighbour(next, back).is_some()
-                    && is_calm(element, mesh, &normals, &mixed)
+                mesh.lattice.neighbour(next, back).is_some() && normals.is_calm(link)
             })
             .unwrap_or(link.node)
         };
