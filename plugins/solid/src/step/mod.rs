@@ -30,6 +30,8 @@ struct Builder<'a> {
     mesh: &'a Discretization,
     links: &'a Links,
     parts: &'a Parts,
+    /// For each link, the node behind its own that it extrapolates from, once that is needed.
+    behind: Option<piola_core::Index>,
 }
 
 #[derive(Component, Clone, Debug)]
@@ -74,6 +76,7 @@ pub(crate) fn compose(
             mesh,
             links,
             parts,
+            behind: None,
         };
         let (project, second_projection) = builder.projection();
         let solved = builder.traction();

@@ -1,8 +1,8 @@
 //! The displacement gradient at cut points, before the traction corrects it.
 
 use glam::{DVec3, IVec3};
-use piola_core::Gather;
 use piola_core::prelude::*;
+use piola_core::{Gather, Index};
 use piola_geometry::{Lattice, Link, Node};
 use rayon::prelude::*;
 use rustc_hash::FxHashMap;
@@ -61,8 +61,8 @@ impl Builder<'_> {
         self.model.gradient.matrix().map_all(self.extrapolation())
     }
 
-    /// What carries any node expressions so.
-    pub fn extrapolation(&mut self) -> impl Fn(&[Expr]) -> Vec<Expr> + use<> {
+    /// From each link to the node behind its own, or to its own where it does not extrapolate.
+    fn nodes_behind(&mut self) -> Index {
         let (mesh, mixed) = (self.mesh, self.parts.mixed_nodes());
         // A plane of symmetry makes no edge with the surface that it cuts.
         let slides = |boundaries: u64| {
@@ -85,8 +85,13 @@ impl Builder<'_> {
             .unwrap_or(link.node)
         };
         let nodes = (0..mesh.link_elements()).into_par_iter().map(behind).collect();
-        let (inner, own) =
-            (self.engine.index(Domain::LINKS, Domain::NODES, nodes), self.links.node);
+        self.engine.index(Domain::LINKS, Domain::NODES, nodes)
+    }
+
+    /// What carries any node expressions to the cut points.
+    pub fn extrapolation(&mut self) -> impl Fn(&[Expr]) -> Vec<Expr> + use<> {
+        let (inner, own) = (self.behind.unwrap_or_else(|| self.nodes_behind()), self.links.node);
+        self.behind = Some(inner);
         // It would also be unstable where springs press about as hard as the shear modulus.
         let (scale, normal) = (self.model.scale, self.links.normal);
         let load = self.surface.eased.map_or(Expr::zero(), |field| {
