@@ -37,8 +37,8 @@ const MOST_ROUGHENING: f64 = 10.0;
 const NEGLIGIBLE: f64 = 0.3;
 const MOST_LEFT: f64 = 4e-3;
 const MOST_CYCLES: u32 = 12;
-/// All later cycles together move a body by less than this share of the first.
-const AFTER_FIRST_CYCLE: f64 = 0.5;
+/// All later cycles together move a body by about this share of one, however much less that has done than the one before.
+const LATER_CYCLES: f64 = 0.5;
 /// A corner that is pressed hard folds within boxes that are small enough. After that none is under this side in cells.
 const UNFOLDED_SIDE: f64 = 2.0;
 /// The tolerance of Newton's method rises with the estimated error, up to this.
@@ -476,8 +476,7 @@ impl Correction {
         let left = moved
             * match self.cycles.count {
                 0 => 1.0,
-                1 => AFTER_FIRST_CYCLE,
-                _ => (moved / self.cycles.moved).min(1.0),
+                _ => (moved / self.cycles.moved).clamp(LATER_CYCLES, 1.0),
             };
         let left = if is_exact { 0.0 } else { left };
         let estimate = Estimate::new(&assessment, &state, task.solid);

@@ -165,6 +165,22 @@ impl State<'_> {
         (all, size)
     }
 
+    /// The integral of the square of the displacement.
+    pub fn square_integral(&self) -> f64 {
+        let (space, grid) = (&self.system.space, &self.system.space.grid);
+        let parts = self.expanded(|state| {
+            parallel::map(&space.leaves, 64, |points, &leaf| {
+                space.elements[leaf].quadrature(false, grid, points);
+                let at = state.sampler(leaf);
+                points
+                    .iter()
+                    .map(|it| it.weight * grid.vector(&at(it.point)[0]).length_squared())
+                    .sum::<f64>()
+            })
+        });
+        parts.iter().sum()
+    }
+
     /// For each patch, the integrals of its term's measures, if those are `wanted`.
     pub fn measures(&self, wanted: fn(Site) -> bool) -> Vec<Vec<f64>> {
         let mut bound = self.bind(|term| &term.measures);

@@ -391,7 +391,12 @@ impl SplineModel {
         }
         let size = journey.norm.of(&self.progress.unknowns);
         self.progress.largest[0] = self.progress.largest[0].max(size);
-        let moved = self.reach(&sum(&start, -1.0, &self.progress.unknowns)) * self.volume().sqrt();
+        let change = sum(&start, -1.0, &self.progress.unknowns);
+        // The answer to a detail alternates from spline to spline, which a lumped mass would count up to a hundred times over.
+        let moved = match self.detail {
+            Some(_) => self.plain(&change).square_integral().sqrt(),
+            None => self.reach(&change) * self.volume().sqrt(),
+        };
         Some(moved / size.max(journey.norm.least).max(f64::MIN_POSITIVE))
     }
 
