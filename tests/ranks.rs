@@ -27,7 +27,7 @@ fn open(
 
 /// For each count of ranks from 0 on. All tests share them, as the runs of a script do.
 static RANKS: LazyLock<Vec<Ranks>> = LazyLock::new(|| {
-    let services = Services { open, task: piola::output::write_piece, process: |_| None };
+    let services = Services { open, task: piola::output::serve_piece, process: |_| None };
     (0..8).map(|count| Ranks::of_threads(count, services)).collect()
 });
 
@@ -170,6 +170,22 @@ fn the_pieces_of_a_frame_hold_the_cells_of_the_whole_file() {
         assert!(shared.len() > 1 && shop.path("shared/a%26b_0001.pieces/6.vtu").exists());
         assert_eq!(shared, alone);
     }
+}
+
+#[test]
+fn the_picture_of_a_long_porous_bar_is_that_of_one_process() {
+    let scene = r#"(lattice: (spacing: 0.1), run: Dynamic(until: 0.1), entities: {
+        "bar": [Body(shape: Gyroid(cell: 1.2, fraction: 0.5, min: [0, 0, 0], max: [1.2, 7.2, 1.2])), NeoHookean(mu: 1, lambda: 1), Density(1),
+            InitialVelocity([0, 0, "0.1 * sin(Y)"])] })"#;
+    let shop = Workshop::new();
+    let [shared, alone] =
+        [("shared", on::<4>(load(scene, Precision::F32))), ("alone", load(scene, Precision::F32))]
+            .map(|(folder, mut simulation)| {
+                simulation.app().insert_resource(OutputFolder::new(shop.path(folder)));
+                simulation.run().unwrap();
+                std::fs::read(shop.path(folder).join("deformed.png")).unwrap()
+            });
+    assert!(shared == alone);
 }
 
 #[test]

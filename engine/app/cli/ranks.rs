@@ -12,7 +12,7 @@ use crate::backends::{RANKS, open_on_rank};
 pub(super) fn on_first(command: impl FnOnce() -> ExitCode) -> ExitCode {
     // A signal must not end a rank, since rank 0 needs it for the checkpoint.
     match piola_ranks::join(
-        Services { open: open_on_rank, task: piola_output::write_piece, process: run_case },
+        Services { open: open_on_rank, task: piola_output::serve_piece, process: run_case },
         || _ = interrupt_flag(),
     ) {
         Role::Alone => command(),

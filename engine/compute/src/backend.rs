@@ -8,7 +8,7 @@ use std::sync::Arc;
 use bevy_ecs::prelude::*;
 
 pub use crate::bonds::{Layout, Slot, slot};
-pub use crate::kept::{Fetch, Kept, Task, Ticket};
+pub use crate::kept::{Fetch, Kept, Task, TaskStore, Ticket};
 pub use crate::kernel::{Kernel, Program};
 pub use crate::pass::{Reduction, Target};
 pub use crate::source::{Place, Source, Value, can_reach};

@@ -1,5 +1,8 @@
 //! Values that stay on the ranks that have computed them, so that those can write them to files.
 
+use std::any::Any;
+use std::sync::OnceLock;
+
 use piola_base::Result;
 use serde::{Deserialize, Serialize};
 
@@ -17,15 +20,18 @@ pub trait Kept: Send + Sync {
     /// What lets any rank fetch some chunks of the nodes, or some elements of a list.
     fn address(&self, wanted: &[u32]) -> Vec<u8>;
 
-    /// Hands a task to a rank's [`Task`]. The result waits for its end.
-    fn start(&self, rank: usize, task: Vec<u8>) -> Box<dyn FnOnce() -> Result>;
+    /// Hands a task to a rank's [`Task`]. The result waits for its answer.
+    fn start(&self, rank: usize, task: Vec<u8>) -> Box<dyn FnOnce() -> Result<Vec<u8>>>;
 }
 
 /// Gives the numbers at an [address](Kept::address), element by element.
 pub type Fetch<'a> = &'a dyn Fn(&[u8]) -> Result<Vec<f32>>;
 
-/// What a rank does with a task, beside its steps.
-pub type Task = fn(&[u8], Fetch<'_>) -> Result;
+/// What the tasks of one body leave on a rank for later ones.
+pub type TaskStore = OnceLock<Box<dyn Any + Send + Sync>>;
+
+/// What a rank does with a task, beside its steps. It gives its answer.
+pub type Task = fn(&[u8], Fetch<'_>, &TaskStore) -> Result<Vec<u8>>;
 
 /// Lets a rank fetch part of an [`Evaluation`](crate::Evaluation).
 #[derive(Debug, Serialize, Deserialize)]

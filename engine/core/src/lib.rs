@@ -9,6 +9,7 @@ mod body;
 mod checkpoint;
 mod clock;
 mod convergence;
+mod cut_points;
 mod grey_value;
 mod handover;
 mod load;
@@ -30,6 +31,7 @@ pub use body::{
 pub use checkpoint::Archive;
 pub use clock::Clock;
 pub use convergence::Convergence;
+pub use cut_points::CutPoints;
 pub use grey_value::GreyValue;
 pub use handover::Handover;
 pub use load::{Curve, Follows, LoadFactor, Ramp, SlowFactor, StaticRamp};

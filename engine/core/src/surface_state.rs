@@ -2,21 +2,12 @@
 
 use std::sync::Arc;
 
-use glam::{DMat3, DVec3, IVec3};
+use glam::DVec3;
 use piola_expr::{Expr, substitute};
 use rayon::prelude::*;
-use rustc_hash::FxHashMap;
 
+use crate::cut_points::{CutPoint, CutPoints};
 use crate::{Discretization, Index, Links, PassId, inputs};
-
-/// A point takes the surface's values down to the first of these depths, in cells, and none below the second.
-const DEPTHS: [f64; 2] = [0.05, 0.2];
-/// The cut points within this many cells of a point carry their values to it.
-const REACH: f64 = 1.6;
-/// Those whose normals are nearer than this cosine lie on one face.
-const SAME_FACE: f64 = 0.8;
-/// Keeps the fit bounded in a direction without cut points, in cells squared.
-const RIDGE: f64 = 1e-2;
 
 /// Values at the cut points that stand in for some node fields.
 #[derive(Clone, Debug)]
@@ -28,14 +19,6 @@ pub struct SurfaceState {
     /// The values of `fields`, and then of the `others`.
     values: Vec<Expr>,
     is_known: Arc<[bool]>,
-}
-
-/// A cut point near a point, from which it lies `offset` cells.
-struct Near {
-    link: usize,
-    offset: DVec3,
-    normal: DVec3,
-    weight: f64,
 }
 
 impl SurfaceState {
@@ -97,66 +80,25 @@ impl SurfaceState {
     /// For each point, the links that carry their values to it. Their weights add up to 1 on the
     /// surface, and there are none inside.
     pub fn stencils(&self, points: &[DVec3], mesh: &Discretization) -> Vec<Vec<(usize, f64)>> {
-        points.par_iter().map(self.stencil_at(mesh)).collect()
+        let cuts = self.cut_points(mesh.links(), mesh);
+        points.par_iter().map(cuts.stencil_at()).collect()
     }
 
-    /// What finds those for one point after another.
-    pub fn stencil_at<'a>(
-        &'a self,
-        mesh: &'a Discretization,
-    ) -> impl Fn(&DVec3) -> Vec<(usize, f64)> + Sync + 'a {
-        // Two of these cells along each axis hold all that a point reaches.
-        let cell = |point: DVec3| (point / (2.0 * REACH * mesh.spacing())).floor().as_ivec3();
-        let mut links: Vec<(DVec3, usize)> =
-            mesh.links().map(|k| (mesh.link(k).cut.point, k)).collect();
-        links.par_sort_by_cached_key(|it| cell(it.0).to_array());
-        let (mut ranges, mut first) = (FxHashMap::default(), 0);
-        for own in links.chunk_by(|a, b| cell(a.0) == cell(b.0)) {
-            ranges.insert(cell(own[0].0), first..first + own.len());
-            first += own.len();
-        }
-        move |&point| {
-            let (reach, low) = (REACH * mesh.spacing(), cell(point - REACH * mesh.spacing()));
-            let cells = (0..8).map(|k| low + IVec3::new(k & 1, k >> 1 & 1, k >> 2));
-            let around = cells.filter_map(|it| ranges.get(&it)).flat_map(|it| &links[it.clone()]);
-            let near = around.filter(|it| it.0.distance_squared(point) < reach * reach).map(
-                |&(at, link)| {
-                    let offset = (at - point) / mesh.spacing();
-                    Near {
-                        link,
-                        offset,
-                        normal: mesh.link(link).cut.normal,
-                        weight: (-2.0 * offset.length_squared()).exp(),
-                    }
-                },
-            );
-            self.fit(near.collect()).unwrap_or_default()
-        }
-    }
-
-    /// Weights that are exact for values that are linear along the surface.
-    fn fit(&self, mut near: Vec<Near>) -> Option<Vec<(usize, f64)>> {
-        let nearest =
-            near.iter().min_by(|a, b| b.weight.total_cmp(&a.weight).then(a.link.cmp(&b.link)));
-        let out = nearest.filter(|it| self.is_known(it.link))?.normal;
-        near.retain(|it| self.is_known(it.link) && it.normal.dot(out) > SAME_FACE);
-
-        let total: f64 = near.iter().map(|it| it.weight).sum();
-        let along = |it: &Near| it.offset.reject_from_normalized(out);
-        let middle = near.iter().map(|it| along(it) * it.weight).sum::<DVec3>() / total;
-        let dyad = |it: &Near| {
-            let arm = along(it) - middle;
-            DMat3::from_cols(arm * arm.x, arm * arm.y, arm * arm.z) * it.weight
+    /// Those of some links.
+    pub fn cut_points(
+        &self,
+        links: impl Iterator<Item = usize>,
+        mesh: &Discretization,
+    ) -> CutPoints {
+        let cut = |link: usize| {
+            let at = mesh.link(link).cut;
+            CutPoint {
+                link: link as u32,
+                point: at.point,
+                normal: at.normal,
+                is_known: self.is_known(link),
+            }
         };
-        let spread = near.iter().map(dyad).sum::<DMat3>() / total;
-        let slope = (spread + DMat3::IDENTITY * RIDGE).inverse() * middle;
-        near.iter_mut().for_each(|it| it.weight *= (1.0 - (along(it) - middle).dot(slope)) / total);
-
-        // A chord is square to the mean of the normals at its ends.
-        let there: DVec3 = near.iter().map(|it| it.normal * it.weight).sum();
-        let depth: f64 =
-            near.iter().map(|it| 0.5 * it.weight * it.offset.dot(it.normal + there)).sum();
-        let share = ((DEPTHS[1] - depth) / (DEPTHS[1] - DEPTHS[0])).min(1.0);
-        (share > 0.0).then(|| near.iter().map(|it| (it.link, share * it.weight)).collect())
+        CutPoints::new(links.map(cut).collect(), mesh.spacing())
     }
 }

@@ -92,12 +92,10 @@ impl Kept for KeptField {
         encode(&address)
     }
 
-    fn start(&self, rank: usize, task: Vec<u8>) -> Box<dyn FnOnce() -> Result> {
+    fn start(&self, rank: usize, task: Vec<u8>) -> Box<dyn FnOnce() -> Result<Vec<u8>>> {
         let client = self.client.clone();
         let tag = client.tell_some([(rank, Command::Task(task, client.tag()))]);
-        Box::new(move || {
-            client.answer::<Option<Failure>>(rank, tag)?.map_or(Ok(()), |it| Err(it.into()))
-        })
+        Box::new(move || Ok(client.answer::<Result<_, Failure>>(rank, tag)??))
     }
 }
 

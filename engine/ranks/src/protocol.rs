@@ -91,7 +91,7 @@ pub(crate) enum Command {
     Unpack(Wanted, Vec<u8>),
     /// Keeps a copy of a field with this many rows, and hands it out under the command's tag.
     Keep(usize, usize),
-    /// Does a task beside all else, and gives its failure, if any. What it fetches comes under this tag.
+    /// Does a task beside all else, and gives its answer or its failure. What it fetches comes under this tag.
     Task(Vec<u8>, Tag),
     Release(Buffer),
     /// Gives the bytes of the buffers.

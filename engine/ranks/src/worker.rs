@@ -6,7 +6,9 @@ use std::panic::{AssertUnwindSafe, catch_unwind};
 use std::sync::Arc;
 
 use piola_base::{Error, Result};
-use piola_compute::backend::{Backend, Buffer, Declaration, Excerpt, Layout, Port, Task, Transfer};
+use piola_compute::backend::{
+    Backend, Buffer, Declaration, Excerpt, Layout, Port, Task, TaskStore, Transfer,
+};
 use piola_compute::{Options, Precision};
 use piola_expr::Lease;
 use rustc_hash::FxHashMap;
@@ -33,7 +35,6 @@ type Sides = Vec<(usize, Arc<[u32]>)>;
 struct Share {
     backend: Box<dyn Backend>,
     layout: Arc<Layout>,
-    /// The bytes of a number.
     precision: Precision,
     /// The originals and the ghosts of each halo.
     halos: Vec<[Sides; 2]>,
@@ -43,6 +44,7 @@ struct Share {
 pub(crate) fn serve(network: &Arc<Network>, services: Services) {
     // The expressions of a body's kernels live as long as its lease.
     let (mut leases, mut shares) = (FxHashMap::<u64, Lease>::default(), FxHashMap::default());
+    let mut stores = FxHashMap::<u64, Arc<TaskStore>>::default();
     loop {
         let Some((tag, command)) = next_command(network, &mut leases) else {
             // Nobody can be told, but the launcher ends all ranks when one fails.
@@ -54,6 +56,7 @@ pub(crate) fn serve(network: &Arc<Network>, services: Services) {
             Command::Close => {
                 _ = catch_unwind(AssertUnwindSafe(|| shares.remove(&tag.job).is_some()));
                 leases.remove(&tag.job);
+                stores.remove(&tag.job);
             }
             Command::Process(arguments) => {
                 let network = network.clone();
@@ -62,11 +65,16 @@ pub(crate) fn serve(network: &Arc<Network>, services: Services) {
                 });
             }
             Command::Task(task, fetched) => {
-                let network = network.clone();
+                let (network, store) =
+                    (network.clone(), stores.entry(tag.job).or_default().clone());
                 std::thread::spawn(move || {
                     let fetch = |address: &[u8]| kept::fetch(address, fetched, &network);
-                    let error = guarded(|| (services.task)(&task, &fetch)).err();
-                    network.send(0, tag, encode(&error.map(|it| Failure::new(network.rank, &it))));
+                    let answer = guarded(|| (services.task)(&task, &fetch, &store));
+                    network.send(
+                        0,
+                        tag,
+                        encode(&answer.map_err(|it| Failure::new(network.rank, &it))),
+                    );
                 });
             }
             _ if network.has_failed(tag.job) => {}

@@ -1,15 +1,13 @@
 //! The points that the cells of a lattice share, and the values of fields there.
 
-use std::sync::Arc;
+use std::sync::{Arc, OnceLock};
 
 use glam::{DVec3, IVec3, Vec3};
 use piola_geometry::{Direction, Lattice, Node};
+use rayon::prelude::*;
 use rustc_hash::FxHashMap;
 
-use crate::skin_values::SkinValues;
-
-/// The weights of the nodes near a point.
-pub(crate) type Stencil = Box<[(Node, f32)]>;
+use crate::skin_values::{SkinValues, Stencil};
 
 /// Other places and stencils for some vertices of the skin.
 pub(crate) type Moved = FxHashMap<u32, (DVec3, Stencil)>;
@@ -22,6 +20,14 @@ pub(crate) struct NodeField {
     pub on_skin: Option<SkinValues>,
 }
 
+/// The first three components of a field at some points.
+#[derive(serde::Serialize, serde::Deserialize)]
+pub(crate) struct Samples {
+    pub vectors: Vec<Vec3>,
+    /// Whether that holds at the nodes.
+    pub is_never_negative: bool,
+}
+
 /// The corners of a cell, in the order of a VTK quadrilateral or hexahedron.
 pub(crate) const CORNERS: [[i32; 3]; 8] =
     [[0, 0, 0], [1, 0, 0], [1, 1, 0], [0, 1, 0], [0, 0, 1], [1, 0, 1], [1, 1, 1], [0, 1, 1]];
@@ -29,8 +35,11 @@ pub(crate) const CORNERS: [[i32; 3]; 8] =
 /// Points are numbered with the skin's vertices first, then the low corners of the inner cells.
 pub(crate) struct Corners {
     pub lattice: Arc<Lattice>,
-    /// The place and the stencil of each vertex of the skin.
-    pub outline: Vec<(DVec3, Stencil)>,
+    /// The place of each vertex of the skin, and a node beside it.
+    pub outline: Vec<DVec3>,
+    starts: Vec<Node>,
+    /// Their stencils, once they are needed.
+    stencils: OnceLock<Vec<Stencil>>,
     vertices: FxHashMap<IVec3, u32>,
     /// The point at the low corner of each node's cell.
     low_corners: Vec<u32>,
@@ -61,7 +70,7 @@ impl Corners {
     pub fn new(
         lattice: Arc<Lattice>,
         vertices: impl Iterator<Item = IVec3>,
-        outline: Vec<(DVec3, Stencil)>,
+        (outline, starts): (Vec<DVec3>, Vec<Node>),
         is_needed: impl Fn(Node) -> bool,
     ) -> Corners {
         let vertices: FxHashMap<IVec3, u32> = vertices.zip(0..).collect();
@@ -73,7 +82,46 @@ impl Corners {
                     (vertices.len() + inner.len() - 1) as u32
                 });
         }
-        Corners { lattice, outline, vertices, low_corners, inner }
+        Corners {
+            lattice,
+            outline,
+            starts,
+            stencils: OnceLock::new(),
+            vertices,
+            low_corners,
+            inner,
+        }
+    }
+
+    fn stencil(&self, vertex: usize, place: DVec3) -> Stencil {
+        let taps = self.lattice.interpolation(place, self.starts[vertex]);
+        taps.iter().map(|tap| (tap.node, tap.value as f32)).collect()
+    }
+
+    fn stencils(&self) -> &[Stencil] {
+        let all =
+            || self.outline.par_iter().enumerate().map(|(k, &x)| self.stencil(k, x)).collect();
+        self.stencils.get_or_init(all)
+    }
+
+    /// Some vertices of the skin at other places.
+    pub fn moved(&self, places: &[(u32, DVec3)]) -> Moved {
+        places
+            .par_iter()
+            .map(|&(vertex, x)| (vertex, (x, self.stencil(vertex as usize, x))))
+            .collect()
+    }
+
+    /// A node whose cell has a point.
+    pub fn node_of(&self, point: u32) -> Node {
+        let inner = || self.inner[point as usize - self.starts.len()];
+        self.starts.get(point as usize).copied().unwrap_or_else(inner)
+    }
+
+    /// The point at a corner of the lattice.
+    pub fn at(&self, corner: IVec3) -> Option<u32> {
+        let inner = || Some(self.low_corners[self.lattice.node_at(corner)? as usize]);
+        self.vertices.get(&corner).copied().or_else(inner)
     }
 
     pub fn point_count(&self) -> usize {
@@ -83,7 +131,7 @@ impl Corners {
     /// The undeformed position of a point.
     pub fn position(&self, point: u32) -> DVec3 {
         match self.outline.get(point as usize) {
-            Some(vertex) => vertex.0,
+            Some(&vertex) => vertex,
             None => {
                 self.lattice.cell(self.inner[point as usize - self.outline.len()]).as_dvec3()
                     * self.lattice.spacing()
@@ -122,7 +170,7 @@ impl Corners {
             let own = &field.values[node as usize * width..][..width];
             values.iter_mut().zip(own).for_each(|(sum, value)| *sum += weight * value);
         };
-        match stencil.or(self.outline.get(point as usize).map(|it| &it.1)) {
+        match stencil.or_else(|| self.stencils().get(point as usize)) {
             Some(stencil) => stencil.iter().for_each(|&(node, weight)| add(node, weight)),
             None => {
                 let (count, node) =
@@ -141,5 +189,13 @@ impl Corners {
         let mut values = [0.0; 3];
         self.interpolate(field, point, &mut values);
         values.into()
+    }
+
+    /// Those at some points.
+    pub fn sample(&self, field: &NodeField, points: impl Iterator<Item = u32>) -> Samples {
+        Samples {
+            vectors: points.map(|point| self.vector(field, point)).collect(),
+            is_never_negative: field.values.iter().all(|&value| value >= 0.0),
+        }
     }
 }

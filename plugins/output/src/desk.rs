@@ -1,21 +1,22 @@
 //! What every writer of whole fields needs.
 
-use std::sync::{Arc, LazyLock};
+use std::sync::{Arc, LazyLock, OnceLock};
 
 use bevy_ecs::query::QueryData;
 use bevy_ecs::system::SystemParam;
 use piola_core::prelude::*;
-use piola_core::{Evaluation, Observable, Observables};
+use piola_core::{Observable, Observables};
 
-use crate::grid::{Grid, NodeField};
+use crate::arriving::Arriving;
+use crate::grid::Grid;
+use crate::pieces::Pieces;
 use crate::skin_values::{Pending, Stencils};
-use crate::vtk::Due;
 
 /// Built when it is first needed, which is mostly on the writer's thread.
 pub(crate) type LazyGrid = Arc<LazyLock<Grid, Box<dyn FnOnce() -> Grid + Send>>>;
 
 #[derive(Component)]
-pub(crate) struct SharedGrid(LazyGrid, Stencils);
+pub(crate) struct SharedGrid(LazyGrid, Stencils, OnceLock<Arc<Pieces>>);
 
 /// A body, as its outputs see it.
 #[derive(QueryData)]
@@ -58,6 +59,10 @@ pub(crate) fn side_by_side<'a, T>(series: &[&'a [T]]) -> Vec<Vec<&'a T>> {
 impl DeskItem<'_, '_> {
     pub fn grid(&self) -> LazyGrid {
         self.grid.0.clone()
+    }
+
+    pub fn pieces(&self) -> Arc<Pieces> {
+        self.grid.2.get_or_init(|| Pieces::new(self.observables.surface().cloned()).into()).clone()
     }
 
     pub fn read(&mut self, name: &str, components: &[(String, Expr)]) -> Result<Arriving> {
@@ -111,36 +116,6 @@ impl DeskItem<'_, '_> {
     }
 }
 
-/// A field that the device sends while the steps go on.
-pub(crate) struct Arriving {
-    pub name: String,
-    pub columns: Vec<String>,
-    exprs: Vec<Expr>,
-    pub values: Evaluation,
-    pub on_skin: Option<Pending>,
-}
-
-impl From<Arriving> for Due<'_> {
-    fn from(field: Arriving) -> Self {
-        Due {
-            name: field.name.clone(),
-            columns: field.columns.clone(),
-            take: Box::new(|| field.wait()),
-        }
-    }
-}
-
-impl Arriving {
-    pub fn wait(self) -> Result<NodeField> {
-        Ok(NodeField {
-            name: self.name,
-            columns: self.columns,
-            values: self.values.wait(|value| value as f32)?,
-            on_skin: self.on_skin.map(Pending::wait).transpose()?,
-        })
-    }
-}
-
 /// The fields that files have, with some more.
 pub(crate) fn filed(observables: &Observables, also: &[String]) -> Result<Vec<Observable>> {
     also.iter().try_for_each(|name| observables.get(name).map(drop))?;
@@ -185,6 +160,7 @@ pub(crate) fn plugin(app: &mut App) {
             commands.entity(body).insert(SharedGrid(
                 Arc::new(LazyLock::new(Box::new(move || Grid::new(mesh)))),
                 Stencils::default(),
+                OnceLock::new(),
             ));
         }
     };

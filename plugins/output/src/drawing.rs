@@ -1,16 +1,19 @@
 //! When pictures are taken, and of what.
 
+use std::sync::Arc;
+
 use glam::DAffine3;
 use piola_core::prelude::*;
 use piola_core::{BoundaryBit, Status};
 use serde::Deserialize;
 
 use crate::OutputFolder;
+use crate::arriving::Arriving;
 use crate::desk::{
-    Arriving, Called, Coverage, Desk, DeskItem, LazyGrid, by_default, has_stepped, name_of,
-    side_by_side,
+    Called, Coverage, Desk, DeskItem, LazyGrid, by_default, has_stepped, name_of, side_by_side,
 };
 use crate::picture::{self, Frame, Shot, Stage, short};
+use crate::pieces::Pieces;
 use crate::rigid::{RigidPart, RigidParts};
 use crate::timer::Timer;
 
@@ -70,6 +73,7 @@ struct Exposure {
     time: f64,
     title: String,
     grid: LazyGrid,
+    pieces: Arc<Pieces>,
     /// The colour, the displacement and the cracks.
     fields: [Option<Arriving>; 3],
 }
@@ -220,8 +224,13 @@ impl Track {
         let time = desk.clock.load_factor_or_time();
         self.poses.retain(|it| it.0 < time);
         self.poses.push((time, self.parts.iter().map(|it| it.pose(desk)).collect()));
-        self.exposure =
-            Some(Exposure { time, title, grid: desk.grid(), fields: [colour?, moved, cracked?] });
+        self.exposure = Some(Exposure {
+            time,
+            title,
+            grid: desk.grid(),
+            pieces: desk.pieces(),
+            fields: [colour?, moved, cracked?],
+        });
         Ok(())
     }
 
@@ -231,8 +240,8 @@ impl Track {
             let stage = Stage::cut_open(&part.grid, self.frame);
             let shot = |(time, _): &(f64, Shot)| {
                 let pose = self.poses.iter().find(|it| it.0 >= *time).and_then(|it| it.1.get(k));
-                let moved = pose.map(|&pose| part.field(pose));
-                stage.shoot(&part.grid, None, moved.as_ref(), self.magnify as f32, String::new())
+                let moved = pose.map(|&pose| part.grid.sample(&part.field(pose), stage.points()));
+                stage.shoot([None, moved.as_ref(), None], self.magnify as f32, String::new())
             };
             let shots = self.shots.iter().map(shot).collect();
             (stage, shots)
@@ -242,10 +251,9 @@ impl Track {
 
     /// Adds the latest frame in place of any that a rejected stretch of the run has left.
     fn develop(&mut self) -> Result {
-        let Some(Exposure { time, title, grid, fields }) = self.exposure.take() else {
+        let Some(Exposure { time, title, grid, pieces, fields }) = self.exposure.take() else {
             return Ok(());
         };
-        let [colour, moved, cracked] = fields.map(|field| field.map(Arriving::wait).transpose());
         let stage = self.stage.get_or_insert_with(|| {
             if self.is_fluid {
                 Stage::cut_open(&grid, self.frame)
@@ -254,10 +262,12 @@ impl Track {
             }
         });
         self.shots.retain(|shot| shot.0 < time);
-        let mut shot =
-            stage.shoot(&grid, colour?.as_ref(), moved?.as_ref(), self.magnify as f32, title);
-        cracked?.iter().for_each(|it| stage.open_cracks(&mut shot, &grid, it));
-        self.shots.push((time, shot));
+        let (is_given, points) =
+            (fields.each_ref().map(Option::is_some), Vec::from_iter(stage.points()));
+        let samples = pieces.sample(&grid, fields.into_iter().flatten().collect(), &points)?;
+        let mut samples = samples.iter();
+        let fields = is_given.map(|it| it.then(|| samples.next()).flatten());
+        self.shots.push((time, stage.shoot(fields, self.magnify as f32, title)));
         Ok(())
     }
 }

@@ -3,20 +3,16 @@
 use std::ops::Deref;
 use std::sync::OnceLock;
 
-use glam::DVec3;
+use glam::IVec3;
 use piola_core::Discretization;
-use piola_geometry::Node;
-use rayon::prelude::*;
 
 pub(crate) use crate::corners::NodeField;
-use crate::corners::{Corners, Moved, Stencil};
+use crate::corners::{Corners, Moved};
 use crate::untangle::untangle;
 
 pub(crate) struct Grid {
     pub mesh: Discretization,
     corners: Corners,
-    /// A node beside each vertex of the skin.
-    starts: Vec<Node>,
     untangled: OnceLock<Moved>,
 }
 
@@ -28,14 +24,6 @@ impl Deref for Grid {
     }
 }
 
-fn stencil(point: DVec3, start: Node, mesh: &Discretization) -> Stencil {
-    mesh.lattice
-        .interpolation(point, start)
-        .iter()
-        .map(|tap| (tap.node, tap.value as f32))
-        .collect()
-}
-
 impl Grid {
     pub fn new(mesh: Discretization) -> Grid {
         let skin = &*mesh.skin;
@@ -43,23 +31,20 @@ impl Grid {
         for link in &skin.links {
             link.corners().iter().for_each(|&vertex| starts[vertex as usize] = link.node);
         }
-        let outline = skin
-            .outline
-            .par_iter()
-            .zip(&starts)
-            .map(|(&x, &start)| (x, stencil(x, start, &mesh)))
-            .collect();
-        let vertices = skin.vertices.iter().map(|vertex| vertex.corner);
-        let corners = Corners::new(mesh.lattice.clone(), vertices, outline, |_| true);
-        Grid { corners, starts, untangled: OnceLock::new(), mesh }
+        let (vertices, outline) =
+            (skin.vertices.iter().map(|vertex| vertex.corner), skin.outline.clone());
+        let corners = Corners::new(mesh.lattice.clone(), vertices, (outline, starts), |_| true);
+        Grid { corners, untangled: OnceLock::new(), mesh }
+    }
+
+    /// The corner of the lattice that a point stands for.
+    pub fn corner(&self, point: u32) -> IVec3 {
+        let inner = || self.lattice.cell(self.node_of(point));
+        self.mesh.skin.vertices.get(point as usize).map_or_else(inner, |it| it.corner)
     }
 
     /// The vertices that must leave the surface if no cell is to fold, with their new places.
     pub fn untangled(&self) -> &Moved {
-        let place = |(vertex, x): (u32, DVec3)| {
-            (vertex, (x, stencil(x, self.starts[vertex as usize], &self.mesh)))
-        };
-        self.untangled
-            .get_or_init(|| untangle(self, &self.mesh.skin).into_iter().map(place).collect())
+        self.untangled.get_or_init(|| self.moved(&untangle(self, &self.mesh.skin)))
     }
 }

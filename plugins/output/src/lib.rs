@@ -3,6 +3,7 @@
 //! Nothing is written unless the world has an [`OutputFolder`]. A thread of its own does the
 //! writing, and each file appears whole or not at all.
 
+mod arriving;
 mod corners;
 mod desk;
 mod drawing;
@@ -35,7 +36,7 @@ pub use history::History;
 pub use numpy::NumPy;
 pub use picture::Chart;
 #[doc(hidden)]
-pub use pieces::write_piece;
+pub use pieces::serve_piece;
 use piola_core::prelude::*;
 pub use probe::Probe;
 pub use sample::{LineProbe, Sample};

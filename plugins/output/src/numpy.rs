@@ -7,7 +7,8 @@ use piola_core::prelude::*;
 use serde::Deserialize;
 
 use crate::OutputFolder;
-use crate::desk::{Arriving, Desk, has_stepped};
+use crate::arriving::Arriving;
+use crate::desk::{Desk, has_stepped};
 use crate::grid::NodeField;
 
 /// Writes `<entity>.npy`: one record for each node, with `X`, `Y`, `Z` and the final fields by their columns.

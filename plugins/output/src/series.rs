@@ -9,7 +9,7 @@ use crate::desk::{
 use crate::folder::stem;
 use crate::rigid::{RigidPart, RigidParts};
 use crate::timer::Timer;
-use crate::{OutputFolder, pieces, vtk};
+use crate::{OutputFolder, vtk};
 
 /// Writes every field for ParaView: `<entity>.pvd`, which lists `<entity>_0000.vtu` and so on. For several
 /// bodies it lists `<entity>_<body>_0000.vtu` and so on, with one part for each. Obstacles are
@@ -161,7 +161,8 @@ impl Track {
             let (path, name) =
                 (folder.path().to_owned(), file.trim_end_matches(".vtu").to_string());
             file = format!("{name}.pvtu");
-            folder.write(&file, move |out| pieces::write(out, &grid, &fields, &path, &name));
+            let pieces = desk.pieces();
+            folder.write(&file, move |out| pieces.write(out, &grid, &fields, (&path, &name)));
         } else {
             folder.write(&file, move |out| vtk::write_grid(out, &grid, fields));
         }

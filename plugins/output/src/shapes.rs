@@ -62,10 +62,10 @@ fn write(
             let colour = field(String::new(), &[""], moved.iter().map(|it| it.length()).collect());
             folder.write(picture, move |out| {
                 let stage = Stage::new(&grid, frame);
+                let [colour, moved] =
+                    [&colour, &fields[k]].map(|it| grid.sample(it, stage.points()));
                 let shot = stage.shoot(
-                    &grid,
-                    Some(&colour),
-                    Some(&fields[k]),
+                    [Some(&colour), Some(&moved), None],
                     (AMPLITUDE * frame.size) as f32,
                     title,
                 );

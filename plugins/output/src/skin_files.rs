@@ -7,7 +7,8 @@ use glam::Vec3;
 use piola_core::prelude::*;
 use serde::Deserialize;
 
-use crate::desk::{Arriving, Desk, has_stepped};
+use crate::arriving::Arriving;
+use crate::desk::{Desk, has_stepped};
 use crate::grid::{Grid, NodeField};
 use crate::{OutputFolder, vtk};
 

@@ -2,12 +2,16 @@
 
 use std::sync::{Arc, OnceLock};
 
+use glam::DVec3;
 use piola_core::prelude::*;
-use piola_core::{Evaluation, SurfaceState};
+use piola_core::{CutPoints, Evaluation, SurfaceState};
 use rayon::prelude::*;
 
+/// The weights of the nodes or the links near a point.
+pub(crate) type Stencil = Box<[(u32, f32)]>;
+
 /// For each vertex, the links that carry their values to it. Made when first needed.
-pub(crate) type Stencils = Arc<OnceLock<Vec<Box<[(u32, f32)]>>>>;
+pub(crate) type Stencils = Arc<OnceLock<Vec<Stencil>>>;
 
 /// Some components of a field, on their way from the device.
 pub(crate) struct Pending {
@@ -25,19 +29,25 @@ pub(crate) struct SkinValues {
     pub stencils: Stencils,
 }
 
-impl Pending {
-    pub fn stencils(&self) -> &[Box<[(u32, f32)]>] {
-        let compact = |terms: Vec<(usize, f64)>| {
-            terms.iter().map(|&(link, weight)| (link as u32, weight as f32)).collect()
-        };
-        let all = || self.mesh.skin.outline.par_iter().map(self.state.stencil_at(&self.mesh));
-        self.stencils.get_or_init(|| all().map(compact).collect())
-    }
+/// The links that carry their values to each of some points. `number` gives the place of a link among the values.
+pub(crate) fn stencils(
+    cuts: &CutPoints,
+    points: &[DVec3],
+    number: impl Fn(u32) -> u32 + std::marker::Sync,
+) -> Vec<Stencil> {
+    let compact = |terms: Vec<(usize, f64)>| {
+        terms.iter().map(|&(link, weight)| (number(link as u32), weight as f32)).collect()
+    };
+    points.par_iter().map(cuts.stencil_at()).map(compact).collect()
+}
 
+impl Pending {
     pub fn wait(self) -> Result<SkinValues> {
-        self.stencils();
-        let Pending { components, values, stencils, .. } = self;
-        Ok(SkinValues { components, values: values.wait(|value| value as f32)?, stencils })
+        let Pending { components, values, stencils: known, state, mesh } = self;
+        known.get_or_init(|| {
+            stencils(&state.cut_points(mesh.links(), &mesh), &mesh.skin.outline, |it| it)
+        });
+        Ok(SkinValues { components, values: values.wait(|value| value as f32)?, stencils: known })
     }
 }
 

@@ -193,14 +193,14 @@ pub(crate) fn write_grid<'a, F: Borrow<NodeField> + 'a>(
     fields: impl IntoIterator<Item = impl Into<Due<'a, F>>>,
 ) -> io::Result<()> {
     let fields = fields.into_iter().map(Into::into).collect();
-    write_cells(out, (grid, grid.untangled()), grid.lattice.nodes().collect(), fields)
+    write_cells(out, (grid, grid.untangled()), &Vec::from_iter(grid.lattice.nodes()), fields)
 }
 
 /// The same for the cells of some nodes.
 pub(crate) fn write_cells<'a, F: Borrow<NodeField> + 'a>(
     out: &mut dyn Write,
     (grid, moved): (&'a Corners, &'a Moved),
-    nodes: Vec<Node>,
+    nodes: &[Node],
     fields: Vec<Due<'a, F>>,
 ) -> io::Result<()> {
     let (points, corners, count) = (grid.point_count(), 1 << grid.lattice.dim(), nodes.len());

@@ -259,9 +259,9 @@ impl Scheme {
 }
 
 /// The populations, the gradient, five vectors, two scalars and the weights of two reactions. Statics adds the
-/// damper, the pressure, and the spline model.
+/// damper, the pressure, the spline model and the transfer to it.
 fn numbers_per_node(dim: usize, is_static: bool) -> usize {
-    2 * dim * (dim + dim * dim) + dim * dim + 5 * dim + 4 + usize::from(is_static) * (2 * dim + 18)
+    2 * dim * (dim + dim * dim) + dim * dim + 5 * dim + 4 + usize::from(is_static) * (5 * dim + 24)
 }
 
 pub(crate) fn resolve(

@@ -9,7 +9,8 @@ use super::raster::View;
 use super::revolved::Sweep;
 use super::skin::{Facets, Frame};
 use super::{EYE, GREY};
-use crate::grid::{Grid, NodeField};
+use crate::corners::Samples;
+use crate::grid::Grid;
 
 /// A corner at which the body is cracked further than this lies in the crack. It has the mean of its nodes, of which only one need be broken.
 const OPEN: f32 = 0.8;
@@ -66,44 +67,34 @@ impl Stage {
         }
     }
 
-    /// The body moved by `magnify` times a displacement, with the values of `colour`, or else grey.
+    /// The points of the grid at the corners of its parts, one part after the other.
+    pub fn points(&self) -> impl Iterator<Item = u32> {
+        self.parts.iter().flat_map(|part| part.points.iter().copied())
+    }
+
+    /// The body moved by `magnify` times a displacement, with the values of `colour`, or else grey, and without what lies in a crack.
+    /// All are given at its [points](Stage::points).
     pub fn shoot(
         &self,
-        grid: &Grid,
-        colour: Option<&NodeField>,
-        displacement: Option<&NodeField>,
+        [colour, displacement, cracked]: [Option<&Samples>; 3],
         magnify: f32,
         title: String,
     ) -> Shot {
         let scale = magnify / self.size as f32;
         // A field that is never negative stays so, whatever extrapolation to the surface gives.
-        let floor = if colour.iter().flat_map(|field| &field.values).all(|&value| value >= 0.0) {
-            0.0
-        } else {
-            f32::NEG_INFINITY
+        let floor =
+            if colour.is_some_and(|it| it.is_never_negative) { 0.0 } else { f32::NEG_INFINITY };
+        let corner = |(&rest, k): (&Vec3, usize)| {
+            let value = match cracked.is_some_and(|it| it.vectors[k].x > OPEN) {
+                true => f32::INFINITY,
+                false => colour.map_or(f32::NAN, |it| it.vectors[k].x.max(floor)),
+            };
+            (rest + displacement.map_or(Vec3::ZERO, |it| scale * it.vectors[k]), value)
         };
-        let corner = |(&point, &rest): (&u32, &Vec3)| {
-            (
-                rest + displacement.map_or(Vec3::ZERO, |field| scale * grid.vector(field, point)),
-                colour.map_or(f32::NAN, |field| grid.vector(field, point).x.max(floor)),
-            )
+        let part = |k: usize| {
+            self.parts[k].positions.iter().zip(k * self.parts[0].points.len()..).map(corner).unzip()
         };
-        Shot {
-            parts: self
-                .parts
-                .each_ref()
-                .map(|part| part.points.iter().zip(&part.positions).map(corner).unzip()),
-            title,
-        }
-    }
-
-    /// Leaves out of a shot what lies in a crack.
-    pub fn open_cracks(&self, shot: &mut Shot, grid: &Grid, cracked: &NodeField) {
-        for (part, (_, values)) in self.parts.iter().zip(&mut shot.parts) {
-            let open =
-                part.points.iter().zip(values).filter(|it| grid.vector(cracked, *it.0).x > OPEN);
-            open.for_each(|(_, value)| *value = f32::INFINITY);
-        }
+        Shot { parts: [0, 1].map(part), title }
     }
 
     /// [`Stage::draw`] for the body that a section stands for.
