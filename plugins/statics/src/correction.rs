@@ -372,6 +372,10 @@ impl Correction {
                 .map(|moved| (moved, detailed.assess(task.places.probes)));
             let is_useful = |misfit: f64| misfit <= MOST_ROUGHENING * self.cycles.misfit;
             if let Some((moved, assessment)) = found.filter(|it| is_useful(it.1.error)) {
+                // Ripples in the first cycle show in the stress, and call for a second. Later ones hardly do.
+                let is_first = self.cycles.count == 1;
+                let moved =
+                    if is_first { moved } else { moved.min(detailed.distance_from(&model)) };
                 drop(model);
                 return self.improve(detailed, assessment, moved, task);
             }
@@ -476,7 +480,7 @@ impl Correction {
         let left = moved
             * match self.cycles.count {
                 0 => 1.0,
-                _ => (moved / self.cycles.moved).clamp(LATER_CYCLES, 1.0),
+                _ => (moved / self.cycles.moved.max(f64::MIN_POSITIVE)).clamp(LATER_CYCLES, 1.0),
             };
         let left = if is_exact { 0.0 } else { left };
         let estimate = Estimate::new(&assessment, &state, task.solid);

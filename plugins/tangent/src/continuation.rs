@@ -391,12 +391,7 @@ impl SplineModel {
         }
         let size = journey.norm.of(&self.progress.unknowns);
         self.progress.largest[0] = self.progress.largest[0].max(size);
-        let change = sum(&start, -1.0, &self.progress.unknowns);
-        // The answer to a detail alternates from spline to spline, which a lumped mass would count up to a hundred times over.
-        let moved = match self.detail {
-            Some(_) => self.plain(&change).square_integral().sqrt(),
-            None => self.reach(&change) * self.volume().sqrt(),
-        };
+        let moved = self.reach(&sum(&start, -1.0, &self.progress.unknowns)) * self.volume().sqrt();
         Some(moved / size.max(journey.norm.least).max(f64::MIN_POSITIVE))
     }
 
@@ -446,8 +441,14 @@ impl SplineModel {
             (self.progress.neutral.shapes.len(), self.progress.neutral.stiffness);
     }
 
+    /// How far its splines are from those of an earlier state of itself, relative to the largest displacement so far.
+    pub fn distance_from(&self, earlier: &SplineModel) -> f64 {
+        let change = sum(&self.progress.unknowns, -1.0, &earlier.progress.unknowns);
+        self.plain(&change).square_integral().sqrt() / self.progress.largest[0]
+    }
+
     /// Moves the splines until the weak form holds. It returns by how much, relative to the displacement, or
-    /// `None` if there is no equilibrium nearby.
+    /// `None` if there is no equilibrium nearby. That measure has a lumped mass, and so counts ripples many times over.
     pub fn balance(&mut self, tolerance: f64) -> Option<f64> {
         let time = self.progress.time;
         self.travel(&|_| time, None, tolerance)
