@@ -418,7 +418,8 @@ fn build(
         let split = phase.split.zip(pressure);
         let energy = split.map_or(phase.energy, |(split, it)| it.energy(k, &split, scale.stress()));
         let in_pores = pressure.map_or(Expr::zero(), |it| it.field.row(k) * scale.stress());
-        phase.with_energy(energy.replace(&[SYMBOLS.pore_pressure], &[in_pores])).on_lattice()
+        let phase = phase.with_energy(energy.replace(&[SYMBOLS.pore_pressure], &[in_pores]));
+        phase.with_pressure(pressure.map(|it| it.field.row(k))).on_lattice()
     };
     let augmented: Vec<Phase> = phases.iter().enumerate().map(augmented).collect();
     let stiffness = |(phase, moduli): (&Phase, Option<[f64; 2]>)| {

@@ -22,6 +22,8 @@ pub(crate) struct Phase {
     pub energy: Expr,
     /// The same with its volumetric term apart, if a pressure field carries that.
     pub split: Option<SplitEnergy>,
+    /// The row of that field that its energy reads, if any.
+    pub pressure: Option<Expr>,
     pub growth: Expr,
     /// Its density, and the energies that a small vibration adds. They are zero unless one, or a gradient under weight, is asked for.
     pub vibration: (Expr, [Expr; 2]),
@@ -96,6 +98,7 @@ pub(crate) fn phases(
                 });
                 let (parts, point) = (vec![part], glam::DVec3::ZERO);
                 phases.push(Phase {
+                    pressure: None,
                     parts,
                     fraction,
                     has_additions,
@@ -123,6 +126,10 @@ pub(crate) fn integrity(phases: &[Phase]) -> Expr {
 impl Phase {
     pub fn with_energy(&self, energy: Expr) -> Phase {
         Phase { energy, ..self.clone() }
+    }
+
+    pub fn with_pressure(self, pressure: Option<Expr>) -> Phase {
+        Phase { pressure, ..self }
     }
 
     /// The same as the lattice has it: with no derivative held back, and with [a switch](crate::symbols::Symbols::may_yield) on its flow.
@@ -170,7 +177,8 @@ impl Phase {
 
     /// [`law`] with the growth in place.
     pub fn law(&self, unit: f64, pattern: &Matrix) -> (Vec<Expr>, Expr) {
-        let law = |energy: Expr, pattern: &Matrix| law(energy, pattern, self.updates());
+        let law =
+            |energy: Expr, pattern: &Matrix| law(energy, pattern, self.updates(), self.pressure);
         if self.growth.is_zero() {
             return law(self.energy / unit, pattern);
         }
@@ -188,7 +196,7 @@ impl Phase {
     /// size of its moduli.
     pub fn is_passive(&self, unit: f64) -> bool {
         let (stress, symbols) = (
-            law(self.energy.nominal() / unit, &gradient_symbol(), Default::default()).0,
+            law(self.energy.nominal() / unit, &gradient_symbol(), Default::default(), None).0,
             gradient_symbol().entries(3),
         );
         let at_rest = Expr::replace_all(&stress, &symbols, &[Expr::zero(); 9]);
@@ -230,10 +238,16 @@ impl Phase {
 
 /// The stress and the energy where the gradient has the entries of `pattern`, each with all its
 /// digits at small strain. Some internal variables are held in the derivative, and then get their updates.
-fn law(energy: Expr, pattern: &Matrix, [variables, updates]: [Vec<Expr>; 2]) -> (Vec<Expr>, Expr) {
+/// A `pressure` is as small as the strain.
+fn law(
+    energy: Expr,
+    pattern: &Matrix,
+    [variables, updates]: [Vec<Expr>; 2],
+    pressure: Option<Expr>,
+) -> (Vec<Expr>, Expr) {
     let in_pattern = |all: &[Expr]| Expr::replace_all(all, &SYMBOLS.gradient, &pattern.entries(3));
     let all = in_pattern(&[gradient(energy, &SYMBOLS.gradient), vec![energy]].concat());
-    let symbols = [&SYMBOLS.gradient[..], &variables].concat();
+    let symbols = [&SYMBOLS.gradient[..], &variables, pressure.as_slice()].concat();
     let all = without_cancellation(&all, &symbols);
     // Removes the round-off that is left at rest where terms should cancel.
     let rests = Expr::replace_all(&all, &symbols, &vec![Expr::zero(); symbols.len()]);
@@ -265,7 +279,7 @@ mod tests {
         let f = Mechanics::deformation_gradient();
         let energy = 0.5 * (f.contract(f) - 3.0) - f.determinant().ln()
             + 0.5 * f.determinant().ln().pow(2.0);
-        let (stress, _) = law(energy, &gradient_symbol(), Default::default());
+        let (stress, _) = law(energy, &gradient_symbol(), Default::default(), None);
         let stretch =
             |symbol| if Expr::symbol(symbol) == SYMBOLS.gradient[0] { 1e-14 } else { 0.0 };
         for (entry, expected) in [(0, 3.0), (4, 1.0), (1, 0.0)] {
