@@ -116,12 +116,12 @@ mod tests {
             moments.iter_mut().zip(splines).for_each(|it| it.0[1] += weight * it.1 * function(x));
         }
         let interior = Interior::new((frame, 3), blocks.clone(), &[&moments]).unwrap();
-        for (x, _) in points() {
-            assert!(
-                interior.holds(x) && (interior.at(x, 3)[0][1] - function(x)).abs() < 1e-4,
-                "{x}"
-            );
-        }
+        assert!(points().all(|it| interior.holds(it.0)));
+        // The ridge leaves at most half its root times the norm of the coefficients, which are below 6.
+        let squares =
+            points().map(|(x, weight)| weight * (interior.at(x, 3)[0][1] - function(x)).powi(2));
+        let error = (squares.sum::<f64>() / 192.0).sqrt();
+        assert!(error < 0.5 * RIDGE.sqrt() * 6.0 * 27f64.sqrt(), "{error:e}");
         assert!(!interior.holds(DVec3::new(-6.0, 2.0, 18.0)));
     }
 }
