@@ -94,6 +94,9 @@ pub(crate) fn untangle(corners: &Corners, skin: &Skin) -> Vec<(u32, DVec3)> {
     let mut due: Vec<Node> =
         places.filter(|&it| lattice.is_inside(it) && surface.is_folded(it)).collect();
     for sweep in 0..MOST_SWEEPS {
+        if due.is_empty() {
+            break;
+        }
         let (retreat, mut latest) = (if sweep < FREE_SWEEPS { 0.0 } else { RETREAT }, Vec::new());
         due.drain(..).for_each(|node| surface.mend(node, retreat, &mut latest));
         latest.sort_unstable();
