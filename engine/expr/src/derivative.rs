@@ -2,7 +2,7 @@
 
 use rustc_hash::FxHashMap;
 
-use crate::graph::{fold, post_order};
+use crate::walk::{Visit, Walk, fold};
 use crate::{Expr, Kind, Op, Symbol, symbols};
 
 /// The change of `node` when its argument number `k` changes by `change`.
@@ -44,7 +44,7 @@ fn chain(node: Expr, op: Op, k: usize, change: Expr) -> Expr {
 
 /// The symbols that decide each place where a value may jump.
 pub(crate) fn jumps(value: Expr) -> impl Iterator<Item = Vec<Symbol>> {
-    post_order(&[value], |_| false).into_iter().filter_map(|node| {
+    Walk::new(&[value]).visits.into_iter().filter_map(|Visit { node, .. }| {
         match (node.kind(), &*node.operands()) {
             (Kind::Apply(Op::Floor | Op::Less | Op::LessEq), _) => Some(symbols(&[node])),
             (Kind::Apply(Op::Select), &[condition, ..]) => Some(symbols(&[condition])),
@@ -56,16 +56,18 @@ pub(crate) fn jumps(value: Expr) -> impl Iterator<Item = Vec<Symbol>> {
 
 /// The derivatives of `value` with respect to each of the symbols `inputs`.
 pub fn gradient(value: Expr, inputs: &[Expr]) -> Vec<Expr> {
-    let mut adjoints = FxHashMap::from_iter([(value, Expr::one())]);
-    for node in post_order(&[value], |_| false).into_iter().rev() {
-        if let (Kind::Apply(op), Some(&adjoint)) = (node.kind(), adjoints.get(&node)) {
-            for (k, &argument) in node.operands().iter().enumerate() {
-                if argument.as_constant().is_none() {
-                    *adjoints.entry(argument).or_default() += chain(node, op, k, adjoint);
-                }
+    let Walk { visits, roots } = Walk::new(&[value]);
+    let mut adjoints = vec![Expr::zero(); visits.len()];
+    adjoints[roots[0]] = Expr::one();
+    for (number, visit) in visits.iter().enumerate().rev() {
+        let (Kind::Apply(op), adjoint) = (visit.kind, adjoints[number]) else { continue };
+        for (k, &operand) in visit.operands().iter().enumerate() {
+            if !matches!(visits[operand].kind, Kind::Constant(_)) {
+                adjoints[operand] += chain(visit.node, op, k, adjoint);
             }
         }
     }
+    let adjoints: FxHashMap<Expr, Expr> = visits.iter().map(|it| it.node).zip(adjoints).collect();
     inputs.iter().map(|input| adjoints.get(input).copied().unwrap_or_default()).collect()
 }
 
@@ -73,6 +75,7 @@ pub fn gradient(value: Expr, inputs: &[Expr]) -> Vec<Expr> {
 pub fn directional_derivative(values: &[Expr], inputs: &[Expr], rates: &[Expr]) -> Vec<Expr> {
     let seeds: FxHashMap<Expr, Expr> = inputs.iter().copied().zip(rates.iter().copied()).collect();
     fold(values, |node, changes: &[Expr]| match node.kind() {
+        Kind::Apply(_) if changes.iter().all(|it| it.is_zero()) => changes[0],
         Kind::Apply(op) => {
             changes.iter().enumerate().map(|(k, &change)| chain(node, op, k, change)).sum()
         }

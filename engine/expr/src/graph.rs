@@ -1,10 +1,8 @@
-//! Building expressions, with algebraic simplification, and walking through them.
+//! Building expressions, with algebraic simplification.
 
 use std::sync::LazyLock;
 
-use rustc_hash::{FxHashMap, FxHashSet};
-
-use crate::store::{self, Key, intern};
+use crate::store::{Key, intern};
 use crate::{Expr, Kind, Op, Symbol};
 
 impl Expr {
@@ -16,6 +14,7 @@ impl Expr {
     }
 
     /// The constant 0.
+    #[inline]
     pub fn zero() -> Expr {
         static ZERO: LazyLock<Expr> = LazyLock::new(|| Expr::constant(0.0).keep());
         *ZERO
@@ -33,6 +32,7 @@ impl Expr {
     }
 
     /// The value, if the expression is a plain number.
+    #[inline]
     pub fn as_constant(self) -> Option<f64> {
         match self.kind() {
             Kind::Constant(value) => Some(value),
@@ -41,6 +41,7 @@ impl Expr {
     }
 
     /// Whether the expression is the constant 0.
+    #[inline]
     pub fn is_zero(self) -> bool {
         self == Expr::zero()
     }
@@ -69,7 +70,9 @@ impl Expr {
         }
         let mut all = [arguments[0]; 3];
         all[..arguments.len()].copy_from_slice(arguments);
-        if let [Some(a), Some(b), Some(c)] = all.map(Expr::as_constant) {
+        if let Some(a) = all[0].as_constant()
+            && let [Some(b), Some(c)] = [all[1].as_constant(), all[2].as_constant()]
+        {
             return Expr::constant(op.apply([a, b, c]));
         }
         let rank = |e: Expr| (e.as_constant().is_none(), e.fingerprint());
@@ -128,37 +131,6 @@ fn simple_power(base: Expr, exponent: f64) -> Option<Expr> {
         (square, rest) = (square * square, rest / 2);
     }
     Some(if exponent < 0.0 { 1.0 / product } else { product })
-}
-
-/// Every node under `roots`, each after its arguments. Nodes for which `leaf` holds stay closed.
-pub(crate) fn post_order(roots: &[Expr], leaf: impl Fn(Expr) -> bool) -> Vec<Expr> {
-    store::hold(roots);
-    let mut order = Vec::new();
-    let mut seen = FxHashSet::default();
-    let mut stack: Vec<(Expr, bool)> = roots.iter().rev().map(|&root| (root, false)).collect();
-    while let Some((node, opened)) = stack.pop() {
-        if opened {
-            order.push(node);
-        } else if seen.insert(node) {
-            stack.push((node, true));
-            if !leaf(node) {
-                stack.extend(node.operands().iter().rev().map(|&argument| (argument, false)));
-            }
-        }
-    }
-    order
-}
-
-/// Computes a value for each root from the values of its arguments, once per node.
-pub(crate) fn fold<T: Copy>(roots: &[Expr], mut visit: impl FnMut(Expr, &[T]) -> T) -> Vec<T> {
-    let mut values: FxHashMap<Expr, T> = FxHashMap::default();
-    let mut arguments = Vec::with_capacity(3);
-    for node in post_order(roots, |_| false) {
-        arguments.clear();
-        arguments.extend(node.operands().iter().map(|argument| values[argument]));
-        values.insert(node, visit(node, &arguments));
-    }
-    roots.iter().map(|root| values[root]).collect()
 }
 
 impl Default for Expr {

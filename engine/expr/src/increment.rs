@@ -1,6 +1,6 @@
 //! Rewriting an expression so that small inputs keep their digits.
 
-use crate::graph::fold;
+use crate::walk::fold;
 use crate::{Expr, Kind, Op};
 
 /// A value as its part at rest and its departure from that.

@@ -24,11 +24,13 @@ mod operators;
 mod placeholder;
 mod rewrite;
 mod scope;
+mod slot;
 mod store;
 mod suggest;
 mod tape;
 mod tensor;
 mod units;
+mod walk;
 
 pub use derivative::{directional_derivative, gradient};
 pub use error::FormulaError;

@@ -1,6 +1,6 @@
 //! Rewriting an expression so that large constants cancel before anything is added to them.
 
-use crate::graph::fold;
+use crate::walk::fold;
 use crate::{Expr, Kind, Op};
 
 /// The same values, with the constants of each sum added up in f64.

@@ -2,7 +2,7 @@
 
 use std::ops::{Add, AddAssign, Div, DivAssign, Mul, MulAssign, Neg, Sub, SubAssign};
 
-use crate::graph::fold;
+use crate::walk::fold;
 use crate::{Expr, Kind, Op, Symbol};
 
 impl From<f64> for Expr {

@@ -1,6 +1,6 @@
 //! Finding and replacing the symbols of expressions.
 
-use crate::graph::{fold, post_order};
+use crate::walk::{Visit, Walk, fold};
 use crate::{Expr, Kind, Symbol};
 
 /// The expressions with each symbol replaced by what `replacement` gives for it, if anything.
@@ -17,11 +17,11 @@ pub fn substitute(
 
 /// The symbols that the expressions read, each once.
 pub fn symbols(exprs: &[Expr]) -> Vec<Symbol> {
-    let symbol = |node: Expr| match node.kind() {
+    let symbol = |visit: &Visit| match visit.kind {
         Kind::Symbol(symbol) => Some(symbol),
         _ => None,
     };
-    post_order(exprs, |_| false).into_iter().filter_map(symbol).collect()
+    Walk::new(exprs).visits.iter().filter_map(symbol).collect()
 }
 
 impl Expr {

@@ -6,21 +6,18 @@
 use std::cell::RefCell;
 use std::collections::VecDeque;
 use std::hash::{BuildHasher, Hash, Hasher};
-use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Arc, LazyLock, Mutex, MutexGuard, OnceLock, PoisonError};
+use std::sync::{Arc, LazyLock, Mutex, MutexGuard, PoisonError};
 
-use crossbeam::atomic::AtomicCell;
-use rustc_hash::{FxBuildHasher, FxHashMap, FxHashSet};
+use fixedbitset::FixedBitSet;
+use rustc_hash::{FxBuildHasher, FxHashMap};
 
 use crate::Op;
+use crate::slot::Slot;
 
 /// The nodes of this many ended leases stay, since results are often read after their run is dropped.
 const GRACE: usize = 4;
 /// A graph of fewer nodes, a few megabytes, is not worth a sweep.
 const LEAST_SWEPT: usize = 1 << 15;
-/// Nodes are allocated in pages, which never move, so that reading one takes no lock.
-const PAGE: usize = 1 << 12;
-const MOST_PAGES: usize = 1 << 16;
 
 /// The name of an input. What it stands for is up to whoever runs the expression.
 #[derive(
@@ -81,16 +78,8 @@ pub enum Kind {
 #[derive(Clone, Copy, Debug)]
 pub struct Operands([Expr; 3], u8);
 
-#[derive(Clone, Copy)]
-struct Node {
-    kind: Kind,
-    operands: Operands,
-    generation: u32,
-}
-
-const UNUSED: Expr = Expr { place: 0, generation: 0 };
-const FREED: Node =
-    Node { kind: Kind::Constant(f64::NAN), operands: Operands([UNUSED; 3], 0), generation: 0 };
+/// What a freed expression reads as.
+const FREED: Kind = Kind::Constant(f64::NAN);
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
 pub(crate) enum Key {
@@ -99,11 +88,24 @@ pub(crate) enum Key {
     Apply(Op, [Option<Expr>; 3]),
 }
 
-type Places = FxHashSet<u32>;
+/// A key that is hashed by the places of its operands, which need no look at those.
+#[derive(PartialEq, Eq)]
+struct ByPlace(Key);
+
+impl Hash for ByPlace {
+    fn hash<H: Hasher>(&self, state: &mut H) {
+        match self.0 {
+            Key::Apply(op, all) => (op, all.map(|it| it.map_or(0, Expr::to_bits))).hash(state),
+            leaf => leaf.hash(state),
+        }
+    }
+}
+
+type Places = FixedBitSet;
 
 #[derive(Default)]
 struct Graph {
-    nodes: FxHashMap<Key, Expr>,
+    nodes: FxHashMap<ByPlace, Expr>,
     /// The handles that the next nodes will get, in place of freed ones.
     free: Vec<Expr>,
     places: usize,
@@ -117,15 +119,6 @@ struct Graph {
     lent: FxHashMap<u32, &'static [Expr]>,
 }
 
-/// The place of a node.
-struct Slot {
-    node: AtomicCell<Node>,
-    /// Depends on the structure alone, so that operand order does not depend on history. Every hash reads it, and nothing else.
-    fingerprint: AtomicU64,
-}
-
-static PAGES: [OnceLock<Box<[Slot]>>; MOST_PAGES] = [const { OnceLock::new() }; MOST_PAGES];
-
 thread_local! {
     static CURRENT: RefCell<Option<Lease>> = const { RefCell::new(None) };
 }
@@ -135,28 +128,19 @@ fn graph() -> MutexGuard<'static, Graph> {
     GRAPH.lock().unwrap_or_else(PoisonError::into_inner)
 }
 
-#[inline]
-fn slot(place: u32) -> &'static Slot {
-    let blank = |_| Slot { node: AtomicCell::new(FREED), fingerprint: AtomicU64::new(0) };
-    let page = || (0..PAGE).map(blank).collect();
-    &PAGES[place as usize / PAGE].get_or_init(page)[place as usize % PAGE]
-}
-
 fn current_number() -> Option<u64> {
     CURRENT.with_borrow(|lease| lease.as_ref().map(|lease| lease.0.0))
 }
 
 impl Key {
-    fn node(self, generation: u32) -> Node {
+    fn store(self, at: Expr) {
         let (kind, operands) = match self {
-            Key::Constant(bits) => (Kind::Constant(f64::from_bits(bits)), FREED.operands),
-            Key::Symbol(symbol) => (Kind::Symbol(symbol), FREED.operands),
-            Key::Apply(op, all) => (
-                Kind::Apply(op),
-                Operands(all.map(|operand| operand.unwrap_or(UNUSED)), op.arity() as u8),
-            ),
+            Key::Constant(bits) => (Kind::Constant(f64::from_bits(bits)), [None; 3]),
+            Key::Symbol(symbol) => (Kind::Symbol(symbol), [None; 3]),
+            Key::Apply(op, all) => (Kind::Apply(op), all),
         };
-        Node { kind, operands, generation }
+        let operands = operands.map(|it| it.map_or(0, Expr::to_bits));
+        Slot::at(at.place).fill(at.generation, kind, operands, self.fingerprint());
     }
 
     fn fingerprint(self) -> u64 {
@@ -174,24 +158,23 @@ impl Key {
 /// The node with this key. A symbol is never freed, since there are few and statics hold them.
 pub(crate) fn intern(key: Key) -> Expr {
     let Graph { nodes, free, places, kept, leased, .. } = &mut *graph();
-    let expr = *nodes.entry(key).or_insert_with(|| {
+    let expr = *nodes.entry(ByPlace(key)).or_insert_with(|| {
         let expr = free.pop().unwrap_or_else(|| {
             *places += 1;
             Expr { place: *places as u32 - 1, generation: 1 }
         });
-        slot(expr.place).fingerprint.store(key.fingerprint(), Ordering::Relaxed);
-        slot(expr.place).node.store(key.node(expr.generation));
+        key.store(expr);
         expr
     });
     let lease = current_number().filter(|_| !matches!(key, Key::Symbol(_)));
-    lease.and_then(|number| leased.get_mut(&number)).unwrap_or(kept).insert(expr.place);
+    lease.and_then(|number| leased.get_mut(&number)).unwrap_or(kept).grow_and_insert(expr.place());
     expr
 }
 
 /// Adds expressions that are being read to the current lease, if there is one.
 pub(crate) fn hold(exprs: &[Expr]) {
     if let Some(number) = current_number() {
-        graph().leased.entry(number).or_default().extend(exprs.iter().map(|expr| expr.place));
+        graph().leased.entry(number).or_default().extend(exprs.iter().map(|expr| expr.place()));
     }
 }
 
@@ -200,17 +183,18 @@ impl Graph {
     fn sweep(&mut self) {
         let roots = self.leased.values().chain(&self.ended).chain([&self.kept]);
         let (mut pending, mut is_used) =
-            (roots.flatten().copied().collect::<Vec<_>>(), vec![false; self.places]);
+            (roots.flat_map(Places::ones).collect::<Vec<_>>(), vec![false; self.places]);
         while let Some(place) = pending.pop() {
-            if !std::mem::replace(&mut is_used[place as usize], true) {
-                pending
-                    .extend(slot(place).node.load().operands.iter().map(|operand| operand.place));
+            if !std::mem::replace(&mut is_used[place], true) {
+                let holder =
+                    Expr { place: place as u32, generation: Slot::at(place as u32).generation() };
+                pending.extend(holder.operands().iter().map(|operand| operand.place()));
             }
         }
         let freed: Vec<Expr> =
             self.nodes.extract_if(|_, expr| !is_used[expr.place as usize]).map(|n| n.1).collect();
         for Expr { place, generation } in freed {
-            slot(place).node.store(FREED);
+            Slot::at(place).clear();
             self.free
                 .extend(generation.checked_add(1).map(|generation| Expr { place, generation }));
         }
@@ -266,7 +250,7 @@ impl Drop for LeaseNumber {
     fn drop(&mut self) {
         let graph = &mut *graph();
         // One that has built nothing, as when a scene is only read, should not push others out.
-        graph.ended.extend(graph.leased.remove(&self.0).filter(|places| !places.is_empty()));
+        graph.ended.extend(graph.leased.remove(&self.0).filter(|places| !places.is_clear()));
         if graph.ended.len() > GRACE {
             graph.ended.pop_front();
         }
@@ -277,20 +261,35 @@ impl Drop for LeaseNumber {
 }
 
 impl Expr {
-    fn node(self) -> Node {
-        Some(slot(self.place).node.load())
-            .filter(|node| node.generation == self.generation)
-            .unwrap_or(FREED)
+    pub(crate) fn place(self) -> usize {
+        self.place as usize
+    }
+
+    fn to_bits(self) -> u64 {
+        u64::from(self.generation) << 32 | u64::from(self.place)
+    }
+
+    fn from_bits(bits: u64) -> Expr {
+        Expr { place: bits as u32, generation: (bits >> 32) as u32 }
+    }
+
+    #[inline]
+    pub(crate) fn node(self) -> (Kind, Operands) {
+        let (kind, all) = Slot::at(self.place).read(self.generation).unwrap_or((FREED, [0; 3]));
+        let count = if let Kind::Apply(op) = kind { op.arity() } else { 0 };
+        (kind, Operands(all.map(Expr::from_bits), count as u8))
     }
 
     /// What the expression is at its root.
+    #[inline]
     pub fn kind(self) -> Kind {
-        self.node().kind
+        Slot::at(self.place).read(self.generation).map_or(FREED, |it| it.0)
     }
 
     /// The operands of the root operation; none for a constant or a symbol.
+    #[inline]
     pub fn operands(self) -> Operands {
-        self.node().operands
+        self.node().1
     }
 
     /// The same for the life of the process, which [keeps](Expr::keep) the expression.
@@ -304,13 +303,13 @@ impl Expr {
 
     /// Makes the expression last as long as the process, as one in a `static` should.
     pub fn keep(self) -> Expr {
-        graph().kept.insert(self.place);
+        graph().kept.grow_and_insert(self.place());
         self
     }
 
     #[inline]
     pub(crate) fn fingerprint(self) -> u64 {
-        slot(self.place).fingerprint.load(Ordering::Relaxed)
+        Slot::at(self.place).fingerprint()
     }
 }
 

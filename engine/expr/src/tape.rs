@@ -1,8 +1,6 @@
 //! Flattening expressions to a list of instructions over a few registers.
 
-use rustc_hash::{FxHashMap, FxHashSet};
-
-use crate::graph::{fold, post_order};
+use crate::walk::Walk;
 use crate::{Expr, Kind, Lease, Op, Symbol};
 
 /// The number of a register.
@@ -37,21 +35,19 @@ impl Tape {
     /// Flattens `outputs`. Parts that read only symbols for which `uniform` holds are left to the
     /// caller, as [`Tape::invariants`].
     pub fn new(outputs: &[Expr], uniform: impl Fn(Symbol) -> bool) -> Tape {
-        let mut fixed = FxHashSet::default();
-        fold(outputs, |node, arguments: &[bool]| {
-            let same_everywhere = match node.kind() {
-                Kind::Symbol(symbol) => uniform(symbol),
-                _ => arguments.iter().all(|&same| same),
-            };
-            if same_everywhere {
-                fixed.insert(node);
-            }
-            same_everywhere
+        let walk = Walk::new(outputs);
+        let is_fixed = walk.values(|node, operands: &[bool]| match node.kind() {
+            Kind::Symbol(symbol) => uniform(symbol),
+            _ => operands.iter().all(|&same| same),
         });
-        let order = post_order(outputs, |node| fixed.contains(&node));
-        let (invariants, varying): (Vec<Expr>, Vec<Expr>) =
-            order.into_iter().partition(|node| fixed.contains(node));
-        allocate(invariants, &fuse(&varying, outputs), outputs)
+        let varying = || (0..is_fixed.len()).filter(|&it| !is_fixed[it]);
+        let mut readers = vec![0; is_fixed.len()];
+        for &read in varying().flat_map(|it| walk.visits[it].operands()).chain(&walk.roots) {
+            readers[read] += 1;
+        }
+        let invariants = (0..is_fixed.len()).filter(|&it| is_fixed[it] && readers[it] > 0);
+        let is_lone = |number: usize| !is_fixed[number] && readers[number] == 1;
+        allocate(&walk, &invariants.collect::<Vec<_>>(), &fuse(&walk, varying(), is_lone))
     }
 
     /// Runs the tape on plain numbers. `registers` is scratch space that belongs to this tape: it
@@ -72,26 +68,25 @@ impl Tape {
     }
 }
 
-/// A node to compute, and the nodes that it reads.
+/// A node to compute, and the nodes that it reads, by their numbers in a walk. Beyond its arity the first repeats.
 struct Line {
-    node: Expr,
+    node: usize,
     kind: Kind,
-    reads: Vec<Expr>,
+    reads: [usize; 3],
 }
 
 /// Merges each product that only one sum reads into that sum.
-fn fuse(nodes: &[Expr], outputs: &[Expr]) -> Vec<Line> {
-    let mut uses: FxHashMap<Expr, usize> = nodes.iter().map(|&node| (node, 0)).collect();
-    for read in
-        nodes.iter().flat_map(|node| node.operands().to_vec()).chain(outputs.iter().copied())
-    {
-        uses.entry(read).and_modify(|count| *count += 1);
-    }
-    let lone_product = |e: Expr| e.kind() == Kind::Apply(Op::Mul) && uses.get(&e) == Some(&1);
-    let mut merged = FxHashSet::default();
-    let mut lines = Vec::with_capacity(nodes.len());
-    for &node in nodes {
-        let fused = match (node.kind(), &*node.operands()) {
+fn fuse(
+    walk: &Walk,
+    nodes: impl Iterator<Item = usize>,
+    is_lone: impl Fn(usize) -> bool,
+) -> Vec<Line> {
+    let visits = &walk.visits;
+    let lone_product = |it: usize| visits[it].kind == Kind::Apply(Op::Mul) && is_lone(it);
+    let (mut is_merged, mut lines) = (vec![false; visits.len()], Vec::with_capacity(visits.len()));
+    for node in nodes {
+        let (kind, operands) = (visits[node].kind, visits[node].operands());
+        let fused = match (kind, operands) {
             (Kind::Apply(Op::Add), &[a, b]) if lone_product(b) => Some((Op::MulAdd, b, a)),
             (Kind::Apply(Op::Add), &[a, b]) if lone_product(a) => Some((Op::MulAdd, a, b)),
             (Kind::Apply(Op::Sub), &[a, b]) if lone_product(b) => Some((Op::NegMulAdd, b, a)),
@@ -100,27 +95,30 @@ fn fuse(nodes: &[Expr], outputs: &[Expr]) -> Vec<Line> {
         };
         lines.push(match fused {
             Some((op, product, term)) => {
-                merged.insert(product);
-                let reads = vec![product.operands()[0], product.operands()[1], term];
-                Line { node, kind: Kind::Apply(op), reads }
+                is_merged[product] = true;
+                let factors = visits[product].operands();
+                Line { node, kind: Kind::Apply(op), reads: [factors[0], factors[1], term] }
             }
-            None => Line { node, kind: node.kind(), reads: node.operands().to_vec() },
+            None => {
+                let read = |k: usize| *operands.get(k).or(operands.first()).unwrap_or(&node);
+                Line { node, kind, reads: std::array::from_fn(read) }
+            }
         });
     }
-    lines.retain(|line| !merged.contains(&line.node));
+    lines.retain(|line| !is_merged[line.node]);
     lines
 }
 
 /// Gives each line a register, and takes it back after its last reader.
-fn allocate(invariants: Vec<Expr>, lines: &[Line], outputs: &[Expr]) -> Tape {
-    let mut last_read: FxHashMap<Expr, usize> = FxHashMap::default();
+fn allocate(walk: &Walk, invariants: &[usize], lines: &[Line]) -> Tape {
+    const NEVER: usize = usize::MAX;
+    let mut last_read = vec![NEVER; walk.visits.len()];
     for (k, line) in lines.iter().enumerate() {
-        last_read.extend(line.reads.iter().map(|&read| (read, k)));
+        line.reads.iter().for_each(|&read| last_read[read] = k);
     }
-    for kept in invariants.iter().chain(outputs) {
-        last_read.remove(kept);
-    }
-    let mut home: FxHashMap<Expr, Register> = invariants.iter().copied().zip(0..).collect();
+    invariants.iter().chain(&walk.roots).for_each(|&kept| last_read[kept] = NEVER);
+    let mut home: Vec<Register> = vec![0; walk.visits.len()];
+    invariants.iter().zip(0..).for_each(|(&node, register)| home[node] = register);
     let mut registers = invariants.len();
     let mut free: Vec<Register> = Vec::new();
     let mut instructions = Vec::with_capacity(lines.len());
@@ -129,22 +127,24 @@ fn allocate(invariants: Vec<Expr>, lines: &[Line], outputs: &[Expr]) -> Tape {
             registers += 1;
             registers as Register - 1
         });
-        home.insert(line.node, to);
+        home[line.node] = to;
         instructions.push(match line.kind {
             Kind::Symbol(symbol) => Instruction::Load(to, symbol),
-            Kind::Apply(op) => {
-                let read = |j: usize| home[line.reads.get(j).unwrap_or(&line.reads[0])];
-                Instruction::Apply(to, op, std::array::from_fn(read))
-            }
+            Kind::Apply(op) => Instruction::Apply(to, op, line.reads.map(|read| home[read])),
             Kind::Constant(_) => unreachable!("constants are invariants"),
         });
-        for read in &line.reads {
-            if last_read.get(read) == Some(&k) {
-                last_read.remove(read);
+        for read in line.reads {
+            if last_read[read] == k {
+                last_read[read] = NEVER;
                 free.push(home[read]);
             }
         }
     }
-    let outputs = outputs.iter().map(|output| home[output]).collect();
-    Tape { invariants, instructions, outputs, registers, _lease: Lease::current() }
+    Tape {
+        invariants: invariants.iter().map(|&it| walk.visits[it].node).collect(),
+        instructions,
+        outputs: walk.roots.iter().map(|&root| home[root]).collect(),
+        registers,
+        _lease: Lease::current(),
+    }
 }

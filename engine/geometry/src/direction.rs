@@ -31,6 +31,7 @@ impl Direction {
     }
 
     /// The two directions that a diagonal lies between.
+    #[inline]
     pub fn legs(self) -> Option<[Direction; 2]> {
         let number = self.index().checked_sub(AXIAL)?;
         let [first, second] = *PLANES.get(number / 4)?;
@@ -44,11 +45,13 @@ impl Direction {
     }
 
     /// The axis. That of a diagonal is 3 or more.
+    #[inline]
     pub fn axis(self) -> usize {
         self.index() / 2
     }
 
     /// 1 or -1, along the first axis that it has.
+    #[inline]
     pub fn sign(self) -> i32 {
         1 - 2 * i32::from(self.0 % 2)
     }
@@ -59,10 +62,12 @@ impl Direction {
     }
 
     /// One cell in this direction.
+    #[inline]
     pub fn step(self) -> IVec3 {
+        let along = |way: Direction| IVec3::AXES[way.axis()] * way.sign();
         match self.legs() {
-            None => IVec3::AXES[self.axis()] * self.sign(),
-            Some([first, second]) => first.step() + second.step(),
+            None => along(self),
+            Some([first, second]) => along(first) + along(second),
         }
     }
 

@@ -225,6 +225,7 @@ impl Lattice {
     }
 
     /// The cells after which the lattice repeats along each axis, or zero.
+    #[inline]
     pub fn period(&self) -> IVec3 {
         self.period
     }
@@ -244,11 +245,13 @@ impl Lattice {
     }
 
     /// 2 or 3.
+    #[inline]
     pub fn dim(&self) -> usize {
         self.dim
     }
 
     /// The distance between neighbouring nodes.
+    #[inline]
     pub fn spacing(&self) -> f64 {
         self.spacing
     }
@@ -294,28 +297,33 @@ impl Lattice {
     }
 
     /// Whether a place in storage holds a node.
+    #[inline]
     pub fn is_inside(&self, node: Node) -> bool {
         self.chunks[node as usize / LANES].mask >> (node as usize % LANES) & 1 == 1
     }
 
     /// The cell of a node.
+    #[inline]
     pub fn cell(&self, node: Node) -> IVec3 {
         let lane = (node as usize % LANES) as i32;
         self.chunks[node as usize / LANES].first + IVec3::AXES[self.axes[0]] * lane
     }
 
     /// The undeformed position of a node.
+    #[inline]
     pub fn position(&self, node: Node) -> DVec3 {
         center(self.cell(node), self.spacing, self.dim)
     }
 
     /// The node of a cell, if it is inside.
+    #[inline]
     pub fn node_at(&self, cell: IVec3) -> Option<Node> {
         let (chunk, lane) = self.place(cell)?;
         Some((chunk * LANES + lane) as Node).filter(|&node| self.is_inside(node))
     }
 
     /// The next node in a direction, if it is inside.
+    #[inline]
     pub fn neighbour(&self, node: Node, direction: Direction) -> Option<Node> {
         if direction.legs().is_some() {
             return self.node_at(self.cell(node) + direction.step());

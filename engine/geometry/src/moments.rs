@@ -1,6 +1,6 @@
 //! Quadrature from the moments of a set.
 
-use glam::{DMat3, DVec3};
+use glam::{DMat3, DVec3, Vec3Swizzles};
 
 /// The moments up to second order of a volume, an area or a length.
 #[derive(Clone, Copy, Debug)]
@@ -23,6 +23,7 @@ impl Moments {
     pub const EMPTY: Moments = Moments { size: 0.0, center: DVec3::ZERO, spread: DMat3::ZERO };
 
     /// Those of a square or a cube.
+    #[inline]
     pub fn of_cube(low: DVec3, side: f64, dim: usize) -> Moments {
         let sides = DVec3::new(side, side, if dim == 3 { side } else { 0.0 });
         Moments {
@@ -32,25 +33,8 @@ impl Moments {
         }
     }
 
-    /// The measure of a segment, a triangle or a tetrahedron.
-    pub(crate) fn size_of_simplex(corners: &[DVec3]) -> f64 {
-        let edge = |k: usize| corners[k] - corners[0];
-        match corners.len() {
-            2 => edge(1).length(),
-            3 => edge(1).cross(edge(2)).length() / 2.0,
-            _ => edge(1).cross(edge(2)).dot(edge(3)).abs() / 6.0,
-        }
-    }
-
-    /// Those of one.
-    pub(crate) fn of_simplex(corners: &[DVec3]) -> Moments {
-        let (count, size) = (corners.len() as f64, Moments::size_of_simplex(corners));
-        let center = corners.iter().sum::<DVec3>() / count;
-        let spread: DMat3 = corners.iter().map(|&corner| dyad(corner - center)).sum();
-        Moments { size, center, spread: spread / (count * (count + 1.0)) }
-    }
-
     /// Takes in another set.
+    #[inline]
     pub fn add(&mut self, other: Moments) {
         if other.size > 0.0 {
             self.size += other.size;
@@ -63,6 +47,7 @@ impl Moments {
 
     /// The `2^rank` points of equal weight that have these moments, for a set of `rank` dimensions. For
     /// a cube they are Gauss's.
+    #[inline]
     pub fn points(&self, rank: usize) -> impl Iterator<Item = (DVec3, f64)> + use<> {
         // Cholesky's factor, with the widest direction first.
         let (mut rest, mut arms) = (self.spread, [DVec3::ZERO; 3]);
@@ -81,14 +66,67 @@ impl Moments {
     }
 }
 
+/// The moments of some simplices, as sums about a point among them.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct Simplices {
+    origin: DVec3,
+    size: f64,
+    first: DVec3,
+    /// The diagonal, and then the entries of each axis with the next.
+    second: [DVec3; 2],
+}
+
+impl Simplices {
+    /// The measure of a triangle or a tetrahedron.
+    #[inline(always)]
+    pub fn size_of(corners: &[DVec3]) -> f64 {
+        let edge = |k: usize| corners[k] - corners[0];
+        match corners.len() {
+            3 => edge(1).cross(edge(2)).length() / 2.0,
+            _ => edge(1).cross(edge(2)).dot(edge(3)).abs() * (1.0 / 6.0),
+        }
+    }
+
+    /// Takes in one of that measure.
+    #[inline(always)]
+    pub fn add(&mut self, corners: &[DVec3], size: f64) {
+        if self.size == 0.0 {
+            self.origin = corners[0];
+        }
+        let (mut sum, mut second) = (DVec3::ZERO, [DVec3::ZERO; 2]);
+        for arm in corners.iter().map(|&corner| corner - self.origin) {
+            (sum, second) = (sum + arm, [second[0] + arm * arm, second[1] + arm * arm.yzx()]);
+        }
+        let count = corners.len() as f64;
+        let share = size * (1.0 / (count * (count + 1.0)));
+        self.size += size;
+        self.first += sum * (size * (1.0 / count));
+        self.second[0] += (second[0] + sum * sum) * share;
+        self.second[1] += (second[1] + sum * sum.yzx()) * share;
+    }
+
+    pub fn moments(&self) -> Moments {
+        let (size, mean) = (self.size, self.first / self.size);
+        let [own, next] = self.second.map(|it| it / size);
+        let squares = DMat3::from_cols_array(&[
+            own.x, next.x, next.z, next.x, own.y, next.y, next.z, next.y, own.z,
+        ]);
+        Moments { size, center: self.origin + mean, spread: squares - dyad(mean) }
+    }
+}
+
 #[cfg(test)]
 mod tests {
     use super::*;
 
     #[test]
     fn the_points_of_two_triangles_integrate_a_quadratic_over_their_square() {
-        let mut square = Moments::of_simplex(&[DVec3::ZERO, DVec3::X, DVec3::Y]);
-        square.add(Moments::of_simplex(&[DVec3::X + DVec3::Y, DVec3::X, DVec3::Y]));
+        let [mut square, other] = [DVec3::ZERO, DVec3::X + DVec3::Y].map(|apex| {
+            let (mut half, corners) = (Simplices::default(), [apex, DVec3::X, DVec3::Y]);
+            half.add(&corners, Simplices::size_of(&corners));
+            half.moments()
+        });
+        square.add(other);
         let sum: f64 = square.points(2).map(|(x, weight)| weight * x.x * (x.x + x.y)).sum();
         assert!((sum - (1.0 / 3.0 + 1.0 / 4.0)).abs() < 1e-14);
     }

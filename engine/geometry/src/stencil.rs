@@ -1,5 +1,6 @@
 //! Weights that carry nodal values to a point between or beside the nodes.
 
+use fixedbitset::FixedBitSet;
 use glam::{DVec3, IVec3};
 
 use crate::occupancy::center;
@@ -66,15 +67,26 @@ impl Lattice {
         let offset = |cell: IVec3| (center(cell, self.spacing(), self.dim()) - x) / self.spacing();
         let (mut all, mut next) = (Vec::with_capacity(32), 0);
         all.push((start, self.cell(start), offset(self.cell(start))));
+        // One bit for each cell of the box around the ball, which is set once the cell has been tried.
+        let reach = (all[0].2.length() + radius + 2.0).min(1e6) as i32;
+        let low = (all[0].1 - reach).max(self.lowest_cell() - 1);
+        let sides =
+            ((all[0].1 + reach).min(self.lowest_cell() + self.size()) - low + 1).as_usizevec3();
+        let number = |cell: IVec3| {
+            let place = (cell - low).as_usizevec3();
+            place.x + sides.x * (place.y + sides.y * place.z)
+        };
+        let mut is_tried = FixedBitSet::with_capacity(sides.element_product());
+        is_tried.insert(number(all[0].1));
         while let Some(&(node, cell, _)) = all.get(next) {
             next += 1;
             for way in Direction::all(self.dim()) {
-                let (cell, offset) = (cell + way.step(), offset(cell + way.step()));
-                if offset.length() <= radius
-                    && let Some(near) = self.neighbour(node, way)
-                    && all.iter().all(|it| it.0 != near)
-                {
-                    all.push((near, cell, offset));
+                let cell = cell + way.step();
+                if !is_tried.put(number(cell)) {
+                    let offset = offset(cell);
+                    if offset.length() <= radius {
+                        all.extend(self.neighbour(node, way).map(|near| (near, cell, offset)));
+                    }
                 }
             }
         }

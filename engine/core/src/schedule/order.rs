@@ -123,12 +123,13 @@ impl ScheduleBuildPass for AfterNamedSets {
         let is_plain = |key: SystemKey| !named.contains(&key) && !is_barrier(key);
         let mut sorted = sort(order.graph(), is_plain);
         sorted.retain(|&key| !is_barrier(key));
-        for (k, &later) in sorted.iter().enumerate() {
-            for &earlier in &sorted[..k] {
-                let plain = [earlier, later].into_iter().filter(|&key| is_plain(key)).count();
-                if plain == 1 || (plain == 2 && self.in_turn) {
-                    order.add_edge(earlier, later);
-                }
+        // Each edge costs, so those that follow from others are left out.
+        let runs = sorted.chunk_by(|&a, &b| {
+            !is_plain(a) && !is_plain(b) || is_plain(a) && is_plain(b) && !self.in_turn
+        });
+        for (earlier, later) in runs.clone().zip(runs.skip(1)) {
+            for &later in later {
+                earlier.iter().for_each(|&earlier| order.add_edge(earlier, later));
             }
         }
         Ok(())

@@ -3,22 +3,19 @@
 //! Each face is taken as linear on the simplices of a cell, and cuts them. That is exact for flat faces, with
 //! their edges and corners, and it leaves no gaps between cells or between a cell and its parts.
 
+mod chambers;
 mod cut;
 mod simplex;
 
 use glam::{DVec3, IVec3};
 
-use self::cut::{Cut, SNAP, corner, crosses};
-use self::simplex::Vertex;
+use self::chambers::{Chamber, Heap, Vertex};
+use self::cut::{Cut, SNAP, Survey, corner, crosses};
+use self::simplex::MOST_CUTS;
 use crate::{DisjointSets, Moments, Solid, SurfacePoint};
 
 /// How far beyond a facet the other side is probed, in cells.
 const PROBE: f64 = 1e-5;
-/// Less than this share of a cube is round-off.
-const NOTHING: f64 = 1e-12;
-
-/// The vertices that a cube with one cut needs.
-const ROOM: usize = 32;
 
 /// A body on a grid. Its coordinates are in cells from `origin`.
 pub struct Dissection<'a> {
@@ -62,84 +59,6 @@ pub struct FacetPoint {
     pub beyond: Option<usize>,
 }
 
-/// Facets that lie on one cut.
-#[derive(Clone, Copy)]
-struct Heap {
-    moments: Moments,
-    /// The size and the middle of the largest.
-    witness: (f64, Vertex),
-    /// The sum of their outward area vectors.
-    area: DVec3,
-}
-
-/// The convex set in which each cut has one sign.
-struct Chamber {
-    signs: u32,
-    label: Option<usize>,
-    /// This and what follows are worked out only where there is matter.
-    volume: Moments,
-    /// Its facets on each cut.
-    facets: Vec<Heap>,
-    /// For each side of the cube that it reaches, the cuts that lie in that side.
-    sides: [Option<u32>; 6],
-}
-
-impl Heap {
-    fn new() -> Heap {
-        Heap { moments: Moments::EMPTY, witness: (0.0, Vertex::default()), area: DVec3::ZERO }
-    }
-
-    fn add(&mut self, vertices: &[&Vertex], moments: Moments) {
-        if moments.size > self.witness.0 {
-            self.witness = (moments.size, middle(vertices));
-        }
-        self.moments.add(moments);
-    }
-}
-
-fn corners(vertices: &[&Vertex]) -> [DVec3; 4] {
-    std::array::from_fn(|k| vertices.get(k).map_or(DVec3::ZERO, |it| it.point))
-}
-
-fn moments(vertices: &[&Vertex]) -> Moments {
-    Moments::of_simplex(&corners(vertices)[..vertices.len()])
-}
-
-fn middle(vertices: &[&Vertex]) -> Vertex {
-    let count = vertices.len() as f64;
-    let mean = |k: usize| vertices.iter().map(|it| it.values[k]).sum::<f64>() * (1.0 / count);
-    Vertex {
-        point: vertices.iter().map(|it| it.point).sum::<DVec3>() / count,
-        values: std::array::from_fn(mean),
-    }
-}
-
-impl Chamber {
-    /// Takes in a simplex of the cube between two corners.
-    fn add(&mut self, vertices: &[&Vertex], bounds: [DVec3; 2]) {
-        let (dim, cuts) = (vertices.len() - 1, self.facets.len());
-        self.volume.add(moments(vertices));
-        for apex in 0..=dim {
-            let after = |k: usize| if apex + k < dim { apex + k + 1 } else { apex + k - dim };
-            let facet: [&Vertex; 3] = std::array::from_fn(|k| vertices[after(k)]);
-            let (facet, mut on_cuts) = (&facet[..dim], 0);
-            for cut in (0..cuts).filter(|&cut| facet.iter().all(|it| it.values[cut] == 0.0)) {
-                let edge = |k: usize| facet.get(k).map_or(DVec3::Z, |it| it.point - facet[0].point);
-                let area = edge(1).cross(edge(2));
-                let out = area.dot(facet[0].point - vertices[apex].point).signum();
-                self.facets[cut].area += area * (out / (dim - 1) as f64);
-                self.facets[cut].add(facet, moments(facet));
-                on_cuts |= 1 << cut;
-            }
-            for side in 0..2 * dim {
-                if facet.iter().all(|it| it.point[side / 2] == bounds[side % 2][side / 2]) {
-                    *self.sides[side].get_or_insert(on_cuts) &= on_cuts;
-                }
-            }
-        }
-    }
-}
-
 impl Dissection<'_> {
     fn dim(&self) -> usize {
         self.solids[0].dim()
@@ -161,108 +80,63 @@ impl Dissection<'_> {
     /// The fragments in each of some cubes, whose side is a cell halved `depth` times, and whose lowest corners are `places`
     /// times that. It is faster if they follow each other in one cell.
     pub fn fragments_of_all(&self, places: &[IVec3], depth: u32) -> Vec<Vec<Fragment>> {
-        let of_cell = |places: &[IVec3]| {
-            let cuts = std::iter::repeat_n(self.cuts_of(places[0] >> depth), places.len());
-            places
-                .iter()
-                .zip(cuts)
-                .map(|(&place, cuts)| self.fragments_among(cuts, place, depth))
-                .collect::<Vec<_>>()
-        };
-        places.chunk_by(|&a, &b| a >> depth == b >> depth).flat_map(of_cell).collect()
+        let (mut survey, mut all) = (Survey::new(self), Vec::with_capacity(places.len()));
+        for places in places.chunk_by(|&a, &b| a >> depth == b >> depth) {
+            let cuts = survey.cuts(places[0] >> depth);
+            all.extend(places.iter().map(|&place| self.fragments_among(&cuts, place, depth)));
+        }
+        all
     }
 
-    fn cuts_of(&self, cell: IVec3) -> Vec<Cut<'_>> {
-        cut::find(&self.solids, self.in_scene(cell.as_dvec3()), self.spacing)
-    }
-
-    fn fragments_among(&self, mut cuts: Vec<Cut<'_>>, place: IVec3, depth: u32) -> Vec<Fragment> {
+    fn fragments_among(&self, of_cell: &[Cut<'_>], place: IVec3, depth: u32) -> Vec<Fragment> {
         let (dim, side, cell) = (self.dim(), 0.5f64.powi(depth as i32), place >> depth);
-        let low = place.as_dvec3() * side;
-        cuts.retain_mut(|cut| {
-            let of_cell = cut.distances;
-            for bits in 0..1 << dim {
+        let (low, mut cuts, mut distances) = (place.as_dvec3() * side, Vec::new(), Vec::new());
+        for cut in of_cell {
+            let mut own = cut.distances;
+            for bits in (0..1 << dim).filter(|_| depth > 0) {
                 let within = low + side * corner(bits) - cell.as_dvec3();
-                let distance = simplex::interpolate(&of_cell, cell, within);
-                cut.distances[bits] = if distance.abs() >= SNAP * side { distance } else { 0.0 };
+                let distance = simplex::interpolate(&cut.distances, cell, within);
+                own[bits] = if distance.abs() >= SNAP * side { distance } else { 0.0 };
             }
-            crosses(&cut.distances[..1 << dim])
-        });
+            if crosses(&own[..1 << dim]) {
+                cuts.push(cut);
+                distances.push(own);
+            }
+        }
         if cuts.is_empty() {
             let moments = Moments::of_cube(low, side, dim);
             let sides = (1 << (2 * dim)) - 1;
             let whole = |label| Fragment { label, moments, sides, surface: Vec::new() };
             return (self.label)(self.in_scene(moments.center)).map(whole).into_iter().collect();
         }
-        self.join(&self.chambers(&cuts, place, side), &cuts)
-    }
-
-    fn chambers(&self, cuts: &[Cut<'_>], place: IVec3, side: f64) -> Vec<Chamber> {
-        let (dim, low) = (self.dim(), place.as_dvec3() * side);
-        let vertex = |bits: usize| Vertex {
-            point: low + side * corner(bits),
-            values: std::array::from_fn(|k| cuts.get(k).map_or(0.0, |cut| cut.distances[bits])),
-        };
-        let mut vertices: Vec<Vertex> = Vec::with_capacity(ROOM);
-        vertices.extend((0..1 << dim).map(vertex));
-        let mut simplices = simplex::of_cube(place, dim);
-        (0..cuts.len()).for_each(|cut| simplex::split(&mut simplices, &mut vertices, cut, dim));
-
-        // Each simplex with its size, by its signs.
-        let mut sorted: Vec<(u32, Vec<([&Vertex; 4], f64)>)> = Vec::new();
-        let least = NOTHING * side.powi(dim as i32);
-        for simplex in simplices {
-            let own = simplex.map(|k| &vertices[k as usize]);
-            let size = Moments::size_of_simplex(&corners(&own)[..=dim]);
-            if size < least {
-                continue;
-            }
-            let is_above = |&cut: &usize| own[..=dim].iter().any(|vertex| vertex.values[cut] > 0.0);
-            let signs = (0..cuts.len()).filter(is_above).map(|cut| 1 << cut).sum();
-            match sorted.iter_mut().find(|it| it.0 == signs) {
-                Some(known) => known.1.push((own, size)),
-                None => sorted.push((signs, vec![(own, size)])),
-            }
-        }
-        let chamber = |(signs, members): (u32, Vec<([&Vertex; 4], f64)>)| {
-            let largest =
-                members.iter().fold(&members[0], |most, it| if it.1 > most.1 { it } else { most });
-            let label = self.probe(&middle(&largest.0[..=dim]), cuts);
-            let mut chamber = Chamber {
-                signs,
-                label,
-                volume: Moments::EMPTY,
-                facets: Vec::new(),
-                sides: [None; 6],
-            };
-            if label.is_some() {
-                chamber.facets = vec![Heap::new(); cuts.len()];
-                members.iter().for_each(|it| chamber.add(&it.0[..=dim], [low, low + side]));
-            }
-            chamber
-        };
-        sorted.into_iter().map(chamber).collect()
+        let label = |vertex: &Vertex| self.probe(vertex, &cuts);
+        self.join(&chambers::chambers(&distances, (place, side, dim), &label), &cuts)
     }
 
     /// The label at the point of the scene whose true distances from the cuts are those of a vertex. A
     /// sliver between a chord and its face would get the wrong one otherwise.
-    fn probe(&self, vertex: &Vertex, cuts: &[Cut<'_>]) -> Option<usize> {
+    fn probe(&self, vertex: &Vertex, cuts: &[&Cut<'_>]) -> Option<usize> {
         let mut point = self.in_scene(vertex.point);
-        let mut order: Vec<usize> = (0..cuts.len()).collect();
+        let order = &mut std::array::from_fn::<_, MOST_CUTS, _>(|k| k)[..cuts.len()];
         order.sort_by(|&a, &b| vertex.values[b].abs().total_cmp(&vertex.values[a].abs()));
-        for cut in order.repeat(2) {
+        let mut has_moved = false;
+        for (k, &cut) in order.iter().chain(&*order).enumerate() {
+            if k == cuts.len() && !has_moved {
+                break;
+            }
             let (plane, wanted) =
                 (cuts[cut].sources[0].plane(point, self.spacing), vertex.values[cut]);
             let distance = plane.distance / self.spacing;
             if distance.is_finite() && distance * wanted < 0.25 * wanted * wanted {
                 point -= (distance - wanted) * self.spacing * plane.normal;
+                has_moved = true;
             }
         }
         (self.label)(point)
     }
 
     /// Gathers the chambers that have one label and share a facet.
-    fn join(&self, chambers: &[Chamber], cuts: &[Cut<'_>]) -> Vec<Fragment> {
+    fn join(&self, chambers: &[Chamber], cuts: &[&Cut<'_>]) -> Vec<Fragment> {
         let mut sets = DisjointSets::new(chambers.len());
         let mut fragments: Vec<Option<Fragment>> = Vec::new();
         for (k, chamber) in chambers.iter().enumerate() {
@@ -283,12 +157,17 @@ impl Dissection<'_> {
                     other.into_iter().for_each(|other| sets.join(k as u32, other as u32));
                 } else {
                     ends |= 1 << cut;
-                    surface.extend(self.points(facet, &cuts[cut], beyond));
+                    surface.extend(self.points(facet, cuts[cut], beyond));
                 }
             }
             let is_open = |&side: &usize| chamber.sides[side].is_some_and(|on| on & ends == 0);
             let sides = (0..6).filter(is_open).map(|side| 1 << side).sum();
-            fragments.push(Some(Fragment { label, moments: chamber.volume, sides, surface }));
+            fragments.push(Some(Fragment {
+                label,
+                moments: chamber.volume.moments(),
+                sides,
+                surface,
+            }));
         }
         for k in 0..chambers.len() {
             let root = sets.root(k as u32) as usize;
@@ -303,9 +182,14 @@ impl Dissection<'_> {
         fragments.into_iter().flatten().collect()
     }
 
-    fn points(&self, facet: &Heap, cut: &Cut<'_>, beyond: Option<usize>) -> Vec<FacetPoint> {
-        let (normal, middle) =
-            (facet.area / facet.moments.size, self.in_scene(facet.witness.1.point));
+    fn points(
+        &self,
+        facet: &Heap,
+        cut: &Cut<'_>,
+        beyond: Option<usize>,
+    ) -> impl Iterator<Item = FacetPoint> {
+        let moments = facet.sums.moments();
+        let (normal, middle) = (facet.area / moments.size, self.in_scene(facet.witness.1.point));
         // Of faces that coincide, the one that bounds the body here has the name that counts.
         let bounds =
             |it: &&cut::Source<'_>| it.land(self.solids[0], middle, self.spacing).is_some();
@@ -313,11 +197,11 @@ impl Dissection<'_> {
             [only] => only,
             all => all.iter().find(bounds).unwrap_or(&all[0]),
         };
-        let point = |(point, area): (DVec3, f64)| {
+        let point = move |(point, area): (DVec3, f64)| {
             let at = source.extended(self.in_scene(point), normal, self.spacing);
             FacetPoint { point, area, normal, at, beyond }
         };
-        facet.moments.points(self.dim() - 1).map(point).collect()
+        moments.points(self.dim() - 1).map(point)
     }
 }
 

@@ -8,10 +8,11 @@ pub(super) const MOST_CUTS: usize = 10;
 /// A value that is interpolated to less than this is zero.
 const ROUND_OFF: f64 = 1e-10;
 
-#[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Vertex {
+/// A point, with the values of up to `N` functions.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Vertex<const N: usize> {
     pub point: DVec3,
-    pub values: [f64; MOST_CUTS],
+    pub values: [f64; N],
 }
 
 /// In the plane the last vertex is unused.
@@ -19,13 +20,13 @@ pub(super) type Simplex = [u32; 4];
 
 /// The corners of the simplices of a cube, one bit an axis. Neighbours are mirror images, so their
 /// simplices match, and those of a halved cube lie within its own.
-pub(super) fn of_cube(place: IVec3, dim: usize) -> Vec<Simplex> {
+pub(super) fn of_cube(place: IVec3, dim: usize) -> impl Iterator<Item = Simplex> {
     let first = (0..dim).map(|axis| (place[axis] as u32 & 1) << axis).sum::<u32>();
     let orders: &[[u32; 3]] = match dim {
         2 => &[[1, 2, 0], [2, 1, 0]],
         _ => &[[1, 2, 4], [1, 4, 2], [2, 1, 4], [2, 4, 1], [4, 1, 2], [4, 2, 1]],
     };
-    orders.iter().map(|&[a, b, c]| [0, a, a | b, a | b | c].map(|step| first ^ step)).collect()
+    orders.iter().map(move |&[a, b, c]| [first, first ^ a, first ^ (a | b), first ^ (a | b | c)])
 }
 
 /// The function that is linear on the simplices [of a cube](of_cube), at a point of the unit cube.
@@ -42,22 +43,24 @@ pub(super) fn interpolate(corners: &[f64; 8], place: IVec3, point: DVec3) -> f64
 }
 
 /// Splits the edges on which a function changes sign, until it has one sign in each simplex.
-pub(super) fn split(
+#[inline]
+pub(super) fn split<const N: usize>(
     simplices: &mut Vec<Simplex>,
-    vertices: &mut Vec<Vertex>,
+    vertices: &mut Vec<Vertex<N>>,
     cut: usize,
     dim: usize,
 ) {
     let mut next = 0;
     while let Some(&simplex) = simplices.get(next) {
         let value = |k: usize| vertices[simplex[k] as usize].values[cut];
-        let [below, above] = [-1.0, 1.0].map(|sign| (0..=dim).find(|&k| sign * value(k) > 0.0));
+        let (below, above) =
+            ((0..=dim).find(|&k| value(k) < 0.0), (0..=dim).find(|&k| value(k) > 0.0));
         let Some((below, above)) = below.zip(above) else {
             next += 1;
             continue;
         };
         let share = value(below) / (value(below) - value(above));
-        let [from, to] = [below, above].map(|k| vertices[simplex[k] as usize]);
+        let (from, to) = (vertices[simplex[below] as usize], vertices[simplex[above] as usize]);
         let values = std::array::from_fn(|k| {
             let value = from.values[k] + share * (to.values[k] - from.values[k]);
             if value.abs() < ROUND_OFF { 0.0 } else { value }

@@ -40,8 +40,9 @@ impl Region for Cylinder {
             Some(&end) => Plane { distance: (x - end).dot(self.axis), normal: self.axis },
             None => {
                 let arm = self.arm(x);
-                let sideways = self.axis.cross(DVec3::Z).normalize_or(DVec3::X);
-                Plane { distance: arm.length() - self.radius, normal: arm.normalize_or(sideways) }
+                let sideways = || self.axis.cross(DVec3::Z).normalize_or(DVec3::X);
+                let normal = arm.try_normalize().unwrap_or_else(sideways);
+                Plane { distance: arm.length() - self.radius, normal }
             }
         }
     }

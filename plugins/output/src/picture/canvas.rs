@@ -1,6 +1,7 @@
 //! The pixels of a picture, and its lettering.
 
 use std::io::{self, Write};
+use std::ops::Range;
 use std::sync::Once;
 
 use glam::Vec2;
@@ -31,8 +32,8 @@ pub(super) struct Canvas {
     height: usize,
     panels: usize,
     pixels: Vec<Colour>,
-    /// Made when a body in space is first drawn.
-    depths: Vec<f32>,
+    /// Those of a row are made when a body in space is first drawn there.
+    depths: Vec<Vec<f32>>,
 }
 
 /// The colours of a field, from its least to its largest value.
@@ -112,23 +113,29 @@ impl Canvas {
         }
     }
 
-    /// The pixels whose centres lie in a box.
-    pub fn within(&self, min: Vec2, max: Vec2) -> impl Iterator<Item = (usize, usize)> + use<> {
+    /// The columns and the rows of the pixels whose centres lie in a box.
+    pub fn spans(&self, min: Vec2, max: Vec2) -> (Range<usize>, Range<usize>) {
         let span = |from: f32, to: f32, limit: usize| {
             (from + 0.499) as usize..((to + 0.501) as usize).min(limit)
         };
-        let columns = span(min.x, max.x, self.width);
-        span(min.y, max.y, self.height).flat_map(move |y| columns.clone().map(move |x| (x, y)))
+        (span(min.x, max.x, self.width), span(min.y, max.y, self.height))
     }
 
-    /// Whether nothing drawn at a pixel is nearer to the eye. If so, the depth is kept.
-    pub fn is_nearest(&mut self, x: usize, y: usize, depth: f32) -> bool {
-        if self.depths.is_empty() {
-            self.depths = vec![f32::MIN; self.pixels.len()];
-        }
-        let kept = &mut self.depths[y * self.width + x];
-        *kept = kept.max(depth);
-        *kept == depth
+    /// Those pixels.
+    pub fn within(&self, min: Vec2, max: Vec2) -> impl Iterator<Item = (usize, usize)> + use<> {
+        let (columns, rows) = self.spans(min, max);
+        rows.flat_map(move |y| columns.clone().map(move |x| (x, y)))
+    }
+
+    pub fn row(&mut self, y: usize) -> &mut [Colour] {
+        &mut self.pixels[y * self.width..][..self.width]
+    }
+
+    /// The same, and how near to the eye what has been drawn at each pixel is.
+    pub fn row_in_space(&mut self, y: usize) -> (&mut [Colour], &mut [f32]) {
+        self.depths.resize(self.height, Vec::new());
+        self.depths[y].resize(self.width, f32::MIN);
+        (&mut self.pixels[y * self.width..][..self.width], &mut self.depths[y])
     }
 
     pub fn set(&mut self, x: usize, y: usize, colour: Colour) {

@@ -8,6 +8,9 @@ use super::skin::Facets;
 /// Facets that meet at a sharper angle than this cosine are shaded as an edge.
 const SMOOTH: f32 = 0.9;
 
+/// Triangles overlap by this share of themselves, so that rounding leaves no gaps.
+const OVERLAP: f32 = 1e-4;
+
 /// A parallel projection that fits some points into a panel.
 pub(super) struct View {
     /// To the right, down, and towards the eye.
@@ -122,15 +125,46 @@ fn triangle(
     if !inverse.is_finite() {
         return;
     }
-    for (x, y) in canvas.within(a.0.min(b.0).min(c.0).xy(), a.0.max(b.0).max(c.0).xy()) {
-        let offset = Vec2::new(x as f32, y as f32) + 0.5 - origin;
-        let (s, t) = (offset.perp_dot(ac) * inverse, ab.perp_dot(offset) * inverse);
-        if s.min(t).min(1.0 - s - t) >= -1e-4
-            && (!has_depth
-                || canvas.is_nearest(x, y, a.0.z + s * (b.0.z - a.0.z) + t * (c.0.z - a.0.z)))
+    // The shares of the three corners, and how they change along a row and down a column.
+    let [s, t] = [-ac.perp() * inverse, ab.perp() * inverse];
+    let [across, down] = [0, 1].map(|axis| Vec3::new(-s[axis] - t[axis], s[axis], t[axis]));
+    let [a, b, c] = [a, b, c].map(|it| (it.0, it.1.extend(it.0.z)));
+    let change = |shares: Vec3| shares.y * (b.1 - a.1) + shares.z * (c.1 - a.1);
+    let (columns, rows) = canvas.spans(a.0.min(b.0).min(c.0).xy(), a.0.max(b.0).max(c.0).xy());
+    let (rate, per_share, length) =
+        (change(across), across.recip(), Vec3::splat(columns.len() as f32));
+    for y in rows {
+        let offset = Vec2::new(columns.start as f32, y as f32) + 0.5 - origin;
+        let shares = Vec3::X + offset.x * across + offset.y * down;
+        // Where each share passes zero.
+        let ends = -(shares + OVERLAP) * per_share;
+        let from = Vec3::select(per_share.cmpgt(Vec3::ZERO), ends, Vec3::ZERO).max_element();
+        let to =
+            Vec3::select(per_share.cmplt(Vec3::ZERO), ends + 1.0, length).min(length).min_element();
+        let (from, to) = ((from + 1.0 - OVERLAP) as usize, to as usize);
+        if from >= to {
+            continue;
+        }
+        let (first, span) =
+            (a.1 + change(shares) + from as f32 * rate, columns.start + from..columns.start + to);
+        let values = std::iter::successors(Some(first), |&last| Some(last + rate));
+        if !has_depth {
+            canvas.row(y)[span]
+                .iter_mut()
+                .zip(values)
+                .for_each(|(pixel, it)| *pixel = colour(it.x));
+            continue;
+        }
+        let (pixels, depths) = canvas.row_in_space(y);
+        for ((pixel, kept), Vec3 { x: value, y: light, z: depth }) in
+            pixels[span.clone()].iter_mut().zip(&mut depths[span]).zip(values)
         {
-            let Vec2 { x: value, y: light } = a.1 + s * (b.1 - a.1) + t * (c.1 - a.1);
-            canvas.set(x, y, colour(value).map(|channel| (f32::from(channel) * light) as u8));
+            if depth >= *kept {
+                let ([red, green, blue], light) =
+                    (colour(value), u32::from((256.0 * light) as u16));
+                let lit = |channel: u8| ((u32::from(channel) * light) >> 8).min(255) as u8;
+                (*pixel, *kept) = ([lit(red), lit(green), lit(blue)], depth);
+            }
         }
     }
 }

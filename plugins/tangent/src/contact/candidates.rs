@@ -12,6 +12,8 @@ use crate::faces::Face;
 const OPPOSED: [f64; 2] = [0.5, -0.1];
 /// Faces of one body that do not look at each other at rest must have come this much closer.
 const CLOSER: f64 = 0.6;
+/// They do not if each lies behind the other, or one by this share of their distance.
+const STEEP: f64 = 0.5;
 
 /// A face in space.
 pub(super) struct Moved<'a> {
@@ -36,7 +38,9 @@ impl Moved<'_> {
         let (is_own, [a, b]) = (self.body == other.body, [self.face, other.face]);
         let way = b.center - a.center;
         let is_apart = || {
-            let is_behind = way.dot(a.normal) < 0.0 && way.dot(b.normal) > 0.0;
+            let depths = [-way.dot(a.normal), way.dot(b.normal)];
+            let is_behind =
+                depths[0].min(depths[1]) > 0.0 || depths[0].max(depths[1]) > STEEP * way.length();
             !is_behind || self.center.distance(other.center) < CLOSER * spacing * way.length()
         };
         self.normal.dot(other.normal) < OPPOSED[usize::from(is_own)] && (!is_own || is_apart())
