@@ -131,9 +131,10 @@ fn medium(phase: &Phase, plane_stress: bool, model: &Model) -> Medium {
     let (mut stress, mut scalar) = (stress, None);
     if let Some((split, (_, strain))) = split {
         let (slopes, volume) = law(split.strain(), 1.0);
+        // The pressure has no part in the deviator.
         let (grown, kirchhoff) = (
             (1.0 + phase.growth).pow(3.0),
-            law(split.rest, 1.0).0 * (Matrix::identity() + gradient).transpose(),
+            stress * unit * (Matrix::identity() + gradient).transpose(),
         );
         let deviator = kirchhoff - Matrix::identity() * (kirchhoff.trace() / 3.0);
         let modulus = Point::frozen(&[pressure::bracing(&split, deviator) / unit])[0];

@@ -43,27 +43,42 @@ pub(crate) fn evaluate(
     side: f64,
     dim: usize,
 ) -> Jet {
-    dispatch!(Level::new(), simd => {
-        let (x, y) = (along(within.x), along(within.y));
-        let z = if dim == 2 { [[1.0; 3], [0.0; 3]] } else { along(within.z) };
-        let zero = f64x4::splat(simd, 0.0);
-        let mut sums = [zero; 4];
-        for k in 0..if dim == 2 { 1 } else { 3 } {
-            let (mut values, mut slopes) = ([zero; 3], [zero; 3]);
-            for j in 0..3 {
-                let line = &coefficients[stride * (j + stride * k)..][..3];
-                let line = [f64x4::simd_from(simd, line[0]), f64x4::simd_from(simd, line[1]), f64x4::simd_from(simd, line[2])];
-                (values[j], slopes[j]) = (combine(line, x[0]), combine(line, x[1]));
-            }
-            let value = combine(values, y[0]);
-            sums[0] = value.mul_add(z[0][k], sums[0]);
-            sums[1] = combine(slopes, y[0]).mul_add(z[0][k], sums[1]);
-            sums[2] = combine(values, y[1]).mul_add(z[0][k], sums[2]);
-            sums[3] = value.mul_add(z[1][k], sums[3]);
+    dispatch!(Level::new(), simd => evaluate_with(simd, coefficients, stride, within, side, dim))
+}
+
+/// The same within a loop that has chosen its vectors.
+#[inline(always)]
+pub(crate) fn evaluate_with<S: Simd>(
+    simd: S,
+    coefficients: &[[f64; ROWS]],
+    stride: usize,
+    within: DVec3,
+    side: f64,
+    dim: usize,
+) -> Jet {
+    let (x, y) = (along(within.x), along(within.y));
+    let z = if dim == 2 { [[1.0; 3], [0.0; 3]] } else { along(within.z) };
+    let zero = f64x4::splat(simd, 0.0);
+    let mut sums = [zero; 4];
+    for k in 0..if dim == 2 { 1 } else { 3 } {
+        let (mut values, mut slopes) = ([zero; 3], [zero; 3]);
+        for j in 0..3 {
+            let line = &coefficients[stride * (j + stride * k)..][..3];
+            let line = [
+                f64x4::simd_from(simd, line[0]),
+                f64x4::simd_from(simd, line[1]),
+                f64x4::simd_from(simd, line[2]),
+            ];
+            (values[j], slopes[j]) = (combine(line, x[0]), combine(line, x[1]));
         }
-        let scale = 1.0 / side;
-        [sums[0].into(), (sums[1] * scale).into(), (sums[2] * scale).into(), (sums[3] * scale).into()]
-    })
+        let value = combine(values, y[0]);
+        sums[0] = value.mul_add(z[0][k], sums[0]);
+        sums[1] = combine(slopes, y[0]).mul_add(z[0][k], sums[1]);
+        sums[2] = combine(values, y[1]).mul_add(z[0][k], sums[2]);
+        sums[3] = value.mul_add(z[1][k], sums[3]);
+    }
+    let scale = 1.0 / side;
+    [sums[0].into(), (sums[1] * scale).into(), (sums[2] * scale).into(), (sums[3] * scale).into()]
 }
 
 #[inline(always)]

@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use fearless_simd::{Level, dispatch};
 use glam::{DMat3, DVec3};
 use piola_core::prelude::*;
 use piola_expr::Symbol;
@@ -217,13 +218,19 @@ impl Batch {
         state: &State<'_>,
     ) {
         let (grid, inputs) = (&state.system.space.grid, &mut self.inputs[..]);
-        for (&Sample { point, .. }, lane) in samples.iter().zip(0..LANES) {
-            // In the plane its third row is zero.
-            if let Some(detail) = own.map(|own| own.at(point, grid)) {
-                for (to, i) in inputs.as_chunks_mut::<SLOTS>().0.iter_mut().zip(0..3) {
-                    (0..TIED).for_each(|slot| to[slot][lane] += detail[slot][i]);
+        if let Some((own, rows)) = own.zip(inputs.as_chunks_mut::<SLOTS>().0.first_chunk_mut::<3>())
+        {
+            dispatch!(Level::new(), simd => for (sample, lane) in samples.iter().zip(0..LANES) {
+                // In the plane its third row is zero.
+                let detail = own.at_with(simd, sample.point, grid);
+                for i in 0..3 {
+                    for slot in 0..TIED {
+                        rows[i][slot][lane] += detail[slot][i];
+                    }
                 }
-            }
+            });
+        }
+        for (&Sample { point, .. }, lane) in samples.iter().zip(0..LANES) {
             if let Some(detail) = other.map(|it| it.0.at(point + it.1, grid)) {
                 (0..grid.dim).for_each(|i| inputs[i * SLOTS + TIED][lane] += detail[0][i]);
             }

@@ -3,18 +3,17 @@
 
 use std::sync::Arc;
 
+use fearless_simd::{Level, Simd, dispatch};
 use glam::{DVec3, IVec3, Vec3};
 use piola_geometry::{Direction, Lattice};
 use rustc_hash::{FxHashMap, FxHashSet};
 
 use crate::basis::{self, Jet, ones};
+use crate::cells::Cells;
 use crate::element::Grid;
 use crate::interior::Interior;
 use crate::problem::ROWS;
 use crate::space::Space;
-
-/// The cells along the first axis that are stored together.
-const RUN: i32 = 8;
 
 #[derive(Debug)]
 pub(crate) struct Detail {
@@ -26,15 +25,6 @@ pub(crate) struct Detail {
     pub fitted: Vec<f64>,
 }
 
-/// A vector for some cells.
-#[derive(Debug, Default)]
-struct Cells {
-    /// The number of each run, by its place.
-    numbers: FxHashMap<IVec3, u32>,
-    /// Cells that have no vector hold no number.
-    runs: Vec<[Vec3; RUN as usize]>,
-}
-
 /// The coefficients that reach one box.
 pub(crate) struct Excerpt<'a> {
     interior: Option<&'a Interior>,
@@ -42,41 +32,6 @@ pub(crate) struct Excerpt<'a> {
     shift: DVec3,
     side: i32,
     coefficients: Vec<[f64; ROWS]>,
-}
-
-impl Cells {
-    /// The place of a cell's run, and the cell's own in that.
-    fn split(cell: IVec3) -> (IVec3, usize) {
-        (cell.with_x(cell.x.div_euclid(RUN)), cell.x.rem_euclid(RUN) as usize)
-    }
-
-    fn run(&self, place: IVec3) -> Option<&[Vec3; RUN as usize]> {
-        self.numbers.get(&place).map(|&number| &self.runs[number as usize])
-    }
-
-    fn get(&self, cell: IVec3) -> Option<Vec3> {
-        let (place, within) = Cells::split(cell);
-        self.run(place).map(|run| run[within]).filter(|it| !it.is_nan())
-    }
-
-    /// That of the node which a cell stands for in a periodic body.
-    fn image(&self, cell: IVec3, lattice: &Lattice) -> Option<Vec3> {
-        let node = (lattice.period() != IVec3::ZERO).then(|| lattice.image(cell))??;
-        self.get(lattice.cell(node))
-    }
-
-    fn at(&self, cell: IVec3, lattice: &Lattice) -> Option<Vec3> {
-        self.get(cell).or_else(|| self.image(cell, lattice))
-    }
-
-    fn set(&mut self, cell: IVec3, value: Vec3) {
-        let (place, within) = Cells::split(cell);
-        let number = *self.numbers.entry(place).or_insert_with(|| {
-            self.runs.push([Vec3::NAN; RUN as usize]);
-            self.runs.len() as u32 - 1
-        });
-        self.runs[number as usize][within] = value;
-    }
 }
 
 impl Detail {
@@ -87,8 +42,9 @@ impl Detail {
         fitted: Vec<f64>,
         lattice: &Lattice,
     ) -> Detail {
-        let (dim, mut rim, [mut given, mut cells]) =
-            (lattice.dim(), Vec::new(), <[Cells; 2]>::default());
+        let (dim, mut rim) = (lattice.dim(), Vec::new());
+        let [mut given, mut cells] = [0, dim as i32 + 1]
+            .map(|margin| Cells::around(values.iter().map(|it| it.0), margin, dim));
         values.iter().for_each(|&(cell, value)| given.set(cell, value));
         for (cell, value) in values {
             let (mut own, mut is_rim) = (value, false);
@@ -102,6 +58,7 @@ impl Detail {
             cells.set(cell, own);
             rim.extend(is_rim.then_some(cell));
         }
+        drop(given);
         for layer in 0..=dim {
             let at = |cell: IVec3| cells.at(cell, lattice);
             let ways = || Direction::all(dim).map(Direction::step);
@@ -149,17 +106,8 @@ impl Detail {
         };
         let mut coefficients = Vec::with_capacity((side * side * layers) as usize);
         for (z, y) in (0..layers).flat_map(|z| (0..side).map(move |y| (z, y))) {
-            let mut run = None;
-            for x in 0..side {
-                let cell = low + IVec3::new(x, y, z);
-                let (place, within) = Cells::split(cell);
-                if x == 0 || within == 0 {
-                    run = cells.run(place);
-                }
-                let own = run.map(|run| run[within]).filter(|it| !it.is_nan());
-                let value = own.or_else(|| cells.image(cell, lattice)).unwrap_or_default();
-                coefficients.push(value.as_dvec3().extend(0.0).to_array());
-            }
+            let take = |value: Vec3| coefficients.push(value.as_dvec3().extend(0.0).to_array());
+            cells.along(low + IVec3::new(0, y, z), side, lattice, take);
         }
         let shift = grid.origin - (low + ones(grid.dim)).as_dvec3();
         Excerpt { interior, shift, side, coefficients }
@@ -168,8 +116,13 @@ impl Detail {
 
 impl Excerpt<'_> {
     /// The value and the slopes at a point.
-    #[inline]
     pub fn at(&self, point: DVec3, grid: &Grid) -> Jet {
+        dispatch!(Level::new(), simd => self.at_with(simd, point, grid))
+    }
+
+    /// The same within a loop that has chosen its vectors.
+    #[inline(always)]
+    pub fn at_with<S: Simd>(&self, simd: S, point: DVec3, grid: &Grid) -> Jet {
         if let Some(interior) =
             self.interior.filter(|it| self.coefficients.is_empty() || it.holds(point))
         {
@@ -178,7 +131,8 @@ impl Excerpt<'_> {
         let point = point + self.shift;
         let cell = point.as_ivec3().clamp(IVec3::ZERO, IVec3::splat(self.side - 3));
         let first = cell.dot(IVec3::new(1, self.side, self.side * self.side)) as usize;
-        basis::evaluate(
+        basis::evaluate_with(
+            simd,
             &self.coefficients[first..],
             self.side as usize,
             point - cell.as_dvec3(),

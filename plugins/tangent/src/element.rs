@@ -65,8 +65,8 @@ pub(crate) struct Element {
     /// The cubes that it fills, and what it has of others. They are cells, or halves of a smaller box.
     whole: Vec<u32>,
     cut: Vec<Moments>,
-    /// What it has of a few larger blocks.
-    blocks: Vec<Moments>,
+    /// The points and the sizes of the quadrature of what it has of a few larger blocks.
+    blocks: Vec<(DVec3, f64)>,
     pub surfaces: Vec<(Beyond, Vec<Sample>)>,
     /// For each side of the box, the cubes through which it goes on, numbered within that side.
     sides: [Vec<u32>; 6],
@@ -184,7 +184,7 @@ impl Element {
         } else if is_fine || self.blocks.is_empty() {
             self.add_cells(|_| true, grid, points);
         } else {
-            self.blocks.iter().for_each(|block| points.extend(block.points(dim).map(sample)));
+            points.extend(self.blocks.iter().copied().map(sample));
         }
     }
 
@@ -289,7 +289,7 @@ impl<'a> Geometry<'a> {
         let blocks = count.min([4, 2][dim - 2]);
         let mut surfaces: BTreeMap<Beyond, Vec<Sample>> = BTreeMap::new();
         element.moments = Moments::EMPTY;
-        element.blocks = vec![Moments::EMPTY; if blocks < count { 16 } else { 0 }];
+        let mut sums = [Moments::EMPTY; 16];
         for &(number, fragment) in members {
             let steps = IVec3::new(1, count, count * count);
             let cube = IVec3::splat(number as i32) / steps % count;
@@ -299,11 +299,9 @@ impl<'a> Geometry<'a> {
                 false => element.cut.push(fragment.moments),
             }
             let block = (cube * blocks / count).dot(IVec3::new(1, blocks, blocks * blocks));
-            element
-                .blocks
-                .get_mut(block as usize)
-                .into_iter()
-                .for_each(|it| it.add(fragment.moments));
+            if blocks < count {
+                sums[block as usize].add(fragment.moments);
+            }
             for side in (0..2 * dim).filter(|&side| fragment.sides >> side & 1 == 1) {
                 if cube[side / 2] == [0, count - 1][side % 2] {
                     element.sides[side].push(number - (cube * steps)[side / 2] as u32);
@@ -317,11 +315,14 @@ impl<'a> Geometry<'a> {
                 surfaces.entry(self.classify(facet, element.medium)).or_default().push(sample);
             }
         }
-        element.blocks.retain(|block| block.size > 0.0);
         element.surfaces = surfaces.into_iter().collect();
         element.is_full = element.whole.len() == count.pow(dim as u32) as usize;
         if element.is_full {
-            (element.whole, element.blocks) = Default::default();
+            element.whole = Vec::new();
+        } else {
+            element.blocks =
+                sums.iter().filter(|it| it.size > 0.0).flat_map(|it| it.points(dim)).collect();
+            element.blocks.shrink_to_fit();
         }
         element
     }

@@ -6,7 +6,7 @@ use fearless_simd::{Level, dispatch, f64x8, prelude::*};
 
 use crate::batch::Batch;
 use crate::extraction::{Extraction, with_rows};
-use crate::lanes::{Aligned, Lanes, VECTOR, product};
+use crate::lanes::{Aligned, LANES, Lanes, VECTOR, product};
 use crate::problem::SLOTS;
 use crate::program::Bound;
 use crate::sparse::{Blocks, Symmetric};
@@ -43,24 +43,30 @@ pub(crate) const fn pair(first: usize, second: usize) -> usize {
     second * (second + 1) / 2 + first
 }
 
-/// For each point, the sum of the lines of a table times some factors.
+/// For each point, the sum of the lines of a table times some factors. A line has so many `groups` of `W` vectors.
 #[inline(always)]
-fn combine<S: Simd>(
+fn combine<S: Simd, const W: usize>(
     simd: S,
     factors: &[Factor],
-    table: &[[f64; VECTOR]],
-    vectors: usize,
-    to: &mut [[f64; VECTOR]],
+    table: &[f64],
+    groups: usize,
+    to: &mut [f64],
 ) {
+    let table = table.as_chunks::<VECTOR>().0.as_chunks::<W>().0;
+    let to = to.as_chunks_mut::<VECTOR>().0.as_chunks_mut::<W>().0;
     let size = to.len();
-    to.fill([0.0; VECTOR]);
-    for factor in factors {
-        let lines = table[factor.slots[0] * size..][..size].chunks_exact(vectors);
-        for ((sums, line), &value) in to.chunks_exact_mut(vectors).zip(lines).zip(&factor.values) {
-            for (sum, splines) in sums.iter_mut().zip(line) {
-                f64x8::from_slice(simd, splines)
-                    .mul_add(value, f64x8::from_slice(simd, sum))
-                    .store_slice(sum);
+    for (line, point) in to.chunks_exact_mut(groups).zip(0..LANES) {
+        for (sums, place) in line.iter_mut().zip(point * groups..) {
+            let mut own = [f64x8::splat(simd, 0.0); W];
+            for factor in factors {
+                let splines = &table[factor.slots[0] * size + place];
+                for k in 0..W {
+                    own[k] =
+                        f64x8::simd_from(simd, splines[k]).mul_add(factor.values[point], own[k]);
+                }
+            }
+            for k in 0..W {
+                sums[k] = own[k].into();
             }
         }
     }
@@ -78,6 +84,7 @@ impl ElementMatrix {
     }
 
     /// The columns of a pair of rows.
+    #[inline(always)]
     pub fn columns(&mut self, first: usize, second: usize) -> impl Iterator<Item = &mut [f64]> {
         let (count, size) = (self.count, self.count * self.width);
         self.entries[pair(first, second) * size..][..size]
@@ -87,9 +94,11 @@ impl ElementMatrix {
 
     /// Adds a multiple of a matrix over the first so many splines to one row.
     pub fn add_to_row(&mut self, row: usize, factor: f64, matrix: &[f64], count: usize) {
-        for (column, own) in self.columns(row, row).zip(matrix.chunks_exact(count)) {
-            add(column, factor, own);
-        }
+        dispatch!(Level::new(), _ => {
+            for (column, own) in self.columns(row, row).zip(matrix.chunks_exact(count)) {
+                add(column, factor, own);
+            }
+        })
     }
 
     /// Adds the share of a batch, by the tangent of a [`Term`](crate::terms::Term).
@@ -125,7 +134,11 @@ impl ElementMatrix {
             for (to, slot) in images.chunks_exact_mut(size).zip(slots.clone()) {
                 let own = &own[own.partition_point(|it| it.slots[1] < slot)
                     ..own.partition_point(|it| it.slots[1] <= slot)];
-                dispatch!(Level::new(), simd => combine(simd, own, table.as_chunks().0, width / VECTOR, to.as_chunks_mut().0));
+                dispatch!(Level::new(), simd => match width / VECTOR {
+                    4 => combine::<_, 4>(simd, own, table, 1, to),
+                    2 => combine::<_, 2>(simd, own, table, 1, to),
+                    vectors => combine::<_, 1>(simd, own, table, vectors, to),
+                });
             }
             let Some(sums) = entries.get_mut(own[0].pair * whole..(own[0].pair + 1) * whole) else {
                 continue;
@@ -165,37 +178,26 @@ impl ElementMatrix {
         Blocks { places: unknowns.iter().map(|own| own[0].0).collect(), values }
     }
 
-    /// The rows of the spline `b` against those of `a`.
-    #[inline(always)]
-    fn block<const N: usize>(&self, b: usize, a: usize) -> [[f64; N]; N] {
-        let (size, places) = (self.count * self.width, [a * self.width + b, b * self.width + a]);
-        let mut block = [[0.0; N]; N];
-        for j in 0..N {
-            for i in 0..=j {
-                if let Some(own) = self.entries.get(pair(i, j) * size..(pair(i, j) + 1) * size) {
-                    (block[j][i], block[i][j]) = (own[places[1]], own[places[0]]);
-                }
-            }
-        }
-        block
-    }
-
     fn lower_triangle<const N: usize>(&mut self, unknowns: &[&[Term]]) -> Vec<f64> {
-        let (count, mut all) = (self.count, Vec::with_capacity(pair(0, unknowns.len()) * N * N));
+        let ElementMatrix { count, width, ref mut entries, ref mut table, ref mut images, .. } =
+            *self;
+        let size = count * width;
+        let entries = &*entries.room(pair(0, N) * size, 0.0);
+        let pairs: [[&[f64]; N]; N] = std::array::from_fn(|j| {
+            std::array::from_fn(|i| &entries[pair(i.min(j), i.max(j)) * size..][..size])
+        });
+        let mut all = Vec::with_capacity(pair(0, unknowns.len()));
         if unknowns.iter().all(|own| matches!(own, [(.., 1.0)])) {
-            for (k, column) in unknowns.iter().enumerate() {
-                unknowns[k..].iter().for_each(|row| {
-                    all.extend(self.block::<N>(column[0].1, row[0].1).as_flattened())
-                });
+            let splines: Vec<usize> = unknowns.iter().map(|own| own[0].1).collect();
+            for (k, &b) in splines.iter().enumerate() {
+                all.extend(splines[k..].iter().map(|&a| block(&pairs, width, b, a)));
             }
-            return all;
+            return all.into_flattened().into_flattened();
         }
-        let (mut table, mut images) =
-            (std::mem::take(&mut self.table), std::mem::take(&mut self.images));
         let blocks =
             table.room(count * count * N * N, 0.0).as_chunks_mut::<N>().0.as_chunks_mut::<N>().0;
         for (b, column) in blocks.chunks_exact_mut(count).enumerate() {
-            column.iter_mut().enumerate().for_each(|(a, to)| *to = self.block(b, a));
+            column.iter_mut().enumerate().for_each(|(a, to)| *to = block(&pairs, width, b, a));
         }
         let half = images.room(count * N * N, 0.0).as_chunks_mut::<N>().0.as_chunks_mut::<N>().0;
         dispatch!(Level::new(), _ => {
@@ -204,13 +206,29 @@ impl ElementMatrix {
                     half[a] = weighted_sum(column, &blocks[a..], count);
                 }
                 for row in &unknowns[k..] {
-                    all.extend_from_slice(weighted_sum(row, half, 1).as_flattened());
+                    all.push(weighted_sum(row, half, 1));
                 }
             }
         });
-        (self.table, self.images) = (table, images);
-        all
+        all.into_flattened().into_flattened()
     }
+}
+
+/// The rows of the spline `b` against those of `a`, from the matrix of each two rows.
+#[inline(always)]
+fn block<const N: usize>(
+    pairs: &[[&[f64]; N]; N],
+    width: usize,
+    b: usize,
+    a: usize,
+) -> [[f64; N]; N] {
+    let mut block = [[0.0; N]; N];
+    for j in 0..N {
+        for i in 0..=j {
+            (block[j][i], block[i][j]) = (pairs[j][i][b * width + a], pairs[j][i][a * width + b]);
+        }
+    }
+    block
 }
 
 /// That of the blocks of some splines, which lie `stride` apart.

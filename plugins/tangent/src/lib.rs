@@ -8,6 +8,7 @@ mod assembly;
 mod basis;
 mod batch;
 mod bracing;
+mod cells;
 mod commits;
 mod consistency;
 mod contact;

@@ -35,12 +35,18 @@ fn grow_in_large_pages() {
     // SAFETY: `sbrk(0)` only reads the end of the heap, and the advice changes no contents.
     unsafe {
         let start = libc::sbrk(0);
-        drop(std::hint::black_box(Vec::<u8>::with_capacity(1 << 20)));
+        drop(std::hint::black_box(Vec::<u8>::with_capacity(1 << 18)));
         libc::madvise(
             start,
             libc::sbrk(0).addr().saturating_sub(start.addr()),
             libc::MADV_HUGEPAGE,
         );
+        // The large page that the heap has begun in stays small, so the rest of it is skipped.
+        let begun = start.addr() + (1 << 18);
+        std::hint::black_box(Vec::<u8>::with_capacity(
+            begun.next_multiple_of(1 << 21) - start.addr(),
+        ))
+        .leak();
     }
 }
 

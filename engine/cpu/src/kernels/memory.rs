@@ -12,13 +12,27 @@ use super::Row;
 use super::scattered::Scattered;
 use crate::real::Real;
 
-/// The numbers of a field or a law: page aligned, and zero until first written.
+/// The bytes from which a storage has pages of its own. Faults on those would slow a short run.
+const WORTH_PAGES: usize = 1 << 20;
+
+/// The numbers of a field or a law: aligned to a cache line, and zero until first written.
 pub(crate) struct Storage<R> {
     /// Owns what `start` points to.
-    _map: Option<MmapMut>,
+    _owner: Owner,
     start: NonNull<R>,
     count: usize,
     pub rows: usize,
+}
+
+enum Owner {
+    Heap { _lines: Vec<Line> },
+    Pages { _map: MmapMut },
+}
+
+#[derive(Clone, Copy)]
+#[repr(align(64))]
+struct Line {
+    _bytes: [u8; 64],
 }
 
 // SAFETY: the storage owns its memory, which holds plain numbers.
@@ -34,7 +48,12 @@ impl<R> Storage<R> {
 
 impl<R: Real> Storage<R> {
     pub fn empty() -> Storage<R> {
-        Storage { _map: None, start: NonNull::dangling(), count: 0, rows: 0 }
+        Storage {
+            _owner: Owner::Heap { _lines: Vec::new() },
+            start: NonNull::dangling(),
+            count: 0,
+            rows: 0,
+        }
     }
 
     pub fn new(name: &str, length: usize, rows: usize) -> Result<Storage<R>> {
@@ -43,10 +62,13 @@ impl<R: Real> Storage<R> {
         let count = length.next_multiple_of(LANES).saturating_mul(rows);
         let bytes = count.saturating_mul(size_of::<R>());
         // One chunk more, which stays zero and stands for those outside the body.
-        let mut map = MmapMut::map_anon(
-            bytes.saturating_add(PAGE.max(rows.saturating_mul(size_of::<Row<R>>()))),
-        )
-        .map_err(|error| {
+        let whole = bytes.saturating_add(PAGE.max(rows.saturating_mul(size_of::<Row<R>>())));
+        if whole < WORTH_PAGES {
+            let mut lines = vec![Line { _bytes: [0; 64] }; whole.div_ceil(size_of::<Line>())];
+            let start = NonNull::new(lines.as_mut_ptr()).unwrap_or(NonNull::dangling()).cast();
+            return Ok(Storage { _owner: Owner::Heap { _lines: lines }, start, count, rows });
+        }
+        let mut map = MmapMut::map_anon(whole).map_err(|error| {
             Error::run(
                 format!("no memory for {bytes} bytes of {name}: {error}"),
                 "raise the spacing",
@@ -58,7 +80,7 @@ impl<R: Real> Storage<R> {
             _ = map.advise(memmap2::Advice::HugePage);
         }
         let start = NonNull::from(&mut map[..]).cast();
-        Ok(Storage { _map: Some(map), start, count, rows })
+        Ok(Storage { _owner: Owner::Pages { _map: map }, start, count, rows })
     }
 
     pub fn values(&mut self) -> &mut [R] {

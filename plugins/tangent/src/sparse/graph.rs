@@ -45,6 +45,17 @@ fn compress<Rows: Iterator<Item = u32>>(
     SymbolicSparseColMat::new_checked(starts.len() - 1, starts.len() - 1, starts, None, rows)
 }
 
+/// For each place of an order, the places of the splines that it meets. Meeting is mutual, so they come in order with no sort.
+fn renumbered(near: impl AsRef<[Vec<u32>]>, order: &[u32], places: &[u32]) -> Vec<Vec<u32>> {
+    let own = |spline: u32| &near.as_ref()[spline as usize];
+    let mut all: Vec<Vec<u32>> =
+        order.iter().map(|&it| Vec::with_capacity(own(it).len())).collect();
+    for (&spline, place) in order.iter().zip(0..) {
+        own(spline).iter().for_each(|&it| all[places[it as usize] as usize].push(place));
+    }
+    all
+}
+
 /// The splines in that order, from those that each meets. `None` if the memory runs out.
 fn minimum_degree(near: &[Vec<u32>]) -> Option<Vec<u32>> {
     let whole = compress(near.iter().map(|own| own.iter().copied()));
@@ -72,13 +83,11 @@ impl Graph {
         let mut seen = vec![u32::MAX; count];
         let near = |(own, spline): (Vec<&Vec<u32>>, u32)| {
             let all = own.into_iter().flatten().copied().chain([spline]);
-            let mut all: Vec<u32> = all
-                .filter(|&it| std::mem::replace(&mut seen[it as usize], spline) != spline)
-                .collect();
-            all.sort_unstable();
-            all
+            all.filter(|&it| std::mem::replace(&mut seen[it as usize], spline) != spline).collect()
         };
-        Graph::of_neighbours(cliques_of.into_iter().zip(0..).map(near).collect(), points)
+        let (near, order): (Vec<Vec<u32>>, _) =
+            (cliques_of.into_iter().zip(0..).map(near).collect(), Vec::from_iter(0..count as u32));
+        Graph::of_neighbours(renumbered(near, &order, &order), points)
     }
 
     /// Some graphs one after the other, with further cliques.
@@ -118,13 +127,7 @@ impl Graph {
     fn ordered(near: &[Vec<u32>], order: &[u32]) -> Option<Graph> {
         let mut places = vec![0; order.len()];
         order.iter().zip(0..).for_each(|(&spline, place)| places[spline as usize] = place);
-        let placed = |&spline: &u32| {
-            let mut own: Vec<u32> =
-                near[spline as usize].iter().map(|&it| places[it as usize]).collect();
-            own.sort_unstable();
-            own
-        };
-        let neighbours: Vec<Vec<u32>> = order.iter().map(placed).collect();
+        let neighbours = renumbered(near, order, &places);
         let mut graph = Graph { places, neighbours, cost: [0.0; 2] };
         for Supernode { columns, below } in graph.supernodes(Default::default())? {
             let heights = below.len()..below.len() + columns.len();

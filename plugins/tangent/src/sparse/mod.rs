@@ -10,6 +10,7 @@ mod solve;
 use std::ops::Range;
 use std::sync::Arc;
 
+use fearless_simd::{Level, dispatch};
 use rayon::prelude::*;
 
 pub(crate) use self::factor::Factor;
@@ -86,28 +87,31 @@ impl Pattern {
         columns: Range<u32>,
         values: &mut [f64],
     ) {
-        for Blocks { places, values: blocks } in parts {
-            let mut blocks = &blocks[..];
+        let values = values.as_chunks_mut::<N>().0.as_chunks_mut::<N>().0;
+        dispatch!(Level::new(), _ => for Blocks { places, values: blocks } in parts {
+            let mut blocks = blocks.as_chunks::<N>().0.as_chunks::<N>().0;
             for (k, &place) in places.iter().enumerate().take_while(|it| *it.1 < columns.end) {
                 let own;
-                (own, blocks) = blocks.split_at((places.len() - k) * N * N);
+                (own, blocks) = blocks.split_at(places.len() - k);
                 if place < columns.start {
                     continue;
                 }
                 let (near, mut depth) = (self.below(place as usize), 0);
-                let column = &mut values
-                    [(self.starts[place as usize] - self.starts[columns.start as usize]) * N * N..];
-                for (&other, block) in places[k..].iter().zip(own.chunks_exact(N * N)) {
+                let column = &mut values[self.starts[place as usize] - self.starts[columns.start as usize]..];
+                for (&other, block) in places[k..].iter().zip(own) {
                     while near[depth] < other {
                         depth += 1;
                     }
-                    add(&mut column[depth * N * N..][..N * N], weight, block);
+                    let mut sum = column[depth];
+                    add(sum.as_flattened_mut(), weight, block.as_flattened());
+                    (column[depth], depth) = (sum, depth + 1);
                 }
             }
-        }
+        })
     }
 
     /// The places of the blocks in a column, from the diagonal down.
+    #[inline(always)]
     fn below(&self, place: usize) -> &[u32] {
         let near = &self.graph.neighbours[place];
         &near[near.len() - (self.starts[place + 1] - self.starts[place])..]
