@@ -158,8 +158,8 @@ impl<R: Real> Backend for Cpu<R> {
                     contract::kernel(&kernel, &self.memory).ok_or_else(|| unsound(&kernel.name))?;
                 let of_list = |range| Tasks::new(Some(range), &self.memory.layout, self.is_large);
                 let tasks = kernel.range.as_ref().map_or(self.node_tasks.clone(), of_list);
-                let columns = self.runner.is_native.then_some(&mut self.columns);
-                let compiled = Compiled::kernel(&kernel, tasks, &self.memory, columns);
+                let compiled =
+                    Compiled::kernel(&kernel, tasks, &self.memory, self.runner.is_native);
                 self.add_pass(&kernel.name, used, compiled);
             }
             Declaration::Gather(sums) => {
@@ -186,6 +186,7 @@ impl<R: Real> Backend for Cpu<R> {
             if self.released.iter().any(|buffer| used.contains(buffer)) {
                 return Err(unsound(&self.costs[pass].name));
             }
+            self.passes[pass].prepare(&self.memory, &mut self.columns);
         }
         let tiled = self.tile_size().map_or(Vec::new(), |size| {
             self.cycles.find(batch, &self.passes, &self.memory, size, self.runner.threads)

@@ -13,7 +13,7 @@ use crate::real::Real;
 use crate::tasks::{self, Runs, Task};
 
 pub(crate) enum Work<R> {
-    Kernel { plans: Box<[Plan]>, collides: Option<usize>, touches: Vec<Touch> },
+    Kernel { plans: Box<[Plan]>, collides: Option<usize>, touches: Vec<Touch>, awaits_code: bool },
     Gather { sums: Sums, weights: Vec<R> },
     Transfer(Transfer),
 }
@@ -55,26 +55,33 @@ pub(crate) struct Compiled<R> {
 }
 
 impl<R: Real> Compiled<R> {
-    /// With `columns`, it becomes machine code.
+    /// One that `is_native` becomes machine code before it first runs.
     pub fn kernel(
         kernel: &Kernel,
         tasks: Tasks,
         memory: &Memory<R>,
-        columns: Option<&mut Columns>,
+        is_native: bool,
     ) -> Compiled<R> {
         let (lattice, programs) =
             (&*memory.layout.lattice, [&kernel.general].into_iter().chain(&kernel.interior));
-        let mut plans: Box<[Plan]> =
+        let plans: Box<[Plan]> =
             programs.map(|program| Plan::new(kernel, program, lattice)).collect();
         let (effort, touches) =
             (plans[0].effort(), footprint::touches(&plans[0], kernel.collides, lattice));
-        if let Some(columns) = columns {
+        let work =
+            Work::Kernel { plans, collides: kernel.collides, touches, awaits_code: is_native };
+        Compiled { work, range: kernel.range.clone(), tasks, effort }
+    }
+
+    /// Makes its machine code, if that is still to do. Many passes never run.
+    pub fn prepare(&mut self, memory: &Memory<R>, columns: &mut Columns) {
+        if let Work::Kernel { plans, awaits_code, .. } = &mut self.work
+            && std::mem::take(awaits_code)
+        {
             for (k, plan) in plans.iter_mut().enumerate() {
-                jit::compile(plan, kernel, k == 1, memory, columns);
+                jit::compile(plan, self.range.as_ref(), k == 1, memory, columns);
             }
         }
-        let work = Work::Kernel { plans, collides: kernel.collides, touches };
-        Compiled { work, range: kernel.range.clone(), tasks, effort }
     }
 
     pub fn gather(mut sums: Sums, memory: &Memory<R>, is_large: bool) -> Compiled<R> {

@@ -73,6 +73,9 @@ pub fn gradient(value: Expr, inputs: &[Expr]) -> Vec<Expr> {
 
 /// The rates of `values` when the symbols `inputs` change at the given `rates`.
 pub fn directional_derivative(values: &[Expr], inputs: &[Expr], rates: &[Expr]) -> Vec<Expr> {
+    if rates.iter().all(|rate| rate.is_zero()) {
+        return vec![Expr::zero(); values.len()];
+    }
     let seeds: FxHashMap<Expr, Expr> = inputs.iter().copied().zip(rates.iter().copied()).collect();
     fold(values, |node, changes: &[Expr]| match node.kind() {
         Kind::Apply(_) if changes.iter().all(|it| it.is_zero()) => changes[0],

@@ -1,6 +1,7 @@
 //! The nearest point of a solid's surface, which may lie on an edge or a corner.
 
 use glam::{DMat3, DVec3};
+use smallvec::{SmallVec, smallvec};
 
 use crate::region::{Face, Nearest};
 use crate::{Solid, SurfacePoint};
@@ -123,17 +124,20 @@ impl Solid {
     /// `point` once for each of `faces` that is part of the surface there.
     pub(crate) fn contacts(&self, point: DVec3, faces: &[Face], cell: f64) -> Vec<SurfacePoint> {
         let planes = faces.iter().map(|&face| (face, self.region.plane(face, point)));
-        let touching: Vec<(Face, DVec3)> = planes
+        let touching: SmallVec<[(Face, DVec3); 4]> = planes
             .filter(|(_, plane)| plane.distance.abs() < TOUCHING * cell)
             .map(|(face, plane)| (face, plane.normal))
             .collect();
         let mut contacts = Vec::new();
         for &(face, normal) in &touching {
             // At an edge, a face bounds the solid on one side of the other faces only.
-            let mut normals = vec![normal];
+            let mut normals: SmallVec<[DVec3; 3]> = smallvec![normal];
             for &(_, other) in &touching {
-                if normals.len() < 3 && dual_basis(&[&normals[..], &[other]].concat()).is_some() {
+                if normals.len() < 3 && other != normal {
                     normals.push(other);
+                    if dual_basis(&normals).is_none() {
+                        normals.pop();
+                    }
                 }
             }
             let Some(dual) = dual_basis(&normals) else { continue };

@@ -7,7 +7,7 @@ use glam::DMat3;
 
 use crate::batch::{Batch, State};
 use crate::element_matrix::ElementMatrix;
-use crate::lanes::{LANES, Lanes, add_product, product, total};
+use crate::lanes::{Aligned, LANES, Lanes, add_product, product, total};
 use crate::parallel;
 use crate::problem::{ROWS, SLOTS};
 use crate::program::{Bound, Program};
@@ -62,8 +62,16 @@ impl State<'_> {
         coefficients: &[[f64; ROWS]],
         sums: &mut [[f64; ROWS]],
     ) {
+        self.add_curvatures(self.stabilization(patch), coefficients, sums);
+    }
+
+    fn add_curvatures(
+        &self,
+        factors: [f64; ROWS],
+        coefficients: &[[f64; ROWS]],
+        sums: &mut [[f64; ROWS]],
+    ) {
         let (system, rows) = (self.system, self.system.rows);
-        let factors = self.stabilization(patch);
         if factors[..rows].iter().any(|&factor| factor != 0.0) {
             let lines = system.curvatures.chunks_exact(basis::count(system.space.grid.dim));
             dispatch!(Level::new(), simd => {
@@ -104,7 +112,7 @@ impl State<'_> {
         let mut own = Vec::new();
         self.gather(patch.leaf, &mut own);
         let mut forces = vec![[0.0; ROWS]; own.len()];
-        self.add_stabilizing_forces(patch, &own, &mut forces);
+        self.add_curvatures(factors, &own, &mut forces);
         let work = |row: usize| {
             factors[row].signum()
                 * own.iter().zip(&forces).map(|it| it.0[row] * it.1[row]).sum::<f64>()
@@ -190,9 +198,9 @@ impl State<'_> {
 
     /// For each patch, the integrals of the outputs of some programs, up to the last that is not zero.
     pub fn integrals(&self, bound: &BTreeMap<Site, Bound<'_>>) -> Vec<Vec<f64>> {
-        let of_patch = |batch: &mut Batch, patch: &Patch| {
+        let of_patch = |(batch, sums): &mut (Batch, Aligned<Lanes>), patch: &Patch| {
             let Some(measures) = bound.get(&patch.site) else { return Vec::new() };
-            let mut sums: Vec<Lanes> = vec![[0.0; LANES]; measures.outputs()];
+            sums.reset(measures.outputs(), [0.0; LANES]);
             batch.run(patch, self, false, |batch| {
                 let outputs = measures.run(&batch.inputs, &mut batch.registers);
                 dispatch!(Level::new(), _ => {
@@ -201,7 +209,7 @@ impl State<'_> {
                     }
                 });
             });
-            sums.iter().map(total).collect()
+            dispatch!(Level::new(), _ => sums.iter().map(total).collect())
         };
         parallel::map(&self.system.patches, 16, of_patch)
     }

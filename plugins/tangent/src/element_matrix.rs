@@ -165,7 +165,7 @@ impl ElementMatrix {
         extractions: impl Iterator<Item = (&'a Extraction, u32)>,
         matrix: &Symmetric,
     ) -> Blocks {
-        let (mut terms, mut before) = (Vec::<Term>::new(), 0);
+        let (mut terms, mut before) = (Vec::<Term>::with_capacity(self.count), 0);
         for (extraction, first) in extractions {
             extraction.for_each(|spline, unknown, weight| {
                 terms.push((matrix.place(first + unknown as u32), before + spline, weight))
@@ -173,7 +173,8 @@ impl ElementMatrix {
             before += extraction.len();
         }
         terms.sort_unstable_by_key(|term| (term.0, term.1));
-        let unknowns: Vec<&[Term]> = terms.chunk_by(|a, b| a.0 == b.0).collect();
+        let mut unknowns: Vec<&[Term]> = Vec::with_capacity(terms.len());
+        unknowns.extend(terms.chunk_by(|a, b| a.0 == b.0));
         let values = with_rows!(matrix.rows(), self.lower_triangle(&unknowns));
         Blocks { places: unknowns.iter().map(|own| own[0].0).collect(), values }
     }

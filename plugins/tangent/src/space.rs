@@ -137,7 +137,9 @@ impl Space {
 
     /// This space with some boxes halved, and those that hold them.
     pub fn refined(&self, keys: &[Key], geometry: &Geometry<'_>) -> Space {
-        let mut space = self.clone();
+        let (elements, parents) = (self.elements.clone(), self.parents.clone());
+        let mut space =
+            Space { elements, parents, boxes: self.boxes.clone(), ..Space::empty(self.grid) };
         let ancestors = |&(level, place): &Key| {
             (0..=level).map(move |up| (level - up, (IVec3::from(place) >> up as i32).to_array()))
         };
@@ -203,16 +205,19 @@ impl Space {
                 splines.push(splines[root]);
                 continue;
             }
-            let mut row = vec![(rows.len() as u32, 1.0)];
-            if follows[root] {
+            let row = if follows[root] {
                 let terms = basis::parents(spline, self.elements[k].place, dim).flat_map(|it| {
                     let parent = &rows[splines[self.parents[k] * each + it.0] as usize];
                     parent.iter().map(move |term| (term.0, term.1 * it.1))
                 });
-                row = terms.collect();
+                let mut row: Row = terms.collect();
                 row.sort_by_key(|term| term.0);
                 row.dedup_by(|term, sum| (term.0 == sum.0).then(|| sum.1 += term.1).is_some());
-            }
+                row.shrink_to_fit();
+                row
+            } else {
+                vec![(rows.len() as u32, 1.0)]
+            };
             splines.push(rows.len() as u32);
             rows.push(row);
             owners.push((k, spline));

@@ -1,5 +1,7 @@
 //! Giving registers to values while the code is written. The value needed last makes room.
 
+use smallvec::SmallVec;
+
 use super::machine::{Form, Machine, Operand, Register, Route};
 use super::steps::{Address, Base, Fused, ROW, Step, Val};
 use crate::kernels::function_address;
@@ -9,7 +11,7 @@ use crate::tasks::CHUNKS;
 #[derive(Clone, Default)]
 struct Life {
     /// The steps that will read it, the next one last.
-    readers: Vec<usize>,
+    readers: SmallVec<[usize; 4]>,
     register: Option<Register>,
     home: Option<Address>,
     is_spilled: bool,

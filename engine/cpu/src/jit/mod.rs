@@ -12,9 +12,11 @@ mod machine;
 mod steps;
 mod x86;
 
+use std::ops::Range;
+
 pub(crate) use columns::Columns;
 use machine::{Machine, Route};
-use piola_compute::backend::{Kernel, Place};
+use piola_compute::backend::Place;
 
 use crate::kernels::native::{Native, Stream};
 use crate::kernels::plan::Plan;
@@ -45,7 +47,7 @@ pub(crate) fn is_wide() -> bool {
 /// Moves all that code can do out of a plan. The plan stays as it is if the system forbids new code.
 pub(crate) fn compile<R>(
     plan: &mut Plan,
-    kernel: &Kernel,
+    range: Option<&Range<usize>>,
     is_interior: bool,
     memory: &Memory<R>,
     columns: &mut Columns,
@@ -59,19 +61,19 @@ pub(crate) fn compile<R>(
         false if is_wide() && suits_pairs => compile_for::<x86::Avx512, R>,
         false => compile_for::<x86::Avx2, R>,
     };
-    compile(plan, kernel, is_interior, memory, columns)
+    compile(plan, range, is_interior, memory, columns)
 }
 
 fn compile_for<M: Machine, R>(
     plan: &mut Plan,
-    kernel: &Kernel,
+    range: Option<&Range<usize>>,
     is_interior: bool,
     memory: &Memory<R>,
     columns: &mut Columns,
 ) {
     let (steps, streams) = lower::lower::<M, R>(plan, is_interior, memory);
     let route = |&(stream, member): &(Stream, usize)| {
-        let path = stream.columns(&memory.layout, kernel.range.as_ref());
+        let path = stream.columns(&memory.layout, range);
         let rows = stream.storage(memory, plan.streamed).map_or(1, |storage| storage.rows);
         Route {
             member,

@@ -1,15 +1,14 @@
 //! The convex sets into which some cuts divide a cube, with their moments and their facets.
 
 use glam::{DVec3, IVec3};
+use smallvec::{SmallVec, smallvec};
 
 use super::cut::corner;
-use super::simplex::{self, MOST_CUTS, Simplex};
+use super::simplex::{self, List, MOST_CUTS, Simplex};
 use crate::moments::Simplices;
 
 /// Less than this share of a cube is round-off.
 const NOTHING: f64 = 1e-12;
-/// The vertices that a cube with one cut needs.
-const ROOM: usize = 32;
 
 pub(super) type Vertex = simplex::Vertex<MOST_CUTS>;
 
@@ -30,7 +29,7 @@ pub(super) struct Chamber {
     /// This and what follows are worked out only where there is matter.
     pub volume: Simplices,
     /// Its facets on each cut.
-    pub facets: Vec<Heap>,
+    pub facets: SmallVec<[Heap; 1]>,
     /// For each side of the cube that it reaches, the cuts that lie in that side.
     pub sides: [Option<u32>; 6],
 }
@@ -45,8 +44,8 @@ struct Marks {
 
 /// A cube in simplices of `V` vertices that up to `N` cuts do not cross.
 struct Divided<const V: usize, const N: usize> {
-    vertices: Vec<simplex::Vertex<N>>,
-    marks: Vec<Marks>,
+    vertices: List<simplex::Vertex<N>>,
+    marks: List<Marks>,
 }
 
 fn bits(all: impl Iterator<Item = bool>) -> u32 {
@@ -77,9 +76,9 @@ pub(super) fn chambers(
 }
 
 impl<const V: usize, const N: usize> Divided<V, N> {
-    fn new(distances: &[[f64; 8]], place: IVec3, side: f64) -> (Self, Vec<Simplex>) {
+    fn new(distances: &[[f64; 8]], place: IVec3, side: f64) -> (Self, List<Simplex>) {
         let (dim, low) = (V - 1, place.as_dvec3() * side);
-        let (mut vertices, mut simplices) = (Vec::with_capacity(ROOM), Vec::with_capacity(ROOM));
+        let (mut vertices, mut simplices) = (List::new(), List::new());
         vertices.extend((0..1 << dim).map(|bits: usize| simplex::Vertex {
             point: low + side * corner(bits),
             values: std::array::from_fn(|k| distances.get(k).map_or(0.0, |own| own[bits])),
@@ -104,8 +103,7 @@ impl<const V: usize, const N: usize> Divided<V, N> {
         let (cube, simplices) = Self::new(distances, place, side);
         let least = NOTHING * side.powi(V as i32 - 1);
         // Each simplex with its signs and its size, and the largest one of each chamber.
-        let (mut all, mut largest) =
-            (Vec::with_capacity(simplices.len()), Vec::<(u32, f64, &Simplex)>::new());
+        let (mut all, mut largest) = (List::new(), List::<(u32, f64, &Simplex)>::new());
         for simplex in &simplices {
             let size = Simplices::size_of(&cube.corners(simplex));
             if size >= least {
@@ -123,13 +121,12 @@ impl<const V: usize, const N: usize> Divided<V, N> {
             let middle = cube.middle(&largest[..V]);
             let (label, volume) = (label(&middle), Simplices::default());
             let mut chamber =
-                Chamber { signs, label, volume, facets: Vec::new(), sides: [None; 6] };
+                Chamber { signs, label, volume, facets: SmallVec::new(), sides: [None; 6] };
             if label.is_some() {
-                chamber.facets =
-                    vec![
-                        Heap { sums: volume, witness: (0.0, middle), area: DVec3::ZERO };
-                        distances.len()
-                    ];
+                chamber.facets = smallvec![
+                    Heap { sums: volume, witness: (0.0, middle), area: DVec3::ZERO };
+                    distances.len()
+                ];
                 all.iter()
                     .filter(|it| it.0 == signs)
                     .for_each(|it| cube.add(it.2, it.1, &mut chamber));

@@ -8,6 +8,7 @@ mod cut;
 mod simplex;
 
 use glam::{DVec3, IVec3};
+use smallvec::SmallVec;
 
 use self::chambers::{Chamber, Heap, Vertex};
 use self::cut::{Cut, SNAP, Survey, corner, crosses};
@@ -90,7 +91,9 @@ impl Dissection<'_> {
 
     fn fragments_among(&self, of_cell: &[Cut<'_>], place: IVec3, depth: u32) -> Vec<Fragment> {
         let (dim, side, cell) = (self.dim(), 0.5f64.powi(depth as i32), place >> depth);
-        let (low, mut cuts, mut distances) = (place.as_dvec3() * side, Vec::new(), Vec::new());
+        let low = place.as_dvec3() * side;
+        let (mut cuts, mut distances) =
+            (SmallVec::<[_; MOST_CUTS]>::new(), SmallVec::<[_; MOST_CUTS]>::new());
         for cut in of_cell {
             let mut own = cut.distances;
             for bits in (0..1 << dim).filter(|_| depth > 0) {
@@ -138,7 +141,7 @@ impl Dissection<'_> {
     /// Gathers the chambers that have one label and share a facet.
     fn join(&self, chambers: &[Chamber], cuts: &[&Cut<'_>]) -> Vec<Fragment> {
         let mut sets = DisjointSets::new(chambers.len());
-        let mut fragments: Vec<Option<Fragment>> = Vec::new();
+        let mut fragments = SmallVec::<[Option<Fragment>; 2]>::new();
         for (k, chamber) in chambers.iter().enumerate() {
             let Some(label) = chamber.label else {
                 fragments.push(None);

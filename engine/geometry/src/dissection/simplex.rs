@@ -1,6 +1,7 @@
 //! Triangles and tetrahedra, cut where linear functions on them change sign.
 
 use glam::{DVec3, IVec3};
+use smallvec::SmallVec;
 
 /// The most functions that cut one cube.
 pub(super) const MOST_CUTS: usize = 10;
@@ -14,6 +15,9 @@ pub(super) struct Vertex<const N: usize> {
     pub point: DVec3,
     pub values: [f64; N],
 }
+
+/// A list that needs no allocation for a cube with one cut.
+pub(super) type List<T> = SmallVec<[T; 32]>;
 
 /// In the plane the last vertex is unused.
 pub(super) type Simplex = [u32; 4];
@@ -45,8 +49,8 @@ pub(super) fn interpolate(corners: &[f64; 8], place: IVec3, point: DVec3) -> f64
 /// Splits the edges on which a function changes sign, until it has one sign in each simplex.
 #[inline]
 pub(super) fn split<const N: usize>(
-    simplices: &mut Vec<Simplex>,
-    vertices: &mut Vec<Vertex<N>>,
+    simplices: &mut List<Simplex>,
+    vertices: &mut List<Vertex<N>>,
     cut: usize,
     dim: usize,
 ) {

@@ -68,7 +68,6 @@ fn draw_each(canvas: &mut Canvas, bodies: &[Named<'_>], frame: Frame) -> io::Res
             } else {
                 let view = View::from(EYE, &whole.positions, strip.panel(panel));
                 view.fill(&mut strip, &whole, &whole.positions, |_, _| 0.0, |_| PALE);
-                strip.forget_depths();
                 view.fill(&mut strip, &own, &surface.positions, |_, _| 0.0, |_| colour);
             }
             strip.caption(panel, name)?;

@@ -32,8 +32,6 @@ pub(super) struct Canvas {
     height: usize,
     panels: usize,
     pixels: Vec<Colour>,
-    /// Those of a row are made when a body in space is first drawn there.
-    depths: Vec<Vec<f32>>,
 }
 
 /// The colours of a field, from its least to its largest value.
@@ -78,12 +76,12 @@ impl Canvas {
 
     pub fn sized(width: usize, height: usize, panels: usize) -> Canvas {
         load_font();
-        Canvas { width, height, panels, pixels: vec![[255; 3]; width * height], depths: Vec::new() }
+        Canvas { width, height, panels, pixels: vec![[255; 3]; width * height] }
     }
 
     /// Adds another canvas of the same width below.
     pub fn append(&mut self, other: Canvas) {
-        (self.height, self.depths) = (self.height + other.height, Vec::new());
+        self.height += other.height;
         self.pixels.extend(other.pixels);
     }
 
@@ -97,11 +95,6 @@ impl Canvas {
         let Panel { center, size } = self.panel(panel);
         let text: String = text.chars().take(28).collect();
         self.text(&text, center + Vec2::Y * (0.5 * size.y + 22.0), 18, HPos::Center)
-    }
-
-    /// Lets what is drawn next lie in front of all so far.
-    pub fn forget_depths(&mut self) {
-        self.depths.clear();
     }
 
     pub fn panel(&self, number: usize) -> Panel {
@@ -129,13 +122,6 @@ impl Canvas {
 
     pub fn row(&mut self, y: usize) -> &mut [Colour] {
         &mut self.pixels[y * self.width..][..self.width]
-    }
-
-    /// The same, and how near to the eye what has been drawn at each pixel is.
-    pub fn row_in_space(&mut self, y: usize) -> (&mut [Colour], &mut [f32]) {
-        self.depths.resize(self.height, Vec::new());
-        self.depths[y].resize(self.width, f32::MIN);
-        (&mut self.pixels[y * self.width..][..self.width], &mut self.depths[y])
     }
 
     pub fn set(&mut self, x: usize, y: usize, colour: Colour) {
@@ -258,7 +244,7 @@ pub(super) fn write_png(
     let first = frames.next().ok_or(io::ErrorKind::InvalidInput)??;
     let mut encoder = png::Encoder::new(out, first.width as u32, first.height as u32);
     encoder.set_color(png::ColorType::Rgb);
-    encoder.set_compression(png::Compression::Fast);
+    encoder.set_compression(png::Compression::Fastest);
     if count > 1 {
         encoder.set_animated(count, 0)?;
         encoder.set_frame_delay(1, 15)?;

@@ -1,5 +1,7 @@
 //! Projecting facets onto pixels.
 
+use std::ops::Range;
+
 use glam::{Mat3, Vec2, Vec3, Vec3Swizzles};
 
 use super::canvas::{Canvas, Colour, Panel};
@@ -20,6 +22,34 @@ pub(super) struct View {
     lit: bool,
 }
 
+/// For each pixel of a box, how near to the eye what has been drawn there is.
+struct Depths {
+    columns: Range<usize>,
+    rows: Range<usize>,
+    values: Vec<f32>,
+}
+
+impl Depths {
+    fn around(points: &[Vec3], canvas: &Canvas) -> Depths {
+        let (min, max) = bounds(points.iter().map(|point| point.xy()));
+        let (columns, rows) = canvas.spans(min, max);
+        Depths { values: vec![f32::MIN; columns.len() * rows.len()], columns, rows }
+    }
+
+    /// Those of some pixels of a row, if they lie in the box.
+    fn of(&mut self, span: &Range<usize>, y: usize) -> Option<&mut [f32]> {
+        let first = y.checked_sub(self.rows.start)? * self.columns.len()
+            + span.start.checked_sub(self.columns.start)?;
+        self.values.get_mut(first..first + span.len())
+    }
+}
+
+/// The box around those of some points that are finite.
+fn bounds(points: impl Iterator<Item = Vec2>) -> (Vec2, Vec2) {
+    let finite = points.filter(|point| point.is_finite());
+    finite.fold((Vec2::MAX, Vec2::MIN), |(min, max), point| (min.min(point), max.max(point)))
+}
+
 impl View {
     pub fn flat<'a>(points: impl IntoIterator<Item = &'a Vec3>, panel: Panel) -> View {
         View::fit(Mat3::from_diagonal(Vec3::new(1.0, -1.0, 1.0)), false, points, panel)
@@ -36,10 +66,7 @@ impl View {
         points: impl IntoIterator<Item = &'a Vec3>,
         panel: Panel,
     ) -> View {
-        let seen =
-            points.into_iter().map(|&point| (turn * point).xy()).filter(|point| point.is_finite());
-        let (min, max) =
-            seen.fold((Vec2::MAX, Vec2::MIN), |(min, max), point| (min.min(point), max.max(point)));
+        let (min, max) = bounds(points.into_iter().map(|&point| (turn * point).xy()));
         let scale = (panel.size / (max - min).max(Vec2::splat(1e-6))).min_element();
         View { turn, scale, shift: panel.center - 0.5 * scale * (min + max), lit }
     }
@@ -58,7 +85,7 @@ impl View {
         if self.lit { 0.5 + 0.55 * (self.turn * normal).dot(LAMP).abs() } else { 1.0 }
     }
 
-    /// Paints the facets with their corners at `positions`. `value` gives a number for a facet and one of its corners; it is
+    /// Paints the facets over all so far, with their corners at `positions`. `value` gives a number for a facet and one of its corners; it is
     /// interpolated, and `colour` turns it into paint. A facet with an infinite number is left out.
     pub fn fill(
         &self,
@@ -76,18 +103,20 @@ impl View {
         for quad in &facets.quads {
             quad.iter().for_each(|&point| smooth[point] += area(quad));
         }
+        let seen: Vec<Vec3> = positions.iter().map(|&point| self.project(point)).collect();
+        let mut depths = self.lit.then(|| Depths::around(&seen, canvas));
         for (k, quad) in facets.quads.iter().enumerate() {
             let flat = area(quad).normalize_or_zero();
             let corners = quad.map(|point| {
                 let round = smooth[point].normalize_or_zero();
                 let light = self.brightness(if round.dot(flat) > SMOOTH { round } else { flat });
-                (self.project(positions[point]), Vec2::new(value(k, point), light))
+                (seen[point], Vec2::new(value(k, point), light))
             });
             if corners.iter().any(|corner| corner.1.x.is_infinite()) {
                 continue;
             }
             for [a, b, c] in [[0, 1, 2], [0, 2, 3]] {
-                triangle(canvas, [corners[a], corners[b], corners[c]], self.lit, &colour);
+                triangle(canvas, [corners[a], corners[b], corners[c]], depths.as_mut(), &colour);
             }
         }
     }
@@ -117,7 +146,7 @@ impl View {
 fn triangle(
     canvas: &mut Canvas,
     [a, b, c]: [(Vec3, Vec2); 3],
-    has_depth: bool,
+    mut depths: Option<&mut Depths>,
     colour: impl Fn(f32) -> Colour,
 ) {
     let (origin, ab, ac) = (a.0.xy(), (b.0 - a.0).xy(), (c.0 - a.0).xy());
@@ -148,17 +177,13 @@ fn triangle(
         let (first, span) =
             (a.1 + change(shares) + from as f32 * rate, columns.start + from..columns.start + to);
         let values = std::iter::successors(Some(first), |&last| Some(last + rate));
-        if !has_depth {
-            canvas.row(y)[span]
-                .iter_mut()
-                .zip(values)
-                .for_each(|(pixel, it)| *pixel = colour(it.x));
+        let kept = depths.as_mut().map(|it| it.of(&span, y).unwrap_or_default());
+        let pixels = canvas.row(y)[span].iter_mut().zip(values);
+        let Some(kept) = kept else {
+            pixels.for_each(|(pixel, it)| *pixel = colour(it.x));
             continue;
-        }
-        let (pixels, depths) = canvas.row_in_space(y);
-        for ((pixel, kept), Vec3 { x: value, y: light, z: depth }) in
-            pixels[span.clone()].iter_mut().zip(&mut depths[span]).zip(values)
-        {
+        };
+        for ((pixel, Vec3 { x: value, y: light, z: depth }), kept) in pixels.zip(kept) {
             if depth >= *kept {
                 let ([red, green, blue], light) =
                     (colour(value), u32::from((256.0 * light) as u16));
