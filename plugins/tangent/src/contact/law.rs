@@ -4,7 +4,7 @@ use glam::{DMat3, DVec3};
 
 use super::Contact;
 use super::gaps::{Gap, Target};
-use super::history::Trial;
+use super::history::{Grip, Trial};
 
 /// The springs' stiffness for each area, over the longitudinal modulus of the softer side and over a cell. Stiffer ones take more
 /// iterations, so this is only where they start.
@@ -21,7 +21,7 @@ pub(super) struct Response {
     pub push: f64,
     /// The symmetric part of how the force falls as the point moves, less the turn of the normal.
     pub stiffness: DMat3,
-    /// The rest of that: how friction follows the pressure.
+    /// The rest of that: how friction follows the depth.
     pub skew: DMat3,
     /// Its friction over the most that it could be.
     pub grip: DVec3,
@@ -89,8 +89,12 @@ impl Contact<'_> {
         let rubs = gap.pairing.friction > 0.0;
         let Some(travel) = self.travel(gap) else { return Some(response) };
         let (history, key) = (self.histories[gap.body], (gap.number, gap.party(self)));
-        let held = history.grip(key.0, key.1).stretch;
-        let stretch = (held + travel).reject_from_normalized(gap.normal);
+        let Grip { stretch: held, is_pressed, .. } = history.grip(key.0, key.1);
+        // A point that was apart has rubbed for only the last part of its way.
+        let depth = gap.depth.max(f64::MIN_POSITIVE);
+        let approach = if is_pressed { depth } else { depth.max(-travel.dot(gap.normal)) };
+        let rubbed = depth / approach;
+        let stretch = (held + travel * rubbed).reject_from_normalized(gap.normal);
         let (moved, along) = (gap.gradient * stretch, ALONG * spring);
         let (size, limit) =
             (moved.length(), gap.pairing.friction * response.force.length() / along);
@@ -101,10 +105,18 @@ impl Contact<'_> {
         let plane = DMat3::IDENTITY
             - dyad(normal, normal)
             - dyad(sliding, sliding) * (steady * (1.0 - SLIPPING));
+        let (stiffness, rate) = (along * share, (1.0 - rubbed) / approach);
+        let skew = match size > limit {
+            true => dyad(sliding, slope) * (-gap.pairing.friction * spring * slope.length()),
+            false => {
+                dyad(gap.gradient * travel.reject_from_normalized(gap.normal), slope)
+                    * (-stiffness * rate)
+            }
+        };
         Some(Response {
-            force: response.force - moved * (along * share),
-            stiffness: response.stiffness + plane * (along * share),
-            skew: dyad(sliding, slope) * (-gap.pairing.friction * spring * slope.length()),
+            force: response.force - moved * stiffness,
+            stiffness: response.stiffness + plane * (stiffness * rubbed),
+            skew,
             grip: moved / size.max(limit).max(f64::MIN_POSITIVE),
             stretch: stretch * share,
             slip: size * (1.0 - share),
