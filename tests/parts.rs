@@ -47,6 +47,23 @@ fn four_cells_a_wall_give_the_answer_within_the_error_that_is_stated() {
 }
 
 #[test]
+fn a_ring_on_a_round_shaft_is_within_the_error_that_is_stated() {
+    let ring = r#"
+        "ring": [Body(shape: Difference([Named("rim", Ball(center: [0.5, 0.5], radius: 0.42)), Named("bore", Ball(center: [0.5, 0.5], radius: 0.18))])), LinearElastic(mu: 1, lambda: 1)],
+        "shaft": [Boundary(on: Surface("bore")), Fixed], "pull": [Boundary(on: Surface("rim")), NominalPressure(-0.01)],
+        "point": [Probe(at: [0.92, 0.5])]"#;
+    // Lamé's solution. The splines lock on a support that does not lie along the lattice.
+    let ratio = (0.18_f64 / 0.42).powi(2);
+    let expected = 0.01 * 0.42 * (1.0 - ratio) / (4.0 + 2.0 * ratio);
+    for cells in [24.0, 28.0, 32.0, 36.0, 40.0] {
+        let simulation = settle(1.0 / cells, ring);
+        let error = (column(&simulation, "point.ux") / expected - 1.0).abs();
+        let stated = note(&simulation, "estimated_error");
+        assert!(error < stated && stated < 5e-3, "{cells}: {error} and {stated}");
+    }
+}
+
+#[test]
 fn a_pipe_of_rubber_is_right_on_three_cells() {
     let [error, stated] = errors(&part("pipe"), r#"spacing: "1 / 3""#);
     assert!(error < 0.01 && error < stated, "{error} and {stated}");

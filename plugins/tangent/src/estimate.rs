@@ -22,12 +22,9 @@ use crate::problem::Medium;
 use crate::space::Key;
 use crate::surroundings::{Interface, Party};
 use crate::system::Patch;
-use crate::terms::{COLUMNS, GAP, MISFIT, MOVED, PLACE, STRESS, WORK, WRENCHES};
+use crate::terms::{COLUMNS, ENERGY, GAP, MISFIT, MOVED, PLACE, STRESS, WORK, WRENCHES};
 use crate::vectors::{add, dot};
 
-/// A misfit changes sign within a box, and so fades within a fraction of one. This is its energy, over its square
-/// times the side of the box over the shear modulus.
-pub(crate) const ENERGY: f64 = 1.0 / 16.0;
 /// A refinement takes the boxes that have this share of the error.
 const BULK: f64 = 0.75;
 /// There is none unless the boxes that can be halved have this share.
@@ -168,7 +165,7 @@ impl SplineModel {
         let plain = inverse.apply(force);
 
         let (model, stride) =
-            (SplineModel { detail: None, ..self.clone() }, Stride::at(self.progress.time, 0.0));
+            (self.at(&self.progress.unknowns), Stride::at(self.progress.time, 0.0));
         let (norm, residual) = (model.norm(), model.forces(&self.progress.unknowns, &stride).0);
         let product =
             |along: &[f64]| inverse.apply(&model.derivative(along, &residual, &stride, &norm));

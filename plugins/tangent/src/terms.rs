@@ -27,13 +27,19 @@ pub(crate) const FIELDS: usize = CONTACT + 3;
 pub(crate) const WORK: usize = 0;
 pub(crate) const STRESS: usize = 1;
 pub(crate) const COLUMNS: usize = 2;
-/// Those of a surface: the squared misfit of the traction over the shear modulus, the energy of the penalty, the
+/// Those of a surface: the squared misfit of the traction over the shear modulus, the energy of the penalty as often as it counts, the
 /// position times the sum of those two, and the displacement. A force and a moment follow for each boundary.
 pub(crate) const MISFIT: usize = 0;
 pub(crate) const GAP: usize = 1;
 pub(crate) const PLACE: usize = 2;
 pub(crate) const MOVED: usize = 5;
 pub(crate) const WRENCHES: usize = 8;
+
+/// A misfit changes sign within a box, and so fades within a fraction of one. This is its energy, over its square
+/// times the side of the box over the shear modulus.
+pub(crate) const ENERGY: f64 = 1.0 / 16.0;
+/// The sine of the angle from which a face does not lie along the lattice.
+const OBLIQUE: f64 = 0.1;
 
 /// Where stress does no work, this share of what the strain could do counts.
 const IDLE_WORK: f64 = 1e-2;
@@ -193,6 +199,13 @@ fn inside(problem: &Problem, number: usize, grid: &Grid) -> Form {
     Form { flux, measures, step_error, weakness, ..Form::default() }
 }
 
+/// How many times the energy of a gap counts. Splines can meet a support on a face that lies along the lattice. On any other
+/// they lock, and the stiffness then errs by all of that energy.
+fn locking(normal: Vector) -> Expr {
+    let along = normal.0.into_iter().map(|it| it * it).fold(Expr::zero(), Expr::max);
+    1.0 + (1.0 / ENERGY - 1.0) * ((1.0 - along) / OBLIQUE.powi(2)).min(1.0)
+}
+
 fn on_surface(problem: &Problem, number: usize, beyond: Beyond, grid: &Grid) -> Form {
     let (medium, dim, point) = (&problem.media[number], grid.dim, Point(grid.dim));
     let flat = |vector: Vector| Vector::from_slice(&vector.0[..dim]);
@@ -240,6 +253,7 @@ fn on_surface(problem: &Problem, number: usize, beyond: Beyond, grid: &Grid) -> 
     let misfit = flat(free * (traction - Vector(SYMBOLS.contact))) - load(bits);
     let moved = free * point.displacement() + wanted;
     let [leak, step] = diffusion::add_on_surface(&mut flux, problem, (number, beyond), dim);
+    let penalty = penalty * locking(normal);
     let mut measures =
         vec![misfit.dot(misfit) / medium.moduli[1] + leak, penalty * gap.dot(gap) + step];
     measures.extend((inputs::position() * (measures[MISFIT] + measures[GAP])).0);

@@ -6,12 +6,12 @@ use piola_expr::Symbol;
 
 use super::Findings;
 use crate::batch::{Batch, State};
-use crate::estimate::ENERGY;
 use crate::lanes::LANES;
 use crate::model::SplineModel;
 use crate::parallel;
 use crate::program::Bound;
 use crate::system::Patch;
+use crate::terms::ENERGY;
 use crate::vectors::sum;
 
 /// The gradient of the motion in a difference of the misfit.
