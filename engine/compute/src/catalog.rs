@@ -1,5 +1,6 @@
 //! What has been declared, and the check of each pass against it.
 
+use fixedbitset::FixedBitSet;
 use piola_expr::{Expr, symbols};
 use piola_geometry::{LANES, Lattice};
 
@@ -40,11 +41,8 @@ fn require(holds: bool, fault: impl FnOnce() -> String) -> Result<(), String> {
 
 /// Whether no two of some elements of a domain of this length are the same.
 pub(crate) fn all_distinct(elements: &[u32], length: usize) -> bool {
-    let mut seen = vec![false; length];
-    let is_new = |&element: &u32| {
-        seen.get_mut(element as usize).is_some_and(|it| !std::mem::replace(it, true))
-    };
-    elements.iter().all(is_new)
+    let mut seen = FixedBitSet::with_capacity(length);
+    elements.iter().all(|&it| (it as usize) < length && !seen.put(it as usize))
 }
 
 impl Catalog {

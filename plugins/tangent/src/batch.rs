@@ -80,10 +80,12 @@ impl<'a> State<'a> {
     pub fn in_middle(&self, leaf: usize) -> (DVec3, DMat3) {
         let (space, grid) = (&self.system.space, &self.system.space.grid);
         let middle = space.elements[leaf].moments.center;
-        let [moved, x, y, z] = self.sampler(leaf)(middle).map(|rows| grid.vector(&rows));
-        let z =
-            if grid.is_axisymmetric { DVec3::Z * moved.x / (middle + grid.origin).x } else { z };
-        (moved, DMat3::from_cols(x, y, z))
+        let jet = self.sampler(leaf)(middle);
+        let (moved, mut gradient) = (grid.vector(&jet[0]), grid.gradient(&jet));
+        if grid.is_axisymmetric {
+            gradient.z_axis = DVec3::Z * moved.x / (middle + grid.origin).x;
+        }
+        (moved, gradient)
     }
 
     /// The longest side of the body.

@@ -4,20 +4,26 @@
 
 use std::collections::BTreeMap;
 
-use glam::{DVec3, IVec3};
+use glam::{DMat3, DVec3, IVec3};
 use piola_core::prelude::*;
 use piola_geometry::{
     DisjointSets, Dissection, FacetPoint, Fragment, Moments, Selection, Shape, Solid,
 };
 
-use crate::basis::{block, gauss, ones};
+use crate::basis::{Jet, block, gauss, ones};
 use crate::problem::Problem;
 
 /// A facet within this many cells of the axis lies on it.
 const ON_AXIS: f64 = 1e-6;
 
-/// A box with at least this side in cells is large: it is made of whole blocks of that side.
-pub(crate) const LARGE_SIDE: f64 = 4.0;
+/// The cells along a block. A box with at least that side is large: it is made of whole blocks.
+pub(crate) const BLOCK_SIDE: i32 = 4;
+pub(crate) const LARGE_SIDE: f64 = BLOCK_SIDE as f64;
+
+/// The place of the block around a point.
+pub(crate) fn block_at(point: DVec3) -> IVec3 {
+    (point / LARGE_SIDE).floor().as_ivec3()
+}
 
 /// The boxes of all levels.
 #[derive(Clone, Copy, Debug)]
@@ -104,6 +110,11 @@ impl Grid {
     /// The displacement among some rows.
     pub fn vector(&self, rows: &[f64]) -> DVec3 {
         DVec3::new(rows[0], rows[1], if self.dim == 3 { rows[2] } else { 0.0 })
+    }
+
+    /// The gradient of the displacement in a jet.
+    pub fn gradient(&self, jet: &Jet) -> DMat3 {
+        DMat3::from_cols(self.vector(&jet[1]), self.vector(&jet[2]), self.vector(&jet[3]))
     }
 
     /// What a unit of the plane stands for at a point.

@@ -8,7 +8,7 @@ use faer::{Mat, Side};
 use glam::{DVec3, IVec3};
 
 use crate::basis::{self, Jet};
-use crate::element::{Element, Grid, LARGE_SIDE, Sample};
+use crate::element::{Element, Grid, LARGE_SIDE, Sample, block_at};
 use crate::problem::ROWS;
 
 /// A few blocks cannot tell all polynomials of a large box apart. This share of their volume decides the rest.
@@ -54,7 +54,7 @@ impl Interior {
     }
 
     pub fn holds(&self, point: DVec3) -> bool {
-        self.blocks.binary_search(&(point / LARGE_SIDE).floor().as_ivec3().to_array()).is_ok()
+        self.blocks.binary_search(&block_at(point).to_array()).is_ok()
     }
 
     /// Whether it has all of its box.

@@ -11,7 +11,7 @@ use serde::{Deserialize, Serialize};
 use crate::batch::State;
 use crate::contact::{Coupling, History};
 use crate::detail::Detail;
-use crate::element::{Geometry, Grid, LARGE_SIDE};
+use crate::element::{BLOCK_SIDE, Geometry, Grid};
 use crate::fields::Fields;
 use crate::inverse::Inverse;
 use crate::joint::Joint;
@@ -23,9 +23,7 @@ use crate::terms::{Terms, input_rows};
 use crate::variables::Past;
 use crate::vectors::dot;
 
-/// The least cells along a box of level 0. The lattice finds shorter waves at once.
-const LEAST_WIDTH: i32 = LARGE_SIDE as i32;
-/// The most boxes of that level, in 2D and 3D: so many, and so many more for each node.
+/// The most boxes of level 0, in 2D and 3D: so many, and so many more for each node.
 const MOST_BOXES: [[f64; 2]; 2] = [[1500.0, 5e-3], [500.0, 1e-3]];
 
 /// Quadratic B-splines on boxes of several cells, refined where the error is. Its displacement is theirs plus the
@@ -107,8 +105,8 @@ pub(crate) fn grid(lattice: &Lattice) -> Grid {
     let origin = low.as_dvec3() + 0.5 * size.as_dvec3();
     let nodes = lattice.node_count() as f64;
     let most = MOST_BOXES[dim - 2][0] + MOST_BOXES[dim - 2][1] * nodes;
-    let mut grid =
-        Grid { dim, origin, spacing, width: LEAST_WIDTH, period, is_axisymmetric: false };
+    // The lattice finds waves that are shorter than a block at once.
+    let mut grid = Grid { dim, origin, spacing, width: BLOCK_SIDE, period, is_axisymmetric: false };
     while nodes > most * grid.side(0).powi(dim as i32)
         || space::occupied(&grid, lattice).len() as f64 > most
     {
@@ -199,6 +197,11 @@ impl SplineModel {
         self.fields.read(&self.mesh.lattice, engine)?;
         self.find_integrity();
         Ok(())
+    }
+
+    /// Goes back to the splines alone.
+    pub fn forget_detail(&mut self) {
+        self.detail = None;
     }
 
     /// The number of its unknowns.

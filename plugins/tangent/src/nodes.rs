@@ -5,7 +5,7 @@ use std::cell::LazyCell;
 use glam::{DMat3, DVec3};
 use piola_geometry::Node;
 
-use crate::basis::{self, Jet};
+use crate::basis;
 use crate::element::LARGE_SIDE;
 use crate::model::SplineModel;
 use crate::parallel;
@@ -43,6 +43,11 @@ pub(crate) enum Scalars {
     Each(Vec<f64>),
 }
 
+/// The nodes of some leaves, in their order.
+pub(crate) fn nodes(members: &[Members]) -> Vec<Node> {
+    members.iter().flat_map(|it| &it.1).copied().collect()
+}
+
 /// Something for each node of some leaves, in their order.
 pub(crate) fn map_members<'a, T: Send + 'a>(
     members: &'a [Members],
@@ -72,11 +77,6 @@ impl SplineModel {
         members.into_iter().enumerate().filter(|it| !it.1.is_empty()).collect()
     }
 
-    fn gradient(&self, jet: &Jet) -> DMat3 {
-        let [_, x, y, z] = jet.map(|rows| self.system.space.grid.vector(&rows));
-        DMat3::from_cols(x, y, z)
-    }
-
     /// If it has a detail, the unknowns of how far it has moved from the lattice. Their scalars are whole.
     pub(crate) fn change(&self) -> Option<Vec<f64>> {
         self.detail.as_ref().map(|detail| sum(&self.progress.unknowns, -1.0, &detail.fitted))
@@ -100,9 +100,10 @@ impl SplineModel {
                 let jet = change.map_or_else(|| whole(point), |change| change(point));
                 let (gradient, scalars) = match is_mixed.then(|| self.laminate(node)).flatten() {
                     Some((gradient, scalars)) => (gradient, Scalars::Each(scalars)),
-                    None => {
-                        (self.gradient(&jet), Scalars::Own(element.medium, jet[0][space.grid.dim]))
-                    }
+                    None => (
+                        space.grid.gradient(&jet),
+                        Scalars::Own(element.medium, jet[0][space.grid.dim]),
+                    ),
                 };
                 let (displacement, is_change) = (space.grid.vector(&jet[0]), change.is_some());
                 AtNode { displacement, gradient, is_change, scalars }
@@ -126,7 +127,7 @@ impl SplineModel {
             gradients: vec![DMat3::ZERO; lattice.capacity()],
         };
         let members = self.members(&Vec::from_iter(lattice.nodes()));
-        let nodes = members.iter().flat_map(|it| &it.1).map(|&node| node as usize);
+        let nodes = nodes(&members).into_iter().map(|node| node as usize);
         for (node, at) in nodes.zip(model.at_nodes(&members)) {
             (state.displacements[node], state.gradients[node]) = (at.displacement, at.gradient);
         }
@@ -160,7 +161,7 @@ impl SplineModel {
             for (sum, weight) in
                 sums.iter_mut().zip([share, share * problem.media[medium].moduli[1]])
             {
-                *sum = (sum.0 + self.gradient(&jet) * weight, sum.1 + weight);
+                *sum = (sum.0 + space.grid.gradient(&jet) * weight, sum.1 + weight);
             }
         }
         let [mean, along] = sums.map(|(sum, weight)| sum / weight);

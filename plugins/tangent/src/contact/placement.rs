@@ -70,8 +70,7 @@ impl<'a> Placement<'a> {
         let element = &space.elements[leaf];
         let (within, side) = (element.within(point, grid), grid.side(element.level));
         let jet = basis::evaluate(own, 3, within, side, grid.dim);
-        let [moved, x, y, z] = jet.map(|rows| grid.vector(&rows));
-        let gradient = DMat3::IDENTITY + DMat3::from_cols(x, y, z);
+        let (moved, gradient) = (grid.vector(&jet[0]), DMat3::IDENTITY + grid.gradient(&jet));
         let across = match (grid.is_axisymmetric, state.system.problem.has_free_thickness) {
             (true, _) => 1.0 + moved.x / (point + grid.origin).x.max(1e-6),
             (_, true) => (1.0 + jet[0][2]) / gradient.determinant(),

@@ -5,10 +5,7 @@ use piola_geometry::{Lattice, Node};
 use rustc_hash::FxHashMap;
 
 use crate::basis::{self, ones};
-use crate::element::{Grid, LARGE_SIDE};
-
-/// The cells along a block.
-pub(super) const SIDE: i32 = LARGE_SIDE as i32;
+use crate::element::{BLOCK_SIDE, Grid, LARGE_SIDE, block_at};
 
 pub(super) struct Blocks {
     grid: Grid,
@@ -35,8 +32,8 @@ impl Blocks {
     }
 
     fn split(&self, cell: IVec3) -> (IVec3, usize) {
-        let (cell, side) = (cell - self.first, IVec3::splat(SIDE));
-        let bit = cell.rem_euclid(side).dot(IVec3::new(1, SIDE, SIDE * SIDE));
+        let (cell, side) = (cell - self.first, IVec3::splat(BLOCK_SIDE));
+        let bit = cell.rem_euclid(side).dot(IVec3::new(1, BLOCK_SIDE, BLOCK_SIDE * BLOCK_SIDE));
         (cell.div_euclid(side), bit as usize)
     }
 
@@ -48,7 +45,7 @@ impl Blocks {
 
     /// The block around a point of the model, if it has nodes.
     pub fn around(&self, point: DVec3) -> Option<usize> {
-        self.at((point / LARGE_SIDE).floor().as_ivec3())
+        self.at(block_at(point))
     }
 
     pub fn at(&self, place: IVec3) -> Option<usize> {
@@ -65,10 +62,10 @@ impl Blocks {
         let dim = self.grid.dim;
         let near = |step: IVec3| {
             let is_near = |cell: IVec3| {
-                (cell + SIDE * step).cmpge(IVec3::splat(-2)).all()
-                    && (cell + SIDE * step).cmplt(IVec3::splat(SIDE + 2)).all()
+                (cell + BLOCK_SIDE * step).cmpge(IVec3::splat(-2)).all()
+                    && (cell + BLOCK_SIDE * step).cmplt(IVec3::splat(BLOCK_SIDE + 2)).all()
             };
-            basis::block(SIDE, dim)
+            basis::block(BLOCK_SIDE, dim)
                 .zip(0..)
                 .map(|(cell, bit)| u64::from(is_near(cell)) << bit)
                 .sum()
@@ -83,8 +80,8 @@ impl Blocks {
     /// The cells of a block that have a node, among those of some bits.
     pub fn cells(&self, block: u32, bits: u64) -> impl Iterator<Item = IVec3> + use<> {
         let (place, mask) = (self.all[block as usize].0, self.all[block as usize].1 & bits);
-        let low = self.first + SIDE * place;
-        let all = basis::block(SIDE, self.grid.dim).zip(0..);
+        let low = self.first + BLOCK_SIDE * place;
+        let all = basis::block(BLOCK_SIDE, self.grid.dim).zip(0..);
         all.filter(move |it| mask >> it.1 & 1 == 1).map(move |it| low + it.0)
     }
 

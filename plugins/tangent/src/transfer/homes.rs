@@ -6,8 +6,8 @@ use glam::IVec3;
 use piola_geometry::Lattice;
 use rustc_hash::FxHashMap;
 
-use super::blocks::{Blocks, SIDE};
-use crate::element::LARGE_SIDE;
+use super::blocks::Blocks;
+use crate::element::{BLOCK_SIDE, LARGE_SIDE};
 use crate::model::SplineModel;
 use crate::nodes::Members;
 
@@ -55,7 +55,7 @@ fn deep(model: &SplineModel, blocks: &Blocks, leaves: &[Option<usize>]) -> Vec<b
     let around = blocks.surroundings();
     let is_deep = |block: usize| {
         let is_whole = |leaf: usize| {
-            space.elements[leaf].is_full || cubes[block] == SIDE.pow(space.grid.dim as u32)
+            space.elements[leaf].is_full || cubes[block] == BLOCK_SIDE.pow(space.grid.dim as u32)
         };
         let has = |&(step, bits): &(_, u64)| {
             let other = blocks.at(blocks.all[block].0 + step).filter(|&it| leaves[it].is_some());

@@ -13,7 +13,6 @@ use std::sync::{Arc, Weak};
 
 use glam::DVec3;
 use piola_core::prelude::*;
-use piola_geometry::Node;
 use rustc_hash::FxHashMap;
 
 use self::fit::Fit;
@@ -23,7 +22,7 @@ use crate::detail::Detail;
 use crate::element::LARGE_SIDE;
 use crate::interior::Interior;
 use crate::model::SplineModel;
-use crate::nodes::{Members, Scalars, map_members};
+use crate::nodes::{Members, Scalars, map_members, nodes};
 use crate::parallel;
 use crate::system::System;
 use crate::vectors::add;
@@ -60,10 +59,6 @@ struct OnSpace {
     homes: Homes,
     leaves: Option<Leaves>,
     fit: Option<Fit>,
-}
-
-fn nodes(members: &[Members]) -> Vec<Node> {
-    members.iter().flat_map(|it| &it.1).copied().collect()
 }
 
 /// The displacement in a field less that of some unknowns, for each node of some leaves.
@@ -220,12 +215,5 @@ impl GridTransfer {
         engine.write_elements(gradient, &nodes, &slopes)?;
         scalars.map_or(Ok(()), |field| engine.write_elements(field, &nodes, &own))?;
         Ok(largest)
-    }
-}
-
-impl SplineModel {
-    /// Goes back to the splines alone.
-    pub fn forget_detail(&mut self) {
-        self.detail = None;
     }
 }

@@ -5,10 +5,11 @@ use piola_core::prelude::*;
 use piola_core::{Gather, Index};
 use piola_geometry::Direction;
 
-use super::blocks::{Blocks, SIDE};
+use super::blocks::Blocks;
 use super::homes::Homes;
 use super::record::Record;
 use super::{Extremes, StateFields};
+use crate::element::BLOCK_SIDE;
 use crate::model::SplineModel;
 use crate::problem::ROWS;
 
@@ -69,7 +70,7 @@ fn cell_indices(
     [of_blocks, of_nodes]: [Domain; 2],
     engine: &mut Engine,
 ) -> Vec<Index> {
-    let mut all = vec![vec![0; blocks.all.len()]; SIDE.pow(mesh.dim() as u32) as usize];
+    let mut all = vec![vec![0; blocks.all.len()]; BLOCK_SIDE.pow(mesh.dim() as u32) as usize];
     for (node, number) in mesh.lattice.nodes().zip(0..) {
         let (block, cell) = blocks.of_cell(mesh.lattice.cell(node));
         all[cell][block] = number;
@@ -90,7 +91,7 @@ fn sum(
 ) -> Pass {
     let domain = engine.domain(records);
     let is_present = presence(blocks, (domain, cells.len()), engine);
-    let first = |block: usize, axis: usize| f64::from(SIDE * blocks.all[block].0[axis]);
+    let first = |block: usize, axis: usize| f64::from(BLOCK_SIDE * blocks.all[block].0[axis]);
     let first = engine.field_from("block corners", domain, record.dim, first).vector();
     let mut sums = vec![Expr::zero(); record.offset(0)];
     for row in 0..record.dim {

@@ -5,8 +5,8 @@ use std::ops::Range;
 use glam::IVec3;
 use piola_core::prelude::*;
 
-use super::blocks::SIDE;
 use crate::basis;
+use crate::element::BLOCK_SIDE;
 use crate::model::SplineModel;
 
 /// The rows of a record. A restriction leaves its moments in place of the coefficients.
@@ -64,7 +64,7 @@ impl Record {
 
     /// For each spline, the sum over the cells of a block of it times their values.
     pub fn moments(self, record: &[Expr], first: Vector, values: Vec<Expr>) -> Vec<Expr> {
-        let side = SIDE as usize;
+        let side = BLOCK_SIDE as usize;
         // Each axis goes from the front of the order to its end.
         (0..self.dim).fold(values, |all, axis| {
             let weight = |k: usize, spline: usize| {
