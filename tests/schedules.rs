@@ -21,6 +21,7 @@ fn every_built_in_system_is_in_a_named_set() {
             let is_named = |set: NodeId| {
                 let name = format!("{:?}", graph.system_sets.get(set.as_set().unwrap()));
                 name.contains("Named(")
+                    || name.contains("Turn(")
                     || graph
                         .system_sets
                         .get(set.as_set().unwrap())
@@ -38,15 +39,24 @@ fn is_a_stage_of_the_solid(set: &dyn piola::bevy_ecs::schedule::SystemSet) -> bo
     [Project, CollideStream, Traction, CloseLinks].iter().any(|stage| set.dyn_eq(stage))
 }
 
-fn refuses_a_conflict(stage: impl Stage) {
-    fn first(_: Query<&mut Engine>) {}
-    fn second(_: Query<&mut Engine>) {}
+fn block() -> Simulation {
     let block =
         r#""block": [Body(shape: Box(min: [0, 0], max: [1, 1])), NeoHookean(mu: 1, lambda: 1)]"#;
-    let mut simulation = load(&scene(0.1, "Static()", block), Precision::F32);
-    simulation.app().add_to(stage, "unordered", (first, second));
+    load(&scene(0.1, "Static()", block), Precision::F32)
+}
+
+fn first(_: Query<&mut Engine>) {}
+fn second(_: Query<&mut Engine>) {}
+
+fn names_both(mut simulation: Simulation) {
     let error = simulation.setup().unwrap_err().to_string();
     assert!(error.contains("first") && error.contains("second"), "{error}");
+}
+
+fn refuses_a_conflict(stage: impl Stage) {
+    let mut simulation = block();
+    simulation.app().add_to(stage, "unordered", (first, second));
+    names_both(simulation);
 }
 
 #[test]
@@ -57,4 +67,33 @@ fn a_conflict_with_no_order_is_an_error_in_every_schedule() {
     refuses_a_conflict(SyncSet::Commit);
     refuses_a_conflict(CheckpointSet::Keep);
     refuses_a_conflict(FinishSet::Output);
+    let mut simulation = block();
+    simulation.app().set_up(SetupSet::Declare, (first, second));
+    names_both(simulation);
+}
+
+#[test]
+fn systems_of_set_up_run_in_the_order_of_their_calls_and_see_what_was_spawned() {
+    #[derive(Component)]
+    struct Number(usize);
+    let spawn = |own: usize| {
+        move |mut commands: Commands, earlier: Query<&Number>| {
+            assert_eq!(
+                (earlier.count(), earlier.iter().map(|it| it.0 + 1).max()),
+                (own, Some(own).filter(|&it| it > 0))
+            );
+            commands.spawn(Number(own));
+        }
+    };
+    let mut simulation = block();
+    simulation.app().add_systems(Setup, spawn(31).in_set(SetupSet::Declare));
+    for own in 0..31 {
+        match own {
+            20 => simulation.app().add_to(SetupSet::Declare, "between", spawn(own)),
+            _ => simulation.app().set_up(SetupSet::Declare, spawn(own)),
+        };
+    }
+    simulation.setup().unwrap();
+    let world = simulation.app().world_mut();
+    assert_eq!(world.query::<&Number>().iter(world).count(), 32);
 }

@@ -117,7 +117,7 @@ pub(super) fn converge(study: &Study, extend: Extend) -> Result<ExitCode> {
     {
         let mut simulation = study.job.simulation(Some(folder.join(name)), extend);
         simulation.refine(study.ratio.powi(power));
-        simulation.app().add_to(SetupSet::Compose, "peak stress", watch_peaks);
+        simulation.app().set_up(SetupSet::Compose, watch_peaks);
         drive(&mut simulation, &interrupted, |_| {});
         simulation
             .finish()

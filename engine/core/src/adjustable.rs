@@ -7,7 +7,7 @@ use serde::Deserialize;
 
 use crate::body::Variations;
 use crate::{
-    AddToStage, Context, Engine, Error, Explain, Outcome, Quantities, Quantity, RegisterComponents,
+    AddToSetup, Context, Engine, Error, Explain, Outcome, Quantities, Quantity, RegisterComponents,
     Result, SetupSet,
 };
 
@@ -18,8 +18,8 @@ pub struct Adjustable(pub Vec<String>);
 pub(crate) fn plugin(app: &mut App) {
     crate::explain!(app: Adjustable);
     app.scene_component::<Adjustable>();
-    app.add_to(SetupSet::Offer, "adjustable loads", offer);
-    app.add_to(SetupSet::Audit, "adjustable loads", check);
+    app.set_up(SetupSet::Offer, offer);
+    app.set_up(SetupSet::Audit, check);
 }
 
 fn offer(mut contexts: Query<&mut Context>, all: Query<(&Name, &Adjustable)>) -> Outcome {

@@ -8,7 +8,7 @@ use rayon::prelude::*;
 use serde::Deserialize;
 
 use crate::{
-    AddToStage, Body, Context, Discretization, Domain, Engine, Explain, Footprint, Observable,
+    AddToSetup, Body, Context, Discretization, Domain, Engine, Explain, Footprint, Observable,
     Observables, Outcome, RegisterComponents, Report, SetupSet,
 };
 
@@ -36,8 +36,8 @@ impl GreyValue {
 pub(crate) fn plugin(app: &mut App) {
     crate::explain!(app: GreyValue);
     app.scene_component_on::<GreyValue, Body>();
-    app.add_to(SetupSet::Offer, "grey values", offer);
-    app.add_to(SetupSet::Declare, "grey values", declare);
+    app.set_up(SetupSet::Offer, offer);
+    app.set_up(SetupSet::Declare, declare);
 }
 
 fn offer(mut bodies: Query<(&mut Context, &mut Footprint), With<GreyValue>>) -> Outcome {

@@ -7,7 +7,7 @@ use bevy_ecs::prelude::*;
 use piola_expr::Expr;
 
 use crate::{
-    AddToStage, BodyState, Discretization, Domain, Engine, Error, Outcome, Result, SetupSet,
+    AddToSetup, BodyState, Discretization, Domain, Engine, Error, Outcome, Result, SetupSet,
 };
 
 /// The node values that a body leaves for a later simulation on the same lattice, and those that it
@@ -54,7 +54,7 @@ impl Handover {
 
 pub(crate) fn plugin(app: &mut App) {
     app.each_body_starts_with(Handover::default());
-    app.add_to(SetupSet::Discretize, "handover", check);
+    app.set_up(SetupSet::Discretize, check);
 }
 
 fn check(bodies: Query<(&Name, &Handover, &Discretization)>) -> Outcome {

@@ -51,8 +51,8 @@ pub use piola_scene::{
 pub use report::{BodyReport, Report, Status};
 pub use sampler::Sampler;
 pub use schedule::{
-    AddToStage, Checkpoint, CheckpointSet, Finish, FinishSet, ReplaceStage, Setup, SetupSet, Stage,
-    Start, StartSet, Step, StepSet, Sync, SyncSet,
+    AddToSetup, AddToStage, Checkpoint, CheckpointSet, Finish, FinishSet, ReplaceStage, Setup,
+    SetupSet, Stage, Start, StartSet, Step, StepSet, Sync, SyncSet,
 };
 #[allow(deprecated)]
 pub use simulation::Guess;
@@ -75,7 +75,7 @@ pub mod prelude {
     pub use piola_expr::{Dimension, Expr, Matrix, Number, Variables, Vector};
 
     pub use crate::{
-        Active, AddToStage, Archive, Attached, BelongsTo, Body, Boundary, Checkpoint,
+        Active, AddToSetup, AddToStage, Archive, Attached, BelongsTo, Body, Boundary, Checkpoint,
         CheckpointSet, Clock, Context, Discretization, Domain, Engine, Error, Explain, Field,
         Finish, FinishSet, Handover, Integral, Links, LoadFactor, Observable, Observables, Of,
         Outcome, Owner, Part, Parts, Pass, PassId, Quantities, Quantity, Reader, Region,

@@ -7,8 +7,8 @@ use piola_expr::{Dimension, Number};
 use serde::Deserialize;
 
 use crate::{
-    Active, AddToStage, Body, Clock, Context, Convergence, Error, Explain, Outcome, Quantities,
-    RegisterComponents, Report, Run, SetupSet, StaticRamp, Sync, SyncSet,
+    Active, AddToSetup, AddToStage, Body, Clock, Context, Convergence, Error, Explain, Outcome,
+    Quantities, RegisterComponents, Report, Run, SetupSet, StaticRamp, Sync, SyncSet,
 };
 
 /// The error that a static run may leave, relative to the displacement.
@@ -59,8 +59,8 @@ pub(crate) struct LastStep(u64);
 pub(crate) fn plugin(app: &mut App) {
     crate::explain!(app: StepLimit, StopWhen);
     app.scene_component::<StepLimit>().scene_component::<StopWhen>();
-    app.add_to(SetupSet::Resolve, "stop rules", (spawn_rule, resolve_rules).chain());
-    app.add_to(SetupSet::Audit, "length of the run", check_length);
+    app.set_up(SetupSet::Resolve, (spawn_rule, resolve_rules).chain());
+    app.set_up(SetupSet::Audit, check_length);
     let rules = (end_motion, end_load_step, limit_steps, watch_quantities);
     app.add_to(SyncSet::Control, "stop rules", rules.chain());
     app.configure_sets(Sync, SyncSet::Output.run_if(is_worth_writing));

@@ -74,7 +74,7 @@ fn in_order<'w, 's>(bodies: &'w mut Bodies<'_, 's>) -> Vec<Body<'w, 's>> {
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.init_resource::<Exchange>().add_to(SetupSet::Compile, "surfaces that meet", begin);
+    app.init_resource::<Exchange>().set_up(SetupSet::Compile, begin);
     app.add_to(
         StepSet::CollideStream,
         "surfaces that meet",

@@ -41,8 +41,8 @@ pub(crate) struct Readings {
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.add_to(SetupSet::Extend, "contact fields", declare);
-    app.add_to(SetupSet::Compose, "contact fields", offer);
+    app.set_up(SetupSet::Extend, declare);
+    app.set_up(SetupSet::Compose, offer);
     app.add_to(SyncSet::Collect, "contact fields", fill);
 }
 

@@ -71,8 +71,8 @@ struct Travel(Vec<Expr>);
 
 pub(crate) fn plugin(app: &mut App) {
     app.scene_component_of_body::<Obstacle>();
-    app.add_to(SetupSet::Offer, "contact", expose).add_to(SetupSet::Declare, "contact", declare);
-    app.add_to(SetupSet::Compile, "contact", compile).add_to(SetupSet::Audit, "contact", begin);
+    app.set_up(SetupSet::Offer, expose).set_up(SetupSet::Declare, declare);
+    app.set_up(SetupSet::Compile, compile).set_up(SetupSet::Audit, begin);
     app.add_to(StepSet::Traction, "friction", rub);
     app.add_to(SyncSet::Collect, "contact", measure);
     app.add_to(SyncSet::Commit, "contact", (search, judge_area).chain());

@@ -57,8 +57,8 @@ pub(crate) struct Against(pub Entity);
 
 pub(crate) fn plugin(app: &mut App) {
     app.scene_component::<Contact>().scene_component::<Tie>();
-    app.add_to(SetupSet::Offer, "pairs of bodies", resolve);
-    app.add_to(SetupSet::Audit, "pairs of bodies", (check_ties, check_overlaps).chain());
+    app.set_up(SetupSet::Offer, resolve);
+    app.set_up(SetupSet::Audit, (check_ties, check_overlaps).chain());
 }
 
 fn resolve(

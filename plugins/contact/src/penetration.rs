@@ -31,9 +31,9 @@ impl PenetratingPressure {
 
 pub(crate) fn plugin(app: &mut App) {
     app.scene_component_of_body::<PenetratingPressure>();
-    app.add_to(SetupSet::Offer, "penetrating pressure", expose);
-    app.add_to(SetupSet::Declare, "penetrating pressure", declare);
-    app.add_to(SetupSet::Audit, "penetrating pressure", check);
+    app.set_up(SetupSet::Offer, expose);
+    app.set_up(SetupSet::Declare, declare);
+    app.set_up(SetupSet::Audit, check);
     app.add_to(SyncSet::Collect, "penetrating pressure", measure);
 }
 

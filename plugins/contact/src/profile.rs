@@ -11,7 +11,7 @@ use crate::pairing::Tie;
 use crate::results::{Gauge, IsGauge, party};
 
 pub(crate) fn plugin(app: &mut App) {
-    app.add_to(SetupSet::Declare, "contact profiles", declare);
+    app.set_up(SetupSet::Declare, declare);
     app.add_to(FinishSet::Restore, "contact profiles", fill);
 }
 

@@ -11,7 +11,7 @@ mod solver;
 mod systems;
 
 use bevy_app::{App, Plugin};
-use piola_runtime::{AddToStage, CheckpointSet, SetupSet, StepSet, SyncSet};
+use piola_runtime::{AddToSetup, AddToStage, CheckpointSet, SetupSet, StepSet, SyncSet};
 
 pub use crate::law::Diffusion;
 
@@ -21,7 +21,7 @@ pub struct DiffusionPlugin;
 
 impl Plugin for DiffusionPlugin {
     fn build(&self, app: &mut App) {
-        app.add_to(SetupSet::Clocks, "diffusion", systems::begin);
+        app.set_up(SetupSet::Clocks, systems::begin);
         app.add_to(StepSet::Loads, "diffusion", systems::blend);
         app.add_to(SyncSet::Prepare, "diffusion", systems::blend);
         app.add_to(SyncSet::Collect, "diffusion", systems::collect);

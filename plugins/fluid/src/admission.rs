@@ -34,8 +34,8 @@ pub(crate) fn plugin(app: &mut App) {
         .admit_in_fluids::<Acceleration>()
         .admit_in_fluids::<InitialVelocity>();
     app.admit_in_fluids::<Velocity>().admit_in_fluids::<Pressure>().admit_in_fluids::<Symmetry>();
-    app.add_to(SetupSet::Relate, "fluids", (check_members, check_solids, check_contacts).chain());
-    app.add_to(SetupSet::Declare, "what fluids overlap", (check_overlap, check_obstacles).chain());
+    app.set_up(SetupSet::Relate, (check_members, check_solids, check_contacts).chain());
+    app.set_up(SetupSet::Declare, (check_overlap, check_obstacles).chain());
 }
 
 fn check_members(world: &mut World) -> Outcome {

@@ -16,7 +16,7 @@ pub(crate) struct Gauges {
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.add_to(SetupSet::Compose, "boundaries of fluids", compose);
+    app.set_up(SetupSet::Compose, compose);
     app.add_to(SyncSet::Collect, "boundaries of fluids", collect);
 }
 

@@ -89,8 +89,8 @@ pub(crate) struct Guarded {
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.add_to(SetupSet::Compose, "guards of fluids", compose);
-    app.add_to(SetupSet::Initialize, "fluids", begin);
+    app.set_up(SetupSet::Compose, compose);
+    app.set_up(SetupSet::Initialize, begin);
     app.add_to(SyncSet::Prepare, "fluids", survey).add_to(SyncSet::Check, "fluids", check);
     app.add_to(CheckpointSet::Keep, "fluids", keep);
     app.add_to(FinishSet::Restore, "fluids", judge);

@@ -59,7 +59,7 @@ impl Problem {
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.add_to(SetupSet::Resolve, "fluids", announce).add_to(SetupSet::Declare, "fluids", declare);
+    app.set_up(SetupSet::Resolve, announce).set_up(SetupSet::Declare, declare);
 }
 
 /// Checks the constants before anything large is made.

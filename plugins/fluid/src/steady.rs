@@ -36,11 +36,7 @@ struct Watch {
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.add_to(SetupSet::Compose, "steady flows", compose).add_to(
-        SyncSet::Steer,
-        "steady flows",
-        watch,
-    );
+    app.set_up(SetupSet::Compose, compose).add_to(SyncSet::Steer, "steady flows", watch);
     app.add_to(
         CheckpointSet::Keep,
         "steady flows",

@@ -43,10 +43,9 @@ impl Flow {
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.add_to(SetupSet::Extend, "fluids", compose);
-    app.add_to(
+    app.set_up(SetupSet::Extend, compose);
+    app.set_up(
         SetupSet::Release,
-        "fluids",
         |mut commands: Commands, fluids: Query<Entity, With<CutLinks>>| {
             fluids.iter().for_each(|fluid| _ = commands.entity(fluid).remove::<CutLinks>());
         },

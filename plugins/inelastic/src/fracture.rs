@@ -67,17 +67,9 @@ impl Plugin for FracturePlugin {
     fn build(&self, app: &mut App) {
         explain!(app: Fracture);
         app.inelastic::<Fracture>().let_replace::<Fracture>();
-        app.add_to(SetupSet::Offer, "fracture", offer).add_to(
-            SetupSet::Declare,
-            "fracture",
-            declare,
-        );
-        app.add_to(SetupSet::Compose, "fracture", count_energy);
-        app.add_to(SetupSet::Compile, "fracture", compile).add_to(
-            SyncSet::Steer,
-            "fracture",
-            renew,
-        );
+        app.set_up(SetupSet::Offer, offer).set_up(SetupSet::Declare, declare);
+        app.set_up(SetupSet::Compose, count_energy);
+        app.set_up(SetupSet::Compile, compile).add_to(SyncSet::Steer, "fracture", renew);
         app.add_to(SyncSet::Collect, "fracture", measure);
         if !app.is_plugin_added::<DiffusionPlugin>() {
             app.add_plugins(DiffusionPlugin);

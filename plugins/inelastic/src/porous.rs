@@ -42,7 +42,7 @@ impl Plugin for PorousPlugin {
         explain!(app: PorePressure, Porous);
         app.inelastic::<Porous>().scene_component_on::<PorePressure, Boundary>();
         app.let_replace::<Porous>().let_replace::<PorePressure>();
-        app.add_to(SetupSet::Declare, "pore pressure", drain);
+        app.set_up(SetupSet::Declare, drain);
     }
 }
 

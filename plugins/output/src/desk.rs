@@ -164,5 +164,5 @@ pub(crate) fn plugin(app: &mut App) {
             ));
         }
     };
-    app.add_to(SetupSet::Declare, "grids", share);
+    app.set_up(SetupSet::Declare, share);
 }

@@ -81,8 +81,8 @@ struct Exposure {
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
     app.scene_component::<Picture>();
-    app.add_to(SetupSet::Resolve, "pictures", by_default::<Picture>("deformed").run_if(present));
-    app.add_to(SetupSet::Compile, "pictures", prepare);
+    app.set_up(SetupSet::Resolve, by_default::<Picture>("deformed").run_if(present));
+    app.set_up(SetupSet::Compile, prepare);
     app.add_to(SyncSet::Output, "pictures", shoot_due.run_if(present));
     let checked = |report: Res<Report>| report.status() == Status::Checked;
     let last = (draw.run_if(has_stepped), draw_boundaries.run_if(checked));

@@ -166,13 +166,13 @@ pub fn stem(entity: &str) -> String {
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
     let usable = |folder: Res<OutputFolder>| -> Outcome { Ok(folder.status()?) };
-    app.add_to(SetupSet::Resolve, "folder", usable.run_if(present));
+    app.set_up(SetupSet::Resolve, usable.run_if(present));
     let protect = |world: &mut World| -> Outcome {
         let inputs = Inputs::paths(world);
         let mut folder = world.resource_mut::<OutputFolder>();
         Ok(folder.protect(inputs).and_then(|()| folder.spare("summary.json"))?)
     };
-    app.add_to(SetupSet::Release, "folder", protect.run_if(present));
+    app.set_up(SetupSet::Release, protect.run_if(present));
     // A set-up that fails leaves results too.
     app.add_to(FinishSet::Restore, "folder", protect.run_if(present));
     // A checkpoint must not list a file that is not there yet.

@@ -25,11 +25,8 @@ struct File(String);
 
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
-    app.scene_component_of_body::<NumPy>().add_to(
-        SetupSet::Compile,
-        "arrays",
-        (resolve, claim_images).chain().run_if(present),
-    );
+    app.scene_component_of_body::<NumPy>()
+        .set_up(SetupSet::Compile, (resolve, claim_images).chain().run_if(present));
     app.add_to(
         FinishSet::Output,
         "arrays",

@@ -29,7 +29,7 @@ struct Probes {
 
 pub(crate) fn plugin(app: &mut App) {
     app.scene_component_of_body::<Probe>();
-    app.add_to(SetupSet::Resolve, "probes", resolve).add_to(SetupSet::Compile, "probes", place);
+    app.set_up(SetupSet::Resolve, resolve).set_up(SetupSet::Compile, place);
     app.add_to(SyncSet::Collect, "probes", collect);
 }
 

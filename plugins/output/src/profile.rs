@@ -10,7 +10,7 @@ struct Files([String; 2]);
 
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
-    app.add_to(SetupSet::Extend, "profiles", claim.run_if(present));
+    app.set_up(SetupSet::Extend, claim.run_if(present));
     app.add_to(FinishSet::Output, "profiles", write.run_if(present));
 }
 

@@ -51,7 +51,7 @@ impl RigidPart {
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.add_to(SetupSet::Extend, "rigid parts", divide.run_if(resource_exists::<OutputFolder>));
+    app.set_up(SetupSet::Extend, divide.run_if(resource_exists::<OutputFolder>));
 }
 
 fn cells(given: &RigidShape, mesh: &Discretization, context: &Context) -> Option<Discretization> {

@@ -61,9 +61,9 @@ struct Points {
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
     app.scene_component_of_body::<Sample>().scene_component_of_body::<LineProbe>();
-    app.add_to(SetupSet::Resolve, "samples", resolve.run_if(present));
-    app.add_to(SetupSet::Declare, "samples", lay_lines.run_if(present));
-    app.add_to(SetupSet::Compile, "samples", place);
+    app.set_up(SetupSet::Resolve, resolve.run_if(present));
+    app.set_up(SetupSet::Declare, lay_lines.run_if(present));
+    app.set_up(SetupSet::Compile, place);
     app.add_to(
         FinishSet::Output,
         "samples",

@@ -49,12 +49,11 @@ struct Track {
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
     app.scene_component::<Fields>();
-    app.add_to(
+    app.set_up(
         SetupSet::Resolve,
-        "fields",
         (by_default::<Fields>("fields"), resolve).chain().run_if(present),
     );
-    app.add_to(SetupSet::Compile, "fields", (prepare, add_rigid_parts.run_if(present)).chain());
+    app.set_up(SetupSet::Compile, (prepare, add_rigid_parts.run_if(present)).chain());
     app.add_to(SyncSet::Output, "fields", write_due.run_if(present));
     app.add_to(FinishSet::Output, "fields", write_last.run_if(present).run_if(has_stepped));
     app.add_to(CheckpointSet::Keep, "fields", keep);

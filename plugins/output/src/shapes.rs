@@ -20,7 +20,7 @@ struct Files(String, Vec<String>);
 
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
-    app.add_to(SetupSet::Declare, "mode shapes", claim.run_if(present));
+    app.set_up(SetupSet::Declare, claim.run_if(present));
     app.add_to(FinishSet::Output, "mode shapes", write.run_if(present));
 }
 

@@ -24,7 +24,7 @@ struct Files([String; 2]);
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
     app.scene_component_of_body::<DeformedSurface>();
-    app.add_to(SetupSet::Resolve, "surfaces", resolve.run_if(present));
+    app.set_up(SetupSet::Resolve, resolve.run_if(present));
     app.add_to(FinishSet::Output, "surfaces", write.run_if(present).run_if(has_stepped));
 }
 

@@ -13,7 +13,7 @@ struct Files([String; 2]);
 
 pub(crate) fn plugin(app: &mut App) {
     let present = resource_exists::<OutputFolder>;
-    app.add_to(SetupSet::Declare, "spectra", claim.run_if(present));
+    app.set_up(SetupSet::Declare, claim.run_if(present));
     app.add_to(FinishSet::Output, "spectra", write.run_if(present));
 }
 

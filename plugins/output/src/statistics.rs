@@ -38,11 +38,7 @@ struct Tallies {
 
 pub(crate) fn plugin(app: &mut App) {
     app.scene_component_of_body::<Statistics>();
-    app.add_to(SetupSet::Compile, "statistics", prepare).add_to(
-        SyncSet::Collect,
-        "statistics",
-        collect,
-    );
+    app.set_up(SetupSet::Compile, prepare).add_to(SyncSet::Collect, "statistics", collect);
 }
 
 fn prepare(

@@ -40,7 +40,7 @@ impl Growth {
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.scene_component_on::<Growth, Part>().add_to(SetupSet::Declare, "growth", declare);
+    app.scene_component_on::<Growth, Part>().set_up(SetupSet::Declare, declare);
 }
 
 fn declare(

@@ -38,12 +38,9 @@ impl RegisterInelastic for App {
                 apply(model, point, context.reader::<M>(name), SYMBOLS.interval)
             })
         });
-        let name = std::any::type_name::<M>();
-        self.scene_component_on::<M, Part>().add_to(SetupSet::Resolve, name, count::<M>).add_to(
-            SetupSet::Declare,
-            name,
-            declare::<M>,
-        )
+        self.scene_component_on::<M, Part>()
+            .set_up(SetupSet::Resolve, count::<M>)
+            .set_up(SetupSet::Declare, declare::<M>)
     }
 }
 

@@ -92,15 +92,11 @@ impl Plugin for SolidPlugin {
         explain!(app: Filled, Growth, MeanStress, SealedGas, SealedLiquid);
         app.each_body_starts_with(controls::Controls::default());
         app.each_body_starts_with(contact::Touching::default());
-        app.add_to(SetupSet::Relate, "contact", contact::name_bodies);
+        app.set_up(SetupSet::Relate, contact::name_bodies);
         app.each_body_starts_with(Mechanics::default()).body_state::<Deformation>();
 
         app.add_plugins((material::plugin, conditions::plugin, growth::plugin));
-        app.scene_component_on::<Scheme, Body>().add_to(
-            SetupSet::Resolve,
-            "scheme",
-            scheme::resolve,
-        );
+        app.scene_component_on::<Scheme, Body>().set_up(SetupSet::Resolve, scheme::resolve);
 
         let compose = (
             (handover::take, controls::add_guides, variables::allocate).chain(),
@@ -116,11 +112,10 @@ impl Plugin for SolidPlugin {
             judges::compose(),
             numerical_loss::compose,
         );
-        app.add_to(SetupSet::Compose, "solid", compose.chain());
-        app.add_to(SetupSet::Initialize, "solid", (checks::check_springs, guard::begin).chain());
-        app.add_to(
+        app.set_up(SetupSet::Compose, compose.chain());
+        app.set_up(SetupSet::Initialize, (checks::check_springs, guard::begin).chain());
+        app.set_up(
             SetupSet::Audit,
-            "solid",
             (
                 checks::check_steering,
                 controls::check,

@@ -23,7 +23,7 @@ struct Judge {
 }
 
 pub(crate) fn plugin(app: &mut App) {
-    app.add_to(SetupSet::Compose, "weak form", begin);
+    app.set_up(SetupSet::Compose, begin);
     app.add_to(SyncSet::Output, "weak form", check);
     app.add_to(CheckpointSet::Keep, "weak form", keep);
 }

@@ -38,20 +38,16 @@ impl Plugin for StaticsPlugin {
         app.scene_component_on::<AllowUnstable, Body>()
             .scene_component_on::<ArcLength, Body>()
             .scene_component_on::<Imperfection, Body>();
-        app.add_to(
-            SetupSet::Discretize,
-            "statics",
-            (arc_length::declare, imperfection::declare).chain(),
-        );
-        app.add_to(SetupSet::Compose, "statics", search::begin);
+        app.set_up(SetupSet::Discretize, (arc_length::declare, imperfection::declare).chain());
+        app.set_up(SetupSet::Compose, search::begin);
         let checks = (
             analyses::check_model::<ArcLength>,
             analyses::check_elastic::<ArcLength>,
             analyses::check_model::<Imperfection>,
             analyses::check_elastic::<Imperfection>,
         );
-        app.add_to(SetupSet::Audit, "equilibrium path", checks.chain());
-        app.add_to(SetupSet::Audit, "statics", (search::look_ahead, search::forecast).chain());
+        app.set_up(SetupSet::Audit, checks.chain());
+        app.set_up(SetupSet::Audit, (search::look_ahead, search::forecast).chain());
         app.add_to(SyncSet::Prepare, "correction", cycle::correct);
         app.add_to(
             SyncSet::Estimate,

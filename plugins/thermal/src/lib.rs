@@ -33,11 +33,7 @@ fn register<T: Component + serde::de::DeserializeOwned, Host: Component>(app: &m
             .error("the body does not conduct heat", "add Conductivity(…) to the body")
             .into())
     };
-    app.scene_component_on::<T, Host>().add_to(
-        SetupSet::Resolve,
-        std::any::type_name::<T>(),
-        check,
-    );
+    app.scene_component_on::<T, Host>().set_up(SetupSet::Resolve, check);
 }
 
 impl Plugin for ThermalPlugin {
@@ -55,8 +51,8 @@ impl Plugin for ThermalPlugin {
             register::<HeatFlux, Boundary>,
             register::<Convection, Boundary>,
         ));
-        app.add_to(SetupSet::Offer, "heat", offer).add_to(SetupSet::Declare, "heat", declare);
-        app.add_to(SetupSet::Compile, "heat", terms::fill_in);
+        app.set_up(SetupSet::Offer, offer).set_up(SetupSet::Declare, declare);
+        app.set_up(SetupSet::Compile, terms::fill_in);
         if !app.is_plugin_added::<DiffusionPlugin>() {
             app.add_plugins(DiffusionPlugin);
         }

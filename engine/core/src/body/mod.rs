@@ -40,7 +40,7 @@ pub use state::BodyState;
 pub(crate) use state::{Bodies, hand_out};
 
 use crate::{
-    AddToStage, Context, Engine, Explain, Lattice, Outcome, Part, RegisterComponents, Resolution,
+    AddToSetup, Context, Engine, Explain, Lattice, Outcome, Part, RegisterComponents, Resolution,
     Result, SetupSet,
 };
 
@@ -123,15 +123,11 @@ pub(crate) fn plugin(app: &mut App) {
     app.body_state::<Links>().body_state::<Parts>();
 
     let check = |world: &mut World| -> Outcome { Ok(check_components(world)?) };
-    app.add_to(SetupSet::Relate, "bodies", (check, relation::relate, resolve).chain());
-    app.add_to(SetupSet::Relate, "regions", region::resolve);
-    app.add_to(SetupSet::Discretize, "lattices", (discretize::discretize, parts::divide).chain());
-    app.add_to(
-        SetupSet::Initialize,
-        "check declarations",
-        (check_declarations, check_accuracy).chain(),
-    );
-    app.add_to(SetupSet::Release, "cut cells", cells::forget);
+    app.set_up(SetupSet::Relate, (check, relation::relate, resolve).chain());
+    app.set_up(SetupSet::Relate, region::resolve);
+    app.set_up(SetupSet::Discretize, (discretize::discretize, parts::divide).chain());
+    app.set_up(SetupSet::Initialize, (check_declarations, check_accuracy).chain());
+    app.set_up(SetupSet::Release, cells::forget);
 }
 
 fn check_accuracy(

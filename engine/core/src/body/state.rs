@@ -91,7 +91,7 @@ pub(crate) fn hand_out(world: &mut World) -> Result {
 /// Fails if a system fetches as a resource what each body has its own of.
 fn refuse_resources(world: &World, ids: &[ComponentId]) -> Result {
     let schedules = world.resource::<Schedules>();
-    let systems = schedule::labels()
+    let systems = schedule::labels(world)
         .into_iter()
         .filter_map(|label| schedules.get(label)?.systems_with_access().ok());
     for (_, node) in systems.flatten() {

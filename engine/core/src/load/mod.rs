@@ -18,8 +18,8 @@ pub use self::curve::Curve;
 pub use self::steps::StaticRamp;
 
 use crate::{
-    AddToStage, Attached, BodyState, Clock, Context, Engine, Explain, Outcome, RegisterComponents,
-    Result, Run, SetupSet, SyncSet, inputs,
+    AddToSetup, AddToStage, Attached, BodyState, Clock, Context, Engine, Explain, Outcome,
+    RegisterComponents, Result, Run, SetupSet, SyncSet, inputs,
 };
 
 /// The most load steps of a run.
@@ -62,8 +62,8 @@ pub(crate) fn plugin(app: &mut App) {
     crate::explain!(app: Follows, Ramp);
     app.scene_component::<Ramp>().scene_component::<Follows>();
     app.body_state::<StaticRamp>();
-    app.add_to(SetupSet::Resolve, "ramps", link_followers);
-    app.add_to(SetupSet::Discretize, "load factors", assign_factors);
+    app.set_up(SetupSet::Resolve, link_followers);
+    app.set_up(SetupSet::Discretize, assign_factors);
     app.add_to(SyncSet::Advance, "load step", steps::advance);
 }
 

@@ -3,6 +3,7 @@
 //! A system may return an [`Outcome`](crate::Outcome). The first error ends its schedule after the
 //! current stage, and the [`Simulation`](crate::Simulation) returns it.
 
+mod nested;
 mod order;
 mod stages;
 
@@ -11,10 +12,9 @@ use std::cell::RefCell;
 use bevy_app::App;
 use bevy_ecs::error::{BevyError, ErrorContext};
 use bevy_ecs::prelude::*;
-use bevy_ecs::schedule::{
-    InternedScheduleLabel, LogLevel, ScheduleBuildSettings, ScheduleLabel, SingleThreadedExecutor,
-};
+use bevy_ecs::schedule::{InternedScheduleLabel, ScheduleLabel};
 
+pub use self::nested::AddToSetup;
 use self::order::AfterNamedSets;
 pub use self::order::{AddToStage, ReplaceStage};
 pub use self::stages::*;
@@ -39,12 +39,7 @@ fn no_failure() -> bool {
 
 /// `stops` says whether an error skips the later stages.
 fn add<S: Stage>(app: &mut App, stops: bool) {
-    let mut schedule = Schedule::new(S::Schedule::default());
-    schedule.set_executor(SingleThreadedExecutor::new());
-    schedule.set_build_settings(ScheduleBuildSettings {
-        ambiguity_detection: LogLevel::Error,
-        ..Default::default()
-    });
+    let mut schedule = order::strict(S::Schedule::default());
     let in_turn = schedule.label() != Step.intern();
     schedule.add_build_pass(AfterNamedSets { in_turn, ..Default::default() });
     if stops {
@@ -74,15 +69,16 @@ pub(crate) fn plugin(app: &mut App) {
     add::<CheckpointSet>(app, false);
 }
 
-pub(crate) fn labels() -> [InternedScheduleLabel; 6] {
-    [
+pub(crate) fn labels(world: &World) -> Vec<InternedScheduleLabel> {
+    let outer = [
         Setup.intern(),
         Start.intern(),
         Step.intern(),
         Sync.intern(),
         Finish.intern(),
         Checkpoint.intern(),
-    ]
+    ];
+    outer.into_iter().chain(nested::labels(world)).collect()
 }
 
 /// Builds a schedule, so that a mistake in its order is an error and not a panic.

@@ -9,8 +9,9 @@ use bevy_app::App;
 use bevy_ecs::prelude::*;
 use bevy_ecs::schedule::graph::{DiGraph, Direction};
 use bevy_ecs::schedule::{
-    FlattenedDependencies, InternedSystemSet, NodeId, ScheduleBuildError, ScheduleBuildPass,
-    ScheduleGraph, SystemKey, SystemSetKey,
+    FlattenedDependencies, InternedSystemSet, LogLevel, NodeId, ScheduleBuildError,
+    ScheduleBuildPass, ScheduleBuildSettings, ScheduleGraph, ScheduleLabel, SingleThreadedExecutor,
+    SystemKey, SystemSetKey,
 };
 use bevy_ecs::system::ScheduleSystem;
 use bevy_platform::hash::FixedHasher;
@@ -20,7 +21,13 @@ use super::stages::{Stage, Step, StepSet};
 
 /// A named set within a stage.
 #[derive(SystemSet, Clone, Debug, PartialEq, Eq, Hash)]
-struct Named(InternedSystemSet, &'static str);
+struct Named(InternedSystemSet, Name);
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Name {
+    Given(&'static str),
+    Number(usize),
+}
 
 /// Holds every [`Named`] set of a schedule.
 #[derive(SystemSet, Clone, Debug, PartialEq, Eq, Hash)]
@@ -48,17 +55,44 @@ impl AddToStage for App {
         name: &'static str,
         systems: impl IntoScheduleConfigs<ScheduleSystem, M>,
     ) -> &mut App {
-        let set = Named(stage.intern(), name);
-        let sequence = &mut self.world_mut().get_resource_or_init::<Sequence>().into_inner().0;
-        if !sequence.contains(&set) {
-            let previous = sequence.iter().rfind(|other| other.0 == set.0).cloned();
-            sequence.push(set.clone());
-            let placed = set.clone().in_set(stage).in_set(AnyNamed);
-            let placed = previous.into_iter().fold(placed, |set, previous| set.after(previous));
-            self.configure_sets(S::Schedule::default(), placed);
-        }
-        self.add_systems(S::Schedule::default(), systems.in_set(set))
+        add_named(self, stage, Name::Given(name), systems);
+        self
     }
+}
+
+/// The name of the last set of a stage.
+pub(super) fn last_name(world: &World, stage: impl Stage) -> Option<Name> {
+    let sequence = world.get_resource::<Sequence>()?;
+    sequence.0.iter().rfind(|it| it.0 == stage.intern()).map(|it| it.1)
+}
+
+pub(super) fn add_named<S: Stage, M>(
+    app: &mut App,
+    stage: S,
+    name: Name,
+    systems: impl IntoScheduleConfigs<ScheduleSystem, M>,
+) {
+    let (set, previous) = (Named(stage.intern(), name), last_name(app.world(), stage));
+    let sequence = &mut app.world_mut().get_resource_or_init::<Sequence>().into_inner().0;
+    if !sequence.contains(&set) {
+        sequence.push(set.clone());
+        let placed = set.clone().in_set(stage).in_set(AnyNamed);
+        let placed =
+            previous.into_iter().fold(placed, |set, name| set.after(Named(stage.intern(), name)));
+        app.configure_sets(S::Schedule::default(), placed);
+    }
+    app.add_systems(S::Schedule::default(), systems.in_set(set));
+}
+
+/// An empty schedule in which a conflict with no order is an error.
+pub(super) fn strict(label: impl ScheduleLabel) -> Schedule {
+    let mut schedule = Schedule::new(label);
+    schedule.set_executor(SingleThreadedExecutor::new());
+    schedule.set_build_settings(ScheduleBuildSettings {
+        ambiguity_detection: LogLevel::Error,
+        ..Default::default()
+    });
+    schedule
 }
 
 /// Lets a plugin take over from systems of another.

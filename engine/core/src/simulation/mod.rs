@@ -164,7 +164,9 @@ impl Simulation {
                     "add the default plugins",
                 ));
             }
-            schedule::labels().into_iter().try_for_each(|label| schedule::build(world, label))?;
+            schedule::labels(world)
+                .into_iter()
+                .try_for_each(|label| schedule::build(world, label))?;
             let is_static = world.resource::<Run>().is_static();
             world.resource_mut::<Context>().set_static(is_static);
             body::hand_out(world)?;

@@ -36,12 +36,9 @@ type Fluids<'w, 's> = Query<'w, 's, (Entity, Guarded, &'static mut Immersion, Ha
 
 pub(crate) fn plugin(app: &mut App) {
     let (name, present) = ("solids in fluids", any_with_component::<Immersion>);
-    app.add_to(SetupSet::Declare, name, declare).add_to(
-        SetupSet::Clocks,
-        name,
-        (begin, check_cover, check_inlets).chain(),
-    );
-    app.add_to(SetupSet::Compile, name, track);
+    app.set_up(SetupSet::Declare, declare)
+        .set_up(SetupSet::Clocks, (begin, check_cover, check_inlets).chain());
+    app.set_up(SetupSet::Compile, track);
     app.add_to(StepSet::Loads, name, prepare.run_if(present));
     app.add_to(StepSet::Project, name, exert.run_if(present).before(SolidStage::Project));
     app.add_to(StepSet::Couple, name, couple.run_if(present));

@@ -133,7 +133,7 @@ pub(crate) fn plugin(app: &mut App) {
     let stepped = |clocks: Query<&Clock>| clocks.iter().any(|clock| clock.load_step().is_some());
     let declare = (by_default::<History>("history").run_if(stepped), resolve);
     app.scene_component::<History>();
-    app.add_to(SetupSet::Declare, "histories", declare.chain().run_if(present));
+    app.set_up(SetupSet::Declare, declare.chain().run_if(present));
     app.add_to(SyncSet::Output, "histories", record.run_if(present));
     app.add_to(FinishSet::Output, "histories", finish.run_if(present).run_if(has_stepped));
     app.add_to(CheckpointSet::Keep, "histories", keep);

@@ -41,8 +41,8 @@ struct Corners(Field, PassId);
 pub(crate) fn plugin(app: &mut App) {
     app.scene_component_on::<CavityVolume, Boundary>().scene_component_on::<Filled, Boundary>();
     app.scene_component_on::<SealedGas, Boundary>().scene_component_on::<SealedLiquid, Boundary>();
-    app.add_to(SetupSet::Declare, "cavities", (outline, contents::declare).chain());
-    app.add_to(SetupSet::Compile, "cavities", prepare);
+    app.set_up(SetupSet::Declare, (outline, contents::declare).chain());
+    app.set_up(SetupSet::Compile, prepare);
     app.add_to(SyncSet::Collect, "cavities", collect);
     app.add_to(SyncSet::Steer, "cavities", contents::follow);
 }

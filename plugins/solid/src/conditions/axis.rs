@@ -7,11 +7,7 @@ use super::{PlaneStress, Symmetry};
 use crate::Mechanics;
 
 pub(super) fn plugin(app: &mut App) {
-    app.add_to(SetupSet::Offer, "revolution", offer).add_to(
-        SetupSet::Declare,
-        "revolution",
-        hold_axis,
-    );
+    app.set_up(SetupSet::Offer, offer).set_up(SetupSet::Declare, hold_axis);
 }
 
 fn offer(

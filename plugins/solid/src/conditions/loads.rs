@@ -113,7 +113,7 @@ pub(super) fn plugin(app: &mut App) {
         Ok(())
     });
     app.scene_component_on::<Absorbing, Boundary>();
-    app.add_to(SetupSet::Declare, "loads", (spread_forces, lay_absorbers).chain());
+    app.set_up(SetupSet::Declare, (spread_forces, lay_absorbers).chain());
 }
 
 fn spread_forces(mut bodies: Query<&mut Mechanics>, boundaries: Query<&Quantities>) -> Outcome {

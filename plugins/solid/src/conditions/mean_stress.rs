@@ -36,11 +36,7 @@ pub struct MeanStress {
 }
 
 pub(super) fn plugin(app: &mut App) {
-    app.scene_component_on::<MeanStress, Periodic>().add_to(
-        SetupSet::Declare,
-        "mean stress",
-        declare,
-    );
+    app.scene_component_on::<MeanStress, Periodic>().set_up(SetupSet::Declare, declare);
 }
 
 fn declare(

@@ -77,11 +77,7 @@ fn register<T: Component + DeserializeOwned, Host: Component>(
         }
         Ok(())
     };
-    app.scene_component_on::<T, Host>().add_to(
-        SetupSet::Resolve,
-        std::any::type_name::<T>(),
-        resolve,
-    );
+    app.scene_component_on::<T, Host>().set_up(SetupSet::Resolve, resolve);
 }
 
 pub(crate) fn plugin(app: &mut App) {

@@ -112,7 +112,7 @@ pub(super) fn plugin(app: &mut App) {
         )?);
         Ok(())
     });
-    app.add_to(SetupSet::Declare, "symmetry", check_symmetry);
+    app.set_up(SetupSet::Declare, check_symmetry);
 }
 
 fn check_symmetry(

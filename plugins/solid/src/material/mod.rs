@@ -115,5 +115,5 @@ pub(crate) fn plugin(app: &mut App) {
     app.material::<HolzapfelGasserOgden>().material::<IsochoricNeoHookean>();
     app.material::<LinearElastic>().material::<MooneyRivlin>().material::<NeoHookean>();
     app.material::<Ogden>().material::<SaintVenantKirchhoff>().material::<Yeoh>();
-    app.add_to(SetupSet::Resolve, "materials", resolve);
+    app.set_up(SetupSet::Resolve, resolve);
 }

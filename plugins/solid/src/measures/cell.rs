@@ -10,7 +10,7 @@ use crate::reactions::Reactions;
 struct Cell(Integral);
 
 pub(super) fn plugin(app: &mut App) {
-    app.add_to(SetupSet::Compile, "periodic cells", prepare);
+    app.set_up(SetupSet::Compile, prepare);
     app.add_to(SyncSet::Collect, "periodic cells", collect);
 }
 

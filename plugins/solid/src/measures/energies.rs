@@ -56,8 +56,8 @@ struct Ledger {
 
 pub(super) fn plugin(app: &mut App) {
     app.scene_component_on::<Energies, Body>();
-    app.add_to(SetupSet::Compile, "energies", prepare);
-    app.add_to(SetupSet::Release, "patches", forget_patches);
+    app.set_up(SetupSet::Compile, prepare);
+    app.set_up(SetupSet::Release, forget_patches);
     app.add_to(SyncSet::Estimate, "energies", measure).add_to(SyncSet::Commit, "energies", enter);
     app.add_to(CheckpointSet::Keep, "energies", keep);
 }

@@ -35,7 +35,7 @@ impl Buckling {
 struct Scale(Uniform);
 
 pub(super) fn plugin(app: &mut App) {
-    app.scene_component_of_body::<Buckling>().add_to(SetupSet::Discretize, "buckling", declare);
+    app.scene_component_of_body::<Buckling>().set_up(SetupSet::Discretize, declare);
     check::<Buckling>(app);
     app.add_to(SyncSet::Output, "buckling", analyze.run_if(is_done));
 }

@@ -93,11 +93,7 @@ fn check<T: Component>(app: &mut App) {
             }
             Ok(())
         };
-    app.add_to(
-        SetupSet::Audit,
-        std::any::type_name::<T>(),
-        (check_model::<T>, check_elastic::<T>, is_elastic).chain(),
-    );
+    app.set_up(SetupSet::Audit, (check_model::<T>, check_elastic::<T>, is_elastic).chain());
 }
 
 /// The bodies, at the end of a run.

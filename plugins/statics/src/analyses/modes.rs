@@ -30,7 +30,7 @@ impl Modes {
 }
 
 pub(super) fn plugin(app: &mut App) {
-    app.scene_component_of_body::<Modes>().add_to(SetupSet::Resolve, "modes", resolve);
+    app.scene_component_of_body::<Modes>().set_up(SetupSet::Resolve, resolve);
     check::<Modes>(app);
     app.add_to(SyncSet::Output, "modes", analyze.run_if(is_done));
 }

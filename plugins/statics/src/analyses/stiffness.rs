@@ -46,10 +46,10 @@ struct Shaker(Drive, Vec<f64>);
 pub(super) fn plugin(app: &mut App) {
     app.scene_component_on::<DynamicStiffness, Boundary>()
         .scene_component_on::<MeanTangent, Periodic>();
-    app.add_to(SetupSet::Resolve, "dynamic stiffness", resolve);
+    app.set_up(SetupSet::Resolve, resolve);
     check::<DynamicStiffness>(app);
     check::<MeanTangent>(app);
-    app.add_to(SetupSet::Audit, "dynamic stiffness", prepare);
+    app.set_up(SetupSet::Audit, prepare);
     app.add_to(SyncSet::Output, "stiffness", (shake, homogenize).chain().run_if(is_done));
 }
 

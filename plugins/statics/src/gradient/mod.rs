@@ -58,9 +58,9 @@ impl Gradient {
 pub(crate) fn plugin(app: &mut App) {
     explain!(app: Gradient);
     app.scene_component::<Gradient>();
-    app.add_to(SetupSet::Offer, "gradients", offer);
-    app.add_to(SetupSet::Resolve, "gradients", resolve);
-    app.add_to(SetupSet::Audit, "gradients", check);
+    app.set_up(SetupSet::Offer, offer);
+    app.set_up(SetupSet::Resolve, resolve);
+    app.set_up(SetupSet::Audit, check);
     app.add_to(SyncSet::Output, "gradients", find.run_if(any_with_component::<Gradient>));
 }
 
