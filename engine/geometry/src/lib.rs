@@ -40,7 +40,7 @@ pub use dissection::{Dissection, FacetPoint, Fragment};
 pub use error::ShapeError;
 pub use flaws::{Flaw, Flaws};
 pub use lattice::{Chunk, Lattice, NO_CHUNK, Node};
-pub use moments::Moments;
+pub use moments::{Moments, Rule};
 pub use motion::{Footing, Rim};
 pub use occupancy::{LANES, Occupancy};
 pub use pieces::{DisjointSets, Pieces};

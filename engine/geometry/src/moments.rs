@@ -48,7 +48,7 @@ impl Moments {
     /// The `2^rank` points of equal weight that have these moments, for a set of `rank` dimensions. For
     /// a cube they are Gauss's.
     #[inline]
-    pub fn points(&self, rank: usize) -> impl Iterator<Item = (DVec3, f64)> + use<> {
+    pub fn rule(&self, rank: usize) -> Rule {
         // Cholesky's factor, with the widest direction first.
         let (mut rest, mut arms) = (self.spread, [DVec3::ZERO; 3]);
         for arm in &mut arms[..rank] {
@@ -58,8 +58,30 @@ impl Moments {
             *arm = axis.map_or(DVec3::ZERO, |axis| rest.col(axis) / diagonal[axis].sqrt());
             rest -= dyad(*arm);
         }
-        let (center, weight) = (self.center, self.size / f64::from(1 << rank));
-        (0..1 << rank).map(move |signs| {
+        Rule { center: self.center, arms, weight: self.size / f64::from(1 << rank), rank }
+    }
+}
+
+/// A quadrature rule whose points are the corners of a parallelepiped.
+#[derive(Clone, Copy, Debug)]
+pub struct Rule {
+    center: DVec3,
+    arms: [DVec3; 3],
+    weight: f64,
+    rank: usize,
+}
+
+impl Rule {
+    /// The mean of its points.
+    pub fn center(&self) -> DVec3 {
+        self.center
+    }
+
+    /// Each point with its weight.
+    #[inline]
+    pub fn points(self) -> impl ExactSizeIterator<Item = (DVec3, f64)> {
+        let Rule { center, arms, weight, rank } = self;
+        (0..1 << rank).map(move |signs: usize| {
             let arm = |k: usize| if signs >> k & 1 == 0 { -arms[k] } else { arms[k] };
             (center + arm(0) + arm(1) + arm(2), weight)
         })
@@ -127,7 +149,7 @@ mod tests {
             half.moments()
         });
         square.add(other);
-        let sum: f64 = square.points(2).map(|(x, weight)| weight * x.x * (x.x + x.y)).sum();
+        let sum: f64 = square.rule(2).points().map(|(x, weight)| weight * x.x * (x.x + x.y)).sum();
         assert!((sum - (1.0 / 3.0 + 1.0 / 4.0)).abs() < 1e-14);
     }
 }

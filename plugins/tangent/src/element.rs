@@ -7,7 +7,7 @@ use std::collections::BTreeMap;
 use glam::{DMat3, DVec3, IVec3};
 use piola_core::prelude::*;
 use piola_geometry::{
-    DisjointSets, Dissection, FacetPoint, Fragment, Moments, Selection, Shape, Solid,
+    DisjointSets, Dissection, FacetPoint, Fragment, Moments, Rule, Selection, Shape, Solid,
 };
 
 use crate::basis::{Jet, block, gauss, ones};
@@ -70,9 +70,9 @@ pub(crate) struct Element {
     pub is_tied: bool,
     /// The cubes that it fills, and what it has of others. They are cells, or halves of a smaller box.
     whole: Vec<u32>,
-    cut: Vec<Moments>,
-    /// The points and the sizes of the quadrature of what it has of a few larger blocks.
-    blocks: Vec<(DVec3, f64)>,
+    cut: Vec<Rule>,
+    /// What it has of a few larger blocks.
+    blocks: Vec<Rule>,
     pub surfaces: Vec<(Beyond, Vec<Sample>)>,
     /// For each side of the box, the cubes through which it goes on, numbered within that side.
     sides: [Vec<u32>; 6],
@@ -123,6 +123,7 @@ impl Grid {
     }
 
     /// A quadrature point inside the body, from its place and its size.
+    #[inline(always)]
     pub fn sample(&self, (point, size): (DVec3, f64)) -> Sample {
         Sample { point, weight: size * self.weight(point), ..Sample::default() }
     }
@@ -176,12 +177,10 @@ impl Element {
         all.chain(self.whole.iter().copied()).map(corner)
     }
 
-    /// What it has of each cube.
-    pub fn cubes(&self, grid: &Grid) -> impl Iterator<Item = Moments> + '_ {
-        let (side, dim) = (self.cube_side(grid), grid.dim);
-        self.whole_cubes(grid)
-            .map(move |low| Moments::of_cube(low, side, dim))
-            .chain(self.cut.iter().copied())
+    /// The middle of what it has of each cube.
+    pub fn middles(&self, grid: &Grid) -> impl Iterator<Item = DVec3> + '_ {
+        let half = 0.5 * self.cube_side(grid) * ones(grid.dim).as_dvec3();
+        self.whole_cubes(grid).map(move |low| low + half).chain(self.cut.iter().map(Rule::center))
     }
 
     /// Its quadrature: cell by cell if that `is_fine`, else with enough points for its own splines.
@@ -195,26 +194,23 @@ impl Element {
         } else if is_fine || self.blocks.is_empty() {
             self.add_cells(|_| true, grid, points);
         } else {
-            points.extend(self.blocks.iter().copied().map(sample));
+            self.blocks.iter().for_each(|block| points.extend(block.points().map(sample)));
         }
     }
 
     /// Appends the quadrature of its cut cubes, and of the whole ones whose lowest corner is `wanted`.
     pub fn add_cells(&self, wanted: impl Fn(DVec3) -> bool, grid: &Grid, points: &mut Vec<Sample>) {
-        let (dim, sample) = (grid.dim, |it| grid.sample(it));
-        // The whole cubes share one rule.
-        let rule: Vec<_> =
-            Moments::of_cube(DVec3::ZERO, self.cube_side(grid), dim).points(dim).collect();
+        let whole = Moments::of_cube(DVec3::ZERO, self.cube_side(grid), grid.dim).rule(grid.dim);
         for low in self.whole_cubes(grid).filter(|&low| wanted(low)) {
-            points.extend(rule.iter().map(|it| sample((low + it.0, it.1))));
+            points.extend(whole.points().map(|it| grid.sample((low + it.0, it.1))));
         }
-        self.cut.iter().for_each(|cube| points.extend(cube.points(dim).map(sample)));
+        self.cut.iter().for_each(|cube| points.extend(cube.points().map(|it| grid.sample(it))));
     }
 
     /// The middle of what it has of some cube, as near as possible to a point.
     pub fn nearest(&self, point: DVec3, grid: &Grid) -> DVec3 {
         let distance = |x: &DVec3| x.distance_squared(point);
-        let centers = self.cubes(grid).map(|cube| cube.center);
+        let centers = self.middles(grid);
         centers.min_by(|a, b| distance(a).total_cmp(&distance(b))).unwrap_or(self.moments.center)
     }
 
@@ -307,7 +303,7 @@ impl<'a> Geometry<'a> {
             element.moments.add(fragment.moments);
             match fragment.moments.size > (1.0 - 1e-9) * cube_size {
                 true => element.whole.push(number),
-                false => element.cut.push(fragment.moments),
+                false => element.cut.push(fragment.moments.rule(dim)),
             }
             let block = (cube * blocks / count).dot(IVec3::new(1, blocks, blocks * blocks));
             if blocks < count {
@@ -332,8 +328,7 @@ impl<'a> Geometry<'a> {
             element.whole = Vec::new();
         } else {
             element.blocks =
-                sums.iter().filter(|it| it.size > 0.0).flat_map(|it| it.points(dim)).collect();
-            element.blocks.shrink_to_fit();
+                sums.iter().filter(|it| it.size > 0.0).map(|it| it.rule(dim)).collect();
         }
         element
     }

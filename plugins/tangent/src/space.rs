@@ -73,10 +73,10 @@ impl Space {
         space.for_each_pair(|low, high, _| sets.join(low as u32, high as u32));
         let mut is_held = vec![false; space.elements.len()];
         for (element, k) in space.elements.iter().zip(0..) {
-            let has_node = |cube: piola_geometry::Moments| lattice.node_at(grid.cell(cube.center));
+            let has_node = |middle: DVec3| lattice.node_at(grid.cell(middle));
             let held = &mut is_held[sets.root(k) as usize];
             *held =
-                *held || element.is_tied || element.cubes(&grid).any(|it| has_node(it).is_some());
+                *held || element.is_tied || element.middles(&grid).any(|it| has_node(it).is_some());
         }
         let mut kept = Space::empty(grid);
         for (element, k) in space.elements.into_iter().zip(0..) {

@@ -204,7 +204,7 @@ impl Dissection<'_> {
             let at = source.extended(self.in_scene(point), normal, self.spacing);
             FacetPoint { point, area, normal, at, beyond }
         };
-        moments.points(self.dim() - 1).map(point)
+        moments.rule(self.dim() - 1).points().map(point)
     }
 }
 

@@ -7,7 +7,7 @@ use memmap2::MmapMut;
 use crate::lanes::Aligned;
 
 /// From so many numbers on, the heap would give them back to the system after each factor and fault them in again, page by page.
-const LARGE: usize = 1 << 20;
+const LARGE: usize = 1 << 22;
 
 #[derive(Debug)]
 pub(super) enum Numbers {

@@ -27,7 +27,7 @@ fn leaves(model: &SplineModel, blocks: &Blocks) -> Vec<Option<usize>> {
     let is_shared = |&leaf: &usize| space.leaves_at(space.elements[leaf].moments.center).len() > 1;
     let mut claims = FxHashMap::<usize, Option<usize>>::default();
     for leaf in space.leaves.iter().copied().filter(is_large).filter(is_shared) {
-        for block in space.elements[leaf].cubes(grid).filter_map(|it| blocks.around(it.center)) {
+        for block in space.elements[leaf].middles(grid).filter_map(|it| blocks.around(it)) {
             claims.entry(block).or_insert(Some(leaf)).take_if(|other| *other != leaf);
         }
     }
