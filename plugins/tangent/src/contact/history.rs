@@ -27,7 +27,6 @@ pub(super) struct Grip {
     /// That of its springs along the undeformed target.
     pub stretch: DVec3,
     pub slip: f64,
-    pub is_pressed: bool,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -106,10 +105,7 @@ impl Contact<'_> {
     pub fn committed(&self) -> Vec<History> {
         let start = |(placement, history): (&Placement<'_>, &&History)| {
             let mut history = (*history).clone();
-            history
-                .grips
-                .values_mut()
-                .for_each(|grip| (grip.stretch, grip.is_pressed) = (DVec3::ZERO, false));
+            history.grips.values_mut().for_each(|grip| grip.stretch = DVec3::ZERO);
             let earlier = (placement.member.state.unknowns.to_vec(), placement.poses.clone());
             History { earlier: Some(earlier), depth: 0.0, ..history }
         };
@@ -122,7 +118,6 @@ impl Contact<'_> {
                     point: gap.point,
                     stretch: response.stretch,
                     slip: grip.slip + response.slip,
-                    is_pressed: true,
                 };
             }
         }

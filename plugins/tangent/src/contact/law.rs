@@ -4,7 +4,7 @@ use glam::{DMat3, DVec3};
 
 use super::Contact;
 use super::gaps::{Gap, Target};
-use super::history::{Grip, Trial};
+use super::history::Trial;
 
 /// The springs' stiffness for each area, over the longitudinal modulus of the softer side and over a cell. Stiffer ones take more
 /// iterations, so this is only where they start.
@@ -89,10 +89,10 @@ impl Contact<'_> {
         let rubs = gap.pairing.friction > 0.0;
         let Some(travel) = self.travel(gap) else { return Some(response) };
         let (history, key) = (self.histories[gap.body], (gap.number, gap.party(self)));
-        let Grip { stretch: held, is_pressed, .. } = history.grip(key.0, key.1);
-        // A point that was apart has rubbed for only the last part of its way.
-        let depth = gap.depth.max(f64::MIN_POSITIVE);
-        let approach = if is_pressed { depth } else { depth.max(-travel.dot(gap.normal)) };
+        let held = history.grip(key.0, key.1).stretch;
+        // A point that was apart has no stretch, and has rubbed for only the last part of its way.
+        let (depth, may_be_new) = (gap.depth.max(f64::MIN_POSITIVE), rubs && held == DVec3::ZERO);
+        let approach = if may_be_new { depth.max(-travel.dot(gap.normal)) } else { depth };
         let rubbed = depth / approach;
         let stretch = (held + travel * rubbed).reject_from_normalized(gap.normal);
         let (moved, along) = (gap.gradient * stretch, ALONG * spring);
