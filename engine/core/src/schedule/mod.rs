@@ -12,7 +12,7 @@ use std::cell::RefCell;
 use bevy_app::App;
 use bevy_ecs::error::{BevyError, ErrorContext};
 use bevy_ecs::prelude::*;
-use bevy_ecs::schedule::{InternedScheduleLabel, ScheduleLabel};
+use bevy_ecs::schedule::{InternedScheduleLabel, ScheduleBuildSettings, ScheduleLabel};
 
 pub use self::nested::AddToSetup;
 use self::order::AfterNamedSets;
@@ -41,7 +41,14 @@ fn no_failure() -> bool {
 fn add<S: Stage>(app: &mut App, stops: bool) {
     let mut schedule = order::strict(S::Schedule::default());
     let in_turn = schedule.label() != Step.intern();
+    // Sync points must be placed after that pass, or one that a system shares with a named set would decide their order.
+    let settings = schedule.get_build_settings();
+    schedule.set_build_settings(ScheduleBuildSettings {
+        auto_insert_apply_deferred: false,
+        ..settings.clone()
+    });
     schedule.add_build_pass(AfterNamedSets { in_turn, ..Default::default() });
+    schedule.set_build_settings(settings);
     if stops {
         S::ALL.iter().for_each(|set| _ = schedule.configure_sets(set.run_if(no_failure)));
     }

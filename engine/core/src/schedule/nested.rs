@@ -25,8 +25,8 @@ struct Schedules(Vec<(Nested, usize)>);
 
 /// Adds systems to set-up.
 pub trait AddToSetup {
-    /// Runs systems after all that a stage has so far. No other system can be ordered against them, so they
-    /// start sooner than those of [`add_to`](crate::AddToStage::add_to).
+    /// Runs systems after all that a stage has so far. No other system can be ordered against them, which
+    /// makes the schedule quicker to build than with [`add_to`](crate::AddToStage::add_to).
     fn set_up<M>(
         &mut self,
         stage: SetupSet,
