@@ -229,7 +229,7 @@ impl<R: Real> Backend for Cpu<R> {
 
     fn read_later(&mut self, buffer: Buffer) -> Result<Reading> {
         let storage = self.memory.storage(buffer);
-        // Its own pages go back to the system at once, whichever thread frees it.
+        // A large copy has pages of its own, which go back to the system at once whichever thread frees it.
         let (rows, values) = (storage.rows, storage.values());
         let mut copy = Storage::new("a copy of results", values.len(), 1)?;
         copy.values().copy_from_slice(values);

@@ -11,7 +11,7 @@ const AHEAD: i32 = 1 << 26;
 /// Whether the program has left the allocator's settings to us.
 static IS_OURS: AtomicBool = AtomicBool::new(false);
 
-/// Gives freed memory back to the system. Fields have pages of their own, and would not reuse it.
+/// Gives freed memory back to the system. Large fields have pages of their own, and would not reuse it.
 pub(crate) fn return_free_memory() {
     #[cfg(all(target_os = "linux", target_env = "gnu"))]
     // SAFETY: the function has no conditions.
