@@ -21,7 +21,7 @@ struct Turn(usize);
 
 /// Each of those schedules, with the number of its turns.
 #[derive(Resource, Default)]
-struct Schedules(Vec<(Nested, usize)>);
+struct AllNested(Vec<(Nested, usize)>);
 
 /// Adds systems to set-up.
 pub trait AddToSetup {
@@ -41,7 +41,7 @@ impl AddToSetup for App {
         systems: impl IntoScheduleConfigs<ScheduleSystem, M>,
     ) -> &mut App {
         let last = last_name(self.world(), stage);
-        let all = &mut self.world_mut().get_resource_or_init::<Schedules>().into_inner().0;
+        let all = &mut self.world_mut().get_resource_or_init::<AllNested>().into_inner().0;
         let number = match last {
             Some(Name::Number(number)) if all[number].1 < MOST_TURNS => number,
             _ => {
@@ -65,5 +65,5 @@ impl AddToSetup for App {
 }
 
 pub(super) fn labels(world: &World) -> impl Iterator<Item = InternedScheduleLabel> {
-    world.get_resource::<Schedules>().into_iter().flat_map(|all| &all.0).map(|it| it.0.intern())
+    world.get_resource::<AllNested>().into_iter().flat_map(|all| &all.0).map(|it| it.0.intern())
 }

@@ -25,14 +25,17 @@ pub(crate) struct Storage<R> {
 }
 
 enum Owner {
-    Heap { _lines: Vec<Line> },
+    Heap { _lines: Vec<CacheLine> },
     Pages { _map: MmapMut },
 }
 
+/// The unit of aligned room on the heap.
 #[derive(Clone, Copy)]
-#[repr(align(64))]
-struct Line {
-    _bytes: [u8; 64],
+#[repr(C, align(64))]
+pub(super) struct CacheLine([u8; 64]);
+
+impl CacheLine {
+    pub const ZERO: CacheLine = CacheLine([0; 64]);
 }
 
 // SAFETY: the storage owns its memory, which holds plain numbers.
@@ -64,7 +67,7 @@ impl<R: Real> Storage<R> {
         // One chunk more, which stays zero and stands for those outside the body.
         let whole = bytes.saturating_add(PAGE.max(rows.saturating_mul(size_of::<Row<R>>())));
         if whole < WORTH_PAGES {
-            let mut lines = vec![Line { _bytes: [0; 64] }; whole.div_ceil(size_of::<Line>())];
+            let mut lines = vec![CacheLine::ZERO; whole.div_ceil(size_of::<CacheLine>())];
             let start = NonNull::new(lines.as_mut_ptr()).unwrap_or(NonNull::dangling()).cast();
             return Ok(Storage { _owner: Owner::Heap { _lines: lines }, start, count, rows });
         }

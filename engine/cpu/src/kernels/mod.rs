@@ -41,9 +41,10 @@ use piola_compute::backend::Value;
 use piola_geometry::LANES;
 pub(crate) use transfer::{pack, unpack};
 
+use self::memory::CacheLine;
 use self::plan::{Offset, Plan};
 use self::streams::Streams;
-use self::tape::{CacheLine, Registers};
+use self::tape::Registers;
 use crate::real::Real;
 use crate::tasks::{Block, Task};
 

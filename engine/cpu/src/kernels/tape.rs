@@ -4,14 +4,10 @@ use fearless_simd::prelude::*;
 use piola_expr::Op;
 
 use super::Row;
+use super::memory::CacheLine;
 use super::plan::{Offset, Plan};
 use crate::real::Real;
 use crate::tasks::WIDTH;
-
-/// A cache line of scratch space.
-#[derive(Clone, Copy)]
-#[repr(C, align(64))]
-pub(super) struct CacheLine([u8; 64]);
 
 /// The registers of one plan on one thread.
 #[derive(Clone, Copy)]
@@ -29,7 +25,7 @@ impl<R: Real> Registers<R> {
         let count: usize = plans.iter().map(|plan| plan.registers).sum();
         let lines = count * size_of::<[R; WIDTH]>() / size_of::<CacheLine>();
         if scratch.len() < lines {
-            scratch.resize(lines, CacheLine([0; 64]));
+            scratch.resize(lines, CacheLine::ZERO);
         }
         let first = scratch.as_mut_ptr().cast::<[R; WIDTH]>();
         let banks = [Registers(first), Registers(first.wrapping_add(plans[0].registers))];
